@@ -1,0 +1,54 @@
+"""The package's exceptions and warnings."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE_FOLDER = Path(__file__).parent
+
+
+class RSetupError(RuntimeError):
+    """R, an R package or a suitable rpy2 is missing. The message has the command to run."""
+
+
+class RError(RuntimeError):
+    """R raised an error."""
+
+
+class WorkerError(RuntimeError):
+    """Worker processes kept dying, so the run has no result."""
+
+
+class MemoryLimitError(ValueError):
+    """A request needs more memory than the limit allows. Nothing was computed."""
+
+
+class RinferWarning(UserWarning):
+    """A result needs care, or some of the data was not used as given."""
+
+
+def warn(message: str, category: type[Warning] = RinferWarning) -> None:
+    """Warn at the caller's own line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [repr(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggest(name: Hashable, choices: Iterable[Hashable]) -> str:
+    """A sentence that offers the nearest of ``choices``, or else lists them."""
+    choices = list(choices)
+    folded = {str(choice).casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"Choose from {listed(choices)}."

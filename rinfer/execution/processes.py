@@ -1,0 +1,136 @@
+"""A pool of joblib's worker processes on this machine, each with an R of its own."""
+
+import contextlib
+import functools
+import os
+import pickle
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from joblib.externals.loky import ProcessPoolExecutor
+
+from rinfer.execution.pool import as_worker_death
+
+_IDLE_SECONDS = 120
+_SMALLEST_MAPPED_BYTES = 1_000_000
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class _Spare:
+    """The workers of the last run that ended well, kept because starting them takes seconds."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._executor: ProcessPoolExecutor | None = None
+        self._key = (0, 0)
+        self._since = 0.0
+
+    def is_ready(self, n_workers: int) -> bool:
+        # With the process id, so that a forked child never takes its parent's workers.
+        is_same = self._executor is not None and self._key == (n_workers, os.getpid())
+        return is_same and time.monotonic() - self._since < _IDLE_SECONDS / 2
+
+    def take(self, n_workers: int) -> ProcessPoolExecutor | None:
+        with self._lock:
+            if self.is_ready(n_workers):
+                executor, self._executor = self._executor, None
+                return executor
+        self.replace(None)
+        return None
+
+    def replace(self, executor: ProcessPoolExecutor | None, n_workers: int = 0) -> None:
+        with self._lock:
+            old, owner = self._executor, self._key[1]
+            self._executor, self._key = executor, (n_workers, os.getpid())
+            self._since = time.monotonic()
+        if old is not None and owner == os.getpid():
+            old.shutdown(kill_workers=True)
+
+
+spare = _Spare()
+
+
+class _ProcessPool:
+    def __init__(self, executor: ProcessPoolExecutor, n_workers: int, folder: Path) -> None:
+        self.n_workers = n_workers
+        self._executor = executor
+        self._folder = folder
+
+    def submit(self, task: Any) -> Future:
+        with as_worker_death(BrokenExecutor):
+            return self._executor.submit(_run_task, self._folder, task)
+
+    def result(self, future: Future) -> Any:
+        with as_worker_death(BrokenExecutor):
+            path = Path(future.result())
+        result = pickle.loads(path.read_bytes())
+        path.unlink()
+        return result
+
+
+@contextlib.contextmanager
+def open_processes(n_workers: int, function: Callable[[Any], Any]) -> Iterator[_ProcessPool]:
+    """The workers are this run's alone, so an error or Ctrl-C can end them at once."""
+    with tempfile.TemporaryDirectory(prefix="rinfer-") as folder:
+        _store_function(Path(folder), function)
+        executor = spare.take(n_workers) or ProcessPoolExecutor(
+            n_workers,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+            env={name: os.environ.get(name, "1") for name in _THREAD_VARIABLES},
+        )
+        try:
+            yield _ProcessPool(executor, n_workers, Path(folder))
+        except BaseException:
+            executor.shutdown(kill_workers=True)
+            raise
+        spare.replace(executor, n_workers)
+
+
+def _store_function(folder: Path, function: Callable[[Any], Any]) -> None:
+    """Large arrays go to files of their own, which all workers map rather than copy."""
+    large: list[pickle.PickleBuffer] = []
+
+    def keep_inline(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _SMALLEST_MAPPED_BYTES:
+            return True
+        (folder / f"array-{len(large):06d}").write_bytes(buffer.raw())
+        large.append(buffer)
+        return False
+
+    (folder / "function").write_bytes(cloudpickle.dumps(function, 5, keep_inline))
+
+
+@functools.lru_cache(maxsize=1)
+def _load_function(folder: Path) -> Callable[[Any], Any]:
+    arrays = [np.memmap(path, mode="r") for path in sorted(folder.glob("array-*"))]
+    return pickle.loads((folder / "function").read_bytes(), buffers=arrays)
+
+
+def _run_task(folder: Path, task: Any) -> str:
+    result = _load_function(folder)(task)
+    # Through a file: a worker killed halfway through a long message would block the pipe.
+    with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+        pickle.dump(result, file, protocol=5)
+    return file.name
+
+
+def _start_worker(parent: int) -> None:
+    # A terminal sends Ctrl-C to the workers too, but it is the parent that ends them.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
+
+
+def _exit_when_orphaned(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,103 @@
+"""Randomised regression trees from R's randomForest."""
+
+from typing import Any
+
+import numpy as np
+
+from rinfer.arrays import Booleans, Floats
+from rinfer.errors import listed
+from rinfer.learners.rlearner import RLearner
+from rinfer.settings import check_count
+from rinfer.table import Table
+
+_MOST_LEVELS = 53
+
+
+class RandomForest(RLearner):
+    """Trees from ``randomForest(ntree = 1, sampsize = k)``, one on each subsample.
+
+    It takes no missing values, and no unordered factor of more than 53 levels.
+
+    Parameters
+    ----------
+    mtry : int, optional
+        Features tried at each split; by default a third of them, and at least one. A tree
+        grown without some features tries at most those that are left.
+    nodesize : int, default 2
+        A node of this many rows or fewer is not split. Leaves can still be smaller.
+    maxnodes : int, optional
+        The most leaves in a tree.
+    replace : bool, default False
+        Whether each tree bootstraps its subsample, rather than using every row of it once.
+    engine : {"auto", "public"}, default "auto"
+        "auto" calls randomForest's compiled routine once a self-check has passed. "public"
+        calls ``randomForest()`` and ``predict()``. The predictions are the same.
+
+    Examples
+    --------
+    >>> RandomForest(mtry=3)
+    RandomForest(mtry=3, nodesize=2)
+    """
+
+    package = "randomForest"
+    script = "random_forest"
+    accepts_missing = False
+    _tolerance = 1e-12
+    _always_shown = ("mtry", "nodesize")
+
+    def __init__(
+        self,
+        mtry: int | None = None,
+        nodesize: int = 2,
+        maxnodes: int | None = None,
+        replace: bool = False,
+        engine: str = "auto",
+    ) -> None:
+        self.mtry = mtry
+        self.nodesize = nodesize
+        self.maxnodes = maxnodes
+        self.replace = replace
+        self.engine = engine
+
+    def control(self, n_features: int) -> dict[str, Any]:
+        if not isinstance(self.replace, bool | np.bool_):
+            raise ValueError(f"replace must be True or False; got {self.replace!r}.")
+        mtry = max(n_features // 3, 1) if self.mtry is None else check_count("mtry", self.mtry, 1)
+        maxnodes = None if self.maxnodes is None else check_count("maxnodes", self.maxnodes, 2)
+        return {
+            "mtry": min(mtry, n_features),
+            "nodesize": check_count("nodesize", self.nodesize, 1),
+            "maxnodes": maxnodes,
+            "replace": bool(self.replace),
+        }
+
+    def check(self, table: Table) -> None:
+        super().check(table)
+        if self.mtry is not None and self.mtry > len(table.features):
+            raise ValueError(
+                f"mtry={self.mtry} is more than the {len(table.features)} feature(s) of X; lower it."
+            )
+        _refuse_missing(table, table.has_missing, "X")
+        for feature in table.features:
+            if feature.kind == "factor" and len(feature.levels) > _MOST_LEVELS:
+                raise ValueError(
+                    f"Column {feature.name!r} has {len(feature.levels):,} levels, and RandomForest "
+                    f"takes at most {_MOST_LEVELS}. Merge rare levels, remove unused ones, or "
+                    "use Rpart."
+                )
+
+    def check_points(self, table: Table, points: Floats) -> None:
+        _refuse_missing(table, np.isnan(points).any(axis=0), "points")
+
+    def bytes_leaked(self, subsample_size: int) -> int:
+        # randomForest 4.7 allocates two integer arrays for each fit and never frees them.
+        return 8 * subsample_size
+
+
+def _refuse_missing(table: Table, has_missing: Booleans, argument: str) -> None:
+    if has_missing.any():
+        names = [table.names[column] for column in np.flatnonzero(has_missing)]
+        raise ValueError(
+            f"Column {listed(names)} of {argument} has missing values (NaN), which RandomForest "
+            "cannot take. Fill them in, drop those rows, or use Rpart."
+        )

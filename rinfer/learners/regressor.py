@@ -1,0 +1,64 @@
+"""Any scikit-learn regressor as a learner."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sklearn
+
+from rinfer.arrays import Floats
+from rinfer.learners.base import Runtime, Sample
+from rinfer.table import Feature, Table
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """Fits a clone to each subsample, with every ``random_state`` in it set to the tree's seed.
+
+    The clone gets a float matrix, in which an unordered factor is a 0/1 column for each level.
+    """
+
+    estimator: Any
+
+    def __repr__(self) -> str:
+        return " ".join(repr(self.estimator).split())
+
+    def check(self, table: Table) -> None:
+        pass
+
+    def check_points(self, table: Table, points: Floats) -> None:
+        pass
+
+    def bytes_leaked(self, subsample_size: int) -> int:
+        return 0
+
+    def start(self) -> Runtime:
+        return Runtime((("scikit-learn", sklearn.__version__),))
+
+    def grow(self, table: Table, sample: Sample, points: Floats) -> Floats:
+        features = [table.features[column] for column in sample.columns]
+        at = _with_indicators(points[:, sample.columns], features)
+        seeded = [
+            name for name in self.estimator.get_params() if name.split("__")[-1] == "random_state"
+        ]
+        predictions = np.empty((len(sample.rows), len(points)))
+        for tree, (rows, seed) in enumerate(zip(sample.rows, sample.seeds, strict=True)):
+            x = table.x[np.ix_(rows, sample.columns)]
+            if sample.donors is not None:
+                permuted = sample.columns[sample.permuted]
+                x[:, sample.permuted] = table.x[np.ix_(sample.donors[tree], permuted)]
+            model = sklearn.clone(self.estimator)
+            model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
+            model.fit(_with_indicators(x, features), table.y[rows])
+            predictions[tree] = np.ravel(model.predict(at))
+        return predictions
+
+
+def _with_indicators(x: Floats, features: list[Feature]) -> Floats:
+    blocks = []
+    for column, feature in zip(x.T[:, :, None], features, strict=True):
+        if feature.kind == "factor":
+            codes = np.arange(1, len(feature.levels) + 1)
+            column = np.where(np.isnan(column), np.nan, column == codes)
+        blocks.append(column)
+    return np.hstack(blocks)

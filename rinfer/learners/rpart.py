@@ -1,0 +1,95 @@
+"""Regression trees from R's rpart."""
+
+import numbers
+from typing import Any
+
+from rinfer.learners.rlearner import RLearner
+from rinfer.settings import check_count
+
+
+class Rpart(RLearner):
+    """Trees from ``rpart(y ~ ., method = "anova")``; an ensemble of them is subbagging.
+
+    The arguments are those of R's ``rpart.control``, with its defaults, except ``minsplit``.
+
+    Parameters
+    ----------
+    minsplit : int, default 3
+        The fewest rows in a node that may be split. The paper uses 3, where R has 20.
+    minbucket : int, optional
+        The fewest rows in a leaf; ``round(minsplit / 3)`` by default.
+    cp : float, default 0.01
+        A split must improve the fit by this share of the root's sum of squares.
+    maxcompete : int, default 4
+        Competing splits to record. It changes no prediction.
+    maxsurrogate : int, default 5
+        Surrogate splits to keep, for missing values and levels that never reached a node.
+    usesurrogate : {0, 1, 2}, default 2
+        What such a value does: stop, try the surrogates, or try them and then follow the majority.
+    xval : int, default 10
+        Cross-validation folds. It changes no prediction.
+    surrogatestyle : {0, 1}, default 0
+        Rank surrogates by the number of rows that agree, or by their share.
+    maxdepth : int, default 30
+        The deepest level of a tree, from 1 to 30.
+    engine : {"auto", "public"}, default "auto"
+        "auto" calls rpart's compiled routines once a self-check has passed. "public" calls
+        ``rpart()`` and ``predict()``. The predictions are the same.
+
+    Examples
+    --------
+    >>> Rpart(minsplit=20, cp=0.0)
+    Rpart(minsplit=20, cp=0.0)
+    """
+
+    package = "rpart"
+    script = "rpart"
+    accepts_missing = True
+    _tolerance = 0.0
+    _always_shown = ("minsplit",)
+
+    def __init__(
+        self,
+        minsplit: int = 3,
+        minbucket: int | None = None,
+        cp: float = 0.01,
+        maxcompete: int = 4,
+        maxsurrogate: int = 5,
+        usesurrogate: int = 2,
+        xval: int = 10,
+        surrogatestyle: int = 0,
+        maxdepth: int = 30,
+        engine: str = "auto",
+    ) -> None:
+        self.minsplit = minsplit
+        self.minbucket = minbucket
+        self.cp = cp
+        self.maxcompete = maxcompete
+        self.maxsurrogate = maxsurrogate
+        self.usesurrogate = usesurrogate
+        self.xval = xval
+        self.surrogatestyle = surrogatestyle
+        self.maxdepth = maxdepth
+        self.engine = engine
+
+    def control(self, n_features: int) -> dict[str, Any]:
+        minsplit = check_count("minsplit", self.minsplit, 1)
+        if self.minbucket is None and minsplit == 1:
+            raise ValueError(
+                "minsplit=1 makes rpart's minbucket 0, with which it reads past the end of its "
+                "data. Use minsplit=2, which splits every node that can be split."
+            )
+        minbucket = round(minsplit / 3) if self.minbucket is None else self.minbucket
+        if not isinstance(self.cp, numbers.Real) or not -1 <= float(self.cp) <= 1:
+            raise ValueError(f"cp must be a number from -1 to 1, like 0.01; got {self.cp!r}.")
+        return {
+            "minsplit": minsplit,
+            "minbucket": check_count("minbucket", minbucket, 1),
+            "cp": float(self.cp),
+            "maxcompete": check_count("maxcompete", self.maxcompete, 0),
+            "maxsurrogate": check_count("maxsurrogate", self.maxsurrogate, 0),
+            "usesurrogate": check_count("usesurrogate", self.usesurrogate, 0, 2),
+            "xval": check_count("xval", self.xval, 0),
+            "surrogatestyle": check_count("surrogatestyle", self.surrogatestyle, 0, 1),
+            "maxdepth": check_count("maxdepth", self.maxdepth, 1, 30),
+        }

@@ -1,0 +1,30 @@
+"""Small tables on which the fast path must equal the exported functions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rinfer.arrays import Floats
+from rinfer.learners.base import Sample
+from rinfer.table import Feature, Response, Table
+
+_N_ROWS = 60
+_FEATURES = (
+    Feature("smooth", "number"),
+    Feature("tied", "number"),
+    Feature("factor", "factor", tuple(range(7))),
+    Feature("ordered", "ordered", tuple(range(11))),
+)
+
+
+def check_cases(with_missing: bool) -> Iterator[tuple[Table, Sample, Floats]]:
+    """Numbers alone, then factors whose levels a subsample lacks, then missing values."""
+    row = np.arange(_N_ROWS)
+    x = np.column_stack([np.sin(row * 1.7), row % 4, row * 3 % 7 + 1, row * 5 % 11 + 1])
+    y = 3 * x[:, 0] + x[:, 1] + x[:, 2] * 5 % 7 + x[:, 3] / 2 + np.cos(row * 2.3)
+    gappy = np.where(np.sin(np.arange(x.size) ** 2).reshape(x.shape) > 0.85, np.nan, x)
+    rows, seeds = np.array([row[0::3], row[1::3]]), np.array([1, 2])
+    cases = [(x, 2), (x, 4), (gappy, 4)] if with_missing else [(x, 2), (x, 4)]
+    for values, n_features in cases:
+        table = Table(values, y, row, _FEATURES, Response("y"), named=True)
+        yield table, Sample(rows, seeds, np.arange(n_features)), values

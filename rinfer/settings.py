@@ -1,0 +1,64 @@
+"""The base of learners and variance methods, and checks of their arguments."""
+
+import inspect
+import numbers
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+LARGEST_R_INTEGER = 2**31 - 1
+
+
+class Settings(BaseEstimator):
+    """Holds arguments and nothing else, so that scikit-learn can clone and search them."""
+
+    _always_shown: ClassVar[tuple[str, ...]] = ()
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={getattr(self, name)!r}"
+            for name, parameter in inspect.signature(type(self)).parameters.items()
+            if name in self._always_shown or repr(getattr(self, name)) != repr(parameter.default)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.get_params(deep=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Through __init__, so that an argument added since the pickle was made gets its default.
+        type(self).__init__(self, **state)
+
+
+def check_count(name: str, value: Any, low: int, high: int = LARGEST_R_INTEGER) -> int:
+    """Return ``value`` if it is a whole number from ``low`` to ``high``."""
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not low <= int(value) <= high:
+        unbounded = high == LARGEST_R_INTEGER and not (is_whole and int(value) > high)
+        allowed = f"of at least {low}" if unbounded else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {allowed}; got {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_level(name: str, value: Any) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, like 0.95 or 0.05; got {value!r}.")
+
+
+def resolve_seed(random_state: Any) -> int:
+    """The one integer that decides every draw."""
+    if random_state is None:
+        # numpy's global generator, as in scikit-learn, so that np.random.seed() counts.
+        return int(np.random.randint(LARGEST_R_INTEGER))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(LARGEST_R_INTEGER))
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(LARGEST_R_INTEGER))
+    return check_count("random_state", random_state, 0, 2**64 - 1)

@@ -1,0 +1,144 @@
+"""One feature: what kind it is, and its values as numbers."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from rinfer.arrays import Floats
+from rinfer.errors import listed, warn
+
+Kind = Literal["number", "boolean", "factor", "ordered"]
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_DATES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A column's name and kind. Levels are coded 1, 2, ... as in R, and NaN is missing."""
+
+    name: Hashable
+    kind: Kind
+    levels: tuple[Any, ...] = ()
+
+    @classmethod
+    def learn(cls, name: Hashable, column: pd.Series) -> "Feature":
+        column = plain(column)
+        kind = kind_of(column, f"Column {name!r}")
+        if kind in ("number", "boolean"):
+            return cls(name, kind)
+        levels = levels_of(column)
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            _warn_if_numbers_as_text(name, levels)
+        return cls(name, kind, levels)
+
+    def encode(self, column: pd.Series, argument: str) -> Floats:
+        label = f"Column {self.name!r} of {argument}"
+        column = plain(column)
+        if not self.levels:
+            return as_numbers(column, label)
+        return as_codes(column, self.levels, label) + 1
+
+    def decode(self, values: Floats) -> Any:
+        if self.levels:
+            codes = np.nan_to_num(values).astype(int) - 1
+            return pd.Categorical.from_codes(codes, list(self.levels), self.kind == "ordered")
+        if self.kind == "boolean" and np.isin(values[~np.isnan(values)], (0, 1)).all():
+            return pd.array(values, dtype="boolean")
+        return values
+
+
+def plain(column: pd.Series) -> pd.Series:
+    """The column in a form that the functions here handle alike."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        return column.sparse.to_dense()
+    if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
+        import pyarrow
+
+        return pyarrow.array(column).to_pandas()
+    return column
+
+
+def kind_of(column: pd.Series, label: str) -> Kind:
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return "ordered" if dtype.ordered else "factor"
+    if types.is_bool_dtype(dtype):
+        return "boolean"
+    if types.is_complex_dtype(dtype):
+        raise ValueError(f"Complex data not supported. {label} is complex; pass its real part.")
+    if types.is_numeric_dtype(dtype):
+        return "number"
+    present = column.dropna().astype(object)
+    content = types.infer_dtype(present)
+    if content in _NUMBERS:
+        return "number"
+    if content in ("boolean", "string"):
+        return "boolean" if content == "boolean" else "factor"
+    if content in _DATES:
+        raise ValueError(
+            f"{label} holds dates or times. Turn them into numbers, such as the year or the "
+            "day of the year, or drop the column."
+        )
+    held = sorted({type(value).__name__ for value in present})
+    raise TypeError(
+        f"{label} holds {' and '.join(held)} values, but each argument must be a string or a "
+        "number throughout a column. Convert it with pandas.to_numeric or astype('category')."
+    )
+
+
+def levels_of(column: pd.Series) -> tuple[Any, ...]:
+    """A categorical's own levels, or text in code-point order, which no locale can change."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return tuple(column.cat.categories.tolist())
+    return tuple(sorted(str(level) for level in column.dropna().unique()))
+
+
+def as_numbers(column: pd.Series, label: str) -> Floats:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if kind_of(column, label) == "factor":
+        raise ValueError(
+            f"{label} holds text, such as {column.dropna().iloc[0]!r}, where the training data "
+            "has numbers. Convert it with pandas.to_numeric."
+        )
+    values = np.full(len(column), np.nan)
+    present = column.notna().to_numpy()
+    values[present] = column[present].to_numpy(dtype=float)
+    infinite = np.flatnonzero(np.isinf(values))
+    if len(infinite):
+        raise ValueError(
+            f"{label} holds infinity, first at position {infinite[0]}. Replace it with a finite "
+            "number or with NaN."
+        )
+    return values
+
+
+def as_codes(column: pd.Series, levels: tuple[Any, ...], label: str) -> Floats:
+    """Each value's zero-based place among ``levels``, matched by value and never by code."""
+    places, distinct = pd.factorize(column)
+    code_of = {level: code for code, level in enumerate(levels)}
+    values = distinct.tolist()
+    if unseen := [value for value in values if value not in code_of]:
+        raise unseen_levels(label, unseen, levels)
+    return np.array([*(code_of[value] for value in values), np.nan])[places]
+
+
+def unseen_levels(label: str, unseen: list[Any], known: tuple[Any, ...]) -> ValueError:
+    return ValueError(
+        f"{label} has the level {listed(unseen)}, unseen in the training data. "
+        f"Use one of {listed(known)}, or leave those rows out."
+    )
+
+
+def _warn_if_numbers_as_text(name: Hashable, levels: tuple[str, ...]) -> None:
+    numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
+    if numeric.mean() > 0.5:
+        warn(
+            f"Column {name!r} holds numbers as text, and is treated as {len(levels):,} "
+            "categories. Convert it with pandas.to_numeric, or confirm with astype('category')."
+        )

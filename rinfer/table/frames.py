@@ -1,0 +1,66 @@
+"""Turn whatever holds the user's rows into a pandas frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rinfer.errors import listed
+
+
+def has_names(data: Any) -> bool:
+    return isinstance(data, pd.Series | Mapping) or hasattr(data, "columns")
+
+
+def unmasked(data: Any) -> Any:
+    """A masked array with its masked cells missing, where ``asarray`` would expose them."""
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.array(None), data.data.astype(object))
+    return data
+
+
+def as_frame(data: Any, argument: str) -> pd.DataFrame:
+    """``data`` as a frame with at least one row and column. Arrays get the names 0, 1, ..."""
+    frame = _convert(data, argument)
+    if frame.shape[1] == 0:
+        raise ValueError(
+            f"{argument} has 0 feature(s) (shape={frame.shape}) while a minimum of 1 is required."
+        )
+    if frame.shape[0] == 0:
+        raise ValueError(f"{argument} has no rows; give at least one.")
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique().tolist()
+        raise ValueError(
+            f"{argument} has more than one column named {listed(repeated)}; rename or drop them."
+        )
+    return frame
+
+
+def _convert(data: Any, argument: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame()
+    if sparse.issparse(data):
+        raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray().")
+    if hasattr(data, "to_pandas"):
+        return pd.DataFrame(data.to_pandas())
+    if isinstance(data, Mapping):
+        is_one_row = all(np.ndim(value) == 0 for value in data.values())
+        return pd.DataFrame([data] if is_one_row else data)
+    is_list = isinstance(data, list | tuple)
+    if is_list and data and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(list(data))
+    # As objects, so that a list's numbers do not become text beside a text column.
+    array = np.array(data, dtype=object) if is_list else np.asarray(unmasked(data))
+    if array.dtype.names:
+        return pd.DataFrame(array)
+    if array.ndim != 2:
+        raise ValueError(
+            f"{argument} must be a table of rows of equal length, but has {array.ndim} "
+            "dimension(s). Reshape your data: reshape(-1, 1) for a single feature, "
+            "reshape(1, -1) for a single row."
+        )
+    return pd.DataFrame(array, copy=False)

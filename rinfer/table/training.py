@@ -1,0 +1,145 @@
+"""The training table, and points encoded to match it."""
+
+import uuid
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.arrays import Booleans, Floats, Integers
+from rinfer.errors import listed, suggest, warn
+from rinfer.table.columns import Feature, unseen_levels
+from rinfer.table.frames import as_frame, has_names
+from rinfer.table.response import Response, as_response_column
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where to predict: encoded for the learner, and as a frame for the reader."""
+
+    values: Floats
+    frame: pd.DataFrame
+    are_training_rows: bool = False
+
+
+@dataclass(eq=False)
+class Table:
+    """The rows that have a response. ``positions`` says where each was in the user's X."""
+
+    x: Floats
+    y: Floats
+    positions: Integers
+    features: tuple[Feature, ...]
+    response: Response
+    named: bool
+    #: Tells an R session that it already holds this table.
+    token: str = field(init=False, default_factory=lambda: uuid.uuid4().hex)
+    has_missing: Booleans = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_missing = np.isnan(self.x).any(axis=0)
+
+    @classmethod
+    def from_data(cls, X: Any, y: Any) -> "Table":
+        frame, column = as_frame(X, "X"), as_response_column(y)
+        if len(frame) != len(column):
+            raise ValueError(
+                f"X has {len(frame):,} rows but y has {len(column):,} values; "
+                "give one value of y for each row."
+            )
+        if isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, pd.DataFrame | pd.Series):
+            _warn_if_reordered(frame.index, column.index)
+        response = Response.learn(column)
+        values = response.encode(column)
+        positions = np.flatnonzero(~np.isnan(values))
+        if not len(positions):
+            raise ValueError("y is missing in every row; give rows that have a response.")
+        if len(positions) < len(frame):
+            warn(
+                f"Dropped {len(frame) - len(positions):,} of {len(frame):,} rows with no response."
+            )
+            frame = frame.iloc[positions]
+        features = tuple(Feature.learn(name, column) for name, column in frame.items())
+        x = _encode(features, frame, "X")
+        return cls(x, values[positions], positions, features, response, has_names(X))
+
+    @property
+    def names(self) -> list[Hashable]:
+        return [feature.name for feature in self.features]
+
+    def points(self, points: Any) -> Points:
+        """Encode points, matching columns by name where both sides have names."""
+        if isinstance(points, pd.Series) and set(self.names) <= set(points.index):
+            points = points.to_frame().T
+        frame = as_frame(points, "points")
+        is_positional = not has_names(points) and isinstance(frame.columns, pd.RangeIndex)
+        absent = [name for name in self.names if name not in frame.columns]
+        if is_positional or (absent and not self.named):
+            if frame.shape[1] != len(self.features):
+                raise ValueError(
+                    f"X has {frame.shape[1]} features, but Ensemble is expecting "
+                    f"{len(self.features)} features as input. Give the points a column for each."
+                )
+        elif absent:
+            others = [name for name in frame.columns if name not in self.names]
+            hint = f" Its other columns are {listed(others)}." if others else ""
+            raise ValueError(f"points lacks the column {listed(absent)}; add or rename it.{hint}")
+        else:
+            frame = frame.iloc[:, [frame.columns.get_loc(name) for name in self.names]]
+        values = _encode(self.features, frame, "points")
+        self._check_levels_have_rows(values)
+        return Points(values, self._decode(values, frame.index))
+
+    def rows_as_points(self, rows: Integers) -> Points:
+        frame = self._decode(self.x[rows], pd.Index(self.positions[rows], name="row"))
+        return Points(self.x[rows], frame, are_training_rows=True)
+
+    def find(self, features: Any) -> tuple[int, ...]:
+        """The positions of one named feature, or of several."""
+        place = {name: position for position, name in enumerate(self.names)}
+        is_one_name = isinstance(features, str) or not isinstance(features, Iterable)
+        if is_one_name or (isinstance(features, tuple) and features in place):
+            features = [features]
+        names = list(features)
+        if not names:
+            raise ValueError(f"features is empty. Choose from {listed(place)}.")
+        for name in names:
+            if name not in place:
+                raise ValueError(f"There is no feature {name!r}. {suggest(name, place)}")
+        return tuple(sorted({place[name] for name in names}))
+
+    def _decode(self, values: Floats, index: pd.Index) -> pd.DataFrame:
+        decoded = {j: feature.decode(values[:, j]) for j, feature in enumerate(self.features)}
+        frame = pd.DataFrame(decoded, index=index)
+        frame.columns = pd.Index(self.names, tupleize_cols=False)
+        return frame
+
+    def _check_levels_have_rows(self, values: Floats) -> None:
+        """A categorical can declare a level that no row has; trees know nothing about it."""
+        for j, feature in enumerate(self.features):
+            if feature.kind != "factor":
+                continue
+            seen, asked = (set(pd.Series(x[:, j]).dropna().unique()) for x in (self.x, values))
+            if asked - seen:
+                raise unseen_levels(
+                    f"Column {feature.name!r} of points",
+                    [feature.levels[int(code) - 1] for code in sorted(asked - seen)],
+                    tuple(feature.levels[int(code) - 1] for code in sorted(seen)),
+                )
+
+
+def _encode(features: tuple[Feature, ...], frame: pd.DataFrame, argument: str) -> Floats:
+    values = np.empty(frame.shape)
+    for position, feature in enumerate(features):
+        values[:, position] = feature.encode(frame.iloc[:, position], argument)
+    return values
+
+
+def _warn_if_reordered(x_index: pd.Index, y_index: pd.Index) -> None:
+    if not x_index.equals(y_index) and set(x_index) == set(y_index):
+        warn(
+            "X and y have the same index in a different order, and rows are paired by position. "
+            "To pair them by label, pass y.loc[X.index]."
+        )

@@ -1,0 +1,69 @@
+"""The paper's external variance estimate (Algorithms 3 and 4)."""
+
+from rinfer.arrays import Floats, Integers
+from rinfer.sampling import Design, Draws, Stream, UniformDraws
+from rinfer.settings import check_count
+from rinfer.variance.base import ENSEMBLE, Moments, Sums
+from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
+from rinfer.variance.running import RunningMoments
+
+ZETA_1, ZETA_K = "zeta_1", "zeta_k"
+
+
+class External(FixedPointMethod):
+    """The paper's Algorithm 1 or 2, with its variance from separate trees (Algorithms 3 and 4).
+
+    Parameters
+    ----------
+    n_trees : int, default 1000
+        Trees in the ensemble, the paper's m.
+    n_fixed : int, default 50
+        Groups of trees for zeta_1. All subsamples of a group hold the same fixed row.
+    n_mc : int, default 250
+        Trees in each group. Too few make the variance too large.
+    n_zeta_k : int, default 500
+        Trees for zeta_k.
+
+    Examples
+    --------
+    >>> External(n_trees=200)
+    External(n_trees=200, n_fixed=50, n_mc=250, n_zeta_k=500)
+    """
+
+    _always_shown = ("n_trees", "n_fixed", "n_mc", "n_zeta_k")
+
+    def __init__(
+        self, n_trees: int = 1000, n_fixed: int = 50, n_mc: int = 250, n_zeta_k: int = 500
+    ) -> None:
+        self.n_trees = n_trees
+        self.n_fixed = n_fixed
+        self.n_mc = n_mc
+        self.n_zeta_k = n_zeta_k
+
+    def plan(self, design: Design) -> dict[str, Draws]:
+        n_singles = check_count("n_zeta_k", self.n_zeta_k, 2)
+        return {
+            ENSEMBLE: UniformDraws(design, check_count("n_trees", self.n_trees, 1)),
+            ZETA_1: self._group_draws(design),
+            ZETA_K: UniformDraws(design, n_singles, Stream.SINGLE_TREES),
+        }
+
+    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
+        groups = GroupSums(self.n_fixed, self.n_mc, n_points, joint)
+        return _ExternalSums(design, groups, n_points, joint)
+
+
+class _ExternalSums:
+    def __init__(self, design: Design, groups: GroupSums, n_points: int, joint: bool) -> None:
+        self._design = design
+        self._groups = groups
+        self._trees = {ENSEMBLE: RunningMoments(n_points), ZETA_K: RunningMoments(n_points, joint)}
+
+    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None:
+        if part == ZETA_1:
+            self._groups.add(start, values)
+        else:
+            self._trees[part].add(values)
+
+    def moments(self) -> Moments:
+        return self._groups.moments(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])

@@ -1,0 +1,49 @@
+"""The paper's internal variance estimate (Algorithm 5)."""
+
+from rinfer.arrays import Floats, Integers
+from rinfer.sampling import Design, Draws
+from rinfer.variance.base import ENSEMBLE, Moments, Sums
+from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
+
+
+class Internal(FixedPointMethod):
+    """The paper's Algorithm 5: one set of trees gives both the prediction and its variance.
+
+    The ensemble has ``n_fixed * n_mc`` trees.
+
+    Parameters
+    ----------
+    n_fixed : int, default 50
+        Groups of trees. All subsamples of a group hold the same fixed row.
+    n_mc : int, default 250
+        Trees in each group. Too few make the variance too large.
+
+    Examples
+    --------
+    >>> Internal(n_mc=1000)
+    Internal(n_fixed=50, n_mc=1000)
+    """
+
+    _always_shown = ("n_fixed", "n_mc")
+
+    def __init__(self, n_fixed: int = 50, n_mc: int = 250) -> None:
+        self.n_fixed = n_fixed
+        self.n_mc = n_mc
+
+    def plan(self, design: Design) -> dict[str, Draws]:
+        return {ENSEMBLE: self._group_draws(design)}
+
+    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
+        return _InternalSums(design, GroupSums(self.n_fixed, self.n_mc, n_points, joint))
+
+
+class _InternalSums:
+    def __init__(self, design: Design, groups: GroupSums) -> None:
+        self._design = design
+        self._groups = groups
+
+    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None:
+        self._groups.add(start, values)
+
+    def moments(self) -> Moments:
+        return self._groups.moments(self._design, self._groups.trees, self._groups.trees)
