@@ -15,6 +15,7 @@ from rinfer.inference import report
 from rinfer.inference.report import Report, RunInfo
 from rinfer.settings import check_level
 from rinfer.table import Points
+from rinfer.variance import Moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -251,9 +252,21 @@ def estimate(forest: Forest, points: Points) -> Estimate:
         zeta_k=zeta_k,
         trees_agree=agree,
         monte_carlo_share=share,
-        df=np.where(agree, np.inf, np.inf if moments.df is None else moments.df),
+        df=_degrees_of_freedom(moments, variance, is_logit),
         scale="logit" if is_logit else "identity",
         points=points.frame,
         info=info,
         warnings=tuple(cautions),
     )
+
+
+def _degrees_of_freedom(moments: Moments, variance: Floats, is_probability: bool) -> Floats:
+    """Satterthwaite's, for a variance that rests on few seeds or on a rare outcome's few rows."""
+    doubt = np.zeros_like(variance)
+    if moments.doubt_from_seeds is not None:
+        doubt += moments.doubt_from_seeds
+    if is_probability and moments.doubt_from_rows is not None:
+        # At worst the whole variance comes from one row.
+        doubt += np.minimum(moments.doubt_from_rows, variance**2)
+    is_doubtful = (variance > 0) & (doubt > 1e-9 * variance**2)
+    return np.divide(2 * variance**2, doubt, out=np.full_like(variance, np.inf), where=is_doubtful)

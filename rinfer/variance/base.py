@@ -31,8 +31,9 @@ class Moments:
     inflation: Floats | None = None
     #: About how many trees would make the variance trustworthy; 0 where there are enough.
     trees_needed: Floats | None = None
-    #: Degrees of freedom of the variance, for methods that do not take it as known.
-    df: Floats | None = None
+    #: The variance of the variance estimate itself, from resting on few rows and on few seeds.
+    doubt_from_rows: Floats | None = None
+    doubt_from_seeds: Floats | None = None
 
     @classmethod
     def join(cls, pieces: list["Moments"]) -> "Moments":

@@ -7,7 +7,7 @@ from rinfer.sampling import CrossedDraws, Design, Draws
 from rinfer.settings import check_count
 from rinfer.variance.base import ENSEMBLE, Moments, Sums, VarianceMethod
 from rinfer.variance.jackknife import Jackknife, JackknifeSums
-from rinfer.variance.running import RunningMoments, positive_part, scatter
+from rinfer.variance.running import RunningMoments, diagonal, positive_part, scatter
 
 
 class Crossed(VarianceMethod):
@@ -76,21 +76,14 @@ class _CrossedSums:
         # The residual's share is in the seeds' means and in the subsamples' means: count it once.
         of_seed_means = between_seeds / (n_seeds - 1) / n_seeds
         from_seeds = positive_part(of_seed_means - residual / self._trees.count)
-        variance = by_subsample.variance + from_seeds
         assert by_subsample.trees_needed is not None
         return Moments(
             mean=self._trees.mean,
-            variance=variance,
+            variance=by_subsample.variance + from_seeds,
             zeta_1=by_subsample.zeta_1,
             zeta_k=self._trees.covariance,
             spread=self._trees.spread,
             trees_needed=by_subsample.trees_needed * n_seeds,
-            df=None if self._joint else _satterthwaite(variance, from_seeds, n_seeds - 1),
+            doubt_from_rows=by_subsample.doubt_from_rows,
+            doubt_from_seeds=2 * diagonal(from_seeds) ** 2 / (n_seeds - 1),
         )
-
-
-def _satterthwaite(variance: Floats, uncertain_part: Floats, df_of_part: int) -> Floats:
-    """Degrees of freedom of a variance, of which one part comes from few observations."""
-    share = uncertain_part / np.where(variance > 0, variance, 1.0)
-    with np.errstate(divide="ignore", over="ignore"):
-        return df_of_part / share**2

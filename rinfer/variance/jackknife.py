@@ -86,15 +86,14 @@ class JackknifeSums:
         scale = (n - 1) / n * (n / (n - k)) ** 2
         bias = k * (1 - k / n) * zeta_k / m * scale
         from_data = positive_part(squares / (m * (m - 1)) * scale - bias)
-        variance = from_data + zeta_k / m
         return Moments(
             mean=self.trees.mean,
-            variance=variance,
+            variance=from_data + zeta_k / m,
             zeta_1=from_data * n / k**2,
             zeta_k=zeta_k,
             spread=self.trees.spread,
             trees_needed=self._trees_needed(from_data, zeta_k, bias),
-            df=None if self._joint else _df(variance, fourth_powers * (scale / (m * (m - 1))) ** 2),
+            doubt_from_rows=fourth_powers * (scale / (m * (m - 1))) ** 2,
         )
 
     def _centred_totals(self) -> Iterator[Floats]:
@@ -126,10 +125,3 @@ class JackknifeSums:
         factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
         needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
         return np.broadcast_to(needed, self.trees.spread.shape)
-
-
-def _df(variance: Floats, sum_of_squared_terms: Floats) -> Floats:
-    """Satterthwaite's degrees of freedom for a variance that is a sum over the rows."""
-    df = np.full_like(variance, np.inf)
-    np.divide(2 * variance**2, sum_of_squared_terms, out=df, where=sum_of_squared_terms > 0)
-    return df
