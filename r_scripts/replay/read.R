@@ -1,0 +1,57 @@
+# Regrows the trees of an rinfer result with R alone, recomputes the result, and
+# exits with status 1 if it differs from Python's. Run: Rscript replay.R
+#
+# Features are x1, x2, ... and levels are codes: features.csv and levels.csv have
+# their names. Fractions are written in hexadecimal, which R reads exactly.
+
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+folder <- if (length(script)) dirname(gsub("~+~", " ", script, fixed = TRUE)) else "."
+read <- function(name, ...) {
+  read.csv(file.path(folder, paste0(name, ".csv")), encoding = "UTF-8", ...)
+}
+settings <- read("settings")
+control <- as.list(read("control"))
+features <- read("features")
+python <- read("python_result", colClasses = "numeric")
+trees <- read("trees")
+subsamples <- as.matrix(read("subsamples", header = FALSE))
+
+read_rows <- function(name, columns) {
+  rows <- read(name, colClasses = "numeric")[columns]
+  for (j in which(features$n_levels > 0)) {
+    codes <- seq_len(features$n_levels[j])
+    rows[[j]] <- factor(as.integer(rows[[j]]), codes, ordered = features$kind[j] == "ordered")
+  }
+  rows
+}
+training <- read_rows("data", c(features$column, "y"))
+points <- read_rows("points", features$column)
+n <- nrow(training)
+k <- ncol(subsamples)
+
+# A row for each tree and a column for each point.
+grow_all <- function(data) {
+  RNGkind("Mersenne-Twister", "Inversion", "Rejection")
+  do.call(rbind, lapply(seq_len(nrow(trees)), function(tree) {
+    set.seed(trees$seed[tree])
+    unname(predict(grow_tree(data[subsamples[tree, ], ]), points))
+  }))
+}
+
+# Whether the trees that give the variance differ by more than rounding.
+varies <- function(h) {
+  used <- if (all(trees$part == "ensemble")) TRUE else trees$part != "ensemble"
+  apply(h[used, , drop = FALSE], 2, function(tree) diff(range(tree))) > settings$rounding
+}
+
+check <- function(result, tolerance) {
+  print(result)
+  if (nrow(result) != nrow(python)) stop("the number of points differs from Python's")
+  agrees <- abs(as.matrix(result - python[names(result)])) <= as.matrix(tolerance)
+  if (!isTRUE(all(agrees))) {
+    message("R DIFFERS from Python, which had (with ", settings$versions, "):")
+    print(python)
+    quit(status = 1)
+  }
+  message("R agrees with Python.")
+}

@@ -1,0 +1,1 @@
+moments <- function(h, positive_part) jackknife(h, subsamples, positive_part)

@@ -1,0 +1,104 @@
+"""Plots of results. Imported on first use, since matplotlib is slow to load."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from pandas.api import types
+
+from rinfer.arrays import Floats
+from rinfer.errors import suggest
+
+if TYPE_CHECKING:
+    from rinfer.inference import Estimate
+
+BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
+
+# Dollar signs in the user's names are text, never mathematics.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MOST_LABELS = 30
+_SMALLEST_PVALUE = 1e-20
+
+
+def plot_intervals(
+    estimate: "Estimate", x: Hashable | None, confidence_level: float, ax: Axes | None
+) -> Axes:
+    interval = estimate.conf_int(confidence_level)
+    lower, upper = interval["lower"].to_numpy(), interval["upper"].to_numpy()
+    along, is_slice = _horizontal(estimate.points, x)
+    ax = ax or _new_axes(6.8, 4.2)
+    is_numeric = types.is_numeric_dtype(along) and not types.is_bool_dtype(along)
+    if is_numeric and along.notna().all():
+        places = along.to_numpy(dtype=float)
+    else:
+        places, is_slice = np.arange(len(along), dtype=float), False
+        _label_places(ax, places, [str(label) for label in along])
+
+    label = f"{100 * confidence_level:g}% confidence interval"
+    order = np.argsort(places, kind="stable")
+    if is_slice and len(places) > 2:
+        band = (places[order], lower[order], upper[order])
+        ax.fill_between(*band, color=BLUE, alpha=0.2, linewidth=0, label=label)
+        style = ".-"
+    else:
+        ax.vlines(places, lower, upper, color=BLUE, alpha=0.5, linewidth=2, label=label)
+        style = "o" if len(places) <= _MOST_LABELS else "."
+    ax.plot(places[order], estimate.mean[order], style, color=BLUE, label="prediction")
+    if (agree := estimate.trees_agree).any():
+        flagged = "all trees agree: no interval"
+        ax.plot(places[agree], estimate.mean[agree], "x", color=RED, markersize=9, label=flagged)
+
+    info = estimate.info
+    ax.set_xlabel("point" if along.name is None else str(along.name), **_LITERAL)
+    ax.set_ylabel(f"expected prediction of {info.target}", **_LITERAL)
+    ax.set_title(f"n = {info.n:,}, k = {info.k:,}, m = {info.m:,}", fontsize="medium")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_pvalues(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) -> Axes:
+    ax = ax or _new_axes(6.8, 1.7 + 0.3 * len(pvalues))
+    pvalues = pvalues.sort_values(kind="stable")
+    shown = np.maximum(pvalues.to_numpy(dtype=float), _SMALLEST_PVALUE)
+    places = np.arange(len(shown))
+    ax.hlines(places, 1, shown, color=GREY, linewidth=1)
+    ax.scatter(shown, places, color=[BLUE if p < alpha else GREY for p in shown], zorder=3)
+    ax.axvline(alpha, color=RED, linestyle="--", linewidth=1, label=f"level {alpha:g}")
+    ax.set_xscale("log")
+    ax.set_xlim(1.5, min(shown.min(), alpha) / 4)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.set_yticks(places, [str(label) for label in pvalues.index], **_LITERAL)
+    name = "Holm-adjusted p-value" if pvalues.name == "pvalue_holm" else "p-value"
+    floor = f" (drawn no smaller than {_SMALLEST_PVALUE:g})" if pvalues.min() < shown.min() else ""
+    ax.set_xlabel(name + floor)
+    ax.set_title(title, fontsize="medium", **_LITERAL)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def _new_axes(width: float, height: float) -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def _horizontal(points: pd.DataFrame, x: Hashable | None) -> tuple[pd.Series, bool]:
+    """What goes along the axis, and whether the points differ in that alone."""
+    varying = [name for name, column in points.items() if column.nunique(dropna=False) > 1]
+    if x is not None and x not in points.columns:
+        raise ValueError(f"There is no feature {x!r} to plot along. {suggest(x, points.columns)}")
+    if x is None and len(varying) != 1:
+        return pd.Series(points.index.astype(object).map(str), name=points.index.name), False
+    name = varying[0] if x is None else x
+    return points[name], varying == [name]
+
+
+def _label_places(ax: Axes, places: Floats, labels: Sequence[str]) -> None:
+    step = -(-len(labels) // _MOST_LABELS)
+    shown = labels[::step]
+    is_crowded = len(shown) * (max(map(len, shown)) + 1) > 60
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    ax.set_xticks(places[::step], shown, **slant, **_LITERAL)
+    ax.set_xlim(-0.6, len(labels) - 0.4)
