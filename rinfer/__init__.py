@@ -6,6 +6,7 @@ from rinfer.errors import MemoryLimitError, RError, RinferWarning, RSetupError, 
 from rinfer.growing import grow
 from rinfer.inference import Estimate, FeatureTest, FeatureTests, RunInfo, ValueTest
 from rinfer.learners import RandomForest, Rpart
+from rinfer.replication import Replication, list_studies, replicate
 from rinfer.table import typical_points
 from rinfer.variance import Crossed, External, Internal, Jackknife
 from rinfer.version import __version__
@@ -23,6 +24,7 @@ __all__ = [
     "RError",
     "RSetupError",
     "RandomForest",
+    "Replication",
     "RinferWarning",
     "Rpart",
     "RunInfo",
@@ -31,5 +33,7 @@ __all__ = [
     "__version__",
     "datasets",
     "grow",
+    "list_studies",
+    "replicate",
     "typical_points",
 ]

@@ -36,6 +36,8 @@ def plain_trees(folder, call, data, points, subsamples, seeds):
 
 
 def run_r(*arguments, cwd=None):
-    done = subprocess.run(["Rscript", *map(str, arguments)], cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run(
+        ["Rscript", *map(str, arguments)], cwd=cwd, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -60,7 +60,10 @@ def with_gaps(X, seed, share=0.25):
 COMPLETE = {
     "mixed": lambda X, y: (X, y),
     "numbers": lambda X, y: (X[["smooth", "tied"]], y),
-    "ties everywhere": lambda X, y: (X[["tied", "flag", "tied"]].set_axis([*"abc"], axis=1), y // 2),
+    "ties everywhere": lambda X, y: (
+        X[["tied", "flag", "tied"]].set_axis([*"abc"], axis=1),
+        y // 2,
+    ),
     "factor alone": lambda X, y: (X[["factor"]], y),
     "ordered alone": lambda X, y: (X[["ordered"]], y),
     "number alone": lambda X, y: (X[["smooth"]], y),

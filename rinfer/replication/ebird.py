@@ -1,0 +1,185 @@
+"""The analysis of Indigo Bunting reports (Section 6), on a table that the user gives."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rinfer.ensemble import Ensemble
+from rinfer.errors import suggest
+from rinfer.learners import Rpart
+from rinfer.replication.checkpoint import Record, Unit
+from rinfer.replication.published import EBIRD_DF, EBIRD_SIZES, EBIRD_STATISTICS, EBIRD_YEAR
+from rinfer.replication.study import Records, Study
+from rinfer.replication.verdicts import Row, compare
+from rinfer.table import typical_points
+from rinfer.variance import External, Internal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MINSPLIT, _N_FIXED, _N_TREES = 20, 250, 5000
+_QUICK_N_FIXED, _QUICK_N_MC, _QUICK_MOST_K = 50, 100, 100
+
+
+@dataclass(frozen=True, eq=False)
+class EBird(Study):
+    """Without ``data`` it can only say what it would cost on the paper's own."""
+
+    data: pd.DataFrame = field(default_factory=pd.DataFrame)
+    target: str = "detected"
+    n_jobs: int | None = None
+
+    name = "ebird"
+    title = "eBird: monthly intervals, and the tests of month and year"
+    quick_datasets = 2
+    quick_cuts = f"n_fixed={_QUICK_N_FIXED}, n_mc={_QUICK_N_MC}, and k at most {_QUICK_MOST_K}"
+
+    def settings(self) -> dict[str, Any]:
+        for name in (self.target, "month"):
+            if self._column(name) is None:
+                raise ValueError(
+                    f"The eBird data needs a column {name!r}. {suggest(name, self.data.columns)}"
+                )
+        digest = hashlib.sha256()
+        for name, column in self.data.items():
+            is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+            levels = (column.cat.categories.tolist(), column.cat.ordered) if is_factor else None
+            values = column.astype(object).where(column.notna(), None).tolist()
+            digest.update(repr((name, levels, values)).encode())
+        return {**super().settings(), "target": self.target, "data": digest.hexdigest()}
+
+    def units(self) -> dict[Unit, int]:
+        trees = {feature: math.prod(self._groups(feature)) for feature in self._tested}
+        return {
+            Unit("external"): trees["month"] + 2 * _N_TREES,
+            Unit("internal"): trees["month"],
+            **{Unit(feature): 4 * count for feature, count in trees.items()},
+        }
+
+    def compute(self, unit: Unit) -> Record:
+        feature = "year" if unit.case == "year" else "month"
+        X, y = self._rows_for(feature)
+        groups = self._groups(feature)
+        is_external = unit.case == "external"
+        variance = External(_N_TREES, *groups, _N_TREES) if is_external else Internal(*groups)
+        model = Ensemble(
+            Rpart(_MINSPLIT), self._k(feature), variance, self.n_jobs, unit.generator(self.seed)
+        ).fit(X, y)
+        if unit.case in self._tested:
+            battery = model.test_battery([self._column(feature)])
+            info = battery.tests["full vs reduced"].info
+            tests = battery.reset_index().to_dict("records")
+            return {"tests": tests, "reading": battery.reading, "versions": info.versions}
+        estimate = model.estimate(typical_points(X, self._column("month")))
+        months = estimate.to_frame().rename_axis("month").reset_index()
+        return {"months": months.to_dict("records"), "versions": estimate.info.versions}
+
+    def compare(self, records: Records) -> list[Row]:
+        rows = []
+        for feature in self._tested:
+            tests = records[feature][0]["tests"]
+            for paper, test in zip(EBIRD_STATISTICS[feature], tests, strict=True):
+                # A noncentral chi-squared's variance, and that of the estimated covariance.
+                variance = 2 * EBIRD_DF + 4 * max(paper - EBIRD_DF, 0) + 2 * paper**2 / _N_FIXED
+                quantity = f"statistic, {test['comparison']}"
+                row = compare(feature, quantity, paper, test["statistic"], math.sqrt(2 * variance))
+                if not self._is_comparable(feature):
+                    row = row._replace(mc_error=math.nan, verdict="not comparable")
+                is_same = (paper > stats.chi2.isf(0.05, EBIRD_DF)) == (test["pvalue"] < 0.05)
+                conclusion = "same conclusion" if is_same else "other conclusion"
+                rows.append(row._replace(verdict=f"{row.verdict}; {conclusion}"))
+        return rows
+
+    def details(self, records: Records) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"method": method, **month}
+            for method in ("external", "internal")
+            for month in records[method][0]["months"]
+        )
+
+    def figures(self, records: Records) -> dict[str, "Figure"]:
+        from rinfer.replication.figures import interval_series
+
+        series = {
+            f"{method} variance": months.set_index("month")
+            for method, months in self.details(records).groupby("method")
+        }
+        return {"months": interval_series(series, "probability of a detection")}
+
+    def size(self) -> str:
+        return "; ".join(
+            f"{feature}: n={len(self._rows_for(feature)[1]):,}, k={self._k(feature)}, "
+            "n_fixed={}, n_mc={}".format(*self._groups(feature))
+            for feature in self._tested
+        )
+
+    def findings(self, records: Records) -> list[str]:
+        return [records[feature][0]["reading"] for feature in self._tested]
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"The paper's {feature} analysis has about {EBIRD_SIZES[feature][0]:,} rows and this "
+            f"one {len(self._rows_for(feature)[1]):,}. So k is scaled by the square root of "
+            "their ratio, and the published statistics cannot be matched from these data."
+            for feature in self._tested
+            if not self._has_paper_size(feature)
+        ]
+        if "year" not in self._tested:
+            notes.append("Year does not vary in these data, so it is not tested.")
+        else:
+            notes.append(f"The intervals and the month tests are on the year {self._year}.")
+        notes.append(
+            f"Trees have minsplit={_MINSPLIT}, as in the paper. Month is a number or a factor as "
+            "the data has it, and a column named day is left out."
+        )
+        return notes
+
+    def _column(self, name: str) -> Any:
+        matches = (c for c in self.data.columns if str(c).casefold() == name.casefold())
+        return name if name in self.data.columns else next(matches, None)
+
+    @property
+    def _tested(self) -> tuple[str, ...]:
+        year = self._column("year")
+        has_years = self.data.empty or (year is not None and self.data[year].nunique() > 1)
+        return ("month", "year") if has_years else ("month",)
+
+    @property
+    def _year(self) -> Any:
+        years = self.data[self._column("year")].dropna().unique().tolist()
+        return EBIRD_YEAR if EBIRD_YEAR in years else max(years)
+
+    def _rows_for(self, feature: str) -> tuple[pd.DataFrame, pd.Series]:
+        target, year = self._column(self.target), self._column("year")
+        rows, left_out = self.data[self.data[target].notna()], [target, self._column("day")]
+        if feature == "month":
+            left_out.append(year)
+            rows = rows[rows[year] == self._year] if "year" in self._tested else rows
+        return rows.drop(columns=[name for name in left_out if name is not None]), rows[target]
+
+    def _share_of_paper(self, feature: str) -> float:
+        return len(self._rows_for(feature)[1]) / EBIRD_SIZES[feature][0]
+
+    def _has_paper_size(self, feature: str) -> bool:
+        return 0.8 <= self._share_of_paper(feature) <= 1.25
+
+    def _is_comparable(self, feature: str) -> bool:
+        return self._has_paper_size(feature) and not self.quick
+
+    def _k(self, feature: str) -> int:
+        scale = 1 if self._has_paper_size(feature) else np.sqrt(self._share_of_paper(feature))
+        k = max(round(EBIRD_SIZES[feature][1] * scale), 2)
+        if k < _MINSPLIT:
+            raise ValueError(
+                f"The {feature} analysis has too few rows: k would be {k}, and no tree could "
+                f"split with the paper's minsplit={_MINSPLIT}. Give at least 400 rows of a year."
+            )
+        return min(k, _QUICK_MOST_K) if self.quick else k
+
+    def _groups(self, feature: str) -> tuple[int, int]:
+        return (_QUICK_N_FIXED, _QUICK_N_MC) if self.quick else (_N_FIXED, EBIRD_SIZES[feature][2])

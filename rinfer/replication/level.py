@@ -1,0 +1,86 @@
+"""How often the paper's test rejects a noise feature (Section 5)."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from scipy import stats
+
+from rinfer import datasets
+from rinfer.ensemble import Ensemble
+from rinfer.replication import published
+from rinfer.replication.checkpoint import Record, Unit
+from rinfer.replication.published import LEVELS, TEST_K, TEST_M, TEST_N, TEST_POINTS
+from rinfer.replication.study import Records, Study
+from rinfer.replication.verdicts import Row, compare_rate
+from rinfer.variance import External, Internal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_N_FIXED, _N_ZETA_K = 50, 5000
+
+
+class Level(Study):
+    name = "level"
+    title = "The level of the test, with external and internal variance"
+    quick_datasets = 6
+    quick_cuts = "few data sets, and n_mc=100 for 1000, which inflates the covariance"
+
+    def units(self) -> dict[Unit, int]:
+        trees = 2 * (2 * _N_FIXED * self._n_mc + TEST_M + _N_ZETA_K)
+        return {Unit("test", number): trees for number in range(self.n_datasets)}
+
+    def compute(self, unit: Unit) -> Record:
+        generator = unit.generator(self.seed)
+        X, y = datasets.make_mars(TEST_N, n_features=6, random_state=generator)
+        methods = {
+            "external": External(TEST_M, _N_FIXED, self._n_mc, _N_ZETA_K),
+            "internal": Internal(_N_FIXED, self._n_mc),
+        }
+        record = {}
+        for name, variance in methods.items():
+            model = Ensemble(None, TEST_K, variance, random_state=generator).fit(X, y)
+            test = model.test_features("x6", published.central_points(self.seed), "reduced")
+            record[name] = {"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}
+        return {**record, "versions": test.info.versions}
+
+    def compare(self, records: Records) -> list[Row]:
+        pvalues = self.details(records).pivot(index="dataset", columns="method", values="pvalue")
+        return [
+            compare_rate(
+                name,
+                "rejected at 0.05",
+                level,
+                pvalues[name].to_numpy() < 0.05,
+                published.N_DATASETS,
+            )
+            for name, level in LEVELS.items()
+        ]
+
+    def details(self, records: Records) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"method": method, "dataset": number, **record[method]}
+            for method in LEVELS
+            for number, record in enumerate(records["test"], start=1)
+        )
+
+    def figures(self, records: Records) -> dict[str, "Figure"]:
+        from rinfer.replication.figures import Histogram, histograms
+
+        limit = stats.chi2(TEST_POINTS)
+        panels = [
+            Histogram(f"{method} variance", rows["statistic"].to_numpy(), limit, limit.isf(0.05))
+            for method, rows in self.details(records).groupby("method")
+        ]
+        return {"statistics": histograms(panels, 2, "test statistic", "chi-squared, 41 df")}
+
+    def notes(self) -> list[str]:
+        return [
+            "The paper does not say how many trees gave the external Sigma_k here, so it is the "
+            f"{_N_ZETA_K:,} of its previous study. Its 41 central points are random and not "
+            "printed, so these are others.",
+        ]
+
+    @property
+    def _n_mc(self) -> int:
+        return 100 if self.quick else 1000

@@ -1,0 +1,62 @@
+"""The set-ups and results of Mentch and Hooker, as the paper prints them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rinfer import datasets
+
+
+class Problem(NamedTuple):
+    name: str
+    make: Callable[..., tuple[Any, Any]]
+    point: tuple[float, ...]
+
+
+SLR = Problem("SLR", datasets.make_slr, (10.0,))
+MARS = Problem("MARS", datasets.make_mars, (0.5,) * 5)
+
+
+class Table1Row(NamedTuple):
+    problem: Problem
+    n: int
+    k: int
+    theta: float
+    coverage: dict[str, float]
+
+    @property
+    def name(self) -> str:
+        return f"{self.problem.name}-{self.n}"
+
+    @property
+    def label(self) -> str:
+        return f"{self.problem.name} n={self.n} k={self.k}"
+
+
+TABLE_1 = (
+    Table1Row(SLR, 200, 30, 19.94, {"external": 0.912, "internal": 0.912}),
+    Table1Row(SLR, 1000, 60, 19.99, {"external": 0.956, "internal": 0.936}),
+    Table1Row(MARS, 500, 50, 17.43, {"external": 0.980, "internal": 0.984}),
+    Table1Row(MARS, 1000, 75, 17.56, {"external": 0.996, "internal": 0.996}),
+)
+
+#: Data sets in each of its simulations, and ensembles behind each theta of Table 1.
+N_DATASETS, N_THETA_ENSEMBLES = 250, 1000
+
+#: The tests of Section 5: x6 is noise in MARS, and is tested against "reduced".
+TEST_N, TEST_K, TEST_M, TEST_POINTS = 1000, 75, 1000, 41
+LEVELS = {"external": 0.0, "internal": 0.14}
+
+#: Section 6: rows, k and n_mc of each analysis, and its statistics in test_battery's order.
+EBIRD_SIZES = {"month": (400_000, 650, 5000), "year": (1_000_000, 1000, 8000)}
+EBIRD_STATISTICS = {
+    "month": (4233.10, 2336.14, 58.02, 2.36),
+    "year": (94.43, 109.72, 52.51, 4.70),
+}
+EBIRD_YEAR, EBIRD_DF = 2010, 20
+
+
+def central_points(seed: int) -> np.ndarray:
+    """The paper draws its central test points at random and does not print them."""
+    return np.random.default_rng(seed).uniform(0.25, 0.75, (TEST_POINTS, 6))

@@ -1,0 +1,66 @@
+"""What every study provides."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from rinfer.replication import published
+from rinfer.replication.checkpoint import Record, Unit
+from rinfer.replication.verdicts import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Records = dict[str, list[Record]]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One of the paper's studies, as independent units of work and a summary of them."""
+
+    quick: bool = False
+    seed: int = 0
+    n_datasets: int = published.N_DATASETS
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: The data sets of its quick form, and what else that form cuts.
+    quick_datasets: ClassVar[int]
+    quick_cuts: ClassVar[str]
+
+    def settings(self) -> dict[str, Any]:
+        """All that a unit's numbers depend on. The number of data sets is not among it."""
+        return {"study": self.name, "quick": self.quick, "seed": self.seed}
+
+    def units(self) -> dict[Unit, int]:
+        """Each unit of work, and how many trees it grows."""
+        raise NotImplementedError
+
+    def compute(self, unit: Unit) -> Record:
+        """The unit's numbers, and the software's ``versions`` where a result reports them."""
+        raise NotImplementedError
+
+    def compare(self, records: Records) -> list[Row]:
+        raise NotImplementedError
+
+    def details(self, records: Records) -> pd.DataFrame:
+        """The numbers behind the comparison and the figures."""
+        raise NotImplementedError
+
+    def figures(self, records: Records) -> dict[str, "Figure"]:
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        """The readings of the paper that the study depends on."""
+        raise NotImplementedError
+
+    def findings(self, records: Records) -> list[str]:
+        """What the study found, beyond its table."""
+        return []
+
+    def size(self) -> str:
+        paper = (
+            "as in the paper" if self.n_datasets == published.N_DATASETS else "the paper has 250"
+        )
+        return f"{self.n_datasets:,} data sets a case ({paper})"
