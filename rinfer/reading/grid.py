@@ -1,0 +1,79 @@
+"""Find the table in rows of cells: its header, and the column of row names that R adds."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rinfer.reading.names import fold, tidy
+from rinfer.reading.numbers import as_text, looks_numeric
+from rinfer.reading.source import Source
+
+#: A row's number in the file, and its cells: text, or numbers from a workbook.
+Row = tuple[int, list[Any]]
+
+HEADER_SEARCH_ROWS = 50
+
+
+def without_blanks(rows: Iterable[Row]) -> list[Row]:
+    return [row for row in rows if not all(map(_is_blank, row[1]))]
+
+
+def names_found(cells: list[Any], expected: Sequence[str]) -> int:
+    return len({fold(as_text(cell)) for cell in cells} & {fold(name) for name in expected})
+
+
+def find_header(rows: list[Row], expected: Sequence[str]) -> int:
+    """The place of the fullest early row with the expected names, or else the most words."""
+
+    def fit(place: int) -> tuple[int, int]:
+        filled = [cell for cell in rows[place][1] if not _is_blank(cell)]
+        if found := names_found(filled, expected):
+            return found, len(filled)
+        return 0, sum(not looks_numeric(cell) for cell in filled)
+
+    return max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=fit)
+
+
+def to_source(rows: list[Row], expected: Sequence[str], unit: str, facts: list[str]) -> Source:
+    if not rows:
+        raise ValueError("it is blank; give a table with a header and rows of data.")
+    place = find_header(rows, expected)
+    (header_number, header), body = rows[place], rows[place + 1 :]
+    if not body:
+        raise ValueError(f"it has a header on {unit} {header_number}, but no data below it.")
+    if place:
+        facts = [*facts, f"header on {unit} {header_number}"]
+    names = [tidy(as_text(cell)) for cell in header]
+    if _lacks_name_for_row_names(names, body):
+        names.insert(0, "")
+    while not names[-1]:
+        names.pop()
+    for number, cells in body:
+        if len(cells) < len(names) or not all(map(_is_blank, cells[len(names) :])):
+            raise ValueError(
+                f"{unit} {number} has {len(cells)} cell(s), but the header on {unit} "
+                f"{header_number} has {len(names)}. Mend or remove it; a cell that holds the "
+                "separator needs quotes."
+            )
+    frame = pd.DataFrame(
+        [cells[: len(names)] for _, cells in body], [number for number, _ in body], dtype=object
+    )
+    used = [j for j, name in enumerate(names) if name or not all(map(_is_blank, frame[j]))]
+    for j in used[1:]:
+        if not names[j]:
+            raise ValueError(f"column {j + 1} has values but no name on {unit} {header_number}.")
+    return Source(frame[used].set_axis([names[j] for j in used], axis=1), unit, facts)
+
+
+def _is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def _lacks_name_for_row_names(names: list[str], body: list[Row]) -> bool:
+    """R's write.table gives every row a name, and the header no cell for them."""
+    return (
+        all(len(cells) == len(names) + 1 for _, cells in body)
+        and not all(_is_blank(cells[-1]) for _, cells in body)
+        and len({cells[0] for _, cells in body}) == len(body)
+    )
