@@ -338,7 +338,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         parameters, fitted = storage.from_state(state)
         Ensemble.__init__(self)
-        vars(self).update(parameters)
+        self.__dict__.update(parameters)
         if fitted is not None:
             self._set_fitted(fitted)
 
@@ -347,7 +347,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         table, self.learner_, self.variance_, self.subsample_size_, self.seed_ = fitted
         self.label_ = table.response.labels[1] if table.response.labels else None
         self.n_features_in_ = len(table.features)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.names):
             self.feature_names_in_ = np.array(table.names, dtype=object)
 

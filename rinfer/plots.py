@@ -18,6 +18,7 @@ BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 
 # Dollar signs in the user's names are text, never mathematics.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 _MOST_LABELS = 30
 _SMALLEST_PVALUE = 1e-20
 
@@ -78,6 +79,18 @@ def plot_pvalues(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) 
     return ax
 
 
+def plot_differences(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+    ax = ax or _new_axes(6.8, 4.2)
+    places = np.arange(len(frame), dtype=float)
+    ax.axhline(0, color=GREY, linewidth=1)
+    ax.errorbar(places, frame["difference"], 2 * frame["std_error"], fmt="o", color=BLUE)
+    _label_places(ax, places, [str(label) for label in frame.index])
+    ax.set_xlabel("point" if frame.index.name is None else str(frame.index.name), **_LITERAL)
+    ax.set_ylabel("difference in prediction, \u00b1 2 standard errors")
+    ax.set_title(title, fontsize="medium", **_LITERAL)
+    return ax
+
+
 def _new_axes(width: float, height: float) -> Axes:
     from matplotlib import pyplot
 
@@ -99,6 +112,5 @@ def _label_places(ax: Axes, places: Floats, labels: Sequence[str]) -> None:
     step = -(-len(labels) // _MOST_LABELS)
     shown = labels[::step]
     is_crowded = len(shown) * (max(map(len, shown)) + 1) > 60
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-    ax.set_xticks(places[::step], shown, **slant, **_LITERAL)
+    ax.set_xticks(places[::step], shown, **(_SLANTED if is_crowded else {}), **_LITERAL)
     ax.set_xlim(-0.6, len(labels) - 0.4)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from rinfer.settings import check_choice
 from rinfer.table import Points
 from rinfer.variance import Moments
 from rinfer.variance.fixed_point import FixedPointMethod
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MEANING = (
     "A small p-value says that the ensemble's expected predictions at these points differ. It "
@@ -93,6 +96,22 @@ class FeatureTest:
         std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         columns = {"difference": self.difference, "std_error": std_error}
         return pd.DataFrame(columns, index=self.points.index)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the difference at each point, with two standard errors on either side.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer import plots
+
+        title = f"{self._report().title}\np-value {report.format_pvalue(self.pvalue)}"
+        return plots.plot_differences(self.to_frame(), title, ax)
 
     def __repr__(self) -> str:
         return self._report().text()

@@ -75,7 +75,7 @@ class RandomForest(RLearner):
         super().check(table)
         if self.mtry is not None and self.mtry > len(table.features):
             raise ValueError(
-                f"mtry={self.mtry} is more than the {len(table.features)} feature(s) of X; lower it."
+                f"mtry={self.mtry} is over the {len(table.features)} feature(s) of X; lower it."
             )
         _refuse_missing(table, table.has_missing, "X")
         for feature in table.features:
@@ -87,7 +87,7 @@ class RandomForest(RLearner):
                 )
 
     def check_points(self, table: Table, points: Floats) -> None:
-        _refuse_missing(table, np.isnan(points).any(axis=0), "points")
+        _refuse_missing(table, np.any(np.isnan(points), axis=0), "points")
 
     def bytes_leaked(self, subsample_size: int) -> int:
         # randomForest 4.7 allocates two integer arrays for each fit and never frees them.

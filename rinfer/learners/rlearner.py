@@ -56,7 +56,7 @@ class RLearner(Settings):
             ("R", rsession.r_version()),
             (self.package, rsession.package_version(self.package)),
         )
-        problem = fast_path_problem(type(self)) if self.engine == "auto" else None
+        problem = self._fast_path_problem() if self.engine == "auto" else None
         if problem is None:
             return Runtime(versions)
         return Runtime(
@@ -67,7 +67,7 @@ class RLearner(Settings):
         )
 
     def grow(self, table: Table, sample: Sample, points: Floats) -> Floats:
-        is_fast = self.engine == "auto" and fast_path_problem(type(self)) is None
+        is_fast = self.engine == "auto" and self._fast_path_problem() is None
         return self._grow("fast" if is_fast else "public", table, sample, points)
 
     def _grow(self, path: str, table: Table, sample: Sample, points: Floats) -> Floats:
@@ -110,24 +110,24 @@ class RLearner(Settings):
             done += len(grown)
         return predictions
 
+    @classmethod
+    @functools.cache
+    def _fast_path_problem(cls) -> str | None:
+        """Why the package's compiled routines cannot be trusted here, or None if they can.
 
-@functools.cache
-def fast_path_problem(kind: type[RLearner]) -> str | None:
-    """Why the package's compiled routines cannot be trusted here, or None if they can.
-
-    They are not exported, so a new version may change them without notice.
-    """
-    rsession.package_version(kind.package)
-    learner = kind()
-    for case in check_cases(with_missing=kind.accepts_missing):
-        expected = learner._grow("public", *case)
-        try:
-            found = learner._grow("fast", *case)
-        except RError as error:
-            return f"its compiled routines could not be called ({error})"
-        if not np.allclose(found, expected, rtol=0, atol=kind._tolerance):
-            return "its compiled routines and its exported functions gave different trees"
-    return None
+        They are not exported, so a new version may change them without notice.
+        """
+        rsession.package_version(cls.package)
+        learner = cls()
+        for case in check_cases(with_missing=cls.accepts_missing):
+            expected = learner._grow("public", *case)
+            try:
+                found = learner._grow("fast", *case)
+            except RError as error:
+                return f"its compiled routines could not be called ({error})"
+            if not np.allclose(found, expected, rtol=0, atol=cls._tolerance):
+                return "its compiled routines and its exported functions gave different trees"
+        return None
 
 
 def _send_once(table: Table) -> None:

@@ -44,7 +44,7 @@ def compare_mean(
 ) -> Row:
     """Compare two means of values that have the same spread."""
     std_error = np.std(values, ddof=1) * math.sqrt(1 / len(values) + 1 / published_count)
-    return compare(case, quantity, published, values.mean(), std_error)
+    return compare(case, quantity, published, float(values.mean()), std_error)
 
 
 def _rate_variance(rate: float, trials: int) -> float:

@@ -39,7 +39,7 @@ class Table:
     has_missing: Booleans = field(init=False)
 
     def __post_init__(self) -> None:
-        self.has_missing = np.isnan(self.x).any(axis=0)
+        self.has_missing = np.any(np.isnan(self.x), axis=0)
 
     @classmethod
     def from_data(cls, X: Any, y: Any) -> "Table":

@@ -108,13 +108,11 @@ class JackknifeSums:
         their squares has a Monte Carlo variance of (2 bias^2 + 4 bias signal) / n.
         """
         n, k, m = self._design.n, self._design.k, self.trees.count
+        bias_bias, bias_signal, signal, single = bias * bias, bias * from_data, from_data, zeta_k
         if self._joint:
             # A test depends on the trace, whose noise has the same form with matrix products.
-            bias_bias, bias_signal = np.sum(bias * bias), np.sum(bias * from_data)
-            signal, single = np.trace(from_data), np.trace(zeta_k)
-        else:
-            bias_bias, bias_signal = bias * bias, bias * from_data
-            signal, single = from_data, zeta_k
+            bias_bias, bias_signal = np.array(bias_bias.sum()), np.array(bias_signal.sum())
+            signal, single = np.trace(signal), np.trace(single)
         error = np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n)
         too_noisy = error > _TOLERATED_ERROR * (signal + single / m)
         # A signal lost in the noise says little about its own size.

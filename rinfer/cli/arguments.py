@@ -1,0 +1,117 @@
+"""The commands and their options."""
+
+import argparse
+import csv
+from pathlib import Path
+from typing import NoReturn
+
+from rinfer.cli import analysis, doctor, model, studies
+from rinfer.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: object) -> None:
+        # An abbreviation that works today could become ambiguous when an option is added.
+        super().__init__(allow_abbrev=False, **settings)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="rinfer", description="Confidence intervals and feature tests for R's tree ensembles."
+    )
+    parser.add_argument("--version", action="version", version=f"rinfer {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    _intervals(command("intervals", "confidence intervals for predictions"))
+    _test(command("test", "test whether features change the predictions"))
+    _replicate(command("replicate", "rerun a study of the paper, or list them"))
+    command("doctor", "check R, rpy2 and the R packages").set_defaults(run=doctor.run)
+    return parser
+
+
+def _intervals(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(run=analysis.intervals)
+    _data_options(parser)
+    where = parser.add_argument_group("points (by default, one typical row)")
+    either = where.add_mutually_exclusive_group()
+    either.add_argument("--at", type=Path, metavar="POINTS", help="a file with a row a point")
+    either.add_argument("--vary", metavar="COL", help="a typical row, with this feature varied")
+    model.add_options(parser)
+    _output_options(parser).add_argument(
+        "--confidence-level", type=float, default=0.95, metavar="P", help="default: 0.95"
+    )
+
+
+def _test(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(run=analysis.test)
+    _data_options(parser)
+    group = parser.add_argument_group("test")
+    _column_list(group, "--features", "test these jointly; by default, each feature on its own")
+    group.add_argument("--at", type=Path, metavar="POINTS", help="default: 20 training rows")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--against", choices=("permuted", "reduced"), default="permuted")
+    either.add_argument("--battery", action="store_true", help="the paper's four comparisons")
+    model.add_options(parser)
+    _output_options(parser)
+
+
+def _replicate(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(run=studies.run)
+    parser.add_argument("study", nargs="?", help="leave it out to list the studies")
+    parser.add_argument("--quick", action="store_true", help="a cut-down form, within a minute")
+    parser.add_argument("--folder", type=Path, help="for results and checkpoints; rinfer-STUDY")
+    parser.add_argument("--datasets", type=int, metavar="N", help="in place of the paper's 250")
+    parser.add_argument("--data", type=Path, metavar="FILE", help="ebird: the reports")
+    parser.add_argument("--target", default="detected", metavar="COL", help="ebird: the outcome")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
+    _file_options(parser)
+
+
+def _data_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help="CSV, TSV, xlsx, Parquet, rds, rda")
+    parser.add_argument("--target", required=True, metavar="COL", help="the response")
+    _file_options(parser)
+
+
+def _file_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the data")
+    _column_list(group, "--ignore", "columns to leave out")
+    _column_list(group, "--categorical", "columns to treat as categories")
+    group.add_argument("--table", metavar="NAME", help="a sheet, or a data frame of an rda file")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250; detected by default")
+    group.add_argument("--separator", type=_separator, metavar="CHAR", help="a character, or tab")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+
+
+def _output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("output")
+    group.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    group.add_argument("--output", type=Path, metavar="FILE", help="in place of standard output")
+    group.add_argument("--plot", type=Path, metavar="FILE", help="save a picture: png, pdf, svg")
+    return group
+
+
+def _column_list(group: argparse._ArgumentGroup, flag: str, summary: str) -> None:
+    group.add_argument(flag, type=_names, action="extend", default=[], metavar="A,B", help=summary)
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds one goes in double quotes."""
+    names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+    if not any(names):
+        raise argparse.ArgumentTypeError("give at least one column name")
+    return [name for name in names if name]
+
+
+def _separator(text: str) -> str:
+    separator = "\t" if text in ("tab", "\\t") else text
+    if len(separator) != 1:
+        raise argparse.ArgumentTypeError("give one character, or the word tab")
+    return separator

@@ -1,0 +1,64 @@
+"""``rinfer doctor``: what is installed, and the mend for whatever is wrong."""
+
+import argparse
+import platform
+import sys
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rinfer import rinstall, rsession
+from rinfer.errors import RError, RSetupError
+from rinfer.learners import RandomForest, Rpart
+from rinfer.version import __version__
+
+_LEARNERS = (Rpart(), RandomForest())
+
+
+class _Finding(NamedTuple):
+    subject: str
+    text: str
+    is_well: bool = True
+
+
+def run(options: argparse.Namespace) -> int:
+    findings = list(_examine())
+    for subject, text, is_well in findings:
+        print(f"{'ok' if is_well else 'PROBLEM':<9}{subject:<14}{text}")
+    return 0 if all(finding.is_well for finding in findings) else 1
+
+
+def _examine() -> Iterator[_Finding]:
+    yield _Finding(
+        "rinfer", f"{__version__}, Python {platform.python_version()} ({sys.executable})"
+    )
+    r, rpy2 = rinstall.find_r(), rinstall.installed_version("rpy2")
+    rpy2_text = rinstall.format_version(rpy2) if rpy2 else "not installed"
+    if r is None:
+        yield _Finding("R", rinstall.missing_r_message(), False)
+        yield _Finding("rpy2", f"{rpy2_text}; run this again once R is there", False)
+        yield from _unchecked("R")
+        return
+    yield _Finding("R", f"{rinstall.format_version(r.version)} ({r.home})")
+    try:
+        rsession.r_version()
+    except RSetupError as error:
+        yield _Finding("rpy2", str(error), False)
+        yield from _unchecked("rpy2")
+        return
+    yield _Finding("rpy2", rpy2_text)
+    for learner in _LEARNERS:
+        try:
+            runtime = learner.start()
+        except (RSetupError, RError) as error:
+            yield _Finding(learner.package, str(error), False)
+            continue
+        version = dict(runtime.versions)[learner.package]
+        text = runtime.warning or f"{version}, fast path on"
+        yield _Finding(learner.package, text, runtime.warning is None)
+
+
+def _unchecked(needed: str) -> Iterator[_Finding]:
+    for learner in _LEARNERS:
+        yield _Finding(
+            learner.package, f"not checked, nor its fast path: mend {needed} first", False
+        )

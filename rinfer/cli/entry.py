@@ -1,0 +1,41 @@
+"""Run a command, and turn whatever goes wrong into one line and an exit status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from rinfer.cli.arguments import build_parser
+from rinfer.cli.output import say
+from rinfer.errors import RError, RSetupError, WorkerError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit with 0, with 2 for a mistake in the request, or with 1 if R or a worker fails."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *details: say(f"warning: {message}")
+            options = build_parser().parse_args(arguments)
+            status = options.run(options)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # The reader has gone. Python would report that again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 2
+    except (ValueError, TypeError) as error:
+        say(f"error: {error}")
+        return 2
+    except (RSetupError, RError, WorkerError, MemoryError) as error:
+        say(f"error: {str(error) or 'out of memory; use fewer points or workers.'}")
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130

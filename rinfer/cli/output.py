@@ -1,0 +1,68 @@
+"""Print or save a result. Standard output gets the result and nothing else."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rinfer import files
+
+
+def say(message: str) -> None:
+    print("rinfer:", " ".join(message.split()), file=sys.stderr)
+
+
+def check_destinations(options: argparse.Namespace) -> None:
+    """Refuse a bad destination before the trees are grown, not after."""
+    taken = [path.resolve() for path in (options.data, options.at) if path]
+    for path in filter(None, (options.output, options.plot)):
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is already one of this command's files; choose another name.")
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder; give a file name.")
+        if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise ValueError(f"{path} cannot be written: its folder is missing or read-only.")
+        taken.append(path.resolve())
+    if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".eps"):
+        raise ValueError(f"--plot {options.plot} must end in .png, .pdf, .svg, .jpg or .eps.")
+
+
+def deliver(
+    options: argparse.Namespace,
+    text: str,
+    frame: pd.DataFrame,
+    document: dict[str, Any],
+    plot: Callable[[], Any],
+) -> None:
+    if options.format == "csv":
+        text = files.as_csv(frame)
+    elif options.format == "json":
+        text = json.dumps(document, indent=2, allow_nan=False, default=str) + "\n"
+    else:
+        text += "\n"
+    if options.output:
+        files.write_text(options.output, text)
+    elif options.format == "csv":
+        sys.stdout.buffer.write(text.encode("utf-8"))
+    else:
+        sys.stdout.write(text)
+    if options.plot:
+        _save_plot(plot, options.plot)
+
+
+def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Rows for JSON, with null where a value is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def _save_plot(plot: Callable[[], Any], path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    with files.replacing(path) as draft:
+        plot().figure.savefig(draft, dpi=150, format=path.suffix[1:].lower())
