@@ -12,6 +12,7 @@ class DependenciesHook(MetadataHookInterface):
         # Run by path: importing the package would need its dependencies.
         rinstall = runpy.run_path(str(Path(self.root, "rinfer", "rinstall.py")))
         installation = rinstall["find_r"]()
+        metadata["scripts"] = dict(self.config["scripts"])
         metadata["dependencies"] = list(self.config["dependencies"])
         # rpy2 cannot be built without R. Leaving it out lets `rinfer doctor` say what to do.
         if installation is not None:

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import special, stats
 
 from rinfer import Crossed, Ensemble, Internal, Jackknife, RandomForest, Rpart, datasets
-from rinfer.execution import Job, Run
+from rinfer.execution import Run
 from rinfer.inference.feature_test import Question, outcome_of
 from rinfer.replication.checkpoint import Checkpoint, Record, Unit, complete
 
@@ -121,7 +121,7 @@ class Rejections:
         sums = {
             count: forest.method.sums(forest.design, count, True) for count in self.point_counts
         }
-        job = Job(forest.learner, forest.table, forest.plan, points, comparison, model.seed_)
+        job = forest.job(forest.plan, points, comparison)
         with Run(2 * TREES, n_jobs=1) as run:
             for batch in run.batches(job):
                 differences = forest.differences(batch, comparison)

@@ -154,7 +154,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
         points : DataFrame or array of shape (N, p), optional
             By default 20 training rows, chosen by the seed.
         against : {"permuted", "reduced"}, default "permuted"
-            Compare with trees that see the features jointly shuffled, or do not see them.
+            Compare with trees that see the features jointly shuffled, or do not see them. The
+            paper's methods shuffle the table once; the others shuffle each subsample.
 
         Returns
         -------

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer import files, inference, rsession, sampling
+from rinfer import files, inference, rsession
 from rinfer.arrays import Floats
 from rinfer.execution.job import batch_ranges
 from rinfer.forest import Forest
@@ -30,7 +30,7 @@ _FILES = frozenset(
     f"{name}.csv"
     for name in (
         *("settings", "control", "features", "levels", "data", "points"),
-        *("trees", "subsamples", "permutation", "python_result"),
+        *("trees", "subsamples", "donors", "python_result"),
     )
 ) | {"replay.R"}
 _ROWS_PER_WRITE = 10_000
@@ -73,8 +73,7 @@ def export_r(
         _write_trees(draft, forest)
         _write_numbers(draft / "python_result.csv", result.to_numpy(float), list(result.columns))
         if columns is not None and against == "permuted":
-            donors = sampling.permutation(forest.design.seed, forest.design.n, 0) + 1
-            np.savetxt(draft / "permutation.csv", donors, "%d", header="from_row", comments="")
+            _write_donors(draft, forest)
         pieces = [rsession.script_path(f"replay/{name}.R").read_text() for name in scripts]
         (draft / "replay.R").write_text("\n".join(pieces))
         _move_in(draft, folder)
@@ -154,6 +153,15 @@ def _write_trees(draft: Path, forest: Forest) -> None:
             for start, stop in batch_ranges(draws, forest.table):
                 trees.writelines(f"{part},{seed}\n" for seed in draws.seeds(start, stop))
                 np.savetxt(rows, draws.rows(start, stop) + 1, "%d", delimiter=",")
+
+
+def _write_donors(draft: Path, forest: Forest) -> None:
+    shuffle = forest.method.shuffle(forest.design)
+    with (draft / "donors.csv").open("w") as file:
+        for draws in forest.plan.values():
+            for start, stop in batch_ranges(draws, forest.table):
+                donors = shuffle.donors(draws.rows(start, stop), start, 0)
+                np.savetxt(file, donors + 1, "%d", delimiter=",")
 
 
 def _write_frame(path: Path, frame: pd.DataFrame) -> None:

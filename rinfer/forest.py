@@ -61,7 +61,7 @@ class Forest:
         return draws.seeds(0, draws.n_trees)
 
     def tree_predictions(self, points: Floats, part: str) -> Floats:
-        return all_predictions(self._job({part: self._draws(part)}, points), self.n_jobs)
+        return all_predictions(self.job({part: self._draws(part)}, points), self.n_jobs)
 
     def mean(self, points: Floats) -> Floats:
         plan = {ENSEMBLE: self.plan[ENSEMBLE]}
@@ -70,7 +70,7 @@ class Forest:
         with Run(_count_trees(plan) * len(passes), self.n_jobs) as run:
             for chunk in passes:
                 trees = RunningMoments(len(chunk))
-                for batch in run.batches(self._job(plan, chunk)):
+                for batch in run.batches(self.job(plan, chunk)):
                     trees.add(batch.predictions[Variant()])
                 means.append(trees.mean)
         return self.without_rounding(np.concatenate(means))
@@ -101,6 +101,16 @@ class Forest:
             found = [each for group in passes for each in self._compare(run, group, points)]
             return found, run.versions
 
+    def job(
+        self,
+        plan: Mapping[str, Draws],
+        points: Floats,
+        variants: tuple[Variant, ...] = (Variant(),),
+    ) -> Job:
+        return Job(
+            self.learner, self.table, plan, points, variants, self.method.shuffle(self.design)
+        )
+
     def differences(self, batch: Batch, comparison: Comparison) -> Floats:
         first, second = (batch.predictions[variant] for variant in comparison)
         differences = first - second
@@ -117,7 +127,7 @@ class Forest:
 
     def _one_pass(self, run: Run, points: Floats) -> Moments:
         sums = self.method.sums(self.design, len(points), joint=False)
-        for batch in run.batches(self._job(self.plan, points)):
+        for batch in run.batches(self.job(self.plan, points)):
             sums.add(batch.part, batch.start, batch.rows, batch.predictions[Variant()])
         return sums.moments()
 
@@ -125,18 +135,10 @@ class Forest:
         self, run: Run, comparisons: Sequence[Comparison], points: Floats
     ) -> list[Moments]:
         all_sums = [self.method.sums(self.design, len(points), joint=True) for _ in comparisons]
-        for batch in run.batches(self._job(self.plan, points, _variants(comparisons))):
+        for batch in run.batches(self.job(self.plan, points, _variants(comparisons))):
             for sums, comparison in zip(all_sums, comparisons, strict=True):
                 sums.add(batch.part, batch.start, batch.rows, self.differences(batch, comparison))
         return [sums.moments() for sums in all_sums]
-
-    def _job(
-        self,
-        plan: Mapping[str, Draws],
-        points: Floats,
-        variants: tuple[Variant, ...] = (Variant(),),
-    ) -> Job:
-        return Job(self.learner, self.table, plan, points, variants, self.design.seed)
 
     def _draws(self, part: str) -> Draws:
         if part not in self.plan:

@@ -99,7 +99,9 @@ class _Session:
         is_float = value.dtype.kind == "f"
         flat = np.ascontiguousarray(value, dtype=np.float64 if is_float else np.intc).reshape(-1)
         kind = rpy2.FloatSexpVector if is_float else rpy2.IntSexpVector
-        vector = kind.from_memoryview(flat.data)
+        # Through bytes: rpy2 refuses the format that numpy reports for an unaligned array.
+        memory = flat.view(np.uint8).data
+        vector = kind.from_memoryview(memory.cast("d") if is_float else memory.cast("i"))
         if value.ndim == 2:
             vector.do_slot_assign("dim", rpy2.IntSexpVector(value.shape[::-1]))
         return vector
@@ -126,7 +128,7 @@ def _session() -> _Session:
     if problem := rinstall.rpy2_problem(installation):
         raise RSetupError(problem)
     try:
-        with _profile_withheld() as profile, warnings.catch_warnings():
+        with _startup_environment(), warnings.catch_warnings():
             # rpy2 warns of each variable that R sets, and of starting in a thread.
             warnings.simplefilter("ignore")
             session = _Session(installation)
@@ -135,28 +137,35 @@ def _session() -> _Session:
             f"rpy2 could not start R {rinstall.format_version(installation.version)} "
             f"({' '.join(str(error).split())}). {rinstall.rpy2_mend(installation)}"
         ) from None
-    if session.started_here and profile is not None:
+    if session.started_here and (profile := _user_profile()):
         session.read_profile(profile)
     return session
 
 
-@contextlib.contextmanager
-def _profile_withheld() -> Iterator[Path | None]:
-    """Hide the user's R profile while R starts, and yield its path.
-
-    rpy2 parses the output of Rscript as it starts, and fails on a profile that prints.
-    """
+def _user_profile() -> Path | None:
     chosen = os.environ.get("R_PROFILE_USER")
     candidates = [chosen] if chosen else [".Rprofile", "~/.Rprofile"]
     paths = (Path(os.path.expanduser(candidate)) for candidate in candidates)
+    return next((path for path in paths if path.is_file()), None)
+
+
+@contextlib.contextmanager
+def _startup_environment() -> Iterator[None]:
+    """Hide the user's R profile while R starts, and undo what rpy2 does to the library path.
+
+    rpy2 parses the output of Rscript as it starts, and fails on a profile that prints. And it
+    puts the system's libraries first for child processes, which can hand a Python worker
+    another Python's libpython.
+    """
+    before = {name: os.environ.get(name) for name in ("R_PROFILE_USER", "LD_LIBRARY_PATH")}
     os.environ["R_PROFILE_USER"] = os.devnull
     try:
-        yield next((path for path in paths if path.is_file()), None)
+        yield
     finally:
-        if chosen is None:
-            del os.environ["R_PROFILE_USER"]
-        else:
-            os.environ["R_PROFILE_USER"] = chosen
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
 
 
 @contextlib.contextmanager

@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     FIXED_ROWS = 3
     PERMUTATION = 4
     TEST_ROWS = 5
+    SUBSAMPLE_SHUFFLE = 6
 
 
 @dataclass(frozen=True)
@@ -140,14 +141,45 @@ class GivenDraws:
         return np.array(self.all_seeds[start:stop])
 
 
-@functools.lru_cache(maxsize=2)
-def permutation(seed: int, n: int, number: int) -> Integers:
-    """The ``number``-th shuffle of the rows: row i takes its values from row ``result[i]``."""
-    return _shuffle(seed, (Stream.PERMUTATION, number), n)
+class Shuffle(Protocol):
+    """How features are permuted, to cut their tie to the response."""
+
+    def donors(self, rows: Integers, start: int, number: int) -> Integers:
+        """For trees ``start`` onwards, the row that lends its values to each of ``rows``.
+
+        Each ``number`` is an independent way of permuting.
+        """
+
+
+@dataclass(frozen=True)
+class TableShuffle:
+    """The paper's: the whole table is permuted once, for all trees."""
+
+    design: Design
+
+    def donors(self, rows: Integers, start: int, number: int) -> Integers:
+        return _table_permutation(self.design.seed, self.design.n, number)[rows]
+
+
+@dataclass(frozen=True)
+class SubsampleShuffle:
+    """Each tree permutes its own subsample, so no one permutation's accidents add variance."""
+
+    design: Design
+
+    def donors(self, rows: Integers, start: int, number: int) -> Integers:
+        key = (Stream.SUBSAMPLE_SHUFFLE, number)
+        bits = _raw(self.design.seed, key, start * self.design.k, rows.size)
+        return np.take_along_axis(rows, bits.reshape(rows.shape).argsort(axis=1), axis=1)
 
 
 def rows_to_test_at(design: Design, count: int) -> Integers:
     return _subsets(design.seed, Stream.TEST_ROWS, design.n, min(count, design.n), 0, 1)[0]
+
+
+@functools.lru_cache(maxsize=2)
+def _table_permutation(seed: int, n: int, number: int) -> Integers:
+    return _shuffle(seed, (Stream.PERMUTATION, number), n)
 
 
 @functools.lru_cache(maxsize=2)

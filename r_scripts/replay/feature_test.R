@@ -1,11 +1,13 @@
 tested <- features$column[features$tested]
-other <- training
-if (settings$against == "reduced") {
-  other[tested] <- NULL
-} else {
-  other[tested] <- training[read("permutation")$from_row, tested]
+if (settings$against == "permuted") donors <- as.matrix(read("donors", header = FALSE))
+# Drops the tested features, or takes them from each row's donor.
+alter <- function(subsample, tree) {
+  subsample[tested] <- if (settings$against == "permuted") {
+    training[donors[tree, ], tested, drop = FALSE]
+  }
+  subsample
 }
-h <- grow_all(training) - grow_all(other)
+h <- grow_all() - grow_all(alter)
 h[abs(h) <= settings$rounding] <- 0
 
 found <- moments(h, function(v) {

@@ -1,4 +1,4 @@
-h <- grow_all(training)
+h <- grow_all()
 # Measured from the first tree, so that a large offset in y costs no precision.
 found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)))
 estimate <- h[1, ] + found$mean

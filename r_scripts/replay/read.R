@@ -30,11 +30,11 @@ n <- nrow(training)
 k <- ncol(subsamples)
 
 # A row for each tree and a column for each point.
-grow_all <- function(data) {
+grow_all <- function(alter = function(subsample, tree) subsample) {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
   do.call(rbind, lapply(seq_len(nrow(trees)), function(tree) {
     set.seed(trees$seed[tree])
-    unname(predict(grow_tree(data[subsamples[tree, ], ]), points))
+    unname(predict(grow_tree(alter(training[subsamples[tree, ], ], tree)), points))
   }))
 }
 

@@ -41,7 +41,7 @@ class _ClusterPool:
         with as_worker_death(distributed.KilledWorker, CancelledError):
             while not future.done():
                 try:
-                    distributed.wait(future, timeout=1)
+                    future.exception(timeout=1)
                 except (TimeoutError, distributed.TimeoutError):
                     self.n_workers = self._await_workers()
                     if self._shared.status != "finished":

@@ -64,7 +64,7 @@ class Job:
     plan: Mapping[str, sampling.Draws]
     points: Floats
     variants: tuple[Variant, ...] = (Variant(),)
-    permutation_seed: int = 0
+    shuffle: sampling.Shuffle | None = None
 
     def tasks(self) -> list[Task]:
         return [
@@ -78,7 +78,9 @@ class Job:
         draws = self.plan[task.part]
         rows, seeds = draws.rows(task.start, task.stop), draws.seeds(task.start, task.stop)
         predictions = {
-            variant: self.learner.grow(self.table, self._sample(variant, rows, seeds), self.points)
+            variant: self.learner.grow(
+                self.table, self._sample(variant, task.start, rows, seeds), self.points
+            )
             for variant in self.variants
         }
         if not all(np.isfinite(values).all() for values in predictions.values()):
@@ -88,9 +90,10 @@ class Job:
             )
         return Batch(task.part, task.start, rows, predictions, runtime)
 
-    def _sample(self, variant: Variant, rows: Integers, seeds: Integers) -> Sample:
+    def _sample(self, variant: Variant, start: int, rows: Integers, seeds: Integers) -> Sample:
         columns = np.setdiff1d(np.arange(len(self.table.features)), variant.dropped)
         if not variant.permuted:
             return Sample(rows, seeds, columns)
-        order = sampling.permutation(self.permutation_seed, len(self.table.y), variant.permutation)
-        return Sample(rows, seeds, columns, np.searchsorted(columns, variant.permuted), order[rows])
+        assert self.shuffle is not None
+        donors = self.shuffle.donors(rows, start, variant.permutation)
+        return Sample(rows, seeds, columns, np.searchsorted(columns, variant.permuted), donors)

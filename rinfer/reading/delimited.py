@@ -34,17 +34,16 @@ def read_delimited(raw: bytes, expected: Sequence[str], options: FileOptions) ->
 
 def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[grid.Row]:
     # A quote that never closes swallows this last line, which gives it away.
-    end = "end of the file"
+    end = "\uffff"
     lines = itertools.chain(io.StringIO(text, newline=""), [end])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
+            if cells == [end]:
+                return
             if cells and cells[-1].endswith(end):
-                if cells == [end]:
-                    return
-                if cells[-1].endswith((f"\n{end}", f"\r{end}")) or next(reader, None) is None:
-                    break
+                break
             yield number, cells
             number = reader.line_num + 1
     except csv.Error:
@@ -56,18 +55,19 @@ def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[gri
 def _detect_separator(text: str, expected: Sequence[str]) -> str:
     """The one that sets the expected names apart, and splits most rows as it does the header."""
 
-    def fit(separator: str) -> tuple[int, float, int]:
+    def fit(separator: str) -> tuple[int, bool, float, int]:
         rows = grid.without_blanks(itertools.islice(_rows(text, separator), _SAMPLE_ROWS))
         if not rows:
-            return 0, 0, 0
+            return 0, False, 0, 0
         place = grid.find_header(rows, expected)
         header = rows[place][1]
         found = grid.names_found(header, expected)
         if len(header) == 1:
-            return found, 0, 0
+            return found, False, 0, 0
         widths = Counter(len(cells) for _, cells in rows[place + 1 :])
         alike = widths[len(header)] + widths[len(header) + 1]
-        return found, alike / max(widths.total(), 1), len(header)
+        # Spaces come last, since they also stand around cells and inside them.
+        return found, separator != " ", alike / max(widths.total(), 1), len(header)
 
     # A single column ties on all of them, and the first leaves its decimal commas whole.
     return max(_SEPARATORS, key=fit)

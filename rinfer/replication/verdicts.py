@@ -43,7 +43,7 @@ def compare_mean(
     case: str, quantity: str, published: float, values: Floats, published_count: int
 ) -> Row:
     """Compare two means of values that have the same spread."""
-    std_error = np.std(values, ddof=1) * math.sqrt(1 / len(values) + 1 / published_count)
+    std_error = float(np.std(values, ddof=1)) * math.sqrt(1 / len(values) + 1 / published_count)
     return compare(case, quantity, published, float(values.mean()), std_error)
 
 

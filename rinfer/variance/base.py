@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from rinfer.arrays import Floats, Integers
-from rinfer.sampling import Design, Draws
+from rinfer.sampling import Design, Draws, Shuffle, SubsampleShuffle, TableShuffle
 from rinfer.settings import Settings
 
 #: The part of a plan whose trees are averaged into the prediction.
@@ -58,13 +58,16 @@ class Sums(Protocol):
 class VarianceMethod(Settings):
     """Decides how subsamples are drawn, and turns their trees' predictions into a variance."""
 
-    #: The paper's methods use its normal interval and chi-squared test. The others use the
-    #: logit scale for a probability, and a test that inverts nothing.
+    #: The paper's methods use its normal interval, its permutation and its chi-squared test. The
+    #: others use the logit scale for a probability, permute each subsample, and invert nothing.
     follows_paper: ClassVar[bool]
 
     def plan(self, design: Design) -> dict[str, Draws]:
         """The trees to grow, by part. It also checks the method's arguments."""
         raise NotImplementedError
+
+    def shuffle(self, design: Design) -> Shuffle:
+        return TableShuffle(design) if self.follows_paper else SubsampleShuffle(design)
 
     def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
         raise NotImplementedError

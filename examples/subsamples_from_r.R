@@ -1,0 +1,12 @@
+# An R script of the kind that one may want to match: it draws its own subsamples.
+library(rpart)
+
+set.seed(2016)
+subsamples <- t(replicate(200, sample(nrow(mtcars), 12)))
+cars <- mtcars[c("Valiant", "Fiat 128"), ]
+trees <- apply(subsamples, 1, function(rows) {
+  predict(rpart(mpg ~ ., mtcars[rows, ], minsplit = 3), cars)
+})
+
+write.csv(subsamples, "subsamples.csv", row.names = FALSE)
+cat(sprintf("%.12f", rowMeans(trees)), "\n")

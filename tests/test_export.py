@@ -1,0 +1,129 @@
+"""replay.R reproduces every kind of result with R alone, and fails when a file is changed."""
+
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from plain_r import run_r
+from sklearn.linear_model import Ridge
+from support import few_trees
+
+from rinfer import Crossed, Ensemble, External, Internal, Jackknife, RandomForest, Rpart
+
+pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:All trees agree")]
+METHODS = [Internal(10, 6), External(15, 10, 4, 12), Jackknife(70), Crossed(24, 3)]
+ODD = ['a "b", `c`\né', "y", "=1+1", 7]
+
+
+def table(gaps):
+    generator = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            ODD[0]: generator.normal(size=80),
+            ODD[1]: generator.choice(["NA", "né", "x,y", "'"], 80),
+            ODD[2]: pd.Categorical(generator.integers(0, 6, 80), ordered=True),
+            ODD[3]: pd.array(generator.random(80) < 0.5, dtype="boolean"),
+        }
+    )
+    y = X[ODD[0]] + (X["y"] == "né") + X[ODD[2]].cat.codes / 3 + generator.normal(size=80)
+    return X.mask(generator.random(X.shape) < gaps), y.rename(None)
+
+
+def fit(learner, variance, response=lambda y: y):
+    X, y = table(gaps=0.15 if isinstance(learner, Rpart) else 0)
+    return Ensemble(learner, 20, variance, random_state=0).fit(X, response(y)), X
+
+
+def replay(script):
+    return subprocess.run(["Rscript", script], capture_output=True, text=True)
+
+
+def assert_replays(script):
+    done = replay(script)
+    assert done.returncode == 0 and "R agrees with Python" in done.stderr, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("variance", METHODS, ids=repr)
+@pytest.mark.parametrize("learner", [Rpart(5, cp=0.003), RandomForest(mtry=4)], ids=repr)
+def test_intervals_and_tests_replay(tmp_path, learner, variance):
+    model, X = fit(learner, variance)
+    assert_replays(model.export_r(tmp_path / "my intervals", X[:4], confidence_level=0.9))
+    for against in ("permuted", "reduced"):
+        assert_replays(model.export_r(tmp_path / against, X[:4], features=ODD[:2], against=against))
+
+
+@pytest.mark.parametrize("variance", METHODS, ids=repr)
+@pytest.mark.parametrize(
+    "response",
+    [lambda y: y > 2.5, lambda y: 1e9 + y / 100, lambda y: 0 * y + 0.1],
+    ids=["probability", "offset", "constant"],
+)
+def test_awkward_responses_replay(tmp_path, variance, response):
+    model, X = fit(RandomForest(maxnodes=6, replace=True), variance, response)
+    assert_replays(model.export_r(tmp_path, X[:9]))
+
+
+@pytest.mark.parametrize("variance", METHODS[::2], ids=repr)
+def test_one_point_and_singular_tests_replay(tmp_path, variance):
+    model, X = fit(Rpart(cp=-0.5, maxdepth=2), variance)
+    assert_replays(model.export_r(tmp_path, X[:1]))
+    assert_replays(model.export_r(tmp_path, X[:1], features="y", overwrite=True))
+    assert_replays(model.export_r(tmp_path, X.iloc[[0, 1, 1]], features=ODD[0], overwrite=True))
+    model, X = fit(Rpart(minsplit=99), variance)
+    assert_replays(model.export_r(tmp_path, X[:3], features="y", overwrite=True))
+
+
+def test_numbers_survive_exactly(tmp_path):
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=500) * 10.0 ** generator.integers(-300, 300, 500)
+    x[:4] = [0.1, 2.0**53 + 2, 1.7976931348623157e308, 2.2250738585072014e-308]
+    model = Ensemble(variance=Internal(2, 2), random_state=0).fit(x[:, None], np.arange(500))
+    model.export_r(tmp_path, [[0.1]])
+    run_r("-e", "writeBin(read.csv('data.csv', colClasses = 'numeric')$x1, 'x')", cwd=tmp_path)
+    np.testing.assert_array_equal(np.fromfile(tmp_path / "x"), x)
+
+
+@pytest.mark.parametrize("features", [None, ["y"]])
+@pytest.mark.parametrize(
+    ("name", "column", "value"),
+    [
+        ("data", "y", "40"),
+        ("points", "x1", "-9"),
+        ("trees", "seed", "1"),
+        ("python_result", "std_error", "0.5"),
+        ("python_result", "std_error", "NA"),
+    ],
+)
+def test_a_tampered_file_fails(tmp_path, features, name, column, value):
+    model, X = fit(RandomForest(), Internal(10, 6))
+    script = model.export_r(tmp_path, X[:3], features=features)
+    frame = pd.read_csv(tmp_path / f"{name}.csv", dtype=str)
+    frame.loc[0, column] = value
+    frame.to_csv(tmp_path / f"{name}.csv", index=False)
+    done = replay(script)
+    assert done.returncode == 1 and "R DIFFERS from Python" in done.stderr
+
+
+def test_the_script_uses_only_exported_functions_and_none_of_the_users_text(tmp_path):
+    model, X = fit(Rpart(), Jackknife(20))
+    text = model.export_r(tmp_path, X[:3]).read_text()
+    assert not any(part in text for part in (":::", ".Call", "asNamespace", "é"))
+    names = pd.read_csv(tmp_path / "features.csv")["name"].tolist()
+    assert names == [ODD[0], "y", "'=1+1", "7"]
+
+
+def test_nothing_of_the_users_is_overwritten(tmp_path):
+    model, X = fit(Rpart(), Internal(2, 2))
+    (tmp_path / "data.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="already holds data.csv. Choose another"):
+        model.export_r(tmp_path, X[:1], overwrite=True)
+    assert (tmp_path / "data.csv").read_text() == "mine"
+    model.export_r(tmp_path / "new", X[:1])
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        model.export_r(tmp_path / "new", X[:1])
+
+
+def test_a_python_learner_cannot_be_exported(tmp_path, mars):
+    with pytest.raises(ValueError, match="R cannot regrow Ridge"):
+        Ensemble(Ridge()).fit(*mars).export_r(tmp_path, mars[0])
