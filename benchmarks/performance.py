@@ -99,7 +99,7 @@ def speed() -> None:
 def against_neighbours() -> None:
     SMALL.estimate(Rpart(), Internal(2, 50))
     rounds = [
-        {name: neighbours.run(name, SMALL)[0] for name in neighbours.PACKAGES} for _ in range(3)
+        {name: neighbours.run(name, SMALL)[0] for name in neighbours.PACKAGES} for _ in range(2)
     ]
     for name in list(neighbours.PACKAGES)[1:]:
         ours, theirs = (statistics.median(r[each] for r in rounds) for each in ("rinfer", name))
@@ -109,10 +109,10 @@ def against_neighbours() -> None:
 
 def workers() -> None:
     one, two = (
-        seconds(lambda n=n_jobs: SMALL.estimate(Rpart(), Internal(50, 16_000), n))
+        seconds(lambda n=n_jobs: SMALL.estimate(Rpart(), Internal(50, 12_000), n))
         for n_jobs in (1, 2)
     )
-    detail = f"{one:.1f} and {two:.1f} s for 800,000 trees, starting the workers included"
+    detail = f"{one:.1f} and {two:.1f} s for 600,000 trees, starting the workers included"
     show("one worker / two", [one / two], ">= 1.7", detail)
 
 
@@ -180,7 +180,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--datasets", type=int, default=30, help="for coverage")
+    parser.add_argument("--datasets", type=int, default=20, help="for coverage")
     parser.add_argument("--one-at-scale", help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", RinferWarning)

@@ -34,7 +34,7 @@ fast_rpart_options <- function(setup, n_categories) {
   if (!setup$has_missing && !anyNA(setup$points) && all(n_categories == 0L)) {
     control$maxsurrogate <- 0
   }
-  as.double(unlist(control))
+  vapply(control, as.double, 0)
 }
 
 rpart_fast <- function(setup) {
@@ -43,6 +43,7 @@ rpart_fast <- function(setup) {
   n_categories <- setup$n_levels * (1L - setup$ordered)
   fit_options <- fast_rpart_options(setup, n_categories)
   use_surrogates <- as.integer(setup$control$usesurrogate)
+  has_surrogates <- fit_options[["maxsurrogate"]] > 0
   has_missing <- setup$has_missing
   costs <- rep(1, length(n_categories))
   # An ordered level that equals the cut goes with the levels below it, where a
@@ -52,6 +53,8 @@ rpart_fast <- function(setup) {
   points_shape <- dim(points)
   points_missing <- as.integer(is.na(points))
   no_categories <- c(0L, 0L)
+  layout_columns <- c(5L, 3L, 4L, 2L)
+  weights <- rep(1, setup$subsample_size)
 
   function(x, y, seed) {
     if (has_missing) {
@@ -59,22 +62,25 @@ rpart_fast <- function(setup) {
       x <- x[, usable, drop = FALSE]
       y <- y[usable]
     }
+    # The routine counts the rows of x, and ignores any weights beyond them.
     fit <- .Call(
-      fit_routine, n_categories, 1L, fit_options, 0, 0L, 0L,
-      y, t.default(x), rep.int(1, length(y)), 1L, costs
+      fit_routine, n_categories, 1L, fit_options, 0, 0L, 0L, y, t.default(x), weights, 1L, costs
     )
     # Columns: number, first split, primary splits, surrogates, size.
     nodes <- fit$inode
     # Columns: feature, count, direction or number of levels.
     splits <- fit$isplit
     categories <- fit$csplit
-    # The routine reads node numbers and split features from the start of their
-    # arguments, which is the first column of each matrix.
+    # Size, competing splits, surrogates and first split. The competing splits
+    # are counted only to step over them to the surrogates.
+    layout <- nodes[, layout_columns, drop = FALSE]
+    if (has_surrogates) layout[, 2L] <- 0L
+    # The routine reads a count from the start of a dim(), and node numbers and
+    # split features from the first column of their matrices.
     leaves <- .Call(
-      walk_routine, points_shape, dim(nodes)[1L], dim(splits)[1L],
+      walk_routine, points_shape, dim(nodes), dim(splits),
       if (is.null(categories)) no_categories else dim(categories),
-      nodes, c(nodes[, 5L], nodes[, 3L] - 1L, nodes[, 4L], nodes[, 2L]),
-      splits, c(splits[, 2:3], fit$dsplit),
+      nodes, layout, splits, c(splits[, 2:3], fit$dsplit),
       if (is.null(categories)) no_categories else categories,
       use_surrogates, points, points_missing
     )

@@ -19,7 +19,7 @@ BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 # Dollar signs in the user's names are text, never mathematics.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-_MOST_LABELS = 30
+_MOST_LABELS = 24
 _SMALLEST_PVALUE = 1e-20
 
 
@@ -55,7 +55,10 @@ def plot_intervals(
     ax.set_xlabel("point" if along.name is None else str(along.name), **_LITERAL)
     ax.set_ylabel(f"expected prediction of {info.target}", **_LITERAL)
     ax.set_title(f"n = {info.n:,}, k = {info.k:,}, m = {info.m:,}", fontsize="medium")
-    ax.legend(frameon=False)
+    # Room above the highest interval, so that the legend covers none.
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.1 * (top - bottom))
+    ax.legend(frameon=False, loc="upper center", ncols=3, fontsize="small")
     return ax
 
 

@@ -63,8 +63,10 @@ def package_version(package: str) -> str:
 
 class _Session:
     def __init__(self, installation: rinstall.RInstallation) -> None:
-        from rpy2 import rinterface
-        from rpy2.rinterface_lib import embedded, openrlib
+        # The import asks an Rscript for one variable, which is quicker with no package to load.
+        with _environment(R_DEFAULT_PACKAGES="NULL"):
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded, openrlib
 
         self.installation = installation
         self._rpy2 = rinterface
@@ -127,8 +129,12 @@ def _session() -> _Session:
         raise RSetupError(rinstall.missing_r_message())
     if problem := rinstall.rpy2_problem(installation):
         raise RSetupError(problem)
+    # rpy2 parses the output of Rscript as it starts, and fails on a profile that prints. It also
+    # puts the system's libraries first for child processes, which can hand a Python worker
+    # another Python's libpython.
+    startup = _environment(R_PROFILE_USER=os.devnull, LD_LIBRARY_PATH=None)
     try:
-        with _startup_environment(), warnings.catch_warnings():
+        with startup, warnings.catch_warnings():
             # rpy2 warns of each variable that R sets, and of starting in a thread.
             warnings.simplefilter("ignore")
             session = _Session(installation)
@@ -150,15 +156,10 @@ def _user_profile() -> Path | None:
 
 
 @contextlib.contextmanager
-def _startup_environment() -> Iterator[None]:
-    """Hide the user's R profile while R starts, and undo what rpy2 does to the library path.
-
-    rpy2 parses the output of Rscript as it starts, and fails on a profile that prints. And it
-    puts the system's libraries first for child processes, which can hand a Python worker
-    another Python's libpython.
-    """
-    before = {name: os.environ.get(name) for name in ("R_PROFILE_USER", "LD_LIBRARY_PATH")}
-    os.environ["R_PROFILE_USER"] = os.devnull
+def _environment(**values: str | None) -> Iterator[None]:
+    """Set variables, or with None leave them be, and put all of them back afterwards."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update({name: value for name, value in values.items() if value is not None})
     try:
         yield
     finally:

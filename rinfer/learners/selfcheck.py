@@ -23,6 +23,7 @@ def check_cases(with_missing: bool) -> Iterator[tuple[Table, Sample, Floats]]:
     x = np.column_stack([np.sin(row * 1.7), row % 4, row * 3 % 7 + 1, row * 5 % 11 + 1])
     y = 3 * x[:, 0] + x[:, 1] + x[:, 2] * 5 % 7 + x[:, 3] / 2 + np.cos(row * 2.3)
     gappy = np.where(np.sin(np.arange(x.size) ** 2).reshape(x.shape) > 0.85, np.nan, x)
+    gappy[3] = np.nan
     rows, seeds = np.array([row[0::3], row[1::3]]), np.array([1, 2])
     cases = [(x, 2), (x, 4), (gappy, 4)] if with_missing else [(x, 2), (x, 4)]
     for values, n_features in cases:

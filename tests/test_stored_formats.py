@@ -1,0 +1,40 @@
+"""What users stored must open in every later version. The files in stored/ are never remade."""
+
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from rinfer import replicate
+from rinfer.replication.level import Level
+
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_models_of_format_1():
+    """Each variance method and both learners, with the results that they gave when stored."""
+    stored = pickle.loads((STORED / "models-1.pickle").read_bytes())
+    assert len(stored["models"]) == 4
+    for model, numbers in zip(stored["models"], stored["results"], strict=True):
+        estimate = model.estimate(stored["points"])
+        test = model.test_features("site", stored["points"])
+        found = [*estimate.mean, *estimate.std_error, test.statistic]
+        np.testing.assert_allclose(found, numbers, rtol=1e-9)
+    assert [model.label_ for model in stored["models"]] == [None, None, "yes", None]
+
+
+def test_checkpoints_of_format_1(tmp_path, monkeypatch):
+    shutil.copytree(STORED / "checkpoints-1", tmp_path / "checkpoints")
+    monkeypatch.setattr(Level, "compute", lambda *_: pytest.fail("a stored unit was not used"))
+    result = replicate("level", tmp_path, quick=True, n_datasets=3, n_jobs=1)
+    assert result.details["statistic"].round(3).tolist() == [
+        11.07,
+        5.241,
+        6.678,
+        4.258,
+        4.841,
+        12.994,
+    ]
