@@ -90,6 +90,16 @@ def test_points_are_matched_by_name_and_levels_by_value():
         np.testing.assert_array_equal(trees(X, points=one_point), trees(X)[:, [7]])
 
 
+def test_points_are_never_matched_by_accident():
+    column = pd.Series(np.arange(60.0))
+    np.testing.assert_array_equal(trees(column), trees(column.to_numpy()[:, None]))
+    numbers = X[["size", "flag"]].to_numpy()
+    with pytest.raises(ValueError, match="3 features, but Ensemble is expecting 2"):
+        trees(numbers, points=pd.DataFrame(np.column_stack([Y, numbers])))
+    with pytest.raises(ValueError, match="lacks the column 'size'"):
+        trees(X.to_dict("records"), points=X.rename(columns={"size": "weight"}))
+
+
 def test_the_model_keeps_its_own_copy():
     data, learner = X[["size", "flag"]].to_numpy().copy(), Rpart()
     model = fit(data, learner=learner)

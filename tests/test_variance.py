@@ -167,3 +167,10 @@ def test_too_few_trees_are_reported_with_a_number_that_does(mars):
     assert (
         model.set_params(variance__n_trees=advised).fit(*mars).estimate(mars[0][:10]).warnings == ()
     )
+
+
+def test_a_handful_of_trees_is_too_few_however_small_k_is():
+    y = np.random.default_rng(0).normal(size=50_000)
+    model = Ensemble(MEAN, 2, Jackknife(5), random_state=0).fit(y[:, None], y)
+    with pytest.warns(RinferWarning, match="5 trees are too few.*About 51 would do: raise n_trees"):
+        model.estimate([[0.0]])

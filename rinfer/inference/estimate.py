@@ -240,7 +240,7 @@ def estimate(forest: Forest, points: Points) -> Estimate:
         )
     if moments.trees_needed is not None and (needed := moments.trees_needed[~agree]).any():
         where = f" at {np.count_nonzero(needed):,} of {len(agree):,} points"
-        cautions.append(report.too_few_trees(info, needed.max(), where))
+        cautions.append(report.too_few_trees(forest, needed.max(), where))
     for caution in cautions:
         warn(caution)
 

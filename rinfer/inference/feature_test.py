@@ -161,7 +161,7 @@ def answer(forest: Forest, questions: Sequence[Question], points: Points) -> lis
         )
     all_moments, versions = forest.compare(comparisons, points.values)
     info = report.describe_run(forest, versions)
-    shared = _shared_cautions(forest, info, all_moments)
+    shared = _shared_cautions(forest, all_moments)
     tests = [
         _conclude(forest, question, moments, points, info, shared)
         for question, moments in zip(questions, all_moments, strict=True)
@@ -222,7 +222,7 @@ def _conclude(
     )
 
 
-def _shared_cautions(forest: Forest, info: RunInfo, all_moments: list[Moments]) -> list[str]:
+def _shared_cautions(forest: Forest, all_moments: list[Moments]) -> list[str]:
     method, n_points = forest.method, len(all_moments[0].mean)
     cautions = []
     if isinstance(method, FixedPointMethod) and 2 * n_points > method.n_fixed:
@@ -233,7 +233,7 @@ def _shared_cautions(forest: Forest, info: RunInfo, all_moments: list[Moments]) 
         )
     needed = [each.trees_needed[0] for each in all_moments if each.trees_needed is not None]
     if any(needed):
-        cautions.append(report.too_few_trees(info, max(needed)))
+        cautions.append(report.too_few_trees(forest, max(needed)))
     return cautions
 
 

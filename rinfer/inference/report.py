@@ -132,9 +132,10 @@ def noise_notes(share: float | None) -> list[str]:
     return [f"About {share:.0%} of the variance estimate is Monte Carlo noise{advice}."]
 
 
-def too_few_trees(info: RunInfo, needed: float, where: str = "") -> str:
+def too_few_trees(forest: Forest, needed: float, where: str = "") -> str:
     step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
     return (
-        f"{info.m:,} trees are too few for the variance to be trusted{where}. "
-        f"About {math.ceil(needed / step) * step:,} would do."
+        f"{forest.plan[ENSEMBLE].n_trees:,} trees are too few for the variance to be trusted"
+        f"{where}. About {math.ceil(needed / step) * step:,} would do: "
+        f"raise {forest.method.size_argument}."
     )

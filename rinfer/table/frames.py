@@ -10,8 +10,10 @@ from scipy import sparse
 from rinfer.errors import listed
 
 
-def has_names(data: Any) -> bool:
-    return isinstance(data, pd.Series | Mapping) or hasattr(data, "columns")
+def has_names(data: Any, frame: pd.DataFrame) -> bool:
+    """Whether the user named the columns of ``frame``, which ``as_frame`` made of ``data``."""
+    is_pandas = isinstance(data, pd.Series | pd.DataFrame)
+    return is_pandas or isinstance(data, Mapping) or not isinstance(frame.columns, pd.RangeIndex)
 
 
 def unmasked(data: Any) -> Any:

@@ -63,7 +63,7 @@ class Table:
             frame = frame.iloc[positions]
         features = tuple(Feature.learn(name, column) for name, column in frame.items())
         x = _encode(features, frame, "X")
-        return cls(x, values[positions], positions, features, response, has_names(X))
+        return cls(x, values[positions], positions, features, response, has_names(X, frame))
 
     @property
     def names(self) -> list[Hashable]:
@@ -71,12 +71,11 @@ class Table:
 
     def points(self, points: Any) -> Points:
         """Encode points, matching columns by name where both sides have names."""
-        if isinstance(points, pd.Series) and set(self.names) <= set(points.index):
+        if isinstance(points, pd.Series) and self._is_one_row(points):
             points = points.to_frame().T
         frame = as_frame(points, "points")
-        is_positional = not has_names(points) and isinstance(frame.columns, pd.RangeIndex)
         absent = [name for name in self.names if name not in frame.columns]
-        if is_positional or (absent and not self.named):
+        if not (self.named and has_names(points, frame)):
             if frame.shape[1] != len(self.features):
                 raise ValueError(
                     f"X has {frame.shape[1]} features, but Ensemble is expecting "
@@ -109,6 +108,12 @@ class Table:
             if name not in place:
                 raise ValueError(f"There is no feature {name!r}. {suggest(name, place)}")
         return tuple(sorted({place[name] for name in names}))
+
+    def _is_one_row(self, points: pd.Series) -> bool:
+        """A Series is a row if the features index it, and else the only feature's column."""
+        # A lone feature called 0 would be in the index of any plain column.
+        is_telling = len(self.features) > 1 or isinstance(self.names[0], str)
+        return is_telling and set(self.names) <= set(points.index)
 
     def _decode(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         decoded = {j: feature.decode(values[:, j]) for j, feature in enumerate(self.features)}

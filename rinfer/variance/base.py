@@ -61,6 +61,8 @@ class VarianceMethod(Settings):
     #: The paper's methods use its normal interval, its permutation and its chi-squared test. The
     #: others use the logit scale for a probability, permute each subsample, and invert nothing.
     follows_paper: ClassVar[bool]
+    #: The argument to raise when the variance is too noisy.
+    size_argument: ClassVar[str]
 
     def plan(self, design: Design) -> dict[str, Draws]:
         """The trees to grow, by part. It also checks the method's arguments."""

@@ -29,6 +29,7 @@ class Crossed(VarianceMethod):
     """
 
     follows_paper = False
+    size_argument = "n_subsamples"
     _always_shown = ("n_subsamples", "n_seeds")
 
     def __init__(self, n_subsamples: int = 1000, n_seeds: int = 20) -> None:

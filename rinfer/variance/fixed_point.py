@@ -11,6 +11,7 @@ from rinfer.variance.running import RunningMoments, column_sums, diagonal, scatt
 
 class FixedPointMethod(VarianceMethod):
     follows_paper = True
+    size_argument = "n_mc"
     n_fixed: int
     n_mc: int
 

@@ -1,5 +1,6 @@
 """The infinitesimal jackknife for subsampling, with its Monte Carlo bias removed."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,6 +38,7 @@ class Jackknife(VarianceMethod):
     """
 
     follows_paper = False
+    size_argument = "n_trees"
     _always_shown = ("n_trees",)
 
     def __init__(self, n_trees: int = 10_000) -> None:
@@ -122,4 +124,7 @@ class JackknifeSums:
         tolerable = guess * (np.sqrt(1 + n * _ADVISED_ERROR**2 / 2) - 1)
         factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
         needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
+        if math.sqrt(2 / (m - 1)) > _TOLERATED_ERROR:
+            # Even the variance of single trees is unsteady.
+            needed = np.maximum(needed, 1 + 2 / _ADVISED_ERROR**2)
         return np.broadcast_to(needed, self.trees.spread.shape)
