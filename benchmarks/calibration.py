@@ -161,8 +161,8 @@ FOREST = RandomForest(mtry=3)
 CASES: dict[str, Coverage | Rejections] = {
     "power": Rejections(beta=3),
     "noise": Rejections(beta=0, point_counts=(5, 20, 41)),
-    "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE, times_datasets=0.4),
-    "proxy": Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.2),
+    "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE, times_datasets=0.24),
+    "proxy": Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.1),
     "slr-200": Coverage(datasets.make_slr, 200, 30, SLR_POINTS, times_datasets=2),
     "slr-1000": Coverage(datasets.make_slr, 1000, 60, SLR_POINTS, times_datasets=2),
     "mars-500": Coverage(datasets.make_mars, 500, 50, MARS_POINTS),

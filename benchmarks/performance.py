@@ -162,7 +162,9 @@ def coverage(n_datasets: int) -> None:
     for name, records in complete(checkpoint, units, coverage_of_one, n_jobs=-1).items():
         mean, std_error = np.swapaxes([record["result"] for record in records], 0, 1)
         others = (mean.sum(axis=0) - mean) / (n_datasets - 1)
-        covered = (np.abs(mean - others) <= 1.96 * std_error).mean(axis=1)
+        # That mean has an error of its own, which would make every package look worse.
+        distance = np.abs(mean - others) / np.sqrt(1 + 1 / (n_datasets - 1))
+        covered = (distance <= 1.96 * std_error).mean(axis=1)
         ratio = (np.nanmean(std_error**2, axis=0) / mean.var(axis=0, ddof=1)).mean()
         margin = 1.96 * covered.std(ddof=1) / n_datasets**0.5
         print(

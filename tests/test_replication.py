@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from support import environment_with, wait_for
 
-from rinfer import datasets, list_studies, replicate
+from rinfer import Ensemble, External, datasets, list_studies, replicate
 from rinfer.cli import main
-from rinfer.replication import verdicts
+from rinfer.replication import published, verdicts
 from rinfer.replication.checkpoint import Checkpoint, Unit, complete
 from rinfer.replication.ebird import EBird
+from rinfer.replication.level import Level
 
 
 def test_the_generators_are_the_papers():
@@ -41,10 +42,10 @@ def test_verdicts_follow_from_the_monte_carlo_error():
 
 
 def test_the_list_gives_each_studys_cost(capsys):
-    # 250 data sets, two trees a subsample, and 1,000 + 50,000 + 5,000 and 50,000 subsamples.
-    assert list_studies().loc["level", "trees"] == 250 * 2 * 106_000
+    # 250 data sets, two trees a subsample, and 1,000 + 50,000 + 5,000 subsamples.
+    assert list_studies().loc["level", "trees"] == 250 * 2 * 56_000
     assert main(["replicate"]) == 0
-    assert "53,000,000" in capsys.readouterr().out
+    assert "28,000,000" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -62,6 +63,16 @@ def test_a_quick_study_writes_its_files_and_says_it_is_quick(tmp_path, study, n_
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == [f"{study}_{f}" for f in figures]
     means = result.table[result.table["quantity"].isin(["mean", "expected prediction"])]
     np.testing.assert_allclose(means["replicated"], means["published"], atol=1.5)
+
+
+@pytest.mark.filterwarnings("ignore:The number of points")
+def test_the_level_study_shares_trees_and_still_gives_externals_statistic():
+    generator = Unit("test").generator(0)
+    X, y = datasets.make_mars(1000, n_features=6, random_state=generator)
+    model = Ensemble(None, 75, External(1000, 50, 100, 5000), None, int(generator.integers(2**31)))
+    test = model.fit(X, y).test_features("x6", published.central_points(0), "reduced")
+    found = Level(quick=True).compute(Unit("test"))["external"]
+    assert found == pytest.approx({"statistic": test.statistic, "pvalue": test.pvalue})
 
 
 def test_a_killed_study_resumes_to_the_same_numbers(tmp_path):

@@ -32,9 +32,9 @@ def test_checkpoints_of_format_1(tmp_path, monkeypatch):
     result = replicate("level", tmp_path, quick=True, n_datasets=3, n_jobs=1)
     assert result.details["statistic"].round(3).tolist() == [
         11.07,
-        5.241,
-        6.678,
-        4.258,
-        4.841,
-        12.994,
+        6.684,
+        11.993,
+        18.547,
+        2.841,
+        14.763,
     ]

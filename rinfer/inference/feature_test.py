@@ -65,6 +65,8 @@ class FeatureTest:
         mu: the baseline's predictions less those of the ensemble it is tested against.
     covariance : ndarray of shape (N, N)
         Sigma, the estimated covariance of ``difference``.
+    zeta_1, zeta_k : ndarray of shape (N, N)
+        Its two parameters, the paper's Sigma_1 and Sigma_k; see :class:`Estimate`.
     monte_carlo_share : float or None
         The share of the trace of Sigma that is Monte Carlo noise, under ``Internal`` and
         ``External``. The other methods subtract that noise.
@@ -82,6 +84,8 @@ class FeatureTest:
     df: int
     difference: Floats
     covariance: Floats
+    zeta_1: Floats
+    zeta_k: Floats
     monte_carlo_share: float | None
     features: list[Hashable]
     baseline: str
@@ -211,6 +215,8 @@ def _conclude(
         df=outcome.df,
         difference=moments.mean,
         covariance=moments.variance,
+        zeta_1=moments.zeta_1,
+        zeta_k=moments.zeta_k,
         monte_carlo_share=share,
         features=features,
         baseline=question.baseline,

@@ -36,7 +36,6 @@ class EBird(Study):
 
     name = "ebird"
     title = "eBird: monthly intervals, and the tests of month and year"
-    quick_datasets = 2
     quick_cuts = f"n_fixed={_QUICK_N_FIXED}, n_mc={_QUICK_N_MC}, and k at most {_QUICK_MOST_K}"
 
     def settings(self) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
 from rinfer import datasets
 from rinfer.ensemble import Ensemble
+from rinfer.inference import FeatureTest
 from rinfer.replication import published
 from rinfer.replication.checkpoint import Record, Unit
 from rinfer.replication.published import LEVELS, TEST_K, TEST_M, TEST_N, TEST_POINTS
@@ -27,22 +29,30 @@ class Level(Study):
     quick_cuts = "few data sets, and n_mc=100 for 1000, which inflates the covariance"
 
     def units(self) -> dict[Unit, int]:
-        trees = 2 * (2 * _N_FIXED * self._n_mc + TEST_M + _N_ZETA_K)
+        trees = 2 * (_N_FIXED * self._n_mc + TEST_M + _N_ZETA_K)
         return {Unit("test", number): trees for number in range(self.n_datasets)}
 
     def compute(self, unit: Unit) -> Record:
         generator = unit.generator(self.seed)
         X, y = datasets.make_mars(TEST_N, n_features=6, random_state=generator)
-        methods = {
-            "external": External(TEST_M, _N_FIXED, self._n_mc, _N_ZETA_K),
-            "internal": Internal(_N_FIXED, self._n_mc),
+        points, seed = published.central_points(self.seed), int(generator.integers(2**31))
+
+        def test(variance: External | Internal) -> FeatureTest:
+            model = Ensemble(None, TEST_K, variance, random_state=seed).fit(X, y)
+            return model.test_features("x6", points, "reduced")
+
+        # Under one seed External's groups are Internal's, so they are grown only once.
+        internal, rest = (
+            test(Internal(_N_FIXED, self._n_mc)),
+            test(External(TEST_M, 2, 2, _N_ZETA_K)),
+        )
+        sigma = TEST_K**2 / TEST_N * internal.zeta_1 + rest.zeta_k / TEST_M
+        statistic = rest.difference @ np.linalg.solve(sigma, rest.difference)
+        return {
+            "external": {"statistic": statistic, "pvalue": stats.chi2.sf(statistic, TEST_POINTS)},
+            "internal": {"statistic": internal.statistic, "pvalue": internal.pvalue},
+            "versions": internal.info.versions,
         }
-        record = {}
-        for name, variance in methods.items():
-            model = Ensemble(None, TEST_K, variance, random_state=generator).fit(X, y)
-            test = model.test_features("x6", published.central_points(self.seed), "reduced")
-            record[name] = {"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}
-        return {**record, "versions": test.info.versions}
 
     def compare(self, records: Records) -> list[Row]:
         pvalues = self.details(records).pivot(index="dataset", columns="method", values="pvalue")
@@ -79,6 +89,7 @@ class Level(Study):
             "The paper does not say how many trees gave the external Sigma_k here, so it is the "
             f"{_N_ZETA_K:,} of its previous study. Its 41 central points are random and not "
             "printed, so these are others.",
+            "On each data set the two methods share the trees of their fixed-point groups.",
         ]
 
     @property

@@ -26,7 +26,7 @@ class Study:
     name: ClassVar[str]
     title: ClassVar[str]
     #: The data sets of its quick form, and what else that form cuts.
-    quick_datasets: ClassVar[int]
+    quick_datasets: ClassVar[int] = 0
     quick_cuts: ClassVar[str]
 
     def settings(self) -> dict[str, Any]:
