@@ -85,7 +85,10 @@ def complete(
     with (
         progress_bar(sum(trees.values()), "trees", sum(trees[unit] for unit in records)) as bar,
         contextlib.closing(map_in_order(compute_quietly, todo, n_jobs)) as results,
+        warnings.catch_warnings(),
     ):
+        # joblib replaces a worker once randomForest has leaked much in it, and no work is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         for unit, record in zip(todo, results, strict=True):
             records[unit] = checkpoint.save(unit, record)
             bar.update(trees[unit])

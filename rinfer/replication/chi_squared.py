@@ -48,12 +48,17 @@ class ChiSquared(Study):
         return {unit.case: getattr(test, unit.case), "versions": test.info.versions}
 
     def compare(self, records: Records) -> list[Row]:
-        rows = []
-        for label, df, values in self._statistics(records):
+        def compare_with_df(label: str, quantity: str, df: int, values: np.ndarray) -> Row:
             # The statistics' own noise, and that of the one covariance that they share.
             error = math.sqrt(values.var(ddof=1) / len(values) + 2 * df / (_N_FIXED - 1))
+            return compare(label, quantity, df, values.mean(), error)
+
+        rows = []
+        both = zip(self._statistics(records), self._statistics(records, centre=True), strict=True)
+        for (label, df, values), (_, _, centred) in both:
             rejected = values > stats.chi2.isf(0.05, df)
-            rows.append(compare(label, "mean statistic", df, values.mean(), error))
+            rows.append(compare_with_df(label, "mean statistic", df, values))
+            rows.append(compare_with_df(label, "mean statistic, centred", df, centred))
             rows.append(compare_rate(label, "share above the 0.95 quantile", 0.05, rejected, None))
         return rows
 
@@ -75,15 +80,22 @@ class ChiSquared(Study):
             "The paper prints no numbers for this figure, so the published column is what "
             "chi-squared implies. As in the paper, the covariance is estimated once, on one data "
             "set. Its central points are random and not printed, so these are others.",
+            "The centred statistic has the mean difference over the data sets removed, which is "
+            "what dropping a noise feature does to the expected prediction.",
         ]
 
     @property
     def _n_mc(self) -> int:
         return 500 if self.quick else 5000
 
-    def _statistics(self, records: Records) -> list[tuple[str, int, np.ndarray]]:
+    def _statistics(
+        self, records: Records, centre: bool = False
+    ) -> list[tuple[str, int, np.ndarray]]:
         covariance = np.array(records["covariance"][0]["covariance"])
         differences = np.array([record["difference"] for record in records["difference"]])
+        if centre:
+            count = len(differences)
+            differences = (differences - differences.mean(axis=0)) * math.sqrt(count / (count - 1))
         firsts = {
             **{("equally spaced", count): (TEST_POINTS - count) // 2 for count in _POINT_COUNTS},
             **{("central", count): TEST_POINTS for count in _POINT_COUNTS},
