@@ -165,7 +165,7 @@ def coverage(n_datasets: int) -> None:
         # That mean has an error of its own, which would make every package look worse.
         distance = np.abs(mean - others) / np.sqrt(1 + 1 / (n_datasets - 1))
         covered = (distance <= 1.96 * std_error).mean(axis=1)
-        ratio = (np.nanmean(std_error**2, axis=0) / mean.var(axis=0, ddof=1)).mean()
+        ratio = np.nanmean(std_error**2) / mean.var(axis=0, ddof=1).mean()
         margin = 1.96 * covered.std(ddof=1) / n_datasets**0.5
         print(
             f"{name:<10}coverage {covered.mean():.3f} +- {margin:.3f}, estimated / true variance "
@@ -182,7 +182,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--datasets", type=int, default=20, help="for coverage")
+    parser.add_argument("--datasets", type=int, default=12, help="for coverage")
     parser.add_argument("--one-at-scale", help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", RinferWarning)
