@@ -98,7 +98,9 @@ class Rejections:
     beta: float
     point_counts: tuple[int, ...] = (20,)
     against: str = "permuted"
+    #: Whether x6 tracks x4 in the data, and at the points.
     is_proxy: bool = False
+    is_proxy_at_points: bool = False
     methods: dict[str, Any] = dataclasses.field(default_factory=lambda: METHODS)
     times_datasets: float = 1
 
@@ -107,6 +109,7 @@ class Rejections:
         points = generator.uniform(0.25, 0.75, (max(self.point_counts), 6))
         if self.is_proxy:
             X["x6"] = X["x4"] + generator.normal(0, 0.05, len(X))
+        if self.is_proxy_at_points:
             points[:, 5] = points[:, 3]
         y = y + self.beta * X["x6"]
         models = {
@@ -157,12 +160,14 @@ ALONG_X1 = np.column_stack([np.linspace(0.05, 0.95, 19), np.full((19, 4), 0.5)])
 BANDS = (0, 0.01, 0.03, 0.1, 0.9, 1)
 ONLY_JACKKNIFE = {"Jackknife": METHODS["Jackknife"]}
 FOREST = RandomForest(mtry=3)
+PROXY = Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.1)
 
 CASES: dict[str, Coverage | Rejections] = {
     "power": Rejections(beta=3),
     "noise": Rejections(beta=0, point_counts=(5, 20, 41)),
     "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE, times_datasets=0.24),
-    "proxy": Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.1),
+    "proxy": dataclasses.replace(PROXY, is_proxy_at_points=True),
+    "proxy-apart": PROXY,
     "slr-200": Coverage(datasets.make_slr, 200, 30, SLR_POINTS, times_datasets=2),
     "slr-1000": Coverage(datasets.make_slr, 1000, 60, SLR_POINTS, times_datasets=2),
     "mars-500": Coverage(datasets.make_mars, 500, 50, MARS_POINTS),

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 MEANING = (
     "A small p-value says that the ensemble's expected predictions at these points differ. It "
-    "does not show a causal effect: a proxy for another feature is found significant too."
+    "does not show a causal effect: a proxy for another feature can be significant too."
 )
 REDUCED_CAVEAT = (
     "Dropping even a noise feature changes the trees, so confirm a rejection against 'reduced' "
