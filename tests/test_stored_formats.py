@@ -38,3 +38,12 @@ def test_checkpoints_of_format_1(tmp_path, monkeypatch):
         2.841,
         14.763,
     ]
+
+
+def test_results_pickled_by_the_first_release():
+    """Their pickles name the modules that held their classes then."""
+    stored = pickle.loads((STORED / "results-1.pickle").read_bytes())
+    assert [repr(result) for result in stored["results"]] == stored["printed"]
+    estimate, value_test, test, tests, _ = stored["results"]
+    np.testing.assert_array_equal(estimate.test(9.0).pvalue, value_test.pvalue)
+    assert estimate.plot() and test.plot() and tests.plot()
