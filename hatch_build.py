@@ -10,10 +10,10 @@ from hatchling.metadata.plugin.interface import MetadataHookInterface
 class DependenciesHook(MetadataHookInterface):
     def update(self, metadata: dict[str, Any]) -> None:
         # Run by path: importing the package would need its dependencies.
-        rinstall = runpy.run_path(str(Path(self.root, "rinfer", "rinstall.py")))
-        installation = rinstall["find_r"]()
+        install = runpy.run_path(str(Path(self.root, "rinfer", "r", "install.py")))
+        installation = install["find_r"]()
         metadata["scripts"] = dict(self.config["scripts"])
         metadata["dependencies"] = list(self.config["dependencies"])
         # rpy2 cannot be built without R. Leaving it out lets `rinfer doctor` say what to do.
         if installation is not None:
-            metadata["dependencies"].append(rinstall["rpy2_requirement"](installation.version))
+            metadata["dependencies"].append(install["rpy2_requirement"](installation.version))

@@ -17,9 +17,7 @@ import pandas as pd
 from scipy import special, stats
 
 from rinfer import Crossed, Ensemble, Internal, Jackknife, RandomForest, Rpart, datasets
-from rinfer.execution import Run
-from rinfer.inference.feature_test import Question, outcome_of
-from rinfer.replication.checkpoint import Checkpoint, Record, Unit, complete
+from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 SEED = 0
 TREES = 10_000
@@ -119,18 +117,8 @@ class Rejections:
         return {name: self._pvalues(model, points) for name, model in models.items()}
 
     def _pvalues(self, model: Ensemble, points: np.ndarray) -> list[float]:
-        """What test_features gives at the first 5, 20, ... points, growing the trees once."""
-        forest, comparison = model._forest(), Question((5,), "full", self.against).comparison()
-        sums = {
-            count: forest.method.sums(forest.design, count, True) for count in self.point_counts
-        }
-        job = forest.job(forest.plan, points, comparison)
-        with Run(2 * TREES, n_jobs=1) as run:
-            for batch in run.batches(job):
-                differences = forest.differences(batch, comparison)
-                for count, each in sums.items():
-                    each.add(batch.part, batch.start, batch.rows, differences[:, :count])
-        return [outcome_of(forest, each.moments()).pvalue for each in sums.values()]
+        tests = (model.test_features("x6", points[:n], self.against) for n in self.point_counts)
+        return [test.pvalue for test in tests]
 
     def summarise(self, records: list[Record]) -> Rows:
         return [

@@ -27,7 +27,7 @@ import numpy as np
 from workloads import Problem, mars, run_in_r, with_factors_and_gaps
 
 from rinfer import Internal, Jackknife, RandomForest, RinferWarning, Rpart
-from rinfer.replication.checkpoint import Checkpoint, Record, Unit, complete
+from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 REPEATS = 5
 SMALL = mars(1000, 5, k=75, n_points=41)

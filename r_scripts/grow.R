@@ -1,13 +1,13 @@
 # Grows batches of trees. Matrices hold an observation in each column, so that a
 # subsample is gathered from adjacent memory however large the table is.
 #
-# A learner is a function of a `setup` that returns `function(x, y, seed)`, which
-# grows one tree and gives its predictions at `setup$points`.
+# A learner is a function of a `setup` that returns two functions: `grow(x, y, seed)`
+# for one tree, and `join(trees)`, which makes plain vectors of a list of its results.
 
 tables <- new.env(parent = emptyenv())
 
-store_table <- function(token, features, response) {
-  tables[[token]] <- list(features = features, response = response)
+store_table <- function(token, features) {
+  tables[[token]] <- features
   NULL
 }
 
@@ -16,25 +16,27 @@ drop_table <- function(token) {
   NULL
 }
 
-# `rows` has a subsample in each column. The features in `permuted`, which are
-# positions in `columns`, are read from the rows in `donors` instead.
-grow_batch <- function(token, learner, setup, columns, rows, seeds,
+# `rows` and `responses` have a subsample in each column. The features in `permuted`,
+# which are positions in `columns`, are read from the rows in `donors` instead.
+grow_batch <- function(token, learner, setup, columns, rows, responses, seeds,
                        permuted = NULL, donors = NULL) {
-  features <- tables[[token]]$features
-  response <- tables[[token]]$response
+  features <- tables[[token]]
   use_default_generator()
-  grow_one <- get(learner)(setup)
-  predictions <- matrix(0, ncol(setup$points), length(seeds))
+  grower <- get(learner)(setup)
+  grow <- grower$grow
+  trees <- vector("list", length(seeds))
   for (tree in seq_along(seeds)) {
-    subsample <- rows[, tree]
-    x <- features[columns, subsample, drop = FALSE]
+    x <- features[columns, rows[, tree], drop = FALSE]
     if (!is.null(donors)) {
       x[permuted, ] <- features[columns[permuted], donors[, tree]]
     }
-    predictions[, tree] <- grow_one(x, response[subsample], seeds[tree])
+    trees[[tree]] <- grow(x, responses[, tree], seeds[tree])
   }
-  dim(predictions) <- NULL
-  predictions
+  grower$join(trees)
+}
+
+join_predictions <- function(trees) {
+  as.double(unlist(trees, use.names = FALSE))
 }
 
 # The data frame that the exported functions take. Its names and levels are made

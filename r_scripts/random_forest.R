@@ -3,7 +3,7 @@
 random_forest_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- setup$control
-  function(x, y, seed) {
+  grow <- function(x, y, seed) {
     set.seed(seed)
     tree <- randomForest::randomForest(
       as_frame(x, setup), y,
@@ -13,14 +13,13 @@ random_forest_public <- function(setup) {
     )
     stats::predict(tree, points)
   }
+  list(grow = grow, join = join_predictions)
 }
 
 random_forest_fast <- function(setup) {
   routine <- get("regRF", asNamespace("randomForest"), inherits = FALSE)
   control <- setup$control
-  points <- setup$points
-  n_points <- ncol(points)
-  n_features <- nrow(points)
+  n_features <- length(setup$n_levels)
   size <- setup$subsample_size
   # One category marks a feature that is split by order.
   n_categories <- pmax(setup$n_levels * (1L - setup$ordered), 1L)
@@ -37,13 +36,12 @@ random_forest_fast <- function(setup) {
   node_doubles <- double(n_nodes)
   node_integers <- integer(n_nodes)
   feature_doubles <- double(n_features)
-  point_doubles <- double(n_points)
 
-  function(x, y, seed) {
+  grow <- function(x, y, seed) {
     # randomForest centres the response, and the rounding decides tied splits.
     centre <- mean.default(y)
     set.seed(seed)
-    .C(
+    fit <- .C(
       routine, x, y - centre, 0L, weights, shape, size,
       control$nodesize, n_nodes, 1L, control$mtry, no_importance,
       n_categories, most_categories,
@@ -51,13 +49,24 @@ random_forest_fast <- function(setup) {
       0L, 0L, 0L, 0L,
       # Out-of-bag results, which are not used.
       row_doubles, feature_doubles, 0, 0, 0,
-      # The tree.
+      # The tree: its size, then the nodes' status, left and right children, means,
+      # features and cuts.
       0L, node_integers, node_integers, node_integers, node_doubles,
       node_integers, node_doubles, 0, keep_nothing, replace,
-      # The points, as test data without responses.
-      1L, points, n_points, point_doubles, 0L, predicted = point_doubles,
-      0, 0, c(0, 0), row_integers, 0L,
+      # No test data.
+      0L, feature_doubles, 1L, 0, 0L, 0, 0, 0, c(0, 0), row_integers, 0L,
       NAOK = TRUE
-    )$predicted + centre
+    )
+    used <- seq_len(fit[[23L]])
+    list(fit[[25L]][used], fit[[27L]][used] + centre, fit[[28L]][used], fit[[29L]][used])
   }
+  list(grow = grow, join = join_random_forest_fits)
+}
+
+join_random_forest_fits <- function(fits) {
+  each <- function(place) lapply(fits, .subset2, place)
+  list(
+    n_nodes = lengths(each(1L)), left_child = unlist(each(1L)), node_mean = unlist(each(2L)),
+    split_feature = unlist(each(3L)), split_cut = unlist(each(4L))
+  )
 }

@@ -1,4 +1,4 @@
-# rpart trees, through the exported functions and through the compiled routines.
+# rpart trees, through the exported functions and through the compiled routine.
 
 # rpart ignores a row whose features are all missing.
 usable_rows <- function(x) {
@@ -15,7 +15,7 @@ usable_rows <- function(x) {
 rpart_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- do.call(rpart::rpart.control, setup$control)
-  function(x, y, seed) {
+  grow <- function(x, y, seed) {
     usable_rows(x)
     subsample <- as_frame(x, setup)
     subsample$y <- y
@@ -23,67 +23,50 @@ rpart_public <- function(setup) {
     tree <- rpart::rpart(y ~ ., subsample, method = "anova", control = control)
     stats::predict(tree, points)
   }
+  list(grow = grow, join = join_predictions)
 }
 
 # Cross-validation and competing splits change no prediction. Surrogates do
 # when a value is missing, and when a point's level never reached the node.
-fast_rpart_options <- function(setup, n_categories) {
+fast_rpart_options <- function(setup) {
   control <- do.call(rpart::rpart.control, setup$control)
   control$xval <- 0
   control$maxcompete <- 0
-  if (!setup$has_missing && !anyNA(setup$points) && all(n_categories == 0L)) {
+  if (!setup$with_surrogates || control$usesurrogate == 0L) {
     control$maxsurrogate <- 0
   }
   vapply(control, as.double, 0)
 }
 
 rpart_fast <- function(setup) {
-  fit_routine <- get("C_rpart", asNamespace("rpart"), inherits = FALSE)
-  walk_routine <- get("C_pred_rpart", asNamespace("rpart"), inherits = FALSE)
+  routine <- get("C_rpart", asNamespace("rpart"), inherits = FALSE)
   n_categories <- setup$n_levels * (1L - setup$ordered)
-  fit_options <- fast_rpart_options(setup, n_categories)
-  use_surrogates <- as.integer(setup$control$usesurrogate)
-  has_surrogates <- fit_options[["maxsurrogate"]] > 0
+  fit_options <- fast_rpart_options(setup)
   has_missing <- setup$has_missing
   costs <- rep(1, length(n_categories))
-  # An ordered level that equals the cut goes with the levels below it, where a
-  # number goes with those above. Cuts are whole or half numbers, so taking a
-  # quarter off the level gives the same side with the numeric rule.
-  points <- t(setup$points - 0.25 * setup$ordered)
-  points_shape <- dim(points)
-  points_missing <- as.integer(is.na(points))
-  no_categories <- c(0L, 0L)
-  layout_columns <- c(5L, 3L, 4L, 2L)
   weights <- rep(1, setup$subsample_size)
 
-  function(x, y, seed) {
+  grow <- function(x, y, seed) {
     if (has_missing) {
       usable <- usable_rows(x)
       x <- x[, usable, drop = FALSE]
       y <- y[usable]
     }
     # The routine counts the rows of x, and ignores any weights beyond them.
-    fit <- .Call(
-      fit_routine, n_categories, 1L, fit_options, 0, 0L, 0L, y, t.default(x), weights, 1L, costs
-    )
-    # Columns: number, first split, primary splits, surrogates, size.
-    nodes <- fit$inode
-    # Columns: feature, count, direction or number of levels.
-    splits <- fit$isplit
-    categories <- fit$csplit
-    # Size, competing splits, surrogates and first split. The competing splits
-    # are counted only to step over them to the surrogates.
-    layout <- nodes[, layout_columns, drop = FALSE]
-    if (has_surrogates) layout[, 2L] <- 0L
-    # The routine reads a count from the start of a dim(), and node numbers and
-    # split features from the first column of their matrices.
-    leaves <- .Call(
-      walk_routine, points_shape, dim(nodes), dim(splits),
-      if (is.null(categories)) no_categories else dim(categories),
-      nodes, layout, splits, c(splits[, 2:3], fit$dsplit),
-      if (is.null(categories)) no_categories else categories,
-      use_surrogates, points, points_missing
-    )
-    fit$dnode[leaves, 4L]
+    .Call(routine, n_categories, 1L, fit_options, 0, 0L, 0L, y, t.default(x), weights, 1L, costs)
   }
+  list(grow = grow, join = join_rpart_fits)
+}
+
+join_rpart_fits <- function(fits) {
+  stacked <- function(name) do.call(rbind, lapply(fits, .subset2, name))
+  nodes <- stacked("inode")
+  splits <- stacked("isplit")
+  directions <- stacked("csplit")
+  list(
+    node_number = nodes[, 1L], n_primary = nodes[, 3L], n_surrogates = nodes[, 4L],
+    node_size = nodes[, 5L], node_mean = stacked("dnode")[, 4L],
+    split_feature = splits[, 1L], split_kind = splits[, 3L], split_cut = stacked("dsplit")[, 2L],
+    level_sides = if (is.null(directions)) integer() else as.vector(t.default(directions))
+  )
 }

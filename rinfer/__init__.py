@@ -1,15 +1,29 @@
 """Confidence intervals and feature tests for ensembles of R's rpart and randomForest trees."""
 
-from rinfer import datasets
-from rinfer.ensemble import Ensemble
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
 from rinfer.errors import MemoryLimitError, RError, RinferWarning, RSetupError, WorkerError
-from rinfer.growing import grow
-from rinfer.inference import Estimate, FeatureTest, FeatureTests, RunInfo, ValueTest
-from rinfer.learners import RandomForest, Rpart
-from rinfer.replication import Replication, list_studies, replicate
-from rinfer.table import typical_points
-from rinfer.variance import Crossed, External, Internal, Jackknife
 from rinfer.version import __version__
+
+if TYPE_CHECKING:
+    from rinfer import datasets
+    from rinfer.ensemble import Ensemble
+    from rinfer.inference import grow
+    from rinfer.learners import RandomForest, Rpart
+    from rinfer.replication import Replication, list_studies, replicate
+    from rinfer.results import (
+        Estimate,
+        FeatureTest,
+        FeatureTests,
+        OutOfBag,
+        PredictionIntervals,
+        RunInfo,
+        ValueTest,
+    )
+    from rinfer.table import typical_points
+    from rinfer.variance import Crossed, External, Internal, Jackknife
 
 __all__ = [
     "Crossed",
@@ -21,6 +35,8 @@ __all__ = [
     "Internal",
     "Jackknife",
     "MemoryLimitError",
+    "OutOfBag",
+    "PredictionIntervals",
     "RError",
     "RSetupError",
     "RandomForest",
@@ -37,3 +53,21 @@ __all__ = [
     "replicate",
     "typical_points",
 ]
+
+# Where the public names are, in the order of the flow. They load on first use, since pandas and
+# scikit-learn take seconds that ``rinfer --help`` should not.
+_HOMES = ("table", "learners", "variance", "results", "inference", "ensemble", "replication")
+
+
+def __getattr__(name: str) -> Any:
+    if name.isidentifier() and importlib.util.find_spec(f"rinfer.{name}"):
+        return importlib.import_module(f"rinfer.{name}")
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f"rinfer.{home}"), name):
+            globals()[name] = getattr(module, name)
+            return globals()[name]
+    raise AttributeError(f"module 'rinfer' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer import rdata
-from rinfer.arrays import Floats
-from rinfer.settings import check_count
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_count
+from rinfer.r.data import read_r_table
 
 __all__ = ["load_r_dataset", "make_mars", "make_slr", "mars", "slr"]
 
@@ -111,7 +111,7 @@ def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
     >>> load_r_dataset("airquality").shape
     (153, 6)
     """
-    return rdata.read_table("built_in_table", name=name, package=package)
+    return read_r_table("built_in_table", name=name, package=package)
 
 
 def _with_noise(

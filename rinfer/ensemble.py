@@ -10,17 +10,19 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from rinfer import export, inference, sampling, storage
-from rinfer.arrays import Floats, Integers
+from rinfer import inference, sampling
+from rinfer.common.arrays import Floats, Integers
+from rinfer.common.settings import check_count, resolve_seed
 from rinfer.errors import warn
 from rinfer.execution import check_n_jobs
-from rinfer.forest import Forest
-from rinfer.inference import Estimate, FeatureTest, FeatureTests
+from rinfer.inference import Model
 from rinfer.learners import RandomForest, Rpart, as_learner
-from rinfer.settings import check_count, resolve_seed
+from rinfer.results import Estimate, FeatureTest, FeatureTests, OutOfBag, PredictionIntervals
+from rinfer.sampling import ENSEMBLE
+from rinfer.storage import export, pickles
 from rinfer.table import Points, Table
 from rinfer.table.response import as_response_column
-from rinfer.variance import ENSEMBLE, Internal, VarianceMethod
+from rinfer.variance import Internal, VarianceMethod
 
 _DEFAULT_TEST_POINTS = 20
 _FEWEST_ROWS = 4
@@ -29,8 +31,8 @@ _FEWEST_ROWS = 4
 class Ensemble(RegressorMixin, BaseEstimator):
     """An average of trees grown on subsamples, with confidence intervals and feature tests.
 
-    ``fit`` checks the data and fixes the seed. Trees are grown when points are given, used and
-    dropped; the same fitted model always grows the same trees.
+    ``fit`` checks the data and fixes the seed. Trees are grown when they are first needed, and
+    kept while they fit in memory; the same fitted model always has the same trees.
 
     Parameters
     ----------
@@ -110,7 +112,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         grower.check(table)
         method.plan(sampling.Design(len(table.y), size, seed))
         # Only now, so that a fit that fails leaves the earlier one whole.
-        self._set_fitted(storage.Fitted(table, clone(learner), clone(method), size, seed))
+        self._set_fitted(pickles.Fitted(table, clone(learner), clone(method), size, seed))
         return self
 
     def predict(self, points: Any) -> Floats:
@@ -125,7 +127,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (N,)
         """
-        return self._forest().mean(self._points(points).values)
+        return inference.predict(self._model(), self._points(points))
 
     def estimate(self, points: Any) -> Estimate:
         """The predictions with their standard errors, for intervals and tests of a value.
@@ -138,7 +140,48 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         Estimate
         """
-        return inference.estimate(self._forest(), self._points(points))
+        return inference.estimate(self._model(), self._points(points))
+
+    def predict_interval(self, points: Any, confidence_level: float = 0.95) -> PredictionIntervals:
+        """A range for a new observation at each point, wider where the noise is larger.
+
+        It holds its level on average over new rows like the training rows, not at every point.
+
+        Parameters
+        ----------
+        points : DataFrame, array, list of rows or dict, shape (N, p)
+        confidence_level : float, default 0.95
+            At most n / (n + 1).
+
+        Returns
+        -------
+        PredictionIntervals
+            A DataFrame with the columns ``mean``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(500), random_state=0).fit(X, y)
+        >>> list(model.predict_interval([[10.0]], 0.9))
+        ['mean', 'lower', 'upper']
+        """
+        return inference.predict_interval(self._model(), self._points(points), confidence_level)
+
+    def out_of_bag(self) -> OutOfBag:
+        """Predict each training row from the trees that were grown without it.
+
+        Returns
+        -------
+        OutOfBag
+            The ``predictions`` and ``residuals``, with the index of X, and the error they show.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> round(Ensemble(variance=Jackknife(500), random_state=0).fit(X, y).out_of_bag().r2, 1)
+        0.9
+        """
+        return inference.out_of_bag(self._model())
 
     def test_features(
         self, features: Any, points: Any = None, against: str = "permuted"
@@ -161,9 +204,9 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         FeatureTest
         """
-        forest = self._forest()
+        model = self._model()
         return inference.run_feature_test(
-            forest, forest.table.find(features), self._test_points(points), against
+            model, model.table.find(features), self._test_points(points), against
         )
 
     def test_battery(
@@ -186,9 +229,9 @@ class Ensemble(RegressorMixin, BaseEstimator):
         FeatureTests
             A DataFrame with a row for each comparison.
         """
-        forest = self._forest()
+        model = self._model()
         return inference.run_battery(
-            forest, forest.table.find(features), self._test_points(points), alpha
+            model, model.table.find(features), self._test_points(points), alpha
         )
 
     def test_each_feature(
@@ -208,7 +251,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         FeatureTests
             A DataFrame with a row for each feature.
         """
-        return inference.run_each_feature(self._forest(), self._test_points(points), against, alpha)
+        return inference.run_each_feature(self._model(), self._test_points(points), against, alpha)
 
     def subsamples(self, part: str = ENSEMBLE) -> Integers:
         """The rows of each tree, as zero-based positions in the X given to ``fit``.
@@ -223,7 +266,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         ndarray of shape (m, k)
             In a fixed-point group, the fixed row comes first.
         """
-        return self._forest().subsamples(part)
+        return inference.subsamples(self._model(), part)
 
     def tree_seeds(self, part: str = ENSEMBLE) -> Integers:
         """What R's ``set.seed()`` gets before each tree, under R's default generator.
@@ -237,7 +280,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (m,)
         """
-        return self._forest().seeds(part)
+        return inference.tree_seeds(self._model(), part)
 
     def tree_predictions(self, points: Any, part: str = ENSEMBLE) -> Floats:
         """Every tree's prediction at every point.
@@ -257,7 +300,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         MemoryLimitError
             If the matrix would be over the memory limit.
         """
-        return self._forest().tree_predictions(self._points(points).values, part)
+        return inference.tree_predictions(self._model(), self._points(points), part)
 
     def export_r(
         self,
@@ -287,11 +330,11 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Path
             That of ``replay.R``. ``Rscript`` on it exits non-zero if R's numbers differ.
         """
-        forest = self._forest()
-        columns = None if features is None else forest.table.find(features)
+        model = self._model()
+        columns = None if features is None else model.table.find(features)
         at = self._test_points(points)
         return export.export_r(
-            forest, Path(folder), at, columns, against, confidence_level, overwrite
+            model, Path(folder), at, columns, against, confidence_level, overwrite
         )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -307,7 +350,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         float
         """
-        truth = self._forest().table.response.encode(as_response_column(y))
+        truth = self._model().table.response.encode(as_response_column(y))
         predicted = self.predict(X)
         if len(truth) != len(predicted):
             raise ValueError(f"X has {len(predicted):,} rows but y has {len(truth):,} values.")
@@ -334,16 +377,16 @@ class Ensemble(RegressorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.to_state(self.get_params(deep=False), getattr(self, "_fitted", None))
+        return pickles.to_state(self.get_params(deep=False), getattr(self, "_fitted", None))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        parameters, fitted = storage.from_state(state)
+        parameters, fitted = pickles.from_state(state)
         Ensemble.__init__(self)
         self.__dict__.update(parameters)
         if fitted is not None:
             self._set_fitted(fitted)
 
-    def _set_fitted(self, fitted: storage.Fitted) -> None:
+    def _set_fitted(self, fitted: pickles.Fitted) -> None:
         self._fitted = fitted
         table, self.learner_, self.variance_, self.subsample_size_, self.seed_ = fitted
         self.label_ = table.response.labels[1] if table.response.labels else None
@@ -367,21 +410,21 @@ class Ensemble(RegressorMixin, BaseEstimator):
             )
         return size
 
-    def _forest(self) -> Forest:
+    def _model(self) -> Model:
         check_is_fitted(self)
         table, learner, method, size, seed = self._fitted
         design = sampling.Design(len(table.y), size, seed)
-        return Forest(table, as_learner(learner), method, design, self.n_jobs)
+        return Model(table, as_learner(learner), method, design, self.n_jobs)
 
     def _points(self, points: Any) -> Points:
-        forest = self._forest()
-        encoded = forest.table.points(points)
-        forest.learner.check_points(forest.table, encoded.values)
+        model = self._model()
+        encoded = model.table.points(points)
+        model.learner.check_points(model.table, encoded.values)
         return encoded
 
     def _test_points(self, points: Any) -> Points:
         if points is not None:
             return self._points(points)
-        forest = self._forest()
-        rows = sampling.rows_to_test_at(forest.design, _DEFAULT_TEST_POINTS)
-        return forest.table.rows_as_points(rows)
+        model = self._model()
+        rows = sampling.rows_to_test_at(model.design, _DEFAULT_TEST_POINTS)
+        return model.table.rows_as_points(rows)

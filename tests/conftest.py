@@ -3,7 +3,7 @@ import os
 import pytest
 
 from rinfer import datasets
-from rinfer.execution import run
+from rinfer.execution import placement
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -16,8 +16,8 @@ def mars():
 @pytest.fixture
 def eager_workers(monkeypatch):
     """Hand even a tiny job to the workers."""
-    monkeypatch.setattr(run, "SECONDS_TO_START", 0)
-    monkeypatch.setattr(run, "SECONDS_TO_WAKE", 0)
+    monkeypatch.setattr(placement, "SECONDS_TO_START", 0)
+    monkeypatch.setattr(placement, "SECONDS_TO_WAKE", 0)
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,8 @@ from sklearn.tree import ExtraTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import run_python
 
-from rinfer import Ensemble, Internal, RandomForest, Rpart, storage
+from rinfer import Ensemble, Internal, RandomForest, Rpart
+from rinfer.storage import pickles
 
 FEW = Internal(10, 10)
 
@@ -81,7 +82,7 @@ def test_a_pickle_gives_the_same_results_in_a_new_process(mars, tmp_path):
 
 def test_a_pickle_from_a_later_format_is_refused(mars, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 99)
+        patch.setattr(pickles, "FORMAT_VERSION", 99)
         stored = pickle.dumps(Ensemble().fit(*mars))
     with pytest.raises(ValueError, match="stored in format 99.*Upgrade rinfer"):
         pickle.loads(stored)

@@ -1,11 +1,11 @@
-"""The commands and their options."""
+"""The commands and their options. A command's module is imported only to run it."""
 
 import argparse
 import csv
 from pathlib import Path
 from typing import NoReturn
 
-from rinfer.cli import analysis, doctor, model, studies
+from rinfer.cli import model_options
 from rinfer.version import __version__
 
 
@@ -31,25 +31,28 @@ def build_parser() -> argparse.ArgumentParser:
     _intervals(command("intervals", "confidence intervals for predictions"))
     _test(command("test", "test whether features change the predictions"))
     _replicate(command("replicate", "rerun a study of the paper, or list them"))
-    command("doctor", "check R, rpy2 and the R packages").set_defaults(run=doctor.run)
+    command("doctor", "check R, rpy2 and the R packages").set_defaults(module="doctor")
     return parser
 
 
 def _intervals(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(run=analysis.intervals)
+    parser.set_defaults(module="intervals")
     _data_options(parser)
     where = parser.add_argument_group("points (by default, one typical row)")
     either = where.add_mutually_exclusive_group()
     either.add_argument("--at", type=Path, metavar="POINTS", help="a file with a row a point")
     either.add_argument("--vary", metavar="COL", help="a typical row, with this feature varied")
-    model.add_options(parser)
+    parser.add_argument(
+        "--new", action="store_true", help="for a new observation, not the expected prediction"
+    )
+    model_options.add_options(parser)
     _output_options(parser).add_argument(
         "--confidence-level", type=float, default=0.95, metavar="P", help="default: 0.95"
     )
 
 
 def _test(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(run=analysis.test)
+    parser.set_defaults(module="feature_tests")
     _data_options(parser)
     group = parser.add_argument_group("test")
     _column_list(group, "--features", "test these jointly; by default, each feature on its own")
@@ -57,12 +60,12 @@ def _test(parser: argparse.ArgumentParser) -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument("--against", choices=("permuted", "reduced"), default="permuted")
     either.add_argument("--battery", action="store_true", help="the paper's four comparisons")
-    model.add_options(parser)
+    model_options.add_options(parser)
     _output_options(parser)
 
 
 def _replicate(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(run=studies.run)
+    parser.set_defaults(module="studies")
     parser.add_argument("study", nargs="?", help="leave it out to list the studies")
     parser.add_argument("--quick", action="store_true", help="a cut-down form, within a minute")
     parser.add_argument("--folder", type=Path, help="for results and checkpoints; rinfer-STUDY")

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rinfer import rinstall, rsession
 from rinfer.errors import RError, RSetupError
 from rinfer.learners import RandomForest, Rpart
+from rinfer.r import install, session
 from rinfer.version import __version__
 
 _LEARNERS = (Rpart(), RandomForest())
@@ -31,16 +31,16 @@ def _examine() -> Iterator[_Finding]:
     yield _Finding(
         "rinfer", f"{__version__}, Python {platform.python_version()} ({sys.executable})"
     )
-    r, rpy2 = rinstall.find_r(), rinstall.installed_version("rpy2")
-    rpy2_text = rinstall.format_version(rpy2) if rpy2 else "not installed"
+    r, rpy2 = install.find_r(), install.installed_version("rpy2")
+    rpy2_text = install.format_version(rpy2) if rpy2 else "not installed"
     if r is None:
-        yield _Finding("R", rinstall.missing_r_message(), False)
+        yield _Finding("R", install.missing_r_message(), False)
         yield _Finding("rpy2", f"{rpy2_text}; run this again once R is there", False)
         yield from _unchecked("R")
         return
-    yield _Finding("R", f"{rinstall.format_version(r.version)} ({r.home})")
+    yield _Finding("R", f"{install.format_version(r.version)} ({r.home})")
     try:
-        rsession.r_version()
+        session.r_version()
     except RSetupError as error:
         yield _Finding("rpy2", str(error), False)
         yield from _unchecked("rpy2")

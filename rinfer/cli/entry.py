@@ -1,5 +1,6 @@
 """Run a command, and turn whatever goes wrong into one line and an exit status."""
 
+import importlib
 import io
 import os
 import sys
@@ -7,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from rinfer.cli.arguments import build_parser
-from rinfer.cli.output import say
+from rinfer.cli.messages import say
 from rinfer.errors import RError, RSetupError, WorkerError
 
 
@@ -20,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *details: say(f"warning: {message}")
             options = build_parser().parse_args(arguments)
-            status = options.run(options)
+            status = importlib.import_module(f"rinfer.cli.{options.module}").run(options)
             sys.stdout.flush()
             return status
     except BrokenPipeError:

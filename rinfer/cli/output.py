@@ -10,11 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer import files
-
-
-def say(message: str) -> None:
-    print("rinfer:", " ".join(message.split()), file=sys.stderr)
+from rinfer.common import files
 
 
 def check_destinations(options: argparse.Namespace) -> None:
@@ -34,17 +30,18 @@ def check_destinations(options: argparse.Namespace) -> None:
 
 def deliver(
     options: argparse.Namespace,
-    text: str,
-    frame: pd.DataFrame,
-    document: dict[str, Any],
+    summary: Callable[[], str],
+    frame: Callable[[], pd.DataFrame],
+    document: Callable[[], dict[str, Any]],
     plot: Callable[[], Any],
 ) -> None:
+    """Build only the form that was asked for."""
     if options.format == "csv":
-        text = files.as_csv(frame)
+        text = files.as_csv(frame())
     elif options.format == "json":
-        text = json.dumps(document, indent=2, allow_nan=False, default=str) + "\n"
+        text = json.dumps(document(), indent=2, allow_nan=False, default=str) + "\n"
     else:
-        text += "\n"
+        text = summary() + "\n"
     if options.output:
         files.write_text(options.output, text)
     elif options.format == "csv":

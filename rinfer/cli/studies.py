@@ -2,8 +2,8 @@
 
 import argparse
 
-from rinfer.cli import inputs
-from rinfer.cli.output import say
+from rinfer.cli.inputs import Inputs
+from rinfer.cli.messages import say
 from rinfer.replication import list_studies, replicate
 
 
@@ -19,7 +19,7 @@ def run(options: argparse.Namespace) -> int:
         options.folder,
         quick=options.quick,
         n_datasets=options.datasets,
-        data=inputs.read_data(options, [options.target, "month"]) if options.data else None,
+        data=Inputs(options).data([options.target, "month"]) if options.data else None,
         target=options.target,
         n_jobs=options.jobs,
         random_state=options.seed,

@@ -1,7 +1,6 @@
-"""Grow trees in batches: in this process, on joblib's workers, or on a Dask cluster."""
+"""Run tasks in order: in this process, on joblib's workers, or on a Dask cluster."""
 
-from rinfer.execution.job import Batch, Job, Variant
+from rinfer.execution.placement import Work, check_n_jobs, count_workers, map_in_order, perform
 from rinfer.execution.progress import progress_bar
-from rinfer.execution.run import Run, check_n_jobs, map_in_order
 
-__all__ = ["Batch", "Job", "Run", "Variant", "check_n_jobs", "map_in_order", "progress_bar"]
+__all__ = ["Work", "check_n_jobs", "count_workers", "map_in_order", "perform", "progress_bar"]

@@ -66,14 +66,11 @@ class _ProcessPool:
 
     def submit(self, task: Any) -> Future:
         with as_worker_death(BrokenExecutor):
-            return self._executor.submit(_run_task, self._folder, task)
+            return self._executor.submit(_run_task, self._folder, _post(self._folder, task))
 
     def result(self, future: Future) -> Any:
         with as_worker_death(BrokenExecutor):
-            path = Path(future.result())
-        result = pickle.loads(path.read_bytes())
-        path.unlink()
-        return result
+            return _collect(future.result())
 
 
 @contextlib.contextmanager
@@ -116,12 +113,21 @@ def _load_function(folder: Path) -> Callable[[Any], Any]:
     return pickle.loads((folder / "function").read_bytes(), buffers=arrays)
 
 
-def _run_task(folder: Path, task: Any) -> str:
-    result = _load_function(folder)(task)
+def _run_task(folder: Path, task: str) -> str:
+    return _post(folder, _load_function(folder)(_collect(task)))
+
+
+def _post(folder: Path, message: Any) -> str:
     # Through a file: a worker killed halfway through a long message would block the pipe.
     with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-        pickle.dump(result, file, protocol=5)
+        pickle.dump(message, file, protocol=5)
     return file.name
+
+
+def _collect(name: str) -> Any:
+    message = pickle.loads(Path(name).read_bytes())
+    os.unlink(name)
+    return message
 
 
 def _start_worker(parent: int) -> None:

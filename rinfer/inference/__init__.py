@@ -1,18 +1,32 @@
-"""Intervals and tests from an ensemble's moments, and the objects that report them."""
+"""A file for each kind of inference: it puts a question to a model, and returns a result."""
 
-from rinfer.inference.estimate import Estimate, ValueTest, estimate
-from rinfer.inference.feature_test import FeatureTest, run_feature_test
-from rinfer.inference.report import RunInfo
-from rinfer.inference.several_tests import FeatureTests, run_battery, run_each_feature
+from rinfer.inference.each_tree import subsamples, tree_predictions, tree_seeds
+from rinfer.inference.estimate import estimate
+from rinfer.inference.feature_test import run_feature_test
+from rinfer.inference.given_subsamples import grow
+from rinfer.inference.model import Model
+from rinfer.inference.new_observations import predict_interval
+from rinfer.inference.out_of_bag import out_of_bag
+from rinfer.inference.prediction import predict
+from rinfer.inference.several_tests import run_battery, run_each_feature
+from rinfer.results import Estimate, FeatureTest, FeatureTests, RunInfo, ValueTest
 
 __all__ = [
     "Estimate",
     "FeatureTest",
     "FeatureTests",
+    "Model",
     "RunInfo",
     "ValueTest",
     "estimate",
+    "grow",
+    "out_of_bag",
+    "predict",
+    "predict_interval",
     "run_battery",
     "run_each_feature",
     "run_feature_test",
+    "subsamples",
+    "tree_predictions",
+    "tree_seeds",
 ]

@@ -1,226 +1,23 @@
-"""Predictions with their standard errors: intervals, and the test of a prediction's value."""
-
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+"""Predictions with their standard errors."""
 
 import numpy as np
-import pandas as pd
-from scipy import special, stats
 
-from rinfer.arrays import Booleans, Floats
+from rinfer.common.arrays import Floats
 from rinfer.errors import warn
-from rinfer.forest import Forest
-from rinfer.inference import report
-from rinfer.inference.report import Report, RunInfo
-from rinfer.settings import check_level
+from rinfer.inference.model import Model
+from rinfer.inference.moments import moments_at
+from rinfer.inference.report import describe_run
+from rinfer.results.estimate import Estimate, ValueTest
 from rinfer.table import Points
-from rinfer.variance import Moments
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False)
-class ValueTest:
-    """The two-sided test, at each point, that the expected prediction has a given value.
-
-    Attributes
-    ----------
-    value, statistic, pvalue : ndarray of shape (N,)
-        The last two are NaN where all trees agree, since there is then no variance to test by.
-    """
-
-    value: Floats
-    statistic: Floats
-    pvalue: Floats
+# Pickled results of the first release look for the two classes here.
+__all__ = ["Estimate", "ValueTest", "estimate"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
-    """An ensemble's predictions at N points, with their uncertainty.
-
-    Made by :meth:`Ensemble.estimate`. The uncertainty is about the ensemble's expected
-    prediction, not the true function or a new observation.
-
-    Attributes
-    ----------
-    mean, std_error : ndarray of shape (N,)
-    zeta_1, zeta_k : ndarray of shape (N,)
-        The paper's two variance parameters. Under ``Jackknife`` and ``Crossed``, zeta_1 is the
-        value that their estimate of the data's variance implies.
-    trees_agree : ndarray of bool, shape (N,)
-        Where all trees gave the same prediction. The standard error there is 0, which means
-        that the uncertainty could not be measured, not that there is none.
-    monte_carlo_share : ndarray of shape (N,) or None
-        The share of the variance estimate that is Monte Carlo noise, under ``Internal`` and
-        ``External``. The other methods subtract that noise.
-    df : ndarray of shape (N,)
-        Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
-    scale : {"identity", "logit"}
-        The scale on which intervals are symmetric.
-    points : DataFrame
-    info : RunInfo
-    warnings : tuple of str
-    """
-
-    mean: Floats
-    std_error: Floats
-    zeta_1: Floats
-    zeta_k: Floats
-    trees_agree: Booleans
-    monte_carlo_share: Floats | None
-    df: Floats
-    scale: str
-    points: pd.DataFrame
-    info: RunInfo
-    warnings: tuple[str, ...]
-
-    def conf_int(self, confidence_level: float = 0.95) -> pd.DataFrame:
-        """Confidence intervals for the expected prediction, each for its own point.
-
-        Parameters
-        ----------
-        confidence_level : float, default 0.95
-
-        Returns
-        -------
-        DataFrame
-            Columns ``lower`` and ``upper``, with the index of the points.
-        """
-        check_level("confidence_level", confidence_level)
-        margin = stats.t.isf((1 - confidence_level) / 2, self.df) * self.std_error
-        ends = self.mean + np.outer([-1, 1], margin)
-        if self.scale == "logit":
-            inside = self._on_logit_scale()
-            p = self.mean[inside]
-            logit_margin = np.outer([-1, 1], margin[inside] / (p * (1 - p)))
-            ends[:, inside] = special.expit(special.logit(p) + logit_margin)
-            ends = np.clip(ends, 0, 1)
-        return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
-
-    def test(self, value: Any) -> ValueTest:
-        """Test that the expected prediction equals ``value``.
-
-        It rejects exactly where the interval of the matching level leaves the value out.
-
-        Parameters
-        ----------
-        value : float or array of shape (N,)
-
-        Returns
-        -------
-        ValueTest
-        """
-        values = np.asarray(value)
-        is_numeric = values.dtype.kind in "iuf" and np.isfinite(values).all()
-        if not is_numeric or values.shape not in ((), self.mean.shape):
-            raise ValueError(
-                f"value must be a finite number, or one for each of the {len(self.mean):,} "
-                f"points; got {value!r}."
-            )
-        values = np.broadcast_to(values.astype(float), self.mean.shape)
-        distance = self.mean - values
-        if self.scale == "logit":
-            if ((values < 0) | (values > 1)).any():
-                raise ValueError(f"value is a probability, so must be from 0 to 1; got {value!r}.")
-            inside = self._on_logit_scale()
-            p = self.mean[inside]
-            distance[inside] = (special.logit(p) - special.logit(values[inside])) * p * (1 - p)
-        statistic = distance / np.where(self.trees_agree, np.nan, self.std_error)
-        return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
-
-    def to_frame(self, confidence_level: float = 0.95) -> pd.DataFrame:
-        """All the numbers, with a row for each point.
-
-        Parameters
-        ----------
-        confidence_level : float, default 0.95
-
-        Returns
-        -------
-        DataFrame
-            ``mean``, ``std_error``, ``lower``, ``upper``, ``zeta_1``, ``zeta_k``,
-            ``trees_agree``, and ``monte_carlo_share`` where the method has it.
-        """
-        interval = self.conf_int(confidence_level)
-        columns = {
-            "mean": self.mean,
-            "std_error": self.std_error,
-            "lower": interval["lower"].to_numpy(),
-            "upper": interval["upper"].to_numpy(),
-            "zeta_1": self.zeta_1,
-            "zeta_k": self.zeta_k,
-            "trees_agree": self.trees_agree,
-        }
-        if self.monte_carlo_share is not None:
-            columns["monte_carlo_share"] = self.monte_carlo_share
-        return pd.DataFrame(columns, index=self.points.index)
-
-    def plot(
-        self, x: Hashable | None = None, *, confidence_level: float = 0.95, ax: "Axes | None" = None
-    ) -> "Axes":
-        """Draw the predictions and their intervals.
-
-        Parameters
-        ----------
-        x : column name, optional
-            The feature along the horizontal axis. By default the one feature that differs
-            between the points, or else their index.
-        confidence_level : float, default 0.95
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        Axes
-            Save it with ``ax.figure.savefig(path)``.
-        """
-        from rinfer import plots
-
-        return plots.plot_intervals(self, x, confidence_level, ax)
-
-    def summary(self, confidence_level: float = 0.95) -> str:
-        """The text that ``print`` shows, at any level and with no row left out.
-
-        Parameters
-        ----------
-        confidence_level : float, default 0.95
-        """
-        return self._report(confidence_level).text(whole=True)
-
-    def __repr__(self) -> str:
-        return self._report(0.95).text()
-
-    def _repr_html_(self) -> str:
-        return self._report(0.95).html()
-
-    def _on_logit_scale(self) -> Booleans:
-        # A linear learner can predict outside (0, 1), where there is no logit.
-        return (self.mean > 0) & (self.mean < 1) & ~self.trees_agree
-
-    def _report(self, confidence_level: float) -> Report:
-        frame = self.to_frame(confidence_level)
-        numbers = report.number_format(self.std_error, self.mean)
-        table = frame[["mean", "std_error", "lower", "upper"]].map(lambda v: format(v, numbers))
-        if self.trees_agree.any():
-            table[""] = np.where(self.trees_agree, "all trees agree", "")
-        notes = [
-            "Each interval is for the ensemble's expected prediction over training sets of this "
-            "size, not for the true function or for a new observation."
-        ]
-        if self.monte_carlo_share is not None and not self.trees_agree.all():
-            share = float(np.median(self.monte_carlo_share[~self.trees_agree]))
-            notes += report.noise_notes(share)
-        if self.info.label is not None and (frame["lower"].min() < 0 or frame["upper"].max() > 1):
-            notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
-        title = f"Expected prediction of {self.info.target}, {100 * confidence_level:g}% intervals"
-        return Report(title, self.info, table, [*notes, *self.warnings])
-
-
-def estimate(forest: Forest, points: Points) -> Estimate:
-    moments, versions = forest.moments(points.values)
-    info = report.describe_run(forest, versions)
-    agree = moments.spread <= forest.rounding
+def estimate(model: Model, points: Points) -> Estimate:
+    moments, versions = moments_at(model, points.values)
+    info = describe_run(model, versions)
+    agree = moments.spread <= model.rounding
     variance, zeta_1, zeta_k = (
         np.where(agree, 0.0, np.maximum(each, 0))
         for each in (moments.variance, moments.zeta_1, moments.zeta_k)
@@ -228,8 +25,8 @@ def estimate(forest: Forest, points: Points) -> Estimate:
     # Under External, the trees can differ while every group's mean is the same.
     agree |= variance == 0
     share = None
-    if moments.inflation is not None:
-        share = np.minimum(moments.inflation / np.where(agree, np.inf, variance), 1)
+    if (noise := moments.monte_carlo_noise()) is not None:
+        share = np.minimum(noise / np.where(agree, np.inf, variance), 1)
 
     cautions = []
     if agree.any():
@@ -238,35 +35,27 @@ def estimate(forest: Forest, points: Points) -> Estimate:
             "zero width there means that the uncertainty could not be measured, not that there "
             "is none. More trees or larger subsamples may show it."
         )
-    if moments.trees_needed is not None and (needed := moments.trees_needed[~agree]).any():
-        where = f" at {np.count_nonzero(needed):,} of {len(agree):,} points"
-        cautions.append(report.too_few_trees(forest, needed.max(), where))
+    cautions += model.method.interval_cautions(model.design, moments, ~agree)
     for caution in cautions:
         warn(caution)
 
-    is_logit = info.label is not None and not forest.method.follows_paper
+    is_probability = info.label is not None
     return Estimate(
-        mean=forest.without_rounding(moments.mean),
+        mean=model.without_rounding(moments.mean),
         std_error=np.sqrt(variance),
         zeta_1=zeta_1,
         zeta_k=zeta_k,
         trees_agree=agree,
         monte_carlo_share=share,
-        df=_degrees_of_freedom(moments, variance, is_logit),
-        scale="logit" if is_logit else "identity",
+        df=_degrees_of_freedom(variance, moments.doubt(is_probability)),
+        scale=model.method.probability_scale if is_probability else "identity",
         points=points.frame,
         info=info,
         warnings=tuple(cautions),
     )
 
 
-def _degrees_of_freedom(moments: Moments, variance: Floats, is_probability: bool) -> Floats:
-    """Satterthwaite's, for a variance that rests on few seeds or on a rare outcome's few rows."""
-    doubt = np.zeros_like(variance)
-    if moments.doubt_from_seeds is not None:
-        doubt += moments.doubt_from_seeds
-    if is_probability and moments.doubt_from_rows is not None:
-        # At worst the whole variance comes from one row.
-        doubt += np.minimum(moments.doubt_from_rows, variance**2)
+def _degrees_of_freedom(variance: Floats, doubt: Floats) -> Floats:
+    """Satterthwaite's, for a variance estimate whose own variance is ``doubt``."""
     is_doubtful = (variance > 0) & (doubt > 1e-9 * variance**2)
     return np.divide(2 * variance**2, doubt, out=np.full_like(variance, np.inf), where=is_doubtful)

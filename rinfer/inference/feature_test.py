@@ -1,44 +1,38 @@
 """The test of whether some features change the ensemble's predictions (Section 4.2)."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from rinfer.arrays import Floats
+from rinfer.common import memory
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.common.settings import check_choice
+from rinfer.common.software import Versions
 from rinfer.errors import listed, warn
-from rinfer.execution import Variant
-from rinfer.forest import Comparison, Forest
-from rinfer.inference import report, statistics
-from rinfer.inference.report import Report, RunInfo
-from rinfer.settings import check_choice
+from rinfer.forest import Question, Variant
+from rinfer.inference.model import Model
+from rinfer.inference.moments import moments_of, numbers_for_joint
+from rinfer.inference.report import describe_run
+from rinfer.learners import Trees
+from rinfer.results.feature_test import FeatureTest
+from rinfer.results.report import RunInfo
+from rinfer.sampling import Batch
 from rinfer.table import Points
+from rinfer.trees import PointMatrix
 from rinfer.variance import Moments
-from rinfer.variance.fixed_point import FixedPointMethod
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MEANING = (
-    "A small p-value says that the ensemble's expected predictions at these points differ. It "
-    "does not show a causal effect: a proxy for another feature can be significant too."
-)
-REDUCED_CAVEAT = (
-    "Dropping even a noise feature changes the trees, so confirm a rejection against 'reduced' "
-    "with one against 'permuted'."
-)
+from rinfer.variance.difference_tests import NO_EVIDENCE, Outcome
 
 
-class Question(NamedTuple):
+class Comparison(NamedTuple):
     """Which features to test, and between which two versions of the training data."""
 
     columns: tuple[int, ...]
     baseline: str
     against: str
 
-    def comparison(self) -> Comparison:
+    def variants(self) -> tuple[Variant, Variant]:
         variants = {
             "full": Variant(),
             "reduced": Variant(dropped=self.columns),
@@ -48,157 +42,95 @@ class Question(NamedTuple):
         return variants[self.baseline], variants[self.against]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class FeatureTest:
-    """The test that two ensembles have the same expected predictions at N points.
+@dataclass(frozen=True, eq=False)
+class Differences(Question[Floats]):
+    """For each comparison, the first tree of each pair less the second. They share trees."""
 
-    Made by :meth:`Ensemble.test_features`.
+    comparisons: Sequence[Comparison]
+    rounding: float
 
-    Attributes
-    ----------
-    statistic, pvalue : float
-        ``mu' Sigma^-1 mu`` against chi-squared under ``Internal`` and ``External``; otherwise
-        ``mu' mu`` against a weighted sum of chi-squares.
-    df : int
-        The rank of the covariance. With rank 0 the p-value is 1.
-    difference : ndarray of shape (N,)
-        mu: the baseline's predictions less those of the ensemble it is tested against.
-    covariance : ndarray of shape (N, N)
-        Sigma, the estimated covariance of ``difference``.
-    zeta_1, zeta_k : ndarray of shape (N, N)
-        Its two parameters, the paper's Sigma_1 and Sigma_k; see :class:`Estimate`.
-    monte_carlo_share : float or None
-        The share of the trace of Sigma that is Monte Carlo noise, under ``Internal`` and
-        ``External``. The other methods subtract that noise.
-    features : list
-    baseline, against : str
-        The training data of the two ensembles, such as "full" and "permuted".
-    points : DataFrame
-        If the test chose training rows, their index gives their positions in X.
-    info : RunInfo
-    warnings : tuple of str
-    """
+    @property
+    def variants(self) -> tuple[Variant, ...]:
+        return tuple(dict.fromkeys(each for pair in self.comparisons for each in pair.variants()))
 
-    statistic: float
-    pvalue: float
-    df: int
-    difference: Floats
-    covariance: Floats
-    zeta_1: Floats
-    zeta_k: Floats
-    monte_carlo_share: float | None
-    features: list[Hashable]
-    baseline: str
-    against: str
-    points: pd.DataFrame
-    info: RunInfo
-    warnings: tuple[str, ...]
-    _facts: dict[str, str]
-
-    def to_frame(self) -> pd.DataFrame:
-        """The ``difference`` and its ``std_error``, with a row for each point."""
-        std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        columns = {"difference": self.difference, "std_error": std_error}
-        return pd.DataFrame(columns, index=self.points.index)
-
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the difference at each point, with two standard errors on either side.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        Axes
-        """
-        from rinfer import plots
-
-        title = f"{self._report().title}\np-value {report.format_pvalue(self.pvalue)}"
-        return plots.plot_differences(self.to_frame(), title, ax)
-
-    def __repr__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
-
-    def _report(self) -> Report:
-        table = pd.DataFrame(
-            {
-                "statistic": [f"{self.statistic:.5g}"],
-                "df": [self.df],
-                "pvalue": [report.format_pvalue(self.pvalue)],
-            }
-        )
-        title = (
-            f"Test of {listed(self.features)} for {self.info.target}: "
-            f"{self.baseline} against {self.against}"
-        )
-        return Report(title, self.info, table, notes_on([self]), self._facts, show_index=False)
-
-
-def notes_on(tests: Sequence[FeatureTest]) -> list[str]:
-    shares = [test.monte_carlo_share for test in tests if test.monte_carlo_share is not None]
-    return [
-        MEANING,
-        *([REDUCED_CAVEAT] if all(test.against == "reduced" for test in tests) else []),
-        *report.noise_notes(float(np.median(shares)) if any(shares) else None),
-        *dict.fromkeys(caution for test in tests for caution in test.warnings),
-    ]
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Floats:
+        predicted = {variant: trees[variant].predict(self.points) for variant in self.variants}
+        pairs = (comparison.variants() for comparison in self.comparisons)
+        differences = np.array([predicted[first] - predicted[second] for first, second in pairs])
+        # The same leaf, summed in another order, is not a difference.
+        differences[np.abs(differences) <= self.rounding] = 0
+        return differences
 
 
 def run_feature_test(
-    forest: Forest, columns: tuple[int, ...], points: Points, against: str
+    model: Model, columns: tuple[int, ...], points: Points, against: str
 ) -> FeatureTest:
     check_choice("against", against, ("permuted", "reduced"))
-    return answer(forest, [Question(columns, "full", against)], points)[0]
+    return run_tests(model, [Comparison(columns, "full", against)], points)[0]
 
 
-def answer(forest: Forest, questions: Sequence[Question], points: Points) -> list[FeatureTest]:
+def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -> list[FeatureTest]:
     """Run several tests on shared trees."""
-    comparisons = [question.comparison() for question in questions]
-    if any(len(second.dropped) == len(forest.table.features) for _, second in comparisons):
+    if any(len(each.variants()[1].dropped) == len(model.table.features) for each in comparisons):
         raise ValueError(
             "A reduced model needs at least one feature left. Test fewer features, or use "
             "test_features with against='permuted'."
         )
-    all_moments, versions = forest.compare(comparisons, points.values)
-    info = report.describe_run(forest, versions)
-    shared = _shared_cautions(forest, all_moments)
+    all_moments, versions = _moments(model, comparisons, PointMatrix(points.values))
+    info = describe_run(model, versions)
+    shared = model.method.test_cautions(model.design, all_moments)
     tests = [
-        _conclude(forest, question, moments, points, info, shared)
-        for question, moments in zip(questions, all_moments, strict=True)
+        _conclude(model, comparison, moments, points, info, shared)
+        for comparison, moments in zip(comparisons, all_moments, strict=True)
     ]
     for caution in dict.fromkeys(caution for test in tests for caution in test.warnings):
         warn(caution)
     return tests
 
 
-def outcome_of(forest: Forest, moments: Moments) -> statistics.Outcome:
+def outcome_of(model: Model, moments: Moments) -> Outcome:
     """Test at the points where the differences vary; the others have no variance to test by."""
-    varies = _varies(forest, moments)
+    varies = _varies(model, moments)
     if not varies.any():
-        return statistics.NO_EVIDENCE
-    is_paper = forest.method.follows_paper
-    test = statistics.mahalanobis_test if is_paper else statistics.squared_length_test
-    return test(moments.mean[varies], moments.variance[np.ix_(varies, varies)])
+        return NO_EVIDENCE
+    covariance = moments.variance[np.ix_(varies, varies)]
+    return model.method.difference_test.apply(moments.mean[varies], covariance)
 
 
-def _varies(forest: Forest, moments: Moments) -> np.ndarray:
-    return (moments.spread > forest.rounding) & (np.diag(moments.variance) > 0)
+def _moments(
+    model: Model, comparisons: Sequence[Comparison], points: PointMatrix
+) -> tuple[list[Moments], Versions]:
+    """Those of each comparison's differences, in as many passes as the memory limit needs."""
+    numbers = numbers_for_joint(model, len(points))
+    memory.require_room(
+        numbers,
+        f"A test at {len(points):,} points on {model.design.n:,} rows",
+        "Test at fewer points (the paper uses 20)",
+    )
+    at_once = memory.how_many_fit(numbers)
+    questions = [
+        Differences(points, comparisons[first : first + at_once], model.rounding)
+        for first in range(0, len(comparisons), at_once)
+    ]
+    with model.run(model.forest.n_trees * sum(len(each.variants) for each in questions)) as run:
+        found = [moments_of(model, run, question, joint=True) for question in questions]
+        return [moments for several in found for moments in several], run.versions
+
+
+def _varies(model: Model, moments: Moments) -> Booleans:
+    return (moments.spread > model.rounding) & (np.diag(moments.variance) > 0)
 
 
 def _conclude(
-    forest: Forest,
-    question: Question,
+    model: Model,
+    comparison: Comparison,
     moments: Moments,
     points: Points,
     info: RunInfo,
     cautions: list[str],
 ) -> FeatureTest:
-    outcome, varies = outcome_of(forest, moments), _varies(forest, moments)
-    features = [forest.table.names[column] for column in question.columns]
+    outcome, varies = outcome_of(model, moments), _varies(model, moments)
+    features = [model.table.names[column] for column in comparison.columns]
     if untestable := np.count_nonzero(moments.mean[~varies]):
         cautions = [
             *cautions,
@@ -206,9 +138,9 @@ def _conclude(
             "where the predictions differ but the difference has no variance to be tested by.",
         ]
     share = None
-    if moments.inflation is not None:
+    if (noise := moments.monte_carlo_noise()) is not None:
         total = np.trace(moments.variance) if outcome.df else np.inf
-        share = min(float(moments.inflation.sum() / total), 1.0)
+        share = min(float(noise.sum() / total), 1.0)
     return FeatureTest(
         statistic=outcome.statistic,
         pvalue=outcome.pvalue,
@@ -219,35 +151,18 @@ def _conclude(
         zeta_k=moments.zeta_k,
         monte_carlo_share=share,
         features=features,
-        baseline=question.baseline,
-        against=question.against,
+        baseline=comparison.baseline,
+        against=comparison.against,
         points=points.frame,
         info=info,
         warnings=tuple(cautions),
-        _facts=_describe_test(forest, points),
+        _facts=_describe_test(model, points),
     )
 
 
-def _shared_cautions(forest: Forest, all_moments: list[Moments]) -> list[str]:
-    method, n_points = forest.method, len(all_moments[0].mean)
-    cautions = []
-    if isinstance(method, FixedPointMethod) and 2 * n_points > method.n_fixed:
-        cautions.append(
-            f"The number of points, {n_points:,}, is near or above n_fixed={method.n_fixed}, "
-            "where this test does not hold its level. Use fewer points, an n_fixed of at least "
-            f"{2 * n_points:,}, or Jackknife."
-        )
-    needed = [each.trees_needed[0] for each in all_moments if each.trees_needed is not None]
-    if any(needed):
-        cautions.append(report.too_few_trees(forest, max(needed)))
-    return cautions
-
-
-def _describe_test(forest: Forest, points: Points) -> dict[str, str]:
+def _describe_test(model: Model, points: Points) -> dict[str, str]:
     where = f"{len(points.values):,} given"
     if points.are_training_rows:
         positions = ", ".join(map(str, points.frame.index))
         where = f"{len(points.values)} training rows, at positions {positions}"
-    if forest.method.follows_paper:
-        return {"Test": "mu' Sigma^-1 mu against chi-squared", "Points": where}
-    return {"Test": "mu' mu against a weighted sum of chi-squares", "Points": where}
+    return {"Test": model.method.difference_test.description, "Points": where}

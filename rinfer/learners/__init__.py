@@ -4,13 +4,23 @@ from typing import Any
 
 from sklearn.base import clone, is_classifier
 
-from rinfer.learners.base import Learner, Runtime, Sample
+from rinfer.learners.base import GrownTrees, Learner, Runtime, Sample, Trees
 from rinfer.learners.random_forest import RandomForest
 from rinfer.learners.regressor import Regressor
 from rinfer.learners.rlearner import RLearner
 from rinfer.learners.rpart import Rpart
 
-__all__ = ["Learner", "RLearner", "RandomForest", "Rpart", "Runtime", "Sample", "as_learner"]
+__all__ = [
+    "GrownTrees",
+    "Learner",
+    "RLearner",
+    "RandomForest",
+    "Rpart",
+    "Runtime",
+    "Sample",
+    "Trees",
+    "as_learner",
+]
 
 
 def as_learner(learner: Any) -> Learner:

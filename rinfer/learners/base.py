@@ -1,25 +1,37 @@
-"""The protocol that every learner follows."""
+"""The protocol that every learner follows, and the two forms in which it hands over trees."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from rinfer.arrays import Floats, Integers
+from rinfer.common.arrays import Floats, Integers
 from rinfer.table import Table
+from rinfer.trees import CompactTrees, PointMatrix, walk
 
 
 @dataclass(frozen=True)
 class Sample:
     """What a batch of trees sees of the table.
 
-    ``rows`` and ``seeds`` have an entry a tree. Only the features in ``columns`` are used.
-    Those at the places ``permuted`` within ``columns`` are read from the rows ``donors``.
+    ``rows``, ``responses`` and ``seeds`` have an entry a tree. Only the features in ``columns``
+    are used. Those at the places ``permuted`` within ``columns`` are read from the rows ``donors``.
     """
 
     rows: Integers
+    responses: Floats
     seeds: Integers
     columns: Integers
     permuted: Integers | None = None
     donors: Integers | None = None
+
+    def __getitem__(self, trees: slice) -> "Sample":
+        return replace(
+            self,
+            rows=self.rows[trees],
+            responses=self.responses[trees],
+            seeds=self.seeds[trees],
+            donors=None if self.donors is None else self.donors[trees],
+        )
 
 
 @dataclass(frozen=True)
@@ -30,7 +42,43 @@ class Runtime:
     warning: str | None = None
 
 
+class Trees(Protocol):
+    """A batch of trees, as a question sees them."""
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        """A new array with a row for each of ``which`` trees and a column for each point."""
+
+
+@dataclass(frozen=True)
+class GrownTrees:
+    """Trees that have left R, and so can be kept and asked again."""
+
+    compact: CompactTrees
+    runtime: Runtime
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        return walk(self.compact, points, which)
+
+    def can_predict(self, points: PointMatrix) -> bool:
+        return self.compact.detours is not None or not points.has_gaps
+
+
+@dataclass(frozen=True)
+class RegrownTrees:
+    """Trees that only their own package can predict from. Each prediction grows them anew."""
+
+    sample: Sample
+    grow_and_predict: Callable[[Sample, Floats], Floats]
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        return self.grow_and_predict(self.sample[which], points.values)
+
+
 class Learner(Protocol):
+    @property
+    def identity(self) -> str:
+        """Equal for two learners only if they grow the same trees."""
+
     def check(self, table: Table) -> None:
         """Refuse arguments or training data that cannot work. Starts no R."""
 
@@ -43,5 +91,5 @@ class Learner(Protocol):
     def start(self) -> Runtime:
         """Get this process ready to grow trees."""
 
-    def grow(self, table: Table, sample: Sample, points: Floats) -> Floats:
-        """Grow the trees and return their predictions, of shape (trees, points)."""
+    def grow(self, table: Table, sample: Sample, for_gaps: bool) -> Trees:
+        """The sample's trees. ``for_gaps`` says that they will meet missing values in points."""

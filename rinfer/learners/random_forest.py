@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from rinfer.arrays import Booleans, Floats
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.common.settings import check_count
 from rinfer.errors import listed
-from rinfer.learners.rlearner import RLearner
-from rinfer.settings import check_count
+from rinfer.learners.random_forest_trees import compact_random_forest
+from rinfer.learners.rlearner import RawTrees, RLearner
 from rinfer.table import Table
+from rinfer.trees import CompactTrees
 
 _MOST_LEVELS = 53
 
@@ -30,8 +32,9 @@ class RandomForest(RLearner):
     replace : bool, default False
         Whether each tree bootstraps its subsample, rather than using every row of it once.
     engine : {"auto", "public"}, default "auto"
-        "auto" calls randomForest's compiled routine once a self-check has passed. "public"
-        calls ``randomForest()`` and ``predict()``. The predictions are the same.
+        "auto" calls randomForest's compiled routine once a self-check has passed, and keeps the
+        trees. "public" calls ``randomForest()`` and ``predict()`` every time. The predictions
+        are the same.
 
     Examples
     --------
@@ -39,6 +42,7 @@ class RandomForest(RLearner):
     RandomForest(mtry=3, nodesize=2)
     """
 
+    option = "forest"
     package = "randomForest"
     script = "random_forest"
     accepts_missing = False
@@ -92,6 +96,11 @@ class RandomForest(RLearner):
     def bytes_leaked(self, subsample_size: int) -> int:
         # randomForest 4.7 allocates two integer arrays for each fit and never frees them.
         return 8 * subsample_size
+
+    def _compact(
+        self, raw: RawTrees, table: Table, columns: Integers, with_detours: bool
+    ) -> CompactTrees:
+        return compact_random_forest(raw, table, columns, with_detours)
 
 
 def _refuse_missing(table: Table, has_missing: Booleans, argument: str) -> None:

@@ -1,13 +1,14 @@
 """Any scikit-learn regressor as a learner."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sklearn
 
-from rinfer.arrays import Floats
-from rinfer.learners.base import Runtime, Sample
+from rinfer.common.arrays import Floats
+from rinfer.learners.base import RegrownTrees, Runtime, Sample, Trees
 from rinfer.table import Feature, Table
 
 
@@ -23,6 +24,11 @@ class Regressor:
     def __repr__(self) -> str:
         return " ".join(repr(self.estimator).split())
 
+    @property
+    def identity(self) -> str:
+        # scikit-learn shortens a long repr.
+        return repr((type(self.estimator), self.estimator.get_params()))
+
     def check(self, table: Table) -> None:
         pass
 
@@ -35,7 +41,10 @@ class Regressor:
     def start(self) -> Runtime:
         return Runtime((("scikit-learn", sklearn.__version__),))
 
-    def grow(self, table: Table, sample: Sample, points: Floats) -> Floats:
+    def grow(self, table: Table, sample: Sample, for_gaps: bool) -> Trees:
+        return RegrownTrees(sample, functools.partial(self._fit_and_predict, table))
+
+    def _fit_and_predict(self, table: Table, sample: Sample, points: Floats) -> Floats:
         features = [table.features[column] for column in sample.columns]
         at = _with_indicators(points[:, sample.columns], features)
         seeded = [
@@ -49,8 +58,13 @@ class Regressor:
                 x[:, sample.permuted] = table.x[np.ix_(sample.donors[tree], permuted)]
             model = sklearn.clone(self.estimator)
             model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
-            model.fit(_with_indicators(x, features), table.y[rows])
+            model.fit(_with_indicators(x, features), sample.responses[tree].copy())
             predictions[tree] = np.ravel(model.predict(at))
+        if not np.isfinite(predictions).all():
+            raise ValueError(
+                f"{self!r} predicted NaN or infinity from a subsample. "
+                "Use larger subsamples, or another learner."
+            )
         return predictions
 
 

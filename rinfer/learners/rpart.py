@@ -3,8 +3,12 @@
 import numbers
 from typing import Any
 
-from rinfer.learners.rlearner import RLearner
-from rinfer.settings import check_count
+from rinfer.common.arrays import Integers
+from rinfer.common.settings import check_count
+from rinfer.learners.rlearner import RawTrees, RLearner
+from rinfer.learners.rpart_trees import compact_rpart
+from rinfer.table import Table
+from rinfer.trees import CompactTrees
 
 
 class Rpart(RLearner):
@@ -33,8 +37,8 @@ class Rpart(RLearner):
     maxdepth : int, default 30
         The deepest level of a tree, from 1 to 30.
     engine : {"auto", "public"}, default "auto"
-        "auto" calls rpart's compiled routines once a self-check has passed. "public" calls
-        ``rpart()`` and ``predict()``. The predictions are the same.
+        "auto" calls rpart's compiled routine once a self-check has passed, and keeps the trees.
+        "public" calls ``rpart()`` and ``predict()`` every time. The predictions are the same.
 
     Examples
     --------
@@ -42,6 +46,7 @@ class Rpart(RLearner):
     Rpart(minsplit=20, cp=0.0)
     """
 
+    option = "rpart"
     package = "rpart"
     script = "rpart"
     accepts_missing = True
@@ -93,3 +98,8 @@ class Rpart(RLearner):
             "surrogatestyle": check_count("surrogatestyle", self.surrogatestyle, 0, 1),
             "maxdepth": check_count("maxdepth", self.maxdepth, 1, 30),
         }
+
+    def _compact(
+        self, raw: RawTrees, table: Table, columns: Integers, with_detours: bool
+    ) -> CompactTrees:
+        return compact_rpart(raw, table, columns, with_detours, self.usesurrogate)

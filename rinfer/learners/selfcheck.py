@@ -1,10 +1,10 @@
-"""Small tables on which the fast path must equal the exported functions."""
+"""Small tables on which the fast path and our walk must equal the exported functions."""
 
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from rinfer.arrays import Floats
 from rinfer.learners.base import Sample
 from rinfer.table import Feature, Response, Table
 
@@ -17,7 +17,7 @@ _FEATURES = (
 )
 
 
-def check_cases(with_missing: bool) -> Iterator[tuple[Table, Sample, Floats]]:
+def check_cases(with_missing: bool) -> Iterator[tuple[Table, Sample]]:
     """Numbers alone, then factors whose levels a subsample lacks, then missing values."""
     row = np.arange(_N_ROWS)
     x = np.column_stack([np.sin(row * 1.7), row % 4, row * 3 % 7 + 1, row * 5 % 11 + 1])
@@ -27,5 +27,5 @@ def check_cases(with_missing: bool) -> Iterator[tuple[Table, Sample, Floats]]:
     rows, seeds = np.array([row[0::3], row[1::3]]), np.array([1, 2])
     cases = [(x, 2), (x, 4), (gappy, 4)] if with_missing else [(x, 2), (x, 4)]
     for values, n_features in cases:
-        table = Table(values, y, row, _FEATURES, Response("y"), named=True)
-        yield table, Sample(rows, seeds, np.arange(n_features)), values
+        table = Table(values, y, row, _FEATURES, Response("y"), True, pd.RangeIndex(_N_ROWS))
+        yield table, Sample(rows, y[rows], seeds, np.arange(n_features))

@@ -1,7 +1,7 @@
 """Read a table from a file as people save them, or say exactly what is ambiguous."""
 
-from rinfer.reading.names import find_column
+from rinfer.reading.names import find_column, match_column
 from rinfer.reading.reader import Reading, read_table
 from rinfer.reading.source import FileOptions
 
-__all__ = ["FileOptions", "Reading", "find_column", "read_table"]
+__all__ = ["FileOptions", "Reading", "find_column", "match_column", "read_table"]

@@ -15,7 +15,7 @@ def fold(name: Hashable) -> str:
     return tidy(str(name)).casefold()
 
 
-def find_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hashable:
+def match_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hashable | None:
     """The column called ``name``, or else the only one that differs from it just in case."""
     columns = list(columns)
     if name in columns:
@@ -23,6 +23,12 @@ def find_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hash
     matches = [column for column in columns if fold(column) == fold(name)]
     if len(matches) > 1:
         raise ValueError(f"{name!r} could be any of {listed(matches)} in {where}; match its case.")
-    if not matches:
+    return next(iter(matches), None)
+
+
+def find_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hashable:
+    """As ``match_column``, for a column that must be there."""
+    columns = list(columns)
+    if (found := match_column(name, columns, where)) is None:
         raise ValueError(f"There is no column {name!r} in {where}. {suggest(name, columns)}")
-    return matches[0]
+    return found

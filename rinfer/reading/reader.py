@@ -1,5 +1,6 @@
 """From a path to a typed frame, whatever the format."""
 
+import hashlib
 import io
 import itertools
 import re
@@ -10,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rinfer import rdata
 from rinfer.errors import RError, listed, warn
+from rinfer.r.data import read_r_table
 from rinfer.reading import numbers
 from rinfer.reading.cells import Cells
 from rinfer.reading.delimited import read_delimited
@@ -29,6 +30,8 @@ class Reading:
     frame: pd.DataFrame
     #: One line that says how the file was read.
     description: str
+    #: The SHA-256 of the bytes that were read.
+    checksum: str
 
 
 def read_table(
@@ -44,8 +47,9 @@ def read_table(
 
     With ``like``, keep just that frame's columns, under its names and as its kinds.
     """
+    raw = path.read_bytes()
     try:
-        source = _read_source(path, expected, options)
+        source = _read_source(path, raw, expected, options)
         cells, facts = _without_row_names(source.cells, expected), list(source.facts)
         if cells.shape[1] < source.cells.shape[1]:
             facts.append("row names dropped")
@@ -77,17 +81,17 @@ def read_table(
     frame = pd.DataFrame(typed)
     if like is None:
         _warn_of_row_counters(frame)
-    return Reading(frame, _describe(path, frame, facts, decimal))
+    return Reading(frame, _describe(path, frame, facts, decimal), hashlib.sha256(raw).hexdigest())
 
 
-def _read_source(path: Path, expected: Sequence[str], options: FileOptions) -> Source:
-    raw, suffix = path.read_bytes(), path.suffix.lower()
+def _read_source(path: Path, raw: bytes, expected: Sequence[str], options: FileOptions) -> Source:
+    suffix = path.suffix.lower()
     if not raw:
         raise ValueError("it is empty; give a table with a header and rows of data.")
     if suffix == ".rds":
-        return _typed(rdata.read_table("rds_table", path=str(path.resolve())), "R data")
+        return _typed(read_r_table("rds_table", path=str(path.resolve())), "R data")
     if suffix in (".rda", ".rdata"):
-        frame = rdata.read_table("rda_table", path=str(path.resolve()), name=options.table)
+        frame = read_r_table("rda_table", path=str(path.resolve()), name=options.table)
         return _typed(frame, "R data")
     if raw.startswith(b"PAR1"):
         try:

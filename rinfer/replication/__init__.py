@@ -1,4 +1,4 @@
-"""The paper's studies, rerun on the public interface and set beside its published numbers."""
+"""The paper's studies, rerun through the public estimator and set beside its published numbers."""
 
 from rinfer.replication.runner import STUDIES, Replication, list_studies, replicate
 

@@ -10,10 +10,10 @@ from scipy import stats
 from rinfer import datasets
 from rinfer.ensemble import Ensemble
 from rinfer.replication import published
-from rinfer.replication.checkpoint import Record, Unit
 from rinfer.replication.published import TEST_K, TEST_M, TEST_N, TEST_POINTS
 from rinfer.replication.study import Records, Study
 from rinfer.replication.verdicts import Row, compare, compare_rate
+from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Jackknife
 
 if TYPE_CHECKING:

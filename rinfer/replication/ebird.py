@@ -1,5 +1,6 @@
 """The analysis of Indigo Bunting reports (Section 6), on a table that the user gives."""
 
+import functools
 import hashlib
 import math
 from dataclasses import dataclass, field
@@ -12,10 +13,11 @@ from scipy import stats
 from rinfer.ensemble import Ensemble
 from rinfer.errors import suggest
 from rinfer.learners import Rpart
-from rinfer.replication.checkpoint import Record, Unit
+from rinfer.reading import match_column
 from rinfer.replication.published import EBIRD_DF, EBIRD_SIZES, EBIRD_STATISTICS, EBIRD_YEAR
 from rinfer.replication.study import Records, Study
 from rinfer.replication.verdicts import Row, compare
+from rinfer.storage.checkpoints import Record, Unit
 from rinfer.table import typical_points
 from rinfer.variance import External, Internal
 
@@ -62,7 +64,7 @@ class EBird(Study):
 
     def compute(self, unit: Unit) -> Record:
         feature = "year" if unit.case == "year" else "month"
-        X, y = self._rows_for(feature)
+        X, y = self._table_for(feature)
         groups = self._groups(feature)
         is_external = unit.case == "external"
         variance = External(_N_TREES, *groups, _N_TREES) if is_external else Internal(*groups)
@@ -112,7 +114,7 @@ class EBird(Study):
 
     def size(self) -> str:
         return "; ".join(
-            f"{feature}: n={len(self._rows_for(feature)[1]):,}, k={self._k(feature)}, "
+            f"{feature}: n={len(self._rows[feature]):,}, k={self._k(feature)}, "
             "n_fixed={}, n_mc={}".format(*self._groups(feature))
             for feature in self._tested
         )
@@ -123,7 +125,7 @@ class EBird(Study):
     def notes(self) -> list[str]:
         notes = [
             f"The paper's {feature} analysis has about {EBIRD_SIZES[feature][0]:,} rows and this "
-            f"one {len(self._rows_for(feature)[1]):,}. So k is scaled by the square root of "
+            f"one {len(self._rows[feature]):,}. So k is scaled by the square root of "
             "their ratio, and the published statistics cannot be matched from these data."
             for feature in self._tested
             if not self._has_paper_size(feature)
@@ -139,30 +141,35 @@ class EBird(Study):
         return notes
 
     def _column(self, name: str) -> Any:
-        matches = (c for c in self.data.columns if str(c).casefold() == name.casefold())
-        return name if name in self.data.columns else next(matches, None)
+        return match_column(name, self.data.columns, "the eBird data")
 
-    @property
+    @functools.cached_property
     def _tested(self) -> tuple[str, ...]:
         year = self._column("year")
         has_years = self.data.empty or (year is not None and self.data[year].nunique() > 1)
         return ("month", "year") if has_years else ("month",)
 
-    @property
+    @functools.cached_property
     def _year(self) -> Any:
         years = self.data[self._column("year")].dropna().unique().tolist()
         return EBIRD_YEAR if EBIRD_YEAR in years else max(years)
 
-    def _rows_for(self, feature: str) -> tuple[pd.DataFrame, pd.Series]:
-        target, year = self._column(self.target), self._column("year")
-        rows, left_out = self.data[self.data[target].notna()], [target, self._column("day")]
-        if feature == "month":
-            left_out.append(year)
-            rows = rows[rows[year] == self._year] if "year" in self._tested else rows
-        return rows.drop(columns=[name for name in left_out if name is not None]), rows[target]
+    @functools.cached_property
+    def _rows(self) -> dict[str, np.ndarray]:
+        """The positions of the rows on which each feature is studied."""
+        known = used = self.data[self._column(self.target)].notna()
+        if "year" in self._tested:
+            used = known & self.data[self._column("year")].isin([self._year])
+        return {"month": np.flatnonzero(used), "year": np.flatnonzero(known)}
+
+    def _table_for(self, feature: str) -> tuple[pd.DataFrame, pd.Series]:
+        rows = self.data.iloc[self._rows[feature]]
+        left_out = [self.target, "day", *(["year"] if feature == "month" else [])]
+        present = [name for name in map(self._column, left_out) if name is not None]
+        return rows.drop(columns=present), rows[self._column(self.target)]
 
     def _share_of_paper(self, feature: str) -> float:
-        return len(self._rows_for(feature)[1]) / EBIRD_SIZES[feature][0]
+        return len(self._rows[feature]) / EBIRD_SIZES[feature][0]
 
     def _has_paper_size(self, feature: str) -> bool:
         return 0.8 <= self._share_of_paper(feature) <= 1.25

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rinfer.arrays import Floats
-from rinfer.plots import BLUE, GREY, RED
+from rinfer.common.arrays import Floats
+from rinfer.results.plots import BLUE, GREY, RED
 
 
 class Histogram(NamedTuple):

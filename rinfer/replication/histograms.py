@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.ensemble import Ensemble
-from rinfer.growing import grow
+from rinfer.inference.given_subsamples import grow
 from rinfer.learners import RandomForest, Rpart
 from rinfer.replication import published
-from rinfer.replication.checkpoint import Record, Unit
 from rinfer.replication.published import MARS, SLR, Problem
 from rinfer.replication.study import Records, Study
 from rinfer.replication.verdicts import Row, compare, compare_mean
+from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Internal
 
 if TYPE_CHECKING:

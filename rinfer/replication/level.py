@@ -8,12 +8,12 @@ from scipy import stats
 
 from rinfer import datasets
 from rinfer.ensemble import Ensemble
-from rinfer.inference import FeatureTest
 from rinfer.replication import published
-from rinfer.replication.checkpoint import Record, Unit
 from rinfer.replication.published import LEVELS, TEST_K, TEST_M, TEST_N, TEST_POINTS
 from rinfer.replication.study import Records, Study
 from rinfer.replication.verdicts import Row, compare_rate
+from rinfer.results import FeatureTest
+from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Internal
 
 if TYPE_CHECKING:

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from rinfer import files
+from rinfer.common import files
+from rinfer.common.settings import check_count
+from rinfer.common.software import describe_software
 from rinfer.errors import suggest
 from rinfer.execution import check_n_jobs
 from rinfer.replication import published
-from rinfer.replication.checkpoint import Checkpoint, complete
 from rinfer.replication.chi_squared import ChiSquared
 from rinfer.replication.ebird import EBird
 from rinfer.replication.histograms import Histograms
 from rinfer.replication.level import Level
 from rinfer.replication.study import Records, Study
 from rinfer.replication.table1 import Table1
-from rinfer.settings import check_count
+from rinfer.storage.checkpoints import Checkpoint, complete
 
 STUDIES: dict[str, type[Study]] = {
     study.name: study for study in (Table1, Histograms, ChiSquared, Level, EBird)
@@ -151,8 +152,8 @@ def replicate(
         notes=(*chosen.findings(records), _VERDICT_RULE, *chosen.notes()),
         folder=folder,
     )
-    files.write_text(folder / f"{study}.csv", files.as_csv(result.table))
-    files.write_text(folder / f"{study}_details.csv", files.as_csv(result.details))
+    files.write_csv(folder / f"{study}.csv", result.table)
+    files.write_csv(folder / f"{study}_details.csv", result.details)
     files.write_text(folder / f"{study}.txt", f"{result!r}\n")
     for name, figure in chosen.figures(records).items():
         if quick:
@@ -191,10 +192,5 @@ def _choose(
 
 def _software(records: Records) -> str:
     """Every version that computed a unit; a resumed run may have had several."""
-    found = {
-        f"{name} {version}": None
-        for case in records.values()
-        for record in case
-        for name, version in record.get("versions", {}).items()
-    }
-    return ", ".join(found)
+    stored = (record.get("versions", {}) for case in records.values() for record in case)
+    return describe_software(pair for versions in stored for pair in versions.items())

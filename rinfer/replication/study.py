@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from rinfer.replication import published
-from rinfer.replication.checkpoint import Record, Unit
 from rinfer.replication.verdicts import Row
+from rinfer.storage.checkpoints import Record, Unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rinfer.arrays import Floats
+from rinfer.common.arrays import Floats
 
 _Z_95 = 1.96
 

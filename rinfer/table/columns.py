@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rinfer.arrays import Floats
+from rinfer.common.arrays import Floats
 from rinfer.errors import listed, warn
 
 Kind = Literal["number", "boolean", "factor", "ordered"]

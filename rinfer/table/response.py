@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from rinfer.arrays import Floats
+from rinfer.common.arrays import Floats
 from rinfer.errors import listed, warn
 from rinfer.table import columns
 from rinfer.table.frames import unmasked

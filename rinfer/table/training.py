@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.arrays import Booleans, Floats, Integers
+from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed, suggest, warn
 from rinfer.table.columns import Feature, unseen_levels
 from rinfer.table.frames import as_frame, has_names
@@ -34,6 +34,8 @@ class Table:
     features: tuple[Feature, ...]
     response: Response
     named: bool
+    #: That of the user's X, with the rows that have no response.
+    index: pd.Index
     #: Tells an R session that it already holds this table.
     token: str = field(init=False, default_factory=lambda: uuid.uuid4().hex)
     has_missing: Booleans = field(init=False)
@@ -56,6 +58,7 @@ class Table:
         positions = np.flatnonzero(~np.isnan(values))
         if not len(positions):
             raise ValueError("y is missing in every row; give rows that have a response.")
+        index = frame.index.copy(deep=True)
         if len(positions) < len(frame):
             warn(
                 f"Dropped {len(frame) - len(positions):,} of {len(frame):,} rows with no response."
@@ -63,7 +66,7 @@ class Table:
             frame = frame.iloc[positions]
         features = tuple(Feature.learn(name, column) for name, column in frame.items())
         x = _encode(features, frame, "X")
-        return cls(x, values[positions], positions, features, response, has_names(X, frame))
+        return cls(x, values[positions], positions, features, response, has_names(X, frame), index)
 
     @property
     def names(self) -> list[Hashable]:
@@ -94,6 +97,12 @@ class Table:
     def rows_as_points(self, rows: Integers) -> Points:
         frame = self._decode(self.x[rows], pd.Index(self.positions[rows], name="row"))
         return Points(self.x[rows], frame, are_training_rows=True)
+
+    def on_given_rows(self, values: np.ndarray, name: str, fill: float = np.nan) -> pd.Series:
+        """A value for each row of the table, as a column of the user's X."""
+        column = np.full(len(self.index), fill, dtype=values.dtype)
+        column[self.positions] = values
+        return pd.Series(column, self.index, name=name)
 
     def find(self, features: Any) -> tuple[int, ...]:
         """The positions of one named feature, or of several."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.arrays import Floats
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_count
 from rinfer.errors import suggest
-from rinfer.settings import check_count
 from rinfer.table.columns import Feature
 from rinfer.table.frames import as_frame
 

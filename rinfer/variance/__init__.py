@@ -1,6 +1,6 @@
-"""Variance methods. Each has a sampling plan, running sums and a formula; none uses R."""
+"""A file for each variance method: its plan, sums, formula and rules. None uses R."""
 
-from rinfer.variance.base import ENSEMBLE, Moments, Sums, VarianceMethod
+from rinfer.variance.base import Moments, Sums, Tally, VarianceMethod
 from rinfer.variance.crossed import Crossed
 from rinfer.variance.external import External
 from rinfer.variance.internal import Internal
@@ -8,7 +8,6 @@ from rinfer.variance.jackknife import Jackknife
 from rinfer.variance.running import RunningMoments
 
 __all__ = [
-    "ENSEMBLE",
     "Crossed",
     "External",
     "Internal",
@@ -16,5 +15,6 @@ __all__ = [
     "Moments",
     "RunningMoments",
     "Sums",
+    "Tally",
     "VarianceMethod",
 ]

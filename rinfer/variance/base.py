@@ -1,24 +1,23 @@
-"""What every variance method provides."""
+"""What every variance method provides, and the rules that it follows unless it has its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from rinfer.arrays import Floats, Integers
-from rinfer.sampling import Design, Draws, Shuffle, SubsampleShuffle, TableShuffle
-from rinfer.settings import Settings
-
-#: The part of a plan whose trees are averaged into the prediction.
-ENSEMBLE = "ensemble"
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.common.settings import Settings
+from rinfer.sampling import Batch, Design, Plan, Shuffle, SubsampleShuffle
+from rinfer.variance.difference_tests import SQUARED_LENGTH, DifferenceTest
 
 
 @dataclass(frozen=True)
 class Moments:
-    """An ensemble's mean at N points, and its variance.
+    """The mean of N values of a tree, and its variance. A method may add to it in a subclass.
 
-    ``variance``, ``zeta_1`` and ``zeta_k`` are N x N when the points are taken jointly. All
-    else has a value for each point.
+    ``variance``, ``zeta_1`` and ``zeta_k`` are N x N when the values are taken jointly. All
+    else has an entry for each.
     """
 
     mean: Floats
@@ -27,30 +26,40 @@ class Moments:
     zeta_k: Floats
     #: The range of the tree predictions that the variance comes from.
     spread: Floats
-    #: How much Monte Carlo noise adds to the variance, for methods that leave it in.
-    inflation: Floats | None = None
-    #: About how many trees would make the variance trustworthy; 0 where there are enough.
-    trees_needed: Floats | None = None
-    #: The variance of the variance estimate itself, from resting on few rows and on few seeds.
-    doubt_from_rows: Floats | None = None
-    doubt_from_seeds: Floats | None = None
 
-    @classmethod
-    def join(cls, pieces: list["Moments"]) -> "Moments":
+    def monte_carlo_noise(self) -> Floats | None:
+        """How much of the variance estimate is noise, for a method that leaves that in."""
+        return None
+
+    def doubt(self, is_probability: bool) -> Floats:
+        """The variance of the variance estimate itself, where that calls for Student's t."""
+        return np.zeros_like(self.spread)
+
+    def trees_needed(self) -> Floats:
+        """About how many trees would make the variance trustworthy; 0 where there are enough."""
+        return np.zeros_like(self.spread)
+
+    @staticmethod
+    def join(pieces: Sequence["Moments"]) -> "Moments":
         """The moments of consecutive sets of points, as one."""
-        return cls(
-            **{
-                field.name: np.concatenate([getattr(piece, field.name) for piece in pieces])
-                for field in fields(cls)
-                if getattr(pieces[0], field.name) is not None
-            }
-        )
+        names = [field.name for field in fields(pieces[0])]
+        joined = {name: np.concatenate([getattr(each, name) for each in pieces]) for name in names}
+        return type(pieces[0])(**joined)
+
+
+class Tally(NamedTuple):
+    """What sums are wanted: of how many values a tree, and whether with their covariances."""
+
+    n_values: int
+    joint: bool
+    #: Threads that the sums may use. They never change a result.
+    n_threads: int = 1
 
 
 class Sums(Protocol):
     """Takes the batches of a plan in order, and keeps only what the variance needs."""
 
-    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None: ...
+    def add(self, batch: Batch, values: Floats) -> None: ...
 
     def moments(self) -> Moments: ...
 
@@ -58,22 +67,32 @@ class Sums(Protocol):
 class VarianceMethod(Settings):
     """Decides how subsamples are drawn, and turns their trees' predictions into a variance."""
 
-    #: The paper's methods use its normal interval, its permutation and its chi-squared test. The
-    #: others use the logit scale for a probability, permute each subsample, and invert nothing.
-    follows_paper: ClassVar[bool]
-    #: The argument to raise when the variance is too noisy.
-    size_argument: ClassVar[str]
+    #: Its name on the command line.
+    option: ClassVar[str]
+    #: "logit" or "identity": where the interval of a probability is symmetric.
+    probability_scale: ClassVar[str] = "logit"
+    difference_test: ClassVar[DifferenceTest] = SQUARED_LENGTH
+    #: The files of ``r_scripts/replay`` that define its ``moments``. With none it is not exported.
+    replay_scripts: ClassVar[tuple[str, ...]] = ()
 
-    def plan(self, design: Design) -> dict[str, Draws]:
+    def plan(self, design: Design) -> Plan:
         """The trees to grow, by part. It also checks the method's arguments."""
         raise NotImplementedError
 
-    def shuffle(self, design: Design) -> Shuffle:
-        return TableShuffle(design) if self.follows_paper else SubsampleShuffle(design)
-
-    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
+    def sums(self, design: Design, tally: Tally) -> Sums:
         raise NotImplementedError
 
     def numbers_per_point(self, design: Design) -> int:
         """About how many numbers the sums hold for each point."""
         raise NotImplementedError
+
+    def shuffle(self, design: Design) -> Shuffle:
+        return SubsampleShuffle(design)
+
+    def interval_cautions(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
+        """What to warn of about the intervals at the points that are ``measured``."""
+        return []
+
+    def test_cautions(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
+        """What to warn of about some tests on shared trees."""
+        return []

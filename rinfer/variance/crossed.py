@@ -1,16 +1,19 @@
 """The crossed design of the paper's Appendix B."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rinfer.arrays import Floats, Integers
-from rinfer.sampling import CrossedDraws, Design, Draws
-from rinfer.settings import check_count
-from rinfer.variance.base import ENSEMBLE, Moments, Sums, VarianceMethod
-from rinfer.variance.jackknife import Jackknife, JackknifeSums
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_count
+from rinfer.sampling import ENSEMBLE, Batch, CrossedDraws, Design, Plan
+from rinfer.variance.base import Moments, Sums, Tally
+from rinfer.variance.influence import InfluenceMethod, InfluenceMoments, InfluenceSums
+from rinfer.variance.row_totals import numbers_per_point
 from rinfer.variance.running import RunningMoments, diagonal, positive_part, scatter
 
 
-class Crossed(VarianceMethod):
+class Crossed(InfluenceMethod):
     """The paper's Appendix B: a tree for every subsample with every seed.
 
     The paper gives this design no variance. Here it is the jackknife's, on each subsample's mean
@@ -28,42 +31,51 @@ class Crossed(VarianceMethod):
     Crossed(n_subsamples=2000, n_seeds=20)
     """
 
-    follows_paper = False
+    replay_scripts = ("jackknife", "crossed")
     size_argument = "n_subsamples"
+    option = "crossed"
     _always_shown = ("n_subsamples", "n_seeds")
 
     def __init__(self, n_subsamples: int = 1000, n_seeds: int = 20) -> None:
         self.n_subsamples = n_subsamples
         self.n_seeds = n_seeds
 
-    def plan(self, design: Design) -> dict[str, Draws]:
+    def plan(self, design: Design) -> Plan:
         n_subsamples = check_count("n_subsamples", self.n_subsamples, 2)
         n_seeds = check_count("n_seeds", self.n_seeds, 2)
         return {ENSEMBLE: CrossedDraws(design, n_subsamples * n_seeds, n_seeds=n_seeds)}
 
-    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
-        return _CrossedSums(design, self.n_seeds, n_points, joint)
+    def sums(self, design: Design, tally: Tally) -> Sums:
+        return _CrossedSums(design, self.n_subsamples, self.n_seeds, tally)
 
     def numbers_per_point(self, design: Design) -> int:
-        return Jackknife().numbers_per_point(design) + 4 * self.n_seeds
+        return numbers_per_point(design, self.n_subsamples) + 4 * self.n_seeds
+
+
+@dataclass(frozen=True)
+class _CrossedMoments(InfluenceMoments):
+    doubt_from_seeds: Floats
+
+    def doubt(self, is_probability: bool) -> Floats:
+        return super().doubt(is_probability) + self.doubt_from_seeds
 
 
 class _CrossedSums:
     """A two-way analysis of variance of the trees, by subsample and by seed."""
 
-    def __init__(self, design: Design, n_seeds: int, n_points: int, joint: bool) -> None:
-        self._joint = joint
-        self._trees = RunningMoments(n_points, joint)
-        self._subsamples = JackknifeSums(design, n_points, joint)
-        self._seed_totals = np.zeros((n_seeds, n_points))
+    def __init__(self, design: Design, n_subsamples: int, n_seeds: int, tally: Tally) -> None:
+        self._joint = tally.joint
+        self._trees = RunningMoments(tally.n_values, tally.joint)
+        self._subsamples = InfluenceSums(design, n_subsamples, tally)
+        self._seed_totals = np.zeros((n_seeds, tally.n_values))
 
-    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None:
+    def add(self, batch: Batch, values: Floats) -> None:
         n_seeds, n_points = self._seed_totals.shape
         grid = self._trees.add(values).reshape(-1, n_seeds, n_points)
         # Python's sum adds in order, where numpy's order depends on the number of points.
         self._seed_totals += sum(grid)
         means = np.divide(sum(grid.swapaxes(0, 1)), n_seeds)
-        self._subsamples.add(part, start // n_seeds, rows[::n_seeds], means)
+        self._subsamples.add_subsamples(batch.rows[::n_seeds].copy(), means)
 
     def moments(self) -> Moments:
         by_subsample = self._subsamples.moments()
@@ -77,14 +89,13 @@ class _CrossedSums:
         # The residual's share is in the seeds' means and in the subsamples' means: count it once.
         of_seed_means = between_seeds / (n_seeds - 1) / n_seeds
         from_seeds = positive_part(of_seed_means - residual / self._trees.count)
-        assert by_subsample.trees_needed is not None
-        return Moments(
+        return _CrossedMoments(
             mean=self._trees.mean,
             variance=by_subsample.variance + from_seeds,
             zeta_1=by_subsample.zeta_1,
             zeta_k=self._trees.covariance,
             spread=self._trees.spread,
-            trees_needed=by_subsample.trees_needed * n_seeds,
+            enough_trees=by_subsample.enough_trees * n_seeds,
             doubt_from_rows=by_subsample.doubt_from_rows,
             doubt_from_seeds=2 * diagonal(from_seeds) ** 2 / (n_seeds - 1),
         )

@@ -1,9 +1,9 @@
 """The paper's external variance estimate (Algorithms 3 and 4)."""
 
-from rinfer.arrays import Floats, Integers
-from rinfer.sampling import Design, Draws, Stream, UniformDraws
-from rinfer.settings import check_count
-from rinfer.variance.base import ENSEMBLE, Moments, Sums
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_count
+from rinfer.sampling import ENSEMBLE, Batch, Design, Plan, Stream, UniformDraws
+from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
 from rinfer.variance.running import RunningMoments
 
@@ -30,6 +30,7 @@ class External(FixedPointMethod):
     External(n_trees=200, n_fixed=50, n_mc=250, n_zeta_k=500)
     """
 
+    option = "external"
     _always_shown = ("n_trees", "n_fixed", "n_mc", "n_zeta_k")
 
     def __init__(
@@ -40,7 +41,7 @@ class External(FixedPointMethod):
         self.n_mc = n_mc
         self.n_zeta_k = n_zeta_k
 
-    def plan(self, design: Design) -> dict[str, Draws]:
+    def plan(self, design: Design) -> Plan:
         n_singles = check_count("n_zeta_k", self.n_zeta_k, 2)
         return {
             ENSEMBLE: UniformDraws(design, check_count("n_trees", self.n_trees, 1)),
@@ -48,22 +49,25 @@ class External(FixedPointMethod):
             ZETA_K: UniformDraws(design, n_singles, Stream.SINGLE_TREES),
         }
 
-    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
-        groups = GroupSums(self.n_fixed, self.n_mc, n_points, joint)
-        return _ExternalSums(design, groups, n_points, joint)
+    def sums(self, design: Design, tally: Tally) -> Sums:
+        groups = GroupSums(self.n_fixed, self.n_mc, tally)
+        return _ExternalSums(design, groups, tally)
 
 
 class _ExternalSums:
-    def __init__(self, design: Design, groups: GroupSums, n_points: int, joint: bool) -> None:
+    def __init__(self, design: Design, groups: GroupSums, tally: Tally) -> None:
         self._design = design
         self._groups = groups
-        self._trees = {ENSEMBLE: RunningMoments(n_points), ZETA_K: RunningMoments(n_points, joint)}
+        self._trees = {
+            ENSEMBLE: RunningMoments(tally.n_values),
+            ZETA_K: RunningMoments(tally.n_values, tally.joint),
+        }
 
-    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None:
-        if part == ZETA_1:
-            self._groups.add(start, values)
+    def add(self, batch: Batch, values: Floats) -> None:
+        if batch.part == ZETA_1:
+            self._groups.add(batch.start, values)
         else:
-            self._trees[part].add(values)
+            self._trees[batch.part].add(values)
 
     def moments(self) -> Moments:
         return self._groups.moments(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])

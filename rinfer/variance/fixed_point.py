@@ -1,22 +1,50 @@
 """The paper's variance, from groups of trees that share a fixed row."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from rinfer.arrays import Floats
-from rinfer.sampling import Design, FixedPointDraws
-from rinfer.settings import check_count
-from rinfer.variance.base import Moments, VarianceMethod
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_count
+from rinfer.sampling import Design, FixedPointDraws, Shuffle, TableShuffle
+from rinfer.variance.base import Moments, Tally, VarianceMethod
+from rinfer.variance.difference_tests import MAHALANOBIS
 from rinfer.variance.running import RunningMoments, column_sums, diagonal, scatter
 
 
+@dataclass(frozen=True)
+class FixedPointMoments(Moments):
+    noise: Floats
+
+    def monte_carlo_noise(self) -> Floats:
+        return self.noise
+
+
 class FixedPointMethod(VarianceMethod):
-    follows_paper = True
-    size_argument = "n_mc"
+    """The paper's rules: its normal interval, its one permutation and its chi-squared test."""
+
+    probability_scale = "identity"
+    difference_test = MAHALANOBIS
+    replay_scripts = ("fixed_point",)
     n_fixed: int
     n_mc: int
 
     def numbers_per_point(self, design: Design) -> int:
         return 4 * self.n_fixed
+
+    def shuffle(self, design: Design) -> Shuffle:
+        return TableShuffle(design)
+
+    def test_cautions(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
+        n_points = len(all_moments[0].mean)
+        if 2 * n_points <= self.n_fixed:
+            return []
+        return [
+            f"The number of points, {n_points:,}, is near or above n_fixed={self.n_fixed}, "
+            "where this test does not hold its level. Use fewer points, an n_fixed of at least "
+            f"{2 * n_points:,}, or Jackknife."
+        ]
 
     def _group_draws(self, design: Design) -> FixedPointDraws:
         n_fixed, n_mc = check_count("n_fixed", self.n_fixed, 2), check_count("n_mc", self.n_mc, 2)
@@ -26,11 +54,11 @@ class FixedPointMethod(VarianceMethod):
 class GroupSums:
     """Algorithm 3: the total of each fixed-point group, and the moments of all their trees."""
 
-    def __init__(self, n_fixed: int, n_mc: int, n_points: int, joint: bool) -> None:
-        self.trees = RunningMoments(n_points, joint)
-        self._totals = np.zeros((n_fixed, n_points))
+    def __init__(self, n_fixed: int, n_mc: int, tally: Tally) -> None:
+        self.trees = RunningMoments(tally.n_values, tally.joint)
+        self._totals = np.zeros((n_fixed, tally.n_values))
         self._n_mc = n_mc
-        self._joint = joint
+        self._joint = tally.joint
 
     def add(self, start: int, values: Floats) -> None:
         shifted, n_mc = self.trees.add(values), self._n_mc
@@ -45,12 +73,12 @@ class GroupSums:
         within = diagonal(self.trees.scatter - n_mc * between) / (n_fixed * (n_mc - 1))
         zeta_1, zeta_k = between / (n_fixed - 1), singles.covariance
         weight = design.k**2 / design.n
-        return Moments(
+        return FixedPointMoments(
             mean=ensemble.mean,
             variance=weight * zeta_1 + zeta_k / ensemble.count,
             zeta_1=zeta_1,
             zeta_k=zeta_k,
             spread=np.maximum(self.trees.spread, singles.spread),
             # A group's mean carries the noise of its n_mc trees, and zeta_1 counts it as signal.
-            inflation=weight * np.maximum(within, 0) / n_mc,
+            noise=weight * np.maximum(within, 0) / n_mc,
         )

@@ -1,8 +1,8 @@
 """The paper's internal variance estimate (Algorithm 5)."""
 
-from rinfer.arrays import Floats, Integers
-from rinfer.sampling import Design, Draws
-from rinfer.variance.base import ENSEMBLE, Moments, Sums
+from rinfer.common.arrays import Floats
+from rinfer.sampling import ENSEMBLE, Batch, Design, Plan
+from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
 
 
@@ -24,17 +24,18 @@ class Internal(FixedPointMethod):
     Internal(n_fixed=50, n_mc=1000)
     """
 
+    option = "internal"
     _always_shown = ("n_fixed", "n_mc")
 
     def __init__(self, n_fixed: int = 50, n_mc: int = 250) -> None:
         self.n_fixed = n_fixed
         self.n_mc = n_mc
 
-    def plan(self, design: Design) -> dict[str, Draws]:
+    def plan(self, design: Design) -> Plan:
         return {ENSEMBLE: self._group_draws(design)}
 
-    def sums(self, design: Design, n_points: int, joint: bool) -> Sums:
-        return _InternalSums(design, GroupSums(self.n_fixed, self.n_mc, n_points, joint))
+    def sums(self, design: Design, tally: Tally) -> Sums:
+        return _InternalSums(design, GroupSums(self.n_fixed, self.n_mc, tally))
 
 
 class _InternalSums:
@@ -42,8 +43,8 @@ class _InternalSums:
         self._design = design
         self._groups = groups
 
-    def add(self, part: str, start: int, rows: Integers, values: Floats) -> None:
-        self._groups.add(start, values)
+    def add(self, batch: Batch, values: Floats) -> None:
+        self._groups.add(batch.start, values)
 
     def moments(self) -> Moments:
         return self._groups.moments(self._design, self._groups.trees, self._groups.trees)

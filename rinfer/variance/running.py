@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rinfer.arrays import Floats
+from rinfer.common.arrays import Floats
 
 
 def column_sums(values: Floats) -> Floats:

@@ -1,0 +1,52 @@
+"""The learners and variance methods that a folder holds, read from their source.
+
+Importing them would load scikit-learn, which takes longer than ``rinfer --help`` should.
+"""
+
+import ast
+import functools
+import importlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Argument(NamedTuple):
+    default: Any
+    #: The annotation as written, such as "int | None".
+    annotation: str
+
+
+class Entry(NamedTuple):
+    module: str
+    class_name: str
+    arguments: dict[str, Argument]
+
+    def load(self) -> Any:
+        return getattr(importlib.import_module(self.module), self.class_name)
+
+
+@functools.cache
+def read_catalogue(folder: str) -> dict[str, Entry]:
+    """Each class that sets ``option`` to a string, by that string. Its defaults are literals."""
+    entries = {}
+    for path in sorted((Path(__file__).parent.parent / folder).glob("[!._]*.py")):
+        for node in ast.parse(path.read_bytes()).body:
+            if isinstance(node, ast.ClassDef) and (option := _option_of(node)):
+                entries[option] = Entry(f"rinfer.{folder}.{path.stem}", node.name, _arguments(node))
+    return entries
+
+
+def _option_of(definition: ast.ClassDef) -> str | None:
+    for node in definition.body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "option":
+            return ast.literal_eval(node.value)
+    return None
+
+
+def _arguments(definition: ast.ClassDef) -> dict[str, Argument]:
+    return {
+        name.arg: Argument(ast.literal_eval(default), ast.unparse(name.annotation or default))
+        for node in definition.body
+        if isinstance(node, ast.FunctionDef) and node.name == "__init__"
+        for name, default in zip(node.args.args[1:], node.args.defaults, strict=True)
+    }

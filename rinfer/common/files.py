@@ -1,0 +1,55 @@
+"""Write files whole or not at all, and CSV that a spreadsheet will not run."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write to, which becomes ``path`` only if the block ends well."""
+    if path.exists() and not path.is_file():
+        # A device or a pipe cannot be replaced, only written to.
+        yield path
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_text(path, as_csv(frame))
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """The columns as CSV. Text that would start a formula gets an apostrophe before it."""
+    guarded = frame.astype(object).map(_as_inert_text)
+    guarded.columns = pd.Index([_as_inert_text(name) for name in frame.columns])
+    # With both characters as the line end, the writer quotes a cell that holds either.
+    return guarded.to_csv(index=False, lineterminator="\r\n")
+
+
+def _as_inert_text(value: Any) -> Any:
+    if isinstance(value, str) and (
+        value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
+    ):
+        return f"'{value}"
+    return value

@@ -1,0 +1,40 @@
+"""The limit on what one request may hold in memory."""
+
+import math
+import os
+
+from rinfer.errors import MemoryLimitError
+
+LIMIT_VARIABLE = "RINFER_MEMORY_LIMIT_GB"
+DEFAULT_LIMIT_GB = 1.0
+
+
+def limit_in_bytes() -> int:
+    text = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_LIMIT_GB)
+    try:
+        gigabytes = float(text)
+    except ValueError:
+        gigabytes = math.nan
+    if not 0 < gigabytes < math.inf:
+        raise ValueError(f"{LIMIT_VARIABLE} must be a positive number of gigabytes; got {text!r}.")
+    return int(gigabytes * 1e9)
+
+
+def bytes_for_kept_trees() -> int:
+    """The share of the limit that the kept trees of all models may take together."""
+    return limit_in_bytes() // 4
+
+
+def how_many_fit(numbers_each: int) -> int:
+    """How many items of this many 8-byte numbers fit beside the kept trees; at least one."""
+    return max(1, (limit_in_bytes() - bytes_for_kept_trees()) // (8 * numbers_each))
+
+
+def require_room(n_numbers: int, request: str, way_out: str) -> None:
+    """Refuse a request for more 8-byte numbers than the limit holds."""
+    limit = limit_in_bytes()
+    if 8 * n_numbers > limit:
+        raise MemoryLimitError(
+            f"{request} needs {8 * n_numbers / 1e9:.3g} GB, over the limit of {limit / 1e9:g} GB. "
+            f"{way_out}, or raise the limit with the environment variable {LIMIT_VARIABLE}."
+        )

@@ -1,0 +1,17 @@
+"""A fitted model's trees, and the questions that are put to them. No statistics is done here."""
+
+from rinfer.forest.forest import AS_GIVEN, Forest, Variant
+from rinfer.forest.out_of_bag import OutOfBagMeans, out_of_bag_means
+from rinfer.forest.question import Predictions, Question
+from rinfer.forest.run import Run
+
+__all__ = [
+    "AS_GIVEN",
+    "Forest",
+    "OutOfBagMeans",
+    "Predictions",
+    "Question",
+    "Run",
+    "Variant",
+    "out_of_bag_means",
+]

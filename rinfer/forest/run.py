@@ -1,0 +1,108 @@
+"""Put questions to forests: from kept trees where there are some, and else from new ones."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+
+from rinfer.common.software import Versions, describe_software
+from rinfer.errors import warn
+from rinfer.execution import Work, check_n_jobs, count_workers, perform, progress_bar
+from rinfer.forest.forest import Forest, Variant
+from rinfer.forest.job import Job, Task
+from rinfer.forest.kept import Shelf, shelf_of
+from rinfer.forest.question import Answer, Question
+from rinfer.learners import Runtime
+from rinfer.sampling import Batch
+
+
+class Run:
+    """The questions of one request, under one progress bar. It notes what grew the trees."""
+
+    def __init__(self, n_trees: int, n_jobs: int | None) -> None:
+        check_n_jobs(n_jobs)
+        self._n_jobs = n_jobs
+        self._runtimes: dict[Runtime, None] = {}
+        self._cleanup = contextlib.ExitStack()
+        self._bar = self._cleanup.enter_context(progress_bar(n_trees, "trees"))
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        self._cleanup.close()
+        if failure is None:
+            for message in self._warnings():
+                warn(message)
+
+    def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
+        """Each batch of the forest with its answer, in the order of the plan."""
+        shelves = {
+            (part, variant): shelf_of(forest.table, forest.identity(part, variant), draws.n_trees)
+            for part, draws in forest.plan.items()
+            for variant in question.variants
+        }
+        job, in_use = Job(forest, question), set(shelves.values())
+        tasks = [_task(batch, question, shelves) for batch in forest.batches()]
+        # Closed on the way out, which ends the workers if the reader is interrupted.
+        results = contextlib.closing(perform(_work(job, tasks), self._n_jobs))
+        for task, done in zip(tasks, self._cleanup.enter_context(results), strict=True):
+            for variant, trees in done.grown.items():
+                shelf = shelves[task.part, variant]
+                if shelf in in_use and not shelf.keep(task.start, trees, in_use):
+                    in_use.remove(shelf)
+            self.note((task.stop - task.start) * len(question.variants), done.runtimes)
+            yield job.batch(task, done.rows), done.answer
+
+    def note(self, n_trees: int, runtimes: Iterable[Runtime]) -> None:
+        """Count some trees as done."""
+        self._runtimes.update(dict.fromkeys(runtimes))
+        self._bar.update(n_trees)
+
+    @property
+    def n_threads(self) -> int:
+        """How many cores this process may use for sums of its own."""
+        return count_workers(self._n_jobs)
+
+    @property
+    def runtimes(self) -> tuple[Runtime, ...]:
+        return tuple(self._runtimes)
+
+    @property
+    def versions(self) -> Versions:
+        """The version of each piece of software; several, if the workers differ."""
+        return {name: " and ".join(sorted(found)) for name, found in self._versions().items()}
+
+    def _versions(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for runtime in self._runtimes:
+            for name, version in runtime.versions:
+                found.setdefault(name, set()).add(version)
+        return found
+
+    def _warnings(self) -> list[str]:
+        messages = sorted({runtime.warning for runtime in self._runtimes if runtime.warning})
+        if any(len(found) > 1 for found in self._versions().values()):
+            messages.append(
+                f"The workers ran different versions ({describe_software(self.versions.items())}), "
+                "so the result may depend on which of them grew each tree. Install the same "
+                "versions on all of them."
+            )
+        return messages
+
+
+def _task(batch: Batch, question: Question, shelves: dict[tuple[str, Variant], Shelf]) -> Task:
+    kept = {
+        variant: trees
+        for variant in question.variants
+        if (trees := shelves[batch.part, variant].batches.get(batch.start))
+        and trees.can_predict(question.points)
+    }
+    return Task(batch.part, batch.start, batch.stop, kept)
+
+
+def _work(job: Job, tasks: list[Task]) -> Work:
+    learner, n_variants = job.forest.learner, len(job.question.variants)
+    most_to_grow = max((task.stop - task.start) * (n_variants - len(task.kept)) for task in tasks)
+    if not most_to_grow:
+        return Work(job.do, tasks, is_light=True)
+    leak = most_to_grow * learner.bytes_leaked(job.forest.subsample_size)
+    return Work(job.do, tasks, prepare=learner.start, bytes_leaked=leak)

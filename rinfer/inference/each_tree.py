@@ -1,0 +1,57 @@
+"""Each tree's rows, seed and predictions, from which a user can rebuild any result."""
+
+import numpy as np
+
+from rinfer.common import memory
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import suggest
+from rinfer.forest import Forest, Predictions, Run
+from rinfer.inference.model import Model
+from rinfer.table import Points
+from rinfer.trees import PointMatrix
+
+
+def subsamples(model: Model, part: str) -> Integers:
+    forest, k = _part(model, part), model.design.k
+    memory.require_room(
+        forest.n_trees * k,
+        f"Listing {forest.n_trees:,} subsamples of {k:,} rows",
+        "Write them to a file with export_r, use fewer trees",
+    )
+    positions = np.empty((forest.n_trees, k), dtype=np.int64)
+    for batch in forest.batches():
+        positions[batch.start : batch.stop] = model.table.positions[batch.rows]
+    return positions
+
+
+def tree_seeds(model: Model, part: str) -> Integers:
+    draws = _part(model, part).plan[part]
+    return draws.seeds(0, draws.n_trees)
+
+
+def tree_predictions(model: Model, points: Points, part: str) -> Floats:
+    return all_predictions(_part(model, part), points.values, model.n_jobs)
+
+
+def all_predictions(forest: Forest, points: Floats, n_jobs: int | None) -> Floats:
+    """The prediction of every tree of a one-part forest at every point."""
+    require_room_for_predictions(forest.n_trees, len(points))
+    predictions = np.empty((forest.n_trees, len(points)))
+    with Run(forest.n_trees, n_jobs) as run:
+        for batch, answer in run.ask(forest, Predictions(PointMatrix(points))):
+            predictions[batch.start : batch.stop] = answer
+    return predictions
+
+
+def require_room_for_predictions(n_trees: int, n_points: int) -> None:
+    memory.require_room(
+        n_trees * n_points,
+        f"Keeping the predictions of {n_trees:,} trees at {n_points:,} points",
+        "Use estimate or predict, which keep only sums; ask for a few points at a time",
+    )
+
+
+def _part(model: Model, part: str) -> Forest:
+    if part not in (plan := model.forest.plan):
+        raise ValueError(f"{model.method!r} has no part {part!r}. {suggest(part, plan)}")
+    return model.forest.only(part)

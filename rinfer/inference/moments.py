@@ -1,0 +1,51 @@
+"""From a question's answers, through the variance method's sums, to moments; within memory."""
+
+import numpy as np
+
+from rinfer.common import memory
+from rinfer.common.arrays import Floats
+from rinfer.common.software import Versions
+from rinfer.forest import Forest, Predictions, Question, Run
+from rinfer.inference.model import Model
+from rinfer.sampling import ENSEMBLE, batch_size
+from rinfer.trees import PointMatrix
+from rinfer.variance import Moments, Sums, Tally
+
+# Copies of a batch's answer, and of a covariance matrix, that can be alive at once.
+_BATCH_COPIES, _MATRIX_COPIES = 8, 10
+
+
+def moments_of(model: Model, run: Run, question: Question[Floats], joint: bool) -> list[Moments]:
+    """The moments of an answer of shape (trees, values), or of each in a stack of them."""
+    all_sums: list[Sums] = []
+    for batch, answer in run.ask(model.forest, question):
+        stack = answer.reshape(-1, *answer.shape[-2:])
+        tally = Tally(answer.shape[-1], joint, run.n_threads)
+        all_sums = all_sums or [model.method.sums(model.design, tally) for _ in stack]
+        for sums, values in zip(all_sums, stack, strict=True):
+            sums.add(batch, values)
+    return [sums.moments() for sums in all_sums]
+
+
+def moments_at(model: Model, points: Floats) -> tuple[Moments, Versions]:
+    """The mean and variance of the prediction at each point by itself."""
+    passes = in_passes(model.forest, points, model.method.numbers_per_point(model.design))
+    with model.run(model.forest.n_trees * len(passes)) as run:
+        pieces = [moments_of(model, run, Predictions(PointMatrix(each)), False) for each in passes]
+        return Moments.join([moments for (moments,) in pieces]), run.versions
+
+
+def in_passes(forest: Forest, points: Floats, numbers_per_point: int = 0) -> list[Floats]:
+    """The points in as few sets as fit in memory, if sums hold this many numbers for each."""
+    at_once = memory.how_many_fit(_batch_numbers(forest) + numbers_per_point)
+    return np.array_split(points, -(-len(points) // at_once))
+
+
+def numbers_for_joint(model: Model, n_values: int) -> int:
+    """The memory that the joint moments of this many values need."""
+    each = _batch_numbers(model.forest) + model.method.numbers_per_point(model.design)
+    return n_values * (each + _MATRIX_COPIES * n_values)
+
+
+def _batch_numbers(forest: Forest) -> int:
+    return _BATCH_COPIES * batch_size(forest.plan[ENSEMBLE], len(forest.table.features))

@@ -1,0 +1,86 @@
+"""Intervals for new observations, from out-of-bag residuals scaled by their local size.
+
+The method is that of Zhang, Zimmerman, Nettleton and Nordman (2020), with the scale added.
+"""
+
+import math
+
+import numpy as np
+
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_level
+from rinfer.errors import warn
+from rinfer.forest import Forest, out_of_bag_means
+from rinfer.inference.model import Model
+from rinfer.inference.out_of_bag import warn_of_rows_in_every_tree
+from rinfer.inference.prediction import mean_of, trees_for_mean
+from rinfer.inference.report import describe_run
+from rinfer.learners import Rpart
+from rinfer.results.new_observations import PredictionIntervals
+from rinfer.sampling import ENSEMBLE, Design, Stream, UniformDraws
+from rinfer.table import Points
+
+_SCALE_TREES, _SCALE_MINSPLIT = 500, 20
+# Added to the scale, as a share of the mean absolute residual, so that it is never near zero.
+_FLOOR = 0.1
+
+
+def predict_interval(model: Model, points: Points, level: float) -> PredictionIntervals:
+    check_level("confidence_level", level)
+    if model.table.response.labels:
+        raise ValueError(
+            f"A new observation of {model.table.response.name} is one of two labels, so it has no "
+            "interval. Use estimate for an interval on its probability."
+        )
+    _rank_for(level, model.design.n)
+    forest, at = model.forest, points.values
+    n_trees = forest.plan[ENSEMBLE].n_trees + trees_for_mean(forest, at) + 2 * _SCALE_TREES
+    with model.run(n_trees) as run:
+        held_out = out_of_bag_means(run, forest)
+        sizes = np.abs(model.table.y - held_out.mean)
+        sizes[sizes <= model.rounding] = 0
+        known, usual = ~np.isnan(sizes), float(np.nanmean(sizes))
+        rank = _rank_for(level, int(known.sum()))
+        mean, margin = mean_of(run, forest, at), np.zeros(len(at))
+        if usual:
+            scale = _scale_forest(model, np.where(known, sizes, usual))
+            scores = sizes / (out_of_bag_means(run, scale).mean + _FLOOR * usual)
+            margin = np.sort(scores[known])[rank - 1] * (mean_of(run, scale, at) + _FLOOR * usual)
+
+    cautions = warn_of_rows_in_every_tree(model, held_out.n_trees)
+    if not margin.any():
+        cautions += (
+            f"At least {100 * level:g}% of the training rows are predicted exactly, so the "
+            "intervals have no width.",
+        )
+        warn(cautions[-1])
+    columns = {"mean": mean, "lower": mean - margin, "upper": mean + margin}
+    result = PredictionIntervals(columns, index=points.frame.index)
+    result.confidence_level, result.points = level, points.frame
+    result.info, result.warnings = describe_run(model, run.versions), cautions
+    return result
+
+
+def _scale_forest(model: Model, sizes: Floats) -> Forest:
+    """A smooth ensemble of the absolute residuals, whatever the model's own learner."""
+    n, seed = model.design.n, model.design.seed
+    # Subsamples large enough for a tree to split a few times.
+    k = min(max(round(2 * math.sqrt(n)), 2 * _SCALE_MINSPLIT), n // 2)
+    draws = UniformDraws(Design(n, k, seed), _SCALE_TREES, Stream.NOISE_SCALE)
+    learner = Rpart(_SCALE_MINSPLIT, engine=getattr(model.learner, "engine", "auto"))
+    return Forest(model.table, learner, {ENSEMBLE: draws}, sizes)
+
+
+def _rank_for(level: float, n: int) -> int:
+    """Which of n sorted residuals a new one stays within, with at least this probability."""
+    # Rounded, so that a product such as 0.55 * 100 is the whole number that it stands for.
+    rank = max(math.ceil(round(level * (n + 1), 9)), 1)
+    if rank > n:
+        needed = math.ceil(round(level / (1 - level), 6))
+        raise ValueError(
+            f"confidence_level={level:g} needs at least {needed:,} "
+            f"rows with an out-of-bag residual, and there are {n:,}: a new residual exceeds all "
+            f"of theirs once in {n + 1:,} times. Ask for at most "
+            f"{math.floor(1e6 * n / (n + 1)) / 1e6:g}, or give more rows."
+        )
+    return rank

@@ -1,0 +1,38 @@
+"""How well the ensemble predicts the training rows, each from the trees that lack it."""
+
+import numpy as np
+
+from rinfer.common.arrays import Integers
+from rinfer.errors import listed, warn
+from rinfer.forest import out_of_bag_means
+from rinfer.inference.model import Model
+from rinfer.inference.report import describe_run
+from rinfer.results.out_of_bag import OutOfBag
+from rinfer.sampling import ENSEMBLE
+
+
+def out_of_bag(model: Model) -> OutOfBag:
+    table = model.table
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        found = out_of_bag_means(run, model.forest)
+    predictions = model.without_rounding(found.mean)
+    return OutOfBag(
+        observed=table.on_given_rows(table.y, "observed"),
+        predictions=table.on_given_rows(predictions, "prediction"),
+        n_trees=table.on_given_rows(found.n_trees, "n_trees", fill=0),
+        info=describe_run(model, run.versions),
+        warnings=warn_of_rows_in_every_tree(model, found.n_trees),
+    )
+
+
+def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ...]:
+    positions = model.table.positions[n_trees == 0]
+    if not len(positions):
+        return ()
+    caution = (
+        f"{len(positions):,} of {np.size(n_trees):,} rows are in the subsample of every tree, so "
+        "have no out-of-bag prediction and are left out of the error: "
+        f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples."
+    )
+    warn(caution)
+    return (caution,)

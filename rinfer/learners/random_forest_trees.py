@@ -1,0 +1,33 @@
+"""From what randomForest's compiled routine returns to compact trees."""
+
+import numpy as np
+
+from rinfer.common.arrays import Integers
+from rinfer.learners.rlearner import RawTrees
+from rinfer.table import Table
+from rinfer.trees import CompactTrees, Splits, assemble
+
+
+def compact_random_forest(
+    raw: RawTrees, table: Table, columns: Integers, with_detours: bool
+) -> CompactTrees:
+    """Nodes come tree by tree, numbered from 1 in each. A right child follows the left."""
+    sizes = raw["n_nodes"]
+    roots, inner = np.cumsum(sizes) - sizes, np.flatnonzero(raw["left_child"])
+    left = np.repeat(roots, sizes)[inner] + raw["left_child"][inner] - 1
+    feature, cut = columns[raw["split_feature"][inner] - 1], raw["split_cut"][inner]
+
+    levels_of = [len(each.levels) if each.kind == "factor" else 1 for each in table.features]
+    is_by_level = np.array(levels_of)[feature] > 1
+    n_levels = np.array(levels_of)[feature[is_by_level]]
+    starts = np.cumsum(n_levels) - n_levels
+    # Such a cut is a whole number, with a bit set for each level that goes left.
+    bits = np.repeat(cut[is_by_level].astype(np.int64), n_levels)
+    sides = 1 - (bits >> (np.arange(len(bits)) - np.repeat(starts, n_levels)) & 1)
+    # A value that equals the cut goes left.
+    number = np.nextafter(cut, np.inf)
+    number[is_by_level] = starts
+
+    splits = Splits(inner, feature, number, np.zeros_like(is_by_level), is_by_level, sides)
+    # Every level has a side and no value is missing, so the last resort is never taken.
+    return assemble(roots, left, left + 1, raw["node_mean"], splits, left if with_detours else None)

@@ -1,0 +1,1 @@
+"""Find, start and call R. Nothing else imports rpy2."""

@@ -1,0 +1,193 @@
+"""The embedded R. This is the only module that imports rpy2, and it does so on first use.
+
+No R object outlives a call: Python could otherwise release one from any thread, at any time.
+"""
+
+import atexit
+import contextlib
+import functools
+import os
+import shutil
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rinfer.errors import RError, RSetupError
+from rinfer.r import install
+
+_SCRIPTS = ("session.R", "grow.R", "rpart.R", "random_forest.R", "read_table.R")
+
+#: Hold this to make several calls with no other thread's in between.
+lock = threading.RLock()
+
+
+def script_path(name: str) -> Path:
+    """Where an R script is: inside the installed package, or beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    installed = package / "r_scripts"
+    return (installed if installed.is_dir() else package.parent / "r_scripts") / name
+
+
+def call(function: str, **arguments: Any) -> Any:
+    """Call a function of ``r_scripts``, leaving the user's R state as it was.
+
+    An array of shape (a, b) arrives as an R matrix with a columns, which needs no reordering.
+    Numeric vectors come back as arrays, character vectors and unnamed lists as lists, and
+    named lists as dicts.
+    """
+    with lock, _interrupt_deferred():
+        outcome = _session().call(function, arguments)
+    if "error" in outcome:
+        raise RError(f"R reported: {' '.join(outcome['error'][0].split())}")
+    return outcome["value"]
+
+
+@functools.cache
+def r_version() -> str:
+    return call("r_version_text")[0]
+
+
+@functools.cache
+def package_version(package: str) -> str:
+    """Load an R package, without attaching it, and give its version."""
+    version = call("package_version_text", package=package)
+    if version is None:
+        raise RSetupError(install.missing_package_message(package, _session().installation))
+    return version[0]
+
+
+class _Session:
+    def __init__(self, installation: install.RInstallation) -> None:
+        # The import asks an Rscript for one variable, which is quicker with no package to load.
+        with _environment(R_DEFAULT_PACKAGES="NULL"):
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded, openrlib
+
+        self.installation = installation
+        self._rpy2 = rinterface
+        self._rpy2_lock = openrlib.rlock
+        self.started_here = not embedded.isinitialized()
+        if self.started_here:
+            rinterface.initr()
+        with self._rpy2_lock:
+            base = rinterface.baseenv
+            self._scripts = base["new.env"](parent=base)
+            for name in _SCRIPTS:
+                base["sys.source"](str(script_path(name)), envir=self._scripts)
+            if self.started_here:
+                # rpy2 3.5 never shuts R down, which would leave this folder behind.
+                atexit.register(_remove_folder, base["tempdir"]()[0], os.getpid())
+
+    def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
+        with self._rpy2_lock:
+            return self._from_r(self._scripts["call_guarded"](function, self._to_r(arguments)))
+
+    def read_profile(self, path: Path) -> None:
+        with self._rpy2_lock:
+            self._scripts["read_profile"](str(path))
+
+    def _to_r(self, value: Any) -> Any:
+        rpy2 = self._rpy2
+        if isinstance(value, dict):
+            given = {name: self._to_r(item) for name, item in value.items() if item is not None}
+            return rpy2.baseenv["list"](**given)
+        if not isinstance(value, np.ndarray):
+            return value
+        is_float = value.dtype.kind == "f"
+        flat = np.ascontiguousarray(value, dtype=np.float64 if is_float else np.intc).reshape(-1)
+        kind = rpy2.FloatSexpVector if is_float else rpy2.IntSexpVector
+        # Through bytes: rpy2 refuses the format that numpy reports for an unaligned array.
+        memory = flat.view(np.uint8).data
+        vector = kind.from_memoryview(memory.cast("d") if is_float else memory.cast("i"))
+        if value.ndim == 2:
+            vector.do_slot_assign("dim", rpy2.IntSexpVector(value.shape[::-1]))
+        return vector
+
+    def _from_r(self, value: Any) -> Any:
+        rpy2 = self._rpy2
+        if value.typeof == rpy2.RTYPES.NILSXP:
+            return None
+        if value.typeof == rpy2.RTYPES.REALSXP:
+            return np.array(value.memoryview()) if len(value) else np.empty(0)
+        if value.typeof == rpy2.RTYPES.INTSXP:
+            return np.array(value.memoryview()) if len(value) else np.empty(0, np.intc)
+        if value.typeof == rpy2.RTYPES.STRSXP:
+            return list(value)
+        items = [self._from_r(item) for item in value]
+        if value.names.typeof == rpy2.RTYPES.NILSXP:
+            return items
+        return dict(zip(value.names, items, strict=True))
+
+
+@functools.cache
+def _session() -> _Session:
+    installation = install.find_r()
+    if installation is None:
+        raise RSetupError(install.missing_r_message())
+    if problem := install.rpy2_problem(installation):
+        raise RSetupError(problem)
+    # rpy2 parses the output of Rscript as it starts, and fails on a profile that prints. It also
+    # puts the system's libraries first for child processes, which can hand a Python worker
+    # another Python's libpython.
+    startup = _environment(R_PROFILE_USER=os.devnull, LD_LIBRARY_PATH=None)
+    try:
+        with startup, warnings.catch_warnings():
+            # rpy2 warns of each variable that R sets, and of starting in a thread.
+            warnings.simplefilter("ignore")
+            session = _Session(installation)
+    except Exception as error:
+        raise RSetupError(
+            f"rpy2 could not start R {install.format_version(installation.version)} "
+            f"({' '.join(str(error).split())}). {install.rpy2_mend(installation)}"
+        ) from None
+    if session.started_here and (profile := _user_profile()):
+        session.read_profile(profile)
+    return session
+
+
+def _user_profile() -> Path | None:
+    chosen = os.environ.get("R_PROFILE_USER")
+    candidates = [chosen] if chosen else [".Rprofile", "~/.Rprofile"]
+    paths = (Path(os.path.expanduser(candidate)) for candidate in candidates)
+    return next((path for path in paths if path.is_file()), None)
+
+
+@contextlib.contextmanager
+def _environment(**values: str | None) -> Iterator[None]:
+    """Set variables, or with None leave them be, and put all of them back afterwards."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update({name: value for name, value in values.items() if value is not None})
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+
+
+@contextlib.contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C until R returns. Raised in one of rpy2's callbacks, it would be lost."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or handler is None:
+        yield
+        return
+    received = []
+    signal.signal(signal.SIGINT, lambda number, frame: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if received:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _remove_folder(folder: str, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,119 @@
+"""The result of a test of some features."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.errors import listed
+from rinfer.results import report
+from rinfer.results.report import Report, Reported, RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MEANING = (
+    "A small p-value says that the ensemble's expected predictions at these points differ. It "
+    "does not show a causal effect: a proxy for another feature can be significant too."
+)
+REDUCED_CAVEAT = (
+    "Dropping even a noise feature changes the trees, so confirm a rejection against 'reduced' "
+    "with one against 'permuted'."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FeatureTest(Reported):
+    """The test that two ensembles have the same expected predictions at N points.
+
+    Made by :meth:`Ensemble.test_features`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        ``mu' Sigma^-1 mu`` against chi-squared under ``Internal`` and ``External``; otherwise
+        ``mu' mu`` against a weighted sum of chi-squares.
+    df : int
+        The rank of the covariance. With rank 0 the p-value is 1.
+    difference : ndarray of shape (N,)
+        mu: the baseline's predictions less those of the ensemble it is tested against.
+    covariance : ndarray of shape (N, N)
+        Sigma, the estimated covariance of ``difference``.
+    zeta_1, zeta_k : ndarray of shape (N, N)
+        Its two parameters, the paper's Sigma_1 and Sigma_k; see :class:`Estimate`.
+    monte_carlo_share : float or None
+        The share of the trace of Sigma that is Monte Carlo noise, under ``Internal`` and
+        ``External``. The other methods subtract that noise.
+    features : list
+    baseline, against : str
+        The training data of the two ensembles, such as "full" and "permuted".
+    points : DataFrame
+        If the test chose training rows, their index gives their positions in X.
+    info : RunInfo
+    warnings : tuple of str
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    difference: Floats
+    covariance: Floats
+    zeta_1: Floats
+    zeta_k: Floats
+    monte_carlo_share: float | None
+    features: list[Hashable]
+    baseline: str
+    against: str
+    points: pd.DataFrame
+    info: RunInfo
+    warnings: tuple[str, ...]
+    _facts: dict[str, str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The ``difference`` and its ``std_error``, with a row for each point."""
+        std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        columns = {"difference": self.difference, "std_error": std_error}
+        return pd.DataFrame(columns, index=self.points.index)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the difference at each point, with two standard errors on either side.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer.results import plots
+
+        title = f"{self._report().title}\np-value {report.format_pvalue(self.pvalue)}"
+        return plots.plot_differences(self.to_frame(), title, ax)
+
+    def _report(self) -> Report:
+        table = pd.DataFrame(
+            {
+                "statistic": [f"{self.statistic:.5g}"],
+                "df": [self.df],
+                "pvalue": [report.format_pvalue(self.pvalue)],
+            }
+        )
+        title = (
+            f"Test of {listed(self.features)} for {self.info.target}: "
+            f"{self.baseline} against {self.against}"
+        )
+        return Report(title, self.info, table, notes_on([self]), self._facts, show_index=False)
+
+
+def notes_on(tests: Sequence[FeatureTest]) -> list[str]:
+    shares = [test.monte_carlo_share for test in tests if test.monte_carlo_share is not None]
+    return [
+        MEANING,
+        *([REDUCED_CAVEAT] if all(test.against == "reduced" for test in tests) else []),
+        *report.noise_notes(float(np.median(shares)) if any(shares) else None),
+        *dict.fromkeys(caution for test in tests for caution in test.warnings),
+    ]

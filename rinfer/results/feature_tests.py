@@ -1,0 +1,68 @@
+"""The results of several feature tests, as a table."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from rinfer.results import report
+from rinfer.results.feature_test import FeatureTest, notes_on
+from rinfer.results.report import Report, Reported
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FeatureTests(Reported, pd.DataFrame):
+    """A DataFrame with a row for each test, which also prints its conclusion.
+
+    Made by :meth:`Ensemble.test_battery` and :meth:`Ensemble.test_each_feature`. The columns are
+    ``statistic``, ``df`` and ``pvalue``; ``pvalue_holm`` for a test of each feature; and
+    ``monte_carlo_share`` under the paper's methods. Frames derived from it are plain DataFrames.
+
+    Attributes
+    ----------
+    reading : str
+        The conclusion at level ``alpha``, in a line.
+    alpha : float
+    tests : dict
+        The :class:`FeatureTest` behind each row, by the row's label. Each has the ``points``
+        and the ``info`` of the run.
+    """
+
+    _metadata: ClassVar[list[str]] = ["reading", "alpha", "tests", "_title"]
+
+    reading: str
+    alpha: float
+    tests: dict[Hashable, FeatureTest]
+    _title: str
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each test's p-value (Holm-adjusted, where there is one) against ``alpha``.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer.results import plots
+
+        column = "pvalue_holm" if "pvalue_holm" in self.columns else "pvalue"
+        return plots.plot_pvalues(self[column], self.alpha, self._title, ax)
+
+    def __repr__(self) -> str:
+        return self._report().text(whole=True)
+
+    def _report(self) -> Report:
+        def as_text(column: pd.Series) -> pd.Series:
+            if str(column.name).startswith("pvalue"):
+                return column.map(report.format_pvalue)
+            return column.map(lambda value: f"{value:.5g}" if isinstance(value, float) else value)
+
+        tests = list(self.tests.values())
+        table = pd.DataFrame(self).drop(columns="monte_carlo_share", errors="ignore").apply(as_text)
+        notes = [self.reading, *notes_on(tests)]
+        return Report(self._title, tests[0].info, table, notes, tests[0]._facts)

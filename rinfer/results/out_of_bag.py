@@ -1,0 +1,131 @@
+"""The training rows, each predicted by the trees that lack it."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rinfer.common.arrays import Floats
+from rinfer.results.report import Report, Reported, RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BINS, _FEWEST_ROWS_IN_A_BIN = 10, 15
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutOfBag(Reported):
+    """How well an ensemble predicts rows that it has not seen.
+
+    Made by :meth:`Ensemble.out_of_bag`. Each Series has the index of the X given to ``fit``. A
+    row with no response, or that every tree holds, has NaN and is left out of the measures.
+
+    Attributes
+    ----------
+    observed : Series
+        The response; for two labels, 1 for ``info.label`` and else 0.
+    predictions, residuals : Series
+        The mean of the trees that lack the row, and the response less that.
+    n_trees : Series
+        How many trees each prediction is the mean of.
+    mse : float
+        The mean squared residual.
+    r2 : float
+        One less ``mse`` over the variance of the response; NaN if that is constant.
+    brier, error_rate : float or None
+        For two labels: the Brier score, which is ``mse``, and the share of rows whose label is
+        not the likelier one. An even chance counts as half an error.
+    info : RunInfo
+    warnings : tuple of str
+    """
+
+    observed: pd.Series
+    predictions: pd.Series
+    n_trees: pd.Series
+    info: RunInfo
+    warnings: tuple[str, ...]
+
+    @property
+    def residuals(self) -> pd.Series:
+        return (self.observed - self.predictions.to_numpy()).rename("residual")
+
+    @property
+    def mse(self) -> float:
+        observed, predicted = self._pairs()
+        return float(np.mean((observed - predicted) ** 2))
+
+    @property
+    def r2(self) -> float:
+        observed, _ = self._pairs()
+        return 1 - self.mse / float(observed.var()) if np.ptp(observed) else math.nan
+
+    @property
+    def brier(self) -> float | None:
+        return None if self.info.label is None else self.mse
+
+    @property
+    def error_rate(self) -> float | None:
+        if self.info.label is None:
+            return None
+        observed, predicted = self._pairs()
+        return float(np.mean(np.abs(observed - np.heaviside(predicted - 0.5, 0.5))))
+
+    def to_frame(self) -> pd.DataFrame:
+        """``observed``, ``prediction``, ``residual`` and ``n_trees``, for each row of X."""
+        columns = (self.observed, self.predictions, self.residuals, self.n_trees)
+        return pd.DataFrame({each.name: each.to_numpy() for each in columns}, self.observed.index)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw observed against predicted; for two labels, in up to ten bins of the prediction.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer.results import plots
+
+        observed, predicted = self._pairs()
+        title = f"n = {len(observed):,}, R\u00b2 = {self.r2:.3f}"
+        if self.brier is None:
+            return plots.plot_fit(observed, predicted, self.info.target, title, ax)
+        title += f", Brier score = {self.brier:.3g}"
+        return plots.plot_calibration(_bins(observed, predicted), self.info.target, title, ax)
+
+    def _pairs(self) -> tuple[Floats, Floats]:
+        known = self.predictions.notna().to_numpy()
+        return self.observed.to_numpy()[known], self.predictions.to_numpy()[known]
+
+    def _report(self) -> Report:
+        measures = {"mean squared error": self.mse, "its square root": math.sqrt(self.mse)}
+        if self.error_rate is not None:
+            measures = {"Brier score": self.mse, "error rate": self.error_rate}
+        measures["R squared"] = self.r2
+        table = pd.DataFrame({"out of bag": {name: f"{v:.4g}" for name, v in measures.items()}})
+        notes = [
+            "Each row is predicted by the trees that were grown without it, so these measure the "
+            "error on new observations like the training rows."
+        ]
+        if n_dropped := len(self.observed) - self.info.n:
+            notes.append(f"{n_dropped:,} rows of X have no response, and so no prediction here.")
+        title = f"Out-of-bag fit of {self.info.target}"
+        return Report(title, self.info, table, [*notes, *self.warnings], uses_variance=False)
+
+
+def _bins(observed: Floats, predicted: Floats) -> pd.DataFrame:
+    """Rows in bins of about equal size, each with its share of ones and Wilson's interval."""
+    n_bins = int(np.clip(len(observed) // _FEWEST_ROWS_IN_A_BIN, 2, _MOST_BINS))
+    places = np.quantile(predicted, np.arange(1, n_bins) / n_bins).searchsorted(predicted)
+    rows = []
+    for place in np.unique(places):
+        inside = places == place
+        test = stats.binomtest(int(observed[inside].sum()), int(inside.sum()))
+        rows.append((predicted[inside].mean(), test.statistic, *test.proportion_ci(0.95, "wilson")))
+    return pd.DataFrame(rows, columns=["predicted", "observed", "lower", "upper"])

@@ -1,0 +1,130 @@
+"""What every result says about its run, and how it is laid out as text or HTML."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.common.software import describe_software
+
+_WIDTH = 88
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """How a result was computed.
+
+    Attributes
+    ----------
+    n, k, m : int
+        Rows with a response, rows in a subsample, and trees in the ensemble.
+    learner, variance : str
+        The learner and the variance method, with their arguments.
+    seed : int
+        The ``random_state`` that gives these trees again.
+    target : str
+        What is predicted: the response's name, or a probability such as ``P(y = yes)``.
+    label : object or None
+        The label whose probability is predicted; None for a numeric response.
+    versions : dict
+        The versions of rinfer, and of the R and the package that grew the trees.
+    """
+
+    n: int
+    k: int
+    m: int
+    learner: str
+    variance: str
+    seed: int
+    target: str
+    label: Any
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A title, the facts of the run, a table of formatted text, and notes."""
+
+    title: str
+    info: RunInfo
+    table: pd.DataFrame
+    notes: Sequence[str]
+    more_facts: dict[str, str] = field(default_factory=dict)
+    show_index: bool = True
+    #: Whether the result rests on the variance method, which is then named.
+    uses_variance: bool = True
+
+    def text(self, whole: bool = False) -> str:
+        facts = [
+            textwrap.fill(f"{name + ':':<10}{fact}", _WIDTH, subsequent_indent=" " * 10)
+            for name, fact in self._facts().items()
+        ]
+        table = self.table.to_string(index=self.show_index, max_rows=None if whole else _MOST_ROWS)
+        table = "\n".join(line.rstrip() for line in table.splitlines())
+        notes = [textwrap.fill(note, _WIDTH) for note in self.notes]
+        return "\n\n".join([self.title, "\n".join(facts), table, "\n".join(notes)])
+
+    def html(self) -> str:
+        facts = (f"{name}: {html.escape(fact)}" for name, fact in self._facts().items())
+        table = self.table.to_html(index=self.show_index, max_rows=_MOST_ROWS, escape=True)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        # The classes keep a notebook's MathJax away from dollar signs in the user's text.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self.title)}</strong></p>"
+            f"<p>{'<br>'.join(facts)}</p>{table}{notes}</div>"
+        )
+
+    def _facts(self) -> dict[str, str]:
+        info = self.info
+        return {
+            "Trees": f"{info.learner}, seed {info.seed}",
+            "Sizes": f"n = {info.n:,} rows, k = {info.k:,} in a subsample, m = {info.m:,} trees",
+            **({"Variance": info.variance} if self.uses_variance else {}),
+            **self.more_facts,
+            "Software": describe_software(info.versions.items()),
+        }
+
+
+class Reported:
+    """A result that prints its report, in a terminal or a notebook."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+
+def number_format(std_error: Floats, values: Floats) -> str:
+    """A format that shows a typical standard error to three digits, however large the values."""
+    positive = std_error[std_error > 0]
+    if not len(positive):
+        return ".10g"
+    decimals = 2 - math.floor(math.log10(np.median(positive)))
+    largest = max(float(np.abs(values).max()), float(positive.max()))
+    if decimals > 9 or largest >= 1e15:
+        return f".{min(max(decimals + math.floor(math.log10(largest)), 2), 16)}e"
+    return f".{max(decimals, 0)}f"
+
+
+def format_pvalue(pvalue: float) -> str:
+    return "<1e-300" if pvalue < 1e-300 else f"{pvalue:.3g}"
+
+
+def noise_notes(share: float | None) -> list[str]:
+    """What the paper's methods say about the Monte Carlo noise in their variance."""
+    if share is None:
+        return []
+    advice = ", so it is too large: raise n_mc, or use Jackknife" if share > 0.5 else ""
+    return [f"About {share:.0%} of the variance estimate is Monte Carlo noise{advice}."]

@@ -1,0 +1,34 @@
+"""Each tree's rows, seed and permutation, from the model's seed alone. It needs only numpy."""
+
+from rinfer.sampling.batches import Batch, Plan, batch_size, batches
+from rinfer.sampling.draws import (
+    ENSEMBLE,
+    CrossedDraws,
+    Design,
+    Draws,
+    FixedPointDraws,
+    GivenDraws,
+    UniformDraws,
+    rows_to_test_at,
+)
+from rinfer.sampling.shuffles import Shuffle, SubsampleShuffle, TableShuffle
+from rinfer.sampling.streams import Stream
+
+__all__ = [
+    "ENSEMBLE",
+    "Batch",
+    "CrossedDraws",
+    "Design",
+    "Draws",
+    "FixedPointDraws",
+    "GivenDraws",
+    "Plan",
+    "Shuffle",
+    "Stream",
+    "SubsampleShuffle",
+    "TableShuffle",
+    "UniformDraws",
+    "batch_size",
+    "batches",
+    "rows_to_test_at",
+]

@@ -1,0 +1,52 @@
+"""A plan's trees in batches, which are the unit of work and fix the order of every sum."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from rinfer.common.arrays import Integers
+from rinfer.sampling.draws import Draws
+
+#: The trees to grow, by part.
+Plan = Mapping[str, Draws]
+
+# A batch holds about this many cells of training data: some tenths of a second of rpart.
+_CELLS_PER_BATCH = 400_000
+_FEWEST_TREES, _MOST_TREES = 16, 1000
+
+
+@dataclass(eq=False)
+class Batch:
+    """Trees ``start`` to ``stop`` of one part. Their rows are drawn when first asked for."""
+
+    part: str
+    draws: Draws
+    start: int
+    stop: int
+    drawn_rows: Integers | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def rows(self) -> Integers:
+        if self.drawn_rows is None:
+            self.drawn_rows = self.draws.rows(self.start, self.stop)
+        return self.drawn_rows
+
+    @property
+    def seeds(self) -> Integers:
+        return self.draws.seeds(self.start, self.stop)
+
+
+def batch_size(draws: Draws, n_features: int) -> int:
+    """It ignores the workers and the points, so that sums are always taken in the same order."""
+    trees = _CELLS_PER_BATCH // (draws.subsample_size * n_features)
+    trees = min(max(trees, _FEWEST_TREES), _MOST_TREES)
+    return max(trees // draws.batch_multiple, 1) * draws.batch_multiple
+
+
+def batches(plan: Plan, n_features: int) -> Iterator[Batch]:
+    for part, draws in plan.items():
+        size = batch_size(draws, n_features)
+        for start in range(0, draws.n_trees, size):
+            yield Batch(part, draws, start, min(start + size, draws.n_trees))

@@ -1,0 +1,139 @@
+"""Which rows and which seed each tree gets: a function of the seed and the tree's number."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rinfer.common.arrays import Integers
+from rinfer.sampling.streams import Stream, permutation, raw_bits, subsets
+
+#: The part of a plan whose trees are averaged into the prediction.
+ENSEMBLE = "ensemble"
+
+
+@dataclass(frozen=True)
+class Design:
+    """Subsamples of ``k`` rows from ``n``, decided by ``seed``."""
+
+    n: int
+    k: int
+    seed: int
+
+
+class Draws(Hashable, Protocol):
+    """The rows and seeds of a sequence of trees."""
+
+    @property
+    def n_trees(self) -> int: ...
+
+    @property
+    def subsample_size(self) -> int: ...
+
+    @property
+    def batch_multiple(self) -> int:
+        """Batches hold a multiple of this many trees."""
+
+    def rows(self, start: int, stop: int) -> Integers: ...
+
+    def seeds(self, start: int, stop: int) -> Integers: ...
+
+
+@dataclass(frozen=True)
+class UniformDraws:
+    """Each tree has a subsample and a seed of its own (Algorithms 1, 2 and 4)."""
+
+    design: Design
+    n_trees: int
+    stream: Stream = Stream.ENSEMBLE
+
+    @property
+    def subsample_size(self) -> int:
+        return self.design.k
+
+    @property
+    def batch_multiple(self) -> int:
+        return 1
+
+    def rows(self, start: int, stop: int) -> Integers:
+        return subsets(self.design.seed, self.stream, self.design.n, self.design.k, start, stop)
+
+    def seeds(self, start: int, stop: int) -> Integers:
+        bits = raw_bits(self.design.seed, (self.stream, 0), start, stop - start)
+        return (bits >> np.uint64(33)).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class FixedPointDraws(UniformDraws):
+    """Runs of ``group_size`` trees share one row (Algorithms 3 and 5), which comes first.
+
+    The fixed rows are distinct, and are used again in turn if there are more groups than rows.
+    """
+
+    stream: Stream = Stream.GROUPS
+    group_size: int = 1
+
+    def rows(self, start: int, stop: int) -> Integers:
+        n, k, seed = self.design.n, self.design.k, self.design.seed
+        fixed_rows = _fixed_rows(seed, n, min(n, self.n_trees // self.group_size))
+        fixed = fixed_rows[np.arange(start, stop) // self.group_size % len(fixed_rows), None]
+        others = subsets(seed, self.stream, n - 1, k - 1, start, stop)
+        return np.hstack([fixed, others + (others >= fixed)])
+
+
+@dataclass(frozen=True)
+class CrossedDraws(UniformDraws):
+    """Every subsample with each of ``n_seeds`` seeds in turn (Appendix B)."""
+
+    n_seeds: int = 1
+
+    @property
+    def batch_multiple(self) -> int:
+        return self.n_seeds
+
+    def rows(self, start: int, stop: int) -> Integers:
+        subsamples = np.arange(start, stop) // self.n_seeds
+        first, last = int(subsamples[0]), int(subsamples[-1])
+        return super().rows(first, last + 1)[subsamples - first]
+
+    def seeds(self, start: int, stop: int) -> Integers:
+        return super().seeds(0, self.n_seeds)[np.arange(start, stop) % self.n_seeds]
+
+
+@dataclass(frozen=True, eq=False)
+class GivenDraws:
+    """The caller's own subsamples and seeds."""
+
+    all_rows: Integers
+    all_seeds: Integers
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.all_rows)
+
+    @property
+    def subsample_size(self) -> int:
+        return self.all_rows.shape[1]
+
+    @property
+    def batch_multiple(self) -> int:
+        return 1
+
+    def rows(self, start: int, stop: int) -> Integers:
+        return np.array(self.all_rows[start:stop])
+
+    def seeds(self, start: int, stop: int) -> Integers:
+        return np.array(self.all_seeds[start:stop])
+
+
+def rows_to_test_at(design: Design, count: int) -> Integers:
+    return subsets(design.seed, Stream.TEST_ROWS, design.n, min(count, design.n), 0, 1)[0]
+
+
+@functools.lru_cache(maxsize=2)
+def _fixed_rows(seed: int, n: int, count: int) -> Integers:
+    chosen = subsets(seed, Stream.FIXED_ROWS, n, count, 0, 1)[0]
+    # Shuffled, so that a second, partial turn through them does not favour the first rows.
+    return chosen[permutation(seed, (Stream.FIXED_ROWS, 0), count)]

@@ -1,0 +1,65 @@
+"""Random numbers that depend on the seed, a stream and their own place in it, and nothing else.
+
+So any batch can be made anywhere, in any order. Only PCG64's raw output is used: numpy promises
+to keep that the same between versions, and makes no such promise for the methods of ``Generator``.
+"""
+
+import enum
+
+import numpy as np
+
+from rinfer.common.arrays import Integers
+
+
+class Stream(enum.IntEnum):
+    """Independent sources of randomness. Stored models depend on these numbers."""
+
+    ENSEMBLE = 0
+    GROUPS = 1
+    SINGLE_TREES = 2
+    FIXED_ROWS = 3
+    PERMUTATION = 4
+    TEST_ROWS = 5
+    SUBSAMPLE_SHUFFLE = 6
+    NOISE_SCALE = 7
+
+
+def permutation(seed: int, key: tuple[int, ...], n: int) -> Integers:
+    return np.argsort(raw_bits(seed, key, 0, n), kind="stable").astype(np.int32)
+
+
+def raw_bits(seed: int, key: tuple[int, ...], skip: int, count: int) -> np.ndarray:
+    generator = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=tuple(map(int, key))))
+    generator.advance(int(skip))
+    return generator.random_raw(count)
+
+
+def subsets(seed: int, stream: Stream, n: int, size: int, start: int, stop: int) -> Integers:
+    """Uniform subsets of ``range(n)``, each sorted, at a cost that does not grow with n.
+
+    Repeats are drawn again until none is left. That treats all rows alike, so all subsets
+    are equally likely.
+    """
+    count = stop - start
+    if 2 * size > n:
+        # Repeats would be slow to clear, so choose the rows to leave out.
+        kept = np.ones((count, n), dtype=bool)
+        np.put_along_axis(kept, subsets(seed, stream, n, n - size, start, stop), False, axis=1)
+        return np.nonzero(kept)[1].astype(np.int32).reshape(count, size)
+
+    def bits(attempt: int) -> np.ndarray:
+        return raw_bits(seed, (stream, attempt), start * size, count * size).reshape(count, size)
+
+    chosen = (bits(1) % np.uint64(n)).astype(np.int32)
+    chosen.sort(axis=1)
+    unsettled, attempt = np.arange(count), 1
+    while True:
+        pending = chosen[unsettled]
+        which, place = np.nonzero(pending[:, 1:] == pending[:, :-1])
+        if not len(which):
+            return chosen
+        attempt += 1
+        pending[which, place] = bits(attempt)[unsettled[which], place] % np.uint64(n)
+        pending.sort(axis=1)
+        chosen[unsettled] = pending
+        unsettled = unsettled[np.unique(which)]

@@ -1,0 +1,1 @@
+"""What users keep on disk: pickled models, exports for R, and checkpoints."""

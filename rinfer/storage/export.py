@@ -1,0 +1,171 @@
+"""Write a result with all that R alone needs to reproduce it."""
+
+import contextlib
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common import files
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_level
+from rinfer.common.software import describe_software
+from rinfer.forest import Forest
+from rinfer.inference.estimate import estimate
+from rinfer.inference.feature_test import run_feature_test
+from rinfer.inference.model import Model
+from rinfer.learners import RLearner
+from rinfer.r import session
+from rinfer.results.report import RunInfo
+from rinfer.table import Points, Table
+
+FORMAT_VERSION = 1
+
+_FILES = frozenset(
+    f"{name}.csv"
+    for name in (
+        *("settings", "control", "features", "levels", "data", "points"),
+        *("trees", "subsamples", "donors", "python_result"),
+    )
+) | {"replay.R"}
+_ROWS_PER_WRITE = 10_000
+
+
+def export_r(
+    model: Model,
+    folder: Path,
+    points: Points,
+    columns: tuple[int, ...] | None,
+    against: str,
+    confidence_level: float,
+    overwrite: bool,
+) -> Path:
+    """Export the intervals at ``points``, or with ``columns`` the test of those features."""
+    learner, method = model.learner, model.method
+    if not isinstance(learner, RLearner):
+        raise ValueError(f"R cannot regrow {learner!r}; export a model of Rpart or RandomForest.")
+    if not method.replay_scripts:
+        raise ValueError(f"R cannot replay {method!r}; export a model of another variance method.")
+    check_level("confidence_level", confidence_level)
+    _check_folder(folder, overwrite)
+
+    scripts = ["read", learner.script, *method.replay_scripts]
+    if columns is None:
+        found = estimate(model, points)
+        result = found.to_frame(confidence_level)[["mean", "std_error", "lower", "upper"]]
+        settings = {"confidence_level": _exact(float(confidence_level)), "scale": found.scale}
+        info, scripts = found.info, [*scripts, "intervals"]
+    else:
+        test = run_feature_test(model, columns, points, against)
+        result = test.to_frame().assign(statistic=test.statistic, df=test.df, pvalue=test.pvalue)
+        settings = {"against": against}
+        info, scripts = test.info, [*scripts, method.difference_test.replay_script, "feature_test"]
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as name:
+        draft = Path(name)
+        _write_settings(draft, model, learner, info, settings)
+        _write_table(draft, model.table, points, columns or ())
+        _write_trees(draft, model.forest, columns is not None and against == "permuted")
+        _write_numbers(draft / "python_result.csv", result.to_numpy(float), list(result.columns))
+        pieces = [session.script_path(f"replay/{name}.R").read_text() for name in scripts]
+        (draft / "replay.R").write_text("\n".join(pieces))
+        _move_in(draft, folder)
+    return folder / "replay.R"
+
+
+def _check_folder(folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file; give a folder for the export.")
+    if not (taken := sorted(name for name in _FILES if (folder / name).exists())):
+        return
+    settings = folder / "settings.csv"
+    is_export = settings.exists() and b"format_version" in settings.read_bytes()
+    if not (is_export and overwrite):
+        mend = "Pass overwrite=True, or choose" if is_export else "Choose"
+        raise FileExistsError(f"{folder} already holds {taken[0]}. {mend} another folder.")
+
+
+def _move_in(draft: Path, folder: Path) -> None:
+    """The script goes out first and in last, so a folder that has one is complete."""
+    written = {path.name for path in draft.iterdir()}
+    for name in (_FILES - written) | {"replay.R"}:
+        (folder / name).unlink(missing_ok=True)
+    for name in sorted(written, key=lambda name: (name == "replay.R", name != "settings.csv")):
+        os.replace(draft / name, folder / name)
+
+
+def _write_settings(
+    draft: Path, model: Model, learner: RLearner, info: RunInfo, request: dict[str, Any]
+) -> None:
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "target": info.target,
+        "learner": info.learner,
+        "variance": info.variance,
+        "seed": str(info.seed),
+        "versions": describe_software(info.versions.items()),
+        **model.method.get_params(),
+        **request,
+        "rounding": _exact(model.rounding),
+    }
+    # An argument that is None is left to R's default, which may depend on the features.
+    given = learner.get_params()
+    control = learner.control(len(model.table.features))
+    control = {name: value for name, value in control.items() if given[name] is not None}
+    files.write_csv(draft / "settings.csv", pd.DataFrame([settings]))
+    _write_numbers(draft / "control.csv", np.array([[*control.values()]], float), list(control))
+
+
+def _write_table(draft: Path, table: Table, points: Points, tested: tuple[int, ...]) -> None:
+    """R sees the features as x1, x2, ... and levels as codes; two files say what they stand for."""
+    names = [f"x{number}" for number in range(1, len(table.features) + 1)]
+    features = [
+        (names[j], str(feature.name), feature.kind, len(feature.levels), str(j in tested).upper())
+        for j, feature in enumerate(table.features)
+    ]
+    levels = [
+        (name, code, str(level))
+        for name, feature in zip(names, table.features, strict=True)
+        for code, level in enumerate(feature.levels, start=1)
+    ]
+    files.write_csv(
+        draft / "features.csv",
+        pd.DataFrame(features, columns=["column", "name", "kind", "n_levels", "tested"]),
+    )
+    files.write_csv(draft / "levels.csv", pd.DataFrame(levels, columns=["column", "code", "level"]))
+    data = np.column_stack([table.x, table.y, table.positions + 1])
+    _write_numbers(draft / "data.csv", data, [*names, "y", "original_row"])
+    _write_numbers(draft / "points.csv", points.values, names)
+
+
+def _write_trees(draft: Path, forest: Forest, with_donors: bool) -> None:
+    with contextlib.ExitStack() as stack:
+        names = ["trees", "subsamples", *(["donors"] if with_donors else [])]
+        opened = {name: stack.enter_context((draft / f"{name}.csv").open("w")) for name in names}
+        opened["trees"].write("part,seed\n")
+        for batch in forest.batches():
+            opened["trees"].writelines(f"{batch.part},{seed}\n" for seed in batch.seeds)
+            np.savetxt(opened["subsamples"], batch.rows + 1, "%d", delimiter=",")
+            if with_donors:
+                assert forest.shuffle is not None
+                donors = forest.shuffle.donors(batch.rows, batch.start, 0)
+                np.savetxt(opened["donors"], donors + 1, "%d", delimiter=",")
+
+
+def _write_numbers(path: Path, values: Floats, names: list[str]) -> None:
+    with path.open("w") as file:
+        file.write(",".join(names) + "\n")
+        for first in range(0, len(values), _ROWS_PER_WRITE):
+            rows = values[first : first + _ROWS_PER_WRITE].tolist()
+            file.writelines(",".join(map(_exact, row)) + "\n" for row in rows)
+
+
+def _exact(value: float) -> str:
+    """R does not always round a decimal fraction correctly, but reads hexadecimal exactly."""
+    if value != value:
+        return "NA"
+    return str(int(value)) if value.is_integer() and abs(value) < 1e15 else value.hex()

@@ -1,0 +1,78 @@
+"""What a pickled model holds: its arguments, arrays and built-in types, and a format version.
+
+No inner class is stored, so those can change. A change to this layout, or to which trees a
+seed gives, needs a new version and a migration in ``from_state``.
+"""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rinfer.table import Feature, Response, Table
+from rinfer.variance import VarianceMethod
+from rinfer.version import __version__
+
+FORMAT_VERSION = 2
+
+
+class Fitted(NamedTuple):
+    table: Table
+    learner: Any
+    variance: VarianceMethod
+    subsample_size: int
+    seed: int
+
+
+def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any]:
+    state = {"format_version": FORMAT_VERSION, "written_by": __version__, "parameters": parameters}
+    if fitted is None:
+        return state
+    table = fitted.table
+    stored_table = {
+        "x": table.x,
+        "y": table.y,
+        "positions": table.positions,
+        "features": [(feature.name, feature.kind, feature.levels) for feature in table.features],
+        "response": (table.response.name, table.response.labels),
+        "named": table.named,
+        "index": _plain_index(table.index),
+    }
+    return {**state, "fitted": {**fitted._asdict(), "table": stored_table}}
+
+
+def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
+    if state.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"This model was stored in format {state.get('format_version')} by rinfer "
+            f"{state.get('written_by')}, and rinfer {__version__} reads up to format "
+            f"{FORMAT_VERSION}. Upgrade rinfer to open it."
+        )
+    if "fitted" not in state:
+        return state["parameters"], None
+    stored = dict(state["fitted"]["table"])
+    stored["features"] = tuple(Feature(*feature) for feature in stored["features"])
+    stored["response"] = Response(*stored["response"])
+    # Format 1 has no index, and does not say if X ended in rows with no response.
+    by_position = [(None, range(stored["positions"][-1] + 1), "int64")]
+    stored["index"] = _index(stored.get("index", by_position))
+    return state["parameters"], Fitted(**{**state["fitted"], "table": Table(**stored)})
+
+
+def _plain_index(index: pd.Index) -> list[tuple[Any, Any, str]]:
+    """Each level's name, values and type. pandas' own pickles change between its versions."""
+    if isinstance(index, pd.RangeIndex):
+        return [(index.name, range(index.start, index.stop, index.step), "int64")]
+    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    return [(level.name, level.to_numpy(), str(level.dtype)) for level in levels]
+
+
+def _index(levels: list[tuple[Any, Any, str]]) -> pd.Index:
+    def restore(name: Any, values: Any, dtype: str) -> pd.Index:
+        try:
+            return pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
+        except (TypeError, ValueError):
+            # A type that this pandas does not know by that name.
+            return pd.Index(values, name=name, tupleize_cols=False)
+
+    restored = [restore(*level) for level in levels]
+    return restored[0] if len(restored) == 1 else pd.MultiIndex.from_arrays(restored)

@@ -1,0 +1,129 @@
+"""The infinitesimal jackknife for subsampling, with its Monte Carlo bias removed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.sampling import ENSEMBLE, Batch, Design
+from rinfer.variance.base import Moments, Tally, VarianceMethod
+from rinfer.variance.row_totals import RowTotals
+from rinfer.variance.running import RunningMoments, diagonal, positive_part
+
+# Monte Carlo error of the variance, as a share of it. At 0.3 a 95% interval covers about 0.935.
+_TOLERATED_ERROR, _ADVISED_ERROR = 0.3, 0.2
+# The data's variance is at most k/n * zeta_k. This share of that is usual for deep trees.
+_USUAL_SHARE_OF_BOUND = 0.1
+
+
+@dataclass(frozen=True)
+class InfluenceMoments(Moments):
+    enough_trees: Floats
+    #: The variance of the variance estimate itself, from resting on few rows.
+    doubt_from_rows: Floats
+
+    def trees_needed(self) -> Floats:
+        return self.enough_trees
+
+    def doubt(self, is_probability: bool) -> Floats:
+        """A rare outcome's variance comes from few rows; at worst all of it from one."""
+        most = diagonal(self.variance) ** 2 if is_probability else 0
+        return np.minimum(self.doubt_from_rows, most)
+
+
+class InfluenceMethod(VarianceMethod):
+    """A method that subtracts the Monte Carlo noise, and so must have trees enough to."""
+
+    #: The argument to raise when the variance is too noisy.
+    size_argument: ClassVar[str]
+
+    def interval_cautions(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
+        needed = moments.trees_needed()[measured]
+        where = f" at {np.count_nonzero(needed):,} of {len(measured):,} points"
+        return self._too_few_trees(design, needed.max(initial=0), where)
+
+    def test_cautions(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
+        return self._too_few_trees(design, max(each.trees_needed()[0] for each in all_moments))
+
+    def _too_few_trees(self, design: Design, needed: float, where: str = "") -> list[str]:
+        if not needed:
+            return []
+        step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
+        return [
+            f"{self.plan(design)[ENSEMBLE].n_trees:,} trees are too few for the variance to be "
+            f"trusted{where}. About {math.ceil(needed / step) * step:,} would do: "
+            f"raise {self.size_argument}."
+        ]
+
+
+class InfluenceSums:
+    """A row's influence is the total of the centred values of the trees that hold it."""
+
+    def __init__(self, design: Design, n_trees: int, tally: Tally) -> None:
+        self.trees = RunningMoments(tally.n_values, tally.joint)
+        self._design = design
+        self._joint = tally.joint
+        self._totals = RowTotals(design, n_trees, tally)
+
+    def add(self, batch: Batch, values: Floats) -> None:
+        self.add_subsamples(batch.rows, values)
+
+    def add_subsamples(self, rows: Integers, values: Floats) -> None:
+        self._totals.add(rows, self.trees.add(values))
+
+    def moments(self) -> InfluenceMoments:
+        n, k, m = self._design.n, self._design.k, self.trees.count
+        zeta_k = self.trees.covariance
+        pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
+        squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        scale = (n - 1) / n * (n / (n - k)) ** 2
+        bias = k * (1 - k / n) * zeta_k / m * scale
+        from_data = positive_part(squares / (m * (m - 1)) * scale - bias)
+        return InfluenceMoments(
+            mean=self.trees.mean,
+            variance=from_data + zeta_k / m,
+            zeta_1=from_data * n / k**2,
+            zeta_k=zeta_k,
+            spread=self.trees.spread,
+            enough_trees=self._trees_needed(from_data, zeta_k, bias),
+            doubt_from_rows=fourth_powers * (scale / (m * (m - 1))) ** 2,
+        )
+
+    def _powers(self, blocks: Iterator[Floats]) -> tuple[Floats, Floats]:
+        """The sums over the rows of the totals' squares or products, and of their fourth powers."""
+        squares = fourth_powers = np.zeros(1)
+        for totals in blocks:
+            # By columns, each of which is then summed alone whatever the others are.
+            powers = np.square(totals, order="F")
+            squares = squares + (totals.T @ totals if self._joint else powers.sum(axis=0))
+            fourth_powers = fourth_powers + np.square(powers, out=powers).sum(axis=0)
+        return squares, fourth_powers
+
+    def _trees_needed(self, from_data: Floats, zeta_k: Floats, bias: Floats) -> Floats:
+        """Where the variance is too noisy, about how many trees would steady it; else 0.
+
+        Each row's total is signal plus noise, and the noise makes up ``bias``. So the sum of
+        their squares has a Monte Carlo variance of (2 bias^2 + 4 bias signal) / n.
+        """
+        n, k, m = self._design.n, self._design.k, self.trees.count
+        bias_bias, bias_signal, signal, single = bias * bias, bias * from_data, from_data, zeta_k
+        if self._joint:
+            # A test depends on the trace, whose noise has the same form with matrix products.
+            bias_bias, bias_signal = np.array(bias_bias.sum()), np.array(bias_signal.sum())
+            signal, single = np.trace(signal), np.trace(single)
+        error = np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n)
+        too_noisy = error > _TOLERATED_ERROR * (signal + single / m)
+        # A signal lost in the noise says little about its own size.
+        usual = np.minimum(_USUAL_SHARE_OF_BOUND * k / n * single, signal + 2 * error)
+        guess = np.where(signal > 3 * error, signal, usual)
+        # Solves (2 b^2 + 4 b guess) / n = (advised * guess)^2 for the tolerable bias b.
+        tolerable = guess * (np.sqrt(1 + n * _ADVISED_ERROR**2 / 2) - 1)
+        factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
+        needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
+        if math.sqrt(2 / (m - 1)) > _TOLERATED_ERROR:
+            # Even the variance of single trees is unsteady.
+            needed = np.maximum(needed, 1 + 2 / _ADVISED_ERROR**2)
+        return np.broadcast_to(needed, self.trees.spread.shape)

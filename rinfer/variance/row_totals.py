@@ -1,0 +1,118 @@
+"""For each row of the data, the total of the values of the trees that hold it.
+
+A sparse product is quick only when it adds many trees to each row at once, so trees wait in a
+buffer. If it can hold them all, the totals are made a block at a time and never stored.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.sampling import Design
+from rinfer.variance.base import Tally
+
+Result = TypeVar("Result")
+
+# Blocks of this size stay in the processor's cache.
+_BLOCK_ROWS, _BLOCK_COLUMNS = 1024, 64
+_WAITING_TREES, _MOST_WAITING_ROWS = 2048, 8_000_000
+
+
+def numbers_per_point(design: Design, n_trees: int) -> int:
+    capacity = _capacity(design, n_trees)
+    return capacity + (design.n if capacity < n_trees else 0) + 2 * _BLOCK_ROWS
+
+
+def _capacity(design: Design, n_trees: int) -> int:
+    """It ignores the points and the memory limit, so that sums are always taken in one order."""
+    most = max(_MOST_WAITING_ROWS // design.k, 1)
+    fits_whole = n_trees <= min(design.n + _WAITING_TREES, most)
+    return n_trees if fits_whole else min(_WAITING_TREES, most)
+
+
+class RowTotals:
+    def __init__(self, design: Design, n_trees: int, tally: Tally) -> None:
+        self._n = design.n
+        self._n_threads = tally.n_threads
+        # Covariances need all of a row's totals together.
+        width = tally.n_values if tally.joint else _BLOCK_COLUMNS
+        self._columns = [slice(first, first + width) for first in range(0, tally.n_values, width)]
+        widths = [len(range(tally.n_values)[columns]) for columns in self._columns]
+        self._waiting = [np.empty((_capacity(design, n_trees), width)) for width in widths]
+        self._waiting_rows: list[Integers] = []
+        self._n_waiting = 0
+        self._totals: list[Floats] = []
+        self._counts = np.zeros(design.n)
+
+    def add(self, rows: Integers, values: Floats) -> None:
+        while len(rows):
+            if self._n_waiting == len(self._waiting[0]):
+                self._empty_buffer()
+            count = min(len(rows), len(self._waiting[0]) - self._n_waiting)
+            for waiting, columns in zip(self._waiting, self._columns, strict=True):
+                waiting[self._n_waiting : self._n_waiting + count] = values[:count, columns]
+            self._waiting_rows.append(rows[:count])
+            self._n_waiting += count
+            rows, values = rows[count:], values[count:]
+
+    def summarise(
+        self, mean: Floats, summary: Callable[[Iterator[Floats]], Result]
+    ) -> list[Result]:
+        """For each set of columns, the summary of its blocks of totals, taken about ``mean``."""
+        holds, counts = self._holds()
+
+        def centred(place: int) -> Iterator[Floats]:
+            for rows, totals in self._of_waiting_trees(holds, place):
+                if self._totals:
+                    totals += self._totals[place][rows]
+                totals -= np.outer(counts[rows], mean[self._columns[place]])
+                yield totals
+
+        return self._for_each_place(lambda place: summary(centred(place)))
+
+    def _empty_buffer(self) -> None:
+        holds, self._counts = self._holds()
+        if not self._totals:
+            self._totals = [np.zeros((self._n, waiting.shape[1])) for waiting in self._waiting]
+
+        def add_up(place: int) -> None:
+            for rows, totals in self._of_waiting_trees(holds, place):
+                self._totals[place][rows] += totals
+
+        self._for_each_place(add_up)
+        self._waiting_rows, self._n_waiting = [], 0
+
+    def _holds(self) -> tuple[list[sparse.csr_array], Floats]:
+        """Which waiting trees hold each row, in blocks of rows; and how many of all trees do."""
+        rows = np.concatenate(self._waiting_rows)
+        starts = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
+        marks = (np.ones(rows.size, dtype=bool), rows.ravel(), starts)
+        whole = sparse.csc_array(marks, shape=(self._n, len(rows))).tocsr()
+        edges = [whole.indptr[at : at + _BLOCK_ROWS + 1] for at in range(0, self._n, _BLOCK_ROWS)]
+        ones = np.ones(max(each[-1] - each[0] for each in edges))
+        blocks = [
+            sparse.csr_array(
+                (ones[: each[-1] - each[0]], whole.indices[each[0] : each[-1]], each - each[0]),
+                shape=(len(each) - 1, len(rows)),
+            )
+            for each in edges
+        ]
+        return blocks, self._counts + np.diff(whole.indptr)
+
+    def _of_waiting_trees(
+        self, holds: list[sparse.csr_array], place: int
+    ) -> Iterator[tuple[slice, Floats]]:
+        waiting = self._waiting[place][: self._n_waiting]
+        for first, block in zip(range(0, self._n, _BLOCK_ROWS), holds, strict=True):
+            yield slice(first, first + _BLOCK_ROWS), block @ waiting
+
+    def _for_each_place(self, work: Callable[[int], Result]) -> list[Result]:
+        places = range(len(self._columns))
+        if min(self._n_threads, len(places)) == 1:
+            return [work(place) for place in places]
+        with ThreadPoolExecutor(self._n_threads) as threads:
+            return list(threads.map(work, places))

@@ -1,0 +1,153 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rinfer import Ensemble, Internal, Jackknife, RandomForest, datasets, typical_points
+from rinfer.cli import main
+from rinfer.common import files
+
+FEW = "--n-fixed 40 --n-mc 5"
+
+
+@pytest.fixture
+def iris(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = datasets.load_r_dataset("iris").set_axis([*"yabc", "kind"], axis=1)
+    frame.to_csv("iris.csv")
+    return frame.drop(columns="y"), frame["y"]
+
+
+@pytest.fixture
+def rinfer(capsys, iris):
+    def run(arguments, status=0):
+        assert main(arguments.split()) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def as_frame(text):
+    # Python's float rounds correctly, which pandas' parser has not always done.
+    header = text.splitlines()[0].split(",")
+    exact = {
+        name: float
+        for name in header
+        if name not in ("kind", "features", "baseline", "against", "trees_agree")
+    }
+    return pd.read_csv(io.StringIO(text), converters=exact)
+
+
+def test_intervals_equal_the_librarys(rinfer, iris):
+    X, y = iris
+    out, err = rinfer(
+        "intervals iris.csv --target Y --vary KIND --ignore c --learner forest --mtry 2 -k 20 "
+        "--variance jackknife --n-trees 3000 --seed 4 --confidence-level 0.8 --format csv"
+    )
+    X = X.drop(columns="c")
+    model = Ensemble(RandomForest(mtry=2), 20, Jackknife(3000), random_state=4).fit(X, y)
+    expected = model.estimate(typical_points(X, "kind")).to_frame(0.8)
+    assert as_frame(out)[expected.columns].equals(expected.reset_index(drop=True))
+    assert err.startswith("rinfer: read iris.csv as utf-8") and "row names dropped" in err
+
+
+def test_points_from_a_file_and_a_plot(rinfer, iris, tmp_path):
+    X, y = iris
+    X[:2].iloc[:, ::-1].to_csv("at.csv", sep=";", decimal=",")
+    out, _ = rinfer(
+        f"intervals iris.csv --target y --at at.csv {FEW} --output out.txt --plot p.png"
+    )
+    expected = Ensemble(variance=Internal(40, 5), random_state=0).fit(X, y).estimate(X[:2])
+    assert out == "" and f"{expected.mean[1]:.3f}" in (tmp_path / "out.txt").read_text()
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "call"),
+    [
+        ("", lambda model: model.test_each_feature()["pvalue"]),
+        (
+            "--features A,b --against reduced",
+            lambda m: m.test_features([*"ab"], None, "reduced").pvalue,
+        ),
+        ("--features b --battery", lambda model: model.test_battery("b")["pvalue"]),
+    ],
+)
+def test_tests_equal_the_librarys(rinfer, iris, tmp_path, options, call):
+    out, _ = rinfer(f"test iris.csv --target y {FEW} {options} --format csv --plot p.svg")
+    expected = call(Ensemble(variance=Internal(40, 5), random_state=0).fit(*iris))
+    np.testing.assert_array_equal(as_frame(out)["pvalue"], expected)
+    assert "<svg" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize("command", ["intervals --vary a", "test --features kind"])
+def test_json_holds_what_repeats_the_run(rinfer, command):
+    options = f"--target y --categorical c --cp 0.02 --seed 9 {FEW} --format json"
+    first = json.loads(rinfer(f"{command} iris.csv {options}").out)
+    assert {"R", "rpart", "rinfer"} == set(first["versions"])
+    flags = [
+        f"--{name.replace('_', '-')}={','.join(value) if isinstance(value, list) else value}"
+        for name, value in first["settings"].items()
+        if not (value is None or value is False or value == [] or name.startswith("data"))
+    ]
+    again = rinfer(
+        f"{first['command']} {first['settings']['data']} {' '.join(flags)} --format json"
+    )
+    assert json.loads(again.out) == first
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required: COMMAND"),
+        ("intervals iris.csv", "required: --target"),
+        ("intervals iris.csv --target knid", "Did you mean 'kind'?"),
+        ("intervals iris.csv --target y --ignore knid", "Did you mean 'kind'?"),
+        ("test iris.csv --target y --features a,knid", "Did you mean 'kind'?"),
+        ("test iris.csv --target y --features y", "leave out the target"),
+        ("test iris.csv --target y --battery", "--battery needs --features"),
+        ("intervals absent.csv --target y", "absent.csv: No such file"),
+        ("intervals . --target y", "Is a directory"),
+        ("intervals iris.csv --target kind", "3 label"),
+        ("intervals iris.csv --target y -k 900", "from 2 to 149"),
+        ("intervals iris.csv --target y --mtry 2", "--mtry is for --learner forest"),
+        ("intervals iris.csv --target y --confidence-level 95", "between 0 and 1"),
+        ("intervals iris.csv --target y --output iris.csv", "already one of this command's"),
+        ("intervals iris.csv --target y --output no/out.csv", "folder is missing"),
+        ("intervals iris.csv --target y --plot out.docx", "must end in .png"),
+        ("replicate tabel1", "Did you mean 'table1'?"),
+    ],
+)
+def test_a_mistake_gets_one_line(rinfer, arguments, message):
+    out, err = rinfer(arguments, status=2)
+    (line,) = [line for line in err.splitlines() if not line.startswith("rinfer: read ")]
+    assert out == "" and line.startswith("rinfer: error: ") and message in line
+
+
+def test_users_text_is_not_a_formula_in_csv(rinfer, iris):
+    X, y = iris
+    levels = X["kind"].cat.rename_categories(["=1+1", "-cmd", "@x"])
+    X.assign(kind=levels, y=-y).rename(columns={"a": "+a", "b": "mean"}).to_csv("odd.csv")
+    frame = as_frame(rinfer(f"intervals odd.csv --target y --vary kind {FEW} --format csv").out)
+    assert frame["kind"].tolist() == ["'-cmd", "'=1+1", "'@x"]
+    assert list(frame)[:2] == ["'+a", "mean (feature)"] and (frame["mean"] < 0).all()
+
+
+def test_a_file_is_written_whole_or_not_at_all(tmp_path):
+    (tmp_path / "out").write_text("old")
+    with pytest.raises(OSError, match="disk full"), files.replacing(tmp_path / "out") as draft:
+        draft.write_text("half")
+        raise OSError("disk full")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_doctor_as_a_command():
+    done = subprocess.run(
+        [sys.executable, "-m", "rinfer", "doctor"], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count("fast path on") == 2 and "rpy2" in done.stdout
