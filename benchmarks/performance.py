@@ -1,6 +1,7 @@
 """Measure speed as ratios within one run, then time and memory at scale.
 
-    python benchmarks/performance.py [speed] [neighbours] [workers] [scale] [coverage]
+    python benchmarks/performance.py [speed] [walk] [second] [release] [neighbours] [workers]
+                                     [scale] [coverage]
 
 With no argument it runs all but coverage, which is a long study and times nothing. Run it on
 an otherwise idle machine.
@@ -12,23 +13,30 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
-import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import at_scale
 import neighbours
 import numpy as np
 from workloads import Problem, mars, run_in_r, with_factors_and_gaps
 
-from rinfer import Internal, Jackknife, RandomForest, RinferWarning, Rpart
+from rinfer import Ensemble, Internal, Jackknife, RandomForest, RinferWarning, Rpart
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
+ROOT = str(Path(__file__).parent.parent)
+FIRST_RELEASE = "6bf19c9"
+COLD_START = (
+    "from rinfer import Ensemble, datasets; X, y = datasets.make_mars(1000); "
+    "Ensemble(None, 75, n_jobs={}).fit(X, y).estimate(X[:41]).conf_int()"
+)
 REPEATS = 5
 SMALL = mars(1000, 5, k=75, n_points=41)
 
@@ -88,10 +96,8 @@ def speed() -> None:
     ratios = [per_tree(large, Rpart(), design) / per_tree(few, Rpart(), design) for _ in range(3)]
     show("a tree at n=400,000 / at n=4,000", ratios, "about 1", "k=650, 2,000 trees")
 
-    script = "from rinfer import *; X, y = datasets.make_mars(1000); Ensemble(None, 75, n_jobs={})"
-    script += ".fit(X, y).estimate(X[:41]).conf_int()"
     for n_jobs in (1, 2):
-        command = [sys.executable, "-c", script.format(n_jobs)]
+        command = [sys.executable, "-c", COLD_START.format(n_jobs)]
         cold = [seconds(lambda c=command: subprocess.run(c, check=True)) for _ in range(REPEATS)]
         show(f"cold start, n_jobs={n_jobs}: seconds", cold, "about 3", "12,500 trees")
 
@@ -116,37 +122,77 @@ def workers() -> None:
     show("one worker / two", [one / two], ">= 1.7", detail)
 
 
-SCALE = {
-    "400,000 x 23, 20,000 trees": ((400_000, 23, 650, 12), Internal(50, 400)),
-    "400,000 x 23, 200,000 trees": ((400_000, 23, 650, 12), Internal(50, 4000)),
-    "50,000 x 5, 10,000 points, Internal": ((50_000, 5, 447, 10_000), Internal()),
-    "50,000 x 5, 10,000 points, Jackknife": ((50_000, 5, 447, 10_000), Jackknife()),
-}
-
-
 def scale() -> None:
     """Each case has a new process, whose peak is then its own."""
-    for label in SCALE:
-        output = subprocess.check_output([sys.executable, __file__, "--one-at-scale", label])
-        took, parent, worker = json.loads(output)
-        print(
-            f"{label:<46}{took:6.1f} s, n_jobs=2; peak {parent:.2f} GB, {worker:.2f} GB a worker",
-            flush=True,
+    for label in at_scale.CASES:
+        print(f"{label:<46}{at_scale.describe(at_scale.run(label))}", flush=True)
+
+
+def walk() -> None:
+    """Kept trees, beside scikit-learn's compiled walk of trees with as many leaves."""
+    from sklearn.tree import DecisionTreeRegressor
+
+    problem = mars(50_000, 5, k=447, n_points=10_000)
+    X, y = problem.X.to_numpy(), problem.y.to_numpy()
+    points = np.random.default_rng(0).random((10_000, 5))
+    single = points.astype(np.float32)
+    for label, learner in (("small trees", Rpart()), ("full trees", Rpart(cp=0))):
+        model = Ensemble(learner, problem.k, Jackknife(500), random_state=0).fit(X, y)
+        sizes = [len(np.unique(tree)) for tree in model.tree_predictions(X[:20_000])]
+        theirs = [
+            DecisionTreeRegressor(max_leaf_nodes=size).fit(X[rows], y[rows]).tree_
+            for size, rows in zip(sizes, model.subsamples(), strict=True)
+        ]
+        rounds = np.array(
+            [
+                (
+                    seconds(lambda m=model: m.tree_predictions(points)),
+                    seconds(lambda trees=theirs: [tree.apply(single) for tree in trees]),
+                )
+                for _ in range(2 * REPEATS)
+            ]
         )
+        ours, compiled = np.median(rounds, axis=0) / (500 * 10_000) * 1e9
+        detail = f"{ours:.0f} and {compiled:.0f} ns; {np.mean(sizes):.0f} leaves"
+        show(f"walk, {label}: rinfer / scikit-learn", list(np.divide(*rounds.T)), "<= 1.3", detail)
 
 
-def one_at_scale(label: str) -> None:
-    def peak(pid: int) -> float:
-        status = Path(f"/proc/{pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+def second_call() -> None:
+    for learner in (Rpart(), RandomForest()):
+        SMALL.estimate(learner, Internal(2, 50))
+        for variance in (Internal(), Jackknife()):
+            rounds = []
+            for _ in range(REPEATS):
+                model = Ensemble(learner, SMALL.k, variance, random_state=0).fit(SMALL.X, SMALL.y)
+                sets = (SMALL.points[:5], SMALL.points[5:10])
+                rounds.append([seconds(lambda m=model, p=each: m.estimate(p)) for each in sets])
+            label = f"first call / second: {learner.option}, {variance.option}"
+            detail = "{:.2f} and {:.3f} s".format(*np.median(rounds, axis=0))
+            show(label, [first / second for first, second in rounds], ">= 10", detail)
 
-    import psutil
 
-    sizes, variance = SCALE[label]
-    problem = mars(*sizes)
-    took = seconds(lambda: problem.estimate(Rpart(), variance, n_jobs=2))
-    children = [peak(child.pid) for child in psutil.Process().children()]
-    print(json.dumps([took, peak(os.getpid()), max(children, default=0)]))
+def against_first_release() -> None:
+    """The same work under the code of the first release, which needs a git checkout."""
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+
+        def command(source: str, words: list[str]) -> float:
+            line = [sys.executable, *words]
+            return seconds(lambda: subprocess.run(line, cwd=source, capture_output=True))
+
+        lines = ("--help", "--version", "intervals data.csv --trget y")
+        cases = {f"rinfer {line}": (["-m", "rinfer", *line.split()], ">= 5") for line in lines}
+        cases["cold start"] = (["-c", COLD_START.format(1)], ">= 1")
+        for label, (words, target) in cases.items():
+            rounds = [[command(each, words) for each in (release, ROOT)] for _ in range(REPEATS)]
+            detail = "{:.2f} and {:.2f} s".format(*np.median(rounds, axis=0))
+            show(f"then / now: {label}", [old / new for old, new in rounds], target, detail)
+
+        label = "50,000 x 5, 10,000 points, Jackknife"
+        old, new = at_scale.run(label, release), at_scale.run(label)
+        detail = f"{at_scale.describe(old)}; now {at_scale.describe(new)}"
+        show("then / now: Jackknife at 10,000 points", [old[0] / new[0]], ">= 5", detail)
 
 
 def coverage_of_one(unit: Unit) -> Record:
@@ -176,6 +222,9 @@ def coverage(n_datasets: int) -> None:
 def main() -> None:
     sections = {
         "speed": speed,
+        "walk": walk,
+        "second": second_call,
+        "release": against_first_release,
         "neighbours": against_neighbours,
         "workers": workers,
         "scale": scale,
@@ -183,11 +232,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", default=list(sections))
     parser.add_argument("--datasets", type=int, default=12, help="for coverage")
-    parser.add_argument("--one-at-scale", help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", RinferWarning)
-    if options.one_at_scale:
-        return one_at_scale(options.one_at_scale)
     sections["coverage"] = lambda: coverage(options.datasets)
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")

@@ -3,10 +3,10 @@
 random_forest_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- setup$control
-  grow <- function(x, y, seed) {
+  grow <- function(x, y, seed, has_empty_row) {
     set.seed(seed)
     tree <- randomForest::randomForest(
-      as_frame(x, setup), y,
+      as_frame(x, setup), c(y),
       ntree = 1L, sampsize = length(y), replace = control$replace,
       mtry = control$mtry, nodesize = control$nodesize,
       maxnodes = control$maxnodes
@@ -27,23 +27,28 @@ random_forest_fast <- function(setup) {
   n_nodes <- as.integer(min(2 * size + 1, 2 * control$maxnodes - 1))
   shape <- c(size, n_features)
   replace <- as.integer(control$replace)
+  nodesize <- control$nodesize
+  mtry <- control$mtry
+  no_bias <- c(0, 0)
   no_importance <- c(0L, 0L, 1L)
   keep_nothing <- c(0L, 0L)
+  # Where the size, left children, means, features and cuts are among the arguments.
+  tree_parts <- c(23L, 25L, 27L, 28L, 29L)
   # .C copies its arguments, so these work spaces serve every tree.
-  weights <- rep(1, size)
+  no_weights <- 0
   row_doubles <- double(size)
   row_integers <- integer(size)
   node_doubles <- double(n_nodes)
   node_integers <- integer(n_nodes)
   feature_doubles <- double(n_features)
 
-  grow <- function(x, y, seed) {
+  grow <- function(x, y, seed, has_empty_row) {
     # randomForest centres the response, and the rounding decides tied splits.
     centre <- mean.default(y)
     set.seed(seed)
     fit <- .C(
-      routine, x, y - centre, 0L, weights, shape, size,
-      control$nodesize, n_nodes, 1L, control$mtry, no_importance,
+      routine, x, y - centre, 0L, no_weights, shape, size,
+      nodesize, n_nodes, 1L, mtry, no_importance,
       n_categories, most_categories,
       # No trace, proximities or bias correction.
       0L, 0L, 0L, 0L,
@@ -54,19 +59,17 @@ random_forest_fast <- function(setup) {
       0L, node_integers, node_integers, node_integers, node_doubles,
       node_integers, node_doubles, 0, keep_nothing, replace,
       # No test data.
-      0L, feature_doubles, 1L, 0, 0L, 0, 0, 0, c(0, 0), row_integers, 0L,
+      0L, feature_doubles, 1L, 0, 0L, 0, 0, 0, no_bias, row_integers, 0L,
       NAOK = TRUE
     )
-    used <- seq_len(fit[[23L]])
-    list(fit[[25L]][used], fit[[27L]][used] + centre, fit[[28L]][used], fit[[29L]][used])
+    c(fit[tree_parts], centre)
   }
   list(grow = grow, join = join_random_forest_fits)
 }
 
+# Every tree has room for the same number of nodes, and uses the first `n_nodes`.
 join_random_forest_fits <- function(fits) {
-  each <- function(place) lapply(fits, .subset2, place)
-  list(
-    n_nodes = lengths(each(1L)), left_child = unlist(each(1L)), node_mean = unlist(each(2L)),
-    split_feature = unlist(each(3L)), split_cut = unlist(each(4L))
-  )
+  kinds <- c("n_nodes", "left_child", "node_mean", "split_feature", "split_cut", "centre")
+  parts <- matrix(unlist(fits, FALSE, FALSE), length(kinds), dimnames = list(kinds))
+  sapply(kinds, function(kind) unlist(parts[kind, ], FALSE, FALSE), simplify = FALSE)
 }

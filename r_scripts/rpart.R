@@ -1,8 +1,8 @@
 # rpart trees, through the exported functions and through the compiled routine.
 
-# rpart ignores a row whose features are all missing.
+# Here x has an observation in each row. rpart ignores one whose features are all missing.
 usable_rows <- function(x) {
-  usable <- .colSums(is.na(x), nrow(x), ncol(x)) < nrow(x)
+  usable <- .rowSums(is.na(x), nrow(x), ncol(x)) < ncol(x)
   if (!any(usable)) {
     stop(
       "every feature is missing in every row of a subsample; ",
@@ -15,10 +15,10 @@ usable_rows <- function(x) {
 rpart_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- do.call(rpart::rpart.control, setup$control)
-  grow <- function(x, y, seed) {
-    usable_rows(x)
-    subsample <- as_frame(x, setup)
-    subsample$y <- y
+  grow <- function(x, y, seed, has_empty_row) {
+    if (has_empty_row) usable_rows(x)
+    subsample <- as_frame(t.default(x), setup)
+    subsample$y <- c(y)
     set.seed(seed)
     tree <- rpart::rpart(y ~ ., subsample, method = "anova", control = control)
     stats::predict(tree, points)
@@ -42,31 +42,30 @@ rpart_fast <- function(setup) {
   routine <- get("C_rpart", asNamespace("rpart"), inherits = FALSE)
   n_categories <- setup$n_levels * (1L - setup$ordered)
   fit_options <- fast_rpart_options(setup)
-  has_missing <- setup$has_missing
   costs <- rep(1, length(n_categories))
   weights <- rep(1, setup$subsample_size)
 
-  grow <- function(x, y, seed) {
-    if (has_missing) {
+  grow <- function(x, y, seed, has_empty_row) {
+    if (has_empty_row) {
       usable <- usable_rows(x)
-      x <- x[, usable, drop = FALSE]
+      x <- x[usable, , drop = FALSE]
       y <- y[usable]
     }
     # The routine counts the rows of x, and ignores any weights beyond them.
-    .Call(routine, n_categories, 1L, fit_options, 0, 0L, 0L, y, t.default(x), weights, 1L, costs)
+    .Call(routine, n_categories, 1L, fit_options, 0, 0L, 0L, y, x, weights, 1L, costs)
   }
   list(grow = grow, join = join_rpart_fits)
 }
 
+# Each kind of matrix, as the trees' own one after another, and the length of each.
 join_rpart_fits <- function(fits) {
-  stacked <- function(name) do.call(rbind, lapply(fits, .subset2, name))
-  nodes <- stacked("inode")
-  splits <- stacked("isplit")
-  directions <- stacked("csplit")
-  list(
-    node_number = nodes[, 1L], n_primary = nodes[, 3L], n_surrogates = nodes[, 4L],
-    node_size = nodes[, 5L], node_mean = stacked("dnode")[, 4L],
-    split_feature = splits[, 1L], split_kind = splits[, 3L], split_cut = stacked("dsplit")[, 2L],
-    level_sides = if (is.null(directions)) integer() else as.vector(t.default(directions))
-  )
+  parts <- unlist(fits, recursive = FALSE, use.names = FALSE)
+  before <- cumsum(lengths(fits)) - lengths(fits)
+  kinds <- c("inode", "dnode", "isplit", "dsplit")
+  matrices <- lapply(match(kinds, names(fits[[1L]])), function(place) parts[before + place])
+  names(matrices) <- kinds
+  # It comes last, and only in a tree with a split on levels.
+  matrices$csplit <- parts[(before + 7L)[lengths(fits) == 7L]]
+  joined <- lapply(matrices, function(each) if (length(each)) unlist(each, FALSE, FALSE) else 0L)
+  c(joined, lengths = lapply(matrices, lengths))
 }

@@ -61,7 +61,7 @@ class Forest:
         if variant.permuted:
             assert self.shuffle is not None
             donors = self.shuffle.donors(batch.rows, batch.start, variant.permutation)
-            sample = replace(sample, permuted=columns.searchsorted(variant.permuted), donors=donors)
+            sample = replace(sample, permuted=np.array(variant.permuted), donors=donors)
         return self.learner.grow(self.table, sample, for_gaps)
 
     @functools.cached_property

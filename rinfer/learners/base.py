@@ -14,7 +14,7 @@ class Sample:
     """What a batch of trees sees of the table.
 
     ``rows``, ``responses`` and ``seeds`` have an entry a tree. Only the features in ``columns``
-    are used. Those at the places ``permuted`` within ``columns`` are read from the rows ``donors``.
+    are used. Those in ``permuted`` are read from the rows ``donors``.
     """
 
     rows: Integers
@@ -23,6 +23,13 @@ class Sample:
     columns: Integers
     permuted: Integers | None = None
     donors: Integers | None = None
+
+    def features(self, table: Table) -> Floats:
+        """A new array of shape (trees, rows, columns)."""
+        x = table.x.take(self.rows, axis=0)
+        if self.donors is not None:
+            x[:, :, self.permuted] = table.x[self.donors[:, :, None], self.permuted]
+        return x if len(self.columns) == x.shape[2] else x.take(self.columns, axis=2)
 
     def __getitem__(self, trees: slice) -> "Sample":
         return replace(

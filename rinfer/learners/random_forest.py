@@ -46,6 +46,7 @@ class RandomForest(RLearner):
     package = "randomForest"
     script = "random_forest"
     accepts_missing = False
+    _by_feature = False
     _tolerance = 1e-12
     _always_shown = ("mtry", "nodesize")
 

@@ -13,9 +13,12 @@ def compact_random_forest(
 ) -> CompactTrees:
     """Nodes come tree by tree, numbered from 1 in each. A right child follows the left."""
     sizes = raw["n_nodes"]
-    roots, inner = np.cumsum(sizes) - sizes, np.flatnonzero(raw["left_child"])
-    left = np.repeat(roots, sizes)[inner] + raw["left_child"][inner] - 1
-    feature, cut = columns[raw["split_feature"][inner] - 1], raw["split_cut"][inner]
+    room = len(raw["left_child"]) // len(sizes)
+    # Unused places have no child, and are never reached.
+    roots, inner = np.arange(len(sizes)) * room, np.flatnonzero(raw["left_child"] > 0)
+    means = (raw["node_mean"].reshape(-1, room) + raw["centre"][:, None]).ravel()
+    left = np.repeat(roots - 1, sizes // 2) + raw["left_child"].take(inner)
+    feature, cut = columns.take(raw["split_feature"].take(inner) - 1), raw["split_cut"].take(inner)
 
     levels_of = [len(each.levels) if each.kind == "factor" else 1 for each in table.features]
     is_by_level = np.array(levels_of)[feature] > 1
@@ -30,4 +33,4 @@ def compact_random_forest(
 
     splits = Splits(inner, feature, number, np.zeros_like(is_by_level), is_by_level, sides)
     # Every level has a side and no value is missing, so the last resort is never taken.
-    return assemble(roots, left, left + 1, raw["node_mean"], splits, left if with_detours else None)
+    return assemble(roots, left, left + 1, means, splits, left if with_detours else None)

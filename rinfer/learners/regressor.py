@@ -51,11 +51,8 @@ class Regressor:
             name for name in self.estimator.get_params() if name.split("__")[-1] == "random_state"
         ]
         predictions = np.empty((len(sample.rows), len(points)))
-        for tree, (rows, seed) in enumerate(zip(sample.rows, sample.seeds, strict=True)):
-            x = table.x[np.ix_(rows, sample.columns)]
-            if sample.donors is not None:
-                permuted = sample.columns[sample.permuted]
-                x[:, sample.permuted] = table.x[np.ix_(sample.donors[tree], permuted)]
+        for tree, seed in enumerate(sample.seeds):
+            (x,) = sample[tree : tree + 1].features(table)
             model = sklearn.clone(self.estimator)
             model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
             model.fit(_with_indicators(x, features), sample.responses[tree].copy())

@@ -31,6 +31,8 @@ class RLearner(Settings):
     #: The stem of its file in ``r_scripts``, and of the two functions there.
     script: ClassVar[str]
     accepts_missing: ClassVar[bool]
+    #: Whether its R functions take each feature's values together, and not each observation's.
+    _by_feature: ClassVar[bool]
     #: How far the fast path may be from the exported functions.
     _tolerance: ClassVar[float]
 
@@ -79,18 +81,20 @@ class RLearner(Settings):
         return RegrownTrees(sample, functools.partial(self._grow_publicly, table))
 
     def _grow_fast(self, table: Table, sample: Sample, for_gaps: bool) -> CompactTrees:
-        setup = self._setup(table, sample)
         # A level that never reached a node is routed as a missing value is.
         has_factors = any(table.features[column].kind == "factor" for column in sample.columns)
-        with_detours = for_gaps or setup["has_missing"] or has_factors
-        setup["with_surrogates"] = with_detours
-        pieces = grow_in_r(f"{self.script}_fast", setup, table, sample)
+        with_detours = for_gaps or bool(table.has_missing[sample.columns].any()) or has_factors
+        setup = {
+            **self._setup(table, sample),
+            "with_surrogates": with_detours,
+        }
+        pieces = grow_in_r(f"{self.script}_fast", setup, table, sample, self._by_feature)
         raw = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         return self._compact(raw, table, sample.columns, with_detours)
 
     def _grow_publicly(self, table: Table, sample: Sample, points: Floats) -> Floats:
         setup = {**self._setup(table, sample), "points": points[:, sample.columns]}
-        pieces = grow_in_r(f"{self.script}_public", setup, table, sample)
+        pieces = grow_in_r(f"{self.script}_public", setup, table, sample, self._by_feature)
         return np.concatenate(pieces).reshape(-1, len(points))
 
     def _setup(self, table: Table, sample: Sample) -> dict[str, Any]:
@@ -99,7 +103,6 @@ class RLearner(Settings):
             "control": self.control(len(features)),
             "n_levels": np.array([len(feature.levels) for feature in features]),
             "ordered": np.array([feature.kind == "ordered" for feature in features]),
-            "has_missing": bool(table.has_missing[sample.columns].any()),
             "subsample_size": sample.rows.shape[1],
         }
 

@@ -50,6 +50,7 @@ class Rpart(RLearner):
     package = "rpart"
     script = "rpart"
     accepts_missing = True
+    _by_feature = True
     _tolerance = 0.0
     _always_shown = ("minsplit",)
 

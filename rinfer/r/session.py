@@ -96,6 +96,8 @@ class _Session:
         if isinstance(value, dict):
             given = {name: self._to_r(item) for name, item in value.items() if item is not None}
             return rpy2.baseenv["list"](**given)
+        if isinstance(value, bytes):
+            return rpy2.ByteSexpVector.from_memoryview(memoryview(value))
         if not isinstance(value, np.ndarray):
             return value
         is_float = value.dtype.kind == "f"

@@ -55,11 +55,11 @@ def subsets(seed: int, stream: Stream, n: int, size: int, start: int, stop: int)
     unsettled, attempt = np.arange(count), 1
     while True:
         pending = chosen[unsettled]
-        which, place = np.nonzero(pending[:, 1:] == pending[:, :-1])
+        which, place = np.divmod(np.flatnonzero(pending[:, 1:] == pending[:, :-1]), size - 1)
         if not len(which):
             return chosen
         attempt += 1
         pending[which, place] = bits(attempt)[unsettled[which], place] % np.uint64(n)
         pending.sort(axis=1)
         chosen[unsettled] = pending
-        unsettled = unsettled[np.unique(which)]
+        unsettled = unsettled[which[np.diff(which, prepend=-1) > 0]]

@@ -1,6 +1,5 @@
 """The training table, and points encoded to match it."""
 
-import uuid
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,8 +35,6 @@ class Table:
     named: bool
     #: That of the user's X, with the rows that have no response.
     index: pd.Index
-    #: Tells an R session that it already holds this table.
-    token: str = field(init=False, default_factory=lambda: uuid.uuid4().hex)
     has_missing: Booleans = field(init=False)
 
     def __post_init__(self) -> None:

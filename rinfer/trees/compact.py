@@ -84,8 +84,9 @@ def assemble(
     # The children of a flipped split change places, so that only surrogates need a flip.
     swap = splits.is_flipped[is_primary]
     pairs = np.arange(len(roots), n_nodes, 2)
-    place = np.empty(len(values), dtype=np.int64)
-    place[roots], place[left], place[right] = np.arange(len(roots)), pairs + swap, pairs + ~swap
+    first, second = pairs + swap, pairs + ~swap
+    place = np.empty(len(values), dtype=np.intp)
+    place[roots], place[left], place[right] = np.arange(len(roots)), first, second
 
     # After the trees' nodes come one for each surrogate, and a leaf for each node that can stop.
     split_place = np.where(is_primary, place[splits.node], n_nodes + np.cumsum(~is_primary) - 1)
@@ -95,7 +96,8 @@ def assemble(
 
     feature, child = np.full(size, LEAF, dtype=np.int32), np.arange(size, dtype=np.int32)
     number = np.empty(size)
-    number[place], number[first_stop:] = values, values[inner[can_stop]]
+    number[: len(roots)], number[first_stop:] = values[roots], values[inner[can_stop]]
+    number[first], number[second] = values.take(left), values.take(right)
     feature[split_place], child[split_place] = splits.feature, pairs[owner]
     number[split_place] = splits.number
     if last_resort is None:

@@ -14,8 +14,8 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.trees.compact import LEAF, UNDECIDED, CompactTrees
 from rinfer.trees.points import UNRANKED, PointMatrix
 
-# This many pairs keep the working arrays in the processor's cache.
-_PAIRS_AT_ONCE = 32_768
+# These sizes keep the working arrays in the processor's cache.
+_PAIRS_AT_ONCE, _POINTS_AT_ONCE = 49_152, 8192
 
 
 def walk(trees: CompactTrees, points: PointMatrix, which: slice = slice(None)) -> Floats:
@@ -24,15 +24,15 @@ def walk(trees: CompactTrees, points: PointMatrix, which: slice = slice(None)) -
     roots = np.arange(trees.n_trees)[which]
     walker = _Walker(trees, points)
     predictions = np.empty((len(roots), len(points)))
-    n_blocks = -(-len(points) // _PAIRS_AT_ONCE)
+    n_blocks = -(-len(points) // _POINTS_AT_ONCE)
     for block in np.array_split(np.arange(len(points)), n_blocks):
         columns = slice(block[0], block[-1] + 1)
         step = min(_PAIRS_AT_ONCE // len(block), len(roots))
         starts = np.tile(block * points.packed_ranks.shape[1], step)
         for first in range(0, len(roots), step):
-            nodes = np.repeat(roots[first : first + step], len(block))
+            nodes = walker.from_roots(roots[first : first + step], columns).reshape(-1)
             leaves = walker.descend(nodes, starts[: len(nodes)])
-            found = trees.number.take(leaves, mode="wrap")
+            found = trees.number.take(leaves, mode="clip")
             predictions[first : first + step, columns] = found.reshape(-1, len(block))
     return predictions
 
@@ -46,15 +46,23 @@ class _Walker:
         assert self._child_shift + len(trees.child).bit_length() < 62
         self._packed = self._pack()
 
+    def from_roots(self, roots: Integers, block: slice) -> Integers:
+        """The first step, which all points take from the same node, unless one is stuck there."""
+        packed = self._packed[roots]
+        nodes = self._points.packed_ranks[block].T[packed & self._column_mask]
+        nodes += packed[:, None]
+        nodes >>= self._child_shift
+        return nodes if self._trees.detours is None else np.where(nodes < 0, roots[:, None], nodes)
+
     def descend(self, nodes: Integers, starts: Integers) -> Integers:
         """The leaf of each pair. ``starts`` says where its point's row of ranks begins."""
         leaves, unfinished = nodes, None
         while True:
-            # Any mode but the default skips the check of bounds, and no index is out of them.
-            packed = self._packed.take(nodes, mode="wrap")
+            # Clipping is quicker than checking the bounds, and no index is out of them.
+            packed = self._packed.take(nodes, mode="clip")
             columns = packed & self._column_mask
             n_moving = np.count_nonzero(columns)
-            if 2 * n_moving < len(nodes):
+            if 3 * n_moving < len(nodes):
                 if unfinished is None:
                     leaves = nodes
                 else:
@@ -66,7 +74,7 @@ class _Walker:
                 nodes, starts = nodes.take(moving), starts.take(moving)
                 packed, columns = packed.take(moving), columns.take(moving)
             columns += starts
-            packed += self._ranks.take(columns, mode="wrap")
+            packed += self._ranks.take(columns, mode="clip")
             packed >>= self._child_shift
             if self._trees.detours is not None and len(stuck := np.flatnonzero(packed < 0)):
                 packed[stuck] = self._detour(nodes.take(stuck), starts.take(stuck))

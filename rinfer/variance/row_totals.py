@@ -18,7 +18,7 @@ from rinfer.variance.base import Tally
 Result = TypeVar("Result")
 
 # Blocks of this size stay in the processor's cache.
-_BLOCK_ROWS, _BLOCK_COLUMNS = 1024, 64
+_BLOCK_ROWS, _BLOCK_COLUMNS = 1024, 32
 _WAITING_TREES, _MOST_WAITING_ROWS = 2048, 8_000_000
 
 
@@ -86,25 +86,21 @@ class RowTotals:
         self._for_each_place(add_up)
         self._waiting_rows, self._n_waiting = [], 0
 
-    def _holds(self) -> tuple[list[sparse.csr_array], Floats]:
+    def _holds(self) -> tuple[list[sparse.csc_array], Floats]:
         """Which waiting trees hold each row, in blocks of rows; and how many of all trees do."""
         rows = np.concatenate(self._waiting_rows)
         starts = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
         marks = (np.ones(rows.size, dtype=bool), rows.ravel(), starts)
         whole = sparse.csc_array(marks, shape=(self._n, len(rows))).tocsr()
-        edges = [whole.indptr[at : at + _BLOCK_ROWS + 1] for at in range(0, self._n, _BLOCK_ROWS)]
-        ones = np.ones(max(each[-1] - each[0] for each in edges))
-        blocks = [
-            sparse.csr_array(
-                (ones[: each[-1] - each[0]], whole.indices[each[0] : each[-1]], each - each[0]),
-                shape=(len(each) - 1, len(rows)),
-            )
-            for each in edges
-        ]
+        # By trees again, so that a product reads their values in order.
+        blocks = [whole[at : at + _BLOCK_ROWS].tocsc() for at in range(0, self._n, _BLOCK_ROWS)]
+        ones = np.ones(max(block.nnz for block in blocks))
+        for block in blocks:
+            block.data = ones[: block.nnz]
         return blocks, self._counts + np.diff(whole.indptr)
 
     def _of_waiting_trees(
-        self, holds: list[sparse.csr_array], place: int
+        self, holds: list[sparse.csc_array], place: int
     ) -> Iterator[tuple[slice, Floats]]:
         waiting = self._waiting[place][: self._n_waiting]
         for first, block in zip(range(0, self._n, _BLOCK_ROWS), holds, strict=True):

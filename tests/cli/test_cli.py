@@ -2,10 +2,13 @@ import io
 import json
 import subprocess
 import sys
+from hashlib import sha256
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import run_python
 
 from rinfer import Ensemble, Internal, Jackknife, RandomForest, datasets, typical_points
 from rinfer.cli import main
@@ -151,3 +154,27 @@ def test_the_doctor_as_a_command():
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("fast path on") == 2 and "rpy2" in done.stdout
+
+
+def test_intervals_for_new_observations(rinfer, iris, tmp_path):
+    X, y = iris
+    command = f"intervals iris.csv --target y --vary a --new --confidence-level 0.9 {FEW}"
+    model = Ensemble(variance=Internal(40, 5), random_state=0).fit(X, y)
+    expected = pd.DataFrame(model.predict_interval(typical_points(X, "a"), 0.9))
+    found = as_frame(rinfer(f"{command} --format csv --plot p.png").out)
+    assert found[expected.columns].equals(expected.reset_index(drop=True))
+    assert "New observations of y, 90%" in rinfer(command).out and (tmp_path / "p.png").exists()
+    document = json.loads(rinfer(f"{command} --format json").out)
+    assert document["settings"]["new"] and document["results"][0]["upper"] == found["upper"][0]
+    assert document["settings"]["data_sha256"] == sha256(Path("iris.csv").read_bytes()).hexdigest()
+
+
+def test_help_and_mistyped_options_load_no_heavy_library():
+    run_python("""
+        import contextlib, sys
+        from rinfer.cli import main
+        for line in ("--help", "--version", "test --help", "intervals a.csv --target y --sed 1"):
+            with contextlib.suppress(SystemExit):
+                assert main(line.split()) == 2
+        assert not {"numpy", "pandas", "sklearn"} & set(sys.modules)
+    """)

@@ -7,6 +7,7 @@ import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -41,3 +42,8 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return found
+
+
+def mean_of_trees_lacking_each_row(model, X):
+    lacks = np.array([~np.isin(np.arange(len(X)), rows) for rows in model.subsamples()])
+    return (model.tree_predictions(X) * lacks).sum(axis=0) / lacks.sum(axis=0)

@@ -4,6 +4,7 @@ import pickle
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT
 
@@ -47,3 +48,10 @@ def test_results_pickled_by_the_first_release():
     estimate, value_test, test, tests, _ = stored["results"]
     np.testing.assert_array_equal(estimate.test(9.0).pvalue, value_test.pvalue)
     assert estimate.plot() and test.plot() and tests.plot()
+
+
+def test_a_model_of_format_1_has_out_of_bag_results_by_position():
+    model = pickle.loads((STORED / "models-1.pickle").read_bytes())["models"][2]
+    found = model.out_of_bag()
+    assert found.predictions.index.equals(pd.RangeIndex(len(found.predictions)))
+    assert found.predictions.count() == found.info.n

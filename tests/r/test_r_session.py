@@ -101,15 +101,6 @@ def test_threads_with_their_own_models_get_their_own_results():
         )
 
 
-def test_data_crosses_to_r_once(mars, monkeypatch):
-    Rpart().start()
-    calls, real_call = [], session.call
-    monkeypatch.setattr(session, "call", lambda f, **a: calls.append(f) or real_call(f, **a))
-    model = Ensemble(variance=Internal(40, 100), random_state=0).fit(*mars)
-    model.estimate(mars[0][:2]), model.test_battery("x1")
-    assert calls.count("store_table") == 1
-
-
 @pytest.mark.parametrize("engine", ["auto", "public"])
 def test_an_error_in_r_is_an_exception_and_r_goes_on(engine, capfd):
     X, y = [[np.nan], [np.nan], [1.0], [2.0]], [1, 2, 3, 5]

@@ -164,3 +164,9 @@ def test_a_bad_request_writes_nothing(tmp_path, study, arguments, message):
     with pytest.raises(ValueError, match=message):
         replicate(study, tmp_path / "out", **arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_ebird_refuses_a_name_that_could_be_two_columns():
+    data = reports([2010]).rename(columns={"month": "Month"}).assign(MONTH=1)
+    with pytest.raises(ValueError, match="could be any of 'Month', 'MONTH'"):
+        EBird(data=data, target="seen").settings()

@@ -1,0 +1,151 @@
+"""The folders follow the flow, and a new method or question is one file."""
+
+import ast
+import graphlib
+import inspect
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT, run_python
+
+import rinfer
+from rinfer import Ensemble, Jackknife
+from rinfer.common.catalogue import read_catalogue
+from rinfer.forest import AS_GIVEN, Question
+from rinfer.inference.moments import moments_of
+from rinfer.trees import PointMatrix
+
+FLOW = [
+    *("version", "errors", "common", "r", "table", "sampling", "trees", "learners", "execution"),
+    *("forest", "variance", "results", "inference", "storage", "ensemble", "datasets", "reading"),
+    *("replication", "cli", "__main__"),
+]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "rinfer").rglob("*.py")
+}
+
+
+def imported_by(module):
+    """Each (module, name) of rinfer's, also inside functions and for type checking."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            for name in (alias.name for alias in node.names):
+                inner = f"{node.module}.{name}"
+                yield (inner if inner in MODULES else node.module), name
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {module: {source for source, _ in imported_by(module)} for module in MODULES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_no_step_knows_a_later_one():
+    backwards = [
+        (module, source)
+        for module in MODULES.keys() - {"rinfer"}
+        for source, _ in imported_by(module)
+        if FLOW.index(source.split(".")[1]) > FLOW.index(module.split(".")[1])
+    ]
+    assert backwards == []
+
+
+def test_the_studies_use_only_public_names_of_the_model():
+    model = {
+        "table",
+        "sampling",
+        "trees",
+        "learners",
+        "forest",
+        "variance",
+        "inference",
+        "ensemble",
+    }
+    used = {
+        name
+        for module in MODULES
+        if module.startswith("rinfer.replication")
+        for source, name in imported_by(module)
+        if source.split(".")[1] in model
+    }
+    assert "Ensemble" in used and used <= set(rinfer.__all__)
+
+
+@pytest.mark.parametrize(("folder", "count"), [("learners", 2), ("variance", 4)])
+def test_the_catalogue_agrees_with_the_classes(folder, count):
+    entries = read_catalogue(folder)
+    assert len(entries) == count
+    for option, entry in entries.items():
+        parameters = inspect.signature(entry.load()).parameters
+        assert entry.load().option == option
+        assert {name: each.default for name, each in entry.arguments.items()} == {
+            name: each.default for name, each in parameters.items()
+        }
+
+
+SINGLE_TREES = """
+from rinfer.sampling import ENSEMBLE, UniformDraws
+from rinfer.variance import Moments, RunningMoments, VarianceMethod
+
+class Bound(VarianceMethod):
+    option = "bound"
+    def __init__(self, n_draws: int = 30):
+        self.n_draws = n_draws
+    def plan(self, design):
+        return {ENSEMBLE: UniformDraws(design, self.n_draws)}
+    def sums(self, design, tally):
+        return BoundSums(design, RunningMoments(tally.n_values, tally.joint))
+    def numbers_per_point(self, design):
+        return 4
+
+class BoundSums:
+    def __init__(self, design, trees):
+        self.share, self.trees = design.k / design.n, trees
+    def add(self, batch, values):
+        self.trees.add(values)
+    def moments(self):
+        each = self.trees.covariance
+        return Moments(self.trees.mean, self.share * each, 0 * each, each, self.trees.spread)
+"""
+
+
+def test_a_new_variance_method_is_one_file(tmp_path, mars):
+    for folder in ("rinfer", "r_scripts"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (tmp_path / "rinfer/variance/bound.py").write_text(SINGLE_TREES)
+    mars[0].assign(y=mars[1]).to_csv(tmp_path / "data.csv", index=False)
+    done = run_python(
+        """
+        import pytest
+        from rinfer import Ensemble, datasets
+        from rinfer.cli import main
+        from rinfer.variance.bound import Bound
+        for command in ("intervals", "test"):
+            assert not main(f"{command} data.csv --target y --variance bound --n-draws 44".split())
+        X, y = datasets.make_mars(100, random_state=0)
+        model = Ensemble(variance=Bound()).fit(X, y)
+        expected = 0.2 * model.tree_predictions(X).var(axis=0, ddof=1)
+        assert model.estimate(X).std_error ** 2 == pytest.approx(expected)
+        with pytest.raises(ValueError, match="R cannot replay Bound"):
+            model.export_r("out", X)
+        """,
+        cwd=tmp_path,
+    )
+    assert done.stdout.count("Variance: Bound(n_draws=44)") == 2
+
+
+class Range(Question):
+    def answer(self, batch, trees):
+        return np.ptp(trees[AS_GIVEN].predict(self.points), axis=1, keepdims=True)
+
+
+def test_a_new_question_needs_no_other_change(mars):
+    fitted = Ensemble(variance=Jackknife(60), random_state=0).fit(*mars)
+    model = fitted._model()
+    with model.run(60) as run:
+        (moments,) = moments_of(model, run, Range(PointMatrix(model.table.x)), joint=False)
+    ranges = np.ptp(fitted.tree_predictions(mars[0]), axis=1)
+    np.testing.assert_allclose(
+        [moments.mean, moments.zeta_k], [[ranges.mean()], [ranges.var(ddof=1)]]
+    )
