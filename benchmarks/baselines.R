@@ -50,13 +50,12 @@ compiled_fit <- function() {
 }
 
 # Also writes each point's prediction and standard error.
-ranger_intervals <- function() {
+ranger_intervals <- function(...) {
   loadNamespace("ranger")
   took <- seconds({
     forest <- ranger::ranger(
       y ~ ., data,
-      num.trees = n_trees, mtry = ncol(points), min.node.size = 2, replace = FALSE,
-      sample.fraction = k / nrow(data), keep.inbag = TRUE, oob.error = FALSE, num.threads = 1
+      num.trees = n_trees, keep.inbag = TRUE, oob.error = FALSE, num.threads = 1, ...
     )
     found <- suppressWarnings(predict(forest, points, type = "se", num.threads = 1))
   })
@@ -71,5 +70,8 @@ cat(switch(arguments[1],
     randomForest::randomForest(y ~ ., d, ntree = 1, replace = FALSE, sampsize = k, nodesize = 2)
   }),
   compiled = compiled_fit(),
-  ranger = ranger_intervals()
+  ranger = ranger_intervals(
+    mtry = ncol(points), min.node.size = 2, replace = FALSE, sample.fraction = k / nrow(data)
+  ),
+  ranger_defaults = ranger_intervals()
 ))

@@ -1,19 +1,18 @@
 """The estimator. It wires the steps together and computes nothing itself."""
 
-import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from rinfer import inference, sampling
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.settings import check_count, resolve_seed
-from rinfer.errors import warn
+from rinfer.common.settings import resolve_seed
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.learners import RandomForest, Rpart, as_learner
@@ -22,10 +21,9 @@ from rinfer.sampling import ENSEMBLE
 from rinfer.storage import export, pickles
 from rinfer.table import Points, Table
 from rinfer.table.response import as_response_column
-from rinfer.variance import Internal, VarianceMethod
+from rinfer.variance import Internal, Jackknife, VarianceMethod
 
 _DEFAULT_TEST_POINTS = 20
-_FEWEST_ROWS = 4
 
 
 class Ensemble(RegressorMixin, BaseEstimator):
@@ -38,21 +36,30 @@ class Ensemble(RegressorMixin, BaseEstimator):
     ----------
     learner : Rpart, RandomForest or a scikit-learn regressor, optional
         What is grown on each subsample; ``Rpart(minsplit=3)`` by default.
-    subsample_size : int, optional
-        Rows in a subsample, the paper's k. By default ``round(2 * sqrt(n))``, at most n/2.
+    subsample_size : int, float or str, optional
+        Rows in a subsample, the paper's k; or their share of all rows, such as 0.2; or a whole
+        multiple of sqrt(n), such as the default, "2sqrt". A multiple is rounded, and is at most
+        n/2 or the rows of the smallest half of the groups.
     variance : Internal, External, Jackknife or Crossed, optional
         How subsamples are drawn and the variance estimated. The default is the paper's
-        ``Internal(n_fixed=50, n_mc=250)``; ``Jackknife()`` is better calibrated.
+        ``Internal(n_fixed=50, n_mc=250)``; ``Jackknife()`` is better calibrated, and is the
+        default with groups.
     n_jobs : int, optional
         Worker processes, as in scikit-learn: -1 is all cores. It never changes a result.
     random_state : int, RandomState or Generator, optional
         Decides the subsamples, the trees' seeds and the permutations.
+    n_stages : int or "auto", default 1
+        Each further stage is grown on the out-of-bag residuals of those before, which takes bias
+        out of the prediction; see :meth:`debiased`. "auto" adds stages until one fails to lower
+        the out-of-bag error, keeps that one too, and stops at five.
 
     Attributes
     ----------
     learner_, variance_ : object
         Copies of the learner and the variance method, with the defaults filled in.
-    subsample_size_ : int
+    subsample_size_, n_stages_ : int
+    stage_responses_ : ndarray of shape (n_stages_, rows of X)
+        What each stage is grown on: the response, and then residuals. NaN where y is missing.
     seed_ : int
         The ``random_state`` that gives this model again.
     label_ : object or None
@@ -69,22 +76,53 @@ class Ensemble(RegressorMixin, BaseEstimator):
     (1, 2)
     """
 
+    # scikit-learn routes groups here only after set_fit_request(groups=True), so that those meant
+    # for a splitter alone change no model.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
     def __init__(
         self,
         learner: Any = None,
-        subsample_size: int | None = None,
+        subsample_size: float | str | None = None,
         variance: VarianceMethod | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        n_stages: int | str = 1,
     ) -> None:
         self.learner = learner
         self.subsample_size = subsample_size
         self.variance = variance
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.n_stages = n_stages
 
-    def fit(self, X: Any, y: Any) -> "Ensemble":
-        """Check and copy the training data, and fix the seed. It grows no tree.
+    @classmethod
+    def debiased(cls, **parameters: Any) -> "Ensemble":
+        """An Ensemble whose defaults aim its intervals at the true function.
+
+        They are ``Rpart(minsplit=10)``, ``subsample_size="4sqrt"``, ``Jackknife()`` and
+        ``n_stages="auto"``. The coverage is measured in simulations, not proven.
+
+        Parameters
+        ----------
+        **parameters
+            Any of the Ensemble's own, in place of those defaults.
+
+        Returns
+        -------
+        Ensemble
+
+        Examples
+        --------
+        >>> Ensemble.debiased(random_state=0).n_stages
+        'auto'
+        """
+        return cls(Rpart(minsplit=10), "4sqrt", Jackknife(), n_stages="auto").set_params(
+            **parameters
+        )
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> "Ensemble":
+        """Check and copy the training data, and fix the seed. It grows trees only for stages.
 
         Parameters
         ----------
@@ -93,6 +131,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
         y : Series, array or list, shape (n,)
             Numbers, or two labels, of which the later is the one whose probability is
             predicted. Rows with no response are dropped, with a warning.
+        groups : Series, array or list, shape (n,), optional
+            Labels of any type. Rows of one group may depend on each other; groups may not.
 
         Returns
         -------
@@ -100,19 +140,29 @@ class Ensemble(RegressorMixin, BaseEstimator):
         """
         check_n_jobs(self.n_jobs)
         learner = Rpart() if self.learner is None else self.learner
-        method = Internal() if self.variance is None else self.variance
+        usual = Internal() if groups is None else Jackknife()
+        method = usual if self.variance is None else self.variance
         if not isinstance(method, VarianceMethod):
             raise TypeError(
                 "variance must be Internal(), External(), Jackknife() or Crossed(...), with the "
                 f"parentheses; got {method!r}."
             )
+        if groups is not None and not method.counts_groups:
+            raise ValueError(
+                f"{method!r} takes every row as independent, so its variance would be too small "
+                "with groups. Use Jackknife() or Crossed(), or leave variance out."
+            )
         grower = as_learner(learner)
-        table = Table.from_data(X, y)
-        size, seed = self._choose_size(len(table.y)), resolve_seed(self.random_state)
+        table = Table.from_data(X, y, groups)
+        size = inference.choose_size(table, self.subsample_size)
+        seed = resolve_seed(self.random_state)
         grower.check(table)
-        method.plan(sampling.Design(len(table.y), size, seed))
+        fitted = pickles.Fitted(table, clone(learner), clone(method), size, seed)
+        model = self._model_of(fitted)
+        method.plan(model.design)
+        residuals = inference.with_stages(model, self.n_stages).residuals
         # Only now, so that a fit that fails leaves the earlier one whole.
-        self._set_fitted(pickles.Fitted(table, clone(learner), clone(method), size, seed))
+        self._set_fitted(fitted._replace(residuals=residuals))
         return self
 
     def predict(self, points: Any) -> Floats:
@@ -264,7 +314,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (m, k)
-            In a fixed-point group, the fixed row comes first.
+            In a fixed-point group, the fixed row comes first. All stages share the rows.
         """
         return inference.subsamples(self._model(), part)
 
@@ -283,7 +333,9 @@ class Ensemble(RegressorMixin, BaseEstimator):
         return inference.tree_seeds(self._model(), part)
 
     def tree_predictions(self, points: Any, part: str = ENSEMBLE) -> Floats:
-        """Every tree's prediction at every point.
+        """Every tree's prediction at every point; with stages, the sum of a subsample's trees.
+
+        Their mean is the prediction, once a probability is clipped to [0, 1].
 
         Parameters
         ----------
@@ -371,50 +423,52 @@ class Ensemble(RegressorMixin, BaseEstimator):
                 params[name] = default()
         return super().set_params(**params)
 
+    @property
+    def stage_responses_(self) -> Floats:
+        model = self._model()
+        stages = (model.table.y, *model.residuals)
+        return np.array([model.table.on_given_rows(each, "response") for each in stages])
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = not isinstance(self.learner, RandomForest)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.to_state(self.get_params(deep=False), getattr(self, "_fitted", None))
+        state = pickles.to_state(self.get_params(deep=False), getattr(self, "_fitted", None))
+        if hasattr(self, "_metadata_request"):
+            routing = self.get_metadata_routing()
+            state["requests"] = {name: getattr(routing, name).requests for name in ("fit", "score")}
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         parameters, fitted = pickles.from_state(state)
         Ensemble.__init__(self)
         self.__dict__.update(parameters)
+        with config_context(enable_metadata_routing=True):
+            for name, requests in state.get("requests", {}).items():
+                getattr(self, f"set_{name}_request")(**requests)
         if fitted is not None:
             self._set_fitted(fitted)
 
     def _set_fitted(self, fitted: pickles.Fitted) -> None:
         self._fitted = fitted
-        table, self.learner_, self.variance_, self.subsample_size_, self.seed_ = fitted
+        table, self.learner_, self.variance_, self.subsample_size_, self.seed_, residuals = fitted
+        self.n_stages_ = 1 + len(residuals)
         self.label_ = table.response.labels[1] if table.response.labels else None
         self.n_features_in_ = len(table.features)
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.names):
             self.feature_names_in_ = np.array(table.names, dtype=object)
 
-    def _choose_size(self, n: int) -> int:
-        if n < _FEWEST_ROWS:
-            raise ValueError(
-                f"X has {n} sample(s) with a response; give at least {_FEWEST_ROWS} rows."
-            )
-        if self.subsample_size is None:
-            return min(round(2 * math.sqrt(n)), n // 2)
-        size = check_count(f"subsample_size (k), for {n:,} rows,", self.subsample_size, 2, n - 1)
-        if 2 * size > n:
-            warn(
-                f"subsample_size={size} is over half of the {n:,} rows, where no variance method "
-                f"can be trusted. The theory asks for about sqrt(n); the default is twice that."
-            )
-        return size
-
     def _model(self) -> Model:
         check_is_fitted(self)
-        table, learner, method, size, seed = self._fitted
-        design = sampling.Design(len(table.y), size, seed)
-        return Model(table, as_learner(learner), method, design, self.n_jobs)
+        return self._model_of(self._fitted)
+
+    def _model_of(self, fitted: pickles.Fitted) -> Model:
+        table, learner, method, size, seed, residuals = fitted
+        design = sampling.Design(len(table.y), size, seed, table.groups)
+        return Model(table, as_learner(learner), method, design, self.n_jobs, residuals)
 
     def _points(self, points: Any) -> Points:
         model = self._model()

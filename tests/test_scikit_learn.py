@@ -12,13 +12,20 @@ from sklearn.tree import ExtraTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import run_python
 
-from rinfer import Ensemble, Internal, RandomForest, Rpart
+from rinfer import Ensemble, Internal, Jackknife, RandomForest, Rpart
 from rinfer.storage import pickles
 
 FEW = Internal(10, 10)
 
 
-@parametrize_with_checks([Ensemble(variance=FEW), Ensemble(RandomForest(), variance=FEW)])
+@parametrize_with_checks(
+    [
+        Ensemble(variance=FEW),
+        Ensemble(RandomForest(), variance=FEW),
+        Ensemble.debiased(variance=Jackknife(60)),
+        Ensemble(RandomForest(), variance=Internal(5, 10), n_stages=2),
+    ]
+)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 

@@ -10,7 +10,7 @@ moments <- function(h, positive_part) {
   residual <- h - by_subsample[subsample, ] - by_seed[seed, ] + rep(colMeans(h), each = m * s)
   interaction <- crossprod(residual) / ((m - 1) * (s - 1))
   from_seeds <- positive_part(cov(by_seed) / s - interaction / (m * s))
-  found <- jackknife(by_subsample, subsamples[seed == 1, ], positive_part)
+  found <- jackknife(by_subsample, units[seed == 1, ], positive_part)
   found$sigma <- found$sigma + from_seeds
   found$doubt_from_seeds <- 2 * diag(from_seeds)^2 / (s - 1)
   found

@@ -7,7 +7,9 @@ alter <- function(subsample, tree) {
   }
   subsample
 }
-h <- grow_all() - grow_all(alter)
+altered_rows <- training
+if ("donor" %in% names(row_facts)) altered_rows[tested] <- training[row_facts$donor, tested]
+h <- grow_all() - grow_all(alter, altered_rows, "altered_residual")
 h[abs(h) <= settings$rounding] <- 0
 
 found <- moments(h, function(v) {

@@ -2,20 +2,27 @@ h <- grow_all()
 # Measured from the first tree, so that a large offset in y costs no precision.
 found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)))
 estimate <- h[1, ] + found$mean
+is_clipped <- settings$is_probability && settings$n_stages > 1
+clip <- function(p) if (is_clipped) pmin(pmax(p, 0), 1) else p
+estimate <- clip(estimate)
 variance <- diag(found$sigma) * varies(h)
 
-# The quantile is normal, unless the variance rests on few seeds or few events.
+# The quantile is normal, unless the variance rests on few seeds, events or groups.
 is_logit <- settings$scale == "logit"
-doubt <- if (is_logit) pmin(found$doubt_from_rows, variance^2) else 0
+rests_on_few <- (settings$is_probability || has_groups) && !is.null(found$doubt_from_units)
+doubt <- if (rests_on_few) pmin(found$doubt_from_units, variance^2) else 0
 if (!is.null(found$doubt_from_seeds)) doubt <- doubt + found$doubt_from_seeds
 df <- ifelse(variance > 0, 2 * variance^2 / doubt, Inf)
+if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
+# Fixed residuals overstate the variance of s stages about s times; a twofold margin is kept.
+variance <- variance * min(1, 2 / settings$n_stages)
 margin <- qt((1 + settings$confidence_level) / 2, df) * sqrt(variance)
 end <- function(side) {
   ends <- estimate + side * margin
   inside <- is_logit & variance > 0
   p <- estimate[inside]
   ends[inside] <- plogis(qlogis(p) + side * margin[inside] / (p * (1 - p)))
-  ends
+  clip(ends)
 }
 
 check(

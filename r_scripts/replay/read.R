@@ -29,14 +29,11 @@ points <- read_rows("points", features$column)
 n <- nrow(training)
 k <- ncol(subsamples)
 
-# A row for each tree and a column for each point.
-grow_all <- function(alter = function(subsample, tree) subsample) {
-  RNGkind("Mersenne-Twister", "Inversion", "Rejection")
-  do.call(rbind, lapply(seq_len(nrow(trees)), function(tree) {
-    set.seed(trees$seed[tree])
-    unname(predict(grow_tree(alter(training[subsamples[tree, ], ], tree)), points))
-  }))
-}
+# The independent units are the rows or, if there are any, the groups.
+row_facts <- read("data", colClasses = "numeric")
+has_groups <- "group" %in% names(row_facts)
+unit_of_row <- if (has_groups) row_facts$group else seq_len(n)
+units <- if (has_groups) as.matrix(read("group_halves", header = FALSE)) else subsamples
 
 # Whether the trees that give the variance differ by more than rounding.
 varies <- function(h) {

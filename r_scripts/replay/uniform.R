@@ -1,1 +1,1 @@
-moments <- function(h, positive_part) jackknife(h, subsamples, positive_part)
+moments <- function(h, positive_part) jackknife(h, units, positive_part)

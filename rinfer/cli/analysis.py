@@ -11,21 +11,30 @@ from rinfer.cli.inputs import Inputs
 from rinfer.ensemble import Ensemble
 from rinfer.reading import find_column
 from rinfer.results import RunInfo
+from rinfer.variance import Jackknife
 
 
 class Analysis:
     def __init__(self, options: argparse.Namespace, features: list[str]) -> None:
         self._options = options
         self._inputs = Inputs(options)
-        self.model = Ensemble(**model_options.parameters(options))
+        defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
+        if options.groups:
+            defaults["variance"] = Jackknife()
+        self.model = Ensemble(**model_options.parameters(options, defaults))
         output.check_destinations(options)
-        data = self._inputs.data([options.target, *features])
-        target = find_column(options.target, data.columns, "the columns that --ignore leaves")
-        self.X = data.drop(columns=target)
-        self.model.fit(self.X, data[target])
+        grouping = [options.groups] if options.groups else []
+        data = self._inputs.data([options.target, *grouping, *features], labels=grouping)
+        where = "the columns that --ignore leaves"
+        y = data.pop(find_column(options.target, data.columns, where))
+        groups = None
+        if options.groups:
+            groups = data.pop(find_column(options.groups, data.columns, f"{where}, bar the target"))
+        self.X = data
+        self.model.fit(self.X, y, groups)
 
     def feature(self, name: str) -> Hashable:
-        where = "the features, which leave out the target and --ignore"
+        where = "the features, which leave out the target, --groups and --ignore"
         return find_column(name, self.X.columns, where)
 
     def given_points(self) -> pd.DataFrame | None:
@@ -42,6 +51,8 @@ class Analysis:
             "variance": model.variance_.option,
             **model.variance_.get_params(),
             "subsample_size": model.subsample_size_,
+            "n_stages": model.n_stages_,
+            "groups": self._options.groups,
             "seed": model.seed_,
         }
         return {
@@ -52,5 +63,6 @@ class Analysis:
             "n": info.n,
             "k": info.k,
             "m": info.m,
+            "n_groups": info.n_groups,
             "warnings": list(cautions),
         }

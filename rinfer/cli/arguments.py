@@ -80,6 +80,9 @@ def _replicate(parser: argparse.ArgumentParser) -> None:
 def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, metavar="DATA", help="CSV, TSV, xlsx, Parquet, rds, rda")
     parser.add_argument("--target", required=True, metavar="COL", help="the response")
+    parser.add_argument(
+        "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"
+    )
     _file_options(parser)
 
 

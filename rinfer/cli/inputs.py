@@ -15,9 +15,10 @@ class Inputs:
         self._options = options
         self._checksums: dict[str, str] = {}
 
-    def data(self, expected: Sequence[str]) -> pd.DataFrame:
+    def data(self, expected: Sequence[str], labels: Sequence[str] = ()) -> pd.DataFrame:
+        """The table. The columns in ``labels`` are read as categories, whatever they hold."""
         options = self._options
-        columns = {"ignore": options.ignore, "categorical": options.categorical}
+        columns = {"ignore": options.ignore, "categorical": [*options.categorical, *labels]}
         return self._read("data", expected, options.table, **columns)
 
     def points(self, X: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The options that make an Ensemble. Each argument of a learner or method is a flag."""
 
 import argparse
+import contextlib
 from typing import Any
 
 from rinfer.common.catalogue import Argument, read_catalogue
@@ -13,15 +14,26 @@ _CHOICES = {"engine": ("auto", "public")}
 def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("ensemble")
     group.add_argument(
-        "-k", "--subsample-size", type=int, metavar="K", help="default: about 2 sqrt(n)"
+        "-k",
+        "--subsample-size",
+        type=_number_or_rule,
+        metavar="K",
+        help="rows, a share like 0.2, or a multiple of sqrt(n); default: 2sqrt",
+    )
+    group.add_argument(
+        "--debias", action="store_true", help="defaults that aim at the true function"
+    )
+    group.add_argument(
+        "--n-stages", type=_count_or_auto, metavar="N", help="a count, or auto; default: 1"
     )
     group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     group.add_argument("--jobs", type=int, default=1, metavar="N", help="-1 is all cores")
     for role, (folder, usual) in _ROLES.items():
         group = parser.add_argument_group(role)
         kinds = read_catalogue(folder)
+        aside = "; jackknife with --groups or --debias" if role == "variance" else ""
         group.add_argument(
-            f"--{role}", type=str.lower, choices=kinds, default=usual, help=f"default: {usual}"
+            f"--{role}", type=str.lower, choices=kinds, help=f"default: {usual}{aside}"
         )
         for name, takers in _arguments(role).items():
             summary = "; ".join(
@@ -32,11 +44,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
             group.add_argument(_flag(name), help=summary, **_how_to_parse(name, annotation))
 
 
-def parameters(options: argparse.Namespace) -> dict[str, Any]:
-    """The arguments of the Ensemble."""
+def parameters(options: argparse.Namespace, defaults: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of the Ensemble: those of ``defaults``, but for what the options say."""
+    given = {"subsample_size": options.subsample_size, "n_stages": options.n_stages}
     return {
-        **{role: _chosen(role, options) for role in _ROLES},
-        "subsample_size": options.subsample_size,
+        **defaults,
+        **{name: value for name, value in given.items() if value is not None},
+        **{role: _chosen(role, options, defaults[role]) for role in _ROLES},
         "n_jobs": options.jobs,
         "random_state": options.seed,
     }
@@ -63,15 +77,30 @@ def _how_to_parse(name: str, annotation: str) -> dict[str, Any]:
     return {"choices": _CHOICES.get(name)}
 
 
-def _chosen(role: str, options: argparse.Namespace) -> Any:
-    kind, given = getattr(options, role), {}
+def _chosen(role: str, options: argparse.Namespace, default: Any) -> Any:
+    folder, usual = _ROLES[role]
+    kind = getattr(options, role) or getattr(default, "option", usual)
+    given = default.get_params() if default is not None and default.option == kind else {}
     for name, takers in _arguments(role).items():
         if (value := getattr(options, name)) is None:
             continue
         if kind not in takers:
             raise ValueError(f"{_flag(name)} is for --{role} {' or '.join(takers)}, not {kind}.")
         given[name] = value
-    return read_catalogue(_ROLES[role][0])[kind].load()(**given)
+    return read_catalogue(folder)[kind].load()(**given)
+
+
+def _number_or_rule(text: str) -> float | str:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _count_or_auto(text: str) -> int | str:
+    if not (text.isdecimal() or text.lower() == "auto"):
+        raise argparse.ArgumentTypeError("give a whole number, or the word auto")
+    return int(text) if text.isdecimal() else "auto"
 
 
 def _flag(name: str) -> str:

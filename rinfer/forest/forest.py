@@ -1,9 +1,9 @@
 """Everything that decides a set of trees."""
 
-import functools
 import hashlib
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,20 @@ class Variant:
 AS_GIVEN = Variant()
 
 
+class Member(NamedTuple):
+    """One of the trees that a subsample can have. Stages count from 0."""
+
+    variant: Variant = AS_GIVEN
+    stage: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """A learner fitted to ``response`` on the plan's subsamples. Variants share rows and seeds."""
+    """A learner fitted to ``response`` on the plan's subsamples.
+
+    All variants and stages of a subsample share its rows and seed. A question sees the sum of a
+    variant's stages as one tree.
+    """
 
     table: Table
     learner: Learner
@@ -35,6 +46,12 @@ class Forest:
     #: A value for each row of the table: its y, or something derived from that.
     response: Floats
     shuffle: Shuffle | None = None
+    #: What each later stage is grown on. If the data as given has any, every variant needs them.
+    residuals: Mapping[Variant, tuple[Floats, ...]] = field(default_factory=dict)
+
+    @property
+    def n_stages(self) -> int:
+        return 1 + len(self.residuals.get(AS_GIVEN, ()))
 
     @property
     def n_trees(self) -> int:
@@ -50,20 +67,36 @@ class Forest:
     def batches(self) -> Iterator[Batch]:
         return batches(self.plan, len(self.table.features))
 
-    def identity(self, part: str, variant: Variant = AS_GIVEN) -> Hashable:
-        """On one table, equal for two sets of trees only if they are the same trees."""
-        shuffle = self.shuffle if variant.permuted else None
-        return self.learner.identity, self.plan[part], self._response_digest, variant, shuffle
+    def one_stage_on(self, response: Floats) -> "Forest":
+        return replace(self, response=response, residuals={})
 
-    def grow(self, batch: Batch, variant: Variant, for_gaps: bool) -> Trees:
+    def members(self, variants: Iterable[Variant]) -> list[Member]:
+        return [Member(variant, stage) for variant in variants for stage in range(self.n_stages)]
+
+    def response_of(self, member: Member) -> Floats:
+        return self.residuals[member.variant][member.stage - 1] if member.stage else self.response
+
+    def identity(self, part: str, member: Member) -> Hashable:
+        """On one table, equal for two sets of trees only if they are the same trees."""
+        shuffle = self.shuffle if member.variant.permuted else None
+        digest = hashlib.sha256(self.response_of(member).tobytes()).digest()
+        return self.learner.identity, self.plan[part], digest, member.variant, shuffle
+
+    def grow(self, batch: Batch, member: Member, for_gaps: bool) -> Trees:
+        variant = member.variant
         columns = np.setdiff1d(np.arange(len(self.table.features)), variant.dropped)
-        sample = Sample(batch.rows, self.response[batch.rows], batch.seeds, columns)
+        sample = Sample(batch.rows, self.response_of(member)[batch.rows], batch.seeds, columns)
         if variant.permuted:
             assert self.shuffle is not None
-            donors = self.shuffle.donors(batch.rows, batch.start, variant.permutation)
+            donors = self.shuffle.donors(batch, variant.permutation)
             sample = replace(sample, permuted=np.array(variant.permuted), donors=donors)
         return self.learner.grow(self.table, sample, for_gaps)
 
-    @functools.cached_property
-    def _response_digest(self) -> bytes:
-        return hashlib.sha256(self.response.tobytes()).digest()
+    def training_rows(self, variant: Variant) -> Floats:
+        """The table's features, as the variant's trees are to predict them."""
+        if not variant.permuted:
+            return self.table.x
+        assert self.shuffle is not None
+        x, columns = self.table.x.copy(), np.array(variant.permuted)
+        x[:, columns] = x[np.ix_(self.shuffle.table_donors(variant.permutation), columns)]
+        return x

@@ -3,26 +3,38 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rinfer.common.arrays import Integers
-from rinfer.forest.forest import Forest, Variant
+from rinfer.common.arrays import Floats, Integers
+from rinfer.forest.forest import Forest, Member
 from rinfer.forest.question import Question
-from rinfer.learners import GrownTrees, Runtime
+from rinfer.learners import GrownTrees, Runtime, Trees
 from rinfer.sampling import Batch
+from rinfer.trees import PointMatrix
 
 
 class Task(NamedTuple):
     part: str
     start: int
     stop: int
-    kept: dict[Variant, GrownTrees]
+    kept: dict[Member, GrownTrees]
 
 
 class Done(NamedTuple):
     answer: Any
     #: The batch's rows if they were drawn, which saves drawing them again.
     rows: Integers | None
-    grown: dict[Variant, GrownTrees]
+    grown: dict[Member, GrownTrees]
     runtimes: list[Runtime]
+
+
+@dataclass(frozen=True)
+class _SumOfStages:
+    stages: list[Trees]
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        total = self.stages[0].predict(points, which)
+        for trees in self.stages[1:]:
+            total += trees.predict(points, which)
+        return total
 
 
 @dataclass(frozen=True)
@@ -30,16 +42,25 @@ class Job:
     forest: Forest
     question: Question
 
+    @property
+    def members(self) -> list[Member]:
+        return self.forest.members(self.question.variants)
+
     def batch(self, task: Task, rows: Integers | None = None) -> Batch:
         return Batch(task.part, self.forest.plan[task.part], task.start, task.stop, rows)
 
     def do(self, task: Task) -> Done:
         batch, has_gaps = self.batch(task), self.question.points.has_gaps
-        lacking = [variant for variant in self.question.variants if variant not in task.kept]
+        lacking = [member for member in self.members if member not in task.kept]
         runtimes = [trees.runtime for trees in task.kept.values()]
         if lacking:
             runtimes.append(self.forest.learner.start())
-        new = {variant: self.forest.grow(batch, variant, has_gaps) for variant in lacking}
-        answer = self.question.answer(batch, {**task.kept, **new})
-        grown = {variant: trees for variant, trees in new.items() if isinstance(trees, GrownTrees)}
+        new = {member: self.forest.grow(batch, member, has_gaps) for member in lacking}
+        at_hand = {**task.kept, **new}
+        summed = {
+            variant: _SumOfStages([at_hand[member] for member in self.forest.members([variant])])
+            for variant in self.question.variants
+        }
+        answer = self.question.answer(batch, summed)
+        grown = {member: trees for member, trees in new.items() if isinstance(trees, GrownTrees)}
         return Done(answer, batch.drawn_rows, grown, runtimes)

@@ -1,4 +1,4 @@
-"""At each training row, the mean of the trees that were grown without it."""
+"""At each training row, the mean of the trees that were grown without it or its group."""
 
 import weakref
 from collections.abc import Hashable, Mapping
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.forest.forest import AS_GIVEN, Forest, Variant
+from rinfer.forest.forest import AS_GIVEN, Forest, Member, Variant
 from rinfer.forest.question import Question
 from rinfer.forest.run import Run
 from rinfer.learners import Runtime, Trees
@@ -34,30 +34,48 @@ class _Totals(Question[tuple[Floats, Integers]]):
 
     #: Totals are taken about this, so that a large common offset costs no precision.
     origin: float
+    variant: Variant
+
+    @property
+    def variants(self) -> tuple[Variant, ...]:
+        return (self.variant,)
 
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Integers]:
-        totals = np.zeros(len(self.points))
+        n, groups = len(self.points), batch.draws.groups
+        n_units = n if groups is None else len(groups)
+        unit_of_row = slice(None) if groups is None else groups.codes
+        totals = np.zeros(n)
         for which in self.few_at_a_time(batch):
-            predictions = trees[AS_GIVEN].predict(self.points, which)
+            predictions = trees[self.variant].predict(self.points, which)
             predictions -= self.origin
-            np.put_along_axis(predictions, batch.rows[which], 0, axis=1)
+            lacks = np.ones((len(predictions), n_units), dtype=bool)
+            np.put_along_axis(lacks, batch.units[which], False, axis=1)
+            predictions *= lacks[:, unit_of_row]
             totals += predictions.sum(axis=0)
-        return totals, len(batch) - np.bincount(batch.rows.ravel(), minlength=len(totals))
+        return totals, len(batch) - np.bincount(batch.units.ravel(), minlength=n_units)[unit_of_row]
 
 
-def out_of_bag_means(run: Run, forest: Forest) -> OutOfBagMeans:
-    """Those of the ensemble's trees. They are remembered, so must not be written to."""
-    forest = forest.only(ENSEMBLE)
-    remembered, identity = _remembered.setdefault(forest.table, {}), forest.identity(ENSEMBLE)
+def out_of_bag_means(run: Run, forest: Forest, variant: Variant = AS_GIVEN) -> OutOfBagMeans:
+    """Those of the ensemble's trees, summed over the stages."""
+    stages = [forest.one_stage_on(forest.response_of(each)) for each in forest.members([variant])]
+    found = [_of_one_stage(run, stage.only(ENSEMBLE), variant) for stage in stages]
+    return found[0]._replace(mean=np.sum([each.mean for each in found], axis=0))
+
+
+def _of_one_stage(run: Run, forest: Forest, variant: Variant) -> OutOfBagMeans:
+    remembered = _remembered.setdefault(forest.table, {})
+    identity = forest.identity(ENSEMBLE, Member(variant))
     if (found := remembered.get(identity)) is not None:
         run.note(forest.n_trees, found.runtimes)
         return found
     n, origin = len(forest.response), float(np.median(forest.response))
     totals, counts = np.zeros(n), np.zeros(n, dtype=np.int64)
-    for _, answer in run.ask(forest, _Totals(PointMatrix(forest.table.x), origin)):
+    question = _Totals(PointMatrix(forest.training_rows(variant)), origin, variant)
+    for _, answer in run.ask(forest, question):
         totals += answer[0]
         counts += answer[1]
-    mean = origin + totals / np.where(counts, counts, np.nan)
-    mean.flags.writeable = counts.flags.writeable = False
-    remembered[identity] = OutOfBagMeans(mean, counts, run.runtimes)
-    return remembered[identity]
+    counts.flags.writeable = False
+    found = OutOfBagMeans(origin + totals / np.where(counts, counts, np.nan), counts, run.runtimes)
+    if variant == AS_GIVEN:
+        remembered[identity] = found
+    return found

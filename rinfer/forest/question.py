@@ -12,6 +12,7 @@ from rinfer.trees import PointMatrix
 
 Answer = TypeVar("Answer")
 
+# It decides the last bits of out-of-bag residuals, and so the trees of later stages.
 _PREDICTIONS_AT_ONCE = 2_000_000
 
 

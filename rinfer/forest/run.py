@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from rinfer.common.software import Versions, describe_software
 from rinfer.errors import warn
 from rinfer.execution import Work, check_n_jobs, count_workers, perform, progress_bar
-from rinfer.forest.forest import Forest, Variant
+from rinfer.forest.forest import Forest, Member
 from rinfer.forest.job import Job, Task
 from rinfer.forest.kept import Shelf, shelf_of
 from rinfer.forest.question import Answer, Question
@@ -35,22 +35,27 @@ class Run:
 
     def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
         """Each batch of the forest with its answer, in the order of the plan."""
+        job = Job(forest, question)
         shelves = {
-            (part, variant): shelf_of(forest.table, forest.identity(part, variant), draws.n_trees)
+            (part, member): shelf_of(forest.table, forest.identity(part, member), draws.n_trees)
             for part, draws in forest.plan.items()
-            for variant in question.variants
+            for member in job.members
         }
-        job, in_use = Job(forest, question), set(shelves.values())
-        tasks = [_task(batch, question, shelves) for batch in forest.batches()]
+        in_use = set(shelves.values())
+        tasks = [_task(batch, job, shelves) for batch in forest.batches()]
         # Closed on the way out, which ends the workers if the reader is interrupted.
         results = contextlib.closing(perform(_work(job, tasks), self._n_jobs))
         for task, done in zip(tasks, self._cleanup.enter_context(results), strict=True):
-            for variant, trees in done.grown.items():
-                shelf = shelves[task.part, variant]
+            for member, trees in done.grown.items():
+                shelf = shelves[task.part, member]
                 if shelf in in_use and not shelf.keep(task.start, trees, in_use):
                     in_use.remove(shelf)
-            self.note((task.stop - task.start) * len(question.variants), done.runtimes)
+            self.note((task.stop - task.start) * len(job.members), done.runtimes)
             yield job.batch(task, done.rows), done.answer
+
+    def expect(self, n_trees: int) -> None:
+        """Count some more trees as to be done."""
+        self._bar.total += n_trees
 
     def note(self, n_trees: int, runtimes: Iterable[Runtime]) -> None:
         """Count some trees as done."""
@@ -89,19 +94,19 @@ class Run:
         return messages
 
 
-def _task(batch: Batch, question: Question, shelves: dict[tuple[str, Variant], Shelf]) -> Task:
+def _task(batch: Batch, job: Job, shelves: dict[tuple[str, Member], Shelf]) -> Task:
     kept = {
-        variant: trees
-        for variant in question.variants
-        if (trees := shelves[batch.part, variant].batches.get(batch.start))
-        and trees.can_predict(question.points)
+        member: trees
+        for member in job.members
+        if (trees := shelves[batch.part, member].batches.get(batch.start))
+        and trees.can_predict(job.question.points)
     }
     return Task(batch.part, batch.start, batch.stop, kept)
 
 
 def _work(job: Job, tasks: list[Task]) -> Work:
-    learner, n_variants = job.forest.learner, len(job.question.variants)
-    most_to_grow = max((task.stop - task.start) * (n_variants - len(task.kept)) for task in tasks)
+    learner, n_members = job.forest.learner, len(job.members)
+    most_to_grow = max((task.stop - task.start) * (n_members - len(task.kept)) for task in tasks)
     if not most_to_grow:
         return Work(job.do, tasks, is_light=True)
     leak = most_to_grow * learner.bytes_leaked(job.forest.subsample_size)

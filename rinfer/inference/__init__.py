@@ -3,6 +3,7 @@
 from rinfer.inference.each_tree import subsamples, tree_predictions, tree_seeds
 from rinfer.inference.estimate import estimate
 from rinfer.inference.feature_test import run_feature_test
+from rinfer.inference.fitting import choose_size, with_stages
 from rinfer.inference.given_subsamples import grow
 from rinfer.inference.model import Model
 from rinfer.inference.new_observations import predict_interval
@@ -18,6 +19,7 @@ __all__ = [
     "Model",
     "RunInfo",
     "ValueTest",
+    "choose_size",
     "estimate",
     "grow",
     "out_of_bag",
@@ -29,4 +31,5 @@ __all__ = [
     "subsamples",
     "tree_predictions",
     "tree_seeds",
+    "with_stages",
 ]

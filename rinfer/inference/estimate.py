@@ -39,16 +39,19 @@ def estimate(model: Model, points: Points) -> Estimate:
     for caution in cautions:
         warn(caution)
 
-    is_probability = info.label is not None
+    is_probability, groups = info.label is not None, model.design.groups
+    df = _degrees_of_freedom(variance, moments.doubt(is_probability or groups is not None))
+    # Stages can sum to a probability near or beyond an end, where the logit says nothing.
+    has_own_scale = is_probability and model.n_stages == 1
     return Estimate(
-        mean=model.without_rounding(moments.mean),
-        std_error=np.sqrt(variance),
-        zeta_1=zeta_1,
-        zeta_k=zeta_k,
+        mean=model.as_prediction(moments.mean),
+        std_error=np.sqrt(model.variance_factor * variance),
+        zeta_1=model.variance_factor * zeta_1,
+        zeta_k=model.variance_factor * zeta_k,
         trees_agree=agree,
         monte_carlo_share=share,
-        df=_degrees_of_freedom(variance, moments.doubt(is_probability)),
-        scale=model.method.probability_scale if is_probability else "identity",
+        df=df if groups is None else np.clip(df, 2, len(groups) - 1),
+        scale=model.method.probability_scale if has_own_scale else "identity",
         points=points.frame,
         info=info,
         warnings=tuple(cautions),

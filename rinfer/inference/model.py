@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rinfer.common.arrays import Floats
-from rinfer.forest import Forest, Run
+from rinfer.forest import AS_GIVEN, Forest, Run
 from rinfer.learners import Learner
 from rinfer.sampling import Design
 from rinfer.table import Table
@@ -22,25 +22,43 @@ class Model:
     method: VarianceMethod
     design: Design
     n_jobs: int | None = None
+    #: What each stage after the first is grown on.
+    residuals: tuple[Floats, ...] = ()
+
+    @property
+    def n_stages(self) -> int:
+        return 1 + len(self.residuals)
 
     @functools.cached_property
     def forest(self) -> Forest:
         plan, shuffle = self.method.plan(self.design), self.method.shuffle(self.design)
-        return Forest(self.table, self.learner, plan, self.table.y, shuffle)
+        return Forest(
+            self.table, self.learner, plan, self.table.y, shuffle, {AS_GIVEN: self.residuals}
+        )
 
     @functools.cached_property
     def rounding(self) -> float:
-        """How far apart rounding alone can put two means of up to k responses."""
-        largest = float(np.abs(self.table.y).max())
+        """How far apart rounding alone can put two means of up to k responses, in each stage."""
+        largest = sum(float(np.abs(each).max()) for each in (self.table.y, *self.residuals))
         return largest * float(np.finfo(float).eps) * max(16, self.design.k / 2)
 
-    def run(self, n_trees: int) -> Run:
-        """A run whose questions go to this many trees in all."""
-        return Run(n_trees, self.n_jobs)
+    @property
+    def variance_factor(self) -> float:
+        """Taking residuals as fixed overstates the variance of s stages about s times.
 
-    def without_rounding(self, mean: Floats) -> Floats:
-        """A probability within rounding of 0 or 1, as that exactly."""
+        Intervals keep a twofold margin, which is what absorbs the bias that is left.
+        """
+        return min(1.0, 2 / self.n_stages)
+
+    def run(self, n_trees: int) -> Run:
+        """A run whose questions go to this many trees of each stage."""
+        return Run(n_trees * self.n_stages, self.n_jobs)
+
+    def as_prediction(self, mean: Floats) -> Floats:
+        """A probability within rounding of 0 or 1 is that exactly, as is one of stages beyond."""
         if not self.table.response.labels:
             return mean
+        if self.residuals:
+            mean = np.clip(mean, 0, 1)
         nearest = np.clip(np.round(mean), 0, 1) + 0.0
         return np.where(np.abs(mean - nearest) <= self.rounding, nearest, mean)

@@ -6,6 +6,7 @@ from rinfer.common import memory
 from rinfer.common.arrays import Floats
 from rinfer.common.software import Versions
 from rinfer.forest import Forest, Predictions, Question, Run
+from rinfer.forest.stages import with_stages_for
 from rinfer.inference.model import Model
 from rinfer.sampling import ENSEMBLE, batch_size
 from rinfer.trees import PointMatrix
@@ -18,7 +19,7 @@ _BATCH_COPIES, _MATRIX_COPIES = 8, 10
 def moments_of(model: Model, run: Run, question: Question[Floats], joint: bool) -> list[Moments]:
     """The moments of an answer of shape (trees, values), or of each in a stack of them."""
     all_sums: list[Sums] = []
-    for batch, answer in run.ask(model.forest, question):
+    for batch, answer in run.ask(with_stages_for(run, model.forest, question.variants), question):
         stack = answer.reshape(-1, *answer.shape[-2:])
         tally = Tally(answer.shape[-1], joint, run.n_threads)
         all_sums = all_sums or [model.method.sums(model.design, tally) for _ in stack]

@@ -4,6 +4,7 @@ The method is that of Zhang, Zimmerman, Nettleton and Nordman (2020), with the s
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rinfer.inference.prediction import mean_of, trees_for_mean
 from rinfer.inference.report import describe_run
 from rinfer.learners import Rpart
 from rinfer.results.new_observations import PredictionIntervals
-from rinfer.sampling import ENSEMBLE, Design, Stream, UniformDraws
+from rinfer.sampling import ENSEMBLE, Stream, UniformDraws
 from rinfer.table import Points
 
 _SCALE_TREES, _SCALE_MINSPLIT = 500, 20
@@ -34,8 +35,9 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
         )
     _rank_for(level, model.design.n)
     forest, at = model.forest, points.values
-    n_trees = forest.plan[ENSEMBLE].n_trees + trees_for_mean(forest, at) + 2 * _SCALE_TREES
+    n_trees = forest.plan[ENSEMBLE].n_trees + trees_for_mean(forest, at)
     with model.run(n_trees) as run:
+        run.expect(2 * _SCALE_TREES)
         held_out = out_of_bag_means(run, forest)
         sizes = np.abs(model.table.y - held_out.mean)
         sizes[sizes <= model.rounding] = 0
@@ -63,10 +65,11 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
 
 def _scale_forest(model: Model, sizes: Floats) -> Forest:
     """A smooth ensemble of the absolute residuals, whatever the model's own learner."""
-    n, seed = model.design.n, model.design.seed
     # Subsamples large enough for a tree to split a few times.
-    k = min(max(round(2 * math.sqrt(n)), 2 * _SCALE_MINSPLIT), n // 2)
-    draws = UniformDraws(Design(n, k, seed), _SCALE_TREES, Stream.NOISE_SCALE)
+    k = min(
+        max(round(2 * math.sqrt(len(sizes))), 2 * _SCALE_MINSPLIT), model.table.largest_half_sample
+    )
+    draws = UniformDraws(replace(model.design, k=k), _SCALE_TREES, Stream.NOISE_SCALE)
     learner = Rpart(_SCALE_MINSPLIT, engine=getattr(model.learner, "engine", "auto"))
     return Forest(model.table, learner, {ENSEMBLE: draws}, sizes)
 

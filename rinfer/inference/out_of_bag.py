@@ -15,7 +15,7 @@ def out_of_bag(model: Model) -> OutOfBag:
     table = model.table
     with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
         found = out_of_bag_means(run, model.forest)
-    predictions = model.without_rounding(found.mean)
+    predictions = model.as_prediction(found.mean)
     return OutOfBag(
         observed=table.on_given_rows(table.y, "observed"),
         predictions=table.on_given_rows(predictions, "prediction"),
@@ -29,8 +29,9 @@ def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ..
     positions = model.table.positions[n_trees == 0]
     if not len(positions):
         return ()
+    what = "subsample" if model.table.groups is None else "groups"
     caution = (
-        f"{len(positions):,} of {np.size(n_trees):,} rows are in the subsample of every tree, so "
+        f"{len(positions):,} of {np.size(n_trees):,} rows are in the {what} of every tree, so "
         "have no out-of-bag prediction and are left out of the error: "
         f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples."
     )

@@ -14,7 +14,7 @@ from rinfer.variance import RunningMoments
 
 def predict(model: Model, points: Points) -> Floats:
     with model.run(trees_for_mean(model.forest, points.values)) as run:
-        return model.without_rounding(mean_of(run, model.forest, points.values))
+        return model.as_prediction(mean_of(run, model.forest, points.values))
 
 
 def mean_of(run: Run, forest: Forest, points: Floats) -> Floats:

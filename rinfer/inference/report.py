@@ -19,4 +19,6 @@ def describe_run(model: Model, versions: Versions) -> RunInfo:
         target=response.target,
         label=response.labels[1] if response.labels else None,
         versions={**versions, "rinfer": __version__},
+        n_stages=model.n_stages,
+        n_groups=None if model.design.groups is None else len(model.design.groups),
     )

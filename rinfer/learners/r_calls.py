@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rinfer.common.arrays import Booleans
 from rinfer.learners.base import Sample
 from rinfer.r import session
 from rinfer.r.serial import serialised_matrices
@@ -34,9 +35,9 @@ def grow_in_r(
     while done < len(sample.rows):
         piece = sample[done : done + min(_trees_per_call.get(workload, _FIRST_CALL_TREES), most)]
         features = piece.features(table)
-        has_empty_row = np.zeros(len(features), dtype=bool)
+        has_empty_row: Booleans = np.zeros(len(features), dtype=bool)
         if table.has_missing[sample.columns].all():
-            has_empty_row = np.isnan(features).all(axis=2).any(axis=1)
+            has_empty_row = np.isnan(features).sum(axis=2).max(axis=1) == shape[1]
         if by_feature:
             features = features.swapaxes(1, 2)
         with session.lock:

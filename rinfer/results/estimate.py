@@ -16,6 +16,17 @@ from rinfer.results.report import Report, Reported, RunInfo
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ABOUT_THE_EXPECTATION = (
+    "Each interval is for the ensemble's expected prediction over training sets of this size, not "
+    "for the true function or for a new observation."
+)
+_ABOUT_THE_TRUTH = (
+    "Each interval aims at the true function, not a new observation. No theorem promises that: its "
+    "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
+    "wide, which absorbs most of the bias that is left. It falls short at the edges of the data "
+    "and beside a sharp step or peak."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class ValueTest:
@@ -37,7 +48,8 @@ class Estimate(Reported):
     """An ensemble's predictions at N points, with their uncertainty.
 
     Made by :meth:`Ensemble.estimate`. The uncertainty is about the ensemble's expected
-    prediction, not the true function or a new observation.
+    prediction, not the true function or a new observation. With several stages that expectation
+    is close to the true function, and the intervals aim at it.
 
     Attributes
     ----------
@@ -92,6 +104,7 @@ class Estimate(Reported):
             p = self.mean[inside]
             logit_margin = np.outer([-1, 1], margin[inside] / (p * (1 - p)))
             ends[:, inside] = special.expit(special.logit(p) + logit_margin)
+        if self.scale == "logit" or (self.info.label is not None and self.info.n_stages > 1):
             ends = np.clip(ends, 0, 1)
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
@@ -175,7 +188,7 @@ class Estimate(Reported):
 
         frame = self.to_frame(confidence_level)
         label = f"{100 * confidence_level:g}% confidence interval"
-        quantity = f"expected prediction of {self.info.target}"
+        quantity = f"{self._quantity} of {self.info.target}"
         return plots.plot_intervals(frame, self.points, x, label, quantity, self.info, ax)
 
     def summary(self, confidence_level: float = 0.95) -> str:
@@ -187,6 +200,10 @@ class Estimate(Reported):
         """
         return self._report(confidence_level).text(whole=True)
 
+    @property
+    def _quantity(self) -> str:
+        return "debiased prediction" if self.info.n_stages > 1 else "expected prediction"
+
     def _on_logit_scale(self) -> Booleans:
         # A linear learner can predict outside (0, 1), where there is no logit.
         return (self.mean > 0) & (self.mean < 1) & ~self.trees_agree
@@ -197,14 +214,13 @@ class Estimate(Reported):
         table = frame[["mean", "std_error", "lower", "upper"]].map(lambda v: format(v, numbers))
         if self.trees_agree.any():
             table[""] = np.where(self.trees_agree, "all trees agree", "")
-        notes = [
-            "Each interval is for the ensemble's expected prediction over training sets of this "
-            "size, not for the true function or for a new observation."
-        ]
+        has_stages = self.info.n_stages > 1
+        notes = [_ABOUT_THE_TRUTH if has_stages else _ABOUT_THE_EXPECTATION]
         if self.monte_carlo_share is not None and not self.trees_agree.all():
             share = float(np.median(self.monte_carlo_share[~self.trees_agree]))
             notes += report.noise_notes(share)
         if self.info.label is not None and (frame["lower"].min() < 0 or frame["upper"].max() > 1):
             notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
-        title = f"Expected prediction of {self.info.target}, {100 * confidence_level:g}% intervals"
+        quantity = f"{self._quantity.capitalize()} of {self.info.target}"
+        title = f"{quantity}, {100 * confidence_level:g}% intervals"
         return Report(title, self.info, table, [*notes, *self.warnings])

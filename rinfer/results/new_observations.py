@@ -63,10 +63,11 @@ class PredictionIntervals(Reported, pd.DataFrame):
             numbers = report.number_format(margins, table["mean"].to_numpy())
             table[ours] = table[ours].map(lambda value: format(value, numbers))
         level = f"{100 * self.confidence_level:g}%"
+        origin = " from a new group" if self.info.n_groups else ""
         note = (
-            f"Each interval is for a new observation. About {level} of new rows like the training "
-            "rows fall in theirs; at any one point the share can be more or less, and it is "
-            "unknown outside the data."
+            f"Each interval is for a new observation{origin}. About {level} of new rows like the "
+            "training rows fall in theirs; at any one point the share can be more or less, and it "
+            "is unknown outside the data."
         )
         title = f"New observations of {self.info.target}, {level} intervals"
         return Report(title, self.info, table, [note, *self.warnings], uses_variance=False)

@@ -113,6 +113,11 @@ class OutOfBag(Reported):
             "Each row is predicted by the trees that were grown without it, so these measure the "
             "error on new observations like the training rows."
         ]
+        if self.info.n_groups:
+            notes = [
+                "Each row is predicted by the trees that were grown without its group, so these "
+                "measure the error on new observations from new groups."
+            ]
         if n_dropped := len(self.observed) - self.info.n:
             notes.append(f"{n_dropped:,} rows of X have no response, and so no prediction here.")
         title = f"Out-of-bag fit of {self.info.target}"

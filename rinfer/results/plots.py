@@ -132,7 +132,7 @@ def _finish_with_diagonal(ax: Axes, low: float, high: float, label: str, title: 
     ax.plot([low, high], [low, high], color=GREY, linewidth=1, zorder=0, label=label)
     ax.set(xlim=(low, high), ylim=(low, high))
     ax.set_title(title, fontsize="medium", **_LITERAL)
-    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    ax.legend(frameon=False, loc="lower right", fontsize="small")
 
 
 def _new_axes(width: float, height: float) -> Axes:

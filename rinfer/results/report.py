@@ -35,6 +35,9 @@ class RunInfo:
         The label whose probability is predicted; None for a numeric response.
     versions : dict
         The versions of rinfer, and of the R and the package that grew the trees.
+    n_stages : int
+        With more than one, each of the m subsamples has a tree for every stage.
+    n_groups : int or None
     """
 
     n: int
@@ -46,6 +49,8 @@ class RunInfo:
     target: str
     label: Any
     versions: dict[str, str]
+    n_stages: int = 1
+    n_groups: int | None = None
 
 
 @dataclass(frozen=True)
@@ -84,9 +89,12 @@ class Report:
 
     def _facts(self) -> dict[str, str]:
         info = self.info
+        stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
+        rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
+        trees = f"{info.m:,} trees" + (" a stage" if stages else "")
         return {
-            "Trees": f"{info.learner}, seed {info.seed}",
-            "Sizes": f"n = {info.n:,} rows, k = {info.k:,} in a subsample, m = {info.m:,} trees",
+            "Trees": f"{info.learner}{stages}, seed {info.seed}",
+            "Sizes": f"n = {rows}, k = {info.k:,} in a subsample, m = {trees}",
             **({"Variance": info.variance} if self.uses_variance else {}),
             **self.more_facts,
             "Software": describe_software(info.versions.items()),

@@ -1,5 +1,6 @@
 """A plan's trees in batches, which are the unit of work and fix the order of every sum."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -33,6 +34,11 @@ class Batch:
             self.drawn_rows = self.draws.rows(self.start, self.stop)
         return self.drawn_rows
 
+    @functools.cached_property
+    def units(self) -> Integers:
+        """Each tree's half of the groups; with no groups, its rows."""
+        return self.rows if self.draws.groups is None else self.draws.units(self.start, self.stop)
+
     @property
     def seeds(self) -> Integers:
         return self.draws.seeds(self.start, self.stop)
@@ -40,7 +46,7 @@ class Batch:
 
 def batch_size(draws: Draws, n_features: int) -> int:
     """It ignores the workers and the points, so that sums are always taken in the same order."""
-    trees = _CELLS_PER_BATCH // (draws.subsample_size * n_features)
+    trees = _CELLS_PER_BATCH // max(draws.subsample_size * n_features, len(draws.groups or ()))
     trees = min(max(trees, _FEWEST_TREES), _MOST_TREES)
     return max(trees // draws.batch_multiple, 1) * draws.batch_multiple
 

@@ -1,14 +1,16 @@
 """Which rows and which seed each tree gets: a function of the seed and the tree's number."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from rinfer.common.arrays import Integers
+from rinfer.sampling.halves import halves, rows_of_halves
 from rinfer.sampling.streams import Stream, permutation, raw_bits, subsets
+from rinfer.table import Groups
 
 #: The part of a plan whose trees are averaged into the prediction.
 ENSEMBLE = "ensemble"
@@ -16,11 +18,24 @@ ENSEMBLE = "ensemble"
 
 @dataclass(frozen=True)
 class Design:
-    """Subsamples of ``k`` rows from ``n``, decided by ``seed``."""
+    """Subsamples of ``k`` rows from ``n``, decided by ``seed``.
+
+    Its units, which are independent of each other, are the groups if there are any, and else the
+    rows.
+    """
 
     n: int
     k: int
     seed: int
+    groups: Groups | None = None
+
+    @property
+    def n_units(self) -> int:
+        return self.n if self.groups is None else len(self.groups)
+
+    @property
+    def units_in_a_tree(self) -> int:
+        return self.k if self.groups is None else len(self.groups) // 2
 
 
 class Draws(Hashable, Protocol):
@@ -36,7 +51,13 @@ class Draws(Hashable, Protocol):
     def batch_multiple(self) -> int:
         """Batches hold a multiple of this many trees."""
 
+    @property
+    def groups(self) -> Groups | None: ...
+
     def rows(self, start: int, stop: int) -> Integers: ...
+
+    def units(self, start: int, stop: int) -> Integers:
+        """Each tree's half of the groups; with no groups, its rows."""
 
     def seeds(self, start: int, stop: int) -> Integers: ...
 
@@ -57,8 +78,20 @@ class UniformDraws:
     def batch_multiple(self) -> int:
         return 1
 
+    @property
+    def groups(self) -> Groups | None:
+        return self.design.groups
+
     def rows(self, start: int, stop: int) -> Integers:
-        return subsets(self.design.seed, self.stream, self.design.n, self.design.k, start, stop)
+        n, k, seed = self.design.n, self.design.k, self.design.seed
+        if self.groups is None:
+            return subsets(seed, self.stream, n, k, start, stop)
+        return rows_of_halves(self.groups, seed, k, start, stop)
+
+    def units(self, start: int, stop: int) -> Integers:
+        if self.groups is None:
+            return self.rows(start, stop)
+        return halves(self.groups, self.design.seed, start, stop)
 
     def seeds(self, start: int, stop: int) -> Integers:
         bits = raw_bits(self.design.seed, (self.stream, 0), start, stop - start)
@@ -94,9 +127,17 @@ class CrossedDraws(UniformDraws):
         return self.n_seeds
 
     def rows(self, start: int, stop: int) -> Integers:
+        return self._repeated(UniformDraws.rows, start, stop)
+
+    def units(self, start: int, stop: int) -> Integers:
+        return self._repeated(UniformDraws.units, start, stop)
+
+    def _repeated(
+        self, draw: Callable[[UniformDraws, int, int], Integers], start: int, stop: int
+    ) -> Integers:
         subsamples = np.arange(start, stop) // self.n_seeds
         first, last = int(subsamples[0]), int(subsamples[-1])
-        return super().rows(first, last + 1)[subsamples - first]
+        return draw(UniformDraws(self.design, last + 1), first, last + 1)[subsamples - first]
 
     def seeds(self, start: int, stop: int) -> Integers:
         return super().seeds(0, self.n_seeds)[np.arange(start, stop) % self.n_seeds]
@@ -108,6 +149,7 @@ class GivenDraws:
 
     all_rows: Integers
     all_seeds: Integers
+    groups: None = None
 
     @property
     def n_trees(self) -> int:
@@ -123,6 +165,9 @@ class GivenDraws:
 
     def rows(self, start: int, stop: int) -> Integers:
         return np.array(self.all_rows[start:stop])
+
+    def units(self, start: int, stop: int) -> Integers:
+        return self.rows(start, stop)
 
     def seeds(self, start: int, stop: int) -> Integers:
         return np.array(self.all_seeds[start:stop])

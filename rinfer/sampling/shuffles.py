@@ -8,18 +8,22 @@ from typing import Protocol
 import numpy as np
 
 from rinfer.common.arrays import Integers
+from rinfer.sampling.batches import Batch
 from rinfer.sampling.draws import Design
 from rinfer.sampling.streams import Stream, permutation, raw_bits
 
 
 class Shuffle(Hashable, Protocol):
-    """How features are permuted, to cut their tie to the response."""
+    """How features are permuted, to cut their tie to the response.
 
-    def donors(self, rows: Integers, start: int, number: int) -> Integers:
-        """For trees ``start`` onwards, the row that lends its values to each of ``rows``.
+    Each ``number`` is an independent way of permuting.
+    """
 
-        Each ``number`` is an independent way of permuting.
-        """
+    def donors(self, batch: Batch, number: int) -> Integers:
+        """The row that lends its values to each of the batch's rows."""
+
+    def table_donors(self, number: int) -> Integers:
+        """The row that lends its values to each row where that is predicted out of bag."""
 
 
 @dataclass(frozen=True)
@@ -28,20 +32,40 @@ class TableShuffle:
 
     design: Design
 
-    def donors(self, rows: Integers, start: int, number: int) -> Integers:
-        return _table_permutation(self.design.seed, self.design.n, number)[rows]
+    def donors(self, batch: Batch, number: int) -> Integers:
+        return self.table_donors(number)[batch.rows]
+
+    def table_donors(self, number: int) -> Integers:
+        return _table_permutation(self.design.seed, self.design.n, number)
 
 
 @dataclass(frozen=True)
 class SubsampleShuffle:
-    """Each tree permutes its own subsample, so no one permutation's accidents add variance."""
+    """Each tree permutes its own subsample, so no one permutation's accidents add variance.
+
+    With groups it permutes those of its half, and each row takes a random row of its group's
+    partner. A feature then stays as clustered as it was, and one of the group stays so.
+    """
 
     design: Design
 
-    def donors(self, rows: Integers, start: int, number: int) -> Integers:
-        key = (Stream.SUBSAMPLE_SHUFFLE, number)
-        bits = raw_bits(self.design.seed, key, start * self.design.k, rows.size)
-        return np.take_along_axis(rows, bits.reshape(rows.shape).argsort(axis=1), axis=1)
+    def donors(self, batch: Batch, number: int) -> Integers:
+        bits = self._bits(Stream.SUBSAMPLE_SHUFFLE, number, batch, self.design.k)
+        if (groups := self.design.groups) is None:
+            return np.take_along_axis(batch.rows, bits.argsort(axis=1), axis=1)
+        order = self._bits(Stream.GROUP_SHUFFLE, number, batch, len(groups) // 2).argsort(axis=1)
+        partner_of = np.empty((len(batch), len(groups)), dtype=np.int32)
+        np.put_along_axis(partner_of, batch.units, np.take_along_axis(batch.units, order, 1), 1)
+        partners = np.take_along_axis(partner_of, groups.codes[batch.rows], axis=1)
+        places = bits % groups.sizes[partners].astype(np.uint64)
+        return groups.row_at(partners, places.astype(np.intp))
+
+    def table_donors(self, number: int) -> Integers:
+        return np.arange(self.design.n)
+
+    def _bits(self, stream: Stream, number: int, batch: Batch, each: int) -> np.ndarray:
+        bits = raw_bits(self.design.seed, (stream, number), batch.start * each, len(batch) * each)
+        return bits.reshape(-1, each)
 
 
 @functools.lru_cache(maxsize=2)

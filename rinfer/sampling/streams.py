@@ -22,6 +22,9 @@ class Stream(enum.IntEnum):
     TEST_ROWS = 5
     SUBSAMPLE_SHUFFLE = 6
     NOISE_SCALE = 7
+    HALVES = 8
+    ROWS_OF_HALF = 9
+    GROUP_SHUFFLE = 10
 
 
 def permutation(seed: int, key: tuple[int, ...], n: int) -> Integers:
@@ -35,22 +38,30 @@ def raw_bits(seed: int, key: tuple[int, ...], skip: int, count: int) -> np.ndarr
 
 
 def subsets(seed: int, stream: Stream, n: int, size: int, start: int, stop: int) -> Integers:
-    """Uniform subsets of ``range(n)``, each sorted, at a cost that does not grow with n.
-
-    Repeats are drawn again until none is left. That treats all rows alike, so all subsets
-    are equally likely.
-    """
+    """Uniform subsets of ``range(n)``, each sorted, at a cost that does not grow with n."""
     count = stop - start
     if 2 * size > n:
         # Repeats would be slow to clear, so choose the rows to leave out.
         kept = np.ones((count, n), dtype=bool)
         np.put_along_axis(kept, subsets(seed, stream, n, n - size, start, stop), False, axis=1)
         return np.nonzero(kept)[1].astype(np.int32).reshape(count, size)
+    return subsets_by_redrawing(seed, stream, np.full(count, n), size, start)
+
+
+def subsets_by_redrawing(
+    seed: int, stream: Stream, limits: Integers, size: int, start: int
+) -> Integers:
+    """For each limit, which is at least twice ``size``, a sorted subset of the numbers below it.
+
+    Repeats are drawn again until none is left. That treats all numbers alike, so all subsets
+    are equally likely.
+    """
+    count, limits = len(limits), limits.astype(np.uint64)
 
     def bits(attempt: int) -> np.ndarray:
         return raw_bits(seed, (stream, attempt), start * size, count * size).reshape(count, size)
 
-    chosen = (bits(1) % np.uint64(n)).astype(np.int32)
+    chosen = (bits(1) % limits[:, None]).astype(np.int32)
     chosen.sort(axis=1)
     unsettled, attempt = np.arange(count), 1
     while True:
@@ -59,7 +70,7 @@ def subsets(seed: int, stream: Stream, n: int, size: int, start: int, stop: int)
         if not len(which):
             return chosen
         attempt += 1
-        pending[which, place] = bits(attempt)[unsettled[which], place] % np.uint64(n)
+        pending[which, place] = bits(attempt)[unsettled[which], place] % limits[unsettled[which]]
         pending.sort(axis=1)
         chosen[unsettled] = pending
         unsettled = unsettled[which[np.diff(which, prepend=-1) > 0]]

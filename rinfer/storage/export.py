@@ -13,22 +13,23 @@ from rinfer.common import files
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
 from rinfer.common.software import describe_software
-from rinfer.forest import Forest
+from rinfer.forest import Forest, Variant
+from rinfer.forest.stages import residuals_for
 from rinfer.inference.estimate import estimate
-from rinfer.inference.feature_test import run_feature_test
+from rinfer.inference.feature_test import Comparison, run_feature_test
 from rinfer.inference.model import Model
 from rinfer.learners import RLearner
 from rinfer.r import session
 from rinfer.results.report import RunInfo
 from rinfer.table import Points, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FILES = frozenset(
     f"{name}.csv"
     for name in (
         *("settings", "control", "features", "levels", "data", "points"),
-        *("trees", "subsamples", "donors", "python_result"),
+        *("trees", "subsamples", "donors", "group_halves", "python_result"),
     )
 ) | {"replay.R"}
 _ROWS_PER_WRITE = 10_000
@@ -52,7 +53,8 @@ def export_r(
     check_level("confidence_level", confidence_level)
     _check_folder(folder, overwrite)
 
-    scripts = ["read", learner.script, *method.replay_scripts]
+    scripts = ["read", learner.script, "grow", *method.replay_scripts]
+    altered = None
     if columns is None:
         found = estimate(model, points)
         result = found.to_frame(confidence_level)[["mean", "std_error", "lower", "upper"]]
@@ -61,15 +63,15 @@ def export_r(
     else:
         test = run_feature_test(model, columns, points, against)
         result = test.to_frame().assign(statistic=test.statistic, df=test.df, pvalue=test.pvalue)
-        settings = {"against": against}
+        settings, altered = {"against": against}, Comparison(columns, "full", against).variants()[1]
         info, scripts = test.info, [*scripts, method.difference_test.replay_script, "feature_test"]
 
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as name:
         draft = Path(name)
         _write_settings(draft, model, learner, info, settings)
-        _write_table(draft, model.table, points, columns or ())
-        _write_trees(draft, model.forest, columns is not None and against == "permuted")
+        _write_table(draft, model.table, points, columns or (), _more_columns(model, altered))
+        _write_trees(draft, model.forest, altered is not None and bool(altered.permuted))
         _write_numbers(draft / "python_result.csv", result.to_numpy(float), list(result.columns))
         pieces = [session.script_path(f"replay/{name}.R").read_text() for name in scripts]
         (draft / "replay.R").write_text("\n".join(pieces))
@@ -109,6 +111,8 @@ def _write_settings(
         "seed": str(info.seed),
         "versions": describe_software(info.versions.items()),
         **model.method.get_params(),
+        "n_stages": info.n_stages,
+        "is_probability": str(info.label is not None).upper(),
         **request,
         "rounding": _exact(model.rounding),
     }
@@ -120,7 +124,26 @@ def _write_settings(
     _write_numbers(draft / "control.csv", np.array([[*control.values()]], float), list(control))
 
 
-def _write_table(draft: Path, table: Table, points: Points, tested: tuple[int, ...]) -> None:
+def _more_columns(model: Model, altered: Variant | None) -> dict[str, np.ndarray]:
+    """Each row's group, and the residuals of each stage for R to check its own against."""
+    columns: dict[str, np.ndarray] = {}
+    if model.table.groups is not None:
+        columns["group"] = model.table.groups.codes + 1
+    residuals = {"residual": model.residuals}
+    if altered is not None and model.residuals:
+        with model.run(0) as run:
+            residuals["altered_residual"] = residuals_for(
+                run, model.forest, model.n_stages, altered
+            )
+        columns["donor"] = model.method.shuffle(model.design).table_donors(0) + 1
+    for name, stages in residuals.items():
+        columns |= {f"{name}_{stage}": values for stage, values in enumerate(stages, start=1)}
+    return columns
+
+
+def _write_table(
+    draft: Path, table: Table, points: Points, tested: tuple[int, ...], more: dict[str, np.ndarray]
+) -> None:
     """R sees the features as x1, x2, ... and levels as codes; two files say what they stand for."""
     names = [f"x{number}" for number in range(1, len(table.features) + 1)]
     features = [
@@ -137,22 +160,25 @@ def _write_table(draft: Path, table: Table, points: Points, tested: tuple[int, .
         pd.DataFrame(features, columns=["column", "name", "kind", "n_levels", "tested"]),
     )
     files.write_csv(draft / "levels.csv", pd.DataFrame(levels, columns=["column", "code", "level"]))
-    data = np.column_stack([table.x, table.y, table.positions + 1])
-    _write_numbers(draft / "data.csv", data, [*names, "y", "original_row"])
+    data = np.column_stack([table.x, table.y, table.positions + 1, *more.values()])
+    _write_numbers(draft / "data.csv", data, [*names, "y", "original_row", *more])
     _write_numbers(draft / "points.csv", points.values, names)
 
 
 def _write_trees(draft: Path, forest: Forest, with_donors: bool) -> None:
     with contextlib.ExitStack() as stack:
         names = ["trees", "subsamples", *(["donors"] if with_donors else [])]
+        names += [] if forest.table.groups is None else ["group_halves"]
         opened = {name: stack.enter_context((draft / f"{name}.csv").open("w")) for name in names}
         opened["trees"].write("part,seed\n")
         for batch in forest.batches():
             opened["trees"].writelines(f"{batch.part},{seed}\n" for seed in batch.seeds)
             np.savetxt(opened["subsamples"], batch.rows + 1, "%d", delimiter=",")
+            if "group_halves" in opened:
+                np.savetxt(opened["group_halves"], batch.units + 1, "%d", delimiter=",")
             if with_donors:
                 assert forest.shuffle is not None
-                donors = forest.shuffle.donors(batch.rows, batch.start, 0)
+                donors = forest.shuffle.donors(batch, 0)
                 np.savetxt(opened["donors"], donors + 1, "%d", delimiter=",")
 
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rinfer.table import Feature, Response, Table
+from rinfer.common.arrays import Floats
+from rinfer.table import Feature, Groups, Response, Table
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
@@ -21,6 +22,8 @@ class Fitted(NamedTuple):
     variance: VarianceMethod
     subsample_size: int
     seed: int
+    #: What each stage after the first is grown on.
+    residuals: tuple[Floats, ...] = ()
 
 
 def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any]:
@@ -36,6 +39,7 @@ def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any
         "response": (table.response.name, table.response.labels),
         "named": table.named,
         "index": _plain_index(table.index),
+        "groups": None if table.groups is None else table.groups.codes,
     }
     return {**state, "fitted": {**fitted._asdict(), "table": stored_table}}
 
@@ -52,6 +56,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     stored = dict(state["fitted"]["table"])
     stored["features"] = tuple(Feature(*feature) for feature in stored["features"])
     stored["response"] = Response(*stored["response"])
+    if stored.get("groups") is not None:
+        stored["groups"] = Groups(stored["groups"])
     # Format 1 has no index, and does not say if X ended in rows with no response.
     by_position = [(None, range(stored["positions"][-1] + 1), "int64")]
     stored["index"] = _index(stored.get("index", by_position))

@@ -11,6 +11,7 @@ from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed, suggest, warn
 from rinfer.table.columns import Feature, unseen_levels
 from rinfer.table.frames import as_frame, has_names
+from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.response import Response, as_response_column
 
 
@@ -35,21 +36,23 @@ class Table:
     named: bool
     #: That of the user's X, with the rows that have no response.
     index: pd.Index
+    groups: Groups | None = None
     has_missing: Booleans = field(init=False)
 
     def __post_init__(self) -> None:
         self.has_missing = np.any(np.isnan(self.x), axis=0)
 
     @classmethod
-    def from_data(cls, X: Any, y: Any) -> "Table":
+    def from_data(cls, X: Any, y: Any, groups: Any = None) -> "Table":
         frame, column = as_frame(X, "X"), as_response_column(y)
         if len(frame) != len(column):
             raise ValueError(
                 f"X has {len(frame):,} rows but y has {len(column):,} values; "
                 "give one value of y for each row."
             )
-        if isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, pd.DataFrame | pd.Series):
-            _warn_if_reordered(frame.index, column.index)
+        labels = None if groups is None else as_group_column(groups, len(frame))
+        _warn_if_reordered(X, y, "y")
+        _warn_if_reordered(X, groups, "groups")
         response = Response.learn(column)
         values = response.encode(column)
         positions = np.flatnonzero(~np.isnan(values))
@@ -63,11 +66,18 @@ class Table:
             frame = frame.iloc[positions]
         features = tuple(Feature.learn(name, column) for name, column in frame.items())
         x = _encode(features, frame, "X")
-        return cls(x, values[positions], positions, features, response, has_names(X, frame), index)
+        grouping = None if labels is None else Groups.learn(labels, positions)
+        named = has_names(X, frame)
+        return cls(x, values[positions], positions, features, response, named, index, grouping)
 
     @property
     def names(self) -> list[Hashable]:
         return [feature.name for feature in self.features]
+
+    @property
+    def largest_half_sample(self) -> int:
+        """The most rows that any half of the data, or of its groups, is sure to have."""
+        return len(self.y) // 2 if self.groups is None else self.groups.rows_of_smallest_half
 
     def points(self, points: Any) -> Points:
         """Encode points, matching columns by name where both sides have names."""
@@ -148,9 +158,11 @@ def _encode(features: tuple[Feature, ...], frame: pd.DataFrame, argument: str) -
     return values
 
 
-def _warn_if_reordered(x_index: pd.Index, y_index: pd.Index) -> None:
-    if not x_index.equals(y_index) and set(x_index) == set(y_index):
+def _warn_if_reordered(X: Any, other: Any, name: str) -> None:
+    if not all(isinstance(each, pd.DataFrame | pd.Series) for each in (X, other)):
+        return
+    if not X.index.equals(other.index) and set(X.index) == set(other.index):
         warn(
-            "X and y have the same index in a different order, and rows are paired by position. "
-            "To pair them by label, pass y.loc[X.index]."
+            f"X and {name} have the same index in a different order, and rows are paired by "
+            f"position. To pair them by label, pass {name}.loc[X.index]."
         )

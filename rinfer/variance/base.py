@@ -31,8 +31,11 @@ class Moments:
         """How much of the variance estimate is noise, for a method that leaves that in."""
         return None
 
-    def doubt(self, is_probability: bool) -> Floats:
-        """The variance of the variance estimate itself, where that calls for Student's t."""
+    def doubt(self, rests_on_few: bool) -> Floats:
+        """The variance of the variance estimate itself, where that calls for Student's t.
+
+        It may rest on few units if they are groups, or if the outcome is a rare label.
+        """
         return np.zeros_like(self.spread)
 
     def trees_needed(self) -> Floats:
@@ -69,6 +72,8 @@ class VarianceMethod(Settings):
 
     #: Its name on the command line.
     option: ClassVar[str]
+    #: Whether its variance is right for a design that has groups.
+    counts_groups: ClassVar[bool] = False
     #: "logit" or "identity": where the interval of a probability is symmetric.
     probability_scale: ClassVar[str] = "logit"
     difference_test: ClassVar[DifferenceTest] = SQUARED_LENGTH

@@ -56,8 +56,8 @@ class Crossed(InfluenceMethod):
 class _CrossedMoments(InfluenceMoments):
     doubt_from_seeds: Floats
 
-    def doubt(self, is_probability: bool) -> Floats:
-        return super().doubt(is_probability) + self.doubt_from_seeds
+    def doubt(self, rests_on_few: bool) -> Floats:
+        return super().doubt(rests_on_few) + self.doubt_from_seeds
 
 
 class _CrossedSums:
@@ -75,7 +75,7 @@ class _CrossedSums:
         # Python's sum adds in order, where numpy's order depends on the number of points.
         self._seed_totals += sum(grid)
         means = np.divide(sum(grid.swapaxes(0, 1)), n_seeds)
-        self._subsamples.add_subsamples(batch.rows[::n_seeds].copy(), means)
+        self._subsamples.add_subsamples(batch.units[::n_seeds].copy(), means)
 
     def moments(self) -> Moments:
         by_subsample = self._subsamples.moments()
@@ -96,6 +96,6 @@ class _CrossedSums:
             zeta_k=self._trees.covariance,
             spread=self._trees.spread,
             enough_trees=by_subsample.enough_trees * n_seeds,
-            doubt_from_rows=by_subsample.doubt_from_rows,
+            doubt_from_units=by_subsample.doubt_from_units,
             doubt_from_seeds=2 * diagonal(from_seeds) ** 2 / (n_seeds - 1),
         )

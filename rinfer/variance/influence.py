@@ -22,21 +22,22 @@ _USUAL_SHARE_OF_BOUND = 0.1
 @dataclass(frozen=True)
 class InfluenceMoments(Moments):
     enough_trees: Floats
-    #: The variance of the variance estimate itself, from resting on few rows.
-    doubt_from_rows: Floats
+    #: The variance of the variance estimate itself, from resting on few rows or groups.
+    doubt_from_units: Floats
 
     def trees_needed(self) -> Floats:
         return self.enough_trees
 
-    def doubt(self, is_probability: bool) -> Floats:
-        """A rare outcome's variance comes from few rows; at worst all of it from one."""
-        most = diagonal(self.variance) ** 2 if is_probability else 0
-        return np.minimum(self.doubt_from_rows, most)
+    def doubt(self, rests_on_few: bool) -> Floats:
+        # At worst the whole variance comes from one unit.
+        most = diagonal(self.variance) ** 2 if rests_on_few else 0
+        return np.minimum(self.doubt_from_units, most)
 
 
 class InfluenceMethod(VarianceMethod):
     """A method that subtracts the Monte Carlo noise, and so must have trees enough to."""
 
+    counts_groups = True
     #: The argument to raise when the variance is too noisy.
     size_argument: ClassVar[str]
 
@@ -60,7 +61,7 @@ class InfluenceMethod(VarianceMethod):
 
 
 class InfluenceSums:
-    """A row's influence is the total of the centred values of the trees that hold it."""
+    """A row's or group's influence is the total of the centred values of the trees that hold it."""
 
     def __init__(self, design: Design, n_trees: int, tally: Tally) -> None:
         self.trees = RunningMoments(tally.n_values, tally.joint)
@@ -69,13 +70,14 @@ class InfluenceSums:
         self._totals = RowTotals(design, n_trees, tally)
 
     def add(self, batch: Batch, values: Floats) -> None:
-        self.add_subsamples(batch.rows, values)
+        self.add_subsamples(batch.units, values)
 
-    def add_subsamples(self, rows: Integers, values: Floats) -> None:
-        self._totals.add(rows, self.trees.add(values))
+    def add_subsamples(self, units: Integers, values: Floats) -> None:
+        self._totals.add(units, self.trees.add(values))
 
     def moments(self) -> InfluenceMoments:
-        n, k, m = self._design.n, self._design.k, self.trees.count
+        design, m = self._design, self.trees.count
+        n, k = design.n_units, design.units_in_a_tree
         zeta_k = self.trees.covariance
         pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
         squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
@@ -85,11 +87,11 @@ class InfluenceSums:
         return InfluenceMoments(
             mean=self.trees.mean,
             variance=from_data + zeta_k / m,
-            zeta_1=from_data * n / k**2,
+            zeta_1=from_data * design.n / design.k**2,
             zeta_k=zeta_k,
             spread=self.trees.spread,
             enough_trees=self._trees_needed(from_data, zeta_k, bias),
-            doubt_from_rows=fourth_powers * (scale / (m * (m - 1))) ** 2,
+            doubt_from_units=fourth_powers * (scale / (m * (m - 1))) ** 2,
         )
 
     def _powers(self, blocks: Iterator[Floats]) -> tuple[Floats, Floats]:
@@ -108,7 +110,8 @@ class InfluenceSums:
         Each row's total is signal plus noise, and the noise makes up ``bias``. So the sum of
         their squares has a Monte Carlo variance of (2 bias^2 + 4 bias signal) / n.
         """
-        n, k, m = self._design.n, self._design.k, self.trees.count
+        design, m = self._design, self.trees.count
+        n = design.n_units
         bias_bias, bias_signal, signal, single = bias * bias, bias * from_data, from_data, zeta_k
         if self._joint:
             # A test depends on the trace, whose noise has the same form with matrix products.
@@ -117,7 +120,7 @@ class InfluenceSums:
         error = np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n)
         too_noisy = error > _TOLERATED_ERROR * (signal + single / m)
         # A signal lost in the noise says little about its own size.
-        usual = np.minimum(_USUAL_SHARE_OF_BOUND * k / n * single, signal + 2 * error)
+        usual = np.minimum(_USUAL_SHARE_OF_BOUND * design.k / design.n * single, signal + 2 * error)
         guess = np.where(signal > 3 * error, signal, usual)
         # Solves (2 b^2 + 4 b guess) / n = (advised * guess)^2 for the tolerable bias b.
         tolerable = guess * (np.sqrt(1 + n * _ADVISED_ERROR**2 / 2) - 1)

@@ -1,5 +1,7 @@
 """For each row of the data, the total of the values of the trees that hold it.
 
+With groups, a row here is a group, and a tree holds those of its half.
+
 A sparse product is quick only when it adds many trees to each row at once, so trees wait in a
 buffer. If it can hold them all, the totals are made a block at a time and never stored.
 """
@@ -24,19 +26,19 @@ _WAITING_TREES, _MOST_WAITING_ROWS = 2048, 8_000_000
 
 def numbers_per_point(design: Design, n_trees: int) -> int:
     capacity = _capacity(design, n_trees)
-    return capacity + (design.n if capacity < n_trees else 0) + 2 * _BLOCK_ROWS
+    return capacity + (design.n_units if capacity < n_trees else 0) + 2 * _BLOCK_ROWS
 
 
 def _capacity(design: Design, n_trees: int) -> int:
     """It ignores the points and the memory limit, so that sums are always taken in one order."""
-    most = max(_MOST_WAITING_ROWS // design.k, 1)
-    fits_whole = n_trees <= min(design.n + _WAITING_TREES, most)
+    most = max(_MOST_WAITING_ROWS // design.units_in_a_tree, 1)
+    fits_whole = n_trees <= min(design.n_units + _WAITING_TREES, most)
     return n_trees if fits_whole else min(_WAITING_TREES, most)
 
 
 class RowTotals:
     def __init__(self, design: Design, n_trees: int, tally: Tally) -> None:
-        self._n = design.n
+        self._n = design.n_units
         self._n_threads = tally.n_threads
         # Covariances need all of a row's totals together.
         width = tally.n_values if tally.joint else _BLOCK_COLUMNS
@@ -46,7 +48,7 @@ class RowTotals:
         self._waiting_rows: list[Integers] = []
         self._n_waiting = 0
         self._totals: list[Floats] = []
-        self._counts = np.zeros(design.n)
+        self._counts = np.zeros(design.n_units)
 
     def add(self, rows: Integers, values: Floats) -> None:
         while len(rows):

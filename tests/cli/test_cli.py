@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from support import run_python
 
-from rinfer import Ensemble, Internal, Jackknife, RandomForest, datasets, typical_points
+from rinfer import Ensemble, Internal, Jackknife, RandomForest, Rpart, datasets, typical_points
 from rinfer.cli import main
 from rinfer.common import files
 
@@ -122,6 +122,11 @@ def test_json_holds_what_repeats_the_run(rinfer, command):
         ("intervals iris.csv --target y --output iris.csv", "already one of this command's"),
         ("intervals iris.csv --target y --output no/out.csv", "folder is missing"),
         ("intervals iris.csv --target y --plot out.docx", "must end in .png"),
+        ("intervals iris.csv --target y --groups kind", "at least 4"),
+        ("intervals iris.csv --target y --groups y", "bar the target"),
+        ("test iris.csv --target y --groups a --variance internal", "Use Jackknife()"),
+        ("test iris.csv --target y --n-stages many", "the word auto"),
+        ("intervals iris.csv --target y -k 1.5", "a share like 0.2"),
         ("replicate tabel1", "Did you mean 'table1'?"),
     ],
 )
@@ -178,3 +183,21 @@ def test_help_and_mistyped_options_load_no_heavy_library():
                 assert main(line.split()) == 2
         assert not {"numpy", "pandas", "sklearn"} & set(sys.modules)
     """)
+
+
+@pytest.mark.filterwarnings("ignore:.* trees are too few")
+def test_stages_and_groups(rinfer, iris):
+    X, y = iris
+    # As numbers, 1.1 and 1.10 would be one plot; as text, so many would be an identifier.
+    plots = [f"1.{row // 3 * 2 + (row % 3 > 0)}" for row in range(150)]
+    X.assign(y=y, plot=plots).to_csv("plots.csv", index=False)
+    command = "intervals plots.csv --target y --groups PLOT --n-trees 200 -k 0.1 --format json"
+    for options, model in {
+        "--debias --cp 0.02": Ensemble.debiased(learner=Rpart(10, cp=0.02)),
+        "--n-stages 2": Ensemble(n_stages=2),
+    }.items():
+        found = json.loads(rinfer(f"{command} {options}").out)
+        model.set_params(subsample_size=15, variance=Jackknife(200), random_state=0)
+        expected = model.fit(X, y, plots).estimate(typical_points(X))
+        assert found["results"][0]["upper"] == expected.conf_int()["upper"].item()
+        assert (found["n_groups"], found["settings"]["n_stages"]) == (100, model.n_stages_)

@@ -20,7 +20,7 @@ from rinfer import (
 )
 from rinfer.inference.adjustment import holm
 from rinfer.inference.several_tests import _read_battery
-from rinfer.sampling import Design
+from rinfer.sampling import Batch, Design
 
 pytestmark = few_trees
 METHODS = [Internal(40, 10), External(100, 40, 10, 100), Jackknife(400), Crossed(100, 4)]
@@ -35,7 +35,9 @@ def differences(model, X, y, points, features, against, part="ensemble"):
         other = other.drop(columns=features)
     else:
         shuffle = model.variance_.shuffle(Design(len(X), rows.shape[1], model.seed_))
-        other[features] = X[features].to_numpy()[shuffle.donors(rows, 0, 0).ravel()]
+        other[features] = X[features].to_numpy()[
+            shuffle.donors(Batch(part, None, 0, len(rows), rows), 0).ravel()
+        ]
     learner = model.learner_
     if isinstance(learner, RandomForest):
         learner = RandomForest(mtry=min(learner.mtry, other.shape[1]))

@@ -60,7 +60,8 @@ def test_it_has_the_index_of_x_also_after_a_pickle(mars, index):
     expected = np.where(np.isnan(y), np.nan, mean_of_trees_lacking_each_row(model, X))
     for each in (model, pickle.loads(pickle.dumps(model))):
         found = each.out_of_bag()
-        pd.testing.assert_index_equal(found.to_frame().index, index)
+        kept = found.to_frame().index
+        assert kept.equals(index) and (kept.names, kept.dtype) == (index.names, index.dtype)
         np.testing.assert_allclose(found.residuals, y - expected)
         assert "3 rows of X have no response" in str(found)
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 from rinfer import Crossed, Ensemble, External, Internal, Jackknife, sampling
 from rinfer.sampling import (
+    Batch,
     CrossedDraws,
     Design,
     FixedPointDraws,
@@ -48,11 +49,11 @@ def test_a_tree_does_not_depend_on_its_batch(k):
 def test_the_paper_permutes_the_table_and_the_jackknife_each_subsample():
     design = Design(9, 3, 0)
     rows = UniformDraws(design, 6000).rows(0, 6000)
-    donors = Internal().shuffle(design).donors(rows, 0, 0)
+    donors = Internal().shuffle(design).donors(Batch("", None, 0, 6000, rows), 0)
     pairs = set(zip(rows.ravel(), donors.ravel(), strict=True))
     assert len(pairs) == 9 and {donor for _, donor in pairs} == set(range(9))
 
-    donors = Jackknife().shuffle(design).donors(rows, 0, 0)
+    donors = Jackknife().shuffle(design).donors(Batch("", None, 0, 6000, rows), 0)
     np.testing.assert_array_equal(np.sort(donors), rows)
     orders = Counter(map(tuple, donors.argsort().tolist()))
     assert len(orders) == 6 and stats.chisquare(list(orders.values())).pvalue > 1e-3
@@ -104,7 +105,7 @@ def test_random_state_alone_decides_the_trees():
         [1907637468, 73891125],
     )
     assert pinned(Crossed()) == ([[12, 18, 27, 28], [2, 14, 21, 26]], [487267963, 355025727])
-    assert TableShuffle(Design(8, 4, 2016)).donors(np.arange(8), 0, 0).tolist() == [
+    assert TableShuffle(Design(8, 4, 2016)).table_donors(0).tolist() == [
         4,
         5,
         3,
@@ -114,7 +115,7 @@ def test_random_state_alone_decides_the_trees():
         0,
         1,
     ]
-    assert TableShuffle(Design(8, 4, 2016)).donors(np.arange(8), 0, 1).tolist() == [
+    assert TableShuffle(Design(8, 4, 2016)).table_donors(1).tolist() == [
         1,
         3,
         5,
@@ -125,7 +126,10 @@ def test_random_state_alone_decides_the_trees():
         0,
     ]
     shuffle = SubsampleShuffle(Design(8, 4, 2016))
-    assert shuffle.donors(np.arange(8).reshape(2, 4), 3, 0).tolist() == [[3, 2, 1, 0], [5, 6, 4, 7]]
+    assert shuffle.donors(Batch("", None, 3, 5, np.arange(8).reshape(2, 4)), 0).tolist() == [
+        [3, 2, 1, 0],
+        [5, 6, 4, 7],
+    ]
     assert sampling.rows_to_test_at(Design(30, 4, 2016), 5).tolist() == [5, 10, 17, 23, 25]
     assert UniformDraws(Design(8, 6, 2016), 1).rows(0, 1).tolist() == [[0, 2, 3, 4, 5, 7]]
 

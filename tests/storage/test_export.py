@@ -127,3 +127,37 @@ def test_nothing_of_the_users_is_overwritten(tmp_path):
 def test_a_python_learner_cannot_be_exported(tmp_path, mars):
     with pytest.raises(ValueError, match="R cannot regrow Ridge"):
         Ensemble(Ridge()).fit(*mars).export_r(tmp_path, mars[0])
+
+
+GROUPS = np.arange(80) * 7 % 23
+
+
+@pytest.mark.parametrize(
+    ("learner", "variance", "groups", "threshold"),
+    [
+        (Rpart(5, xval=0), Internal(8, 3), None, None),
+        (RandomForest(), External(20, 6, 2, 6), None, 1.5),
+        (Rpart(5, xval=0), Jackknife(30), GROUPS, 2),
+        (RandomForest(), Crossed(20, 2), GROUPS, None),
+    ],
+    ids=["internal", "external", "jackknife", "crossed"],
+)
+def test_stages_and_groups_replay(tmp_path, learner, variance, groups, threshold):
+    X, y = table(gaps=0.15 if isinstance(learner, Rpart) else 0)
+    model = Ensemble(learner, 20, variance, random_state=0, n_stages=3)
+    model.fit(X, y if threshold is None else y > threshold, groups)
+    assert_replays(model.export_r(tmp_path / "intervals", X[:12]))
+    against = "reduced" if isinstance(variance, External) else "permuted"
+    assert_replays(model.export_r(tmp_path / "test", X[:3], features=ODD[0], against=against))
+
+
+@pytest.mark.parametrize("column", ["residual_1", "group"])
+def test_r_recomputes_the_residuals(tmp_path, column):
+    X, y = table(gaps=0)
+    model = Ensemble(RandomForest(), 20, Jackknife(30), random_state=0, n_stages=2)
+    script = model.fit(X, y, GROUPS).export_r(tmp_path, X[:2])
+    frame = pd.read_csv(tmp_path / "data.csv", dtype=str)
+    frame.loc[0, column] = "2"
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    done = replay(script)
+    assert done.returncode == 1 and "DIFFERS from Python in the column residual_1" in done.stderr

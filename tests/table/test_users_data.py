@@ -173,7 +173,7 @@ COMPLETE = X.ffill().bfill()
         ({"learner": Rpart}, r"write Rpart\(\)"),
         ({"learner": "rpart"}, "learner must be"),
         ({"subsample_size": 60}, r"subsample_size \(k\).*from 2 to 59"),
-        ({"subsample_size": 0.5}, r"subsample_size \(k\).*whole number"),
+        ({"subsample_size": 7.5}, r"subsample_size \(k\).*whole number"),
         ({"variance": Internal(n_fixed=1)}, "n_fixed must be.*at least 2"),
         ({"variance": Internal(n_mc=True)}, "n_mc must be"),
         ({"variance": External(n_zeta_k=1)}, "n_zeta_k must be"),

@@ -1,0 +1,34 @@
+# A row for each subsample and a column for each point: the sum of the stages' trees.
+# `rows` are the training rows as these trees are to predict them out of bag.
+grow_all <- function(alter = function(subsample, tree) subsample, rows = training,
+                     residuals = "residual") {
+  RNGkind("Mersenne-Twister", "Inversion", "Rejection")
+  h <- matrix(0, nrow(trees), nrow(points))
+  data <- training
+  for (stage in seq_len(settings$n_stages)) {
+    is_last <- stage == settings$n_stages
+    totals <- counts <- double(n)
+    for (tree in seq_len(nrow(trees))) {
+      set.seed(trees$seed[tree])
+      fit <- grow_tree(alter(data[subsamples[tree, ], ], tree))
+      h[tree, ] <- h[tree, ] + predict(fit, points)
+      if (!is_last && trees$part[tree] == "ensemble") {
+        lacks <- !unit_of_row %in% units[tree, ]
+        totals <- totals + (data$y - predict(fit, rows)) * lacks
+        counts <- counts + lacks
+      }
+    }
+    if (!is_last) data$y <- agreed(totals / counts, paste0(residuals, "_", stage))
+  }
+  h
+}
+
+# A residual's last bit can decide between two equally good splits. So once R's own are
+# seen to agree with Python's, the next stage takes Python's rounding of them.
+agreed <- function(own, name) {
+  if (!isTRUE(all(abs(own - row_facts[[name]]) <= 1e-10 * max(abs(own)) + settings$rounding))) {
+    message("R DIFFERS from Python in the column ", name, " of data.csv.")
+    quit(status = 1)
+  }
+  row_facts[[name]]
+}

@@ -1,0 +1,66 @@
+"""Stages: each is grown on the out-of-bag residuals of those before it (Ghosal and Hooker 2021)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rinfer.common.arrays import Floats
+from rinfer.forest.forest import AS_GIVEN, Forest, Variant
+from rinfer.forest.out_of_bag import out_of_bag_means
+from rinfer.forest.run import Run
+from rinfer.sampling import ENSEMBLE
+
+MOST_AUTOMATIC_STAGES = 5
+
+
+def residuals_for(
+    run: Run, forest: Forest, n_stages: int, variant: Variant = AS_GIVEN
+) -> tuple[Floats, ...]:
+    """What each stage after the first is grown on."""
+    run.expect(forest.plan[ENSEMBLE].n_trees * (n_stages - 1))
+    residuals = _after_each_stage(run, forest, variant)
+    return tuple(next(residuals) for _ in range(n_stages - 1))
+
+
+def residuals_while_they_shrink(run: Run, forest: Forest) -> tuple[Floats, ...]:
+    """As ``residuals_for``, up to and with the first stage that fails to lower the error."""
+    run.expect(forest.plan[ENSEMBLE].n_trees * (MOST_AUTOMATIC_STAGES - 1))
+    found: list[Floats] = []
+    for residuals in _after_each_stage(run, forest, AS_GIVEN):
+        if found and _error(forest, residuals) >= _error(forest, found[-1]):
+            break
+        found.append(residuals)
+        if len(found) + 1 == MOST_AUTOMATIC_STAGES:
+            break
+    return tuple(found)
+
+
+def with_stages_for(run: Run, forest: Forest, variants: Iterable[Variant]) -> Forest:
+    """The forest, where each variant has as many stages, grown on residuals of its own."""
+    added = {
+        variant: residuals_for(run, forest, forest.n_stages, variant)
+        for variant in variants
+        if variant not in forest.residuals
+    }
+    return replace(forest, residuals={**forest.residuals, **added})
+
+
+def _after_each_stage(run: Run, forest: Forest, variant: Variant) -> Iterator[Floats]:
+    left = forest.response
+    while True:
+        found = out_of_bag_means(run, forest.one_stage_on(left), variant)
+        if n_lacking := np.count_nonzero(found.n_trees == 0):
+            raise ValueError(
+                f"A second stage needs each row's out-of-bag residual, and {n_lacking:,} row(s) "
+                f"are in all {forest.plan[ENSEMBLE].n_trees:,} trees. Use more trees, or "
+                "n_stages=1."
+            )
+        left = left - found.mean
+        yield left
+
+
+def _error(forest: Forest, residuals: Floats) -> float:
+    if forest.table.response.labels:
+        residuals = forest.response - np.clip(forest.response - residuals, 0, 1)
+    return float(np.mean(residuals**2))

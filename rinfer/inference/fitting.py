@@ -1,0 +1,52 @@
+"""What fitting decides: the size of a subsample, and what each stage is grown on."""
+
+import math
+import numbers
+import re
+from dataclasses import replace
+from typing import Any
+
+from rinfer.common.settings import check_count
+from rinfer.errors import warn
+from rinfer.forest import stages
+from rinfer.inference.model import Model
+from rinfer.table import Table
+
+_FEWEST_ROWS = 4
+
+
+def choose_size(table: Table, wanted: Any) -> int:
+    """k, from a count, a share of the rows, or a multiple of the square root of their number."""
+    n = len(table.y)
+    if n < _FEWEST_ROWS:
+        raise ValueError(f"X has {n} sample(s) with a response; give at least {_FEWEST_ROWS} rows.")
+    wanted = "2sqrt" if wanted is None else wanted
+    if isinstance(wanted, str) and (rule := re.fullmatch(r"([1-9]\d*)sqrt", wanted)):
+        return min(round(int(rule[1]) * math.sqrt(n)), table.largest_half_sample)
+    if isinstance(wanted, numbers.Real) and 0 < float(wanted) < 1:
+        wanted = min(max(round(float(wanted) * n), 2), n - 1)
+    name = f"subsample_size (k) for {n:,} rows, unless a share like 0.2 or a rule like '4sqrt',"
+    size = check_count(name, wanted, 2, n - 1)
+    if size > table.largest_half_sample and table.groups is not None:
+        raise ValueError(
+            f"A tree takes its k={size:,} rows from half of the {len(table.groups):,} groups, and "
+            f"the smallest half has {table.largest_half_sample:,}. Lower subsample_size to that, "
+            "or leave it out."
+        )
+    if size > table.largest_half_sample:
+        warn(
+            f"subsample_size={size} is over half of the {n:,} rows, where no variance method "
+            f"can be trusted. The theory asks for about sqrt(n); the default is twice that."
+        )
+    return size
+
+
+def with_stages(model: Model, n_stages: Any) -> Model:
+    """The model with its later stages. For more than one, this grows the trees."""
+    is_automatic = isinstance(n_stages, str) and n_stages == "auto"
+    if not is_automatic and check_count("n_stages, unless it is 'auto',", n_stages, 1) == 1:
+        return model
+    with model.run(0) as run:
+        if is_automatic:
+            return replace(model, residuals=stages.residuals_while_they_shrink(run, model.forest))
+        return replace(model, residuals=stages.residuals_for(run, model.forest, n_stages))

@@ -1,0 +1,98 @@
+"""Groups of rows that may depend on each other, such as those of one site or patient."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Integers
+from rinfer.errors import warn
+from rinfer.table.frames import unmasked
+
+_FEWEST_GROUPS, _FEWEST_TO_TRUST = 4, 15
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Each row's group, numbered as they first appear, so that the labels change nothing."""
+
+    codes: Integers
+
+    @classmethod
+    def learn(cls, labels: pd.Series, positions: Integers) -> "Groups":
+        """The groups of the rows at ``positions``, which are those that have a response."""
+        try:
+            codes, names = pd.factorize(labels.iloc[positions])
+        except TypeError:
+            raise TypeError(
+                "groups holds lists or other values that cannot be labels; use tuples or text."
+            ) from None
+        if len(unlabelled := positions[codes < 0]):
+            raise ValueError(
+                f"groups is missing in {len(unlabelled):,} row(s), first at position "
+                f"{unlabelled[0]}. Give each a label, of its own if it stands alone, or drop it."
+            )
+        groups = cls(codes)
+        if len(groups) < _FEWEST_GROUPS:
+            raise ValueError(
+                f"There are {len(groups)} group(s), and a variance between groups needs at least "
+                f"{_FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
+            )
+        if len(groups) < _FEWEST_TO_TRUST:
+            warn(
+                f"There are only {len(groups)} groups. With under about {_FEWEST_TO_TRUST}, the "
+                "variance is unsteady, and intervals and tests may not hold their level."
+            )
+        if 2 * groups.sizes.max() > len(codes):
+            warn(
+                f"The group {names.tolist()[groups.sizes.argmax()]!r} holds "
+                f"{groups.sizes.max():,} of the {len(codes):,} rows. Results rest mostly on that "
+                "one group, and intervals may not hold their level."
+            )
+        return groups
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @functools.cached_property
+    def sizes(self) -> Integers:
+        return np.bincount(self.codes)
+
+    @functools.cached_property
+    def rows_of_smallest_half(self) -> int:
+        return int(np.sort(self.sizes)[: len(self) // 2].sum())
+
+    def row_at(self, groups: Integers, places: Integers) -> Integers:
+        """The row that comes at each of ``places`` within its group."""
+        return self._rows_by_group[self._starts[groups] + places]
+
+    @functools.cached_property
+    def _rows_by_group(self) -> Integers:
+        return np.argsort(self.codes, kind="stable").astype(np.int32)
+
+    @functools.cached_property
+    def _starts(self) -> Integers:
+        return np.cumsum(self.sizes) - self.sizes
+
+
+def as_group_column(groups: Any, n_rows: int) -> pd.Series:
+    if hasattr(groups, "to_pandas"):
+        groups = groups.to_pandas()
+    if isinstance(groups, list | tuple | range):
+        groups = pd.Series(list(groups), dtype=object)
+    elif not isinstance(groups, pd.Series | pd.DataFrame | pd.Index | pd.Categorical):
+        groups = np.asarray(unmasked(groups))
+    if groups.ndim == 2 and groups.shape[1] == 1:
+        groups = pd.DataFrame(groups).iloc[:, 0]
+    if groups.ndim != 1:
+        raise ValueError(
+            "groups must be one column with a label for each row, such as data['site']. To "
+            "combine several, pass list(zip(first, second))."
+        )
+    if len(groups) != n_rows:
+        raise ValueError(
+            f"X has {n_rows:,} rows but groups has {len(groups):,} labels; give one for each row."
+        )
+    return pd.Series(groups.to_flat_index() if isinstance(groups, pd.Index) else groups)
