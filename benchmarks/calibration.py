@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from sklearn.base import clone
 
 from rinfer import Crossed, Ensemble, Internal, Jackknife, RandomForest, Rpart, datasets
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
@@ -134,6 +135,58 @@ class Rejections:
         ]
 
 
+@dataclasses.dataclass(frozen=True)
+class Curves:
+    """Partial dependence in MARS, and the contrast between two values of each feature.
+
+    The expected curve is taken as the mean over the other data sets.
+    """
+
+    methods: dict[str, Ensemble]
+    times_datasets: float = 0.8
+
+    def compute(self, generator: np.random.Generator) -> Record:
+        X, y = datasets.make_mars(500, random_state=generator)
+        record = {}
+        for name, model in self.methods.items():
+            model = clone(model).set_params(random_state=generator).fit(X, y)
+            curve = model.partial_dependence("x4", np.linspace(0.2, 0.8, 7))
+            effects = [model.partial_dependence(x, [0.25, 0.75]).contrast([-1, 1]) for x in X]
+            record[name] = {
+                "curve": [curve.mean, *curve.conf_int().T.values],
+                "band": curve.conf_int(simultaneous=True).T.values,
+                "effects": [[each.mean[0], *each.conf_int().iloc[0]] for each in effects],
+            }
+        return record
+
+    def summarise(self, records: list[Record]) -> Rows:
+        x = np.random.default_rng(SEED).random((TRUTH_ROWS, 5))
+        low, high = (
+            np.array([datasets.mars(np.where(np.arange(5) == j, v, x)).mean() for j in range(5)])
+            for v in (0.25, 0.75)
+        )
+        rows, count, true = [], len(records), high - low
+        for name in self.methods:
+            curve, band, effects = (
+                np.array([record[name][part] for record in records])
+                for part in ("curve", "band", "effects")
+            )
+            others = (curve[:, 0].sum(axis=0) - curve[:, 0]) / (count - 1)
+            each = (curve[:, 1] <= others) & (others <= curve[:, 2])
+            whole = ((band[:, 0] <= others) & (others <= band[:, 1])).all(axis=1)
+            held = (effects[..., 1] <= true) & (true <= effects[..., 2])
+            rows.append(
+                {
+                    "method": name,
+                    "pointwise": with_interval(each.mean(), count),
+                    "band": with_interval(whole.mean(), count),
+                    "effect / true": (effects[..., 0].mean(axis=0) / true).round(2),
+                    "true effect covered": held.mean(axis=0).round(3),
+                }
+            )
+        return rows
+
+
 def make_binary(
     intercept: float, slope: float, n: int, random_state: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +203,7 @@ ONLY_JACKKNIFE = {"Jackknife": METHODS["Jackknife"]}
 FOREST = RandomForest(mtry=3)
 PROXY = Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.1)
 
-CASES: dict[str, Coverage | Rejections] = {
+CASES: dict[str, Coverage | Rejections | Curves] = {
     "power": Rejections(beta=3),
     "noise": Rejections(beta=0, point_counts=(5, 20, 41)),
     "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE, times_datasets=0.24),
@@ -164,6 +217,8 @@ CASES: dict[str, Coverage | Rejections] = {
     "crossed": Coverage(datasets.make_mars, 1000, 75, MARS_POINTS, FOREST, {"Crossed": Crossed()}),
     "binary": Coverage(functools.partial(make_binary, 0, 6), 600, 40, ALONG_X1, bands=BANDS),
     "rare": Coverage(functools.partial(make_binary, -3.5, 6), 600, 40, ALONG_X1, bands=BANDS),
+    "curves": Curves({name: Ensemble(variance=method) for name, method in METHODS.items()}),
+    "curves-debiased": Curves({"debiased": Ensemble.debiased()}),
 }
 
 

@@ -1,7 +1,7 @@
 """Measure speed as ratios within one run, then time and memory at scale.
 
-    python benchmarks/performance.py [speed] [walk] [second] [release] [neighbours] [workers]
-                                     [scale] [coverage]
+    python benchmarks/performance.py [speed] [walk] [second] [curve] [release] [neighbours]
+                                     [workers] [scale] [coverage]
 
 With no argument it runs all but coverage, which is a long study and times nothing. Run it on
 an otherwise idle machine.
@@ -171,6 +171,17 @@ def second_call() -> None:
             show(label, [first / second for first, second in rounds], ">= 10", detail)
 
 
+def curve() -> None:
+    SMALL.estimate(Rpart(), Internal(2, 50))
+    for label, problem in (("numbers", SMALL), ("factors and gaps", with_factors_and_gaps(SMALL))):
+        model, ratios = Ensemble(random_state=0), []
+        for _ in range(3):
+            whole = seconds(lambda m=model, p=problem: m.fit(p.X, p.y).partial_dependence("x1"))
+            one = seconds(lambda m=model, p=problem: m.fit(p.X, p.y).estimate(p.points[:1]))
+            ratios.append(whole / one)
+        show(f"a curve / one point: {label}", ratios, "<= 4", "1,000 rows, all defaults")
+
+
 def against_first_release() -> None:
     """The same work under the code of the first release, which needs a git checkout."""
     with tempfile.TemporaryDirectory() as release:
@@ -224,6 +235,7 @@ def main() -> None:
         "speed": speed,
         "walk": walk,
         "second": second_call,
+        "curve": curve,
         "release": against_first_release,
         "neighbours": against_neighbours,
         "workers": workers,

@@ -12,11 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from rinfer import inference, sampling
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.settings import resolve_seed
+from rinfer.common.settings import check_level, resolve_seed
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.learners import RandomForest, Rpart, as_learner
 from rinfer.results import Estimate, FeatureTest, FeatureTests, OutOfBag, PredictionIntervals
+from rinfer.results.estimate import plot_curves
 from rinfer.sampling import ENSEMBLE
 from rinfer.storage import export, pickles
 from rinfer.table import Points, Table
@@ -179,18 +180,109 @@ class Ensemble(RegressorMixin, BaseEstimator):
         """
         return inference.predict(self._model(), self._points(points))
 
-    def estimate(self, points: Any) -> Estimate:
+    def estimate(self, points: Any, joint: bool = False) -> Estimate:
         """The predictions with their standard errors, for intervals and tests of a value.
 
         Parameters
         ----------
         points : DataFrame, array, list of rows or dict, shape (N, p)
+        joint : bool, default False
+            Also estimate the covariance, which contrasts and simultaneous bands need.
 
         Returns
         -------
         Estimate
         """
-        return inference.estimate(self._model(), self._points(points))
+        ask = inference.estimate_jointly if joint else inference.estimate
+        return ask(self._model(), self._points(points))
+
+    def average(self, points: Any = None, by: Any = None) -> Estimate:
+        """The mean prediction, overall or in each subgroup.
+
+        Parameters
+        ----------
+        points : DataFrame or array of shape (N, p), optional
+            They are taken as fixed. By default the training rows, which count as a sample.
+        by : column name, list of them, or labels, optional
+            Features or other columns of ``points``; or a label for each point or row of X.
+
+        Returns
+        -------
+        Estimate
+            A joint one, with a row for each subgroup.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.average(by=X["x1"] > 10).mean.round(-1).tolist()
+        [10.0, 30.0]
+        """
+        at = None if points is None else self._points(points)
+        return inference.average(self._model(), at, by, points)
+
+    def partial_dependence(self, features: Any, values: Any = None, rows: Any = None) -> Estimate:
+        """The mean prediction over some rows, as one or two features are set to each value.
+
+        Parameters
+        ----------
+        features : column name, or a pair of them
+        values : list, pair of lists or dict, optional
+            By default a factor's levels. A number gets 20 values from its 5th to its 95th
+            percentile (10, with two features), or its own values if it has no more than that.
+        rows : DataFrame or array, optional
+            They are taken as fixed. By default 250 training rows, chosen by the seed, which count
+            as a sample.
+
+        Returns
+        -------
+        Estimate
+            A joint one, with a row for each value or pair of values.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.partial_dependence("x4").conf_int(simultaneous=True).shape
+        (20, 2)
+        """
+        model = self._model()
+        return inference.partial_dependence(
+            model, inference.make_grid(model, features, values, rows)
+        )
+
+    def plot_partial_dependence(
+        self,
+        features: Any = None,
+        rows: Any = None,
+        *,
+        confidence_level: float = 0.95,
+        axes: Any = None,
+    ) -> np.ndarray:
+        """Draw the partial dependence on each feature, all on one scale.
+
+        Parameters
+        ----------
+        features : list of column names, optional
+            By default all of them.
+        rows : optional
+            As for :meth:`partial_dependence`.
+        confidence_level : float, default 0.95
+        axes : array of matplotlib Axes, optional
+            At least one for each feature.
+
+        Returns
+        -------
+        ndarray of Axes
+            Save them with ``axes[0].figure.savefig(path)``.
+        """
+        check_level("confidence_level", confidence_level)
+        table = self._model().table
+        columns = table.find_in_order(table.names if features is None else features)
+        if axes is not None and np.size(axes) < len(columns):
+            raise ValueError(f"{len(columns)} features need as many axes; got {np.size(axes)}.")
+        curves = [self.partial_dependence([table.names[j]], rows=rows) for j in columns]
+        return plot_curves(curves, confidence_level, axes)
 
     def predict_interval(self, points: Any, confidence_level: float = 0.95) -> PredictionIntervals:
         """A range for a new observation at each point, wider where the noise is larger.
@@ -363,6 +455,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
         against: str = "permuted",
         confidence_level: float = 0.95,
         overwrite: bool = False,
+        vary: Any = None,
+        values: Any = None,
     ) -> Path:
         """Write a folder in which R alone can regrow the trees and check a result.
 
@@ -376,6 +470,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
         confidence_level : float, default 0.95
         overwrite : bool, default False
             Replace an earlier export in ``folder``. Any other content is never replaced.
+        vary, values : optional
+            With ``vary``, export the :meth:`partial_dependence` on it; ``points`` are its rows.
 
         Returns
         -------
@@ -383,8 +479,16 @@ class Ensemble(RegressorMixin, BaseEstimator):
             That of ``replay.R``. ``Rscript`` on it exits non-zero if R's numbers differ.
         """
         model = self._model()
+        if (vary is None and values is not None) or (vary is not None and features is not None):
+            raise ValueError(
+                "Give vary, with any values, for a curve; or else features for a test."
+            )
         columns = None if features is None else model.table.find(features)
-        at = self._test_points(points)
+        at = (
+            self._test_points(points)
+            if vary is None
+            else inference.make_grid(model, vary, values, points)
+        )
         return export.export_r(
             model, Path(folder), at, columns, against, confidence_level, overwrite
         )

@@ -8,5 +8,6 @@ moments <- function(h, positive_part) {
   zeta_1 <- cov(rowsum(part("zeta_1"), group) / settings$n_mc)
   zeta_k <- cov(part("zeta_k"))
   ensemble <- part("ensemble")
-  list(mean = colMeans(ensemble), sigma = k^2 / n * zeta_1 + zeta_k / nrow(ensemble))
+  sigma <- k^2 / n * zeta_1 + zeta_k / nrow(ensemble) + crossprod(as_sample)
+  list(mean = colMeans(ensemble), sigma = sigma)
 }

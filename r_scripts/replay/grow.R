@@ -1,9 +1,11 @@
-# A row for each subsample and a column for each point: the sum of the stages' trees.
+# A row for each subsample and a column for each cell: the sum of the stages' trees.
+# Its attribute has the ensemble's prediction at each point.
 # `rows` are the training rows as these trees are to predict them out of bag.
 grow_all <- function(alter = function(subsample, tree) subsample, rows = training,
                      residuals = "residual") {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
-  h <- matrix(0, nrow(trees), nrow(points))
+  h <- matrix(0, nrow(trees), max(cell))
+  at_points <- 0
   data <- training
   for (stage in seq_len(settings$n_stages)) {
     is_last <- stage == settings$n_stages
@@ -11,7 +13,9 @@ grow_all <- function(alter = function(subsample, tree) subsample, rows = trainin
     for (tree in seq_len(nrow(trees))) {
       set.seed(trees$seed[tree])
       fit <- grow_tree(alter(data[subsamples[tree, ], ], tree))
-      h[tree, ] <- h[tree, ] + predict(fit, points)
+      predicted <- predict(fit, points)
+      h[tree, ] <- h[tree, ] + cell_means(predicted)
+      if (trees$part[tree] == "ensemble") at_points <- at_points + predicted
       if (!is_last && trees$part[tree] == "ensemble") {
         lacks <- !unit_of_row %in% units[tree, ]
         totals <- totals + (data$y - predict(fit, rows)) * lacks
@@ -20,7 +24,7 @@ grow_all <- function(alter = function(subsample, tree) subsample, rows = trainin
     }
     if (!is_last) data$y <- agreed(totals / counts, paste0(residuals, "_", stage))
   }
-  h
+  structure(h, at_points = unname(at_points) / sum(trees$part == "ensemble"))
 }
 
 # A residual's last bit can decide between two equally good splits. So once R's own are

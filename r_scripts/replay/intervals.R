@@ -1,11 +1,22 @@
 h <- grow_all()
-# Measured from the first tree, so that a large offset in y costs no precision.
-found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)))
-estimate <- h[1, ] + found$mean
 is_clipped <- settings$is_probability && settings$n_stages > 1
 clip <- function(p) if (is_clipped) pmin(pmax(p, 0), 1) else p
-estimate <- clip(estimate)
-variance <- diag(found$sigma) * varies(h)
+# Fixed residuals overstate the variance of s stages about s times; a twofold margin is kept.
+narrowing <- min(1, 2 / settings$n_stages)
+
+predicted <- clip(attr(h, "at_points"))
+if (any(!is.na(point_facts$sampled_row))) {
+  deviations <- predicted - cell_means(predicted)[cell]
+  deviations[abs(deviations) <= settings$rounding] <- 0
+  unit <- factor(unit_of_row[point_facts$sampled_row], seq_len(nrow(as_sample)))
+  as_sample <- tapply(deviations / tabulate(cell)[cell], list(unit, cell), sum, default = 0)
+  as_sample <- unname(as_sample) / sqrt(narrowing)
+}
+
+# Measured from the first tree, so that a large offset in y costs no precision.
+found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)))
+estimate <- if (is_clipped) cell_means(predicted) else h[1, ] + found$mean
+variance <- diag(found$sigma) * (varies(h) | colSums(as_sample != 0) > 0)
 
 # The quantile is normal, unless the variance rests on few seeds, events or groups.
 is_logit <- settings$scale == "logit"
@@ -14,8 +25,7 @@ doubt <- if (rests_on_few) pmin(found$doubt_from_units, variance^2) else 0
 if (!is.null(found$doubt_from_seeds)) doubt <- doubt + found$doubt_from_seeds
 df <- ifelse(variance > 0, 2 * variance^2 / doubt, Inf)
 if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
-# Fixed residuals overstate the variance of s stages about s times; a twofold margin is kept.
-variance <- variance * min(1, 2 / settings$n_stages)
+variance <- variance * narrowing
 margin <- qt((1 + settings$confidence_level) / 2, df) * sqrt(variance)
 end <- function(side) {
   ends <- estimate + side * margin

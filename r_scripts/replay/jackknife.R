@@ -10,11 +10,12 @@ jackknife <- function(h, held, positive_part) {
     totals[held[tree, ], ] <- totals[held[tree, ], ] + rep(centred[tree, ], each = k)
   }
   scale <- (n - 1) / n * (n / (n - k))^2 / (m * (m - 1))
-  from_data <- scale * (crossprod(totals) - k * (1 - k / n) * crossprod(centred))
+  influence <- sqrt(scale) * totals + as_sample
+  from_data <- crossprod(influence) - scale * k * (1 - k / n) * crossprod(centred)
   list(
     mean = colMeans(h),
     sigma = positive_part(from_data) + cov(h) / m,
     # The variance of the variance estimate, from resting on few units.
-    doubt_from_units = colSums((scale * totals^2)^2)
+    doubt_from_units = colSums(influence^4)
   )
 }

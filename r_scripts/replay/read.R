@@ -35,6 +35,13 @@ has_groups <- "group" %in% names(row_facts)
 unit_of_row <- if (has_groups) row_facts$group else seq_len(n)
 units <- if (has_groups) as.matrix(read("group_halves", header = FALSE)) else subsamples
 
+# A curve averages the points of each cell; otherwise each point stands alone.
+point_facts <- read("points", colClasses = "numeric")
+cell <- if ("cell" %in% names(point_facts)) point_facts$cell else seq_len(nrow(points))
+cell_means <- function(values) as.vector(rowsum(values, cell)) / tabulate(cell)
+# What each unit does to each cell's mean by being among its points.
+as_sample <- matrix(0, max(unit_of_row), max(cell))
+
 # Whether the trees that give the variance differ by more than rounding.
 varies <- function(h) {
   used <- if (all(trees$part == "ensemble")) TRUE else trees$part != "ensemble"

@@ -1,7 +1,7 @@
 """What the commands that analyse a table share: a fitted model, and the record of the run."""
 
 import argparse
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -37,8 +37,8 @@ class Analysis:
         where = "the features, which leave out the target, --groups and --ignore"
         return find_column(name, self.X.columns, where)
 
-    def given_points(self) -> pd.DataFrame | None:
-        return self._inputs.points(self.X) if self._options.at else None
+    def given_points(self, without: Sequence[Hashable] = ()) -> pd.DataFrame | None:
+        return self._inputs.points(self.X.drop(columns=list(without))) if self._options.at else None
 
     def document(
         self, command: str, info: RunInfo, request: dict[str, Any], cautions: Iterable[str]

@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     _intervals(command("intervals", "confidence intervals for predictions"))
+    _curve(command("curve", "the mean prediction as a feature varies, with a band"))
     _test(command("test", "test whether features change the predictions"))
     _replicate(command("replicate", "rerun a study of the paper, or list them"))
     command("doctor", "check R, rpy2 and the R packages").set_defaults(module="doctor")
@@ -46,8 +47,40 @@ def _intervals(parser: argparse.ArgumentParser) -> None:
         "--new", action="store_true", help="for a new observation, not the expected prediction"
     )
     model_options.add_options(parser)
-    _output_options(parser).add_argument(
+    _interval_options(_output_options(parser))
+
+
+def _curve(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(module="curve")
+    _data_options(parser)
+    group = parser.add_argument_group("curve")
+    group.add_argument(
+        "--vary",
+        type=_names,
+        action="extend",
+        required=True,
+        metavar="A[,B]",
+        help="one feature or two",
+    )
+    group.add_argument(
+        "--values",
+        type=_names,
+        action="append",
+        default=[],
+        metavar="X,Y",
+        help="once for each feature; default: a grid within the data",
+    )
+    group.add_argument("--at", type=Path, metavar="ROWS", help="default: 250 training rows")
+    model_options.add_options(parser)
+    _interval_options(_output_options(parser))
+
+
+def _interval_options(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
         "--confidence-level", type=float, default=0.95, metavar="P", help="default: 0.95"
+    )
+    group.add_argument(
+        "--simultaneous", action="store_true", help="intervals that hold all at once"
     )
 
 

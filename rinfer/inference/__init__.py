@@ -1,10 +1,13 @@
 """A file for each kind of inference: it puts a question to a model, and returns a result."""
 
+from rinfer.inference.averages import average
+from rinfer.inference.curves import make_grid, partial_dependence
 from rinfer.inference.each_tree import subsamples, tree_predictions, tree_seeds
 from rinfer.inference.estimate import estimate
 from rinfer.inference.feature_test import run_feature_test
 from rinfer.inference.fitting import choose_size, with_stages
 from rinfer.inference.given_subsamples import grow
+from rinfer.inference.joint import estimate_jointly
 from rinfer.inference.model import Model
 from rinfer.inference.new_observations import predict_interval
 from rinfer.inference.out_of_bag import out_of_bag
@@ -19,10 +22,14 @@ __all__ = [
     "Model",
     "RunInfo",
     "ValueTest",
+    "average",
     "choose_size",
     "estimate",
+    "estimate_jointly",
     "grow",
+    "make_grid",
     "out_of_bag",
+    "partial_dependence",
     "predict",
     "predict_interval",
     "run_battery",

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rinfer.common.arrays import Floats
 from rinfer.errors import warn
 from rinfer.inference.model import Model
 from rinfer.inference.moments import moments_at
 from rinfer.inference.report import describe_run
 from rinfer.results.estimate import Estimate, ValueTest
 from rinfer.table import Points
+from rinfer.variance.parts import degrees_of_freedom
 
 # Pickled results of the first release look for the two classes here.
 __all__ = ["Estimate", "ValueTest", "estimate"]
@@ -39,10 +39,7 @@ def estimate(model: Model, points: Points) -> Estimate:
     for caution in cautions:
         warn(caution)
 
-    is_probability, groups = info.label is not None, model.design.groups
-    df = _degrees_of_freedom(variance, moments.doubt(is_probability or groups is not None))
-    # Stages can sum to a probability near or beyond an end, where the logit says nothing.
-    has_own_scale = is_probability and model.n_stages == 1
+    rests_on_few = info.label is not None or info.n_groups is not None
     return Estimate(
         mean=model.as_prediction(moments.mean),
         std_error=np.sqrt(model.variance_factor * variance),
@@ -50,15 +47,9 @@ def estimate(model: Model, points: Points) -> Estimate:
         zeta_k=model.variance_factor * zeta_k,
         trees_agree=agree,
         monte_carlo_share=share,
-        df=df if groups is None else np.clip(df, 2, len(groups) - 1),
-        scale=model.method.probability_scale if has_own_scale else "identity",
+        df=degrees_of_freedom(variance, moments.doubt(rests_on_few), info.n_groups),
+        scale=model.interval_scale,
         points=points.frame,
         info=info,
         warnings=tuple(cautions),
     )
-
-
-def _degrees_of_freedom(variance: Floats, doubt: Floats) -> Floats:
-    """Satterthwaite's, for a variance estimate whose own variance is ``doubt``."""
-    is_doubtful = (variance > 0) & (doubt > 1e-9 * variance**2)
-    return np.divide(2 * variance**2, doubt, out=np.full_like(variance, np.inf), where=is_doubtful)

@@ -50,6 +50,12 @@ class Model:
         """
         return min(1.0, 2 / self.n_stages)
 
+    @property
+    def interval_scale(self) -> str:
+        """Stages can sum to a probability near or beyond an end, where the logit says nothing."""
+        has_own_scale = self.table.response.labels and self.n_stages == 1
+        return self.method.probability_scale if has_own_scale else "identity"
+
     def run(self, n_trees: int) -> Run:
         """A run whose questions go to this many trees of each stage."""
         return Run(n_trees * self.n_stages, self.n_jobs)

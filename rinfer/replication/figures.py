@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rinfer.common.arrays import Floats
-from rinfer.results.plots import BLUE, GREY, RED
+from rinfer.results.plots.style import BLUE, GREY, RED
 
 
 class Histogram(NamedTuple):

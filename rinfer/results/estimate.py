@@ -1,7 +1,8 @@
 """Predictions with their standard errors: intervals, and the test of a prediction's value."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+import functools
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,22 +11,14 @@ from scipy import special, stats
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_level
-from rinfer.results import report
+from rinfer.errors import warn
+from rinfer.results import report, wording
+from rinfer.results.contrasts import weights_of
+from rinfer.results.joint import Joint
 from rinfer.results.report import Report, Reported, RunInfo
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ABOUT_THE_EXPECTATION = (
-    "Each interval is for the ensemble's expected prediction over training sets of this size, not "
-    "for the true function or for a new observation."
-)
-_ABOUT_THE_TRUTH = (
-    "Each interval aims at the true function, not a new observation. No theorem promises that: its "
-    "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
-    "wide, which absorbs most of the bias that is left. It falls short at the edges of the data "
-    "and beside a sharp step or peak."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +40,9 @@ class ValueTest:
 class Estimate(Reported):
     """An ensemble's predictions at N points, with their uncertainty.
 
-    Made by :meth:`Ensemble.estimate`. The uncertainty is about the ensemble's expected
-    prediction, not the true function or a new observation. With several stages that expectation
-    is close to the true function, and the intervals aim at it.
+    Made by :meth:`Ensemble.estimate`, ``average`` and ``partial_dependence``. The uncertainty is
+    about the ensemble's expected prediction, not the true function or a new observation. With
+    several stages that expectation is close to the true function, and the intervals aim at it.
 
     Attributes
     ----------
@@ -70,6 +63,10 @@ class Estimate(Reported):
     points : DataFrame
     info : RunInfo
     warnings : tuple of str
+    kind : {"prediction", "average", "curve", "contrast"}
+    covariance : ndarray of shape (N, N)
+        Only of a joint estimate. Its diagonal is ``std_error ** 2``, and it has no negative
+        eigenvalue. Prefer :meth:`contrast` to products with it, which can err wide.
     """
 
     mean: Floats
@@ -83,13 +80,67 @@ class Estimate(Reported):
     points: pd.DataFrame
     info: RunInfo
     warnings: tuple[str, ...]
+    kind: str = "prediction"
+    _joint: Joint | None = None
+    _facts: dict[str, str] | None = None
+    #: The training values of each feature that a curve varies.
+    _rugs: dict[Hashable, Floats] | None = None
 
-    def conf_int(self, confidence_level: float = 0.95) -> pd.DataFrame:
+    @property
+    def covariance(self) -> Floats:
+        correlation = self._require_joint("covariance").parts.correlation
+        return correlation * np.outer(self.std_error, self.std_error)
+
+    def contrast(self, weights: Any) -> "Estimate":
+        """Differences, or other weighted sums, of the values of a joint estimate.
+
+        Parameters
+        ----------
+        weights : list, matrix, dict, Series, DataFrame or str
+            A weight for each value, or a row of them for each contrast. A dict, a Series and a
+            frame's columns go by the values' labels, and those left out get 0. "reference" takes
+            the first value from each other, "sequential" each from the next, and "pairwise"
+            each from every later one.
+
+        Returns
+        -------
+        Estimate
+            A joint one, with a row for each contrast.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.partial_dependence("x1", [5, 15]).contrast([-1, 1]).points.index.tolist()
+        ['(x1=15) - (x1=5)']
+        """
+        joint = self._require_joint("contrast")
+        matrix, labels = weights_of(weights, self.points.index)
+        joint = joint.mapped(matrix)
+        for caution in (cautions := joint.cautions()):
+            warn(caution)
+        return replace(
+            self,
+            mean=matrix @ self.mean,
+            scale="identity",
+            points=pd.DataFrame(index=labels),
+            warnings=tuple(cautions),
+            kind="contrast",
+            _joint=joint,
+            _rugs=None,
+            **joint.columns(),
+        )
+
+    def conf_int(
+        self, confidence_level: float = 0.95, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
         """Confidence intervals for the expected prediction, each for its own point.
 
         Parameters
         ----------
         confidence_level : float, default 0.95
+        simultaneous : bool, default False
+            Give a band that holds at all of the points at once. It needs a joint estimate.
 
         Returns
         -------
@@ -97,14 +148,17 @@ class Estimate(Reported):
             Columns ``lower`` and ``upper``, with the index of the points.
         """
         check_level("confidence_level", confidence_level)
-        margin = stats.t.isf((1 - confidence_level) / 2, self.df) * self.std_error
+        tail = (1 - confidence_level) / 2
+        if simultaneous:
+            tail = self._require_joint("simultaneous band").tail_for_all(confidence_level)
+        margin = stats.t.isf(tail, self.df) * self.std_error
         ends = self.mean + np.outer([-1, 1], margin)
         if self.scale == "logit":
             inside = self._on_logit_scale()
             p = self.mean[inside]
             logit_margin = np.outer([-1, 1], margin[inside] / (p * (1 - p)))
             ends[:, inside] = special.expit(special.logit(p) + logit_margin)
-        if self.scale == "logit" or (self.info.label is not None and self.info.n_stages > 1):
+        if self.scale == "logit" or (self._is_probability and self.info.n_stages > 1):
             ends = np.clip(ends, 0, 1)
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
@@ -139,12 +193,15 @@ class Estimate(Reported):
         statistic = distance / np.where(self.trees_agree, np.nan, self.std_error)
         return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
 
-    def to_frame(self, confidence_level: float = 0.95) -> pd.DataFrame:
+    def to_frame(
+        self, confidence_level: float = 0.95, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
         """All the numbers, with a row for each point.
 
         Parameters
         ----------
-        confidence_level : float, default 0.95
+        confidence_level, simultaneous
+            As for :meth:`conf_int`.
 
         Returns
         -------
@@ -152,7 +209,7 @@ class Estimate(Reported):
             ``mean``, ``std_error``, ``lower``, ``upper``, ``zeta_1``, ``zeta_k``,
             ``trees_agree``, and ``monte_carlo_share`` where the method has it.
         """
-        interval = self.conf_int(confidence_level)
+        interval = self.conf_int(confidence_level, simultaneous=simultaneous)
         columns = {
             "mean": self.mean,
             "std_error": self.std_error,
@@ -167,9 +224,14 @@ class Estimate(Reported):
         return pd.DataFrame(columns, index=self.points.index)
 
     def plot(
-        self, x: Hashable | None = None, *, confidence_level: float = 0.95, ax: "Axes | None" = None
+        self,
+        x: Hashable | None = None,
+        *,
+        confidence_level: float = 0.95,
+        ax: "Axes | None" = None,
+        kind: str | None = None,
     ) -> "Axes":
-        """Draw the predictions and their intervals.
+        """Draw the values and their intervals; for a joint estimate, its band too.
 
         Parameters
         ----------
@@ -178,6 +240,8 @@ class Estimate(Reported):
             between the points, or else their index.
         confidence_level : float, default 0.95
         ax : matplotlib Axes, optional
+        kind : {"lines", "heatmap"}, optional
+            For a curve of two features. By default lines, if one has at most eight values.
 
         Returns
         -------
@@ -186,41 +250,87 @@ class Estimate(Reported):
         """
         from rinfer.results import plots
 
-        frame = self.to_frame(confidence_level)
-        label = f"{100 * confidence_level:g}% confidence interval"
-        quantity = f"{self._quantity} of {self.info.target}"
-        return plots.plot_intervals(frame, self.points, x, label, quantity, self.info, ax)
+        varied = self._varied()
+        if kind is not None and (varied is None or varied.shape[1] != 2):
+            raise ValueError("kind is for a partial dependence on two features; leave it out.")
+        if self._joint is None or (self.kind == "prediction" and varied is None and x is not None):
+            frame = self.to_frame(confidence_level)
+            label = f"{100 * confidence_level:g}% confidence interval"
+            return plots.plot_intervals(frame, self.points, x, label, self._quantity, self.info, ax)
+        frame = self._with_band(confidence_level)
+        words = plots.Wording(self._quantity, confidence_level)
+        if varied is None:
+            return plots.plot_rows(frame, self.kind == "contrast", words, ax)
+        return plots.plot_varied(frame, varied, self._rugs or {}, x, kind, words, ax)
 
-    def summary(self, confidence_level: float = 0.95) -> str:
+    def summary(self, confidence_level: float = 0.95, *, simultaneous: bool = False) -> str:
         """The text that ``print`` shows, at any level and with no row left out.
 
         Parameters
         ----------
-        confidence_level : float, default 0.95
+        confidence_level, simultaneous
+            As for :meth:`conf_int`.
         """
-        return self._report(confidence_level).text(whole=True)
+        return self._report(confidence_level, simultaneous).text(whole=True)
+
+    def _require_joint(self, wanted: str) -> Joint:
+        if self._joint is None:
+            raise ValueError(
+                f"This estimate takes each point by itself, so has no {wanted}. Get a joint one "
+                "with model.estimate(points, joint=True)."
+            )
+        return self._joint
+
+    def _varied(self) -> pd.DataFrame | None:
+        """The features that the values differ in, if they make a curve."""
+        if self.kind == "curve":
+            return self.points
+        varied = self.points.loc[:, self.points.nunique(dropna=False) > 1]
+        return varied if self.kind == "prediction" and varied.shape[1] == 1 else None
+
+    def _with_band(self, level: float) -> pd.DataFrame:
+        low, high = self.conf_int(level, simultaneous=True).to_numpy().T
+        return self.to_frame(level).assign(low=low, high=high)
+
+    @property
+    def _is_probability(self) -> bool:
+        return self.info.label is not None and self.kind != "contrast"
 
     @property
     def _quantity(self) -> str:
-        return "debiased prediction" if self.info.n_stages > 1 else "expected prediction"
+        return wording.quantity(self.kind, self.info)
 
     def _on_logit_scale(self) -> Booleans:
         # A linear learner can predict outside (0, 1), where there is no logit.
         return (self.mean > 0) & (self.mean < 1) & ~self.trees_agree
 
-    def _report(self, confidence_level: float = 0.95) -> Report:
-        frame = self.to_frame(confidence_level)
+    def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:
+        frame = self.to_frame(confidence_level, simultaneous=simultaneous)
         numbers = report.number_format(self.std_error, self.mean)
         table = frame[["mean", "std_error", "lower", "upper"]].map(lambda v: format(v, numbers))
         if self.trees_agree.any():
             table[""] = np.where(self.trees_agree, "all trees agree", "")
-        has_stages = self.info.n_stages > 1
-        notes = [_ABOUT_THE_TRUTH if has_stages else _ABOUT_THE_EXPECTATION]
+        notes = wording.meaning(self.kind, self.info, len(self.mean))
+        if simultaneous:
+            notes.append("The intervals hold all at once.")
         if self.monte_carlo_share is not None and not self.trees_agree.all():
             share = float(np.median(self.monte_carlo_share[~self.trees_agree]))
             notes += report.noise_notes(share)
-        if self.info.label is not None and (frame["lower"].min() < 0 or frame["upper"].max() > 1):
+        if self._is_probability and (frame["lower"].min() < 0 or frame["upper"].max() > 1):
             notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
-        quantity = f"{self._quantity.capitalize()} of {self.info.target}"
-        title = f"{quantity}, {100 * confidence_level:g}% intervals"
-        return Report(title, self.info, table, [*notes, *self.warnings])
+        quantity = self._quantity[0].upper() + self._quantity[1:]
+        title = f"{quantity}, {100 * confidence_level:g}% {'band' if simultaneous else 'intervals'}"
+        return Report(title, self.info, table, [*notes, *self.warnings], self._facts or {})
+
+
+def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) -> np.ndarray:
+    """Curves of one feature each, side by side on one scale."""
+    from rinfer.results import plots
+
+    def draw(curve: Estimate, ax: "Axes", has_legend: bool) -> "Axes":
+        words = plots.Wording(curve._quantity, confidence_level, has_legend)
+        frame, rugs = curve._with_band(confidence_level), curve._rugs or {}
+        return plots.plot_varied(frame, curve.points, rugs, None, None, words, ax, in_panel=True)
+
+    draws = [functools.partial(draw, curve) for curve in curves]
+    return plots.plot_panel(draws, curves[0]._quantity, axes)

@@ -9,6 +9,7 @@ from rinfer.sampling.draws import (
     FixedPointDraws,
     GivenDraws,
     UniformDraws,
+    rows_to_average,
     rows_to_test_at,
 )
 from rinfer.sampling.shuffles import Shuffle, SubsampleShuffle, TableShuffle
@@ -30,5 +31,6 @@ __all__ = [
     "UniformDraws",
     "batch_size",
     "batches",
+    "rows_to_average",
     "rows_to_test_at",
 ]

@@ -177,6 +177,10 @@ def rows_to_test_at(design: Design, count: int) -> Integers:
     return subsets(design.seed, Stream.TEST_ROWS, design.n, min(count, design.n), 0, 1)[0]
 
 
+def rows_to_average(design: Design, count: int) -> Integers:
+    return subsets(design.seed, Stream.AVERAGED_ROWS, design.n, min(count, design.n), 0, 1)[0]
+
+
 @functools.lru_cache(maxsize=2)
 def _fixed_rows(seed: int, n: int, count: int) -> Integers:
     chosen = subsets(seed, Stream.FIXED_ROWS, n, count, 0, 1)[0]

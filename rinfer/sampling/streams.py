@@ -25,6 +25,7 @@ class Stream(enum.IntEnum):
     HALVES = 8
     ROWS_OF_HALF = 9
     GROUP_SHUFFLE = 10
+    AVERAGED_ROWS = 11
 
 
 def permutation(seed: int, key: tuple[int, ...], n: int) -> Integers:

@@ -15,6 +15,7 @@ from rinfer.common.settings import check_level
 from rinfer.common.software import describe_software
 from rinfer.forest import Forest, Variant
 from rinfer.forest.stages import residuals_for
+from rinfer.inference.curves import Grid, partial_dependence
 from rinfer.inference.estimate import estimate
 from rinfer.inference.feature_test import Comparison, run_feature_test
 from rinfer.inference.model import Model
@@ -38,13 +39,13 @@ _ROWS_PER_WRITE = 10_000
 def export_r(
     model: Model,
     folder: Path,
-    points: Points,
+    points: Points | Grid,
     columns: tuple[int, ...] | None,
     against: str,
     confidence_level: float,
     overwrite: bool,
 ) -> Path:
-    """Export the intervals at ``points``, or with ``columns`` the test of those features."""
+    """Export the intervals at some points or of a curve, or with ``columns`` a test."""
     learner, method = model.learner, model.method
     if not isinstance(learner, RLearner):
         raise ValueError(f"R cannot regrow {learner!r}; export a model of Rpart or RandomForest.")
@@ -55,8 +56,12 @@ def export_r(
 
     scripts = ["read", learner.script, "grow", *method.replay_scripts]
     altered = None
-    if columns is None:
-        found = estimate(model, points)
+    if columns is None or isinstance(points, Grid):
+        found = (
+            partial_dependence(model, points)
+            if isinstance(points, Grid)
+            else estimate(model, points)
+        )
         result = found.to_frame(confidence_level)[["mean", "std_error", "lower", "upper"]]
         settings = {"confidence_level": _exact(float(confidence_level)), "scale": found.scale}
         info, scripts = found.info, [*scripts, "intervals"]
@@ -142,7 +147,11 @@ def _more_columns(model: Model, altered: Variant | None) -> dict[str, np.ndarray
 
 
 def _write_table(
-    draft: Path, table: Table, points: Points, tested: tuple[int, ...], more: dict[str, np.ndarray]
+    draft: Path,
+    table: Table,
+    points: Points | Grid,
+    tested: tuple[int, ...],
+    more: dict[str, np.ndarray],
 ) -> None:
     """R sees the features as x1, x2, ... and levels as codes; two files say what they stand for."""
     names = [f"x{number}" for number in range(1, len(table.features) + 1)]
@@ -162,7 +171,14 @@ def _write_table(
     files.write_csv(draft / "levels.csv", pd.DataFrame(levels, columns=["column", "code", "level"]))
     data = np.column_stack([table.x, table.y, table.positions + 1, *more.values()])
     _write_numbers(draft / "data.csv", data, [*names, "y", "original_row", *more])
-    _write_numbers(draft / "points.csv", points.values, names)
+    if isinstance(points, Points):
+        _write_numbers(draft / "points.csv", points.values, names)
+        return
+    cells = points.cells
+    cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
+    row = np.full(len(cell), np.nan) if cells.rows is None else cells.rows
+    values = np.column_stack([cells.points, cell + 1, row + 1])
+    _write_numbers(draft / "points.csv", values, [*names, "cell", "sampled_row"])
 
 
 def _write_trees(draft: Path, forest: Forest, with_donors: bool) -> None:

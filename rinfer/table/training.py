@@ -98,7 +98,7 @@ class Table:
         else:
             frame = frame.iloc[:, [frame.columns.get_loc(name) for name in self.names]]
         values = _encode(self.features, frame, "points")
-        self._check_levels_have_rows(values)
+        self.check_levels_have_rows(values)
         return Points(values, self._decode(values, frame.index))
 
     def rows_as_points(self, rows: Integers) -> Points:
@@ -112,7 +112,10 @@ class Table:
         return pd.Series(column, self.index, name=name)
 
     def find(self, features: Any) -> tuple[int, ...]:
-        """The positions of one named feature, or of several."""
+        """The positions of one named feature, or of a set of them."""
+        return tuple(sorted(set(self.find_in_order(features))))
+
+    def find_in_order(self, features: Any) -> list[int]:
         place = {name: position for position, name in enumerate(self.names)}
         is_one_name = isinstance(features, str) or not isinstance(features, Iterable)
         if is_one_name or (isinstance(features, tuple) and features in place):
@@ -123,7 +126,7 @@ class Table:
         for name in names:
             if name not in place:
                 raise ValueError(f"There is no feature {name!r}. {suggest(name, place)}")
-        return tuple(sorted({place[name] for name in names}))
+        return [place[name] for name in names]
 
     def _is_one_row(self, points: pd.Series) -> bool:
         """A Series is a row if the features index it, and else the only feature's column."""
@@ -137,7 +140,7 @@ class Table:
         frame.columns = pd.Index(self.names, tupleize_cols=False)
         return frame
 
-    def _check_levels_have_rows(self, values: Floats) -> None:
+    def check_levels_have_rows(self, values: Floats) -> None:
         """A categorical can declare a level that no row has; trees know nothing about it."""
         for j, feature in enumerate(self.features):
             if feature.kind != "factor":

@@ -10,6 +10,7 @@ from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import Settings
 from rinfer.sampling import Batch, Design, Plan, Shuffle, SubsampleShuffle
 from rinfer.variance.difference_tests import SQUARED_LENGTH, DifferenceTest
+from rinfer.variance.parts import VarianceParts
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,12 @@ class Sums(Protocol):
     def add(self, batch: Batch, values: Floats) -> None: ...
 
     def moments(self) -> Moments: ...
+
+    def parts(self) -> VarianceParts:
+        """Of joint sums. A method that takes no positive part has no need of its own."""
+        found = self.moments()
+        nothing = np.zeros_like(found.variance)
+        return VarianceParts(found.variance, nothing, nothing, found.zeta_1, found.zeta_k)
 
 
 class VarianceMethod(Settings):

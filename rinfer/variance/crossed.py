@@ -1,6 +1,6 @@
 """The crossed design of the paper's Appendix B."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from rinfer.common.settings import check_count
 from rinfer.sampling import ENSEMBLE, Batch, CrossedDraws, Design, Plan
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.influence import InfluenceMethod, InfluenceMoments, InfluenceSums
+from rinfer.variance.parts import VarianceParts
 from rinfer.variance.row_totals import numbers_per_point
 from rinfer.variance.running import RunningMoments, diagonal, positive_part, scatter
 
@@ -79,16 +80,7 @@ class _CrossedSums:
 
     def moments(self) -> Moments:
         by_subsample = self._subsamples.moments()
-        n_subsamples, n_seeds = self._subsamples.trees.count, len(self._seed_totals)
-        between_seeds = scatter(self._seed_totals / n_subsamples, self._joint)
-        residual = (
-            self._trees.scatter
-            - n_seeds * self._subsamples.trees.scatter
-            - n_subsamples * between_seeds
-        ) / ((n_subsamples - 1) * (n_seeds - 1))
-        # The residual's share is in the seeds' means and in the subsamples' means: count it once.
-        of_seed_means = between_seeds / (n_seeds - 1) / n_seeds
-        from_seeds = positive_part(of_seed_means - residual / self._trees.count)
+        n_seeds, from_seeds = len(self._seed_totals), positive_part(self._from_seeds())
         return _CrossedMoments(
             mean=self._trees.mean,
             variance=by_subsample.variance + from_seeds,
@@ -99,3 +91,23 @@ class _CrossedSums:
             doubt_from_units=by_subsample.doubt_from_units,
             doubt_from_seeds=2 * diagonal(from_seeds) ** 2 / (n_seeds - 1),
         )
+
+    def parts(self) -> VarianceParts:
+        return replace(
+            self._subsamples.parts(),
+            from_seeds=self._from_seeds(),
+            zeta_k=self._trees.covariance,
+            n_seeds=len(self._seed_totals),
+        )
+
+    def _from_seeds(self) -> Floats:
+        n_subsamples, n_seeds = self._subsamples.trees.count, len(self._seed_totals)
+        between_seeds = scatter(self._seed_totals / n_subsamples, self._joint)
+        residual = (
+            self._trees.scatter
+            - n_seeds * self._subsamples.trees.scatter
+            - n_subsamples * between_seeds
+        ) / ((n_subsamples - 1) * (n_seeds - 1))
+        # The residual's share is in the seeds' means and in the subsamples' means: count it once.
+        of_seed_means = between_seeds / (n_seeds - 1) / n_seeds
+        return of_seed_means - residual / self._trees.count

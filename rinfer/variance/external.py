@@ -5,6 +5,7 @@ from rinfer.common.settings import check_count
 from rinfer.sampling import ENSEMBLE, Batch, Design, Plan, Stream, UniformDraws
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
+from rinfer.variance.parts import VarianceParts
 from rinfer.variance.running import RunningMoments
 
 ZETA_1, ZETA_K = "zeta_1", "zeta_k"
@@ -71,3 +72,6 @@ class _ExternalSums:
 
     def moments(self) -> Moments:
         return self._groups.moments(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])
+
+    def parts(self) -> VarianceParts:
+        return self._groups.parts(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])

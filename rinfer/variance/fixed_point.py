@@ -10,6 +10,7 @@ from rinfer.common.settings import check_count
 from rinfer.sampling import Design, FixedPointDraws, Shuffle, TableShuffle
 from rinfer.variance.base import Moments, Tally, VarianceMethod
 from rinfer.variance.difference_tests import MAHALANOBIS
+from rinfer.variance.parts import VarianceParts
 from rinfer.variance.running import RunningMoments, column_sums, diagonal, scatter
 
 
@@ -70,7 +71,7 @@ class GroupSums:
         """Theorem 1(ii): ``k^2/n * zeta_1 + zeta_k/m``, with zeta_k from ``singles``."""
         n_fixed, n_mc = len(self._totals), self._n_mc
         between = scatter(self._totals / n_mc, self._joint)
-        within = diagonal(self.trees.scatter - n_mc * between) / (n_fixed * (n_mc - 1))
+
         zeta_1, zeta_k = between / (n_fixed - 1), singles.covariance
         weight = design.k**2 / design.n
         return FixedPointMoments(
@@ -79,6 +80,19 @@ class GroupSums:
             zeta_1=zeta_1,
             zeta_k=zeta_k,
             spread=np.maximum(self.trees.spread, singles.spread),
-            # A group's mean carries the noise of its n_mc trees, and zeta_1 counts it as signal.
-            noise=weight * np.maximum(within, 0) / n_mc,
+            noise=np.maximum(diagonal(self._noise(design, between)), 0),
         )
+
+    def parts(
+        self, design: Design, ensemble: RunningMoments, singles: RunningMoments
+    ) -> VarianceParts:
+        found = self.moments(design, ensemble, singles)
+        nothing = np.zeros_like(found.variance)
+        noise = self._noise(design, found.zeta_1 * (len(self._totals) - 1))
+        return VarianceParts(found.variance, nothing, nothing, found.zeta_1, found.zeta_k, noise)
+
+    def _noise(self, design: Design, between: Floats) -> Floats:
+        """A group's mean carries the noise of its n_mc trees, and zeta_1 counts it as signal."""
+        n_fixed, n_mc = len(self._totals), self._n_mc
+        within = (self.trees.scatter - n_mc * between) / (n_fixed * (n_mc - 1))
+        return design.k**2 / design.n * within / n_mc

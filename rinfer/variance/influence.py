@@ -10,11 +10,11 @@ import numpy as np
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.sampling import ENSEMBLE, Batch, Design
 from rinfer.variance.base import Moments, Tally, VarianceMethod
+from rinfer.variance.parts import TOLERATED_ERROR, VarianceParts, monte_carlo_error
 from rinfer.variance.row_totals import RowTotals
 from rinfer.variance.running import RunningMoments, diagonal, positive_part
 
-# Monte Carlo error of the variance, as a share of it. At 0.3 a 95% interval covers about 0.935.
-_TOLERATED_ERROR, _ADVISED_ERROR = 0.3, 0.2
+_ADVISED_ERROR = 0.2
 # The data's variance is at most k/n * zeta_k. This share of that is usual for deep trees.
 _USUAL_SHARE_OF_BOUND = 0.1
 
@@ -77,12 +77,10 @@ class InfluenceSums:
 
     def moments(self) -> InfluenceMoments:
         design, m = self._design, self.trees.count
-        n, k = design.n_units, design.units_in_a_tree
         zeta_k = self.trees.covariance
         pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
         squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
-        scale = (n - 1) / n * (n / (n - k)) ** 2
-        bias = k * (1 - k / n) * zeta_k / m * scale
+        scale, bias = self._scale, self._bias
         from_data = positive_part(squares / (m * (m - 1)) * scale - bias)
         return InfluenceMoments(
             mean=self.trees.mean,
@@ -93,6 +91,32 @@ class InfluenceSums:
             enough_trees=self._trees_needed(from_data, zeta_k, bias),
             doubt_from_units=fourth_powers * (scale / (m * (m - 1))) ** 2,
         )
+
+    def parts(self) -> VarianceParts:
+        design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
+        (totals,) = self._totals.summarise(self.trees.shifted_mean, lambda rows: np.vstack([*rows]))
+        influence = totals * math.sqrt(self._scale / (m * (m - 1)))
+        from_data = influence.T @ influence - self._bias
+        return VarianceParts(
+            from_data=from_data,
+            from_seeds=np.zeros_like(from_data),
+            from_trees=zeta_k / m,
+            zeta_1=from_data * design.n / design.k**2,
+            zeta_k=zeta_k,
+            noise_removed=self._bias,
+            n_units=design.n_units,
+            influence=influence,
+        )
+
+    @property
+    def _scale(self) -> float:
+        n, k = self._design.n_units, self._design.units_in_a_tree
+        return (n - 1) / n * (n / (n - k)) ** 2
+
+    @property
+    def _bias(self) -> Floats:
+        n, k = self._design.n_units, self._design.units_in_a_tree
+        return k * (1 - k / n) * self.trees.covariance / self.trees.count * self._scale
 
     def _powers(self, blocks: Iterator[Floats]) -> tuple[Floats, Floats]:
         """The sums over the rows of the totals' squares or products, and of their fourth powers."""
@@ -105,11 +129,7 @@ class InfluenceSums:
         return squares, fourth_powers
 
     def _trees_needed(self, from_data: Floats, zeta_k: Floats, bias: Floats) -> Floats:
-        """Where the variance is too noisy, about how many trees would steady it; else 0.
-
-        Each row's total is signal plus noise, and the noise makes up ``bias``. So the sum of
-        their squares has a Monte Carlo variance of (2 bias^2 + 4 bias signal) / n.
-        """
+        """Where the variance is too noisy, about how many trees would steady it; else 0."""
         design, m = self._design, self.trees.count
         n = design.n_units
         bias_bias, bias_signal, signal, single = bias * bias, bias * from_data, from_data, zeta_k
@@ -117,8 +137,8 @@ class InfluenceSums:
             # A test depends on the trace, whose noise has the same form with matrix products.
             bias_bias, bias_signal = np.array(bias_bias.sum()), np.array(bias_signal.sum())
             signal, single = np.trace(signal), np.trace(single)
-        error = np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n)
-        too_noisy = error > _TOLERATED_ERROR * (signal + single / m)
+        error = monte_carlo_error(bias_bias, bias_signal, n)
+        too_noisy = error > TOLERATED_ERROR * (signal + single / m)
         # A signal lost in the noise says little about its own size.
         usual = np.minimum(_USUAL_SHARE_OF_BOUND * design.k / design.n * single, signal + 2 * error)
         guess = np.where(signal > 3 * error, signal, usual)
@@ -126,7 +146,7 @@ class InfluenceSums:
         tolerable = guess * (np.sqrt(1 + n * _ADVISED_ERROR**2 / 2) - 1)
         factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
         needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
-        if math.sqrt(2 / (m - 1)) > _TOLERATED_ERROR:
+        if math.sqrt(2 / (m - 1)) > TOLERATED_ERROR:
             # Even the variance of single trees is unsteady.
             needed = np.maximum(needed, 1 + 2 / _ADVISED_ERROR**2)
         return np.broadcast_to(needed, self.trees.spread.shape)

@@ -4,6 +4,7 @@ from rinfer.common.arrays import Floats
 from rinfer.sampling import ENSEMBLE, Batch, Design, Plan
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
+from rinfer.variance.parts import VarianceParts
 
 
 class Internal(FixedPointMethod):
@@ -48,3 +49,6 @@ class _InternalSums:
 
     def moments(self) -> Moments:
         return self._groups.moments(self._design, self._groups.trees, self._groups.trees)
+
+    def parts(self) -> VarianceParts:
+        return self._groups.parts(self._design, self._groups.trees, self._groups.trees)

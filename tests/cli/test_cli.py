@@ -201,3 +201,24 @@ def test_stages_and_groups(rinfer, iris):
         expected = model.fit(X, y, plots).estimate(typical_points(X))
         assert found["results"][0]["upper"] == expected.conf_int()["upper"].item()
         assert (found["n_groups"], found["settings"]["n_stages"]) == (100, model.n_stages_)
+
+
+def test_curves_and_bands(rinfer, iris, tmp_path):
+    X, y = iris
+    X[["b", "c"]][:5].to_csv("rows.csv", index=False)
+    model = Ensemble(variance=Internal(40, 5), random_state=0).fit(X, y)
+    cases = {
+        "curve --vary A": model.partial_dependence("a"),
+        "curve --vary a,kind --values 2.5,3 --at rows.csv": model.partial_dependence(
+            ["a", "kind"], {"a": [2.5, 3]}, X[:5]
+        ),
+        "intervals --vary kind": model.estimate(typical_points(X, "kind"), joint=True),
+    }
+    for command, estimate in cases.items():
+        line = f"{command} iris.csv --target y {FEW} --simultaneous"
+        found = as_frame(rinfer(f"{line} --format csv --plot p.png").out)
+        np.testing.assert_array_equal(
+            found[["lower", "upper"]], estimate.conf_int(simultaneous=True)
+        )
+        assert "95% band" in rinfer(line).out
+        assert len(json.loads(rinfer(f"{line} --format json").out)["results"]) == len(found)

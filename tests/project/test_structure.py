@@ -86,7 +86,7 @@ def test_the_catalogue_agrees_with_the_classes(folder, count):
 
 SINGLE_TREES = """
 from rinfer.sampling import ENSEMBLE, UniformDraws
-from rinfer.variance import Moments, RunningMoments, VarianceMethod
+from rinfer.variance import Moments, RunningMoments, Sums, VarianceMethod
 
 class Bound(VarianceMethod):
     option = "bound"
@@ -99,7 +99,7 @@ class Bound(VarianceMethod):
     def numbers_per_point(self, design):
         return 4
 
-class BoundSums:
+class BoundSums(Sums):
     def __init__(self, design, trees):
         self.share, self.trees = design.k / design.n, trees
     def add(self, batch, values):
@@ -127,6 +127,7 @@ def test_a_new_variance_method_is_one_file(tmp_path, mars):
         model = Ensemble(variance=Bound()).fit(X, y)
         expected = 0.2 * model.tree_predictions(X).var(axis=0, ddof=1)
         assert model.estimate(X).std_error ** 2 == pytest.approx(expected)
+        assert model.estimate(X, joint=True).covariance.diagonal() == pytest.approx(expected)
         with pytest.raises(ValueError, match="R cannot replay Bound"):
             model.export_r("out", X)
         """,

@@ -6,6 +6,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from released_calls import table
+from sklearn.base import clone
 from support import ROOT
 
 from rinfer import replicate
@@ -55,3 +57,20 @@ def test_a_model_of_format_1_has_out_of_bag_results_by_position():
     found = model.out_of_bag()
     assert found.predictions.index.equals(pd.RangeIndex(len(found.predictions)))
     assert found.predictions.count() == found.info.n
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_models_of_format_2():
+    """Stages and groups: as stored, and fitted again from the same seed."""
+    stored = pickle.loads((STORED / "models-2.pickle").read_bytes())
+    X, y = table(gaps=False)
+    for model, groups, numbers in stored:
+        for each in (model, clone(model).fit(X, y, groups)):
+            found = [
+                *each.estimate(X[:3]).conf_int()["upper"],
+                *each.predict_interval(X[:3])["upper"],
+                *each.partial_dependence("site").std_error,
+                each.test_features("dose").statistic,
+            ]
+            np.testing.assert_allclose(found, numbers, rtol=1e-9)
+    assert [model.n_stages_ for model, _, _ in stored] == [3, 2]

@@ -161,3 +161,22 @@ def test_r_recomputes_the_residuals(tmp_path, column):
     frame.to_csv(tmp_path / "data.csv", index=False)
     done = replay(script)
     assert done.returncode == 1 and "DIFFERS from Python in the column residual_1" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("variance", "groups", "n_stages", "threshold", "rows"),
+    [
+        (Internal(8, 3), None, 1, None, None),
+        (External(20, 6, 2, 6), None, 1, None, slice(5)),
+        (Jackknife(30), None, 1, 1.5, None),
+        (Jackknife(30), GROUPS, 3, 2, None),
+        (Crossed(20, 2), GROUPS, 1, None, None),
+    ],
+)
+def test_curves_replay(tmp_path, variance, groups, n_stages, threshold, rows):
+    X, y = table(gaps=0)
+    model = Ensemble(RandomForest(), 20, variance, random_state=0, n_stages=n_stages)
+    model.fit(X, y if threshold is None else y > threshold, groups)
+    points = None if rows is None else X[rows]
+    assert_replays(model.export_r(tmp_path, points, vary=ODD[:2], values=([-1, 1], None)))
+    assert len(pd.read_csv(tmp_path / "python_result.csv")) == 8

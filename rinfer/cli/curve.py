@@ -1,0 +1,33 @@
+"""``rinfer curve``."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from rinfer.cli import intervals
+from rinfer.cli.analysis import Analysis
+from rinfer.common.settings import check_level
+from rinfer.reading.cells import Cells
+
+
+def run(options: argparse.Namespace) -> int:
+    check_level("--confidence-level", options.confidence_level)
+    if len(options.values) > len(options.vary):
+        raise ValueError("Give --values once for each column of --vary, in the same order.")
+    analysis = Analysis(options, options.vary)
+    features = [analysis.feature(name) for name in options.vary]
+    values = {
+        feature: _typed(texts, analysis.X[feature])
+        for feature, texts in zip(features, options.values, strict=False)
+    }
+    rows = analysis.given_points(without=features)
+    curve = analysis.model.partial_dependence(features, values, rows)
+    intervals.deliver(options, analysis, curve, "curve", {"values": options.values})
+    return 0
+
+
+def _typed(texts: list[str], column: pd.Series) -> Any:
+    """As a file of points would be read, with a decimal point."""
+    cells = pd.Series(texts, range(1, len(texts) + 1), dtype=object)
+    return Cells(column.name, cells, "--values entry").like(column, ".")

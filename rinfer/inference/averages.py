@@ -1,0 +1,83 @@
+"""The mean prediction, overall or in each subgroup."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Integers
+from rinfer.errors import listed, suggest, warn
+from rinfer.inference.joint import Cells, estimate_means, require_room
+from rinfer.inference.model import Model
+from rinfer.results.estimate import Estimate
+from rinfer.table import Points
+
+_FEWEST_UNITS = 5
+
+
+def average(model: Model, points: Points | None, by: Any, given: Any) -> Estimate:
+    """Over ``points``, or else the training rows. ``given`` is the points as they were passed."""
+    table = model.table
+    at = points or table.rows_as_points(np.arange(len(table.y)))
+    if by is None:
+        codes, index = np.zeros(len(at.values), dtype=int), pd.Index(["all"])
+    else:
+        codes, index = _subgroups(_keys(model, at, by, given))
+    request = f"The averages of {len(index):,} subgroups of {len(codes):,} rows"
+    require_room(model, len(index), len(codes), request, "Use fewer subgroups or points")
+
+    order = np.argsort(codes, kind="stable")
+    cells = Cells(at.values[order], np.bincount(codes), order if points is None else None)
+    if points is None:
+        _warn_of_small_subgroups(model, codes, index)
+    over = f"{len(codes):,} " + ("given points, taken as fixed" if points else "training rows")
+    frame = pd.DataFrame({"n_rows": cells.sizes}, index)
+    return estimate_means(model, cells, frame, kind="average", _facts={"Averages": f"over {over}"})
+
+
+def _keys(model: Model, at: Points, by: Any, given: Any) -> pd.DataFrame:
+    """The columns that ``by`` names, or the labels that it holds, for each point."""
+    columns = dict(at.frame.items())
+    if isinstance(given, pd.DataFrame | Mapping):
+        columns = {**dict(given.items()), **columns}
+    n_given = len(model.table.index) if at.are_training_rows else len(at.values)
+    names = by if isinstance(by, list) else [by]
+    is_labels = np.ndim(by) > 0 and not isinstance(by, tuple) and len(by) == n_given
+    if (
+        not is_labels
+        and all(isinstance(name, Hashable) for name in names)
+        and len(names) <= len(columns)
+    ):
+        if unknown := [name for name in names if name not in columns]:
+            raise ValueError(
+                f"There is no column {unknown[0]!r} to average by. {suggest(unknown[0], columns)} "
+                "For something that is not a feature, pass a label for each row."
+            )
+        if names:
+            return pd.DataFrame({name: pd.Series(columns[name]).array for name in names})
+    if not is_labels:
+        raise ValueError(
+            f"by must name columns, or have a label for each of the {n_given:,} rows; "
+            f"got {len(by):,}."
+        )
+    keys = pd.DataFrame(by if isinstance(by, pd.Series | pd.DataFrame) else {"by": by})
+    return keys.iloc[model.table.positions] if at.are_training_rows else keys
+
+
+def _subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
+    """In the order of their levels. A missing label makes a subgroup of its own."""
+    grouped = keys.reset_index(drop=True).groupby(list(keys), observed=True, dropna=False)
+    return grouped.ngroup().to_numpy(), grouped.size().index
+
+
+def _warn_of_small_subgroups(model: Model, codes: Integers, index: pd.Index) -> None:
+    groups = model.design.groups
+    units = np.arange(len(codes)) if groups is None else groups.codes
+    counts = pd.Series(units).groupby(codes).nunique().to_numpy()
+    if (counts < _FEWEST_UNITS).any():
+        warn(
+            f"The subgroup {listed(index[counts < _FEWEST_UNITS].tolist())} has under "
+            f"{_FEWEST_UNITS} {'rows' if groups is None else 'groups'}, too few to show how its "
+            "features vary, so its interval may be too narrow. Merge it with another."
+        )

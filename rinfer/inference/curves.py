@@ -1,0 +1,149 @@
+"""Partial dependence: the mean prediction over some rows, as one or two features are varied."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.errors import listed, warn
+from rinfer.inference.joint import Cells, estimate_means, require_room
+from rinfer.inference.model import Model
+from rinfer.results.estimate import Estimate
+from rinfer.sampling import rows_to_average
+from rinfer.table import Table
+from rinfer.table.frames import as_frame, has_names
+
+_DEFAULT_ROWS = 250
+# A number's default grid, by how many features are varied, and the share of rows left at each end.
+_GRID_SIZES, _TAIL = {1: 20, 2: 10}, 0.05
+_MOST_IN_A_RUG = 200
+
+
+class Grid(NamedTuple):
+    """The varied features' columns, each cell's values of them, and the points of every cell."""
+
+    columns: list[int]
+    frame: pd.DataFrame
+    cells: Cells
+
+
+def partial_dependence(model: Model, grid: Grid) -> Estimate:
+    size = f"{grid.cells.sizes[0]:,}"
+    over = (
+        f"{size} given rows, taken as fixed" if grid.cells.rows is None else f"{size} training rows"
+    )
+    rugs = {model.table.names[column]: _rug(model.table, column) for column in grid.columns}
+    details = {"kind": "curve", "_facts": {"Averages": f"over {over}"}, "_rugs": rugs}
+    return estimate_means(model, grid.cells, grid.frame, **details)
+
+
+def make_grid(model: Model, features: Any, values: Any, rows: Any) -> Grid:
+    table = model.table
+    columns = table.find_in_order(features)
+    if len(columns) > 2 or len(set(columns)) < len(columns):
+        raise ValueError(
+            "A curve varies one feature, or two different ones. For a curve of each of several, "
+            "use plot_partial_dependence."
+        )
+    axes = [
+        _default_axis(table, column, _GRID_SIZES[len(columns)])
+        if wanted is None
+        else _given_axis(table, column, wanted)
+        for column, wanted in zip(columns, _values_of_each(table, columns, values), strict=True)
+    ]
+    sample = rows_to_average(model.design, _DEFAULT_ROWS) if rows is None else None
+    base = table.x[sample] if rows is None else _given_rows(table, columns, rows)
+    n_cells = math.prod(map(len, axes))
+    request = f"A curve of {n_cells:,} values over {len(base):,} rows"
+    require_room(model, n_cells, n_cells * len(base), request, "Use fewer values or rows")
+
+    combinations = np.array(list(itertools.product(*axes)))
+    points = np.tile(base, (n_cells, 1))
+    points[:, columns] = np.repeat(combinations, len(base), axis=0)
+    model.learner.check_points(table, points)
+    table.check_levels_have_rows(points)
+    decoded = {
+        table.names[column]: table.features[column].decode(each)
+        for column, each in zip(columns, combinations.T, strict=True)
+    }
+    frame = pd.DataFrame(dict(enumerate(decoded.values())))
+    frame.columns = pd.Index(list(decoded), tupleize_cols=False)
+    frame = frame.set_index(list(decoded), drop=False)
+    sampled = None if sample is None else np.tile(sample, n_cells)
+    return Grid(columns, frame, Cells(points, np.full(n_cells, len(base)), sampled))
+
+
+def _values_of_each(table: Table, columns: list[int], values: Any) -> list[Any]:
+    names = [table.names[column] for column in columns]
+    if isinstance(values, Mapping):
+        if unknown := [name for name in values if name not in names]:
+            raise ValueError(
+                f"values names {listed(unknown)}, but the curve is of {listed(names)}."
+            )
+        return [values.get(name) for name in names]
+    if values is None or len(columns) == 1:
+        return [values] * len(columns)
+    pair = list(values) if np.iterable(values) else []
+    if len(pair) != 2 or any(each is not None and np.isscalar(each) for each in pair):
+        raise ValueError(
+            f"For two features, values is a pair of lists or a dict, like {{{names[0]!r}: [...]}}."
+        )
+    return pair
+
+
+def _present(table: Table, column: int) -> Floats:
+    values = table.x[:, column]
+    if np.isnan(values).all():
+        raise ValueError(
+            f"Column {table.names[column]!r} is missing in every row, so has no curve."
+        )
+    return values[~np.isnan(values)]
+
+
+def _default_axis(table: Table, column: int, size: int) -> Floats:
+    present = _present(table, column)
+    distinct = np.unique(present)
+    if table.features[column].kind != "number" or len(distinct) <= size:
+        return distinct
+    low, high = np.quantile(present, [_TAIL, 1 - _TAIL])
+    return (
+        np.linspace(low, high, size) if low < high else np.linspace(distinct[0], distinct[-1], size)
+    )
+
+
+def _given_axis(table: Table, column: int, wanted: Any) -> Floats:
+    feature, present = table.features[column], _present(table, column)
+    listing = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    axis = feature.encode(pd.Series(listing, dtype=object), "values")
+    if not len(axis) or np.isnan(axis).any():
+        raise ValueError(f"values must give {feature.name!r} at least one value, and none missing.")
+    if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
+        low, high = feature.decode(np.array([present.min(), present.max()]))
+        if feature.kind != "factor":
+            warn(
+                f"{n_outside:,} of the values of {feature.name!r} lie outside the data, which run "
+                f"from {low} to {high}. Trees are flat there, and the intervals do not show that "
+                "nothing is known."
+            )
+    return axis
+
+
+def _given_rows(table: Table, columns: list[int], rows: Any) -> Floats:
+    """The varied features are replaced, so need not be there."""
+    frame = as_frame(rows, "rows")
+    if table.named and has_names(rows, frame):
+        frame = frame.copy()
+        for column in columns:
+            frame[table.names[column]] = np.nan
+        return table.points(frame).values
+    return table.points(rows).values
+
+
+def _rug(table: Table, column: int) -> Floats:
+    """The feature's values, thinned evenly by rank."""
+    ordered = np.sort(_present(table, column))
+    return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_IN_A_RUG)).astype(int)]

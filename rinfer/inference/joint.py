@@ -1,0 +1,124 @@
+"""Estimates with their covariance: of predictions, or of their means over sets of points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common import memory
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import warn
+from rinfer.forest import AS_GIVEN, Question, Variant
+from rinfer.inference.model import Model
+from rinfer.inference.moments import numbers_for_joint
+from rinfer.inference.report import describe_run
+from rinfer.learners import Trees
+from rinfer.results.estimate import Estimate
+from rinfer.results.joint import Joint
+from rinfer.sampling import ENSEMBLE, Batch
+from rinfer.table import Points
+from rinfer.trees import PointMatrix
+from rinfer.variance import Tally
+
+# The points, their sorted values and their ranks.
+_POINT_COPIES = 4
+
+
+class Cells(NamedTuple):
+    """Points in consecutive sets, each of which is averaged."""
+
+    points: Floats
+    sizes: Integers
+    #: The training row behind each point, if the points are a sample of those; else they are fixed.
+    rows: Integers | None = None
+
+    def means(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1) / self.sizes
+
+
+@dataclass(frozen=True, eq=False)
+class _CellMeans(Question[tuple[Floats, Floats]]):
+    """Each tree's mean in each cell, and the trees' total at each point."""
+
+    cells: Cells
+    #: Sums are taken about this, so that a large common offset costs no precision.
+    origin: float
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Floats]:
+        means, totals = np.empty((len(batch), len(self.cells.sizes))), np.zeros(len(self.points))
+        for which in self.few_at_a_time(batch):
+            predictions = trees[AS_GIVEN].predict(self.points, which)
+            predictions -= self.origin
+            means[which] = self.cells.means(predictions)
+            totals += predictions.sum(axis=0)
+        return means, totals
+
+
+def estimate_jointly(model: Model, points: Points) -> Estimate:
+    count = len(points.values)
+    request = f"A joint estimate at {count:,} points"
+    require_room(model, count, count, request, "Use fewer points, leave joint out")
+    return estimate_means(model, Cells(points.values, np.ones(count, dtype=int)), points.frame)
+
+
+def require_room(model: Model, n_cells: int, n_points: int, request: str, way_out: str) -> None:
+    for_points = _POINT_COPIES * n_points * (len(model.table.features) + 1)
+    # The units' influences, with and without their part as a sample.
+    for_influence = 3 * n_cells * model.design.n_units
+    numbers = numbers_for_joint(model, n_cells) + for_points + for_influence
+    memory.require_room(numbers, request, way_out)
+
+
+def estimate_means(model: Model, cells: Cells, frame: pd.DataFrame, **details: Any) -> Estimate:
+    """The mean prediction in each cell. ``frame`` and ``details`` describe them to the reader."""
+    forest, origin = model.forest, float(np.median(model.table.y))
+    totals = np.zeros(len(cells.points))
+    with model.run(forest.n_trees) as run:
+        sums = model.method.sums(model.design, Tally(len(cells.sizes), joint=True))
+        question = _CellMeans(PointMatrix(cells.points), cells, origin)
+        for batch, (means, at_points) in run.ask(forest, question):
+            sums.add(batch, means)
+            if batch.part == ENSEMBLE:
+                totals += at_points
+    predictions = model.as_prediction(origin + totals / forest.plan[ENSEMBLE].n_trees)
+    mean = model.as_prediction(cells.means(predictions))
+
+    parts, groups = sums.parts(), model.design.groups
+    agree = sums.moments().spread <= model.rounding
+    if cells.rows is not None:
+        deviations = predictions - np.repeat(mean, cells.sizes)
+        deviations[np.abs(deviations) <= model.rounding] = 0
+        # That part has no fixed residuals in it, so is not to be narrowed for stages.
+        as_sample = _influence_as_sample(model, cells, deviations) / np.sqrt(model.variance_factor)
+        parts, agree = parts.with_influence(as_sample), agree & ~as_sample.any(axis=0)
+    if groups is None and not model.table.response.labels:
+        # The variance rests on many rows, so calls for no t quantile.
+        parts = replace(parts, influence=None)
+
+    info = describe_run(model, run.versions)
+    joint = Joint(parts, agree | (parts.variance == 0), model.variance_factor, info.n_groups)
+    for caution in (cautions := joint.cautions()):
+        warn(caution)
+    return Estimate(
+        mean=mean,
+        scale=model.interval_scale,
+        points=frame,
+        info=info,
+        warnings=tuple(cautions),
+        _joint=joint,
+        **joint.columns(),
+        **details,
+    )
+
+
+def _influence_as_sample(model: Model, cells: Cells, deviations: Floats) -> Floats:
+    """What each row or group does to each mean by being among the points that are averaged."""
+    assert cells.rows is not None
+    groups = model.design.groups
+    units = cells.rows if groups is None else groups.codes[cells.rows]
+    cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
+    influence = np.zeros((model.design.n_units, len(cells.sizes)))
+    np.add.at(influence, (units, cell), deviations / cells.sizes[cell])
+    return influence

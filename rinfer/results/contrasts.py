@@ -1,0 +1,121 @@
+"""From the ways that a user can ask for contrasts, to a matrix of weights with labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common import memory
+from rinfer.common.arrays import Floats
+from rinfer.errors import listed, suggest
+
+_SCHEMES = ("reference", "sequential", "pairwise")
+_MOST_TERMS = 4
+_MATRIX_COPIES = 12
+
+
+def weights_of(request: Any, index: pd.Index) -> tuple[Floats, pd.Index]:
+    """A row of weights for each contrast, a column for each of ``index``, and the rows' labels."""
+    names = None
+    if isinstance(request, str):
+        weights = _of_scheme(request, len(index))
+    else:
+        if isinstance(request, Mapping):
+            request = pd.Series(request)
+        if isinstance(request, pd.Series):
+            request = _by_label(request.to_frame().T, index)
+        elif isinstance(request, pd.DataFrame):
+            names = None if isinstance(request.index, pd.RangeIndex) else request.index
+            request = _by_label(request, index)
+        weights = _as_matrix(request, len(index))
+    if names is None:
+        labels = _labels(index)
+        names = pd.Index([_spelled(row, labels, place) for place, row in enumerate(weights)])
+    return weights, names.rename("contrast") if names.nlevels == 1 and not names.name else names
+
+
+def _of_scheme(scheme: str, count: int) -> Floats:
+    if scheme not in _SCHEMES:
+        raise ValueError(f"There are no {scheme!r} contrasts. {suggest(scheme, _SCHEMES)}")
+    if count < 2:
+        raise ValueError(f"{scheme!r} contrasts need two values or more, and this estimate has 1.")
+    _require_room(count * (count - 1) // 2 if scheme == "pairwise" else count - 1)
+    later = np.arange(1, count)
+    earlier = later - 1 if scheme == "sequential" else np.zeros_like(later)
+    if scheme == "pairwise":
+        earlier, later = np.triu_indices(count, 1)
+    return np.eye(count)[later] - np.eye(count)[earlier]
+
+
+def _by_label(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Values that the frame does not name get a weight of 0."""
+    if index.has_duplicates or frame.columns.has_duplicates:
+        raise ValueError("Labels repeat, so weights cannot go by them; pass a list or an array.")
+    if unknown := [label for label in frame.columns if label not in set(index)]:
+        raise ValueError(
+            f"The weights name {listed(unknown)}, but this estimate has {listed(index.tolist())}. "
+            "To go by position, pass a list or an array."
+        )
+    weights = np.zeros((len(frame), len(index)), dtype=object)
+    weights[:, [index.get_loc(label) for label in frame.columns]] = frame.to_numpy()
+    return pd.DataFrame(weights)
+
+
+def _as_matrix(request: Any, count: int) -> Floats:
+    try:
+        weights = np.atleast_2d(np.asarray(request, dtype=float))
+    except (TypeError, ValueError):
+        weights = np.full((1, count), np.nan)
+    if not np.isfinite(weights).all():
+        raise ValueError(
+            f"Weights must be finite numbers in rows of equal length, or one of {listed(_SCHEMES)}."
+        )
+    if weights.ndim != 2 or weights.shape[1] != count or not len(weights):
+        raise ValueError(
+            f"A contrast needs a weight for each of the {count:,} values, and several need a row "
+            f"each; got shape {np.shape(request)}."
+        )
+    if not weights.any(axis=1).all():
+        raise ValueError("A contrast has only zeros for weights; give it some others.")
+    _require_room(len(weights))
+    return weights
+
+
+def _require_room(n_contrasts: int) -> None:
+    request = f"The covariance of {n_contrasts:,} contrasts"
+    memory.require_room(_MATRIX_COPIES * n_contrasts**2, request, "Ask for fewer")
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    return f"{label:.6g}" if isinstance(label, float) else str(label)
+
+
+def _labels(index: pd.Index) -> list[str]:
+    """Such as "north" or "(Temp=60)", which no sign can be mistaken for a part of."""
+
+    def text(label: Any) -> str:
+        if isinstance(label, str):
+            return f"({label})" if " - " in label or " + " in label else label
+        parts = zip(index.names, label if index.nlevels > 1 else [label], strict=True)
+        named = (
+            f"{name}={label_text(v)}" if name else f"point {label_text(v)}" for name, v in parts
+        )
+        return f"({', '.join(named)})"
+
+    return [text(label) for label in index.tolist()]
+
+
+def _spelled(weights: Floats, labels: list[str], place: int) -> str:
+    used = sorted(np.flatnonzero(weights), key=lambda j: weights[j] < 0)
+    if len(used) > _MOST_TERMS:
+        return f"contrast {place + 1}"
+    terms = [
+        f"{'-' if weights[j] < 0 else '+'} "
+        + ("" if abs(weights[j]) == 1 else f"{abs(weights[j]):.3g} ")
+        + labels[j]
+        for j in used
+    ]
+    return " ".join(terms).removeprefix("+ ")

@@ -1,0 +1,19 @@
+"""Plots of results. Imported on first use, since matplotlib is slow to load."""
+
+from rinfer.results.plots.choice import plot_varied
+from rinfer.results.plots.fit import plot_calibration, plot_fit
+from rinfer.results.plots.joint import Wording, plot_panel, plot_rows
+from rinfer.results.plots.points import plot_intervals
+from rinfer.results.plots.tests import plot_differences, plot_pvalues
+
+__all__ = [
+    "Wording",
+    "plot_calibration",
+    "plot_differences",
+    "plot_fit",
+    "plot_intervals",
+    "plot_panel",
+    "plot_pvalues",
+    "plot_rows",
+    "plot_varied",
+]

@@ -1,0 +1,47 @@
+"""Out-of-bag predictions against the response."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rinfer.common.arrays import Floats
+from rinfer.results.plots.style import BLUE, GREY, LITERAL, new_axes
+
+
+def plot_fit(observed: Floats, predicted: Floats, target: str, title: str, ax: Axes | None) -> Axes:
+    ax = ax or new_axes(5.2, 5.0)
+    is_crowded = len(observed) > 2000
+    opacity = float(np.clip(300 / len(observed), 0.05, 0.6))
+    ax.scatter(
+        predicted,
+        observed,
+        6 if is_crowded else 16,
+        BLUE,
+        alpha=opacity,
+        linewidths=0,
+        rasterized=is_crowded,
+    )
+    limits = (*ax.get_xlim(), *ax.get_ylim())
+    _finish_with_diagonal(ax, min(limits), max(limits), "observed = predicted", title)
+    ax.set_xlabel(f"out-of-bag prediction of {target}", **LITERAL)
+    ax.set_ylabel(f"observed {target}", **LITERAL)
+    return ax
+
+
+def plot_calibration(bins: pd.DataFrame, target: str, title: str, ax: Axes | None) -> Axes:
+    ax = ax or new_axes(5.2, 5.0)
+    label = "95% interval of the share"
+    ax.vlines(bins["predicted"], bins["lower"], bins["upper"], color=BLUE, alpha=0.5, label=label)
+    ax.plot(bins["predicted"], bins["observed"], "o", color=BLUE, label="rows predicted alike")
+    highest = min(1.05 * max(bins["upper"].max(), bins["predicted"].max()), 1)
+    _finish_with_diagonal(ax, -0.03 * highest, 1.03 * highest, "perfect calibration", title)
+    ax.set_xlabel(f"out-of-bag prediction of {target}", **LITERAL)
+    ax.set_ylabel("observed share")
+    return ax
+
+
+def _finish_with_diagonal(ax: Axes, low: float, high: float, label: str, title: str) -> None:
+    ax.plot([low, high], [low, high], color=GREY, linewidth=1, zorder=0, label=label)
+    ax.set(xlim=(low, high), ylim=(low, high))
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    ax.legend(frameon=False, loc="lower right", fontsize="small")

@@ -1,0 +1,72 @@
+"""Intervals at separate points."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rinfer.errors import suggest
+from rinfer.results.plots.style import (
+    BLUE,
+    LITERAL,
+    MOST_LABELS,
+    RED,
+    is_number,
+    label_places,
+    new_axes,
+)
+from rinfer.results.report import RunInfo
+
+
+def plot_intervals(
+    frame: pd.DataFrame,
+    points: pd.DataFrame,
+    x: Hashable | None,
+    label: str,
+    quantity: str,
+    info: RunInfo,
+    ax: Axes | None,
+) -> Axes:
+    """Draw the columns mean, lower and upper, and mark any that have trees_agree."""
+    mean, lower, upper = frame[["mean", "lower", "upper"]].to_numpy().T
+    along, is_slice = _horizontal(points, x)
+    ax = ax or new_axes(6.8, 4.2)
+    if is_number(along):
+        places = along.to_numpy(dtype=float)
+    else:
+        places, is_slice = np.arange(len(along), dtype=float), False
+        label_places(ax, places, [str(label) for label in along])
+
+    order = np.argsort(places, kind="stable")
+    if is_slice and len(places) > 2:
+        band = (places[order], lower[order], upper[order])
+        ax.fill_between(*band, color=BLUE, alpha=0.2, linewidth=0, label=label)
+        style = ".-"
+    else:
+        ax.vlines(places, lower, upper, color=BLUE, alpha=0.5, linewidth=2, label=label)
+        style = "o" if len(places) <= MOST_LABELS else "."
+    ax.plot(places[order], mean[order], style, color=BLUE, label="prediction")
+    if (agree := np.asarray(frame.get("trees_agree", False))).any():
+        flagged = "all trees agree: no interval"
+        ax.plot(places[agree], mean[agree], "x", color=RED, markersize=9, label=flagged)
+
+    ax.set_xlabel("point" if along.name is None else str(along.name), **LITERAL)
+    ax.set_ylabel(quantity, **LITERAL)
+    ax.set_title(f"n = {info.n:,}, k = {info.k:,}, m = {info.m:,}", fontsize="medium")
+    # Room above the highest interval, so that the legend covers none.
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.1 * (top - bottom))
+    ax.legend(frameon=False, loc="upper center", ncols=3, fontsize="small")
+    return ax
+
+
+def _horizontal(points: pd.DataFrame, x: Hashable | None) -> tuple[pd.Series, bool]:
+    """What goes along the axis, and whether the points differ in that alone."""
+    varying = [name for name, column in points.items() if column.nunique(dropna=False) > 1]
+    if x is not None and x not in points.columns:
+        raise ValueError(f"There is no feature {x!r} to plot along. {suggest(x, points.columns)}")
+    if x is None and len(varying) != 1:
+        return pd.Series(points.index.astype(object).map(str), name=points.index.name), False
+    name = varying[0] if x is None else x
+    return points[name], varying == [name]

@@ -1,0 +1,47 @@
+"""What all plots share."""
+
+import textwrap
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from pandas.api import types
+
+from rinfer.common.arrays import Floats
+
+BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
+
+# Dollar signs in the user's names are text, never mathematics.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+MOST_LABELS = 24
+
+
+def new_axes(width: float, height: float) -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def label_places(ax: Axes, places: Floats, labels: Sequence[str], room: int = 60) -> None:
+    """``room`` is about how many characters fit along the axis."""
+    step = -(-len(labels) // min(MOST_LABELS, room // 2))
+    shown = labels[::step]
+    is_crowded = len(shown) * (max(map(len, shown)) + 1) > room
+    ax.set_xticks(places[::step], shown, **(_SLANTED if is_crowded else {}), **LITERAL)
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+
+
+def is_number(column: pd.Series) -> bool:
+    is_numeric = types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
+    return bool(is_numeric and column.notna().all())
+
+
+def shortened(text: str, most: int) -> str:
+    """Without its middle, since long labels often share a start or an end."""
+    return text if len(text) <= most else f"{text[: most // 2]}\u2026{text[-(most // 2 - 1) :]}"
+
+
+def wrapped(name: Hashable, width: int) -> str:
+    return textwrap.fill(str(name), width, max_lines=3, placeholder="\u2026")

@@ -1,0 +1,48 @@
+"""Feature tests."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rinfer.results.plots.style import (
+    BLUE,
+    GREY,
+    LITERAL,
+    RED,
+    label_places,
+    new_axes,
+)
+
+_SMALLEST_PVALUE = 1e-20
+
+
+def plot_pvalues(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) -> Axes:
+    ax = ax or new_axes(6.8, 1.7 + 0.3 * len(pvalues))
+    pvalues = pvalues.sort_values(kind="stable")
+    shown = np.maximum(pvalues.to_numpy(dtype=float), _SMALLEST_PVALUE)
+    places = np.arange(len(shown))
+    ax.hlines(places, 1, shown, color=GREY, linewidth=1)
+    ax.scatter(shown, places, color=[BLUE if p < alpha else GREY for p in shown], zorder=3)
+    ax.axvline(alpha, color=RED, linestyle="--", linewidth=1, label=f"level {alpha:g}")
+    ax.set_xscale("log")
+    ax.set_xlim(1.5, min(shown.min(), alpha) / 4)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.set_yticks(places, [str(label) for label in pvalues.index], **LITERAL)
+    name = "Holm-adjusted p-value" if pvalues.name == "pvalue_holm" else "p-value"
+    floor = f" (drawn no smaller than {_SMALLEST_PVALUE:g})" if pvalues.min() < shown.min() else ""
+    ax.set_xlabel(name + floor)
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def plot_differences(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+    ax = ax or new_axes(6.8, 4.2)
+    places = np.arange(len(frame), dtype=float)
+    ax.axhline(0, color=GREY, linewidth=1)
+    ax.errorbar(places, frame["difference"], 2 * frame["std_error"], fmt="o", color=BLUE)
+    label_places(ax, places, [str(label) for label in frame.index])
+    ax.set_xlabel("point" if frame.index.name is None else str(frame.index.name), **LITERAL)
+    ax.set_ylabel("difference in prediction, \u00b1 2 standard errors")
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    return ax

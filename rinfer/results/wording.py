@@ -1,0 +1,31 @@
+"""What an estimate is called, and what its summary says that it is about."""
+
+from rinfer.results.report import RunInfo
+
+_ABOUT_THE_EXPECTATION = (
+    "Each interval is for the ensemble's expected prediction over training sets of this size, not "
+    "for the true function or for a new observation."
+)
+_ABOUT_THE_TRUTH = (
+    "Each interval aims at the true function, not a new observation. No theorem promises that: its "
+    "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
+    "wide, which absorbs most of the bias that is left. It falls short at the edges of the data "
+    "and beside a sharp step or peak."
+)
+_FLATTENED = (
+    "With one stage, trees flatten a curve: a difference often comes to little over half of the "
+    "true one, which its interval then misses. Ensemble.debiased aims at the true one."
+)
+_PREFIXES = {"prediction": "", "average": "mean ", "curve": "mean ", "contrast": "contrast in "}
+
+
+def quantity(kind: str, info: RunInfo) -> str:
+    what = "debiased prediction" if info.n_stages > 1 else "expected prediction"
+    return f"{_PREFIXES[kind]}{what} of {info.target}"
+
+
+def meaning(kind: str, info: RunInfo, n_values: int) -> list[str]:
+    if info.n_stages > 1:
+        return [_ABOUT_THE_TRUTH]
+    compares = kind == "contrast" or (kind != "prediction" and n_values > 1)
+    return [_ABOUT_THE_EXPECTATION, *([_FLATTENED] if compares else [])]

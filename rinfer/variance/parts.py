@@ -1,0 +1,98 @@
+"""The covariance of N values in parts, from which that of any linear map of them follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.variance.running import positive_part
+
+#: Monte Carlo error of a variance, as a share of it. At this a 95% interval covers about 0.935.
+TOLERATED_ERROR = 0.3
+
+
+def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> Floats:
+    """That of a sum of the units' squared influences, each a signal plus noise.
+
+    The noise makes up the bias, so the variance is (2 bias^2 + 4 bias signal) / n.
+    """
+    return np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n_units)
+
+
+@dataclass(frozen=True)
+class VarianceParts:
+    """N x N matrices. The first two have had noise subtracted, and so can be indefinite.
+
+    Their positive parts are taken last, since doing so first would inflate every contrast.
+    """
+
+    from_data: Floats
+    from_seeds: Floats
+    #: From the finite number of trees.
+    from_trees: Floats
+    zeta_1: Floats
+    zeta_k: Floats
+    #: Monte Carlo noise that was left in ``from_data``, by a method that leaves it.
+    noise_left: Floats | None = None
+    #: Monte Carlo noise that was subtracted from it, by a method that does that.
+    noise_removed: Floats | None = None
+    n_units: int = 1
+    n_seeds: int = 2
+    #: For each row or group, its part in each value, if the method knows it.
+    influence: Floats | None = None
+
+    def mapped(self, weights: Floats) -> "VarianceParts":
+        """Those of ``weights @ values``."""
+        names = ("from_data", "from_seeds", "from_trees", "zeta_1", "zeta_k")
+        matrices = {name: getattr(self, name) for name in (*names, "noise_left", "noise_removed")}
+        changes = {name: weights @ v @ weights.T for name, v in matrices.items() if v is not None}
+        if self.influence is not None:
+            changes["influence"] = self.influence @ weights.T
+        return replace(self, **changes)
+
+    def with_influence(self, added: Floats) -> "VarianceParts":
+        """With a further part for each unit, taken as independent if its own is not known."""
+        from_data = self.from_data + added.T @ added
+        if self.influence is None:
+            return replace(self, from_data=from_data)
+        shared = self.influence.T @ added
+        return replace(
+            self, from_data=from_data + shared + shared.T, influence=self.influence + added
+        )
+
+    @property
+    def variance(self) -> Floats:
+        terms = (self.from_data, self.from_seeds, self.from_trees)
+        return np.sum([positive_part(np.diag(term)) for term in terms], axis=0)
+
+    @property
+    def correlation(self) -> Floats:
+        covariance = positive_part(self.from_data) + positive_part(self.from_seeds)
+        covariance += self.from_trees
+        scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+        scale[scale == 0] = np.inf
+        return np.clip(covariance / np.outer(scale, scale), -1, 1)
+
+    @property
+    def doubt(self) -> Floats:
+        """The variance of each variance, from few seeds and from the influences that were kept."""
+        doubt = 2 * positive_part(np.diag(self.from_seeds)) ** 2 / (self.n_seeds - 1)
+        if self.influence is None:
+            return doubt
+        # At worst the whole variance comes from one unit.
+        return doubt + np.minimum((self.influence**4).sum(axis=0), self.variance**2)
+
+    @property
+    def is_too_noisy(self) -> Booleans:
+        if self.noise_removed is None:
+            return np.zeros(len(self.from_data), dtype=bool)
+        bias, signal = np.diag(self.noise_removed), positive_part(np.diag(self.from_data))
+        error = monte_carlo_error(bias * bias, bias * signal, self.n_units)
+        return error > TOLERATED_ERROR * self.variance
+
+
+def degrees_of_freedom(variance: Floats, doubt: Floats, n_groups: int | None) -> Floats:
+    """Satterthwaite's, for a variance estimate whose own variance is ``doubt``."""
+    is_doubtful = (variance > 0) & (doubt > 1e-9 * variance**2)
+    df = np.divide(2 * variance**2, doubt, out=np.full_like(variance, np.inf), where=is_doubtful)
+    return df if n_groups is None else np.clip(df, 2, n_groups - 1)
