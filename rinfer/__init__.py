@@ -60,7 +60,7 @@ _HOMES = ("table", "learners", "variance", "results", "inference", "ensemble", "
 
 
 def __getattr__(name: str) -> Any:
-    if name.isidentifier() and importlib.util.find_spec(f"rinfer.{name}"):
+    if name.isalpha() and importlib.util.find_spec(f"rinfer.{name}"):
         return importlib.import_module(f"rinfer.{name}")
     for home in _HOMES if name in __all__ else ():
         if hasattr(module := importlib.import_module(f"rinfer.{home}"), name):

@@ -43,12 +43,12 @@ def deliver(
     level, at_once = options.confidence_level, options.simultaneous
     summary: Callable[[], str]
     plot: Callable[[], Any]
-    if isinstance(result, Estimate):
+    if isinstance(result, PredictionIntervals):
+        numbers, summary, plot = result, result.summary, result.plot
+    else:
         numbers = result.to_frame(level, simultaneous=at_once)
         summary = partial(result.summary, level, simultaneous=at_once)
         plot = partial(result.plot, confidence_level=level)
-    else:
-        numbers, summary, plot = result, result.summary, result.plot
 
     def frame() -> pd.DataFrame:
         features = result.points.rename(columns={name: f"{name} (feature)" for name in numbers})

@@ -12,6 +12,7 @@ from rinfer.inference.joint import Cells, estimate_means, require_room
 from rinfer.inference.model import Model
 from rinfer.results.estimate import Estimate
 from rinfer.table import Points
+from rinfer.table.frames import warn_if_reordered
 
 _FEWEST_UNITS = 5
 
@@ -41,28 +42,25 @@ def _keys(model: Model, at: Points, by: Any, given: Any) -> pd.DataFrame:
     columns = dict(at.frame.items())
     if isinstance(given, pd.DataFrame | Mapping):
         columns = {**dict(given.items()), **columns}
-    n_given = len(model.table.index) if at.are_training_rows else len(at.values)
-    names = by if isinstance(by, list) else [by]
-    is_labels = np.ndim(by) > 0 and not isinstance(by, tuple) and len(by) == n_given
-    if (
-        not is_labels
-        and all(isinstance(name, Hashable) for name in names)
-        and len(names) <= len(columns)
-    ):
-        if unknown := [name for name in names if name not in columns]:
-            raise ValueError(
-                f"There is no column {unknown[0]!r} to average by. {suggest(unknown[0], columns)} "
-                "For something that is not a feature, pass a label for each row."
-            )
-        if names:
-            return pd.DataFrame({name: pd.Series(columns[name]).array for name in names})
-    if not is_labels:
+    index = model.table.index if at.are_training_rows else at.frame.index
+    is_one_name = isinstance(by, tuple) or np.ndim(by) == 0
+    names = [by] if is_one_name else by if isinstance(by, list) else []
+    unknown = [name for name in names if not isinstance(name, Hashable) or name not in columns]
+    if names and not unknown:
+        return pd.DataFrame({name: pd.Series(columns[name]).array for name in names})
+    if not is_one_name and len(by) == len(index):
+        warn_if_reordered(index, by, "by")
+        keys = pd.DataFrame(by if isinstance(by, pd.Series | pd.DataFrame) else {"by": by})
+        return keys.iloc[model.table.positions] if at.are_training_rows else keys
+    if unknown and len(names) <= len(columns):
         raise ValueError(
-            f"by must name columns, or have a label for each of the {n_given:,} rows; "
-            f"got {len(by):,}."
+            f"There is no column {unknown[0]!r} to average by. {suggest(unknown[0], columns)} "
+            "For something that is not a feature, pass a label for each row."
         )
-    keys = pd.DataFrame(by if isinstance(by, pd.Series | pd.DataFrame) else {"by": by})
-    return keys.iloc[model.table.positions] if at.are_training_rows else keys
+    raise ValueError(
+        f"by must name columns, or have a label for each of the {len(index):,} rows; "
+        f"got {len(by):,}."
+    )
 
 
 def _subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rinfer.errors import listed
+from rinfer.errors import listed, warn
 
 
 def has_names(data: Any, frame: pd.DataFrame) -> bool:
@@ -38,6 +38,16 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
             f"{argument} has more than one column named {listed(repeated)}; rename or drop them."
         )
     return frame
+
+
+def warn_if_reordered(index: pd.Index, other: Any, name: str) -> None:
+    """``other`` is about to be paired by position with the rows of X, which have ``index``."""
+    is_pandas = isinstance(other, pd.DataFrame | pd.Series)
+    if is_pandas and not index.equals(other.index) and set(index) == set(other.index):
+        warn(
+            f"X and {name} have the same index in a different order, and rows are paired by "
+            f"position. To pair them by label, pass {name}.loc[X.index]."
+        )
 
 
 def _convert(data: Any, argument: str) -> pd.DataFrame:

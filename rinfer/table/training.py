@@ -10,7 +10,7 @@ import pandas as pd
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed, suggest, warn
 from rinfer.table.columns import Feature, unseen_levels
-from rinfer.table.frames import as_frame, has_names
+from rinfer.table.frames import as_frame, has_names, warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.response import Response, as_response_column
 
@@ -51,8 +51,9 @@ class Table:
                 "give one value of y for each row."
             )
         labels = None if groups is None else as_group_column(groups, len(frame))
-        _warn_if_reordered(X, y, "y")
-        _warn_if_reordered(X, groups, "groups")
+        if isinstance(X, pd.DataFrame | pd.Series):
+            warn_if_reordered(frame.index, y, "y")
+            warn_if_reordered(frame.index, groups, "groups")
         response = Response.learn(column)
         values = response.encode(column)
         positions = np.flatnonzero(~np.isnan(values))
@@ -159,13 +160,3 @@ def _encode(features: tuple[Feature, ...], frame: pd.DataFrame, argument: str) -
     for position, feature in enumerate(features):
         values[:, position] = feature.encode(frame.iloc[:, position], argument)
     return values
-
-
-def _warn_if_reordered(X: Any, other: Any, name: str) -> None:
-    if not all(isinstance(each, pd.DataFrame | pd.Series) for each in (X, other)):
-        return
-    if not X.index.equals(other.index) and set(X.index) == set(other.index):
-        warn(
-            f"X and {name} have the same index in a different order, and rows are paired by "
-            f"position. To pair them by label, pass {name}.loc[X.index]."
-        )

@@ -159,6 +159,10 @@ def test_averages_by_subgroup(mixed):
     np.testing.assert_allclose(both.mean, predicted.groupby([X["x4"], X["x3"]]).mean())
     expected = predicted.groupby(labels, dropna=False).mean()
     np.testing.assert_allclose(model.average(by=labels.tolist()).mean, expected)
+    # Two names, and not a label for each of two points.
+    assert model.average(X[:2], by=["x4", "x3"]).points.index.names == ["x4", "x3"]
+    with pytest.warns(RinferWarning, match="same index in a different order"):
+        model.average(by=X["x4"][::-1])
     with pytest.warns(RinferWarning, match="subgroup True has under 5 rows"):
         model.average(by=np.arange(200) < 2)
 
