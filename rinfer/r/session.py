@@ -114,10 +114,11 @@ class _Session:
         rpy2 = self._rpy2
         if value.typeof == rpy2.RTYPES.NILSXP:
             return None
-        if value.typeof == rpy2.RTYPES.REALSXP:
-            return np.array(value.memoryview()) if len(value) else np.empty(0)
-        if value.typeof == rpy2.RTYPES.INTSXP:
-            return np.array(value.memoryview()) if len(value) else np.empty(0, np.intc)
+        if value.typeof in (rpy2.RTYPES.REALSXP, rpy2.RTYPES.INTSXP):
+            kind = np.float64 if value.typeof == rpy2.RTYPES.REALSXP else np.intc
+            # Not through memoryview(): in rpy2 3.5 each call loses a reference to None, and
+            # Python before 3.12 aborts when none is left.
+            return np.array(value, dtype=kind) if len(value) else np.empty(0, kind)
         if value.typeof == rpy2.RTYPES.STRSXP:
             return list(value)
         items = [self._from_r(item) for item in value]

@@ -52,6 +52,23 @@ def test_starting_r_leaves_the_library_path_of_child_processes_alone():
     """)
 
 
+def test_reading_vectors_from_r_loses_no_reference_to_none():
+    """Each loss would bring a long-lived process nearer to an abort."""
+    run_python("""
+        import gc, sys
+        import numpy as np
+        from rinfer.r import session
+        def read():
+            found = session.call("list", whole=np.arange(3), real=np.array([0.5, 2]))
+            assert found["whole"].tolist() == [0, 1, 2] and found["real"].tolist() == [0.5, 2]
+        read(), gc.collect()
+        before = sys.getrefcount(None)
+        for _ in range(300):
+            read()
+        assert sys.getrefcount(None) > before - 100
+    """)
+
+
 def test_the_users_r_state_is_kept_and_has_no_effect(expected):
     done = run_python(f"""{PREDICT}
         from rpy2.robjects import r
