@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> int:
     }
     rows = analysis.given_points(without=features)
     curve = analysis.model.partial_dependence(features, values, rows)
-    intervals.deliver(options, analysis, curve, "curve", {"values": options.values})
+    intervals.deliver_estimate(options, analysis, curve, "curve", {"values": options.values})
     return 0
 
 

@@ -2,8 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +11,12 @@ from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
 from rinfer.results import Estimate, PredictionIntervals
 from rinfer.table import typical_points
+
+
+class _Forms(NamedTuple):
+    numbers: pd.DataFrame
+    summary: Callable[[], str]
+    plot: Callable[[], Any]
 
 
 def run(options: argparse.Namespace) -> int:
@@ -24,43 +29,49 @@ def run(options: argparse.Namespace) -> int:
         points = typical_points(analysis.X, analysis.feature(options.vary))
     elif points is None:
         points = typical_points(analysis.X).set_axis(["typical row"])
-    result: Estimate | PredictionIntervals
+    request = {"new": options.new}
     if options.new:
-        result = analysis.model.predict_interval(points, options.confidence_level)
+        new = analysis.model.predict_interval(points, options.confidence_level)
+        _deliver(options, analysis, new, _Forms(new, new.summary, new.plot), "intervals", request)
     else:
-        result = analysis.model.estimate(points, joint=options.simultaneous)
-    deliver(options, analysis, result, "intervals", {"new": options.new})
+        estimate = analysis.model.estimate(points, joint=options.simultaneous)
+        deliver_estimate(options, analysis, estimate, "intervals", request)
     return 0
 
 
-def deliver(
+def deliver_estimate(
     options: argparse.Namespace,
     analysis: Analysis,
-    result: Estimate | PredictionIntervals,
+    estimate: Estimate,
     command: str,
     request: dict[str, Any],
 ) -> None:
     level, at_once = options.confidence_level, options.simultaneous
-    summary: Callable[[], str]
-    plot: Callable[[], Any]
-    if isinstance(result, PredictionIntervals):
-        numbers, summary, plot = result, result.summary, result.plot
-    else:
-        numbers = result.to_frame(level, simultaneous=at_once)
-        summary = partial(result.summary, level, simultaneous=at_once)
-        plot = partial(result.plot, confidence_level=level)
+    forms = _Forms(
+        estimate.to_frame(level, simultaneous=at_once),
+        lambda: estimate.summary(level, simultaneous=at_once),
+        lambda: estimate.plot(confidence_level=level),
+    )
+    _deliver(options, analysis, estimate, forms, command, request)
+
+
+def _deliver(
+    options: argparse.Namespace,
+    analysis: Analysis,
+    result: Estimate | PredictionIntervals,
+    forms: _Forms,
+    command: str,
+    request: dict[str, Any],
+) -> None:
+    numbers, summary, plot = forms
 
     def frame() -> pd.DataFrame:
         features = result.points.rename(columns={name: f"{name} (feature)" for name in numbers})
         return pd.concat([features, numbers], axis=1)
 
     def document() -> dict[str, Any]:
-        asked = {
-            "vary": options.vary,
-            "confidence_level": level,
-            "simultaneous": at_once,
-            **request,
-        }
+        names = ("vary", "confidence_level", "simultaneous")
+        asked = {**{name: getattr(options, name) for name in names}, **request}
         rows = zip(output.records(result.points), output.records(numbers), strict=True)
         return {
             **analysis.document(command, result.info, asked, result.warnings),
