@@ -9,8 +9,8 @@ _ABOUT_THE_EXPECTATION = (
 _ABOUT_THE_TRUTH = (
     "Each interval aims at the true function, not a new observation. No theorem promises that: its "
     "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
-    "wide, which absorbs most of the bias that is left. It falls short at the edges of the data "
-    "and beside a sharp step or peak."
+    "wide, which absorbs most of the bias that is left. It fails beside a sharp step, and can "
+    "fall short at single points and at the edges of the data."
 )
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
