@@ -86,7 +86,7 @@ def estimate_means(model: Model, cells: Cells, frame: pd.DataFrame, **details: A
     mean = model.as_prediction(cells.means(predictions))
 
     parts, groups = sums.parts(), model.design.groups
-    agree = sums.moments().spread <= model.rounding
+    agree = parts.spread <= model.rounding
     if cells.rows is not None:
         deviations = predictions - np.repeat(mean, cells.sizes)
         deviations[np.abs(deviations) <= model.rounding] = 0

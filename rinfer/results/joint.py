@@ -76,6 +76,10 @@ class Joint:
         alone = (1 - confidence_level) / 2
         if len(used) < 2:
             return alone
+        # Sidak's bound, which also serves where the draws are too few for the level.
+        if_independent = -np.expm1(np.log(confidence_level) / len(used)) / 2
+        if (1 - confidence_level) * _DRAWS < 20:
+            return float(if_independent)
         values, vectors = np.linalg.eigh(self.parts.correlation[np.ix_(used, used)])
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         # RandomState, whose numbers numpy promises never to change.
@@ -84,9 +88,5 @@ class Joint:
             np.abs(generator.standard_normal((_DRAWS_AT_ONCE, len(used))) @ root).max(axis=1)
             for _ in range(_DRAWS // _DRAWS_AT_ONCE)
         ]
-        # Sidak's bound, which also serves where the draws are too few for the level.
-        if_independent = -np.expm1(np.log(confidence_level) / len(used)) / 2
-        if (1 - confidence_level) * _DRAWS < 20:
-            return float(if_independent)
         tail = stats.norm.sf(np.quantile(largest, confidence_level))
         return float(np.clip(tail, if_independent, alone))

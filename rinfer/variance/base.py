@@ -71,7 +71,9 @@ class Sums(Protocol):
         """Of joint sums. A method that takes no positive part has no need of its own."""
         found = self.moments()
         nothing = np.zeros_like(found.variance)
-        return VarianceParts(found.variance, nothing, nothing, found.zeta_1, found.zeta_k)
+        return VarianceParts(
+            found.variance, nothing, nothing, found.zeta_1, found.zeta_k, found.spread
+        )
 
 
 class VarianceMethod(Settings):

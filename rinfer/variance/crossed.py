@@ -97,6 +97,7 @@ class _CrossedSums:
             self._subsamples.parts(),
             from_seeds=self._from_seeds(),
             zeta_k=self._trees.covariance,
+            spread=self._trees.spread,
             n_seeds=len(self._seed_totals),
         )
 

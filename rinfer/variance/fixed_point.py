@@ -89,7 +89,9 @@ class GroupSums:
         found = self.moments(design, ensemble, singles)
         nothing = np.zeros_like(found.variance)
         noise = self._noise(design, found.zeta_1 * (len(self._totals) - 1))
-        return VarianceParts(found.variance, nothing, nothing, found.zeta_1, found.zeta_k, noise)
+        return VarianceParts(
+            found.variance, nothing, nothing, found.zeta_1, found.zeta_k, found.spread, noise
+        )
 
     def _noise(self, design: Design, between: Floats) -> Floats:
         """A group's mean carries the noise of its n_mc trees, and zeta_1 counts it as signal."""

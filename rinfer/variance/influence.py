@@ -103,6 +103,7 @@ class InfluenceSums:
             from_trees=zeta_k / m,
             zeta_1=from_data * design.n / design.k**2,
             zeta_k=zeta_k,
+            spread=self.trees.spread,
             noise_removed=self._bias,
             n_units=design.n_units,
             influence=influence,

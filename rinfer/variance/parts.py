@@ -32,6 +32,8 @@ class VarianceParts:
     from_trees: Floats
     zeta_1: Floats
     zeta_k: Floats
+    #: For each value, the range of the trees that its variance comes from; once mapped, a bound.
+    spread: Floats
     #: Monte Carlo noise that was left in ``from_data``, by a method that leaves it.
     noise_left: Floats | None = None
     #: Monte Carlo noise that was subtracted from it, by a method that does that.
@@ -48,7 +50,7 @@ class VarianceParts:
         changes = {name: weights @ v @ weights.T for name, v in matrices.items() if v is not None}
         if self.influence is not None:
             changes["influence"] = self.influence @ weights.T
-        return replace(self, **changes)
+        return replace(self, spread=np.abs(weights) @ self.spread, **changes)
 
     def with_influence(self, added: Floats) -> "VarianceParts":
         """With a further part for each unit, taken as independent if its own is not known."""
