@@ -16,7 +16,17 @@ from rinfer.common.settings import check_level, resolve_seed
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.learners import RandomForest, Rpart, as_learner
-from rinfer.results import Estimate, FeatureTest, FeatureTests, OutOfBag, PredictionIntervals
+from rinfer.results import (
+    Estimate,
+    FeatureTest,
+    FeatureTests,
+    Importance,
+    InteractionTest,
+    InteractionTests,
+    OutOfBag,
+    PredictionIntervals,
+    Slopes,
+)
 from rinfer.results.estimate import plot_curves
 from rinfer.sampling import ENSEMBLE
 from rinfer.storage import export, pickles
@@ -278,7 +288,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         """
         check_level("confidence_level", confidence_level)
         table = self._model().table
-        columns = table.find_in_order(table.names if features is None else features)
+        columns = table.find_each(features)
         if axes is not None and np.size(axes) < len(columns):
             raise ValueError(f"{len(columns)} features need as many axes; got {np.size(axes)}.")
         curves = [self.partial_dependence([table.names[j]], rows=rows) for j in columns]
@@ -324,6 +334,106 @@ class Ensemble(RegressorMixin, BaseEstimator):
         0.9
         """
         return inference.out_of_bag(self._model())
+
+    def importance(
+        self,
+        features: Any = None,
+        conditional: bool = True,
+        *,
+        confidence_level: float = 0.95,
+        n_trees: int | None = None,
+    ) -> Importance:
+        """How much each feature adds to the others, with an interval and a test.
+
+        Parameters
+        ----------
+        features : column name, list of them, or dict, optional
+            By default each of them. A dict names sets: ``{"weather": ["Temp", "Wind"]}``.
+        conditional : bool, default True
+            False permutes each feature plainly, which also credits a copy of a real one.
+        confidence_level : float, default 0.95
+        n_trees : int, optional
+            The trees whose error is taken. By default 25 sqrt(n), from 1,000 to 4,000.
+
+        Returns
+        -------
+        Importance
+            A DataFrame with a row for each feature or set.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, n_features=6, random_state=0)
+        >>> found = Ensemble(random_state=0).fit(X, y).importance(["x4", "x6"])
+        >>> (found["pvalue_holm"] < 0.05).tolist()
+        [True, False]
+        """
+        return inference.importance(self._model(), features, conditional, confidence_level, n_trees)
+
+    def slopes(self, features: Any = None) -> Slopes:
+        """The change in y for a unit of each feature, or a level, with the others held equal.
+
+        It takes the model's data, groups and seed; its learner and stages play no part.
+
+        Parameters
+        ----------
+        features : column name or list of them, optional
+            By default all of them.
+
+        Returns
+        -------
+        Slopes
+            A joint :class:`Estimate`.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(500, random_state=0)
+        >>> Ensemble(random_state=0).fit(X, y).slopes(["x4", "x5"]).mean.round().tolist()
+        [10.0, 5.0]
+        """
+        return inference.slopes(self._model(), features)
+
+    def test_interaction(self, first: Any, second: Any) -> InteractionTest:
+        """Test whether the effect of one feature depends on another.
+
+        Parameters
+        ----------
+        first, second : column name
+
+        Returns
+        -------
+        InteractionTest
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(500, random_state=0)
+        >>> Ensemble(random_state=0).fit(X, y).test_interaction("x1", "x2").pvalue < 0.01
+        True
+        """
+        return inference.run_interaction_test(self._model(), first, second, self._frozen())
+
+    def test_interactions(self, features: Any = None, *, alpha: float = 0.05) -> InteractionTests:
+        """Test every pair of some features for an interaction, with Holm-adjusted p-values.
+
+        Parameters
+        ----------
+        features : list of column names, optional
+            By default all of them.
+        alpha : float, default 0.05
+            The level that the result's plot shows.
+
+        Returns
+        -------
+        InteractionTests
+            A DataFrame with a row for each pair.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(500, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.test_interactions(["x1", "x2", "x4"])["pvalue_holm"].idxmin()
+        ('x1', 'x2')
+        """
+        return inference.run_interaction_tests(self._model(), features, alpha, self._frozen())
 
     def test_features(
         self, features: Any, points: Any = None, against: str = "permuted"
@@ -564,6 +674,12 @@ class Ensemble(RegressorMixin, BaseEstimator):
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.names):
             self.feature_names_in_ = np.array(table.names, dtype=object)
+
+    def _frozen(self) -> "Ensemble":
+        """A copy that shares the trees, and that a later ``fit`` of this one does not change."""
+        copy = Ensemble(n_jobs=self.n_jobs)
+        copy._set_fitted(self._fitted)
+        return copy
 
     def _model(self) -> Model:
         check_is_fitted(self)

@@ -15,11 +15,14 @@ from rinfer.variance import Jackknife
 
 
 class Analysis:
-    def __init__(self, options: argparse.Namespace, features: list[str]) -> None:
+    def __init__(
+        self, options: argparse.Namespace, features: list[str], is_uniform: bool = False
+    ) -> None:
+        """``is_uniform`` makes Jackknife the default, as groups do."""
         self._options = options
         self._inputs = Inputs(options)
         defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
-        if options.groups:
+        if options.groups or is_uniform:
             defaults["variance"] = Jackknife()
         self.model = Ensemble(**model_options.parameters(options, defaults))
         output.check_destinations(options)

@@ -30,7 +30,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     _intervals(command("intervals", "confidence intervals for predictions"))
     _curve(command("curve", "the mean prediction as a feature varies, with a band"))
-    _test(command("test", "test whether features change the predictions"))
+    _importance(command("importance", "how much each feature adds to the others"))
+    _slopes(command("slopes", "the change in the target for a unit of each feature"))
+    _interaction(command("interaction", "test whether a feature's effect depends on another"))
+    _test(command("test", "the paper's test of whether features change the predictions"))
     _replicate(command("replicate", "rerun a study of the paper, or list them"))
     command("doctor", "check R, rpy2 and the R packages").set_defaults(module="doctor")
     return parser
@@ -75,10 +78,51 @@ def _curve(parser: argparse.ArgumentParser) -> None:
     _interval_options(_output_options(parser))
 
 
-def _interval_options(group: argparse._ArgumentGroup) -> None:
+def _importance(parser: argparse.ArgumentParser) -> None:
+    group = _residual_question(parser, "importance", "each on its own; by default, all")
+    group.add_argument(
+        "--set",
+        type=_named_set,
+        action="append",
+        dest="sets",
+        metavar="NAME=A,B",
+        help="features taken together; once for each set",
+    )
+    group.add_argument("--plain", action="store_true", help="permute, whatever the other features")
+    model_options.add_options(parser)
+    _level_option(_output_options(parser))
+
+
+def _slopes(parser: argparse.ArgumentParser) -> None:
+    _residual_question(parser, "slopes", "by default, all")
+    model_options.add_options(parser)
+    _interval_options(_output_options(parser))
+
+
+def _interaction(parser: argparse.ArgumentParser) -> None:
+    _residual_question(parser, "interaction", "test every pair of these; by default, of all")
+    model_options.add_options(parser)
+    _level_option(_output_options(parser))
+
+
+def _residual_question(
+    parser: argparse.ArgumentParser, name: str, about_features: str
+) -> argparse._ArgumentGroup:
+    parser.set_defaults(module="residual_questions", question=name, at=None, sets=[])
+    _data_options(parser)
+    group = parser.add_argument_group(name)
+    _column_list(group, "--features", about_features)
+    return group
+
+
+def _level_option(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--confidence-level", type=float, default=0.95, metavar="P", help="default: 0.95"
     )
+
+
+def _interval_options(group: argparse._ArgumentGroup) -> None:
+    _level_option(group)
     group.add_argument(
         "--simultaneous", action="store_true", help="intervals that hold all at once"
     )
@@ -147,6 +191,13 @@ def _names(text: str) -> list[str]:
     if not any(names):
         raise argparse.ArgumentTypeError("give at least one column name")
     return [name for name in names if name]
+
+
+def _named_set(text: str) -> tuple[str, list[str]]:
+    name, has_name, members = text.partition("=")
+    if not (has_name and name.strip()):
+        raise argparse.ArgumentTypeError("give a name and its columns, like weather=Temp,Wind")
+    return name.strip(), _names(members)
 
 
 def _separator(text: str) -> str:

@@ -9,18 +9,18 @@ from tqdm import tqdm
 DELAY_SECONDS = 2.0
 
 
-def progress_bar(total: int, unit: str, done: int = 0) -> tqdm:
+def progress_bar(total: int | None, unit: str, done: int = 0, is_hidden: bool = False) -> tqdm:
     """A bar with the time left, in a terminal or a notebook, and never in a pipe or a worker."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     in_terminal = getattr(sys.stderr, "isatty", bool)()
     is_wanted = (in_notebook or in_terminal) and multiprocessing.parent_process() is None
     # Passing disable=False would override the user's TQDM_DISABLE.
-    switch = {} if is_wanted else {"disable": True}
+    switch = {} if is_wanted and not is_hidden else {"disable": True}
     return tqdm(
         total=total,
         initial=done,
         unit=f" {unit}",
-        unit_scale=total > 9999,
+        unit_scale=total is None or total > 9999,
         delay=DELAY_SECONDS,
         leave=False,
         smoothing=0.05,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rinfer.common.arrays import Floats, Integers
+from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.forest.forest import AS_GIVEN, Forest, Member, Variant
 from rinfer.forest.question import Question
 from rinfer.forest.run import Run
@@ -29,30 +29,46 @@ _remembered = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class _Totals(Question[tuple[Floats, Integers]]):
-    """For each row, the total of the trees that lack it, and their number."""
+class Totals(Question[tuple[Floats, Integers]]):
+    """For each point, the total of the trees that lack its row or group, and their number."""
 
     #: Totals are taken about this, so that a large common offset costs no precision.
     origin: float
     variant: Variant
+    units: Integers | slice
 
     @property
     def variants(self) -> tuple[Variant, ...]:
         return (self.variant,)
 
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Integers]:
-        n, groups = len(self.points), batch.draws.groups
-        n_units = n if groups is None else len(groups)
-        unit_of_row = slice(None) if groups is None else groups.codes
-        totals = np.zeros(n)
+        totals, counts = np.zeros(len(self.points)), np.zeros(len(self.points), dtype=np.int64)
         for which in self.few_at_a_time(batch):
             predictions = trees[self.variant].predict(self.points, which)
             predictions -= self.origin
-            lacks = np.ones((len(predictions), n_units), dtype=bool)
-            np.put_along_axis(lacks, batch.units[which], False, axis=1)
-            predictions *= lacks[:, unit_of_row]
+            lacks = lacking(batch, which)
+            predictions *= lacks[:, self.units]
             totals += predictions.sum(axis=0)
-        return totals, len(batch) - np.bincount(batch.units.ravel(), minlength=n_units)[unit_of_row]
+            counts += np.count_nonzero(lacks, axis=0)[self.units]
+        return totals, counts
+
+
+def lacking(batch: Batch, which: slice) -> Booleans:
+    """For each of some trees, whether it lacks each row or group."""
+    units = batch.units[which]
+    lacks = np.ones((len(units), batch.draws.n_units), dtype=bool)
+    np.put_along_axis(lacks, units, False, axis=1)
+    return lacks
+
+
+def means_from(run: Run, forest: Forest, question: Totals) -> tuple[Floats, Integers]:
+    n = len(question.points)
+    totals, counts = np.zeros(n), np.zeros(n, dtype=np.int64)
+    for _, answer in run.ask(forest, question):
+        totals += answer[0]
+        counts += answer[1]
+    counts.flags.writeable = False
+    return question.origin + totals / np.where(counts, counts, np.nan), counts
 
 
 def out_of_bag_means(run: Run, forest: Forest, variant: Variant = AS_GIVEN) -> OutOfBagMeans:
@@ -68,14 +84,10 @@ def _of_one_stage(run: Run, forest: Forest, variant: Variant) -> OutOfBagMeans:
     if (found := remembered.get(identity)) is not None:
         run.note(forest.n_trees, found.runtimes)
         return found
-    n, origin = len(forest.response), float(np.median(forest.response))
-    totals, counts = np.zeros(n), np.zeros(n, dtype=np.int64)
-    question = _Totals(PointMatrix(forest.training_rows(variant)), origin, variant)
-    for _, answer in run.ask(forest, question):
-        totals += answer[0]
-        counts += answer[1]
-    counts.flags.writeable = False
-    found = OutOfBagMeans(origin + totals / np.where(counts, counts, np.nan), counts, run.runtimes)
+    points, groups = PointMatrix(forest.training_rows(variant)), forest.table.groups
+    units = slice(None) if groups is None else groups.codes
+    question = Totals(points, float(np.median(forest.response)), variant, units)
+    found = OutOfBagMeans(*means_from(run, forest, question), run.runtimes)
     if variant == AS_GIVEN:
         remembered[identity] = found
     return found

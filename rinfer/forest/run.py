@@ -1,7 +1,8 @@
 """Put questions to forests: from kept trees where there are some, and else from new ones."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
 
 from rinfer.common.software import Versions, describe_software
 from rinfer.errors import warn
@@ -17,19 +18,22 @@ from rinfer.sampling import Batch
 class Run:
     """The questions of one request, under one progress bar. It notes what grew the trees."""
 
-    def __init__(self, n_trees: int, n_jobs: int | None) -> None:
+    def __init__(
+        self, total: int | None, n_jobs: int | None, unit: str = "trees", is_silent: bool = False
+    ) -> None:
+        """A silent run is part of another, which shows the progress and gives the warnings."""
         check_n_jobs(n_jobs)
-        self._n_jobs = n_jobs
+        self._n_jobs, self._is_silent = n_jobs, is_silent
         self._runtimes: dict[Runtime, None] = {}
         self._cleanup = contextlib.ExitStack()
-        self._bar = self._cleanup.enter_context(progress_bar(n_trees, "trees"))
+        self._bar = self._cleanup.enter_context(progress_bar(total, unit, is_hidden=is_silent))
 
     def __enter__(self) -> "Run":
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
         self._cleanup.close()
-        if failure is None:
+        if failure is None and not self._is_silent:
             for message in self._warnings():
                 warn(message)
 
@@ -43,9 +47,8 @@ class Run:
         }
         in_use = set(shelves.values())
         tasks = [_task(batch, job, shelves) for batch in forest.batches()]
-        # Closed on the way out, which ends the workers if the reader is interrupted.
-        results = contextlib.closing(perform(_work(job, tasks), self._n_jobs))
-        for task, done in zip(tasks, self._cleanup.enter_context(results), strict=True):
+        results = self.closing(perform(_work(job, tasks), self._n_jobs))
+        for task, done in zip(tasks, results, strict=True):
             for member, trees in done.grown.items():
                 shelf = shelves[task.part, member]
                 if shelf in in_use and not shelf.keep(task.start, trees, in_use):
@@ -53,9 +56,14 @@ class Run:
             self.note((task.stop - task.start) * len(job.members), done.runtimes)
             yield job.batch(task, done.rows), done.answer
 
+    def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
+        """Closed on the way out, which ends the workers if the reader is interrupted."""
+        return self._cleanup.enter_context(contextlib.closing(results))
+
     def expect(self, n_trees: int) -> None:
         """Count some more trees as to be done."""
-        self._bar.total += n_trees
+        if self._bar.total is not None:
+            self._bar.total += n_trees
 
     def note(self, n_trees: int, runtimes: Iterable[Runtime]) -> None:
         """Count some trees as done."""

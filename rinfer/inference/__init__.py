@@ -7,12 +7,15 @@ from rinfer.inference.estimate import estimate
 from rinfer.inference.feature_test import run_feature_test
 from rinfer.inference.fitting import choose_size, with_stages
 from rinfer.inference.given_subsamples import grow
+from rinfer.inference.importance import importance
+from rinfer.inference.interaction import run_interaction_test, run_interaction_tests
 from rinfer.inference.joint import estimate_jointly
 from rinfer.inference.model import Model
 from rinfer.inference.new_observations import predict_interval
 from rinfer.inference.out_of_bag import out_of_bag
 from rinfer.inference.prediction import predict
 from rinfer.inference.several_tests import run_battery, run_each_feature
+from rinfer.inference.slopes import slopes
 from rinfer.results import Estimate, FeatureTest, FeatureTests, RunInfo, ValueTest
 
 __all__ = [
@@ -27,6 +30,7 @@ __all__ = [
     "estimate",
     "estimate_jointly",
     "grow",
+    "importance",
     "make_grid",
     "out_of_bag",
     "partial_dependence",
@@ -35,6 +39,9 @@ __all__ = [
     "run_battery",
     "run_each_feature",
     "run_feature_test",
+    "run_interaction_test",
+    "run_interaction_tests",
+    "slopes",
     "subsamples",
     "tree_predictions",
     "tree_seeds",

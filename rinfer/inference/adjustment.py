@@ -6,8 +6,11 @@ from rinfer.common.arrays import Floats
 
 
 def holm(pvalues: Floats) -> Floats:
-    """Holm's step-down adjustment, which bounds the chance of any false rejection."""
-    order = np.argsort(pvalues, kind="stable")
-    adjusted = np.empty_like(pvalues)
-    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    """Holm's step-down adjustment, which bounds the chance of any false rejection.
+
+    A NaN is a test that was not made, and does not count.
+    """
+    order = np.argsort(pvalues, kind="stable")[: np.count_nonzero(~np.isnan(pvalues))]
+    adjusted = np.full_like(pvalues, np.nan)
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)

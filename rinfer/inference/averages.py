@@ -71,8 +71,7 @@ def _subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
 
 def _warn_of_small_subgroups(model: Model, codes: Integers, index: pd.Index) -> None:
     groups = model.design.groups
-    units = np.arange(len(codes)) if groups is None else groups.codes
-    counts = pd.Series(units).groupby(codes).nunique().to_numpy()
+    counts = pd.Series(model.table.units).groupby(codes).nunique().to_numpy()
     if (counts < _FEWEST_UNITS).any():
         warn(
             f"The subgroup {listed(index[counts < _FEWEST_UNITS].tolist())} has under "

@@ -63,7 +63,7 @@ def grow(
     for size in np.unique(sizes):
         trees = sizes == size
         alike = rows[trees]
-        draws = GivenDraws(alike[alike >= 0].reshape(-1, size), seeds[trees])
+        draws = GivenDraws(alike[alike >= 0].reshape(-1, size), seeds[trees], len(table.y))
         predictions[trees] = all_predictions(
             Forest(table, learner, {ENSEMBLE: draws}, table.y), at, n_jobs
         )

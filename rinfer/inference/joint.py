@@ -116,8 +116,7 @@ def estimate_means(model: Model, cells: Cells, frame: pd.DataFrame, **details: A
 def _influence_as_sample(model: Model, cells: Cells, deviations: Floats) -> Floats:
     """What each row or group does to each mean by being among the points that are averaged."""
     assert cells.rows is not None
-    groups = model.design.groups
-    units = cells.rows if groups is None else groups.codes[cells.rows]
+    units = model.table.units[cells.rows]
     cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
     influence = np.zeros((model.design.n_units, len(cells.sizes)))
     np.add.at(influence, (units, cell), deviations / cells.sizes[cell])

@@ -56,6 +56,11 @@ class Model:
         has_own_scale = self.table.response.labels and self.n_stages == 1
         return self.method.probability_scale if has_own_scale else "identity"
 
+    @property
+    def engine(self) -> str:
+        """How the model's helper ensembles enter R."""
+        return getattr(self.learner, "engine", "auto")
+
     def run(self, n_trees: int) -> Run:
         """A run whose questions go to this many trees of each stage."""
         return Run(n_trees * self.n_stages, self.n_jobs)

@@ -70,7 +70,7 @@ def _scale_forest(model: Model, sizes: Floats) -> Forest:
         max(round(2 * math.sqrt(len(sizes))), 2 * _SCALE_MINSPLIT), model.table.largest_half_sample
     )
     draws = UniformDraws(replace(model.design, k=k), _SCALE_TREES, Stream.NOISE_SCALE)
-    learner = Rpart(_SCALE_MINSPLIT, engine=getattr(model.learner, "engine", "auto"))
+    learner = Rpart(_SCALE_MINSPLIT, engine=model.engine)
     return Forest(model.table, learner, {ENSEMBLE: draws}, sizes)
 
 

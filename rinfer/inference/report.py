@@ -20,5 +20,5 @@ def describe_run(model: Model, versions: Versions) -> RunInfo:
         label=response.labels[1] if response.labels else None,
         versions={**versions, "rinfer": __version__},
         n_stages=model.n_stages,
-        n_groups=None if model.design.groups is None else len(model.design.groups),
+        n_groups=model.table.n_groups,
     )

@@ -63,7 +63,7 @@ class Estimate(Reported):
     points : DataFrame
     info : RunInfo
     warnings : tuple of str
-    kind : {"prediction", "average", "curve", "contrast"}
+    kind : {"prediction", "average", "curve", "slope", "contrast"}
     covariance : ndarray of shape (N, N)
         Only of a joint estimate. Its diagonal is ``std_error ** 2``, and it has no negative
         eigenvalue. Prefer :meth:`contrast` to products with it, which can err wide.

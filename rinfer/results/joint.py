@@ -60,7 +60,7 @@ class Joint:
                 "The zero width there means that the uncertainty could not be measured, not that "
                 "there is none."
             )
-        if n_noisy := np.count_nonzero(self.parts.is_too_noisy & ~self.agree):
+        if n_noisy := np.count_nonzero(self.parts.excess_error[~self.agree]):
             found.append(
                 f"The trees are too few for the variance to be trusted for {n_noisy:,} of "
                 f"{count:,} values. Use several times as many."

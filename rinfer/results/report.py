@@ -15,6 +15,7 @@ from rinfer.common.software import describe_software
 
 _WIDTH = 88
 _MOST_ROWS = 40
+_ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,30 @@ def number_format(std_error: Floats, values: Floats) -> str:
 
 def format_pvalue(pvalue: float) -> str:
     return "<1e-300" if pvalue < 1e-300 else f"{pvalue:.3g}"
+
+
+def with_tests_as_text(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
+    """Estimates and tests for the reader, without the columns that say nothing.
+
+    Each row shows its own standard error to three digits, since rows can differ in their units.
+    """
+    table = frame.astype(object)
+    estimates = [name for name in _ESTIMATES if name in frame]
+    if "std_error" in frame and len(frame):
+        rows = zip(frame[estimates].to_numpy(float), frame["std_error"], strict=True)
+        table[estimates] = [_as_text(values, std_error) for values, std_error in rows]
+    formats = {"statistic": "{:.2f}".format, "pvalue": format_pvalue, "pvalue_holm": format_pvalue}
+    for name in formats.keys() & set(frame):
+        table[name] = frame[name].map(formats[name], na_action="ignore")
+    idle = {"n_rows": n_rows, "note": ""}
+    silent = [name for name in idle if name in frame and (frame[name] == idle[name]).all()]
+    return table.astype(object).where(table.notna(), "").drop(columns=silent)
+
+
+def _as_text(values: Floats, std_error: float) -> list[str]:
+    if np.isnan(values).any():
+        return [""] * len(values)
+    return [format(value, number_format(np.array([std_error]), values)) for value in values]
 
 
 def noise_notes(share: float | None) -> list[str]:

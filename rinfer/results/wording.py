@@ -2,6 +2,9 @@
 
 from rinfer.results.report import RunInfo
 
+#: The variance of slopes, which rests on no variance method.
+SANDWICH = "sandwich"
+
 _ABOUT_THE_EXPECTATION = (
     "Each interval is for the ensemble's expected prediction over training sets of this size, not "
     "for the true function or for a new observation."
@@ -16,15 +19,24 @@ _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
     "true one, which its interval then misses. Ensemble.debiased aims at the true one."
 )
+ABOUT_SLOPES = (
+    "Each slope is about the true function: its change for one unit of the feature, with the "
+    "others held equal. A bent effect is averaged, so one that rises and falls can have a slope of "
+    "0. This is no proof of cause: what is not in the data is not held equal."
+)
 _PREFIXES = {"prediction": "", "average": "mean ", "curve": "mean ", "contrast": "contrast in "}
 
 
 def quantity(kind: str, info: RunInfo) -> str:
+    if info.variance == SANDWICH:
+        return f"contrast in slopes of {info.target}"
     what = "debiased prediction" if info.n_stages > 1 else "expected prediction"
     return f"{_PREFIXES[kind]}{what} of {info.target}"
 
 
 def meaning(kind: str, info: RunInfo, n_values: int) -> list[str]:
+    if info.variance == SANDWICH:
+        return [ABOUT_SLOPES]
     if info.n_stages > 1:
         return [_ABOUT_THE_TRUTH]
     compares = kind == "contrast" or (kind != "prediction" and n_values > 1)

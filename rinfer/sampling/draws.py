@@ -54,6 +54,9 @@ class Draws(Hashable, Protocol):
     @property
     def groups(self) -> Groups | None: ...
 
+    @property
+    def n_units(self) -> int: ...
+
     def rows(self, start: int, stop: int) -> Integers: ...
 
     def units(self, start: int, stop: int) -> Integers:
@@ -81,6 +84,10 @@ class UniformDraws:
     @property
     def groups(self) -> Groups | None:
         return self.design.groups
+
+    @property
+    def n_units(self) -> int:
+        return self.design.n_units
 
     def rows(self, start: int, stop: int) -> Integers:
         n, k, seed = self.design.n, self.design.k, self.design.seed
@@ -149,6 +156,7 @@ class GivenDraws:
 
     all_rows: Integers
     all_seeds: Integers
+    n_units: int
     groups: None = None
 
     @property

@@ -26,6 +26,8 @@ class Stream(enum.IntEnum):
     ROWS_OF_HALF = 9
     GROUP_SHUFFLE = 10
     AVERAGED_ROWS = 11
+    ADJUSTMENT = 12
+    REDRAWS = 13
 
 
 def permutation(seed: int, key: tuple[int, ...], n: int) -> Integers:

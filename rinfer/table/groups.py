@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Integers
+from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import warn
 from rinfer.table.frames import unmasked
 
@@ -63,6 +63,13 @@ class Groups:
     @functools.cached_property
     def rows_of_smallest_half(self) -> int:
         return int(np.sort(self.sizes)[: len(self) // 2].sum())
+
+    def is_constant(self, values: Floats) -> bool:
+        """Whether each group's rows agree, where they have a value."""
+        return bool(pd.Series(values).groupby(self.codes).nunique().max() <= 1)
+
+    def totals(self, values: Floats) -> Floats:
+        return np.add.reduceat(values[self._rows_by_group], self._starts)
 
     def row_at(self, groups: Integers, places: Integers) -> Integers:
         """The row that comes at each of ``places`` within its group."""

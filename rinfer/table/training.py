@@ -1,7 +1,7 @@
 """The training table, and points encoded to match it."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,24 @@ class Table:
         """The most rows that any half of the data, or of its groups, is sure to have."""
         return len(self.y) // 2 if self.groups is None else self.groups.rows_of_smallest_half
 
+    @property
+    def n_groups(self) -> int | None:
+        return None if self.groups is None else len(self.groups)
+
+    @property
+    def units(self) -> Integers:
+        """Each row's group; with no groups, its own number."""
+        return np.arange(len(self.y)) if self.groups is None else self.groups.codes
+
+    def by_unit(self, values: Floats) -> Floats:
+        """Values for the rows, summed within any groups."""
+        return values if self.groups is None else self.groups.totals(values)
+
+    def subset(self, rows: Integers) -> "Table":
+        groups = self.groups and Groups(pd.factorize(self.groups.codes[rows])[0])
+        kept = {name: getattr(self, name)[rows] for name in ("x", "y", "positions")}
+        return replace(self, groups=groups, **kept)
+
     def points(self, points: Any) -> Points:
         """Encode points, matching columns by name where both sides have names."""
         if isinstance(points, pd.Series) and self._is_one_row(points):
@@ -115,6 +133,10 @@ class Table:
     def find(self, features: Any) -> tuple[int, ...]:
         """The positions of one named feature, or of a set of them."""
         return tuple(sorted(set(self.find_in_order(features))))
+
+    def find_each(self, features: Any) -> list[int]:
+        """The positions of some features in their order, each once; by default, of all."""
+        return list(dict.fromkeys(self.find_in_order(self.names if features is None else features)))
 
     def find_in_order(self, features: Any) -> list[int]:
         place = {name: position for position, name in enumerate(self.names)}

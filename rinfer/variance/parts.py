@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rinfer.common.arrays import Booleans, Floats
+from rinfer.common.arrays import Floats
 from rinfer.variance.running import positive_part
 
 #: Monte Carlo error of a variance, as a share of it. At this a 95% interval covers about 0.935.
@@ -85,12 +85,13 @@ class VarianceParts:
         return doubt + np.minimum((self.influence**4).sum(axis=0), self.variance**2)
 
     @property
-    def is_too_noisy(self) -> Booleans:
+    def excess_error(self) -> Floats:
+        """How far the Monte Carlo error of each variance is beyond what can be tolerated."""
         if self.noise_removed is None:
-            return np.zeros(len(self.from_data), dtype=bool)
+            return np.zeros(len(self.from_data))
         bias, signal = np.diag(self.noise_removed), positive_part(np.diag(self.from_data))
         error = monte_carlo_error(bias * bias, bias * signal, self.n_units)
-        return error > TOLERATED_ERROR * self.variance
+        return np.maximum(error - TOLERATED_ERROR * self.variance, 0)
 
 
 def degrees_of_freedom(variance: Floats, doubt: Floats, n_groups: int | None) -> Floats:

@@ -222,3 +222,26 @@ def test_curves_and_bands(rinfer, iris, tmp_path):
         )
         assert "95% band" in rinfer(line).out
         assert len(json.loads(rinfer(f"{line} --format json").out)["results"]) == len(found)
+
+
+def test_importance_slopes_and_interactions_equal_the_librarys(rinfer, iris):
+    model = Ensemble(random_state=0).fit(*iris)
+
+    def results(command):
+        out = rinfer(f"{command} iris.csv --target y --format json --plot p.png").out
+        assert Path("p.png").stat().st_size
+        return pd.DataFrame(json.loads(out)["results"])
+
+    found = results("importance --features KIND --set petal=b,c --plain --n-trees 200")
+    expected = model.importance({"kind": "kind", "petal": ["b", "c"]}, False, n_trees=200)
+    assert found.equals(expected.reset_index())
+    found = results("slopes --confidence-level 0.9 --simultaneous")
+    band = model.slopes().conf_int(0.9, simultaneous=True)
+    np.testing.assert_array_equal(found["upper"], band["upper"])
+    assert found["level"].dropna().tolist() == ["versicolor", "virginica"]
+    found = results(f"interaction --features a,b {FEW}")
+    assert found["pvalue"].item() == model.test_interaction("a", "b").pvalue
+    assert "pvalue_holm" in rinfer("interaction iris.csv --target y --features a,b,c").out
+    assert rinfer("slopes iris.csv --target y --format csv").out.startswith("feature,level,ref")
+    assert "like weather=" in rinfer("importance iris.csv --target y --set a,b", 2).err
+    assert "of its own" in rinfer("importance iris.csv --target y --set s=a --set s=b", 2).err

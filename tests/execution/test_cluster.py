@@ -105,3 +105,11 @@ def test_workers_with_different_r_packages_are_reported(mars, tmp_path):
         model = Ensemble(variance=Internal(50, 200), random_state=0).fit(*mars)
         with on(client), pytest.warns(RinferWarning, match=r"different versions .* and 9\.9"):
             assert model.estimate(mars[0][:1]).info.versions["rpart"].endswith("and 9.9")
+
+
+def test_whole_features_go_to_the_cluster(client, mars):
+    model = Ensemble(random_state=0).fit(*mars)
+    expected = model.importance(["x1", "x4"], n_trees=100)
+    with on(client):
+        found = model.importance(["x1", "x4"], n_trees=100)
+    np.testing.assert_allclose(found.iloc[:, :6], expected.iloc[:, :6], rtol=1e-12)

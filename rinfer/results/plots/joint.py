@@ -54,7 +54,9 @@ def plot_curve(
     return _with_legend(ax, words)
 
 
-def plot_rows(frame: pd.DataFrame, has_zero: bool, words: Wording, ax: Axes | None) -> Axes:
+def plot_rows(
+    frame: pd.DataFrame, has_zero: bool, words: Wording, ax: Axes | None, notes: Sequence[str] = ()
+) -> Axes:
     """A row for each estimate, so that long labels and many of them stay readable."""
     labels = [style.shortened(label_text(label), 44) for label in frame.index.tolist()]
     height = 1.5 + 0.24 * min(len(frame), _MOST_ROW_LABELS)
@@ -64,6 +66,7 @@ def plot_rows(frame: pd.DataFrame, has_zero: bool, words: Wording, ax: Axes | No
         ax.axvline(0, color=GREY, linewidth=1)
     _draw_whiskers(ax.hlines, places, frame, words)
     ax.plot(frame["mean"], places, "o", color=BLUE, markersize=5)
+    style.note_empty_rows(ax, frame["mean"].isna().to_numpy(), notes)
     ax.set_yticks(places[::step], labels[::step], **LITERAL)
     ax.set_ylim(len(frame) - 0.4, -0.6)
     names = [str(name) for name in frame.index.names if name not in (None, "contrast")]
@@ -211,6 +214,5 @@ def _name_axes(ax: Axes, across: Hashable, upward: Hashable) -> None:
 
 def _with_legend(ax: Axes, words: Wording) -> Axes:
     if words.has_legend:
-        where: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        ax.legend(ncols=2, frameon=False, fontsize="small", **where)
+        style.legend_above(ax)
     return ax

@@ -4,11 +4,12 @@ import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from pandas.api import types
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 
 BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 
@@ -45,3 +46,17 @@ def shortened(text: str, most: int) -> str:
 
 def wrapped(name: Hashable, width: int) -> str:
     return textwrap.fill(str(name), width, max_lines=3, placeholder="\u2026")
+
+
+def legend_above(ax: Axes) -> None:
+    where: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(ncols=2, frameon=False, fontsize="small", **where)
+
+
+def note_empty_rows(ax: Axes, is_empty: Booleans, notes: Sequence[str]) -> None:
+    """Say, on each row that has nothing to draw, why."""
+    look: dict[str, Any] = {"va": "center", "color": GREY, "fontsize": "small", **LITERAL}
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    for place in np.flatnonzero(is_empty).tolist():
+        text = shortened(notes[place], 64)
+        ax.text(0.02, place, text, transform=ax.get_yaxis_transform(), bbox=box, **look)

@@ -11,9 +11,11 @@ from rinfer.results.plots.style import (
     RED,
     label_places,
     new_axes,
+    shortened,
 )
 
 _SMALLEST_PVALUE = 1e-20
+_MOST_PAIRS = 30
 
 
 def plot_pvalues(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) -> Axes:
@@ -34,6 +36,15 @@ def plot_pvalues(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) 
     ax.set_title(title, fontsize="medium", **LITERAL)
     ax.legend(frameon=False, loc="lower right")
     return ax
+
+
+def plot_pairs(pvalues: pd.Series, alpha: float, title: str, ax: Axes | None) -> Axes:
+    shown = pvalues.dropna().sort_values(kind="stable").head(_MOST_PAIRS)
+    if shown.empty:
+        raise ValueError("No pair could be tested, so there is nothing to draw; see the notes.")
+    shown.index = [" \u00d7 ".join(shortened(str(n), 24) for n in pair) for pair in shown.index]
+    part = f" ({len(shown)} of {len(pvalues):,} pairs)" if len(shown) < len(pvalues) else ""
+    return plot_pvalues(shown, alpha, title + part, ax)
 
 
 def plot_differences(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:

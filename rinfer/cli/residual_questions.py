@@ -1,0 +1,72 @@
+"""``rinfer importance``, ``rinfer slopes`` and ``rinfer interaction``."""
+
+import argparse
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from rinfer.cli import output
+from rinfer.cli.analysis import Analysis
+from rinfer.common.settings import check_level
+from rinfer.results import Importance, InteractionTest, Slopes
+
+
+def run(options: argparse.Namespace) -> int:
+    check_level("--confidence-level", options.confidence_level)
+    members = [name for _, names in options.sets for name in names]
+    if len(dict(options.sets)) < len(options.sets) or dict(options.sets).keys() & options.features:
+        raise ValueError("Each --set needs a name of its own, which is not among --features.")
+    analysis = Analysis(options, [*options.features, *members], options.question == "importance")
+    features = [analysis.feature(name) for name in options.features]
+    ask = {"importance": _importance, "slopes": _slopes, "interaction": _interaction}
+    ask[options.question](options, analysis, features)
+    return 0
+
+
+def _importance(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:
+    sets = {name: [analysis.feature(each) for each in names] for name, names in options.sets}
+    found = analysis.model.importance(
+        {**{name: [name] for name in features}, **sets} or None,
+        not options.plain,
+        confidence_level=options.confidence_level,
+        n_trees=options.n_trees,
+    )
+    request = {"sets": sets, "conditional": found.conditional}
+    _deliver(options, analysis, found, found.reset_index(), found.summary, found.plot, request)
+
+
+def _slopes(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:
+    found, level = analysis.model.slopes(features or None), options.confidence_level
+    numbers = found.to_frame(level, simultaneous=options.simultaneous)
+    terms = found.points[["feature", "level", "reference"]]
+    rows = pd.concat([terms, numbers.rename(columns={"mean": "slope"})], axis=1)
+    summary = functools.partial(found.summary, level, simultaneous=options.simultaneous)
+    plot = functools.partial(found.plot, confidence_level=level)
+    _deliver(options, analysis, found, rows, summary, plot, {"simultaneous": options.simultaneous})
+
+
+def _interaction(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:
+    found = analysis.model.test_interactions(features or None)
+    first = next(iter(found.tests.values()))
+    one_pair = first.__repr__, lambda: first.plot(confidence_level=options.confidence_level)
+    summary, plot = one_pair if len(found) == 1 else (found.summary, found.plot)
+    _deliver(options, analysis, first, found.reset_index(), summary, plot, {})
+
+
+def _deliver(
+    options: argparse.Namespace,
+    analysis: Analysis,
+    result: Importance | Slopes | InteractionTest,
+    rows: pd.DataFrame,
+    summary: Callable[[], str],
+    plot: Callable[[], Any],
+    request: dict[str, Any],
+) -> None:
+    def document() -> dict[str, Any]:
+        asked = {name: getattr(options, name) for name in ("features", "confidence_level")}
+        head = analysis.document(options.question, result.info, asked | request, result.warnings)
+        return {**head, "results": output.records(rows)}
+
+    output.deliver(options, summary, lambda: rows, document, plot)

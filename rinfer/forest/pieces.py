@@ -1,0 +1,40 @@
+"""Work in pieces that each ask many small questions, so are best sent to workers whole."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from rinfer.common.software import Versions
+from rinfer.execution import Work, perform
+from rinfer.forest.run import Run
+from rinfer.learners import Learner, Runtime
+
+Piece = TypeVar("Piece")
+Found = TypeVar("Found")
+
+
+def for_each(
+    function: Callable[[Run, Piece], Found],
+    pieces: Sequence[Piece],
+    name: str,
+    learner: Learner,
+    n_jobs: int | None,
+) -> tuple[list[Found], Versions]:
+    """What the function finds for each piece, under a bar that counts them by ``name``."""
+    if len(pieces) == 1:
+        with Run(None, n_jobs) as run:
+            return [function(run, pieces[0])], run.versions
+    found = []
+    work = Work(functools.partial(_unseen, function), pieces, prepare=learner.start)
+    with Run(len(pieces), n_jobs, name) as run:
+        for result, runtimes in run.closing(perform(work, n_jobs)):
+            run.note(1, runtimes)
+            found.append(result)
+    return found, run.versions
+
+
+def _unseen(
+    function: Callable[[Run, Piece], Found], piece: Piece
+) -> tuple[Found, tuple[Runtime, ...]]:
+    with Run(None, 1, is_silent=True) as run:
+        return function(run, piece), run.runtimes

@@ -1,0 +1,128 @@
+"""How much the out-of-bag error rises when a feature is redrawn, and whether it adds anything."""
+
+import functools
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.common.settings import check_level
+from rinfer.forest import AlteredRows, Run, for_each
+from rinfer.inference.adjustment import holm
+from rinfer.inference.model import Model
+from rinfer.inference.report import describe_run
+from rinfer.inference.residual_questions import HELD_EQUAL, count_copies, twin_of, warn_of_doubts
+from rinfer.residuals import Scores, Untestable, donors_of, lack_of_variation, own_part, redrawn
+from rinfer.results.importance import Importance
+from rinfer.table import Table
+from rinfer.variance import Tally
+from rinfer.variance.parts import degrees_of_freedom
+
+
+class _Row(NamedTuple):
+    n_rows: int
+    note: str
+    importance: float = np.nan
+    std_error: float = np.nan
+    df: float = np.nan
+    pvalue: float = np.nan
+
+
+def importance(
+    model: Model, features: Any, conditional: bool, level: float, n_trees: int | None
+) -> Importance:
+    check_level("confidence_level", level)
+    if not isinstance(conditional, bool | np.bool_):
+        raise ValueError(f"conditional must be True or False; got {conditional!r}.")
+    sets = _named_sets(model.table, features)
+    twin, scale = twin_of(model, n_trees)
+    assess = functools.partial(_given_the_others if conditional else _plainly_permuted, twin)
+    rows, versions = for_each(assess, list(sets.values()), "features", twin.learner, twin.n_jobs)
+
+    found = pd.DataFrame(rows, pd.Index(list(sets), name="feature", tupleize_cols=False))
+    found[["importance", "std_error"]] *= scale**2
+    margin = stats.t.isf((1 - level) / 2, found["df"]) * found["std_error"]
+    found["lower"], found["upper"] = found["importance"] - margin, found["importance"] + margin
+    found["pvalue_holm"] = holm(found["pvalue"].to_numpy())
+    columns = ["importance", "std_error", "lower", "upper", "pvalue", "pvalue_holm"]
+    result = Importance(found[[*columns, "n_rows", "note"]])
+    result.info, result.confidence_level = describe_run(twin, versions), level
+    result.conditional, result._facts = bool(conditional), HELD_EQUAL if conditional else {}
+    result.warnings = warn_of_doubts(sets, found["note"])
+    return result
+
+
+def _named_sets(table: Table, features: Any) -> dict[Hashable, tuple[int, ...]]:
+    if isinstance(features, Mapping) and features:
+        return {name: table.find(members) for name, members in features.items()}
+    if isinstance(features, list) and any(isinstance(each, list | set) for each in features):
+        raise TypeError(
+            "Give each set of features a name, as in {'weather': ['Temp', 'Wind'], 'day': 'Day'}."
+        )
+    columns = table.find_each(features)
+    return {table.names[column]: (column,) for column in columns}
+
+
+def _given_the_others(model: Model, run: Run, columns: tuple[int, ...]) -> _Row:
+    part = own_part(run, model.table, columns, model.design.seed, model.engine)
+    if isinstance(part, Untestable):
+        return _Row(part.n_rows, part.reason)
+    adjuster = part.adjuster
+    donors = _donors(adjuster.table, columns, model.design.seed)
+    copies = np.array([redrawn(part, each, number) for number, each in enumerate(donors)])
+    row, change = _rise_in_error(model, run, part.rows, donors, copies)
+
+    unexplained = adjuster.left_of(adjuster.table.y)
+    straight = Scores.of(adjuster, part.left @ part.directions, unexplained)
+    as_fitted = Scores.of(adjuster, adjuster.additive.residuals(change), unexplained)
+    pvalue = 2 * min(straight.pvalue_against_any(), as_fitted.pvalue_against_positive())
+    notes = [*part.notes, *part.doubts(adjuster.table.y, unexplained)]
+    return row._replace(pvalue=min(pvalue, 1.0), note="; ".join(notes))
+
+
+def _plainly_permuted(model: Model, run: Run, columns: tuple[int, ...]) -> _Row:
+    table, rows = model.table, np.arange(model.design.n)
+    if reason := lack_of_variation(table, columns, rows):
+        return _Row(len(rows), reason)
+    donors = _donors(table, columns, model.design.seed)
+    copies = np.tile(table.x, (len(donors), 1, 1))
+    copies[:, :, columns] = table.x[:, columns][donors]
+    row, _ = _rise_in_error(model, run, rows, donors, copies)
+    pvalue = stats.t.sf(row.importance / row.std_error, row.df) if row.std_error else 1.0
+    return row._replace(pvalue=pvalue)
+
+
+def _donors(table: Table, columns: tuple[int, ...], seed: int) -> Integers:
+    return np.array([donors_of(table, columns, seed, i) for i in range(count_copies(len(table.y)))])
+
+
+def _rise_in_error(
+    model: Model, run: Run, rows: Integers, donors: Integers, copies: Floats
+) -> tuple[_Row, Floats]:
+    """The rise with its standard error, and how much each row's prediction fell."""
+    forest, table, n_copies = model.forest, model.table, len(copies)
+    at = AlteredRows.predict(run, forest, np.concatenate([table.x[None, rows], copies]), rows)
+    change = at.mean[0] - at.mean[1:]
+    if np.abs(change).max() <= model.rounding:
+        return _Row(len(rows), "", 0.0, 0.0, np.inf), np.zeros(len(rows))
+    errors = table.y[rows] - at.mean
+    rises = errors[1:] ** 2 - errors[0] ** 2
+
+    # A row counts three times: as it is predicted, as it lends a value, and as it trains trees.
+    own, terms = np.zeros((model.design.n_units, 1)), (rises - rises.mean()) / rises.size
+    takers, givers = np.broadcast_arrays(table.units[rows], table.units[rows[donors]])
+    np.add.at(own[:, 0], takers, terms)
+    np.add.at(own[:, 0], givers, terms * (givers != takers))
+    slopes = np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
+    sums = model.method.sums(model.design, Tally(1, joint=True))
+    for batch, shares in run.ask(forest, at.shares(slopes * np.sqrt(model.variance_factor))):
+        sums.add(batch, shares)
+    parts = sums.parts().with_influence(own)
+
+    # The trees' noise may have taken too much away; where it is large, the interval allows for it.
+    variance = np.maximum(parts.variance, (own**2).sum()) + parts.excess_error
+    df = degrees_of_freedom(variance, parts.doubt, table.n_groups)[0] if table.groups else np.inf
+    return _Row(len(rows), "", rises.mean(), np.sqrt(variance[0]), df), change.mean(axis=0)

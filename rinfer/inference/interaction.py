@@ -1,0 +1,138 @@
+"""Whether the effect of one feature on the true function depends on another."""
+
+import functools
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.common.settings import check_level
+from rinfer.forest import AlteredRows, Run, for_each
+from rinfer.inference.adjustment import holm
+from rinfer.inference.model import Model
+from rinfer.inference.report import describe_run
+from rinfer.inference.residual_questions import count_copies, twin_of, warn_of_doubts
+from rinfer.residuals import (
+    Adjuster,
+    Scores,
+    Untestable,
+    donors_of,
+    lack_of_variation,
+    own_part,
+    usable_rows,
+)
+from rinfer.results.interaction import InteractionTest, InteractionTests
+from rinfer.table import Table
+
+_N_TREES = 500
+_LINES_AT, _MOST_LINES = (0.1, 0.5, 0.9), 5
+
+
+class _Outcome(NamedTuple):
+    n_rows: int
+    note: str
+    statistic: float = np.nan
+    pvalue: float = np.nan
+
+
+def run_interaction_test(model: Model, first: Any, second: Any, fitted: Any) -> InteractionTest:
+    """``fitted`` is the Ensemble that the result is to ask for its curve."""
+    pair = [*model.table.find_in_order(first), *model.table.find_in_order(second)]
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(
+            "An interaction is of two different features. For all pairs of several, use "
+            "test_interactions."
+        )
+    return _tests(model, pair, fitted)[0]
+
+
+def run_interaction_tests(
+    model: Model, features: Any, alpha: float, fitted: Any
+) -> InteractionTests:
+    check_level("alpha", alpha)
+    table = model.table
+    columns = table.find_each(features)
+    if len(columns) < 2:
+        raise ValueError("An interaction needs two features, and there is one; give more.")
+    tests = {test.features: test for test in _tests(model, columns, fitted)}
+    names = ("statistic", "pvalue", "n_rows", "note")
+    frame = pd.DataFrame(
+        [{name: getattr(test, name) for name in names} for test in tests.values()],
+        pd.MultiIndex.from_tuples(tests, names=["first", "second"]),
+    )
+    frame.insert(2, "pvalue_holm", holm(frame["pvalue"].to_numpy()))
+    result = InteractionTests(frame)
+    result.alpha, result.tests = alpha, tests
+    return result
+
+
+def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTest]:
+    table, (twin, _) = model.table, twin_of(model, _N_TREES)
+    where = (twin.learner, twin.n_jobs)
+    found, _ = for_each(functools.partial(_obstacle, twin), columns, "features", *where)
+    obstacles = dict(zip(columns, found, strict=True))
+    pairs = list(itertools.combinations(columns, 2))
+    outcomes, versions = for_each(functools.partial(_test, twin, obstacles), pairs, "pairs", *where)
+    labels = [(table.names[first], table.names[second]) for first, second in pairs]
+    cautions = warn_of_doubts(labels, (outcome.note for outcome in outcomes))
+    return [
+        InteractionTest(
+            **outcome._asdict(),
+            features=label,
+            info=describe_run(twin, versions),
+            warnings=cautions,
+            _model=fitted,
+            _values=_values_for_lines(table, pair),
+        )
+        for outcome, label, pair in zip(outcomes, labels, pairs, strict=True)
+    ]
+
+
+def _obstacle(model: Model, run: Run, column: int) -> Untestable | None:
+    part = own_part(run, model.table, (column,), model.design.seed, model.engine)
+    return part if isinstance(part, Untestable) else None
+
+
+def _test(
+    model: Model, obstacles: dict[int, Untestable | None], run: Run, pair: tuple[int, int]
+) -> _Outcome:
+    table, seed = model.table, model.design.seed
+    rows, notes = usable_rows(table, pair)
+    for column in pair:
+        obstacle = obstacles[column]
+        if reason := obstacle.reason if obstacle else lack_of_variation(table, (column,), rows):
+            return _Outcome(len(rows), f"{table.names[column]}: {reason}")
+    # In the table's order, so that the order of the two names changes nothing.
+    first, second = sorted(pair)
+    adjuster = Adjuster(run, table.subset(rows), (), seed, model.engine)
+    copies = _permuted_copies(adjuster.table, first, second, seed)
+    predictions = AlteredRows.predict(run, model.forest, copies, rows).mean
+    one, other, both = predictions[1:].reshape(-1, 3, len(rows)).mean(axis=0)
+    joint_part = predictions[0] - one - other + both
+    if np.abs(joint_part).max() <= 4 * model.rounding + 1e-9 * table.y.std():
+        return _Outcome(len(rows), "; ".join([*notes, "no tree joins the two"]), 0.0, 1.0)
+    weights, left = (adjuster.left_by_either(v, first, second) for v in (joint_part, table.y[rows]))
+    scores = Scores.of(adjuster, weights, left)
+    notes += adjuster.notes
+    return _Outcome(len(rows), "; ".join(notes), scores.statistic, scores.pvalue_against_positive())
+
+
+def _permuted_copies(table: Table, first: int, second: int, seed: int) -> Floats:
+    """The rows; then, several times, with the first permuted, the second, and both."""
+    copies = np.tile(table.x, (1 + 3 * count_copies(len(table.y)), 1, 1))
+    for number, (one, other, both) in enumerate(copies[1:].reshape(-1, 3, *table.x.shape)):
+        for place, (column, alone) in enumerate(((first, one), (second, other))):
+            donors = donors_of(table, (column,), seed, 2 * number + place)
+            alone[:, column] = both[:, column] = table.x[donors, column]
+    return copies
+
+
+def _values_for_lines(table: Table, pair: tuple[int, int]) -> dict[Any, list[float]]:
+    """Of two numbers with many values, the second gets a low, a middle and a high one."""
+    distinct = [pd.Series(table.x[:, j]).nunique() for j in pair]
+    if any(table.features[j].levels for j in pair) or min(distinct) <= _MOST_LINES:
+        return {}
+    values = np.nanquantile(table.x[:, pair[1]], _LINES_AT, method="nearest")
+    return {table.names[pair[1]]: np.unique(values).tolist()}

@@ -1,0 +1,56 @@
+"""What importance, slopes and interactions share: a twin of the model, and their warnings."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from rinfer.errors import listed, warn
+from rinfer.inference.fitting import with_stages
+from rinfer.inference.model import Model
+from rinfer.learners import RLearner
+from rinfer.residuals import DOUBTS, UnitFree
+from rinfer.variance import Jackknife
+
+_FEWEST_TREES, _MOST_TREES, _TREES_PER_ROOT = 1000, 4000, 25
+# Copies of the rows are redrawn until they come to about this many.
+_REDRAWN_ROWS, _FEWEST_COPIES, _MOST_COPIES = 2000, 2, 8
+
+HELD_EQUAL = {"Others": "held equal by an additive fit, and then by out-of-bag rpart trees"}
+
+
+def require_variation(model: Model) -> None:
+    if np.ptp(model.table.y) == 0:
+        raise ValueError(
+            f"{model.table.response.name} is the same in every row, so no feature can matter to "
+            "it. Give a response that varies."
+        )
+
+
+def twin_of(model: Model, n_trees: int | None = None) -> tuple[Model, float]:
+    """The model's learner, k and stages on fewer, uniform subsamples; and its unit of response."""
+    require_variation(model)
+    # A scikit-learn learner may be tuned to the user's units.
+    is_tree = isinstance(model.learner, RLearner)
+    table, _, scale = (UnitFree.of if is_tree else UnitFree.as_given)(model.table)
+    if n_trees is None:
+        wanted = round(_TREES_PER_ROOT * math.sqrt(model.design.n), -2)
+        n_trees = int(min(max(wanted, _FEWEST_TREES), _MOST_TREES))
+    twin = replace(model, table=table, method=Jackknife(n_trees), residuals=())
+    twin.method.plan(twin.design)
+    return with_stages(twin, model.n_stages), scale
+
+
+def count_copies(n_rows: int) -> int:
+    return min(max(_REDRAWN_ROWS // n_rows, _FEWEST_COPIES), _MOST_COPIES)
+
+
+def warn_of_doubts(labels: Iterable[Hashable], notes: Iterable[str]) -> tuple[str, ...]:
+    """Warn of the notes that mean that a number cannot be taken at its word."""
+    pairs, cautions = list(zip(labels, notes, strict=True)), []
+    for sign, meaning in DOUBTS.items():
+        if affected := dict.fromkeys(label for label, note in pairs if sign in note):
+            cautions.append(f"For {listed(affected)}, {meaning}")
+            warn(cautions[-1])
+    return tuple(cautions)

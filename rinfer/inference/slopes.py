@@ -1,0 +1,152 @@
+"""The change in the response for a unit of each feature, with the others held equal."""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.common.software import Versions
+from rinfer.forest import Run, for_each
+from rinfer.inference.model import Model
+from rinfer.inference.report import describe_run
+from rinfer.inference.residual_questions import HELD_EQUAL, require_variation, warn_of_doubts
+from rinfer.residuals import OwnPart, Scores, UnitFree, Untestable, describe_trees, own_part
+from rinfer.results import RunInfo
+from rinfer.results.contrasts import label_text
+from rinfer.results.joint import Joint
+from rinfer.results.slopes import Slopes
+from rinfer.results.wording import SANDWICH
+from rinfer.table import Feature
+from rinfer.variance.parts import VarianceParts
+
+
+class _Term(NamedTuple):
+    n_rows: int
+    note: str
+    #: The codes of a level and of the one that it is compared with.
+    levels: tuple[float, float] | None = None
+    slope: float = np.nan
+    influence: Floats | None = None
+
+
+def slopes(model: Model, features: Any) -> Slopes:
+    require_variation(model)
+    table, scaled = model.table, UnitFree.of(model.table)
+    columns = table.find_each(features)
+    helper = replace(model, table=scaled.table, learner=describe_trees(table, model.engine)[0])
+    estimate = functools.partial(_terms_of, helper)
+    found, versions = for_each(estimate, columns, "features", helper.learner, model.n_jobs)
+
+    terms = [(j, term) for j, own in zip(columns, found, strict=True) for term in own]
+    units = np.array([scaled.response_scale / scaled.feature_scales[j] for j, _ in terms])
+    nothing = np.zeros(model.design.n_units)
+    influence = np.transpose([nothing if t.influence is None else t.influence for _, t in terms])
+    _check_sizes(units, [table.names[j] for j, _ in terms])
+    joint = _joint(influence * units, table.n_groups)
+    described = [_described(table.features[j], t, scaled.feature_scales[j]) for j, t in terms]
+    points = pd.DataFrame(described, dtype=object).astype({"n_rows": int, "step": float})
+    points.index = pd.Index(points.pop("term").tolist(), name="term", tupleize_cols=False)
+    mean, fields = np.array([term.slope for _, term in terms]) * units, joint.columns()
+    fields["std_error"][np.isnan(mean)] = np.nan
+    fields["trees_agree"] = joint.agree & ~np.isnan(mean)
+    return Slopes(
+        mean=mean,
+        scale="identity",
+        points=points,
+        info=_describe_run(helper, versions),
+        warnings=warn_of_doubts(points["feature"], points["note"]),
+        kind="slope",
+        _joint=joint,
+        _facts=HELD_EQUAL,
+        **fields,
+    )
+
+
+def _terms_of(model: Model, run: Run, column: int) -> list[_Term]:
+    table = model.table
+    part = own_part(run, table, (column,), model.design.seed, model.engine)
+    if isinstance(part, Untestable):
+        return [_Term(part.n_rows, part.reason)]
+    found, scores, doubts = _estimate(part)
+    # Scaled, so that the covariance has the floor of the variances.
+    squares = (scores.influence**2).sum(axis=0)
+    influence = np.zeros((model.design.n_units, len(found)))
+    units = pd.unique(table.units[part.rows])
+    influence[units] = scores.influence * np.sqrt(scores.variance / np.where(squares, squares, 1))
+
+    n_rows, levels = len(part.rows), part.blocks[0].levels
+    # What concerns some levels alone is said on their own rows.
+    notes = [each for each in part.notes if not each.startswith(("rare", "the others"))]
+    note = "; ".join(notes + doubts)
+    if table.features[column].kind == "number":
+        step = 1 if levels is None else levels[1] - levels[0]
+        return [_Term(n_rows, note, None, found[0] / step, influence[:, 0] / step)]
+    assert levels is not None
+    terms = {
+        level: _Term(n_rows, note, (level, levels[0]), found[place], influence[:, place])
+        if part.is_separable[place]
+        else _Term(n_rows, "the others determine it", (level, levels[0]))
+        for place, level in enumerate(levels[1:])
+    }
+    present, counts = np.unique(table.x[:, column], return_counts=True)
+    for level, count in zip(present, counts, strict=True):
+        if not np.isnan(level) and level not in levels:
+            terms[level] = _Term(count, "a rare level", (level, levels[0]))
+    return [terms[level] for level in sorted(terms)]
+
+
+def _estimate(part: OwnPart) -> tuple[Floats, Scores, list[str]]:
+    """Twice, since what trees miss of the feature shrinks the first estimate towards 0."""
+    adjuster, weights = part.adjuster, part.left @ part.directions @ part.directions.T
+    first = weights.T @ adjuster.left_of(adjuster.table.y)
+    rest = adjuster.table.y - part.values @ first
+    left = adjuster.left_of(rest)
+    step = weights.T @ left
+    scores = Scores.of(adjuster, weights, left - part.left @ step)
+    return first + step, scores, part.doubts(rest, left)
+
+
+def _check_sizes(units: Floats, names: list[Any]) -> None:
+    # Degrees of freedom take their fourth powers.
+    if (is_extreme := (units < 1e-70) | (units > 1e70)).any():
+        raise ValueError(
+            f"The slope of {names[is_extreme.argmax()]!r} is of size {units[is_extreme][0]:.0e}, "
+            "at which its variance cannot be computed. Change the feature's unit."
+        )
+
+
+def _joint(influence: Floats, n_groups: int | None) -> Joint:
+    covariance = influence.T @ influence
+    nothing, unknown = np.zeros_like(covariance), np.full_like(covariance, np.nan)
+    spread = np.zeros(len(covariance))
+    parts = VarianceParts(covariance, nothing, nothing, unknown, unknown, spread)
+    return Joint(replace(parts, influence=influence), parts.variance == 0, 1.0, n_groups)
+
+
+def _described(feature: Feature, term: _Term, spread: float) -> dict[str, Any]:
+    level, reference = feature.decode(np.array(term.levels)).tolist() if term.levels else [None] * 2
+    return {
+        "term": f"{feature.name}={label_text(level)}" if term.levels else feature.name,
+        "feature": feature.name,
+        "level": level,
+        "reference": reference,
+        "step": _round_step(spread) if feature.kind == "number" else np.nan,
+        "n_rows": term.n_rows,
+        "note": term.note,
+    }
+
+
+def _round_step(spread: float) -> float:
+    """The first of 1, 2 or 5 times a power of ten that is no less than a standard deviation."""
+    power = 10.0 ** math.floor(math.log10(spread))
+    steps = (1, 10) if power == 0.1 and spread > 0.2 else (1, 2, 5, 10)
+    return next(step * power for step in steps if step * power >= spread * (1 - 1e-9))
+
+
+def _describe_run(model: Model, versions: Versions) -> RunInfo:
+    _, k, m = describe_trees(model.table, model.engine)
+    return replace(describe_run(model, versions), k=k, m=m, n_stages=1, variance=SANDWICH)

@@ -1,0 +1,107 @@
+"""What is left of some values after an additive fit, and then out-of-bag ensembles."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from rinfer.common.arrays import Floats
+from rinfer.forest import Forest, Run, Variant, out_of_bag_means
+from rinfer.learners import Rpart
+from rinfer.residuals.additive import AdditiveFit
+from rinfer.residuals.doubts import TOO_MANY
+from rinfer.residuals.unit_free import on_grid
+from rinfer.sampling import ENSEMBLE, Design, Stream, UniformDraws
+from rinfer.table import Table
+
+_N_TREES, _MINSPLIT, _ROWS_PER_ROOT = 60, 10, 10
+_MOST_STAGES = 6
+#: Another stage is grown while the last took away at least this share of the sum of squares.
+_WORTHWHILE_GAIN = 0.05
+#: Residuals this small beside their values are rounding.
+NOTHING_LEFT = 1e-5
+
+
+def describe_trees(table: Table, engine: str) -> tuple[Rpart, int, int]:
+    """The learner, subsample size and trees of each ensemble. They are the same for any model."""
+    size = min(round(_ROWS_PER_ROOT * math.sqrt(len(table.y))), table.largest_half_sample)
+    return Rpart(_MINSPLIT, cp=0.0, engine=engine), size, _N_TREES
+
+
+@dataclass(frozen=True, eq=False)
+class Adjuster:
+    run: Run
+    table: Table
+    #: The features that the additive fit leaves out.
+    lacking: tuple[int, ...]
+    seed: int
+    engine: str
+
+    @functools.cached_property
+    def additive(self) -> AdditiveFit:
+        others = [j for j in range(len(self.table.features)) if j not in self.lacking]
+        return AdditiveFit(self.table, others)
+
+    @property
+    def notes(self) -> list[str]:
+        return [TOO_MANY] if self.additive.is_shrunk else []
+
+    def left_of(self, values: Floats) -> Floats:
+        """What the other features cannot explain."""
+        # The first trees see the values whole: main effects lead them to the interactions.
+        left = self._after_trees(self._after_additive_fit(values), self.lacking, values)
+        for _ in range(_MOST_STAGES):
+            before, left = left, self._after_trees(left, self.lacking)
+            if left @ left >= (1 - _WORTHWHILE_GAIN) * (before @ before):
+                break
+        return left
+
+    def left_by_either(self, values: Floats, first: int, second: int) -> Floats:
+        """What no sum of two functions can explain, of which each lacks one of two features."""
+        left = self._after_additive_fit(values)
+        for _ in range(_MOST_STAGES // 2):
+            before = left
+            left = self._after_trees(self._after_trees(left, (first,)), (second,))
+            if left @ left >= (1 - _WORTHWHILE_GAIN) * (before @ before):
+                break
+        return left
+
+    def share_taken_by_trees(self, values: Floats, left: Floats) -> float:
+        """Of what the additive fit left."""
+        before = float((self.additive.residuals(values) ** 2).sum())
+        return 1 - float((left**2).sum()) / before if before else 0.0
+
+    def _after_additive_fit(self, values: Floats) -> Floats:
+        left = self.additive.residuals(values)
+        return left if left.std() > NOTHING_LEFT * values.std() > 0 else left * 0
+
+    def _after_trees(
+        self, left: Floats, dropped: tuple[int, ...], grown_on: Floats | None = None
+    ) -> Floats:
+        if not left.any() or len(dropped) == len(self.table.features):
+            return left
+        response = left if grown_on is None else grown_on - grown_on.mean()
+        forest = self._forest.one_stage_on(on_grid(response / response.std()))
+        fitted = np.nan_to_num(out_of_bag_means(self.run, forest, Variant(dropped)).mean)
+        fitted = self._after_additive_fit(fitted)
+        # Trees flatten a signal and invent one in noise; a least-squares multiple mends both.
+        return left - max(float(left @ fitted), 0) / (fitted @ fitted or 1) * fitted
+
+    @functools.cached_property
+    def _forest(self) -> Forest:
+        table = self.table
+        learner, size, n_trees = describe_trees(table, self.engine)
+        design = Design(len(table.y), size, self.seed, table.groups)
+        plan = {ENSEMBLE: UniformDraws(design, n_trees, Stream.ADJUSTMENT)}
+        return Forest(_with_ranks(table), learner, plan, table.y)
+
+
+def _with_ranks(table: Table) -> Table:
+    """Which also keeps a cut from falling on a value, where rounding would decide its side."""
+    x = table.x.copy()
+    for j, feature in enumerate(table.features):
+        if feature.kind == "number":
+            x[:, j] = stats.rankdata(x[:, j], nan_policy="omit")
+    return replace(table, x=x)

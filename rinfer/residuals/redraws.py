@@ -1,0 +1,45 @@
+"""Other values that a feature might have had, given the rest of its row."""
+
+import numpy as np
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.residuals.own_part import OwnPart
+from rinfer.sampling import Stream
+from rinfer.sampling.streams import permutation, raw_bits
+from rinfer.table import Table
+
+
+def donors_of(table: Table, columns: tuple[int, ...], seed: int, number: int) -> Integers:
+    """A row for each row. Features of the group are permuted between groups."""
+    groups, n, key = table.groups, len(table.y), (Stream.REDRAWS, number)
+    if groups is None or not all(groups.is_constant(table.x[:, j]) for j in columns):
+        return permutation(seed, key, n)
+    partners = permutation(seed, key, len(groups))[groups.codes]
+    places = raw_bits(seed, (*key, 1), 0, n) % groups.sizes[partners].astype(np.uint64)
+    return groups.row_at(partners, places.astype(np.intp))
+
+
+def redrawn(part: OwnPart, donors: Integers, number: int) -> Floats:
+    """The part's rows, each with its own fit of the features and its donor's residual."""
+    x, fitted = part.adjuster.table.x.copy(), part.values - part.left
+    for block in part.blocks:
+        if block.levels is None:
+            x[:, [block.column]] = fitted[:, block.places] + part.left[donors, block.places]
+        else:
+            key = (Stream.REDRAWS, number, 2, block.column)
+            uniform = (raw_bits(part.adjuster.seed, key, 0, len(x)) >> np.uint64(11)) / 2.0**53
+            observed = block.levels.searchsorted(x[:, block.column])
+            drawn = _redrawn_levels(fitted[:, block.places], observed, uniform, donors)
+            x[:, block.column] = block.levels[drawn]
+    return x
+
+
+def _redrawn_levels(
+    fitted: Floats, observed: Integers, uniform: Floats, donors: Integers
+) -> Integers:
+    """A level's residual is a random place in its stretch of the row's fitted probabilities."""
+    chances = np.maximum(np.column_stack([1 - fitted.sum(axis=1), fitted]), 0)
+    chances /= chances.sum(axis=1, keepdims=True)
+    ends, rows = np.cumsum(chances, axis=1), np.arange(len(observed))
+    places = ends[rows, observed] - uniform * chances[rows, observed]
+    return (ends[:, :-1] < places[donors, None]).sum(axis=1)

@@ -1,0 +1,137 @@
+"""The results of tests of interaction: of one pair, and of several as a table."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rinfer.results import report
+from rinfer.results.estimate import Estimate
+from rinfer.results.report import Report, Reported, RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANING = (
+    "The test is about the true function. A small p-value says that the effect of one feature on "
+    "{target} depends on the other, on the scale of {target} itself: effects that multiply, or "
+    "add up in a logarithm or a logit, interact here."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InteractionTest(Reported):
+    """The test that the true function is a sum of two, of which each lacks one of two features.
+
+    Made by :meth:`Ensemble.test_interaction`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        A z-score and its upper tail. They are NaN if the pair cannot be tested.
+    features : tuple
+    n_rows : int
+        The rows that were used.
+    note : str
+        Why the pair cannot be tested, or what was left out.
+    curve : Estimate
+        The model's partial dependence on the two, computed when it is first asked for.
+    info : RunInfo
+    warnings : tuple of str
+    """
+
+    statistic: float
+    pvalue: float
+    features: tuple[Hashable, Hashable]
+    n_rows: int
+    note: str
+    info: RunInfo
+    warnings: tuple[str, ...]
+    #: The Ensemble, as it was fitted when the test was made.
+    _model: Any
+    _values: dict[Hashable, list[float]]
+
+    @functools.cached_property
+    def curve(self) -> Estimate:
+        return self._model.partial_dependence(list(self.features), self._values)
+
+    def plot(self, *, confidence_level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """Draw the two-way curve. With no interaction its lines would be parallel.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        ax = self.curve.plot(confidence_level=confidence_level, ax=ax)
+        outcome = "not tested" if np.isnan(self.pvalue) else f"p-value {self.pvalue:.2g}"
+        ax.set_title(f"interaction: {outcome}", fontsize="small", loc="left")
+        return ax
+
+    def _report(self) -> Report:
+        names = ("statistic", "pvalue", "n_rows", "note")
+        frame = pd.DataFrame([{name: getattr(self, name) for name in names}])
+        first, second = self.features
+        title = f"Interaction of {first!r} and {second!r} for {self.info.target}"
+        return self._with_table(title, frame, show_index=False)
+
+    def _with_table(self, title: str, frame: pd.DataFrame, show_index: bool) -> Report:
+        table = report.with_tests_as_text(frame, self.info.n)
+        notes = [_MEANING.format(target=self.info.target), *self.warnings]
+        return Report(title, self.info, table, notes, show_index=show_index, uses_variance=False)
+
+
+class InteractionTests(Reported, pd.DataFrame):
+    """A DataFrame with a row for each pair of features.
+
+    Made by :meth:`Ensemble.test_interactions`. The columns are ``statistic``, ``pvalue``,
+    ``pvalue_holm``, ``n_rows`` and ``note``. Frames derived from it are plain DataFrames.
+
+    Attributes
+    ----------
+    alpha : float
+    tests : dict
+        The :class:`InteractionTest` behind each row, by the pair of names.
+    """
+
+    _metadata: ClassVar[list[str]] = ["alpha", "tests"]
+
+    alpha: float
+    tests: dict[tuple[Hashable, Hashable], InteractionTest]
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each pair's Holm-adjusted p-value against ``alpha``.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer.results import plots
+
+        return plots.plot_pairs(self["pvalue_holm"], self.alpha, self._title, ax)
+
+    def summary(self) -> str:
+        """The text that ``print`` shows, with no row left out."""
+        return self._report().text(whole=True)
+
+    @property
+    def _any_test(self) -> InteractionTest:
+        return next(iter(self.tests.values()))
+
+    @property
+    def _title(self) -> str:
+        return f"Interactions for {self._any_test.info.target}"
+
+    def _report(self) -> Report:
+        return self._any_test._with_table(self._title, pd.DataFrame(self), show_index=True)

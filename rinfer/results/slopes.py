@@ -1,0 +1,107 @@
+"""Slopes, which print like a regression table."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.errors import listed
+from rinfer.results import report, wording
+from rinfer.results.contrasts import label_text, weights_of
+from rinfer.results.estimate import Estimate
+from rinfer.results.report import Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Slopes(Estimate):
+    """A joint :class:`Estimate` with a row for each number, and for each level but the first.
+
+    Made by :meth:`Ensemble.slopes`. ``mean`` has the slopes, in the units of y for a unit of the
+    feature. ``points`` has each row's ``feature``, ``level`` and ``reference`` level, the ``step``
+    that the plot shows, the ``n_rows`` that were used, and a ``note`` that says why any slope is
+    NaN. The zetas have no meaning here.
+    """
+
+    def contrast(self, weights: Any) -> Estimate:
+        """As :meth:`Estimate.contrast`, such as ``{"diet=c": 1, "diet=b": -1}``."""
+        used = weights_of(weights, self.points.index)[0].any(axis=0)
+        if len(lacking := self.points.index[used & np.isnan(self.mean)]):
+            raise ValueError(f"{listed(lacking)} has no slope; give it a weight of 0.")
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Estimate(**{**values, "mean": np.nan_to_num(self.mean)}).contrast(weights)
+
+    def to_frame(
+        self, confidence_level: float = 0.95, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """All the numbers, with a row for each slope.
+
+        Parameters
+        ----------
+        confidence_level, simultaneous
+            As for :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``std_error``, ``lower``, ``upper``, the ``statistic`` and ``pvalue`` of a
+            slope of 0, ``n_rows`` and ``note``.
+        """
+        frame, test = super().to_frame(confidence_level, simultaneous=simultaneous), self.test(0)
+        frame = frame[["mean", "std_error", "lower", "upper"]]
+        described = {name: self.points[name].to_numpy() for name in ("n_rows", "note")}
+        return frame.assign(statistic=test.statistic, pvalue=test.pvalue, **described)
+
+    def plot(
+        self,
+        x: Hashable | None = None,
+        *,
+        confidence_level: float = 0.95,
+        ax: "Axes | None" = None,
+        kind: str | None = None,
+    ) -> "Axes":
+        """Draw the slopes, each for a round step of about its feature's standard deviation.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from rinfer.results import plots
+
+        if x is not None or kind is not None:
+            raise ValueError("x and kind are for curves; leave them out for slopes.")
+        ends = self._with_band(confidence_level)[["mean", "lower", "upper", "low", "high"]]
+        frame = ends.mul(self.points["step"].fillna(1).to_numpy(), axis=0)
+        frame.index = [_label(row) for row in self.points.itertuples()]
+        words = plots.Wording(f"change in {self.info.target}, others held equal", confidence_level)
+        return plots.plot_rows(frame, True, words, ax, self.points["note"].tolist())
+
+    def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:
+        frame = self.to_frame(confidence_level, simultaneous=simultaneous)
+        table = report.with_tests_as_text(frame, self.info.n)
+        table = table.rename(columns={"mean": "slope", "statistic": "t"})
+        notes = [wording.ABOUT_SLOPES]
+        levels = self.points.dropna(subset="reference").drop_duplicates("feature")
+        if len(levels):
+            pairs = (f"{row.feature}={label_text(row.reference)}" for row in levels.itertuples())
+            notes.append(f"Levels are compared with {', '.join(pairs)}.")
+        if simultaneous:
+            notes.append("The intervals hold all at once.")
+        title = f"Slopes of {self.info.target}, {100 * confidence_level:g}% intervals"
+        facts = self._facts or {}
+        return Report(title, self.info, table, [*notes, *self.warnings], facts, uses_variance=False)
+
+
+def _label(row: Any) -> str:
+    if row.reference is not None:
+        return f"{row.feature}: {label_text(row.level)} against {label_text(row.reference)}"
+    return str(row.feature) if np.isnan(row.step) else f"{row.feature}, per {row.step:g}"
