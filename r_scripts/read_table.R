@@ -45,28 +45,79 @@ describe_table <- function(table, name) {
 }
 
 describe_column <- function(values, name) {
-  if (!is.atomic(values) || NCOL(values) > 1L ||
-        inherits(values, "integer64") || is.complex(values)) {
-    stop("column ", name, " is not a plain vector; convert or drop it in R")
+  unusable <- odd_content(values)
+  if (length(unusable)) {
+    values <- rep(NA_real_, NROW(values))
   }
   kind <- column_kind(values)
+  unit <- unit_of(values)
+  labels <- attr(values, "labels", exact = TRUE)
+  if (!is.numeric(labels) || is.null(names(labels)) || !kind %in% c("integer", "number")) {
+    labels <- NULL
+  }
+  if (inherits(values, "POSIXt")) {
+    values <- as.double(as.POSIXct(values)) / 86400
+  }
+  if (!is.factor(values)) {
+    values <- without_declared_missing(values)
+  }
   if (kind == "text") {
     values <- factor(values, levels = unique(values))
   }
-  if (inherits(values, "POSIXct")) {
-    values <- as.double(values) / 86400
-  }
   list(
     name = name, kind = kind, values = as.double(unclass(values)),
-    levels = if (is.factor(values)) enc2utf8(paste(levels(values)))
+    levels = if (is.factor(values)) level_names(values),
+    unit = unit, unusable = unusable,
+    codes = as.double(unclass(labels)), labels = enc2utf8(as.character(names(labels)))
   )
+}
+
+odd_content <- function(values) {
+  found <- c(
+    "a table" = NCOL(values) > 1L || is.data.frame(values),
+    "lists" = !is.atomic(values) && !inherits(values, "POSIXlt"),
+    "complex numbers" = is.complex(values),
+    # Its numbers are only the seconds; the larger units are in attributes.
+    "periods" = "Period" %in% oldClass(values)
+  )
+  utils::head(names(which(found)), 1L)
+}
+
+# A factor can have NA itself as a level, beside the text "NA".
+level_names <- function(values) {
+  names <- levels(values)
+  enc2utf8(ifelse(is.na(names), if ("NA" %in% names) "<NA>" else "NA", names))
+}
+
+unit_of <- function(values) {
+  unit <- attr(values, "units", exact = TRUE)
+  if ("Duration" %in% oldClass(values)) {
+    unit <- "secs"
+  }
+  if (is.list(unit)) {
+    unit <- paste(c(paste(unit$numerator, collapse = "*"), unit$denominator), collapse = "/")
+  }
+  enc2utf8(as.character(unit))
+}
+
+# As haven marks those of SPSS. The attributes are read without it.
+without_declared_missing <- function(values) {
+  codes <- attr(values, "na_values", exact = TRUE)
+  range <- attr(values, "na_range", exact = TRUE)
+  attributes(values) <- NULL
+  values[values %in% codes] <- NA
+  if (length(range) == 2L) {
+    values[which(values >= range[1L] & values <= range[2L])] <- NA
+  }
+  values
 }
 
 column_kind <- function(values) {
   matches <- c(
     ordered = is.ordered(values), factor = is.factor(values),
     text = is.character(values), logical = is.logical(values),
-    date = inherits(values, c("Date", "POSIXct")),
+    date = any(c("Date", "POSIXt") %in% oldClass(values)),
+    integer64 = "integer64" %in% oldClass(values),
     integer = is.integer(values), number = TRUE
   )
   names(which(matches))[1L]

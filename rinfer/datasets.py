@@ -7,7 +7,9 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
-from rinfer.r.data import read_r_table
+from rinfer.errors import RError
+from rinfer.r import session
+from rinfer.r.data import as_frame
 
 __all__ = ["load_r_dataset", "make_mars", "make_slr", "mars", "slr"]
 
@@ -111,7 +113,14 @@ def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
     >>> load_r_dataset("airquality").shape
     (153, 6)
     """
-    return read_r_table("built_in_table", name=name, package=package)
+    table = session.call("built_in_table", name=name, package=package)
+    for column in table["columns"]:
+        if column["unusable"]:
+            raise RError(
+                f"Column {column['name'][0]!r} of {name} holds {column['unusable'][0]}. Convert or "
+                "drop it in R, and save the rest."
+            )
+    return as_frame(table)
 
 
 def _with_noise(

@@ -1,6 +1,8 @@
 """The package's exceptions and warnings."""
 
 import difflib
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Hashable, Iterable
@@ -44,6 +46,16 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     texts = [repr(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def as_argument(*names: object) -> str:
+    """Names as one word of a command line, which splits them at commas."""
+    texts = [str(name) for name in names]
+    word = ",".join('"' + t.replace('"', '""') + '"' if re.search('[,"]', t) else t for t in texts)
+    if re.fullmatch(r"[\w@%+=:,./-]+", word):
+        return word
+    # Double quotes also work on Windows, but leave some characters to the shell.
+    return shlex.quote(word) if re.search(r'["$`!\\]', word) else f'"{word}"'
 
 
 def suggest(name: Hashable, choices: Iterable[Hashable]) -> str:

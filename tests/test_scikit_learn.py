@@ -10,10 +10,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import ExtraTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import run_python
+from support import few_values, run_python
 
 from rinfer import Ensemble, Internal, Jackknife, RandomForest, Rpart
 from rinfer.storage import pickles
+
+# scikit-learn's checks fit regressors to class codes.
+pytestmark = few_values
 
 FEW = Internal(10, 10)
 
@@ -63,9 +66,9 @@ def test_any_regressor_is_a_learner(mars):
 
 def test_a_regressor_sees_a_factor_as_indicators():
     X = pd.DataFrame({"site": [*"abc"] * 40})
-    y = X["site"].map({"a": 0, "b": 9, "c": 1})
+    y = X["site"].map({"a": 0, "b": 4, "c": 1})
     model = Ensemble(LinearRegression(), 40, Internal(2, 2), random_state=0).fit(X, y)
-    np.testing.assert_allclose(model.predict(X[:3]), [0, 9, 1], atol=1e-9)
+    np.testing.assert_allclose(model.predict(X[:3]), [0, 4, 1], atol=1e-9)
 
 
 def test_a_classifier_is_refused(mars):

@@ -33,7 +33,7 @@ class Analysis:
         groups = None
         if options.groups:
             groups = data.pop(find_column(options.groups, data.columns, f"{where}, bar the target"))
-        self.X = data
+        self.X, self.units = data, self._inputs.units
         self.model.fit(self.X, y, groups)
 
     def feature(self, name: str) -> Hashable:

@@ -2,6 +2,8 @@
 
 import argparse
 import csv
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -16,6 +18,18 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def with_negatives_joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take a list such as -9,-99 for an option."""
+    words: list[str] = []
+    for word in arguments:
+        takes_list = words[-1:] in (["--missing"], ["--not-missing"], ["--values"])
+        if takes_list and re.match(r"-([\d.,]|-*$)", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -155,7 +169,12 @@ def _replicate(parser: argparse.ArgumentParser) -> None:
 
 
 def _data_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="CSV, TSV, xlsx, Parquet, rds, rda")
+    parser.add_argument(
+        "data",
+        type=Path,
+        metavar="DATA",
+        help="text, xlsx, Parquet, Feather, R, SPSS, Stata or SAS",
+    )
     parser.add_argument("--target", required=True, metavar="COL", help="the response")
     parser.add_argument(
         "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"
@@ -167,7 +186,17 @@ def _file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data")
     _column_list(group, "--ignore", "columns to leave out")
     _column_list(group, "--categorical", "columns to treat as categories")
-    group.add_argument("--table", metavar="NAME", help="a sheet, or a data frame of an rda file")
+    _column_list(group, "--numeric", "columns of text or labelled codes to treat as numbers")
+    codes = "such as .,-999; for one column, age=99"
+    _column_list(group, "--missing", f"more codes for a missing value, {codes}")
+    _column_list(group, "--not-missing", "codes that are values, such as NA or country=NA")
+    group.add_argument(
+        "--footer",
+        type=_count,
+        metavar="N",
+        help="rows at the foot to leave out; totals by default",
+    )
+    group.add_argument("--table", metavar="NAME", help="a sheet, or a table of an rda or a zip")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250; detected by default")
     group.add_argument("--separator", type=_separator, metavar="CHAR", help="a character, or tab")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
@@ -189,7 +218,7 @@ def _names(text: str) -> list[str]:
     """Split at commas; a name that holds one goes in double quotes."""
     names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
     if not any(names):
-        raise argparse.ArgumentTypeError("give at least one column name")
+        raise argparse.ArgumentTypeError("give at least one name or value")
     return [name for name in names if name]
 
 
@@ -198,6 +227,12 @@ def _named_set(text: str) -> tuple[str, list[str]]:
     if not (has_name and name.strip()):
         raise argparse.ArgumentTypeError("give a name and its columns, like weather=Temp,Wind")
     return name.strip(), _names(members)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError("give a whole number, 0 or more")
+    return int(text)
 
 
 def _separator(text: str) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from rinfer.cli import intervals
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
+from rinfer.reading import kinds
 from rinfer.reading.cells import Cells
 
 
@@ -18,7 +19,7 @@ def run(options: argparse.Namespace) -> int:
     analysis = Analysis(options, options.vary)
     features = [analysis.feature(name) for name in options.vary]
     values = {
-        feature: _typed(texts, analysis.X[feature])
+        feature: _typed(texts, analysis.X[feature], analysis.units.get(feature, ""))
         for feature, texts in zip(features, options.values, strict=False)
     }
     rows = analysis.given_points(without=features)
@@ -27,7 +28,7 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _typed(texts: list[str], column: pd.Series) -> Any:
+def _typed(texts: list[str], column: pd.Series, unit: str) -> Any:
     """As a file of points would be read, with a decimal point."""
     cells = pd.Series(texts, range(1, len(texts) + 1), dtype=object)
-    return Cells(column.name, cells, "--values entry").like(column, ".")
+    return kinds.like(Cells(column.name, cells, "--values entry"), column, unit, ".")

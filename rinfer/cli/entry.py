@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rinfer.cli.arguments import build_parser
+from rinfer.cli.arguments import build_parser, with_negatives_joined
 from rinfer.cli.messages import say
 from rinfer.errors import RError, RSetupError, WorkerError
 
@@ -20,7 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *details: say(f"warning: {message}")
-            options = build_parser().parse_args(arguments)
+            words = with_negatives_joined(sys.argv[1:] if arguments is None else arguments)
+            options = build_parser().parse_args(words)
             status = importlib.import_module(f"rinfer.cli.{options.module}").run(options)
             sys.stdout.flush()
             return status

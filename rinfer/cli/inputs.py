@@ -1,34 +1,40 @@
 """Read the files that the options name, and say how they were read."""
 
 import argparse
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from rinfer.cli.messages import say
-from rinfer.reading import FileOptions, read_table
+from rinfer.reading import FileOptions, Reading, read_table
 
 
 class Inputs:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
         self._checksums: dict[str, str] = {}
+        #: Those of the data's columns.
+        self.units: dict[Hashable, str] = {}
 
     def data(self, expected: Sequence[str], labels: Sequence[str] = ()) -> pd.DataFrame:
         """The table. The columns in ``labels`` are read as categories, whatever they hold."""
         options = self._options
         columns = {"ignore": options.ignore, "categorical": [*options.categorical, *labels]}
-        return self._read("data", expected, options.table, **columns)
+        reading = self._read("data", expected, numeric=options.numeric, **columns)
+        self.units = reading.units
+        return reading.frame
 
     def points(self, X: pd.DataFrame) -> pd.DataFrame:
-        frame = self._read("at", list(X.columns), None, like=X)
+        frame = self._read("at", list(X.columns), like=X, units=self.units).frame
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="point"))
 
     def record(self) -> dict[str, Any]:
         """Which files were read and how, with checksums to tell if they have changed since."""
         options = self._options
-        names = ("target", "ignore", "categorical", "table", "encoding", "separator", "decimal")
+        names = ["target", "ignore", "categorical", "numeric"]
+        names += [field.name for field in dataclasses.fields(FileOptions)]
         return {
             "data": str(options.data),
             "data_sha256": self._checksums["data"],
@@ -37,12 +43,13 @@ class Inputs:
             **{name: getattr(options, name) for name in names},
         }
 
-    def _read(
-        self, option: str, expected: Sequence[str], table: str | None, **columns: Any
-    ) -> pd.DataFrame:
+    def _read(self, option: str, expected: Sequence[str], **columns: Any) -> Reading:
         options = self._options
-        how = FileOptions(options.encoding, options.separator, options.decimal, table)
+        names = [field.name for field in dataclasses.fields(FileOptions)]
+        how = FileOptions(**{name: getattr(options, name) for name in names})
+        if option == "at":
+            how = dataclasses.replace(how, table=None, footer=None)
         reading = read_table(getattr(options, option), expected, how, **columns)
         say(reading.description)
         self._checksums[option] = reading.checksum
-        return reading.frame
+        return reading

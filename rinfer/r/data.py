@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.r import session
 
-
-def read_r_table(function: str, **arguments: Any) -> pd.DataFrame:
-    """The data frame that a function of ``read_table.R`` finds."""
-    table = session.call(function, **arguments)
+def as_frame(table: dict[str, Any]) -> pd.DataFrame:
+    """From what a function of ``read_table.R`` gives. A column of lists or the like is all NaN."""
     frame = pd.DataFrame(dict(enumerate(map(_column, table["columns"]))))
     frame.columns = pd.Index([column["name"][0] for column in table["columns"]])
     if table["row_names"] is not None:
@@ -20,6 +17,10 @@ def read_r_table(function: str, **arguments: Any) -> pd.DataFrame:
 
 def _column(column: dict[str, Any]) -> Any:
     kind = column["kind"][0]
+    if kind == "integer64":
+        # bit64 keeps its integers in the bits of doubles.
+        whole = column["values"].view(np.int64)
+        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
     # R's NA is a signalling NaN, which numpy would warn of in arithmetic.
     values = np.where(np.isnan(column["values"]), np.nan, column["values"])
     if kind in ("factor", "ordered", "text"):

@@ -1,133 +1,168 @@
-"""Decide what a column of cells holds: numbers, booleans or categories."""
+"""A column's distinct cells, and its conversion to numbers, booleans or categories."""
 
-import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rinfer.reading import numbers
+from rinfer.common.arrays import Floats
+from rinfer.errors import as_argument
+from rinfer.reading import missing, numbers
+from rinfer.reading.missing import Codes
 from rinfer.reading.names import tidy
-
-MISSING = frozenset({"", "NA", "?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
+from rinfer.reading.source import Declared
 
 _BOOLEANS = {"true": True, "false": False}
-_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*|\d\d?:\d\d.*")
-# Fewer distinct words than this are a believable factor, however short the table.
-_FEW_LEVELS = 10
+_LARGEST_EXACT = 2**53
 
 
 class Cells:
     """A column's distinct cells, tidied, and which of them each row has."""
 
-    def __init__(self, name: Hashable, column: pd.Series, unit: str) -> None:
-        self._name, self._column, self._unit = name, column, unit
-        self._is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-        self._is_typed = types.is_numeric_dtype(column) or types.is_bool_dtype(column)
-        codes, distinct = pd.factorize(column)
-        cells = [_plain(cell) for cell in distinct.tolist()]
-        is_present = np.array([cell not in MISSING for cell in cells] + [False])
+    def __init__(
+        self,
+        name: Hashable,
+        column: pd.Series,
+        place: str,
+        user_codes: Codes = Codes(),  # noqa: B008 (it is immutable)
+        declared: Declared | None = None,
+    ) -> None:
+        """``declared`` is None for a format that has no types."""
+        self.name, self.column, self._place = name, column, place
+        self.user_codes, self.is_typed = user_codes, declared is not None
+        self.declared = declared or Declared()
+        if self.declared.unusable:
+            raise ValueError(
+                f"column {name!r} holds {self.declared.unusable}, not one value a row. Pass "
+                f"--ignore {as_argument(name)}."
+            )
+        self.is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+        self._all_codes, distinct = pd.factorize(column)
+        self._all = [_plain(cell) for cell in distinct.tolist()]
+        usual = frozenset() if self.is_typed else missing.USUAL
+        self.choose_missing((usual | user_codes.missing | {""}) - user_codes.not_missing)
+
+    def choose_missing(self, absent: frozenset[Any]) -> None:
+        self.absent = absent
+        is_present = np.array([cell not in absent for cell in self._all] + [False])
         # Missing cells get the code -1, which picks the value appended to every lookup.
-        self._codes = np.where(is_present, np.cumsum(is_present) - 1, -1)[codes]
-        self._distinct = [cell for cell in cells if cell not in MISSING]
+        self.codes = np.where(is_present, np.cumsum(is_present) - 1, -1)[self._all_codes]
+        self.distinct = [cell for cell in self._all if cell not in absent]
+        self._parsed: dict[str, list[float | None]] = {}
+
+    def drop_numeric_codes(self, decimal: str) -> None:
+        """So that the code -999 is also the cell -999.0."""
+        values = {numbers.parse(code, ".") for code in self.user_codes.missing} - {None}
+        if values and not types.is_bool_dtype(self.column):
+            pairs = zip(self.distinct, self.parsed(decimal), strict=True)
+            is_text = self.is_typed and not types.is_numeric_dtype(self.column)
+            same = {c for c, v in pairs if v in values and not (is_text and isinstance(c, str))}
+            self.choose_missing(self.absent | same)
+
+    def had(self, cell: str) -> bool:
+        return cell in self._all
+
+    @property
+    def looks_numeric(self) -> bool:
+        first = self.distinct[:100]
+        return not self.is_factor and 2 * sum(map(numbers.looks_numeric, first)) > len(first)
 
     def number_texts(self) -> Iterator[tuple[str, str]]:
         """Its text cells and where they are, if it starts as a column of numbers."""
-        first = self._distinct[:100]
-        if not self._is_factor and 2 * sum(map(numbers.looks_numeric, first)) > len(first):
-            where = f"column {self._name!r}"
-            yield from ((cell, where) for cell in self._distinct if isinstance(cell, str))
+        if self.looks_numeric:
+            where = f"column {self.name!r}"
+            yield from ((cell, where) for cell in self.distinct if isinstance(cell, str))
 
-    def infer(self, decimal: str) -> Any:
-        if self._is_typed:
-            return self._column.array
-        parsed = [numbers.parse(cell, decimal) for cell in self._distinct]
-        if not self._is_factor:
-            if None not in parsed:
-                return self.as_numbers(decimal, parsed)
-            if all(str(cell).casefold() in _BOOLEANS for cell in self._distinct):
-                return self._as_booleans()
-        if not self._is_factor or len(parsed) > _FEW_LEVELS:
-            self._refuse_stray_word(parsed)
-        self._refuse_dates_and_identifiers()
-        return self._column.array if self._is_factor else self._as_texts()
+    def parsed(self, decimal: str) -> list[float | None]:
+        if decimal not in self._parsed:
+            self._parsed[decimal] = numbers.parse_column(self.distinct, decimal)
+        return self._parsed[decimal]
 
-    def as_numbers(self, decimal: str, parsed: list[float | None] | None = None) -> np.ndarray:
-        parsed = parsed or [numbers.parse(cell, decimal) for cell in self._distinct]
-        for code, value in enumerate(parsed):
+    def numbers_or_nan(self, decimal: str) -> Floats:
+        return np.array([*self.parsed(decimal), None], dtype=float)[self.codes]
+
+    def as_numbers(self, decimal: str) -> Floats:
+        for code, value in enumerate(self.parsed(decimal)):
             if value is None or abs(value) == np.inf:
-                raise ValueError(f"{self._describe(code)} is not a finite number; mend the cell.")
-        return np.array([*parsed, np.nan])[self._codes]
+                raise ValueError(
+                    f"{self.describe(code)} is not a finite number. Mend the cell, or pass "
+                    f"{self.hint_missing(code)}."
+                )
+        return self.numbers_or_nan(decimal)
 
-    def as_categories(self, decimal: str) -> Any:
-        if self._is_factor:
-            return self._column.array
-        parsed = [numbers.parse(cell, decimal) for cell in self._distinct]
-        # Codes such as 01 and 1, or 1.1 and 1.10, stay apart as text.
-        if None in parsed or len(set(parsed)) < len(parsed):
-            return pd.Categorical(self._as_texts())
-        levels = [int(value) if value and value.is_integer() else value or 0 for value in parsed]
-        return pd.Categorical(self._spread(levels), categories=sorted(levels))
+    @property
+    def unit(self) -> str:
+        """The one that the file declares, or the sign that its numbers carry, such as %."""
+        if self.declared.unit:
+            return self.declared.unit
+        firsts: dict[str, int] = {}
+        for code, cell in enumerate(self.distinct):
+            if (sign := numbers.sign_of(cell)) or cell not in (0, "0"):
+                firsts.setdefault(sign, code)
+        if "%" not in firsts:
+            firsts.pop("", None)
+        if len(firsts) > 1:
+            one, other = list(firsts.values())[:2]
+            raise ValueError(
+                f"{self.describe(one)} and {self.describe(other)} are not in the same unit. Write "
+                f"them alike, or pass --categorical {as_argument(self.name)}."
+            )
+        return next(iter(firsts), "")
 
-    def like(self, training: pd.Series, decimal: str) -> Any:
-        """The column as the kind that the training data has, for points."""
-        if types.is_numeric_dtype(training):
-            is_words = all(str(cell).casefold() in _BOOLEANS for cell in self._distinct)
-            return self._as_booleans() if is_words else self.as_numbers(decimal)
-        levels = training.astype("category").cat.categories.tolist()
-        by_text = {numbers.as_text(level): level for level in levels}
-        by_value = {level: level for level in levels if not isinstance(level, str)}
-        texts = map(numbers.as_text, self._distinct)
-        return self._spread(
-            [
-                by_text.get(text, by_value.get(numbers.parse(cell, decimal), text))
-                for text, cell in zip(texts, self._distinct, strict=True)
-            ]
+    @property
+    def has_booleans(self) -> bool:
+        return all(str(cell).casefold() in _BOOLEANS for cell in self.distinct)
+
+    def as_booleans(self) -> Any:
+        return pd.array(self.spread(lambda cell: _BOOLEANS[str(cell).casefold()]), dtype="boolean")
+
+    def as_texts(self) -> np.ndarray:
+        return self.spread(numbers.as_text)
+
+    def as_factor(self) -> pd.Categorical:
+        """A factor's own levels, or the labels of its codes in their order."""
+        if self.is_factor:
+            gone = [level for level in self.column.cat.categories if _plain(level) in self.absent]
+            return self.column.array.remove_categories(gone)
+        labels = self.declared.labels or {}
+        names = {c: tidy(labels.get(c, "")) or numbers.as_text(c) for c in sorted(self.distinct)}
+        if len(set(names.values())) < len(names):
+            names = {code: f"{name} ({numbers.as_text(code)})" for code, name in names.items()}
+        return pd.Categorical(self.spread(names.__getitem__), list(names.values()))
+
+    def as_categories(self, decimal: str) -> pd.Categorical:
+        if self.is_factor or self.declared.labels:
+            return self.as_factor()
+        parsed = self.parsed(decimal)
+        is_text = any(
+            isinstance(cell, str) and (self.is_typed or numbers.sign_of(cell))
+            for cell in self.distinct
         )
+        # Codes such as 01 and 1, or 1.1 and 1.10, stay apart as text.
+        if is_text or None in parsed or len(set(parsed)) < len(parsed):
+            return pd.Categorical(self.as_texts())
+        levels = [int(value) if value and value.is_integer() else value or 0 for value in parsed]
+        level_of = dict(zip(self.distinct, levels, strict=True))
+        return pd.Categorical(self.spread(level_of.__getitem__), categories=sorted(levels))
 
-    def _spread(self, values: list[Any]) -> np.ndarray:
-        return np.array([*values, None], dtype=object)[self._codes]
+    def spread(self, convert: Callable[[Any], Any]) -> np.ndarray:
+        """Each row's cell, converted; None where it is missing."""
+        return np.array([*map(convert, self.distinct), None], dtype=object)[self.codes]
 
-    def _as_texts(self) -> np.ndarray:
-        return self._spread([numbers.as_text(cell) for cell in self._distinct])
+    def describe(self, code: int) -> str:
+        number = self.column.index[np.argmax(self.codes == code)]
+        return f"{self.distinct[code]!r} in column {self.name!r} on {self._place} {number}"
 
-    def _as_booleans(self) -> Any:
-        values = [_BOOLEANS[str(cell).casefold()] for cell in self._distinct]
-        return pd.array(self._spread(values), dtype="boolean")
-
-    def _describe(self, code: int) -> str:
-        number = self._column.index[np.argmax(self._codes == code)]
-        return f"{self._distinct[code]!r} in column {self._name!r} on {self._unit} {number}"
-
-    def _refuse_stray_word(self, parsed: list[float | None]) -> None:
-        is_number = np.array([value is not None for value in parsed])
-        by_row = is_number[self._codes[self._codes >= 0]]
-        if not is_number.all() and (by_row.mean() >= 0.5 or is_number.mean() > 0.5):
-            raise ValueError(
-                f"{self._describe(parsed.index(None))} is not a number, as most of the column is. "
-                f"Mend the cell or write NA, or pass --categorical {self._name}."
-            )
-
-    def _refuse_dates_and_identifiers(self) -> None:
-        if not self._is_factor and all(_DATE.fullmatch(str(cell)) for cell in self._distinct):
-            raise ValueError(
-                f"column {self._name!r} holds dates or times, such as {self._distinct[0]!r}. Turn "
-                f"them into numbers, such as the day of the year, or pass --ignore {self._name}."
-            )
-        n_distinct, n_rows = len(self._distinct), np.count_nonzero(self._codes >= 0)
-        if n_distinct >= _FEW_LEVELS and n_distinct > n_rows / 2:
-            raise ValueError(
-                f"column {self._name!r} looks like an identifier, with {n_distinct:,} different "
-                f"values in {n_rows:,} rows. Pass --ignore {self._name}, or --categorical "
-                f"{self._name} to use it."
-            )
+    def hint_missing(self, code: int) -> str:
+        return f"--missing {as_argument(f'{self.name}={self.distinct[code]}')}"
 
 
 def _plain(cell: Any) -> Any:
     """A number, or else tidy text."""
     if isinstance(cell, str):
         return tidy(cell)
-    is_number = types.is_number(cell) and not isinstance(cell, bool | complex)
-    return float(cell) if is_number else str(cell)
+    if not types.is_number(cell) or isinstance(cell, bool | complex):
+        return str(cell)
+    return cell if isinstance(cell, int) and abs(cell) > _LARGEST_EXACT else float(cell)

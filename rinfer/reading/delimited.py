@@ -21,7 +21,7 @@ def read_delimited(raw: bytes, expected: Sequence[str], options: FileOptions) ->
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(
             f"line {line} holds a NUL byte, so it is damaged or not text. The formats that can "
-            "be read are CSV, TSV, xlsx, Parquet, .rds and .rda."
+            "be read are CSV, TSV, xlsx, Parquet, Feather, and those of R, SPSS, Stata and SAS."
         )
     separator = options.separator
     if declared := re.match(r"sep=(.)(?=[\r\n])", text):
@@ -29,7 +29,7 @@ def read_delimited(raw: bytes, expected: Sequence[str], options: FileOptions) ->
     separator = separator or _detect_separator(text, expected)
     rows = grid.without_blanks(_rows(text, separator, check_quotes=True))
     facts = [f"{encoding} text", f"separated by {_SEPARATORS.get(separator, repr(separator))}"]
-    return grid.to_source(rows, expected, "line", facts)
+    return grid.to_source(rows, expected, "line", facts, options.footer)
 
 
 def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[grid.Row]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rinfer.reading.names import fold, tidy
@@ -26,24 +27,26 @@ def names_found(cells: list[Any], expected: Sequence[str]) -> int:
 def find_header(rows: list[Row], expected: Sequence[str]) -> int:
     """The place of the fullest early row with the expected names, or else the most words."""
 
-    def fit(place: int) -> tuple[int, int]:
-        filled = [cell for cell in rows[place][1] if not _is_blank(cell)]
-        if found := names_found(filled, expected):
-            return found, len(filled)
-        return 0, sum(not looks_numeric(cell) for cell in filled)
+    early = [
+        [cell for cell in cells if not _is_blank(cell)] for _, cells in rows[:HEADER_SEARCH_ROWS]
+    ]
+    fits = [(names_found(filled, expected), len(filled)) for filled in early]
+    if not max(fits)[0]:
+        fits = [(0, sum(not looks_numeric(cell) for cell in filled)) for filled in early]
+    return fits.index(max(fits))
 
-    return max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=fit)
 
-
-def to_source(rows: list[Row], expected: Sequence[str], unit: str, facts: list[str]) -> Source:
+def to_source(
+    rows: list[Row], expected: Sequence[str], word: str, facts: list[str], footer: int | None
+) -> Source:
     if not rows:
         raise ValueError("it is blank; give a table with a header and rows of data.")
     place = find_header(rows, expected)
-    (header_number, header), body = rows[place], rows[place + 1 :]
+    (header_number, header), body = rows[place], rows[place + 1 : max(len(rows) - (footer or 0), 0)]
     if not body:
-        raise ValueError(f"it has a header on {unit} {header_number}, but no data below it.")
+        raise ValueError(f"it has a header on {word} {header_number}, but no data below it.")
     if place:
-        facts = [*facts, f"header on {unit} {header_number}"]
+        facts = [*facts, f"header on {word} {header_number}"]
     names = [tidy(as_text(cell)) for cell in header]
     if _lacks_name_for_row_names(names, body):
         names.insert(0, "")
@@ -52,18 +55,17 @@ def to_source(rows: list[Row], expected: Sequence[str], unit: str, facts: list[s
     for number, cells in body:
         if len(cells) < len(names) or not all(map(_is_blank, cells[len(names) :])):
             raise ValueError(
-                f"{unit} {number} has {len(cells)} cell(s), but the header on {unit} "
+                f"{word} {number} has {len(cells)} cell(s), but the header on {word} "
                 f"{header_number} has {len(names)}. Mend or remove it; a cell that holds the "
-                "separator needs quotes."
+                "separator needs quotes, and --footer leaves out notes at the foot."
             )
-    frame = pd.DataFrame(
-        [cells[: len(names)] for _, cells in body], [number for number, _ in body], dtype=object
-    )
-    used = [j for j, name in enumerate(names) if name or not all(map(_is_blank, frame[j]))]
+    table = np.array([cells[: len(names)] for _, cells in body], dtype=object)
+    used = [j for j, name in enumerate(names) if name or not all(map(_is_blank, table[:, j]))]
     for j in used[1:]:
         if not names[j]:
-            raise ValueError(f"column {j + 1} has values but no name on {unit} {header_number}.")
-    return Source(frame[used].set_axis([names[j] for j in used], axis=1), unit, facts)
+            raise ValueError(f"column {j + 1} has values but no name on {word} {header_number}.")
+    lines, named = [number for number, _ in body], [names[j] for j in used]
+    return Source(pd.DataFrame(table[:, used], lines, named, dtype=object), word, facts)
 
 
 def _is_blank(cell: Any) -> bool:

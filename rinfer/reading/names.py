@@ -1,34 +1,56 @@
 """Column names, matched as a person would match them."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
 from rinfer.errors import listed, suggest
 
+_OTHER_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+
 
 def tidy(text: str) -> str:
-    """Without the spaces around it, and with accents stored in one way."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).strip()
+    """Without the spaces around it, and with accents and spaces stored in one way."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _OTHER_SPACES.sub(" ", _INVISIBLE.sub("", text)))
+    return text.strip()
 
 
 def fold(name: Hashable) -> str:
     return tidy(str(name)).casefold()
 
 
+class Columns:
+    """Finds the column of a name, or else the only one that differs from it just in case."""
+
+    def __init__(self, columns: Iterable[Hashable], where: str) -> None:
+        self._exact, self._where = dict.fromkeys(columns), where
+        self._folded: dict[str, list[Hashable]] = {}
+        for column in self._exact:
+            self._folded.setdefault(fold(column), []).append(column)
+
+    def match(self, name: Hashable) -> Hashable | None:
+        if name in self._exact:
+            return name
+        matches = self._folded.get(fold(name), [])
+        if len(matches) > 1:
+            raise ValueError(
+                f"{name!r} could be any of {listed(matches)} in {self._where}; match its case."
+            )
+        return next(iter(matches), None)
+
+    def find(self, name: Hashable) -> Hashable:
+        """As ``match``, for a column that must be there."""
+        if (found := self.match(name)) is None:
+            hint = suggest(name, self._exact)
+            raise ValueError(f"There is no column {name!r} in {self._where}. {hint}")
+        return found
+
+
 def match_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hashable | None:
-    """The column called ``name``, or else the only one that differs from it just in case."""
-    columns = list(columns)
-    if name in columns:
-        return name
-    matches = [column for column in columns if fold(column) == fold(name)]
-    if len(matches) > 1:
-        raise ValueError(f"{name!r} could be any of {listed(matches)} in {where}; match its case.")
-    return next(iter(matches), None)
+    return Columns(columns, where).match(name)
 
 
 def find_column(name: Hashable, columns: Iterable[Hashable], where: str) -> Hashable:
-    """As ``match_column``, for a column that must be there."""
-    columns = list(columns)
-    if (found := match_column(name, columns, where)) is None:
-        raise ValueError(f"There is no column {name!r} in {where}. {suggest(name, columns)}")
-    return found
+    return Columns(columns, where).find(name)

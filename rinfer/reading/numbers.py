@@ -1,10 +1,13 @@
-"""Numbers written as text, with a decimal point or a decimal comma."""
+"""Numbers written as text: with a decimal point or comma, as money, or in per cent."""
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
-_SPACES = " \u00a0\u202f\u2009'"
+from rinfer.reading.names import tidy
+
+_SPACES = " '\u2019"
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -20,15 +23,63 @@ _TO_PLAIN = {
 }
 
 
+_CURRENCY = (
+    r"[A-Z]{0,2}\$|[\u00a3\u00a5\u20a0-\u20bf]|kr\.?|z\u0142|K\u010d|"
+    "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|BRL|SEK|NOK|DKK|PLN|CZK"
+)
+_MARKED = re.compile(
+    rf"(?P<outer>[-+\u2212(])? ?(?P<before>{_CURRENCY}|%)? ?(?P<inner>[-+\u2212(])?"
+    rf"(?P<digits>[\d.,][\d.,{_SPACES}]*?) ?(?P<closed>\))? ?(?P<after>{_CURRENCY}|%)?(?P<end>\))?"
+)
+
+
+class _Marked(NamedTuple):
+    #: The number alone, with its minus if it has one.
+    text: str
+    sign: str
+
+
+def _unmarked(cell: str) -> _Marked:
+    """Accounts put a loss in brackets."""
+    if (cell[-1:].isdigit() and cell[0].isdigit()) or not (found := _MARKED.fullmatch(cell)):
+        return _Marked(cell, "")
+    starts, ends, signs = (
+        "".join(filter(None, found.group(*names)))
+        for names in (("outer", "inner"), ("closed", "end"), ("before", "after"))
+    )
+    if len(starts) > 1 or ends != ")" * (starts == "(") or (found["before"] and found["after"]):
+        return _Marked(cell, "")
+    return _Marked(starts.replace("(", "-") + found["digits"], signs)
+
+
+def sign_of(cell: Any) -> str:
+    """Its currency, or %, or nothing."""
+    return _unmarked(cell).sign if isinstance(cell, str) else ""
+
+
 def parse(cell: Any, decimal: str) -> float | None:
-    """The cell's number, rounded correctly, or None if it is not one."""
+    """The cell's number, rounded correctly, or None if it is not one. 12% is 0.12."""
     if not isinstance(cell, str):
         return float(cell)
-    return float(cell.translate(_TO_PLAIN[decimal])) if _PATTERNS[decimal].fullmatch(cell) else None
+    text, sign = _unmarked(cell)
+    if not _PATTERNS[decimal].fullmatch(text):
+        return None
+    text = text.translate(_TO_PLAIN[decimal])
+    return float(Decimal(text).scaleb(-2) if sign == "%" else text)
+
+
+def parse_column(cells: list[Any], decimal: str) -> list[float | None]:
+    """Brackets around all of a column's numbers make labels of them, not losses."""
+    if all(isinstance(cell, str) and cell.startswith("(") and not sign_of(cell) for cell in cells):
+        return [None] * len(cells)
+    return [parse(cell, decimal) for cell in cells]
 
 
 def looks_numeric(cell: Any) -> bool:
-    return not isinstance(cell, str) or any(p.fullmatch(cell.strip()) for p in _PATTERNS.values())
+    if not isinstance(cell, str):
+        return True
+    text = _unmarked(tidy(cell)).text
+    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
 def as_text(cell: Any) -> str:
@@ -42,7 +93,9 @@ def detect_decimal(cells: Iterable[tuple[str, str]]) -> str:
     for cell, where in cells:
         if "," not in cell and ("." not in cell or "." in proof):
             continue
-        fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        fits = [
+            mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(_unmarked(cell).text)
+        ]
         if len(fits) == 1:
             proof.setdefault(fits[0], f"{cell!r} in {where}")
         elif fits and "," in cell:

@@ -1,22 +1,23 @@
 """From a path to a typed frame, whatever the format."""
 
 import hashlib
-import io
 import itertools
 import re
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rinfer.errors import RError, listed, warn
-from rinfer.r.data import read_r_table
-from rinfer.reading import numbers
+from rinfer.errors import RError, as_argument, listed, warn
+from rinfer.reading import kinds, numbers
 from rinfer.reading.cells import Cells
-from rinfer.reading.delimited import read_delimited
-from rinfer.reading.names import find_column, fold, tidy
+from rinfer.reading.footer import count_footer_rows
+from rinfer.reading.formats import read_source
+from rinfer.reading.missing import MissingCodes
+from rinfer.reading.names import Columns, fold
 from rinfer.reading.source import FileOptions, Source
 
 # What R, readr and pandas call a column of row names when they read or write one.
@@ -32,6 +33,8 @@ class Reading:
     description: str
     #: The SHA-256 of the bytes that were read.
     checksum: str
+    #: Of the columns that have one, such as "mins" or "%".
+    units: dict[Hashable, str]
 
 
 def read_table(
@@ -41,93 +44,130 @@ def read_table(
     *,
     ignore: Sequence[str] = (),
     categorical: Sequence[str] = (),
+    numeric: Sequence[str] = (),
     like: pd.DataFrame | None = None,
+    units: Mapping[Hashable, str] | None = None,
 ) -> Reading:
-    """Read a table whose header has some of the ``expected`` names.
+    """Read a table whose header has some of the ``expected`` names, the response's first.
 
-    With ``like``, keep just that frame's columns, under its names and as its kinds.
+    With ``like``, keep just that frame's columns, under its names, as its kinds and in ``units``.
     """
     raw = path.read_bytes()
     try:
-        source = _read_source(path, raw, expected, options)
-        cells, facts = _without_row_names(source.cells, expected), list(source.facts)
-        if cells.shape[1] < source.cells.shape[1]:
-            facts.append("row names dropped")
-        if cells.columns.has_duplicates:
-            repeated = cells.columns[cells.columns.duplicated()].unique()
-            raise ValueError(f"more than one column is named {listed(repeated)}; rename them.")
-
-        def find(name: Hashable) -> Hashable:
-            return find_column(name, cells.columns, "the file")
-
-        for name in expected:
-            find(name)
-        ignored, factors = set(map(find, ignore)), set(map(find, categorical))
-        names = [name for name in cells if name not in ignored] if like is None else like.columns
-        columns = {name: Cells(name, cells[find(name)], source.unit) for name in names}
-        decimal = options.decimal or numbers.detect_decimal(
-            itertools.chain.from_iterable(
-                column.number_texts() for name, column in columns.items() if name not in factors
-            )
+        source = _with_distinct_names(read_source(path, raw, expected, options), expected)
+        names = Columns(source.cells.columns, "the file")
+        asked, ignored, factors, amounts = (
+            [names.find(name) for name in each] for each in (expected, ignore, categorical, numeric)
         )
-        typed = {}
-        for name, column in columns.items():
+        if both := set(factors) & set(amounts):
+            raise ValueError(f"{listed(both)} cannot be both --numeric and a category; choose one.")
+        if like is None:
+            kept = _columns_to_keep(source, set(ignored), {*asked, *factors, *amounts})
+            wanted = {name: name for name in kept}
+        else:
+            wanted = {name: names.find(name) for name in like.columns}
+        codes = MissingCodes(options, names, must_exist=like is None)
+        columns, decimal = _as_cells(source, wanted, codes, options, set(factors))
+        response = next(iter(asked), None)
+        if like is None and options.footer is None and not source.is_typed:
+            whole, source = source, _without_footer(source, columns, response, decimal)
+            if source is not whole:
+                columns, decimal = _as_cells(source, wanted, codes, options, set(factors))
+
+        def typed(name: Hashable, cells: Cells) -> Any:
             if like is not None:
-                typed[name] = column.like(like[name], decimal)
-            else:
-                typed[name] = (column.as_categories if name in factors else column.infer)(decimal)
+                return kinds.like(cells, like[name], (units or {}).get(name, ""), decimal)
+            if name in factors:
+                return cells.as_categories(decimal)
+            if name in amounts:
+                return kinds.as_numbers(cells, decimal)
+            return kinds.infer(cells, decimal, name == response)
+
+        values = {name: typed(name, cells) for name, cells in columns.items()}
+        numbered = [name for name, each in values.items() if each.dtype == float]
+        found = {name: unit for name in numbered if (unit := columns[name].unit)}
     except (ValueError, RError) as error:
         raise ValueError(f"{path}: {error}") from None
-    frame = pd.DataFrame(typed)
+    frame = pd.DataFrame(values)
     if like is None:
         _warn_of_row_counters(frame)
-    return Reading(frame, _describe(path, frame, facts, decimal), hashlib.sha256(raw).hexdigest())
+    description = _describe(path, frame, source.facts, decimal, found)
+    return Reading(frame, description, hashlib.sha256(raw).hexdigest(), found)
 
 
-def _read_source(path: Path, raw: bytes, expected: Sequence[str], options: FileOptions) -> Source:
-    suffix = path.suffix.lower()
-    if not raw:
-        raise ValueError("it is empty; give a table with a header and rows of data.")
-    if suffix == ".rds":
-        return _typed(read_r_table("rds_table", path=str(path.resolve())), "R data")
-    if suffix in (".rda", ".rdata"):
-        frame = read_r_table("rda_table", path=str(path.resolve()), name=options.table)
-        return _typed(frame, "R data")
-    if raw.startswith(b"PAR1"):
-        try:
-            return _typed(pd.read_parquet(io.BytesIO(raw)), "Parquet")
-        except (OSError, ValueError) as error:
-            raise ValueError(f"it is not a readable Parquet file ({error}).") from None
-    if raw.startswith(b"PK\x03\x04"):
-        from rinfer.reading.workbook import read_workbook
-
-        return read_workbook(raw, expected, options)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("it is an old or protected Excel file; save it as plain xlsx or CSV.")
-    if raw.startswith(b"\x1f\x8b"):
-        raise ValueError("it is compressed; unpack it, or name it .rds or .rda if R saved it.")
-    return read_delimited(raw, expected, options)
-
-
-def _typed(frame: pd.DataFrame, format_name: str) -> Source:
-    if frame.empty:
-        raise ValueError("it has no rows of data.")
-    for name, column in frame.items():
-        if column.dtype == object and not column.map(pd.api.types.is_scalar).all():
-            raise ValueError(f"column {name!r} holds lists; save the table without it.")
-    named = frame.set_axis([tidy(str(name)) for name in frame.columns], axis=1)
-    return Source(named.set_axis(pd.RangeIndex(1, len(frame) + 1)), "row", [format_name])
-
-
-def _without_row_names(cells: pd.DataFrame, expected: Sequence[str]) -> pd.DataFrame:
-    """Drop leading columns of row names: a file that was read and saved again has several."""
-    wanted = {fold(name) for name in expected}
+def _with_distinct_names(source: Source, expected: Sequence[str]) -> Source:
+    """Without leading columns of row names: a file that was read and saved again has several."""
+    cells, wanted = source.cells, {fold(name) for name in expected}
     while cells.shape[1] > 1 and fold(name := cells.columns[0]) not in wanted:
         is_unsure = cells.shape[1] > 2 and _MAYBE_ROW_NAMES.fullmatch(name)
         if not (_ROW_NAMES.fullmatch(name) or (is_unsure and _counts_rows(cells.iloc[:, 0]))):
             break
         cells = cells.iloc[:, 1:]
-    return cells
+    if cells.columns.has_duplicates:
+        repeated = cells.columns[cells.columns.duplicated()].unique()
+        raise ValueError(f"more than one column is named {listed(repeated)}; rename them.")
+    if cells is source.cells:
+        return source
+    return replace(source, cells=cells, facts=[*source.facts, "row names dropped"])
+
+
+def _columns_to_keep(
+    source: Source, ignored: set[Hashable], named: set[Hashable]
+) -> list[Hashable]:
+    """A frame's index may be a feature or just labels, so it is kept only if an option names it."""
+    for name, declared in source.declared.items():
+        if declared.is_index and name in source.cells and name not in ignored | named:
+            ignored, word = ignored | {name}, as_argument(name)
+            warn(
+                f"The index {name!r} is left out. To make it a feature pass --categorical {word} "
+                f"or --numeric {word}, and otherwise --ignore {word}."
+            )
+    return [name for name in source.cells if name not in ignored]
+
+
+def _as_cells(
+    source: Source,
+    wanted: dict[Hashable, Hashable],
+    codes: MissingCodes,
+    options: FileOptions,
+    factors: Collection[Hashable],
+) -> tuple[dict[Hashable, Cells], str]:
+    """Each wanted column under the name that it is to have, and the decimal mark."""
+    columns = {
+        name: Cells(name, source.cells[own], source.place, codes.of(own), source.declared.get(own))
+        for name, own in wanted.items()
+    }
+    texts = (each.number_texts() for name, each in columns.items() if name not in factors)
+    decimal = options.decimal or numbers.detect_decimal(itertools.chain.from_iterable(texts))
+    for cells in columns.values():
+        cells.drop_numeric_codes(decimal)
+    return columns, decimal
+
+
+def _without_footer(
+    source: Source, columns: dict[Hashable, Cells], response: Hashable, decimal: str
+) -> Source:
+    numeric = [name for name, cells in columns.items() if cells.looks_numeric]
+    if not numeric:
+        return source
+    # A label is a word that no other row of its column has, where words are not the rule.
+    is_labelled = np.zeros(len(source.cells), dtype=bool)
+    for name, cells in columns.items():
+        is_word = np.array([value is None for value in cells.parsed(decimal)] + [False])
+        is_alone = np.append(np.bincount(cells.codes[cells.codes >= 0]) == 1, False)
+        if name in numeric[:1] or 2 * (is_word & is_alone).sum() < len(is_labelled):
+            is_labelled |= (is_word & is_alone)[cells.codes]
+    table = np.column_stack([columns[name].numbers_or_nan(decimal) for name in numeric])
+    lines, place = source.cells.index, source.place
+    target = numeric.index(response) if response in numeric else None
+    if not (count := count_footer_rows(table, is_labelled, target, lines, place)):
+        return source
+    where = f"{place} {lines[-1]}" if count == 1 else f"{place}s {lines[-count]} to {lines[-1]}"
+    warn(
+        f"Left out {where}, with the totals or means of the {place}s above. Confirm with --footer "
+        f"{count}, or keep every row with --footer 0."
+    )
+    return replace(source, cells=source.cells.iloc[:-count])
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -137,18 +177,24 @@ def _counts_rows(column: pd.Series) -> bool:
 
 def _warn_of_row_counters(frame: pd.DataFrame) -> None:
     for name, column in frame.select_dtypes("number").items():
-        if len(frame) > 20 and column.iloc[:2].isin([0, 1, 2]).all() and _counts_rows(column):
-            warn(f"Column {name!r} just counts the rows. If it is an identifier, use --ignore.")
+        if len(frame) > 20 and column.iloc[1] in (1, 2) and _counts_rows(column):
+            option = f"--ignore {as_argument(name)}"
+            warn(f"Column {name!r} just counts the rows. If it is an identifier, pass {option}.")
 
 
-def _describe(path: Path, frame: pd.DataFrame, facts: list[str], decimal: str) -> str:
-    words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    n_missing = int(frame.isna().sum().sum())
+def _describe(
+    path: Path, frame: pd.DataFrame, facts: list[str], decimal: str, units: dict[Hashable, str]
+) -> str:
+    words = [name for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    n_missing = int(frame.isna().to_numpy().sum())
     contents = [
         f"{len(frame):,} rows",
-        f"{frame.shape[1]} columns",
+        f"{frame.shape[1]:,} columns",
         *([f"{n_missing:,} missing cells"] if n_missing else []),
         *([f"categories in {listed(words)}"] if words else []),
     ]
+    for unit in dict.fromkeys(units.values()):
+        named = listed(name for name in units if units[name] == unit)
+        contents.append(f"{named} as shares (12% is 0.12)" if unit == "%" else f"{named} in {unit}")
     facts = [*facts, "decimal commas"] if decimal == "," else facts
     return f"read {path} as {', '.join(facts)}: {', '.join(contents)}"

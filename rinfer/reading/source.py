@@ -1,6 +1,8 @@
 """What every file format hands over."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,16 +14,35 @@ class FileOptions:
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
-    #: A workbook's sheet, or a data frame in an ``.rda`` file.
+    #: A workbook's sheet, a data frame in an ``.rda`` file, or a file in a zip.
     table: str | None = None
+    #: Codes that do or do not mean a missing value, each for all columns or as ``column=code``.
+    missing: Sequence[str] = ()
+    not_missing: Sequence[str] = ()
+    #: How many rows at the foot are not data.
+    footer: int | None = None
+
+
+class Declared(NamedTuple):
+    """What a file says of a column beyond its values."""
+
+    #: The names of its codes.
+    labels: dict[Any, str] | None = None
+    unit: str = ""
+    #: What it holds, if that can be no feature, such as "lists".
+    unusable: str = ""
+    is_index: bool = False
 
 
 @dataclass(frozen=True)
 class Source:
-    """Named columns, not yet typed. The index is each row's number as the user would find it."""
+    """Named columns. The index is each row's number as the user would find it."""
 
     cells: pd.DataFrame
     #: What to call that number in a message: "line" or "row".
-    unit: str
+    place: str
     #: Phrases that say how the file was read.
     facts: list[str]
+    #: Whether the format knows text from numbers and missing values, so that nothing is guessed.
+    is_typed: bool = False
+    declared: dict[Hashable, Declared] = field(default_factory=dict)

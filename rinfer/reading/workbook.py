@@ -3,12 +3,13 @@
 import contextlib
 import io
 import warnings
+import zipfile
 from collections.abc import Sequence
 from typing import Any
 
 import openpyxl
 
-from rinfer.errors import listed, suggest
+from rinfer.errors import listed, suggest, warn
 from rinfer.reading import grid
 from rinfer.reading.source import FileOptions, Source
 
@@ -30,7 +31,45 @@ def read_workbook(raw: bytes, expected: Sequence[str], options: FileOptions) -> 
                 f"row {held[0][0]} has a formula with no stored value. Open the workbook in a "
                 "spreadsheet program and save it."
             )
-    return grid.to_source(_rows(sheets[name]), expected, "row", [f"xlsx, sheet {name!r}"])
+    merged, rows = _merged_ranges(raw, name), _padded(sheets[name])
+    facts = [f"xlsx, sheet {name!r}", *(["merged cells filled down"] * _fill_down(rows, merged))]
+    source = grid.to_source(
+        grid.without_blanks(enumerate(rows, 1)), expected, "row", facts, options.footer
+    )
+    lines = source.cells.index
+    if wide := [
+        each.coord for each in merged if each.size["columns"] > 1 and each.min_row in lines
+    ]:
+        warn(
+            f"The cells {listed(wide, 3)} are merged across columns. Their value is given to the "
+            "first column, and the others are missing; unmerge them if that is not meant."
+        )
+    return source
+
+
+def _merged_ranges(raw: bytes, name: str) -> list[Any]:
+    """openpyxl gives them only if it loads a workbook whole, so that is done only if it has any."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        parts = (archive.read(each) for each in archive.namelist() if each.endswith(".xml"))
+        if not any(b"mergeCell " in part for part in parts):
+            return []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ranges = openpyxl.load_workbook(io.BytesIO(raw), data_only=True)[name].merged_cells.ranges
+    return sorted(ranges, key=lambda each: (each.min_row, each.min_col))
+
+
+def _fill_down(rows: list[list[Any]], merged: list[Any]) -> bool:
+    """Give a merged cell's value to each row that it spans; say whether any was."""
+    tall = [each for each in merged if each.min_row < min(each.max_row, len(rows))]
+    tall = [each for each in tall if each.min_col <= len(rows[0])]
+    for each in tall:
+        column = each.min_col - 1
+        for row in rows[each.min_row : each.max_row]:
+            # A tall title, or a row that is only there for its height, stays blank.
+            if any(cell != "" for cell in row):
+                row[column] = rows[each.min_row - 1][column]
+    return bool(tall)
 
 
 def _load(raw: bytes, values_of_formulas: bool) -> dict[str, list[tuple[Any, ...]]]:
@@ -48,12 +87,9 @@ def _load(raw: bytes, values_of_formulas: bool) -> dict[str, list[tuple[Any, ...
         raise ValueError(f"it is not a readable xlsx workbook ({error}); save it again.") from None
 
 
-def _rows(sheet: list[tuple[Any, ...]]) -> list[grid.Row]:
+def _padded(sheet: list[tuple[Any, ...]]) -> list[list[Any]]:
     width = max(map(len, sheet), default=0)
-    return grid.without_blanks(
-        (number, [*map(_cell, values), *[""] * (width - len(values))])
-        for number, values in enumerate(sheet, start=1)
-    )
+    return [[*map(_cell, values), *[""] * (width - len(values))] for values in sheet]
 
 
 def _cell(value: Any) -> Any:

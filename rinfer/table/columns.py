@@ -140,5 +140,6 @@ def _warn_if_numbers_as_text(name: Hashable, levels: tuple[str, ...]) -> None:
     if numeric.mean() > 0.5:
         warn(
             f"Column {name!r} holds numbers as text, and is treated as {len(levels):,} "
-            "categories. Convert it with pandas.to_numeric, or confirm with astype('category')."
+            "categories. Convert it with pandas.to_numeric, or confirm with astype('category') "
+            "(--numeric or --categorical on the command line)."
         )

@@ -50,13 +50,22 @@ def warn_if_reordered(index: pd.Index, other: Any, name: str) -> None:
         )
 
 
+def refuse_unless_in_memory(data: Any, argument: str) -> None:
+    """Refuse what numpy would wrap as one object, or read as something else."""
+    if sparse.issparse(data):
+        raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray().")
+    if callable(getattr(type(data), "collect", None)) and not hasattr(type(data), "to_pandas"):
+        raise TypeError(f"{argument} is lazy, so has no values yet; pass {argument}.collect().")
+    if callable(getattr(type(data), "compute", None)) and hasattr(type(data), "divisions"):
+        raise TypeError(f"{argument} is a Dask frame; pass {argument}.compute().")
+
+
 def _convert(data: Any, argument: str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame()
-    if sparse.issparse(data):
-        raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray().")
+    refuse_unless_in_memory(data, argument)
     if hasattr(data, "to_pandas"):
         return pd.DataFrame(data.to_pandas())
     if isinstance(data, Mapping):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import warn
-from rinfer.table.frames import unmasked
+from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 _FEWEST_GROUPS, _FEWEST_TO_TRUST = 4, 15
 
@@ -85,6 +85,7 @@ class Groups:
 
 
 def as_group_column(groups: Any, n_rows: int) -> pd.Series:
+    refuse_unless_in_memory(groups, "groups")
     if hasattr(groups, "to_pandas"):
         groups = groups.to_pandas()
     if isinstance(groups, list | tuple | range):

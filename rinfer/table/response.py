@@ -10,7 +10,7 @@ from sklearn.exceptions import DataConversionWarning
 from rinfer.common.arrays import Floats
 from rinfer.errors import listed, warn
 from rinfer.table import columns
-from rinfer.table.frames import unmasked
+from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 # Trees and variances square the response, and the jackknife squares that again.
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-60, 1e60
@@ -57,6 +57,7 @@ class Response:
 def as_response_column(y: Any) -> pd.Series:
     if y is None:
         raise ValueError("Ensemble requires y to be passed, but the target y is None.")
+    refuse_unless_in_memory(y, "y")
     if hasattr(y, "to_pandas"):
         y = y.to_pandas()
     if isinstance(y, list | tuple):

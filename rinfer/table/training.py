@@ -13,6 +13,7 @@ from rinfer.table.columns import Feature, unseen_levels
 from rinfer.table.frames import as_frame, has_names, warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.response import Response, as_response_column
+from rinfer.table.suspicions import suspicions
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Table:
         x = _encode(features, frame, "X")
         grouping = None if labels is None else Groups.learn(labels, positions)
         named = has_names(X, frame)
+        for suspicion in suspicions(x, values[positions], features, response):
+            warn(suspicion)
         return cls(x, values[positions], positions, features, response, named, index, grouping)
 
     @property

@@ -13,6 +13,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 few_trees = pytest.mark.filterwarnings("ignore:.* trees are too few")
+few_values = pytest.mark.filterwarnings("ignore:.* has only the whole numbers")
 
 
 def run_python(code, cwd=None, **environment):

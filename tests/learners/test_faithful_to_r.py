@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import plain_trees
+from support import few_values
 
 from rinfer import Crossed, Ensemble, Internal, RandomForest, Rpart, datasets, grow
 
@@ -75,6 +76,7 @@ COMPLETE = {
 
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.parametrize("case", COMPLETE)
+@few_values
 def test_generated_tables(tmp_path, learner, case):
     X, y = COMPLETE[case](*mixed_table(1))
     check(tmp_path, *LEARNERS[learner], X, y, points=X)

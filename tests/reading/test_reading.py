@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from files import contents
 from plain_r import run_r
 
 from rinfer import RinferWarning
@@ -20,10 +21,6 @@ EXPECTED = {
 }
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, *ROWS = CLEAN.splitlines()
-
-
-def contents(frame):
-    return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
 
 def read(tmp_path, content, name="data.csv", expected=("YIELD",), options=FileOptions(), **more):  # noqa: B008

@@ -1,0 +1,80 @@
+"""Find the rows of totals, means and notes at the foot of a sheet."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.table.totals import FEWEST_ROWS_ABOVE, chance_of_match, half_of_last_digit
+
+_MOST_ROWS = 8
+# How unlikely a match must be: for any row, and for one that has a label of its own.
+_CONVINCING, _TELLING = 1e-6, 0.02
+
+
+def count_footer_rows(
+    numbers: Floats, is_labelled: Booleans, response: int | None, lines: pd.Index, place: str
+) -> int:
+    """``numbers`` has the numeric columns, and ``response`` is that of the target among them."""
+    n = len(numbers)
+
+    def is_summary(above: Floats, row: int) -> bool:
+        if response is not None and not np.isnan(numbers[row, response]):
+            target = numbers[row, [response]]
+            if not is_labelled[row] and chance_of_match(above[:, [response]], target) == 1:
+                return False
+        return chance_of_match(above, numbers[row]) < (
+            _TELLING if is_labelled[row] else _CONVINCING
+        )
+
+    for first in range(max(n - _MOST_ROWS, FEWEST_ROWS_ABOVE), n):
+        above = numbers[:first]
+        is_start = is_labelled[first] and _is_any_statistic(above, numbers[first])
+        rows = range(first, n) if is_start else [first]
+        if not any(is_summary(above, row) for row in rows):
+            continue
+        if all(_is_any_statistic(above, row) for row in numbers[first + 1 :]):
+            return n - first
+        raise ValueError(
+            f"{place} {lines[first]} has the totals or means of the {place}s above it, and more "
+            "numbers follow. Say how many rows at the foot are not data with --footer, or pass "
+            "--footer 0 to keep them all."
+        )
+    if n > 2 * FEWEST_ROWS_ABOVE and _has_subtotals(numbers):
+        raise ValueError(
+            f"{place} {lines[-1]} is the total of some of the {place}s above it, so the table "
+            "seems to hold subtotals. Remove them, or pass --footer 0 to keep every row."
+        )
+    return 0
+
+
+def _is_any_statistic(above: Floats, row: Floats) -> bool:
+    """Whether most of the row's numbers, if it has any, are statistics of their columns."""
+    with warnings.catch_warnings():
+        # numpy warns of an empty column.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        counts, spread = (~np.isnan(above)).sum(axis=0), np.nanstd(above, axis=0, ddof=1)
+        usual = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nanstd)
+        known = [each(above, axis=0) for each in usual]
+        known += [counts, spread, spread**2, spread / np.sqrt(counts)]
+        is_near = np.abs(row - np.array(known)) <= half_of_last_digit(row) + 1e-3 * spread
+    return bool(2 * is_near.any(axis=0).sum() >= np.count_nonzero(~np.isnan(row)))
+
+
+def _has_subtotals(numbers: Floats) -> bool:
+    """Whether the last row sums those since an earlier point, or is half of all that is above."""
+    last, above = numbers[-1], np.nan_to_num(numbers[-2::-1])
+    if np.isnan(last).all():
+        return False
+    with np.errstate(all="ignore"):
+        misses = np.nanmax(
+            np.abs(above.cumsum(axis=0) - last) / np.maximum(np.abs(last), 1), axis=1
+        )
+    recent = above[: int(np.nan_to_num(misses, nan=np.inf).argmin()) + 1]
+    # A wide search finds near misses in any column, so only a sum beyond its terms counts.
+    is_beyond = (np.abs(last) > 2 * np.abs(recent).max(axis=0)).any()
+    is_exact = misses.min() < 1e-9 and (np.count_nonzero(last > 0) > 1 or len(recent) == len(above))
+    is_half = np.nanmax(np.abs(above.sum(axis=0) / 2 - last) - 1e-9 * np.abs(last)) <= 0
+    is_largest = (np.abs(last) > np.abs(above).max(axis=0)).any()
+    return bool((is_exact and is_beyond) or (is_half and is_largest))

@@ -1,0 +1,149 @@
+"""Decide what a column holds: by itself, or to match the training data's."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from rinfer.errors import as_argument, warn
+from rinfer.reading import missing, numbers
+from rinfer.reading.cells import Cells
+from rinfer.reading.names import tidy
+
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*")
+_CLOCK = re.compile(r"\d\d?:[0-5]\d(:[0-5]\d([.,]\d+)?)?\s*([ap]\.?m\.?|Z|[-+][\d:]+)?", re.I)
+# Fewer distinct words than this are a believable factor, however short the table.
+_FEW_LEVELS = 10
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+
+def infer(cells: Cells, decimal: str, is_response: bool) -> Any:
+    if types.is_bool_dtype(cells.column):
+        return cells.column.array
+    if cells.declared.labels and not is_response and _is_all_labelled(cells):
+        return cells.as_factor()
+    if not cells.is_factor and not any(isinstance(cell, str) for cell in cells.distinct):
+        return cells.as_numbers(decimal)
+    if cells.is_typed:
+        return _declared_text(cells, decimal)
+    if None not in cells.parsed(decimal):
+        return cells.as_numbers(decimal)
+    if cells.has_booleans:
+        return cells.as_booleans()
+    _refuse_stray_word(cells, decimal)
+    _refuse_dates_and_identifiers(cells)
+    _warn_if_na_may_be_a_level(cells)
+    return cells.as_texts()
+
+
+def as_numbers(cells: Cells, decimal: str) -> Any:
+    """Whatever the file declares."""
+    cells.choose_missing(cells.absent | (missing.USUAL - cells.user_codes.not_missing))
+    return cells.as_numbers(decimal)
+
+
+def like(cells: Cells, training: pd.Series, unit: str, decimal: str) -> Any:
+    """The column as the kind that the training data has, and in its unit."""
+    if types.is_numeric_dtype(training):
+        if cells.distinct and cells.has_booleans:
+            return cells.as_booleans()
+        values = as_numbers(cells, decimal)
+        return values if types.is_bool_dtype(training) else _in_unit(cells, values, training, unit)
+    levels = training.astype("category").cat.categories.tolist()
+    by_text = {tidy(numbers.as_text(level)): level for level in levels}
+    by_value = {level: level for level in levels if not isinstance(level, str)}
+    cells.choose_missing(cells.absent - (by_text.keys() - {""}))
+    if cells.is_factor and set(cells.as_factor().dropna()) <= set(levels):
+        return cells.as_factor().astype(object)
+    labels = cells.declared.labels or {}
+
+    def level_of(cell: Any) -> Any:
+        code, label = numbers.as_text(cell), tidy(labels.get(cell, ""))
+        names = [f"{label} ({code})", label, code] if label else [code]
+        found = next((by_text[name] for name in names if name in by_text), None)
+        return by_value.get(numbers.parse(cell, decimal), code) if found is None else found
+
+    return cells.spread(level_of)
+
+
+def _in_unit(cells: Cells, values: np.ndarray, training: pd.Series, unit: str) -> np.ndarray:
+    own = cells.unit
+    if own != unit and own in _SECONDS and unit in _SECONDS:
+        return values * _SECONDS[own] / _SECONDS[unit]
+    # A bare number is in the data's unit; but beside 12% a bare 12 is a hundred times too large.
+    is_hundredfold = unit == "%" and (np.abs(values) > max(1, 2 * training.abs().max())).any()
+    is_other = own != unit and own != "" and (unit != "" or own in _SECONDS)
+    if is_other or (is_hundredfold and not own):
+        raise ValueError(
+            f"column {cells.name!r} is in {own or 'no unit'} here, and in {unit or 'no unit'} in "
+            "the data. Write both in the same unit."
+        )
+    return values
+
+
+def _is_all_labelled(cells: Cells) -> bool:
+    return bool(cells.distinct) and set(cells.distinct) <= set(cells.declared.labels or ())
+
+
+def _declared_text(cells: Cells, decimal: str) -> Any:
+    """It stays text, unless it could be no factor and is plainly amounts."""
+    amounts = [numbers.parse(cell, decimal) for cell in cells.distinct if cell not in missing.USUAL]
+    are_codes = None in amounts or any(re.match(r"0\d", str(cell)) for cell in cells.distinct)
+    if not cells.is_factor and not are_codes and _is_mostly_distinct(cells):
+        name = as_argument(cells.name)
+        warn(
+            f"Column {cells.name!r} is text, but has many different numbers and is read as those. "
+            f"Confirm with --numeric {name}, or pass --categorical {name}."
+        )
+        return as_numbers(cells, decimal)
+    _refuse_dates_and_identifiers(cells)
+    if cells.is_factor:
+        return cells.as_factor()
+    return cells.as_texts()
+
+
+def _refuse_stray_word(cells: Cells, decimal: str) -> None:
+    parsed = cells.parsed(decimal)
+    is_number = np.array([value is not None for value in parsed])
+    if is_number[cells.codes[cells.codes >= 0]].mean() >= 0.5 or is_number.mean() > 0.5:
+        code = parsed.index(None)
+        raise ValueError(
+            f"{cells.describe(code)} is not a number, as most of the column is. Mend the cell, or "
+            f"pass {cells.hint_missing(code)} or --categorical {as_argument(cells.name)}."
+        )
+
+
+def _is_mostly_distinct(cells: Cells) -> bool:
+    return len(cells.distinct) >= _FEW_LEVELS and 2 * len(cells.distinct) > sum(cells.codes >= 0)
+
+
+def _refuse_dates_and_identifiers(cells: Cells) -> None:
+    name = as_argument(cells.name)
+    ways_out = f"--ignore {name}, or --categorical {name} to use them as categories"
+    for pattern, what, example in (
+        (_DATE, "dates", "the day of the year"),
+        (_CLOCK, "times or ratios", "minutes or a quotient"),
+    ):
+        if not cells.is_factor and all(pattern.fullmatch(str(cell)) for cell in cells.distinct):
+            raise ValueError(
+                f"column {cells.name!r} holds {what}, such as {cells.distinct[0]!r}. Turn them "
+                f"into numbers, such as {example}, or pass {ways_out}."
+            )
+    if _is_mostly_distinct(cells):
+        raise ValueError(
+            f"column {cells.name!r} looks like an identifier, with {len(cells.distinct):,} "
+            f"different values in {sum(cells.codes >= 0):,} rows. Pass {ways_out}."
+        )
+
+
+def _warn_if_na_may_be_a_level(cells: Cells) -> None:
+    """Namibia, North America and sodium are all NA."""
+    is_open = "NA" in cells.absent and "NA" not in cells.user_codes.missing and cells.had("NA")
+    if is_open and all(re.fullmatch("[A-Z]{2}", str(cell)) for cell in cells.distinct):
+        entry = as_argument(f"{cells.name}=NA")
+        warn(
+            f"Column {cells.name!r} has codes of two capitals, and its NA is read as missing. If "
+            f"NA is one of the codes pass --not-missing {entry}, and otherwise --missing {entry}."
+        )

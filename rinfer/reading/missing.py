@@ -1,0 +1,40 @@
+"""Which cells stand for a missing value."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from rinfer.reading.names import Columns, tidy
+from rinfer.reading.source import FileOptions
+
+USUAL = frozenset({"NA", "?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
+
+
+class Codes(NamedTuple):
+    """What the user says of one column."""
+
+    missing: frozenset[str] = frozenset()
+    not_missing: frozenset[str] = frozenset()
+
+
+class MissingCodes:
+    def __init__(self, options: FileOptions, columns: Columns, must_exist: bool) -> None:
+        self._lists = [
+            _by_column(entries, columns, must_exist)
+            for entries in (options.missing, options.not_missing)
+        ]
+
+    def of(self, column: Hashable) -> Codes:
+        return Codes(*(frozenset(each[None] | each.get(column, set())) for each in self._lists))
+
+
+def _by_column(
+    entries: Sequence[str], columns: Columns, must_exist: bool
+) -> dict[Hashable, set[str]]:
+    """Under None are the codes of every column."""
+    found: dict[Hashable, set[str]] = {None: set()}
+    for entry in entries:
+        name, _, code = entry.rpartition("=")
+        column = (columns.find if must_exist else columns.match)(name) if name else None
+        if column is not None or not name:
+            found.setdefault(column, set()).add(tidy(code))
+    return found

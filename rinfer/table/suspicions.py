@@ -1,0 +1,115 @@
+"""Warnings about data that can be used, but may not mean what it will be taken to mean."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from rinfer.common.arrays import Floats
+from rinfer.errors import as_argument, listed
+from rinfer.table.columns import Feature
+from rinfer.table.response import Response
+from rinfer.table.totals import chance_of_match
+
+_MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
+_UNLIKELY = 1e-4
+_MOST_CODES, _MOST_NAMED = 3, 3
+#: Such as 9, 98, 777, -9, 999.9 and -1.
+_CODE = re.compile(r"-?(9+[5-8]?|88+|77+)(\.9+)?|-[1-9]")
+# How far beyond the other values, in their range: a code, a lone code, and any repeated value.
+_FAR_FOR_A_CODE, _FAR_FOR_ONE, _FAR_FOR_ANY = 0.75, 3, 10
+_FAR_BELOW_ZERO = 0.25
+
+
+def suspicions(
+    x: Floats, y: Floats, features: Sequence[Feature], response: Response
+) -> Iterator[str]:
+    numeric = [j for j, feature in enumerate(features) if feature.kind == "number"]
+    columns = {features[j].name: x[:, j] for j in numeric}
+    if not response.labels:
+        columns = {response.name: y, **columns}
+        yield from _of_classes(response.name, y)
+    coded = [(name, codes) for name, values in columns.items() if (codes := _codes_in(values))]
+    yield from (_about_codes(name, codes) for name, codes in coded[:_MOST_NAMED])
+    if rest := [name for name, _ in coded[_MOST_NAMED:]]:
+        yield f"Column {listed(rest)} may have codes for missing values too."
+    for feature in features:
+        yield from _of_twin_levels(feature)
+    if columns and _ends_in_totals(list(columns.values()), not response.labels):
+        yield (
+            "The last row has the totals or means of the rows above it. If it is not data, drop it "
+            "(--footer 1 on the command line)."
+        )
+
+
+def _ends_in_totals(columns: list[Floats], has_response: bool) -> bool:
+    if has_response and chance_of_match(columns[0][:-1, None], columns[0][-1:]) == 1:
+        return False
+    numbers = np.column_stack(columns)
+    return chance_of_match(numbers[:-1], numbers[-1]) < _UNLIKELY
+
+
+def _of_classes(name: str, y: Floats) -> Iterator[str]:
+    if (y != np.round(y)).any():
+        return
+    distinct, counts = np.unique(y, return_counts=True)
+    is_few = 3 <= len(distinct) <= min(_MOST_CLASSES, len(y) / _ROWS_PER_CLASS)
+    # Counts trail off in values of a single row.
+    if (is_few and np.count_nonzero(counts == 1) <= 1) or distinct.tolist() == [1, 2]:
+        yield (
+            f"{name} has only the whole numbers {', '.join(f'{v:g}' for v in distinct)}, and they "
+            "are averaged as amounts. If they stand for classes, model one against the rest, as "
+            f"with {name} == {distinct[-1]:g}."
+        )
+
+
+def _codes_in(values: Floats) -> list[float]:
+    """Up to a few values at either end that stand far from the rest."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    for n_codes in range(1, _MOST_CODES + 1):
+        for n_low in range(n_codes + 1):
+            rest = distinct[n_low : max(len(distinct) - n_codes + n_low, 0)]
+            places = [*range(n_low), *range(n_low - n_codes, 0)]
+            if len(rest) >= 2 and all(_is_code(distinct[j], counts[j], rest) for j in places):
+                return distinct[places].tolist() + _codes_in(values[np.isin(values, rest)])
+    return []
+
+
+def _is_code(value: float, count: int, rest: Floats) -> bool:
+    low, high = float(rest[0]), float(rest[-1])
+    distance = max(low - float(value), float(value) - high) / (high - low)
+    if not _CODE.fullmatch(f"{value:.10g}"):
+        return count > 2 and distance > _FAR_FOR_ANY and len(rest) > _MOST_CLASSES
+    if count == 1:
+        return abs(value) >= 99 and distance > _FAR_FOR_ONE
+    is_varied = len(rest) > _MOST_CLASSES
+    # A repeated negative code among many values of which none is negative.
+    if value < 0 <= low and is_varied and (value <= -7 or distance > _FAR_BELOW_ZERO):
+        return True
+    return distance >= _FAR_FOR_A_CODE and (abs(value) >= 9 or is_varied)
+
+
+def _about_codes(name: Hashable, codes: list[float]) -> str:
+    texts = [f"{code:.10g}" for code in sorted(codes)]
+    option = as_argument(*(f"{name}={text}" for text in texts))
+    return (
+        f"Column {name!r} has {' and '.join(texts)}, far from its other values. If that stands for "
+        f"a missing value, make it NaN (--missing {option} on the command line)."
+    )
+
+
+def _of_twin_levels(feature: Feature) -> Iterator[str]:
+    spellings: dict[str, list[str]] = {}
+    for level in feature.levels:
+        if isinstance(level, str):
+            plain = unicodedata.normalize("NFKC", level).casefold()
+            visible = "".join(each for each in plain if unicodedata.category(each) != "Cf")
+            spellings.setdefault(" ".join(visible.split()), []).append(level)
+    if twins := [each for each in spellings.values() if len(each) > 1]:
+        more = f", and {len(twins) - 1:,} more such sets" if len(twins) > 1 else ""
+        yield (
+            f"Column {feature.name!r} has the levels {' and '.join(map(ascii, twins[0]))}{more}, "
+            "which differ only in case, spaces or Unicode form. They are kept apart; if they are "
+            "one, spell them alike."
+        )
