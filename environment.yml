@@ -18,6 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - pyarrow>=15
+  - pyreadstat>=1.2.7
   - scikit-learn>=1.6
   - scipy>=1.11
   - tqdm>=4.66
@@ -26,12 +27,14 @@ dependencies:
   # Tests and linters
   - hatchling>=1.27
   - mypy
+  - polars
   - psutil>=6
   - pytest>=8
   - pytest-xdist
   - python-build
   - pyyaml
   - r-lintr
+  - r-nlme
   - ruff
   - pip
   - pip:

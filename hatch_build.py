@@ -1,4 +1,4 @@
-"""Build hook: require the rpy2 that suits the R on this machine."""
+"""Build hook: require an rpy2 that suits the R on this machine, and keep one that works."""
 
 import runpy
 from pathlib import Path
@@ -16,4 +16,4 @@ class DependenciesHook(MetadataHookInterface):
         metadata["dependencies"] = list(self.config["dependencies"])
         # rpy2 cannot be built without R. Leaving it out lets `rinfer doctor` say what to do.
         if installation is not None:
-            metadata["dependencies"].append(install["rpy2_requirement"](installation.version))
+            metadata["dependencies"] += install["requirements_for_build"](installation)

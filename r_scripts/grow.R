@@ -18,6 +18,24 @@ grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row
   grower$join(trees)
 }
 
+# As grow_batch, in an R of its own: a routine whose arguments have changed can crash.
+grow_batch_apart <- function(...) {
+  job <- tempfile()
+  on.exit(unlink(job))
+  saveRDS(list(libraries = .libPaths(), grow = grow_batch, arguments = list(...)), job)
+  code <- c(
+    "job <- readRDS(commandArgs(TRUE))", ".libPaths(job$libraries)",
+    "grown <- do.call(job$grow, job$arguments)", "invisible(gc())",
+    "saveRDS(grown, commandArgs(TRUE))"
+  )
+  words <- c("--vanilla", "--default-packages=NULL", rbind("-e", code), job)
+  said <- system2(file.path(R.home("bin"), "Rscript"), shQuote(words), TRUE, TRUE, timeout = 120)
+  if (!is.null(attr(said, "status"))) {
+    stop("a trial in another process failed: ", trimws(c(said[nzchar(said)], "no message")[1L]))
+  }
+  readRDS(job)
+}
+
 join_predictions <- function(trees) {
   as.double(unlist(trees, use.names = FALSE))
 }

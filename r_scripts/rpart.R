@@ -18,10 +18,8 @@ rpart_public <- function(setup) {
   grow <- function(x, y, seed, has_empty_row) {
     if (has_empty_row) usable_rows(x)
     subsample <- as_frame(t.default(x), setup)
-    subsample$y <- c(y)
     set.seed(seed)
-    tree <- rpart::rpart(y ~ ., subsample, method = "anova", control = control)
-    stats::predict(tree, points)
+    predict_rpart(fit_rpart(subsample, c(y), control), points)
   }
   list(grow = grow, join = join_predictions)
 }

@@ -30,11 +30,18 @@ use_default_generator <- function() {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
 }
 
-# A profile may set the library path, so it is read; what it prints is dropped.
-read_profile <- function(path) {
-  utils::capture.output(suppressMessages(suppressWarnings(
-    try(sys.source(path, envir = globalenv()), silent = TRUE)
-  )))
+# The site's and the user's profile may set the library path, so they are read, as R
+# finds them; what they print is dropped.
+read_profiles <- function() {
+  sites <- file.path(R.home("etc"), c(.Platform$r_arch, ""), "Rprofile.site")
+  usual <- list(R_PROFILE = sites, R_PROFILE_USER = c(".Rprofile", "~/.Rprofile"))
+  for (name in names(usual)) {
+    paths <- if (nzchar(Sys.getenv(name))) Sys.getenv(name) else usual[[name]]
+    for (path in utils::head(paths[utils::file_test("-f", paths)], 1L)) {
+      read <- function() suppressWarnings(try(sys.source(path, globalenv()), silent = TRUE))
+      utils::capture.output(invisible(utils::capture.output(read())), type = "message")
+    }
+  }
   NULL
 }
 

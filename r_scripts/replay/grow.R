@@ -12,13 +12,13 @@ grow_all <- function(alter = function(subsample, tree) subsample, rows = trainin
     totals <- counts <- double(n)
     for (tree in seq_len(nrow(trees))) {
       set.seed(trees$seed[tree])
-      fit <- grow_tree(alter(data[subsamples[tree, ], ], tree))
-      predicted <- predict(fit, points)
+      predictor <- grow_tree(alter(data[subsamples[tree, ], ], tree))
+      predicted <- predictor(points)
       h[tree, ] <- h[tree, ] + cell_means(predicted)
       if (trees$part[tree] == "ensemble") at_points <- at_points + predicted
       if (!is_last && trees$part[tree] == "ensemble") {
         lacks <- !unit_of_row %in% units[tree, ]
-        totals <- totals + (data$y - predict(fit, rows)) * lacks
+        totals <- totals + (data$y - predictor(rows)) * lacks
         counts <- counts + lacks
       }
     }

@@ -1,6 +1,8 @@
 grow_tree <- function(subsample) {
-  if (!is.null(control$mtry)) control$mtry <- min(control$mtry, ncol(subsample) - 1)
-  arguments <- c(list(y ~ ., subsample, ntree = 1, sampsize = k), control)
+  x <- subsample[names(subsample) != "y"]
+  if (!is.null(control$mtry)) control$mtry <- min(control$mtry, ncol(x))
+  arguments <- c(list(quote(x), subsample$y, ntree = 1, sampsize = k), control)
   # randomForest warns of every response that has few distinct values.
-  suppressWarnings(do.call(randomForest::randomForest, arguments))
+  fit <- suppressWarnings(do.call(randomForest::randomForest, arguments))
+  function(rows) predict(fit, rows[names(x)])
 }

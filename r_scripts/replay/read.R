@@ -17,12 +17,12 @@ trees <- read("trees")
 subsamples <- as.matrix(read("subsamples", header = FALSE))
 
 read_rows <- function(name, columns) {
-  rows <- read(name, colClasses = "numeric")[columns]
+  rows <- as.list(read(name, colClasses = "numeric")[columns])
   for (j in which(features$n_levels > 0)) {
     codes <- seq_len(features$n_levels[j])
     rows[[j]] <- factor(as.integer(rows[[j]]), codes, ordered = features$kind[j] == "ordered")
   }
-  rows
+  list2DF(rows)
 }
 training <- read_rows("data", c(features$column, "y"))
 points <- read_rows("points", features$column)

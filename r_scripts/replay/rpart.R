@@ -1,3 +1,5 @@
 grow_tree <- function(subsample) {
-  rpart::rpart(y ~ ., subsample, method = "anova", control = do.call(rpart::rpart.control, control))
+  x <- subsample[names(subsample) != "y"]
+  fit <- fit_rpart(x, subsample$y, do.call(rpart::rpart.control, control))
+  function(rows) predict_rpart(fit, rows[names(x)])
 }

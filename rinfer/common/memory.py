@@ -38,3 +38,9 @@ def require_room(n_numbers: int, request: str, way_out: str) -> None:
             f"{request} needs {8 * n_numbers / 1e9:.3g} GB, over the limit of {limit / 1e9:g} GB. "
             f"{way_out}, or raise the limit with the environment variable {LIMIT_VARIABLE}."
         )
+
+
+def refuse_if_huge(n_numbers: int, request: str) -> None:
+    """For what only a mistaken count of trees makes large. A lowered limit does not apply."""
+    if 8 * n_numbers > DEFAULT_LIMIT_GB * 1e9:
+        require_room(n_numbers, request, "Use fewer trees")

@@ -26,7 +26,11 @@ class _ClusterPool:
     def __init__(self, client: distributed.Client, function: Callable[[Any], Any]) -> None:
         self._client = client
         self._pending: set[distributed.Future] = set()
-        self.n_workers = self._await_workers()
+        try:
+            self.n_workers = self._await_workers()
+        except BaseException:
+            client.cancel([*self._pending])
+            raise
         with as_worker_death(CancelledError, OSError):
             self._shared = client.scatter(_Opaque(function), broadcast=True, hash=False)
 
@@ -55,6 +59,9 @@ class _ClusterPool:
 
     def _await_workers(self) -> int:
         deadline = time.monotonic() + PATIENCE_SECONDS
+        if not self._client.nthreads():
+            # An adaptive cluster starts workers only for tasks that it knows of.
+            self._pending.add(self._client.submit(int, pure=False))
         while not (n_workers := len(self._client.nthreads())):
             if time.monotonic() > deadline:
                 raise WorkerError(

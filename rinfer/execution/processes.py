@@ -21,6 +21,8 @@ from rinfer.execution.pool import as_worker_death
 
 _IDLE_SECONDS = 120
 _SMALLEST_MAPPED_BYTES = 1_000_000
+#: Windows cannot, and idle workers outlive the files; so there each has its own copy.
+CAN_DELETE_MAPPED = os.name != "nt"
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -76,7 +78,7 @@ class _ProcessPool:
 @contextlib.contextmanager
 def open_processes(n_workers: int, function: Callable[[Any], Any]) -> Iterator[_ProcessPool]:
     """The workers are this run's alone, so an error or Ctrl-C can end them at once."""
-    with tempfile.TemporaryDirectory(prefix="rinfer-") as folder:
+    with tempfile.TemporaryDirectory(prefix="rinfer-", ignore_cleanup_errors=True) as folder:
         _store_function(Path(folder), function)
         executor = spare.take(n_workers) or ProcessPoolExecutor(
             n_workers,
@@ -109,7 +111,10 @@ def _store_function(folder: Path, function: Callable[[Any], Any]) -> None:
 
 @functools.lru_cache(maxsize=1)
 def _load_function(folder: Path) -> Callable[[Any], Any]:
-    arrays = [np.memmap(path, mode="r") for path in sorted(folder.glob("array-*"))]
+    paths = sorted(folder.glob("array-*"))
+    arrays = [
+        np.memmap(path, mode="r") if CAN_DELETE_MAPPED else path.read_bytes() for path in paths
+    ]
     return pickle.loads((folder / "function").read_bytes(), buffers=arrays)
 
 

@@ -1,6 +1,7 @@
 """Put questions to forests: from kept trees where there are some, and else from new ones."""
 
 import contextlib
+import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
@@ -14,6 +15,9 @@ from rinfer.forest.question import Answer, Question
 from rinfer.learners import Runtime
 from rinfer.sampling import Batch
 
+#: A run that has gone on for the first, and has more than the second to go, says so.
+SECONDS_TO_JUDGE, SECONDS_TO_WARN_OF = 3.0, 3600.0
+
 
 class Run:
     """The questions of one request, under one progress bar. It notes what grew the trees."""
@@ -24,6 +28,7 @@ class Run:
         """A silent run is part of another, which shows the progress and gives the warnings."""
         check_n_jobs(n_jobs)
         self._n_jobs, self._is_silent = n_jobs, is_silent
+        self._knows_of_wait = False
         self._runtimes: dict[Runtime, None] = {}
         self._cleanup = contextlib.ExitStack()
         self._bar = self._cleanup.enter_context(progress_bar(total, unit, is_hidden=is_silent))
@@ -47,6 +52,7 @@ class Run:
         }
         in_use = set(shelves.values())
         tasks = [_task(batch, job, shelves) for batch in forest.batches()]
+        started, n_done = time.monotonic(), 0
         results = self.closing(perform(_work(job, tasks), self._n_jobs))
         for task, done in zip(tasks, results, strict=True):
             for member, trees in done.grown.items():
@@ -54,6 +60,8 @@ class Run:
                 if shelf in in_use and not shelf.keep(task.start, trees, in_use):
                     in_use.remove(shelf)
             self.note((task.stop - task.start) * len(job.members), done.runtimes)
+            n_done += task.stop - task.start
+            self._warn_if_long(time.monotonic() - started, n_done, forest.n_trees)
             yield job.batch(task, done.rows), done.answer
 
     def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
@@ -83,6 +91,18 @@ class Run:
     def versions(self) -> Versions:
         """The version of each piece of software; several, if the workers differ."""
         return {name: " and ".join(sorted(found)) for name, found in self._versions().items()}
+
+    def _warn_if_long(self, seconds: float, n_done: int, n_trees: int) -> None:
+        left = seconds / n_done * (n_trees - n_done)
+        if seconds >= SECONDS_TO_JUDGE and left > SECONDS_TO_WARN_OF and not self._knows_of_wait:
+            self._knows_of_wait = True
+            wait = (
+                f"{left / 3600:,.1f} hours" if left < 2 * 86_400 else f"{left / 86_400:,.0f} days"
+            )
+            warn(
+                f"At this pace the {n_trees:,} trees will take about {wait}. If that is too long, "
+                "stop with Ctrl-C, and use fewer trees or points, or more workers."
+            )
 
     def _versions(self) -> dict[str, set[str]]:
         found: dict[str, set[str]] = {}

@@ -26,6 +26,7 @@ def subsamples(model: Model, part: str) -> Integers:
 
 def tree_seeds(model: Model, part: str) -> Integers:
     draws = _part(model, part).plan[part]
+    memory.refuse_if_huge(2 * draws.n_trees, f"Listing {draws.n_trees:,} seeds")
     return draws.seeds(0, draws.n_trees)
 
 

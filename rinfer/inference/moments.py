@@ -38,13 +38,16 @@ def moments_at(model: Model, points: Floats) -> tuple[Moments, Versions]:
 
 def in_passes(forest: Forest, points: Floats, numbers_per_point: int = 0) -> list[Floats]:
     """The points in as few sets as fit in memory, if sums hold this many numbers for each."""
+    memory.refuse_if_huge(numbers_per_point, "The variance at a single point")
     at_once = memory.how_many_fit(_batch_numbers(forest) + numbers_per_point)
     return np.array_split(points, -(-len(points) // at_once))
 
 
 def numbers_for_joint(model: Model, n_values: int) -> int:
     """The memory that the joint moments of this many values need."""
-    each = _batch_numbers(model.forest) + model.method.numbers_per_point(model.design)
+    for_sums = model.method.numbers_per_point(model.design)
+    memory.refuse_if_huge(for_sums, "The variance at a single point")
+    each = _batch_numbers(model.forest) + for_sums
     return n_values * (each + _MATRIX_COPIES * n_values)
 
 

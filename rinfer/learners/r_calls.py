@@ -22,11 +22,17 @@ _trees_per_call: dict[tuple[Any, ...], int] = {}
 
 
 def grow_in_r(
-    learner: str, setup: dict[str, Any], table: Table, sample: Sample, by_feature: bool
+    learner: str,
+    setup: dict[str, Any],
+    table: Table,
+    sample: Sample,
+    by_feature: bool,
+    is_apart: bool = False,
 ) -> list[Any]:
     """What ``grow_batch`` returns for consecutive pieces of the sample.
 
     ``by_feature`` says that R wants each feature's values together, and not each observation's.
+    ``is_apart`` has them grown in another process, whose crash is then only an error.
     """
     shape = (sample.rows.shape[1], len(sample.columns))
     workload = (learner, *shape, np.shape(setup.get("points", ())), *setup["control"].values())
@@ -43,7 +49,7 @@ def grow_in_r(
         with session.lock:
             started = time.perf_counter()
             grown = session.call(
-                "grow_batch",
+                "grow_batch_apart" if is_apart else "grow_batch",
                 learner=learner,
                 setup=setup,
                 features=serialised_matrices(features),

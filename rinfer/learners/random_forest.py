@@ -45,6 +45,8 @@ class RandomForest(RLearner):
     option = "forest"
     package = "randomForest"
     script = "random_forest"
+    replay_scripts = ("random_forest",)
+    tried_versions = ("4.7-1.1",)
     accepts_missing = False
     _by_feature = False
     _tolerance = 1e-12

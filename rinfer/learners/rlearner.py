@@ -30,6 +30,10 @@ class RLearner(Settings):
     package: ClassVar[str]
     #: The stem of its file in ``r_scripts``, and of the two functions there.
     script: ClassVar[str]
+    #: The files of ``r_scripts/replay`` that define its ``grow_tree``.
+    replay_scripts: ClassVar[tuple[str, ...]]
+    #: The versions of the package whose compiled routine is known to take our arguments.
+    tried_versions: ClassVar[tuple[str, ...]]
     accepts_missing: ClassVar[bool]
     #: Whether its R functions take each feature's values together, and not each observation's.
     _by_feature: ClassVar[bool]
@@ -53,6 +57,7 @@ class RLearner(Settings):
     def check(self, table: Table) -> None:
         check_choice("engine", self.engine, ("auto", "public"))
         self.control(len(table.features))
+        _refuse_overflow(table)
 
     def check_points(self, table: Table, points: Floats) -> None:
         pass
@@ -80,7 +85,9 @@ class RLearner(Settings):
             return GrownTrees(self._grow_fast(table, sample, for_gaps), self.start())
         return RegrownTrees(sample, functools.partial(self._grow_publicly, table))
 
-    def _grow_fast(self, table: Table, sample: Sample, for_gaps: bool) -> CompactTrees:
+    def _grow_fast(
+        self, table: Table, sample: Sample, for_gaps: bool, is_apart: bool = False
+    ) -> CompactTrees:
         # A level that never reached a node is routed as a missing value is.
         has_factors = any(table.features[column].kind == "factor" for column in sample.columns)
         with_detours = for_gaps or bool(table.has_missing[sample.columns].any()) or has_factors
@@ -88,7 +95,7 @@ class RLearner(Settings):
             **self._setup(table, sample),
             "with_surrogates": with_detours,
         }
-        pieces = grow_in_r(f"{self.script}_fast", setup, table, sample, self._by_feature)
+        pieces = grow_in_r(f"{self.script}_fast", setup, table, sample, self._by_feature, is_apart)
         raw = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         return self._compact(raw, table, sample.columns, with_detours)
 
@@ -113,12 +120,15 @@ class RLearner(Settings):
 
         The routine is not exported, so a new version may change it without notice.
         """
-        session.package_version(cls.package)
-        learner = cls()
-        for table, sample in check_cases(with_missing=cls.accepts_missing):
+        is_untried = session.package_version(cls.package) not in cls.tried_versions
+        learner, cases = cls(), list(check_cases(with_missing=cls.accepts_missing))
+        for table, sample in reversed(cases):
             expected = learner._grow_publicly(table, sample, table.x)
+            # The last case has every kind of feature.
+            is_apart = is_untried and table is cases[-1][0]
             try:
-                found = walk(learner._grow_fast(table, sample, False), PointMatrix(table.x))
+                trees = learner._grow_fast(table, sample, False, is_apart)
+                found = walk(trees, PointMatrix(table.x))
             except RError as error:
                 return f"its compiled routines could not be called ({error})"
             except (LookupError, ValueError) as error:
@@ -126,3 +136,15 @@ class RLearner(Settings):
             if not np.allclose(found, expected, rtol=0, atol=cls._tolerance):
                 return "its compiled routines and its exported functions gave different trees"
         return None
+
+
+def _refuse_overflow(table: Table) -> None:
+    """R cuts halfway between two values, by their sum."""
+    half = np.finfo(float).max / 2
+    for column in np.flatnonzero((np.abs(table.x) > half).any(axis=0)):
+        halves = np.unique(table.x[:, column]) / 2
+        if (np.abs(halves[1:] + halves[:-1]) > half).any():
+            raise ValueError(
+                f"Column {table.names[column]!r} has values near 1e308, too large for R to find a "
+                "cut between. Change its unit, or make them NaN if they stand for missing values."
+            )

@@ -49,6 +49,8 @@ class Rpart(RLearner):
     option = "rpart"
     package = "rpart"
     script = "rpart"
+    replay_scripts = ("wide_rpart", "rpart")
+    tried_versions = ("4.1.19",)
     accepts_missing = True
     _by_feature = True
     _tolerance = 0.0

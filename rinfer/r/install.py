@@ -3,11 +3,15 @@
 The build hook runs this file on its own, so it imports only the standard library.
 """
 
+import contextlib
+import importlib
+import importlib.util
 import os
 import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -29,17 +33,35 @@ def format_version(version: Version) -> str:
 
 
 def find_r() -> RInstallation | None:
-    """The R that rpy2 will load: the one at ``R_HOME``, or else the one on the path."""
-    home = os.environ.get("R_HOME")
+    """The R that rpy2 will load: at ``R_HOME``, on the path, or in the registry of Windows."""
+    if not (home := os.environ.get("R_HOME") or _home_on_path() or _home_in_registry()):
+        return None
     try:
-        if not home:
-            asked = subprocess.run(["R", "RHOME"], capture_output=True, text=True, check=True)
-            home = asked.stdout.strip().splitlines()[-1]
         description = Path(home, "library", "base", "DESCRIPTION").read_text(errors="replace")
-    except (OSError, IndexError, subprocess.CalledProcessError):
+    except OSError:
         return None
     found = re.search(r"^Version: (.+)$", description, re.MULTILINE)
     return RInstallation(Path(home), parse_version(found[1])) if found else None
+
+
+def _home_on_path() -> str | None:
+    try:
+        asked = subprocess.run([shutil.which("R") or "R", "RHOME"], capture_output=True, check=True)
+        return os.fsdecode(asked.stdout.strip().splitlines()[-1])
+    except (OSError, IndexError, subprocess.CalledProcessError):
+        return None
+
+
+def _home_in_registry() -> str | None:
+    """R's installer leaves the path alone, and notes its folder here."""
+    try:
+        winreg = importlib.import_module("winreg")
+    except ImportError:
+        return None
+    for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+        with contextlib.suppress(OSError), winreg.OpenKey(root, r"Software\R-core\R") as key:
+            return str(winreg.QueryValueEx(key, "InstallPath")[0])
+    return None
 
 
 def rpy2_requirement(r_version: Version) -> str:
@@ -58,30 +80,60 @@ def rpy2_suits(r_version: Version, rpy2: Version, rinterface: Version | None) ->
     return rpy2 >= ((3, 5) if r_version < (4, 6) else (3, 6, 7))
 
 
-def installed_version(distribution: str) -> Version | None:
-    try:
-        return parse_version(metadata.version(distribution))
-    except metadata.PackageNotFoundError:
-        return None
+def requirements_for_build(r: RInstallation) -> list[str]:
+    """Those for rpy2, which keep one that is already there and works."""
+    # conda builds its rpy2 for its own R, whatever the versions.
+    if any(any(folder.glob("conda-meta/rpy2-[0-9]*.json")) for folder in r.home.parents[:2]):
+        return []
+    # pip hides the environment that it installs into from a build, but not its place.
+    places = [sysconfig.get_path("purelib")]
+    if prefix := os.environ.get("CONDA_PREFIX"):
+        places += map(
+            str,
+            [*Path(prefix).glob("lib/python3*/site-packages"), Path(prefix, "Lib/site-packages")],
+        )
+    rpy2, rinterface = (installed_version(name, places) for name in ("rpy2", "rpy2-rinterface"))
+    if rpy2 is None or not rpy2_suits(r.version, rpy2, rinterface):
+        return [rpy2_requirement(r.version)]
+    if rpy2 < (3, 6):
+        return [f"rpy2>={format_version(min(rpy2, (3, 5, 17)))}" + ",<3.6" * (r.version < (4, 5))]
+    if r.version < (4, 5):
+        return ["rpy2>=3.6,<3.6.7", "rpy2-rinterface<3.6.6"]
+    return [rpy2_requirement(r.version)]
+
+
+def installed_version(distribution: str, places: list[str] | None = None) -> Version | None:
+    found = metadata.distributions(name=distribution, path=places or sys.path)
+    return next((parse_version(each.version) for each in found), None)
 
 
 def _in_conda() -> bool:
     return Path(sys.prefix, "conda-meta").is_dir()
 
 
+def _on_windows() -> bool:
+    return sys.platform == "win32"
+
+
 def missing_r_message() -> str:
     if os.environ.get("R_HOME"):
+        unset = "set R_HOME=" if _on_windows() else "unset R_HOME"
         return (
-            f"R was not found at R_HOME={os.environ['R_HOME']}. Mend it with: unset R_HOME "
+            f"R was not found at R_HOME={os.environ['R_HOME']}. Mend it with: {unset} "
             "(or set it to what `R RHOME` prints)"
         )
     if _in_conda():
-        command = "conda install -c conda-forge r-base r-rpart r-randomforest rpy2"
+        # conda-forge has no rpy2 for Windows.
+        command = "conda install -c conda-forge r-base r-rpart r-randomforest"
+        command += "" if _on_windows() else " rpy2"
+    elif _on_windows():
+        command = "winget install RProject.R"
     elif shutil.which("brew"):
         command = "brew install r"
     else:
         command = "sudo apt-get install r-base-dev r-cran-rpart r-cran-randomforest"
-    return f"R was not found on the PATH. Mend it with: {command}"
+    where = "on the PATH or in the registry" if _on_windows() else "on the PATH"
+    return f"R was not found {where}. Mend it with: {command}"
 
 
 def missing_package_message(package: str, r: RInstallation) -> str:
@@ -90,32 +142,41 @@ def missing_package_message(package: str, r: RInstallation) -> str:
     elif r.home == Path("/usr/lib/R") and Path("/etc/debian_version").exists():
         command = f"sudo apt-get install r-cran-{package.lower()}"
     else:
-        command = f"""Rscript -e 'chooseCRANmirror(ind = 1); install.packages("{package}")'"""
+        rscript = "Rscript" if shutil.which("Rscript") else f'"{r.home / "bin" / "Rscript"}"'
+        command = f"""{rscript} -e "chooseCRANmirror(ind = 1); install.packages('{package}')\""""
     return f"The R package {package} is not installed. Mend it with: {command}"
 
 
 def rpy2_mend(r: RInstallation) -> str:
-    requirement = rpy2_requirement(r.version)
-    if _in_conda():
-        return f'Mend it with: conda install -c conda-forge "{requirement}"'
-    # rpy2 3.5 and the two packages that 3.6 is split into own the same files, and pip
+    if _in_conda() and r.home.is_relative_to(sys.prefix) and not _on_windows():
+        # With no version: conda knows which one it built for its R.
+        return "Mend it with: conda install -c conda-forge --force-reinstall rpy2"
+    # rpy2 3.5 and the two packages that 3.6 is split into own the same files, and an installer
     # would reuse a wheel compiled for another R.
-    pip = f"{sys.executable} -m pip"
-    return (
-        f"Mend it with: {pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
-        f'{pip} install --no-cache-dir "{requirement}"'
-    )
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if importlib.util.find_spec("pip"):
+        remove, add = f"{python} -m pip uninstall -y", f"{python} -m pip install --no-cache-dir"
+    else:
+        remove = f"uv pip uninstall --python {python}"
+        add = f"uv pip install --python {python} --no-cache"
+    requirement = rpy2_requirement(r.version)
+    return f'Mend it with: {remove} rpy2 rpy2-rinterface rpy2-robjects && {add} "{requirement}"'
 
 
-def rpy2_problem(r: RInstallation) -> str | None:
-    """What is wrong with the installed rpy2, if its version alone shows it."""
+def failed_start_message(r: RInstallation, error: Exception) -> str:
+    """Versions are judged only after a failure, so that an rpy2 that works is never refused."""
+    if isinstance(error, subprocess.CalledProcessError):
+        said = " ".join(os.fsdecode(error.stderr or b"").split())
+        return (
+            f"R itself does not start ({said}). Mend it until this runs: "
+            f'"{r.home / "bin" / "Rscript"}" --vanilla -e 1'
+        )
     rpy2, rinterface = installed_version("rpy2"), installed_version("rpy2-rinterface")
     if rpy2 is None:
         return f"rpy2 is not installed. {rpy2_mend(r)}"
-    if rpy2_suits(r.version, rpy2, rinterface):
-        return None
     layer = f" (rpy2-rinterface {format_version(rinterface)})" if rinterface else ""
+    fails = "could not start" if rpy2_suits(r.version, rpy2, rinterface) else "does not work with"
     return (
-        f"rpy2 {format_version(rpy2)}{layer} does not work with R {format_version(r.version)}. "
-        f"{rpy2_mend(r)}"
+        f"rpy2 {format_version(rpy2)}{layer} {fails} R {format_version(r.version)} "
+        f"({' '.join(str(error).split())}). {rpy2_mend(r)}"
     )

@@ -1,4 +1,4 @@
-"""The embedded R. This is the only module that imports rpy2, and it does so on first use.
+"""The embedded R. It is started on first use.
 
 No R object outlives a call: Python could otherwise release one from any thread, at any time.
 """
@@ -18,9 +18,16 @@ from typing import Any
 import numpy as np
 
 from rinfer.errors import RError, RSetupError
-from rinfer.r import install
+from rinfer.r import install, startup
 
-_SCRIPTS = ("session.R", "grow.R", "rpart.R", "random_forest.R", "read_table.R")
+_SCRIPTS = (
+    "session.R",
+    "grow.R",
+    "rpart.R",
+    "random_forest.R",
+    "read_table.R",
+    "replay/wide_rpart.R",
+)
 
 #: Hold this to make several calls with no other thread's in between.
 lock = threading.RLock()
@@ -63,33 +70,21 @@ def package_version(package: str) -> str:
 
 class _Session:
     def __init__(self, installation: install.RInstallation) -> None:
-        # The import asks an Rscript for one variable, which is quicker with no package to load.
-        with _environment(R_DEFAULT_PACKAGES="NULL"):
-            from rpy2 import rinterface
-            from rpy2.rinterface_lib import embedded, openrlib
-
         self.installation = installation
-        self._rpy2 = rinterface
-        self._rpy2_lock = openrlib.rlock
-        self.started_here = not embedded.isinitialized()
-        if self.started_here:
-            rinterface.initr()
+        self._rpy2, self._rpy2_lock, started_here = startup.start(installation)
         with self._rpy2_lock:
-            base = rinterface.baseenv
+            base = self._rpy2.baseenv
             self._scripts = base["new.env"](parent=base)
             for name in _SCRIPTS:
                 base["sys.source"](str(script_path(name)), envir=self._scripts)
-            if self.started_here:
+            if started_here:
                 # rpy2 3.5 never shuts R down, which would leave this folder behind.
                 atexit.register(_remove_folder, base["tempdir"]()[0], os.getpid())
+                self._scripts["read_profiles"]()
 
     def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
         with self._rpy2_lock:
             return self._from_r(self._scripts["call_guarded"](function, self._to_r(arguments)))
-
-    def read_profile(self, path: Path) -> None:
-        with self._rpy2_lock:
-            self._scripts["read_profile"](str(path))
 
     def _to_r(self, value: Any) -> Any:
         rpy2 = self._rpy2
@@ -132,46 +127,13 @@ def _session() -> _Session:
     installation = install.find_r()
     if installation is None:
         raise RSetupError(install.missing_r_message())
-    if problem := install.rpy2_problem(installation):
-        raise RSetupError(problem)
-    # rpy2 parses the output of Rscript as it starts, and fails on a profile that prints. It also
-    # puts the system's libraries first for child processes, which can hand a Python worker
-    # another Python's libpython.
-    startup = _environment(R_PROFILE_USER=os.devnull, LD_LIBRARY_PATH=None)
     try:
-        with startup, warnings.catch_warnings():
+        with warnings.catch_warnings():
             # rpy2 warns of each variable that R sets, and of starting in a thread.
             warnings.simplefilter("ignore")
-            session = _Session(installation)
+            return _Session(installation)
     except Exception as error:
-        raise RSetupError(
-            f"rpy2 could not start R {install.format_version(installation.version)} "
-            f"({' '.join(str(error).split())}). {install.rpy2_mend(installation)}"
-        ) from None
-    if session.started_here and (profile := _user_profile()):
-        session.read_profile(profile)
-    return session
-
-
-def _user_profile() -> Path | None:
-    chosen = os.environ.get("R_PROFILE_USER")
-    candidates = [chosen] if chosen else [".Rprofile", "~/.Rprofile"]
-    paths = (Path(os.path.expanduser(candidate)) for candidate in candidates)
-    return next((path for path in paths if path.is_file()), None)
-
-
-@contextlib.contextmanager
-def _environment(**values: str | None) -> Iterator[None]:
-    """Set variables, or with None leave them be, and put all of them back afterwards."""
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update({name: value for name, value in values.items() if value is not None})
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value
+        raise RSetupError(install.failed_start_message(installation, error)) from None
 
 
 @contextlib.contextmanager

@@ -119,7 +119,9 @@ class InteractionTests(Reported, pd.DataFrame):
         """
         from rinfer.results import plots
 
-        return plots.plot_pairs(self.sort_values("pvalue")["pvalue_holm"], self.alpha, self._title, ax)
+        return plots.plot_pairs(
+            self.sort_values("pvalue")["pvalue_holm"], self.alpha, self._title, ax
+        )
 
     def summary(self) -> str:
         """The text that ``print`` shows, with no row left out."""

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from rinfer.common import memory
 from rinfer.common.arrays import Integers
 from rinfer.sampling.draws import Draws
 
@@ -13,6 +14,8 @@ Plan = Mapping[str, Draws]
 # A batch holds about this many cells of training data: some tenths of a second of rpart.
 _CELLS_PER_BATCH = 400_000
 _FEWEST_TREES, _MOST_TREES = 16, 1000
+#: The memory that a batch takes while it waits, in 8-byte numbers.
+_NUMBERS_PER_TASK = 25
 
 
 @dataclass(eq=False)
@@ -52,7 +55,13 @@ def batch_size(draws: Draws, n_features: int) -> int:
 
 
 def batches(plan: Plan, n_features: int) -> Iterator[Batch]:
+    sizes = {part: batch_size(draws, n_features) for part, draws in plan.items()}
     for part, draws in plan.items():
-        size = batch_size(draws, n_features)
-        for start in range(0, draws.n_trees, size):
-            yield Batch(part, draws, start, min(start + size, draws.n_trees))
+        in_a_batch = min(sizes[part], draws.n_trees) * draws.subsample_size
+        n_numbers = draws.n_trees // sizes[part] * _NUMBERS_PER_TASK + in_a_batch
+        memory.refuse_if_huge(n_numbers, f"Keeping track of {draws.n_trees:,} trees")
+    return (
+        Batch(part, draws, start, min(start + sizes[part], draws.n_trees))
+        for part, draws in plan.items()
+        for start in range(0, draws.n_trees, sizes[part])
+    )

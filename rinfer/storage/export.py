@@ -54,7 +54,7 @@ def export_r(
     check_level("confidence_level", confidence_level)
     _check_folder(folder, overwrite)
 
-    scripts = ["read", learner.script, "grow", *method.replay_scripts]
+    scripts = ["read", *learner.replay_scripts, "grow", *method.replay_scripts]
     altered = None
     if columns is None or isinstance(points, Grid):
         found = (

@@ -113,3 +113,13 @@ def test_whole_features_go_to_the_cluster(client, mars):
     with on(client):
         found = model.importance(["x1", "x4"], n_trees=100)
     np.testing.assert_allclose(found.iloc[:, :6], expected.iloc[:, :6], rtol=1e-12)
+
+
+def test_an_adaptive_cluster_is_woken_from_no_workers(mars):
+    X, y = mars
+    model = Ensemble(variance=Internal(4, 5), random_state=0)
+    with start_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        with on(client):
+            found = model.fit(X, y).predict(X[:3])
+    np.testing.assert_array_equal(found, model.fit(X, y).predict(X[:3]))

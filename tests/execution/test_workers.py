@@ -1,5 +1,6 @@
 """Worker processes on this machine: the same numbers, and no hang or leftover when they fail."""
 
+import functools
 import os
 import pty
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -215,3 +217,13 @@ def test_a_pipe_gets_no_progress_bar():
         Ensemble().fit(*datasets.make_slr(50)).predict([[1.0]])
     """)
     assert done.stderr == ""
+
+
+def test_where_a_mapped_file_cannot_be_deleted_none_is_mapped(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "CAN_DELETE_MAPPED", False)
+    processes._store_function(tmp_path, functools.partial(np.dot, np.arange(200_000.0)))
+    function = processes._load_function(tmp_path)
+    assert str(tmp_path) not in {
+        str(Path(each.path).parent) for each in psutil.Process().memory_maps()
+    }
+    assert (tmp_path / "array-000000").exists() and function(2.0)[-1] == 399_998

@@ -50,11 +50,18 @@ def test_the_conda_environment_agrees_with_pyproject():
         "r-rpart",
         "r-randomforest",
         "r-lintr",
+        "r-nlme",
         install.rpy2_requirement((4, 5)),
     }
     as_in_pip = {re.sub(r"(?<=matplotlib)-base|^python-(?=build)", "", name) for name in listed}
     assert as_in_pip == wanted | for_r | {"pip"}
     assert environment["channels"][0] == "conda-forge" and last == {"pip": ["--editable ."]}
+
+
+def test_the_windows_environment_asks_conda_for_no_rpy2():
+    *listed, last = yaml.safe_load((ROOT / "environment-windows.yml").read_text())["dependencies"]
+    usual = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert all(name in usual and "rpy2" not in name for name in listed) and "." in last["pip"]
 
 
 def build(kind, source, folder, **environment):
@@ -82,9 +89,8 @@ def rpy2_required_by(wheel):
 
 def test_a_wheel_runs_the_main_job_from_any_folder(unpacked_sdist, tmp_path):
     wheel = build("wheel", unpacked_sdist, tmp_path / "built")
-    assert rpy2_required_by(wheel) == [
-        Requirement(install.rpy2_requirement(install.find_r().version))
-    ]
+    required = install.requirements_for_build(install.find_r())
+    assert rpy2_required_by(wheel) == [Requirement(each) for each in required]
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
     assert (tmp_path / "site/rinfer/py.typed").exists()

@@ -1,10 +1,12 @@
 """R's start, the user's own R state, threads, and the guard on the fast path."""
 
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from plain_r import run_r
 from support import run_python
 
 from rinfer import (
@@ -106,6 +108,48 @@ def test_r_is_quiet_from_a_thread_and_with_a_chatty_profile(expected, tmp_path):
     assert not list(tmp_path.glob("Rtmp*"))
 
 
+def test_a_users_workspace_profiles_and_environment_stop_nothing(expected, tmp_path):
+    run_r("-e", ".First <- function() file.create('ran'); secret <- 1; save.image()", cwd=tmp_path)
+    (tmp_path / "site").write_text('cat("Site, \\"hello\\n"); options(site = "read")')
+    (tmp_path / "own").write_text('print(1:3); cat("Hi", file = stderr()); options(own = "read")')
+    (tmp_path / ".Renviron").write_text(f"R_PROFILE_USER={tmp_path}/own\nMINE=kept\n")
+    done = run_python(
+        f"""{PREDICT}
+        import os
+        from rinfer.execution import placement
+        before = dict(os.environ)
+        assert [predict(learner) for learner in LEARNERS] == {expected}
+        assert all(os.environ[name] == before[name] for name in ("NOT_UTF8", "SEVERAL_LINES"))
+        from rpy2.rinterface import evalr
+        found = evalr('c(getOption("site"), getOption("own"), Sys.getenv("MINE"), ls(globalenv()))')
+        assert list(found) == ["read", "read", "kept"]
+        placement.SECONDS_TO_START = 0
+        Ensemble(variance=Internal(2, 1000), n_jobs=2).fit(X, y).predict(X)
+        """,
+        cwd=tmp_path,
+        R_PROFILE=tmp_path / "site",
+        R_PROFILE_USER=None,
+        R_ENVIRON_USER=None,
+        NOT_UTF8=os.fsdecode(b"caf\xe9"),
+        SEVERAL_LINES='one\n\n"two"\n',
+    )
+    assert done.stdout == done.stderr == "" and not (tmp_path / "ran").exists()
+
+
+def test_an_untried_version_is_tried_where_a_crash_does_no_harm(expected):
+    run_python(f"""{PREDICT}
+        import pytest
+        from rinfer.r import session
+        Rpart.tried_versions = RandomForest.tried_versions = ()
+        assert "rpart" in dict(Rpart().start().versions) and Rpart().start().warning is None
+        crash = "random_forest_fast <- function(setup) tools::pskill(Sys.getpid(), 11L)"
+        base = session._session()._rpy2.baseenv
+        base["eval"](base["parse"](text=crash), envir=session._session()._scripts)
+        with pytest.warns(RinferWarning, match="a trial in another process failed.*segfault"):
+            assert predict(RandomForest()) == {expected[2]}
+    """)
+
+
 def test_threads_with_their_own_models_get_their_own_results():
     def predict(seed):
         X, y = datasets.make_mars(80 + seed, random_state=seed)
@@ -185,6 +229,9 @@ def test_a_mismatched_rpy2_gives_the_command_to_replace_it(tmp_path):
     unsuitable = "3.6.7" if install.find_r().version < (4, 5) else "3.4.5"
     (tmp_path / f"rpy2-{unsuitable}.dist-info").mkdir()
     (tmp_path / f"rpy2-{unsuitable}.dist-info/METADATA").write_text(f"Version: {unsuitable}\n")
+    # The version alone is no reason to refuse one that works.
+    run_python("import rinfer; rinfer.Rpart().start()", PYTHONPATH=tmp_path)
+    (tmp_path / "rpy2.py").write_text("raise ImportError('undefined symbol: R_getVar')")
     message = diagnose(PYTHONPATH=tmp_path)
     assert f"rpy2 {unsuitable}" in message and "does not work with R" in message
     assert install.rpy2_requirement(install.find_r().version) in message

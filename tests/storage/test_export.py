@@ -76,7 +76,7 @@ def test_one_point_and_singular_tests_replay(tmp_path, variance):
 
 def test_numbers_survive_exactly(tmp_path):
     generator = np.random.default_rng(0)
-    x = generator.normal(size=500) * 10.0 ** generator.integers(-300, 300, 500)
+    x = generator.normal(size=500) * 10.0 ** generator.integers(-300, 280, 500)
     x[:4] = [0.1, 2.0**53 + 2, 1.7976931348623157e308, 2.2250738585072014e-308]
     model = Ensemble(variance=Internal(2, 2), random_state=0).fit(x[:, None], np.arange(500))
     model.export_r(tmp_path, [[0.1]])

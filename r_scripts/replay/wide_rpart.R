@@ -1,0 +1,40 @@
+# rpart() and its predict(), for any number of features. `x` is a data frame of them.
+#
+# A formula of many thousands of terms overflows R's stack, so beyond this many the
+# features go in as one matrix. The trees are the same.
+most_terms <- 1000L
+
+fit_rpart <- function(x, y, control) {
+  if (length(x) <= most_terms) {
+    x$y <- y
+    return(rpart::rpart(y ~ ., x, method = "anova", control = control))
+  }
+  # A formula's na.rpart would drop these rows.
+  kept <- rowSums(!is.na(as_numbers(x))) > 0
+  frame <- one_term_frame(x[kept, , drop = FALSE], y[kept])
+  rpart::rpart(model = frame, method = "anova", control = control)
+}
+
+predict_rpart <- function(fit, x) {
+  stats::predict(fit, if (length(x) <= most_terms) x else one_term_frame(x, double(nrow(x))))
+}
+
+# data.matrix takes time in the square of the number of columns.
+as_numbers <- function(x) {
+  matrix(unlist(lapply(x, as.double), use.names = FALSE), nrow(x), dimnames = list(NULL, names(x)))
+}
+
+# rpart takes a column of the matrix for a factor if the frame has a factor of its name.
+one_term_frame <- function(x, y) {
+  factors <- Filter(function(column) is.factor(column) && !is.ordered(column), as.list(x))
+  names(factors) <- sprintf("m%s", names(factors))
+  frame <- list2DF(c(list(y = y, m = y), factors))
+  frame$m <- as_numbers(x)
+  terms <- stats::terms(y ~ m)
+  attr(terms, "variables") <- as.call(lapply(c("list", names(frame)), as.name))
+  attr(terms, "factors") <- matrix(
+    as.integer(names(frame) == "m"),
+    dimnames = list(names(frame), "m")
+  )
+  structure(frame, terms = terms)
+}

@@ -1,0 +1,69 @@
+"""Start the embedded R, whatever the user's profiles and environment hold.
+
+rpy2 learns R's environment by parsing all that an Rscript prints, which a chatty profile or an odd
+variable breaks, and which rewrites the variables that have several lines. So we answer for it.
+"""
+
+import contextlib
+import os
+import subprocess
+from collections.abc import Iterator
+from typing import Any
+
+from rinfer.r.install import RInstallation
+
+#: What R's own launcher sets, and an embedded R would lack.
+_LAUNCHER_VARIABLES = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
+_STARTUP_FILES = ("R_PROFILE", "R_PROFILE_USER", "R_ENVIRON", "R_ENVIRON_USER")
+# The profiles are read afterwards, in silence. A saved workspace is never read.
+_OPTIONS = ("--no-restore", "--no-site-file", "--no-init-file")
+
+
+def start(installation: RInstallation) -> tuple[Any, Any, bool]:
+    """rpy2's ``rinterface`` and lock, and whether R was started here and not by the user."""
+    # The import asks an Rscript for one variable, which is quicker with nothing to load.
+    quiet = dict.fromkeys(_STARTUP_FILES, os.devnull)
+    with _environment(R_HOME=str(installation.home), R_DEFAULT_PACKAGES="NULL", **quiet):
+        from rpy2 import rinterface
+        from rpy2.rinterface_lib import embedded, openrlib
+
+    if is_ours := not embedded.isinitialized():
+        embedded.set_initoptions((*embedded.get_initoptions(), *_OPTIONS))
+        variables = _launcher_variables(installation)
+        asker = getattr(rinterface, "_getrenvvars", None)
+        rinterface._getrenvvars = lambda *arguments, **keywords: variables
+        try:
+            # A later rpy2 may put the system's libraries first for child processes, which can
+            # hand a Python worker another Python's libpython.
+            with _environment(LD_LIBRARY_PATH=None):
+                rinterface.initr()
+        finally:
+            rinterface._getrenvvars = asker
+    return rinterface, openrlib.rlock, is_ours
+
+
+def _launcher_variables(installation: RInstallation) -> tuple[tuple[str, str], ...]:
+    names = ", ".join(f"'{name}'" for name in _LAUNCHER_VARIABLES)
+    command = [str(installation.home / "bin" / "Rscript"), "--vanilla", "--default-packages=NULL"]
+    asked = subprocess.run(
+        [*command, "-e", f"writeLines(Sys.getenv(c({names})))"],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        check=True,
+    )
+    values = map(os.fsdecode, asked.stdout.splitlines()[-len(_LAUNCHER_VARIABLES) :])
+    return tuple(pair for pair in zip(_LAUNCHER_VARIABLES, values, strict=True) if pair[1])
+
+
+@contextlib.contextmanager
+def _environment(**values: str | None) -> Iterator[None]:
+    """Set variables, or with None leave them be, and put all of them back afterwards."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update({name: value for name, value in values.items() if value is not None})
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
