@@ -96,6 +96,13 @@ def _stepped(z: pd.Categorical) -> np.ndarray:
     return 5.0 * (z == 1) - 5.0 * (z == 2)
 
 
+def _sharing_a_step(sample: Sample) -> Sample:
+    """The hardest kind for the adjustment: both sides jump where two other features are high."""
+    step = (sample.X[list(sample.setting.joined)] > 0.5).all(axis=1)
+    sample.y = sample.y + 20 * step
+    return sample.add(step + sample.uniform(), lambda z: 10 * z)
+
+
 Case = Callable[[Sample], Sample]
 NO_EFFECT: dict[str, Case] = {
     "noise": lambda s: s.add(s.uniform()),
@@ -120,6 +127,7 @@ EFFECT: dict[str, Case] = {
     "10 z, near a copy, with gaps": lambda s: EFFECT["10 z, near a copy"](s).with_gaps(),
     "10 z, bent": lambda s: s.add(4 * (s.bent - 0.5) ** 2 + 0.5 * s.uniform(), lambda z: 10 * z),
     "10 z, entangled": lambda s: s.add(s.product() + 0.3 * s.uniform(), lambda z: 10 * z),
+    "10 z, shares a step": _sharing_a_step,
     "levels": lambda s: s.add(s.levels((s.straight + s.uniform()) / 2, 3), _stepped),
 }
 CASES: dict[str, Case] = {**NO_EFFECT, **EFFECT, "as it is": lambda s: s}

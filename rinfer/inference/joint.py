@@ -33,6 +33,12 @@ class Cells(NamedTuple):
     sizes: Integers
     #: The training row behind each point, if the points are a sample of those; else they are fixed.
     rows: Integers | None = None
+    #: If the sets are copies of the same rows, the columns in which they differ.
+    varied: tuple[int, ...] = ()
+
+    @property
+    def matrix(self) -> PointMatrix:
+        return PointMatrix(self.points, len(self.sizes) if self.varied else 1, self.varied)
 
     def means(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1) / self.sizes
@@ -77,7 +83,7 @@ def estimate_means(model: Model, cells: Cells, frame: pd.DataFrame, **details: A
     totals = np.zeros(len(cells.points))
     with model.run(forest.n_trees) as run:
         sums = model.method.sums(model.design, Tally(len(cells.sizes), joint=True))
-        question = _CellMeans(PointMatrix(cells.points), cells, origin)
+        question = _CellMeans(cells.matrix, cells, origin)
         for batch, (means, at_points) in run.ask(forest, question):
             sums.add(batch, means)
             if batch.part == ENSEMBLE:

@@ -197,4 +197,4 @@ def _describe(
         named = listed(name for name in units if units[name] == unit)
         contents.append(f"{named} as shares (12% is 0.12)" if unit == "%" else f"{named} in {unit}")
     facts = [*facts, "decimal commas"] if decimal == "," else facts
-    return f"read {path} as {', '.join(facts)}: {', '.join(contents)}"
+    return f"read {path} as {', '.join(facts)}: {'; '.join(contents)}"

@@ -16,6 +16,9 @@ class PointMatrix:
     """A row for each point and a column for each feature of the table. NaN is missing."""
 
     values: Floats
+    #: The points may be copies of the same rows, each with its own present values in ``varied``.
+    n_copies: int = 1
+    varied: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)

@@ -10,9 +10,10 @@ below the cut. Only whole numbers are compared, so the leaves are exactly R's.
 
 import numpy as np
 
-from rinfer.common.arrays import Floats, Integers
+from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.trees.compact import LEAF, UNDECIDED, CompactTrees
 from rinfer.trees.points import UNRANKED, PointMatrix
+from rinfer.trees.repeats import copies_to_walk
 
 # These sizes keep the working arrays in the processor's cache.
 _PAIRS_AT_ONCE, _POINTS_AT_ONCE = 49_152, 8192
@@ -23,6 +24,8 @@ def walk(trees: CompactTrees, points: PointMatrix, which: slice = slice(None)) -
     assert trees.detours is not None or not points.has_gaps
     roots = np.arange(trees.n_trees)[which]
     walker = _Walker(trees, points)
+    if points.n_copies > 1 and (wanted := copies_to_walk(trees, points, roots)) is not None:
+        return _walk_copies(walker, trees, points, roots, wanted)
     predictions = np.empty((len(roots), len(points)))
     n_blocks = -(-len(points) // _POINTS_AT_ONCE)
     for block in np.array_split(np.arange(len(points)), n_blocks):
@@ -35,6 +38,20 @@ def walk(trees: CompactTrees, points: PointMatrix, which: slice = slice(None)) -
             found = trees.number.take(leaves, mode="clip")
             predictions[first : first + step, columns] = found.reshape(-1, len(block))
     return predictions
+
+
+def _walk_copies(
+    walker: "_Walker", trees: CompactTrees, points: PointMatrix, roots: Integers, wanted: Booleans
+) -> Floats:
+    n_rows, width = len(points) // points.n_copies, points.packed_ranks.shape[1]
+    which, copies = np.nonzero(wanted)
+    found, step = np.empty((len(which), n_rows)), max(_PAIRS_AT_ONCE // n_rows, 1)
+    for first in range(0, len(which), step):
+        some = slice(first, first + step)
+        starts = (copies[some, None] * n_rows + np.arange(n_rows)).reshape(-1) * width
+        leaves = walker.descend(np.repeat(roots[which[some]], n_rows), starts)
+        found[some] = trees.number.take(leaves, mode="clip").reshape(-1, n_rows)
+    return found.take(np.cumsum(wanted) - 1, axis=0).reshape(len(roots), -1)
 
 
 class _Walker:

@@ -8,6 +8,8 @@ import pytest
 from plain_r import plain_trees
 
 from rinfer import RandomForest, Rpart, grow
+from rinfer.learners.selfcheck import check_cases
+from rinfer.trees import PointMatrix
 
 
 def random_column(generator, n):
@@ -86,3 +88,18 @@ def test_the_self_check_catches_a_wrong_walk(monkeypatch):
     for learner in (Rpart, RandomForest):
         unremembered = learner._fast_path_problem.__wrapped__
         assert "gave different trees" in unremembered(learner)
+
+
+@pytest.mark.parametrize("varied", [(0,), (2,), (3,), (1, 2)])
+@pytest.mark.parametrize("kind", [Rpart, RandomForest])
+def test_copies_that_a_tree_cannot_tell_apart_get_rs_own_predictions(kind, varied):
+    *_, (table, sample) = check_cases(with_missing=kind.accepts_missing)
+    settings = np.unique(table.x[:, varied][~np.isnan(table.x[:, varied]).any(axis=1)], axis=0)
+    points = np.tile(table.x, (len(settings), 1))
+    points[:, varied] = np.repeat(settings, len(table.x), axis=0)
+    copies = PointMatrix(points, len(settings), varied)
+    fast, public = (kind(engine=e).grow(table, sample, True) for e in ("auto", "public"))
+    for which in (slice(None), slice(1, 2)):
+        np.testing.assert_allclose(
+            fast.predict(copies, which), public.predict(copies, which), 1e-12
+        )
