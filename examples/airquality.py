@@ -1,13 +1,11 @@
-"""Intervals for ozone against temperature, on the airquality data that ships with R."""
+"""How ozone in R's airquality data changes with the weather."""
 
-from rinfer import Ensemble, datasets, typical_points
+from rinfer import Ensemble, datasets
 
 air = datasets.load_r_dataset("airquality").dropna(subset="Ozone")
-X, y = air.drop(columns="Ozone"), air["Ozone"]
+X, y = air[["Temp", "Wind", "Solar.R"]], air["Ozone"]
 
-model = Ensemble(random_state=0).fit(X, y)
-estimate = model.estimate(typical_points(X, "Temp", range(60, 96, 5)))
-print(estimate)
-
-estimate.plot().figure.savefig("airquality.png", dpi=120)
-print("\nSaved the plot as airquality.png")
+model = Ensemble.debiased(random_state=0).fit(X, y)
+print(model.slopes())
+model.partial_dependence("Temp").plot().figure.savefig("airquality.png", dpi=120)
+print("\nSaved airquality.png")

@@ -2,8 +2,8 @@
 
 from rinfer import Ensemble, Jackknife, datasets
 
-X, y = datasets.make_mars(1000, n_features=6, random_state=0)
-model = Ensemble(subsample_size=75, variance=Jackknife(), n_jobs=-1, random_state=0).fit(X, y)
+X, y = datasets.make_mars(300, n_features=6, random_state=0)
+model = Ensemble(variance=Jackknife(), n_jobs=-1, random_state=0).fit(X, y)
 
 each = model.test_each_feature()
 print(each, end="\n\n")

@@ -27,6 +27,11 @@ def slr(X: Any) -> Floats:
     Returns
     -------
     ndarray of shape (n,)
+
+    Examples
+    --------
+    >>> datasets.slr([[10]]).tolist()
+    [20.0]
     """
     return 2 * np.asarray(X, dtype=float)[:, 0]
 
@@ -44,6 +49,11 @@ def mars(X: Any) -> Floats:
     Returns
     -------
     ndarray of shape (n,)
+
+    Examples
+    --------
+    >>> datasets.mars([[0.5] * 5]).round(2).tolist()
+    [18.62]
     """
     x1, x2, x3, x4, x5 = np.asarray(X, dtype=float)[:, :5].T
     return 10 * np.sin(np.pi * x1 * x2) + 20 * (x3 - 0.05) ** 2 + 10 * x4 + 5 * x5
@@ -61,6 +71,12 @@ def make_slr(n: int, *, random_state: Any = None) -> tuple[pd.DataFrame, pd.Seri
     -------
     X : DataFrame with the column x1
     y : Series
+
+    Examples
+    --------
+    >>> X, y = datasets.make_slr(200, random_state=0)
+    >>> X.shape
+    (200, 1)
     """
     generator = np.random.default_rng(random_state)
     x = generator.uniform(0, 20, (check_count("n", n, 1), 1))

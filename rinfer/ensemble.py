@@ -148,6 +148,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         self
+
+        Examples
+        --------
+        >>> chicks = datasets.load_r_dataset("ChickWeight")
+        >>> X, y = chicks[["Time", "Diet"]], chicks["weight"]
+        >>> Ensemble().fit(X, y, groups=chicks["Chick"]).variance_
+        Jackknife(n_trees=10000)
         """
         check_n_jobs(self.n_jobs)
         learner = Rpart() if self.learner is None else self.learner
@@ -187,6 +194,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (N,)
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.predict({"x1": [5, 15]}).round(-1).tolist()
+        [10.0, 30.0]
         """
         return inference.predict(self._model(), self._points(points))
 
@@ -202,6 +216,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         Estimate
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.estimate({"x1": [5, 15]}, joint=True).covariance.shape
+        (2, 2)
         """
         ask = inference.estimate_jointly if joint else inference.estimate
         return ask(self._model(), self._points(points))
@@ -285,6 +306,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         ndarray of Axes
             Save them with ``axes[0].figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> [ax.get_xlabel() for ax in model.plot_partial_dependence(["x3", "x4"])]
+        ['x3', 'x4']
         """
         check_level("confidence_level", confidence_level)
         table = self._model().table
@@ -455,6 +483,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         FeatureTest
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(2000), random_state=0).fit(X, y)
+        >>> model.test_features("x3").pvalue < 0.001
+        True
         """
         model = self._model()
         return inference.run_feature_test(
@@ -480,6 +515,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         FeatureTests
             A DataFrame with a row for each comparison.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> len(model.test_battery("x3", X[:5]))
+        4
         """
         model = self._model()
         return inference.run_battery(
@@ -502,6 +544,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         FeatureTests
             A DataFrame with a row for each feature.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.test_each_feature(X[:5]).index.tolist()
+        ['x1', 'x2', 'x3', 'x4', 'x5']
         """
         return inference.run_each_feature(self._model(), self._test_points(points), against, alpha)
 
@@ -517,6 +566,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (m, k)
             In a fixed-point group, the fixed row comes first. All stages share the rows.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.subsamples().shape
+        (400, 28)
         """
         return inference.subsamples(self._model(), part)
 
@@ -531,6 +587,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (m,)
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.tree_seeds().shape
+        (400,)
         """
         return inference.tree_seeds(self._model(), part)
 
@@ -553,6 +616,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         ------
         MemoryLimitError
             If the matrix would be over the memory limit.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.tree_predictions([[5], [15]]).mean(axis=0).round(-1).tolist()
+        [10.0, 30.0]
         """
         return inference.tree_predictions(self._model(), self._points(points), part)
 
@@ -587,6 +657,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         -------
         Path
             That of ``replay.R``. ``Rscript`` on it exits non-zero if R's numbers differ.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.export_r("for_r", [[10]], overwrite=True).name
+        'replay.R'
         """
         model = self._model()
         if (vary is None and values is not None) or (vary is not None and features is not None):
@@ -615,6 +692,13 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> round(model.score(*datasets.make_slr(500, random_state=1)), 1)
+        0.9
         """
         truth = self._model().table.response.encode(as_response_column(y))
         predicted = self.predict(X)
@@ -630,6 +714,11 @@ class Ensemble(RegressorMixin, BaseEstimator):
         Returns
         -------
         self
+
+        Examples
+        --------
+        >>> Ensemble().set_params(learner__minsplit=20).learner
+        Rpart(minsplit=20)
         """
         for name, default in (("learner", Rpart), ("variance", Internal)):
             is_nested = any(key.startswith(f"{name}__") for key in params)

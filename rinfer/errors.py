@@ -36,9 +36,15 @@ def warn(message: str, category: type[Warning] = RinferWarning) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE_FOLDER):
+    while frame is not None and _is_ours(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    # functools stands between a cached property and its caller.
+    is_between = frame.f_globals.get("__name__") == "functools"
+    return is_between or Path(frame.f_code.co_filename).is_relative_to(_PACKAGE_FOLDER)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -50,7 +50,7 @@ def make_grid(model: Model, features: Any, values: Any, rows: Any) -> Grid:
             "use plot_partial_dependence."
         )
     axes = [
-        _default_axis(table, column, _GRID_SIZES[len(columns)])
+        default_axis(table, column, _GRID_SIZES[len(columns)])
         if wanted is None
         else _given_axis(table, column, wanted)
         for column, wanted in zip(columns, _values_of_each(table, columns, values), strict=True)
@@ -104,7 +104,7 @@ def _present(table: Table, column: int) -> Floats:
     return values[~np.isnan(values)]
 
 
-def _default_axis(table: Table, column: int, size: int) -> Floats:
+def default_axis(table: Table, column: int, size: int = _GRID_SIZES[1]) -> Floats:
     present = _present(table, column)
     distinct = np.unique(present)
     if table.features[column].kind != "number" or len(distinct) <= size:

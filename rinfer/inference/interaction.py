@@ -11,6 +11,7 @@ from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
 from rinfer.forest import AlteredRows, Run, for_each
 from rinfer.inference.adjustment import holm
+from rinfer.inference.curves import default_axis
 from rinfer.inference.model import Model
 from rinfer.inference.report import describe_run
 from rinfer.inference.residual_questions import count_copies, twin_of, warn_of_doubts
@@ -130,9 +131,10 @@ def _permuted_copies(table: Table, first: int, second: int, seed: int) -> Floats
 
 
 def _values_for_lines(table: Table, pair: tuple[int, int]) -> dict[Any, list[float]]:
-    """Of two numbers with many values, the second gets a low, a middle and a high one."""
-    distinct = [pd.Series(table.x[:, j]).nunique() for j in pair]
-    if any(table.features[j].levels for j in pair) or min(distinct) <= _MOST_LINES:
-        return {}
-    values = np.nanquantile(table.x[:, pair[1]], _LINES_AT, method="nearest")
-    return {table.names[pair[1]]: np.unique(values).tolist()}
+    """A number with many values goes along the axis; a second one gets low, middle and high."""
+    numbers = [j for j in pair if not table.features[j].levels]
+    fine = [j for j in numbers if pd.Series(table.x[:, j]).nunique() > _MOST_LINES]
+    values = {j: default_axis(table, j) for j in fine[:1]}
+    for j in fine[1:]:
+        values[j] = np.unique(np.nanquantile(table.x[:, j], _LINES_AT, method="nearest"))
+    return {table.names[j]: each.tolist() for j, each in values.items()}

@@ -74,6 +74,11 @@ def list_studies() -> pd.DataFrame:
     DataFrame
         ``trees``, ``quick_trees`` and ``title``, by name. The cost of "ebird" is for data in
         which the year varies.
+
+    Examples
+    --------
+    >>> int(list_studies().loc["level", "trees"])
+    28000000
     """
 
     def cost(study: Study) -> int:
@@ -124,6 +129,11 @@ def replicate(
     Returns
     -------
     Replication
+
+    Examples
+    --------
+    >>> replicate("level", quick=True, n_datasets=3, n_jobs=1).table["case"].tolist()
+    ['external', 'internal']
     """
     check_n_jobs(n_jobs)
     seed = check_count("random_state", random_state, 0, 2**64 - 1)

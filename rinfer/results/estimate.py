@@ -146,6 +146,13 @@ class Estimate(Reported):
         -------
         DataFrame
             Columns ``lower`` and ``upper``, with the index of the points.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> list(model.estimate([[10]]).conf_int(0.9))
+        ['lower', 'upper']
         """
         check_level("confidence_level", confidence_level)
         tail = (1 - confidence_level) / 2
@@ -174,6 +181,13 @@ class Estimate(Reported):
         Returns
         -------
         ValueTest
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> (model.estimate([[5], [15]]).test(30).pvalue < 0.001).tolist()
+        [True, False]
         """
         values = np.asarray(value)
         is_numeric = values.dtype.kind in "iuf" and np.isfinite(values).all()
@@ -208,6 +222,13 @@ class Estimate(Reported):
         DataFrame
             ``mean``, ``std_error``, ``lower``, ``upper``, ``zeta_1``, ``zeta_k``,
             ``trees_agree``, and ``monte_carlo_share`` where the method has it.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> list(model.estimate([[10]]).to_frame())[:4]
+        ['mean', 'std_error', 'lower', 'upper']
         """
         interval = self.conf_int(confidence_level, simultaneous=simultaneous)
         columns = {
@@ -247,6 +268,13 @@ class Estimate(Reported):
         -------
         Axes
             Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.partial_dependence("x1").plot().get_xlabel()
+        'x1'
         """
         from rinfer.results import plots
 
@@ -270,6 +298,13 @@ class Estimate(Reported):
         ----------
         confidence_level, simultaneous
             As for :meth:`conf_int`.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.estimate([[10]]).summary(0.9).splitlines()[0]
+        'Expected prediction of y, 90% intervals'
         """
         return self._report(confidence_level, simultaneous).text(whole=True)
 

@@ -73,7 +73,15 @@ class FeatureTest(Reported):
     _facts: dict[str, str]
 
     def to_frame(self) -> pd.DataFrame:
-        """The ``difference`` and its ``std_error``, with a row for each point."""
+        """The ``difference`` and its ``std_error``, with a row for each point.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.test_features("x3", X[:5]).to_frame().shape
+        (5, 2)
+        """
         std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         columns = {"difference": self.difference, "std_error": std_error}
         return pd.DataFrame(columns, index=self.points.index)
@@ -88,6 +96,12 @@ class FeatureTest(Reported):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> ax = model.test_features("x3", X[:5]).plot()
         """
         from rinfer.results import plots
 

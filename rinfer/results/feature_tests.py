@@ -47,6 +47,13 @@ class FeatureTests(Reported, pd.DataFrame):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.test_each_feature(X[:5]).plot().get_xlabel().startswith("Holm")
+        True
         """
         from rinfer.results import plots
 

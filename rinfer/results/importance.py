@@ -60,13 +60,28 @@ class Importance(Reported, pd.DataFrame):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.importance(["x1", "x3"]).plot().get_yticklabels()[0].get_text()
+        'x3'
         """
         from rinfer.results import plots
 
         return plots.plot_importance(self, self._title, self.confidence_level, ax)
 
     def summary(self) -> str:
-        """The text that ``print`` shows, with no row left out."""
+        """The text that ``print`` shows, with no row left out.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.importance("x3").summary().splitlines()[0]
+        'Importance for y, given the other features, 95% intervals'
+        """
         return self._report().text(whole=True)
 
     @property

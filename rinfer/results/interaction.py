@@ -69,6 +69,13 @@ class InteractionTest(Reported):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.test_interaction("x1", "x2").plot().get_xlabel()
+        'x1'
         """
         ax = self.curve.plot(confidence_level=confidence_level, ax=ax)
         outcome = "not tested" if np.isnan(self.pvalue) else f"p-value {self.pvalue:.2g}"
@@ -116,6 +123,13 @@ class InteractionTests(Reported, pd.DataFrame):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.test_interactions(["x1", "x2"]).plot().get_title()
+        'Interactions for y'
         """
         from rinfer.results import plots
 
@@ -124,7 +138,15 @@ class InteractionTests(Reported, pd.DataFrame):
         )
 
     def summary(self) -> str:
-        """The text that ``print`` shows, with no row left out."""
+        """The text that ``print`` shows, with no row left out.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.test_interactions(["x1", "x2"]).summary().splitlines()[0]
+        'Interactions for y'
+        """
         return self._report().text(whole=True)
 
     @property

@@ -44,6 +44,13 @@ class PredictionIntervals(Reported, pd.DataFrame):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.predict_interval(typical_points(X, "x1")).plot().get_xlabel()
+        'x1'
         """
         from rinfer.results import plots
 
@@ -51,7 +58,15 @@ class PredictionIntervals(Reported, pd.DataFrame):
         return plots.plot_intervals(self, self.points, x, label, self.info.target, self.info, ax)
 
     def summary(self) -> str:
-        """The text that ``print`` shows, with no row left out."""
+        """The text that ``print`` shows, with no row left out.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.predict_interval([[10]], 0.9).summary().splitlines()[0]
+        'New observations of y, 90% intervals'
+        """
         return self._report().text(whole=True)
 
     def _report(self) -> Report:

@@ -75,7 +75,15 @@ class OutOfBag(Reported):
         return float(np.mean(np.abs(observed - np.heaviside(predicted - 0.5, 0.5))))
 
     def to_frame(self) -> pd.DataFrame:
-        """``observed``, ``prediction``, ``residual`` and ``n_trees``, for each row of X."""
+        """``observed``, ``prediction``, ``residual`` and ``n_trees``, for each row of X.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> len(model.out_of_bag().to_frame())
+        200
+        """
         columns = (self.observed, self.predictions, self.residuals, self.n_trees)
         return pd.DataFrame({each.name: each.to_numpy() for each in columns}, self.observed.index)
 
@@ -89,6 +97,13 @@ class OutOfBag(Reported):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.out_of_bag().plot().get_ylabel()
+        'observed y'
         """
         from rinfer.results import plots
 

@@ -28,7 +28,15 @@ class Slopes(Estimate):
     """
 
     def contrast(self, weights: Any) -> Estimate:
-        """As :meth:`Estimate.contrast`, such as ``{"diet=c": 1, "diet=b": -1}``."""
+        """As :meth:`Estimate.contrast`, such as ``{"diet=c": 1, "diet=b": -1}``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.slopes(["x4", "x5"]).contrast({"x4": 1, "x5": -1}).points.index.tolist()
+        ['x4 - x5']
+        """
         used = weights_of(weights, self.points.index)[0].any(axis=0)
         if len(lacking := self.points.index[used & np.isnan(self.mean)]):
             raise ValueError(f"{listed(lacking)} has no slope; give it a weight of 0.")
@@ -50,6 +58,13 @@ class Slopes(Estimate):
         DataFrame
             ``mean``, ``std_error``, ``lower``, ``upper``, the ``statistic`` and ``pvalue`` of a
             slope of 0, ``n_rows`` and ``note``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.slopes().to_frame()["mean"].round(1).to_dict()
+        {'x1': 2.0}
         """
         frame, test = super().to_frame(confidence_level, simultaneous=simultaneous), self.test(0)
         frame = frame[["mean", "std_error", "lower", "upper"]]
@@ -74,6 +89,13 @@ class Slopes(Estimate):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(random_state=0).fit(X, y)
+        >>> model.slopes().plot().get_yticklabels()[0].get_text()
+        'x1, per 10'
         """
         from rinfer.results import plots
 

@@ -29,7 +29,8 @@ def test_the_plot_is_the_curve_of_the_model_as_it_was_fitted(mars):
     model = Ensemble(variance=Jackknife(100), random_state=0).fit(*mars)
     test = model.test_interaction("x1", "x2")
     levels = np.quantile(mars[0]["x2"], [0.1, 0.5, 0.9], method="nearest")
-    expected = model.partial_dependence(["x1", "x2"], {"x2": levels}).mean
+    along = model.partial_dependence("x1").points["x1"]
+    expected = model.partial_dependence(["x1", "x2"], [along, levels]).mean
     model.fit(mars[0], -mars[1])
     lines = [line.get_ydata() for line in pickle.loads(pickle.dumps(test)).plot().lines]
     np.testing.assert_array_equal(np.transpose(lines).ravel(), expected)

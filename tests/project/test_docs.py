@@ -8,7 +8,7 @@ import re
 import runpy
 
 import pytest
-from support import ROOT
+from support import ROOT, few_trees
 
 import rinfer
 
@@ -16,8 +16,8 @@ README = (ROOT / "README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", README, re.MULTILINE | re.DOTALL)
+def blocks(language, page=README):
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
 
 
 def test_the_readme_shows_its_real_output(tmp_path, monkeypatch, capsys):
@@ -41,8 +41,20 @@ EXAMPLES = {
 }
 
 
+WORKED = ROOT / "examples" / "chick_weights.py"
+
+
+def test_the_worked_analysis_shows_its_script_and_what_that_prints(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(WORKED), run_name="__main__")
+    printed, page = "".join(capfd.readouterr()), (ROOT / "docs" / "worked-analysis.md").read_text()
+    code, output = ("".join(blocks(kind, page)).splitlines() for kind in ("python", "text"))
+    assert len(code) > 15 and [line for line in code if line not in WORKED.read_text()] == []
+    assert len(output) > 15 and [line for line in output if line not in printed] == []
+
+
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+    "path", sorted(set((ROOT / "examples").glob("*.py")) - {WORKED}), ids=lambda path: path.stem
 )
 def test_examples(path, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
@@ -50,15 +62,33 @@ def test_examples(path, tmp_path, monkeypatch, capfd):
     assert EXAMPLES[path.stem] in "".join(capfd.readouterr())
 
 
-def test_docstring_examples():
+@few_trees
+def test_docstring_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = [module.name for module in pkgutil.walk_packages(rinfer.__path__, "rinfer.")]
+    public = {name: getattr(rinfer, name) for name in rinfer.__all__}
     results = [
-        doctest.testmod(importlib.import_module(name), extraglobs=vars(rinfer))
+        doctest.testmod(importlib.import_module(name), extraglobs=public)
         for name in names
         if not name.endswith("__main__")
     ]
     assert sum(result.attempted for result in results) > 10
     assert not any(result.failed for result in results)
+
+
+def test_every_public_function_has_an_example():
+    items = [
+        getattr(module, name) for module in (rinfer, rinfer.datasets) for name in module.__all__
+    ]
+    methods = [
+        method
+        for item in filter(inspect.isclass, items)
+        if item is rinfer.Ensemble or item.__module__.startswith("rinfer.results")
+        for name, method in vars(item).items()
+        if not name.startswith("_")
+    ]
+    ours = [f for f in filter(inspect.isfunction, items + methods) if "rinfer" in f.__module__]
+    assert len(ours) > 40 and [f.__qualname__ for f in ours if ">>>" not in f.__doc__] == []
 
 
 def test_every_public_name_is_documented():
