@@ -1,7 +1,8 @@
 """Measure importance, slopes and tests of interaction.
 
-    python benchmarks/residual_questions.py [importance] [slopes] [interactions] [hidimstat] [speed]
+    python benchmarks/residual_questions.py [SECTION ...]
 
+The sections are importance, slopes, interactions, others, hidimstat and speed.
 All but "speed" use all cores and resume if they are stopped. "hidimstat" and "speed" need the
 extra ``benchmark``.
 """
@@ -208,12 +209,18 @@ def show(jobs: list[Job], most: int) -> None:
 def importance_jobs() -> list[Job]:
     job = functools.partial(Job, "importance")
     cases = [*NO_EFFECT, *POWER, "10 z", "10 z of 50 groups", "levels"]
-    ungrouped = TARGETED[:5]
     return [
         *(job("MARS", case) for case in cases),
-        *(job("MARS", case, n=4000) for case in [*TARGETED, *POWER, "10 z", "blurred product"]),
-        *(job(setting, case) for setting in ("waves", "hill") for case in ungrouped),
-        *(job("forest", case) for case in ("bent copy", "10 z")),
+        *(job("MARS", case, n=4000) for case in [*TARGETED, *POWER]),
+    ]
+
+
+def other_importance_jobs() -> list[Job]:
+    """Other problems, and other models."""
+    job = functools.partial(Job, "importance")
+    return [
+        *(job(setting, case) for setting in ("waves", "hill") for case in TARGETED[2:4]),
+        *(job(setting, "bent copy") for setting in ("forest", "stages")),
     ]
 
 
@@ -252,13 +259,12 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    beside = [Job("hidimstat", "MARS", case) for case in [*TARGETED[:3], *POWER]]
-    staged = [Job("importance", "stages", case) for case in ("bent copy", "10 z")]
+    beside = [Job("hidimstat", "MARS", case) for case in [*TARGETED[:2], *POWER]]
     sections = {
         "importance": lambda most: show(importance_jobs(), most),
         "slopes": lambda most: show(slope_jobs(), most),
         "interactions": lambda most: show(interaction_jobs(), most),
-        "stages": lambda most: show(staged, most),
+        "others": lambda most: show(other_importance_jobs(), most),
         "hidimstat": lambda most: show(beside, most),
         "speed": lambda most: speed(),
     }

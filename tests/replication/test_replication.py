@@ -58,9 +58,7 @@ def test_the_list_gives_each_studys_cost(capsys):
     ],
 )
 def test_a_quick_study_writes_its_files_and_says_it_is_quick(tmp_path, study, n_rows, figures):
-    result = replicate(
-        study, tmp_path, quick=True, n_datasets=3, n_jobs=1
-    )
+    result = replicate(study, tmp_path, quick=True, n_datasets=3, n_jobs=1)
     assert "QUICK FORM" in str(result) and len(result.table) == n_rows
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / f"{study}.csv"), result.table)
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == [f"{study}_{f}" for f in figures]
