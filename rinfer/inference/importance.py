@@ -14,7 +14,13 @@ from rinfer.forest import AlteredRows, Run, for_each
 from rinfer.inference.adjustment import holm
 from rinfer.inference.model import Model
 from rinfer.inference.report import describe_run
-from rinfer.inference.residual_questions import HELD_EQUAL, count_copies, twin_of, warn_of_doubts
+from rinfer.inference.residual_questions import (
+    HELD_EQUAL,
+    count_copies,
+    require_room_for_copies,
+    twin_of,
+    warn_of_doubts,
+)
 from rinfer.residuals import Scores, Untestable, donors_of, lack_of_variation, own_part, redrawn
 from rinfer.results.importance import Importance
 from rinfer.table import Table
@@ -38,6 +44,7 @@ def importance(
     if not isinstance(conditional, bool | np.bool_):
         raise ValueError(f"conditional must be True or False; got {conditional!r}.")
     sets = _named_sets(model.table, features)
+    require_room_for_copies(model, 1)
     twin, scale = twin_of(model, n_trees)
     assess = functools.partial(_given_the_others if conditional else _plainly_permuted, twin)
     rows, versions = for_each(assess, list(sets.values()), "features", twin.learner, twin.n_jobs)

@@ -14,7 +14,12 @@ from rinfer.inference.adjustment import holm
 from rinfer.inference.curves import default_axis
 from rinfer.inference.model import Model
 from rinfer.inference.report import describe_run
-from rinfer.inference.residual_questions import count_copies, twin_of, warn_of_doubts
+from rinfer.inference.residual_questions import (
+    count_copies,
+    require_room_for_copies,
+    twin_of,
+    warn_of_doubts,
+)
 from rinfer.residuals import (
     Adjuster,
     Scores,
@@ -70,6 +75,7 @@ def run_interaction_tests(
 
 
 def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTest]:
+    require_room_for_copies(model, 3)
     table, (twin, _) = model.table, twin_of(model, _N_TREES)
     where = (twin.learner, twin.n_jobs)
     found, _ = for_each(functools.partial(_obstacle, twin), columns, "features", *where)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rinfer.common import memory
 from rinfer.errors import listed, warn
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
@@ -44,6 +45,14 @@ def twin_of(model: Model, n_trees: int | None = None) -> tuple[Model, float]:
 
 def count_copies(n_rows: int) -> int:
     return min(max(_REDRAWN_ROWS // n_rows, _FEWEST_COPIES), _MOST_COPIES)
+
+
+def require_room_for_copies(model: Model, altered_per_copy: int) -> None:
+    """For the rows as they are, and as they are altered."""
+    n, width = model.table.x.shape
+    # The points, their sorted values and their ranks, and the arrays that they were made from.
+    numbers = 4 * (1 + altered_per_copy * count_copies(n)) * n * (width + 1)
+    memory.require_room(numbers, f"Redrawing features in {n:,} rows", "Fit fewer rows or features")
 
 
 def warn_of_doubts(labels: Iterable[Hashable], notes: Iterable[str]) -> tuple[str, ...]:

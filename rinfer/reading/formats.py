@@ -12,16 +12,17 @@ from rinfer.reading.unpacking import unpack
 
 _R_OBJECT, _R_WORKSPACE = rb"X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d+\r?\n", rb"RD[AX][23]\r?\n"
 _TYPED = {
-    rb"PAR1": "Parquet",
-    rb"ARROW1|FEA1": "Feather",
-    rb"\$FL[23]": "SPSS",
+    # Unless that is the start of a header.
+    rb'PAR1(?![\w,;\t|"])': "Parquet",
+    rb"(ARROW1|FEA1)\x00": "Feather",
+    rb"\$FL[23]@": "SPSS",
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x0a\x30]": "Stata",
     rb"\x00{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
 }
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or protected Excel file; save it as plain xlsx or CSV",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.){257}ustar[\x00 ]": (
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.){257}ustar *\x00": (
         "packed with tar, zstd, 7z or rar; unpack it, or use gz, bz2, xz or zip"
     ),
 }

@@ -41,7 +41,9 @@ class _Marked(NamedTuple):
 
 def _unmarked(cell: str) -> _Marked:
     """Accounts put a loss in brackets."""
-    if (cell[-1:].isdigit() and cell[0].isdigit()) or not (found := _MARKED.fullmatch(cell)):
+    if (cell[-1:].isdigit() and cell.lstrip("-")[0].isdigit()) or not (
+        found := _MARKED.fullmatch(cell)
+    ):
         return _Marked(cell, "")
     starts, ends, signs = (
         "".join(filter(None, found.group(*names)))

@@ -59,8 +59,8 @@ def _with_arrow(raw: bytes, name: str) -> _Typed:
 
     table = (parquet if name == "Parquet" else feather).read_table(io.BytesIO(raw))
     # As floats, long identifiers with gaps would run together.
-    whole = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
-    frame = table.to_pandas(types_mapper=whole.get)
+    nullable = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
+    frame = table.to_pandas(types_mapper={**nullable, pyarrow.bool_(): pd.BooleanDtype()}.get)
     in_index = [each for each in frame.index.names if each is not None and each not in frame]
     frame = frame.reset_index(in_index) if in_index else frame
     declared = []

@@ -9,6 +9,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pyreadstat
 import pytest
 from files import contents, read, read_points
@@ -185,3 +186,17 @@ def test_packages_that_are_not_read_are_named(tmp_path):
         read(tmp_path / "d.tgz")
     with pytest.raises(ValueError, match="OpenDocument"):
         read(tmp_path / "d.ods", zipped(mimetype=b""))
+
+
+def test_booleans_and_long_numbers_with_gaps(tmp_path):
+    table = pyarrow.table(
+        {"y": [1, 2, 3], "b": [True, None, False], "id": [2**62, None, 2**62 + 1]}
+    )
+    pyarrow.parquet.write_table(table, path := tmp_path / "d.parquet")
+    frame = read(path, categorical=["id"]).frame
+    assert contents(frame)["b"] == [True, None, False] and frame["id"].nunique() == 2
+
+
+@pytest.mark.parametrize("name", ["PAR1", "FEA1", "ARROW1", "PK", "BZh9"])
+def test_a_header_is_not_taken_for_the_mark_of_a_format(tmp_path, name):
+    assert contents(read(tmp_path / "d.csv", f"{name},y\n1,2\n").frame) == {name: [1], "y": [2]}

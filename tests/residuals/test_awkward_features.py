@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rinfer import Ensemble, Jackknife, RandomForest, RinferWarning, datasets
+from rinfer import Ensemble, Jackknife, MemoryLimitError, RandomForest, RinferWarning, datasets
 from rinfer.residuals import donors_of
 from rinfer.table import Table
 
@@ -121,3 +121,11 @@ def test_a_feature_of_the_group_is_permuted_between_groups():
     partners = pd.Series(groups[donors_of(table, (0,), 0, 0)]).groupby(groups)
     assert (partners.nunique() == 1).all() and sorted(partners.first()) == list(range(20))
     assert sorted(donors_of(table, (1,), 0, 0)) == list(range(210))
+
+
+def test_a_request_over_the_memory_limit_is_refused(mars, monkeypatch):
+    model = Ensemble().fit(*mars)
+    monkeypatch.setenv("RINFER_MEMORY_LIMIT_GB", "0.00001")
+    for ask in (model.importance, model.slopes, model.test_interactions):
+        with pytest.raises(MemoryLimitError, match="Fit fewer rows or features"):
+            ask()
