@@ -85,13 +85,7 @@ def requirements_for_build(r: RInstallation) -> list[str]:
     # conda builds its rpy2 for its own R, whatever the versions.
     if any(any(folder.glob("conda-meta/rpy2-[0-9]*.json")) for folder in r.home.parents[:2]):
         return []
-    # pip hides the environment that it installs into from a build, but not its place.
-    places = [sysconfig.get_path("purelib")]
-    if prefix := os.environ.get("CONDA_PREFIX"):
-        places += map(
-            str,
-            [*Path(prefix).glob("lib/python3*/site-packages"), Path(prefix, "Lib/site-packages")],
-        )
+    places = _places_of_the_target()
     rpy2, rinterface = (installed_version(name, places) for name in ("rpy2", "rpy2-rinterface"))
     if rpy2 is None or not rpy2_suits(r.version, rpy2, rinterface):
         return [rpy2_requirement(r.version)]
@@ -100,6 +94,19 @@ def requirements_for_build(r: RInstallation) -> list[str]:
     if r.version < (4, 5):
         return ["rpy2>=3.6,<3.6.7", "rpy2-rinterface<3.6.6"]
     return [rpy2_requirement(r.version)]
+
+
+def _places_of_the_target() -> list[str]:
+    """Where the environment that is being installed into may keep its packages.
+
+    pip hides it from a build, but not its place. Under uv it is known only if it is active.
+    """
+    on_path = [Path(folder).parent for folder in os.get_exec_path()]
+    active = [prefix for prefix in on_path if (prefix / "pyvenv.cfg").is_file()]
+    active += map(Path, filter(None, [os.environ.get("CONDA_PREFIX")]))
+    layouts = ("lib/python3*/site-packages", "Lib/site-packages")
+    found = (str(place) for prefix in active for each in layouts for place in prefix.glob(each))
+    return [sysconfig.get_path("purelib"), *found]
 
 
 def installed_version(distribution: str, places: list[str] | None = None) -> Version | None:

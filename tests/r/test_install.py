@@ -37,6 +37,7 @@ def lay_out(folder, r_version, **distributions):
 )
 def test_a_build_keeps_an_rpy2_that_suits(tmp_path, monkeypatch, r_version, there, required):
     monkeypatch.delenv("CONDA_PREFIX", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(sysconfig, "get_path", lambda name: str(tmp_path / "site"))
     assert install.requirements_for_build(lay_out(tmp_path, r_version, **there)) == required
 
