@@ -63,7 +63,8 @@ class Joint:
         if n_noisy := np.count_nonzero(self.parts.excess_error[~self.agree]):
             found.append(
                 f"The trees are too few for the variance to be trusted for {n_noisy:,} of "
-                f"{count:,} values. Use several times as many."
+                f"{count:,} values. Use at least {self.parts.times_the_trees_needed:.0f} times as "
+                "many."
             )
         return found
 

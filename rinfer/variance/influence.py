@@ -10,11 +10,16 @@ import numpy as np
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.sampling import ENSEMBLE, Batch, Design
 from rinfer.variance.base import Moments, Tally, VarianceMethod
-from rinfer.variance.parts import TOLERATED_ERROR, VarianceParts, monte_carlo_error
+from rinfer.variance.parts import (
+    ADVISED_ERROR,
+    TOLERATED_ERROR,
+    VarianceParts,
+    monte_carlo_error,
+    tolerable_bias,
+)
 from rinfer.variance.row_totals import RowTotals
 from rinfer.variance.running import RunningMoments, diagonal, positive_part
 
-_ADVISED_ERROR = 0.2
 # The data's variance is at most k/n * zeta_k. This share of that is usual for deep trees.
 _USUAL_SHARE_OF_BOUND = 0.1
 
@@ -143,11 +148,10 @@ class InfluenceSums:
         # A signal lost in the noise says little about its own size.
         usual = np.minimum(_USUAL_SHARE_OF_BOUND * design.k / design.n * single, signal + 2 * error)
         guess = np.where(signal > 3 * error, signal, usual)
-        # Solves (2 b^2 + 4 b guess) / n = (advised * guess)^2 for the tolerable bias b.
-        tolerable = guess * (np.sqrt(1 + n * _ADVISED_ERROR**2 / 2) - 1)
+        tolerable = tolerable_bias(guess, n)
         factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
         needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
         if math.sqrt(2 / (m - 1)) > TOLERATED_ERROR:
             # Even the variance of single trees is unsteady.
-            needed = np.maximum(needed, 1 + 2 / _ADVISED_ERROR**2)
+            needed = np.maximum(needed, 1 + 2 / ADVISED_ERROR**2)
         return np.broadcast_to(needed, self.trees.spread.shape)

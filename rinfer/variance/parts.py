@@ -9,6 +9,7 @@ from rinfer.variance.running import positive_part
 
 #: Monte Carlo error of a variance, as a share of it. At this a 95% interval covers about 0.935.
 TOLERATED_ERROR = 0.3
+ADVISED_ERROR = 0.2
 
 
 def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> Floats:
@@ -92,6 +93,19 @@ class VarianceParts:
         bias, signal = np.diag(self.noise_removed), positive_part(np.diag(self.from_data))
         error = monte_carlo_error(bias * bias, bias * signal, self.n_units)
         return np.maximum(error - TOLERATED_ERROR * self.variance, 0)
+
+    @property
+    def times_the_trees_needed(self) -> float:
+        """To bring every error that is too large down to the advised one; at least 2."""
+        assert self.noise_removed is not None
+        noisy = self.excess_error > 0
+        bias, variance = np.diag(self.noise_removed)[noisy], self.variance[noisy]
+        return float((bias / tolerable_bias(variance, self.n_units)).max(initial=2))
+
+
+def tolerable_bias(signal: Floats, n_units: int) -> Floats:
+    """It solves (2 b^2 + 4 b signal) / n = (advised * signal)^2."""
+    return signal * (np.sqrt(1 + n_units * ADVISED_ERROR**2 / 2) - 1)
 
 
 def degrees_of_freedom(variance: Floats, doubt: Floats, n_groups: int | None) -> Floats:
