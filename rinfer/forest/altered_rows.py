@@ -1,48 +1,66 @@
 """Out-of-bag predictions at training rows in which some features have other values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from rinfer.common import memory
 from rinfer.common.arrays import Floats, Integers
 from rinfer.forest.forest import AS_GIVEN, Forest, Variant
 from rinfer.forest.out_of_bag import Totals, lacking, means_from
-from rinfer.forest.question import Question
+from rinfer.forest.question import Answer, Predictions, Question
 from rinfer.forest.run import Run
 from rinfer.learners import Trees
 from rinfer.sampling import Batch
 from rinfer.trees import PointMatrix
 
+# Predictions are recorded if this many times as many would fit in memory.
+_ROOM_TO_RECORD = 8
 
-@dataclass(frozen=True, eq=False)
+
 class AlteredRows:
     """Each point is predicted by the trees that lack the row or group that it was made from."""
 
-    forest: Forest
-    points: PointMatrix
-    units: Integers
-    mean: Floats
-    n_trees: Integers
-
-    @classmethod
-    def predict(cls, run: Run, forest: Forest, copies: Floats, rows: Integers) -> "AlteredRows":
+    def __init__(self, run: Run, forest: Forest, copies: Floats, rows: Integers) -> None:
         """``copies`` has the shape (copies, rows, features), and ``mean`` gets its first two."""
-        points = PointMatrix(copies.reshape(-1, copies.shape[-1]))
-        units = np.tile(forest.table.units[rows], len(copies))
-        question = Totals(points, float(np.median(forest.response)), AS_GIVEN, units)
-        mean, counts = means_from(run, forest, question)
-        if not counts.all():
+        self._run, self._forest = run, forest
+        self._points = PointMatrix(copies.reshape(-1, copies.shape[-1]))
+        self._units = np.tile(forest.table.units[rows], len(copies))
+        self._recorded: list[tuple[Batch, Floats]] | None = None
+        if memory.how_many_fit(len(self._points)) >= _ROOM_TO_RECORD * forest.n_trees:
+            self._recorded = list(run.ask(forest, Predictions(self._points)))
+        totals = Totals(self._points, float(np.median(forest.response)), AS_GIVEN, self._units)
+        mean, self._n_trees = means_from(totals, self._ask(totals))
+        if not self._n_trees.all():
             raise ValueError(
                 f"Some rows are in all {forest.n_trees:,} trees, so have no out-of-bag prediction. "
                 "Use more trees or a smaller subsample_size."
             )
-        return cls(forest, points, units, mean.reshape(len(copies), -1), counts)
+        self.mean = mean.reshape(len(copies), -1)
 
-    def shares(self, weights: Floats) -> Question[Floats]:
-        """A question for each tree's share in the sum of ``weights * mean``, to first order."""
-        scaled = weights.ravel() * self.forest.n_trees / self.n_trees
-        return _Shares(self.points, self.units, self.mean.ravel(), scaled)
+    def shares(self, weights: Floats) -> Iterator[tuple[Batch, Floats]]:
+        """Each tree's share in the sum of ``weights * mean``, to first order."""
+        scaled = weights.ravel() * self._forest.n_trees / self._n_trees
+        return self._ask(_Shares(self._points, self._units, self.mean.ravel(), scaled))
+
+    def _ask(self, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
+        if self._recorded is None:
+            return self._run.ask(self._forest, question)
+        return (
+            (batch, question.answer(batch, {AS_GIVEN: _Recorded(predictions)}))
+            for batch, predictions in self._recorded
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Recorded:
+    """Stands in for trees that were walked at the same points."""
+
+    predictions: Floats
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        return self.predictions[which].copy()
 
 
 @dataclass(frozen=True, eq=False)

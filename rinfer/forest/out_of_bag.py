@@ -1,7 +1,7 @@
 """At each training row, the mean of the trees that were grown without it or its group."""
 
 import weakref
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from rinfer.sampling import ENSEMBLE, Batch
 from rinfer.table import Table
 from rinfer.trees import PointMatrix
 
+Total = tuple[Floats, Integers]
+
 
 class OutOfBagMeans(NamedTuple):
     #: NaN for a row that every tree holds.
@@ -29,7 +31,7 @@ _remembered = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Totals(Question[tuple[Floats, Integers]]):
+class Totals(Question[Total]):
     """For each point, the total of the trees that lack its row or group, and their number."""
 
     #: Totals are taken about this, so that a large common offset costs no precision.
@@ -41,7 +43,7 @@ class Totals(Question[tuple[Floats, Integers]]):
     def variants(self) -> tuple[Variant, ...]:
         return (self.variant,)
 
-    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Integers]:
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Total:
         totals, counts = np.zeros(len(self.points)), np.zeros(len(self.points), dtype=np.int64)
         for which in self.few_at_a_time(batch):
             predictions = trees[self.variant].predict(self.points, which)
@@ -61,10 +63,10 @@ def lacking(batch: Batch, which: slice) -> Booleans:
     return lacks
 
 
-def means_from(run: Run, forest: Forest, question: Totals) -> tuple[Floats, Integers]:
+def means_from(question: Totals, answers: Iterable[tuple[Batch, Total]]) -> tuple[Floats, Integers]:
     n = len(question.points)
     totals, counts = np.zeros(n), np.zeros(n, dtype=np.int64)
-    for _, answer in run.ask(forest, question):
+    for _, answer in answers:
         totals += answer[0]
         counts += answer[1]
     counts.flags.writeable = False
@@ -87,7 +89,7 @@ def _of_one_stage(run: Run, forest: Forest, variant: Variant) -> OutOfBagMeans:
     points, groups = PointMatrix(forest.training_rows(variant)), forest.table.groups
     units = slice(None) if groups is None else groups.codes
     question = Totals(points, float(np.median(forest.response)), variant, units)
-    found = OutOfBagMeans(*means_from(run, forest, question), run.runtimes)
+    found = OutOfBagMeans(*means_from(question, run.ask(forest, question)), run.runtimes)
     if variant == AS_GIVEN:
         remembered[identity] = found
     return found

@@ -111,7 +111,7 @@ def _rise_in_error(
 ) -> tuple[_Row, Floats]:
     """The rise with its standard error, and how much each row's prediction fell."""
     forest, table, n_copies = model.forest, model.table, len(copies)
-    at = AlteredRows.predict(run, forest, np.concatenate([table.x[None, rows], copies]), rows)
+    at = AlteredRows(run, forest, np.concatenate([table.x[None, rows], copies]), rows)
     change = at.mean[0] - at.mean[1:]
     if np.abs(change).max() <= model.rounding:
         return _Row(len(rows), "", 0.0, 0.0, np.inf), np.zeros(len(rows))
@@ -125,7 +125,7 @@ def _rise_in_error(
     np.add.at(own[:, 0], givers, terms * (givers != takers))
     slopes = np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
     sums = model.method.sums(model.design, Tally(1, joint=True))
-    for batch, shares in run.ask(forest, at.shares(slopes * np.sqrt(model.variance_factor))):
+    for batch, shares in at.shares(slopes * np.sqrt(model.variance_factor)):
         sums.add(batch, shares)
     parts = sums.parts().with_influence(own)
 

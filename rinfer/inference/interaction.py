@@ -115,7 +115,7 @@ def _test(
     first, second = sorted(pair)
     adjuster = Adjuster(run, table.subset(rows), (), seed, model.engine)
     copies = _permuted_copies(adjuster.table, first, second, seed)
-    predictions = AlteredRows.predict(run, model.forest, copies, rows).mean
+    predictions = AlteredRows(run, model.forest, copies, rows).mean
     one, other, both = predictions[1:].reshape(-1, 3, len(rows)).mean(axis=0)
     joint_part = predictions[0] - one - other + both
     if np.abs(joint_part).max() <= 4 * model.rounding + 1e-9 * table.y.std():

@@ -44,6 +44,13 @@ def test_plain_importance_is_the_rise_in_the_out_of_bag_error(groups):
     assert found["importance"].item() == pytest.approx(expected)
 
 
+def test_a_limit_too_low_to_record_the_predictions_changes_nothing(with_copy, monkeypatch):
+    recorded = with_copy.importance("x4", conditional=False)
+    monkeypatch.setenv("RINFER_MEMORY_LIMIT_GB", "0.02")
+    walked_twice = with_copy.importance("x4", conditional=False)
+    pd.testing.assert_frame_equal(walked_twice, recorded, check_exact=True)
+
+
 def test_a_linear_model_gives_the_closed_form():
     """Redrawing x costs 2 b^2 Var(x | others), and permuting it 2 b^2 Var(x)."""
     generator = np.random.default_rng(0)
