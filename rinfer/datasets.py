@@ -117,6 +117,7 @@ def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
     Parameters
     ----------
     name : str
+        Such as "airquality", or with its package as "MASS::Boston".
     package : str, default "datasets"
 
     Returns
@@ -129,6 +130,8 @@ def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
     >>> load_r_dataset("airquality").shape
     (153, 6)
     """
+    if "::" in name:
+        package, name = name.split("::", 1)
     table = session.call("built_in_table", name=name, package=package)
     for column in table["columns"]:
         if column["unusable"]:

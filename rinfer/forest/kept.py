@@ -66,10 +66,5 @@ def shelf_of(table: Table, identity: Hashable, n_trees: int) -> Shelf:
         return shelf
 
 
-def bytes_kept() -> int:
-    with _lock:
-        return sum(shelf.nbytes for own in _shelves.values() for shelf in own.values())
-
-
 def _last_used(shelf: Shelf) -> int:
     return shelf.last_used

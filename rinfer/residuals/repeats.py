@@ -3,9 +3,11 @@
 import numpy as np
 
 from rinfer.common.arrays import Floats
+from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.table import Table
 
-_FEWEST_ROWS_IN_A_BAND = 10
+#: On average, at least.
+_ROWS_IN_A_BAND = 10
 
 
 def repetition_of_another(table: Table, column: int) -> str | None:
@@ -15,8 +17,8 @@ def repetition_of_another(table: Table, column: int) -> str | None:
         if other == column or 2 * both.sum() < len(both):
             continue
         are_levels = bool(feature.levels and table.features[column].levels)
-        if kind := _relation(table.x[both, column], table.x[both, other], are_levels):
-            return f"{kind} {feature.name!r}"
+        if words := _relation(table.x[both, column], table.x[both, other], are_levels):
+            return words.format(feature.name)
     return None
 
 
@@ -28,6 +30,10 @@ def _relation(values: Floats, others: Floats, are_levels: bool) -> str | None:
         return None
     is_monotone = (steps >= 0).all() or (steps <= 0).all()
     if n_values == other_moves.sum() + 1 and (is_monotone or are_levels):
-        return "a duplicate of"
-    are_bands = n_moves < min(2 * n_values, len(values) / _FEWEST_ROWS_IN_A_BAND)
-    return "determined by" if is_monotone or are_bands else None
+        return "a duplicate of {!r}"
+    if not is_monotone and n_moves >= min(2 * n_values, len(values) / _ROWS_IN_A_BAND):
+        return None
+    # A band of a row or two is an exception to the others, not a rule of its own.
+    narrowest = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps)).min()
+    is_exact = is_monotone or narrowest >= FEWEST_UNITS
+    return "determined by {!r}" if is_exact else "nearly determined by {!r}"

@@ -98,7 +98,7 @@ def _labels(index: pd.Index) -> list[str]:
 
     def text(label: Any) -> str:
         if isinstance(label, str):
-            return f"({label})" if " - " in label or " + " in label else label
+            return f"({label})" if "-" in label or "+" in label or label[:1].isdigit() else label
         parts = zip(index.names, label if index.nlevels > 1 else [label], strict=True)
         named = (
             f"{name}={label_text(v)}" if name else f"point {label_text(v)}" for name, v in parts

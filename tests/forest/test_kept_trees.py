@@ -14,6 +14,10 @@ from rinfer.learners import rlearner
 pytestmark = few_trees
 
 
+def bytes_kept():
+    return sum(shelf.nbytes for own in kept._shelves.values() for shelf in own.values())
+
+
 @pytest.fixture
 def grown(monkeypatch):
     """The number of trees that each call into R grew, starting with none kept."""
@@ -50,7 +54,7 @@ def test_kept_and_regrown_trees_give_the_same_bits(mars, grown, monkeypatch, lea
     grown.clear()
     assert results(model, mars[0]) == first and not grown
     monkeypatch.setattr(kept.memory, "bytes_for_kept_trees", lambda: 0)
-    assert results(model.fit(*mars), mars[0]) == first and kept.bytes_kept() == 0
+    assert results(model.fit(*mars), mars[0]) == first and bytes_kept() == 0
 
 
 def test_trees_are_regrown_once_for_points_with_gaps(mars, grown):
@@ -68,17 +72,17 @@ def test_trees_are_regrown_once_for_points_with_gaps(mars, grown):
 def test_the_public_engine_is_always_rs_own(mars, grown):
     model = Ensemble(Rpart(engine="public"), variance=Internal(2, 3)).fit(*mars)
     model.predict(mars[0]), model.predict(mars[0])
-    assert grown == [6, 6] and kept.bytes_kept() == 0
+    assert grown == [6, 6] and bytes_kept() == 0
 
 
 def test_trees_are_not_pickled_and_go_with_their_model(mars, grown):
     model = Ensemble(variance=Internal(5, 8), random_state=0).fit(*mars)
     before = pickle.dumps(model)
     model.predict(mars[0]), model.out_of_bag()
-    assert pickle.dumps(model) == before and kept.bytes_kept() > 0
+    assert pickle.dumps(model) == before and bytes_kept() > 0
     del model
     gc.collect()
-    assert kept.bytes_kept() == 0
+    assert bytes_kept() == 0
 
 
 def test_a_changed_learner_gets_trees_of_its_own(mars):
@@ -92,18 +96,18 @@ def test_all_models_share_a_quarter_of_the_limit(mars, grown, monkeypatch):
     models = [Ensemble(variance=Jackknife(500), random_state=i).fit(*mars) for i in range(3)]
     point = mars[0][:1]
     models[0].predict(point)
-    room = 2.5 * kept.bytes_kept()
+    room = 2.5 * bytes_kept()
     monkeypatch.setenv("RINFER_MEMORY_LIMIT_GB", str(4 * room / 1e9))
     for place in (1, 0, 2, 0, 2):
         models[place].predict(point)
-    assert sum(grown) == 1500 and kept.bytes_kept() <= room
+    assert sum(grown) == 1500 and bytes_kept() <= room
     # The one that was unused for longest had to go.
     models[1].predict(point)
     assert sum(grown) == 2000
 
-    before = kept.bytes_kept()
+    before = bytes_kept()
     Ensemble(variance=Jackknife(3000), random_state=0).fit(*mars).predict(point)
-    assert kept.bytes_kept() == before
+    assert bytes_kept() == before
 
 
 @pytest.mark.usefixtures("eager_workers")

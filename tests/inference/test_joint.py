@@ -106,6 +106,12 @@ def test_the_forms_of_a_contrast(mars, weights, labels, matrix):
     assert found.plot().get_yticklabels()[0].get_text() == labels[0]
 
 
+def test_a_label_cannot_be_read_as_a_sign_or_a_weight(mars):
+    joint = fit(*mars).estimate(mars[0][:3].set_axis(["0-39", "B+", "2 doses"]), joint=True)
+    labels = joint.contrast("sequential").to_frame().index.tolist()
+    assert labels == ["(B+) - (0-39)", "(2 doses) - (B+)"]
+
+
 def test_a_difference_of_probabilities_is_on_its_own_scale(mars):
     X, y = mars
     for n_stages in (1, 2):

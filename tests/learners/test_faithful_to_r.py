@@ -165,7 +165,7 @@ def test_data_sets_of_r(tmp_path, name, response, learner):
 
 
 def test_own_subsamples_may_repeat_rows_and_lack_responses(tmp_path):
-    air = datasets.load_r_dataset("airquality")
+    air = datasets.load_r_dataset("datasets::airquality")
     subsamples, seeds = np.random.default_rng(0).integers(0, 153, (20, 60)), np.arange(1, 21)
     call = "rpart(Ozone~.,d,minsplit=3)"
     expected = plain_trees(tmp_path, call, "airquality", "airquality", subsamples, seeds)

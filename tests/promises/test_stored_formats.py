@@ -74,3 +74,13 @@ def test_models_of_format_2():
             ]
             np.testing.assert_allclose(found, numbers, rtol=1e-9)
     assert [model.n_stages_ for model, _, _ in stored] == [3, 2]
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_results_pickled_by_the_second_release():
+    """A joint one also names the classes that hold its variance."""
+    stored = pickle.loads((STORED / "results-2.pickle").read_bytes())
+    assert [repr(result) for result in stored["results"]] == stored["printed"]
+    assert len(stored["results"]) == 9 and all(result.plot() for result in stored["results"])
+    for joint, band in zip(stored["results"][:4], stored["bands"], strict=True):
+        np.testing.assert_allclose(joint.contrast("reference").conf_int(simultaneous=True), band)

@@ -18,6 +18,7 @@ AWKWARD = {
     "with gaps": (lambda X: X["x4"].mask(X.index % 7 == 0), "a duplicate of 'x4'"),
     "rounded": (lambda X: X["x4"].round(1), "determined by 'x4'"),
     "bands": (lambda X: np.where(abs(X["x3"] - 0.5) < 0.2, "in", "out"), "determined by 'x3'"),
+    "exceptions": (lambda X: (X["x3"] > 0.5) | (X["x3"].rank() == 9), "nearly determined by 'x3'"),
     "sum": (lambda X: X["x1"] + X["x4"], "the others determine it"),
     "square": (lambda X: (X["x3"] - 0.4) ** 2, "the others determine it"),
     "product": (lambda X: X["x1"] * X["x2"], "the others determine it"),
