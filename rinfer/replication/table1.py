@@ -15,6 +15,7 @@ from rinfer.variance import External, Internal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_N_FIXED, _N_MC, _N_ZETA_K = 50, 250, 500
 _CASES = {case.name: case for case in published.TABLE_1}
 _THETA_ENSEMBLES_PER_DATASET = published.N_THETA_ENSEMBLES // published.N_DATASETS
 
@@ -26,16 +27,17 @@ class Table1(Study):
     quick_cuts = "few data sets"
 
     def units(self) -> dict[Unit, int]:
+        for_variances = 2 * _N_FIXED * _N_MC + _N_ZETA_K
         return {
-            Unit(name, number): 2 * 50 * 250 + 500 + (1 + _THETA_ENSEMBLES_PER_DATASET) * case.n
+            Unit(name, number): for_variances + (1 + _THETA_ENSEMBLES_PER_DATASET) * case.n
             for name, case in _CASES.items()
             for number in range(self.n_datasets)
         }
 
     def compute(self, unit: Unit) -> Record:
         case, generator = _CASES[unit.case], unit.generator(self.seed)
-        external = External(n_trees=case.n, n_fixed=50, n_mc=250, n_zeta_k=500)
-        internal = Internal(n_fixed=50, n_mc=250)
+        external = External(case.n, _N_FIXED, _N_MC, _N_ZETA_K)
+        internal = Internal(_N_FIXED, _N_MC)
         point = [case.problem.point]
 
         def fit(variance: External | Internal, data: tuple) -> Ensemble:

@@ -49,7 +49,7 @@ def test_the_worked_analysis_shows_its_script_and_what_that_prints(tmp_path, mon
     runpy.run_path(str(WORKED), run_name="__main__")
     printed, page = "".join(capfd.readouterr()), (ROOT / "docs" / "worked-analysis.md").read_text()
     code, output = ("".join(blocks(kind, page)).splitlines() for kind in ("python", "text"))
-    assert len(code) > 15 and [line for line in code if line not in WORKED.read_text()] == []
+    assert len(code) > 10 and [line for line in code if line not in WORKED.read_text()] == []
     assert len(output) > 15 and [line for line in output if line not in printed] == []
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from support import environment_with, wait_for
 
-from rinfer import Ensemble, External, datasets, list_studies, replicate
+from rinfer import Ensemble, External, Internal, datasets, list_studies, replicate
 from rinfer.cli import main
-from rinfer.replication import published, verdicts
+from rinfer.replication import chi_squared, histograms, level, published, table1, verdicts
 from rinfer.replication.ebird import EBird
 from rinfer.replication.level import Level
 from rinfer.storage.checkpoints import Checkpoint, Unit, complete
@@ -49,6 +49,19 @@ def test_the_list_gives_each_studys_cost(capsys):
     assert "28,000,000" in capsys.readouterr().out
 
 
+@pytest.fixture
+def cheap_variances(monkeypatch):
+    """In this process, the trees that only a variance needs are cut further than by --quick."""
+    monkeypatch.setattr(table1, "_N_MC", 10)
+    monkeypatch.setattr(histograms, "_QUICK_DIVISOR", 500)
+    monkeypatch.setattr(histograms, "Internal", lambda n_fixed, n_mc: Internal(n_fixed, 10))
+    for module, study in ((level, Level), (chi_squared, chi_squared.ChiSquared)):
+        monkeypatch.setattr(study, "_n_mc", 10)
+        monkeypatch.setattr(module, "_N_ZETA_K", 200)
+    monkeypatch.setattr(histograms, "_N_ZETA_K", 200)
+
+
+@pytest.mark.usefixtures("cheap_variances")
 @pytest.mark.parametrize(
     ("study", "n_rows", "figures"),
     [
@@ -76,9 +89,12 @@ def test_the_level_study_shares_trees_and_still_gives_externals_statistic():
     assert found == pytest.approx({"statistic": test.statistic, "pvalue": test.pvalue})
 
 
+@pytest.mark.usefixtures("cheap_variances")
 def test_a_killed_study_resumes_to_the_same_numbers(tmp_path):
     arguments = ["replicate", "chi2", "--quick", "--datasets", "16", "--jobs", "2", "--folder"]
-    command = [sys.executable, "-m", "rinfer", *arguments, tmp_path / "killed"]
+    cheaper = "from rinfer.replication.chi_squared import ChiSquared; ChiSquared._n_mc = 10"
+    program = f"{cheaper}; from rinfer.cli import main; main()"
+    command = [sys.executable, "-c", program, *arguments, tmp_path / "killed"]
     with subprocess.Popen(command, env=environment_with(TMPDIR=tmp_path)) as process:
         wait_for(lambda: list(tmp_path.glob("killed/checkpoints/*/difference-1.json")), 300)
         process.send_signal(signal.SIGKILL)
