@@ -1,17 +1,19 @@
 """Measure intervals and tests on rows that come in groups.
 
-    python benchmarks/grouped_rows.py [--datasets 200]
+    python benchmarks/grouped_rows.py [expected] [true] [real] [--datasets 200]
 
+"expected" is about the expected prediction of the defaults, "true" about the true function under
+Ensemble.debiased, and "real" runs two tables of R's.
 It uses all cores and resumes if it is stopped.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from calibration import with_interval
 from scipy import stats
+from sections import run_sections
 
 from rinfer import Ensemble, Jackknife, datasets, typical_points
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
@@ -34,6 +36,10 @@ SIZES = {
 }
 
 
+def truth(X: np.ndarray) -> np.ndarray:
+    return 3 * X[:, 0] + 4 * X[:, 1] + 2 * np.sin(np.pi * X[:, 2])
+
+
 def simulate(sizes: np.ndarray, generator: np.random.Generator) -> tuple[np.ndarray, ...]:
     """Features 0 and 4 are of the group, and 1 partly so. Half of the noise is shared.
 
@@ -43,7 +49,7 @@ def simulate(sizes: np.ndarray, generator: np.random.Generator) -> tuple[np.ndar
     shared, X = generator.random((len(sizes), 5))[groups], generator.random((len(groups), 5))
     X[:, [0, 4]], X[:, 1] = shared[:, [0, 4]], (X[:, 1] + shared[:, 1]) / 2
     noise = generator.normal(size=len(sizes))[groups] + generator.normal(size=len(groups))
-    return X, 3 * X[:, 0] + 4 * X[:, 1] + 2 * np.sin(np.pi * X[:, 2]) + noise, groups
+    return X, truth(X) + noise, groups
 
 
 def compute(unit: Unit) -> Record:
@@ -54,23 +60,49 @@ def compute(unit: Unit) -> Record:
         once, rows = model.fit(X, y).estimate(POINTS).std_error, np.repeat(np.arange(200), 10)
         model.set_params(subsample_size=model.subsample_size_).fit(X.iloc[rows], y.iloc[rows], rows)
         return {"ratio": model.estimate(POINTS).std_error.mean() / once.mean()}
-    model.fit(*simulate(SIZES[unit.case], generator))
-    frame = model.estimate(POINTS).to_frame()[["mean", "lower", "upper"]]
-    return {"intervals": frame.to_numpy(), "pvalue": model.test_features(4).pvalue}
+    sizes, _, is_debiased = unit.case.partition(", ")
+    if is_debiased:
+        model = Ensemble.debiased(variance=Jackknife(2000), random_state=generator)
+    model.fit(*simulate(SIZES[sizes], generator))
+    record = {"intervals": model.estimate(POINTS).to_frame()[["mean", "lower", "upper"]].to_numpy()}
+    return record if is_debiased else {**record, "pvalue": model.test_features(4).pvalue}
 
 
-def summarise(records: list[Record]) -> dict[str, str]:
-    """The expected prediction is taken as the mean over the other data sets."""
+def summarise(records: list[Record], target: np.ndarray | None = None) -> dict[str, str]:
+    """The default target is the expected prediction, taken as the mean over the other data sets."""
     mean, lower, upper = np.moveaxis([record["intervals"] for record in records], 2, 0)
-    others = (mean.sum(axis=0) - mean) / (len(records) - 1)
-    covers = (lower <= others) & (others <= upper)
+    if target is None:
+        target = (mean.sum(axis=0) - mean) / (len(records) - 1)
+    covers = (lower <= target) & (target <= upper)
     margin = 1.96 * covers.mean(axis=1).std(ddof=1) / np.sqrt(len(records))
-    rejected = np.mean([record["pvalue"] < 0.05 for record in records])
-    return {
+    row = {
         "coverage": f"{covers.mean():.3f} +- {margin:.3f}",
         "worst point": f"{covers.mean(axis=0).min():.3f}",
-        "noise feature rejected": with_interval(rejected, len(records)),
     }
+    if "pvalue" in records[0]:
+        rejected = np.mean([record["pvalue"] < 0.05 for record in records])
+        row["noise feature rejected"] = with_interval(rejected, len(records))
+    return row
+
+
+def study(counts: dict[str, int]) -> dict[str, list[Record]]:
+    units = {Unit(case, i): 20_000 for case, count in counts.items() for i in range(count)}
+    checkpoint = Checkpoint(Path("rinfer-grouped-rows"), {"study": "grouped rows"})
+    return complete(checkpoint, units, compute, n_jobs=-1)
+
+
+def expected_prediction(n_datasets: int) -> None:
+    records = study({**dict.fromkeys(SIZES, n_datasets), "repeated": N_REPEATED})
+    print(pd.DataFrame({case: summarise(records[case]) for case in SIZES}).T.to_string())
+    ratios = pd.Series([record["ratio"] for record in records["repeated"]])
+    print("Standard errors of 200 rows repeated as groups, over those of the 200 rows:")
+    print(ratios.agg(["mean", "min", "max"]).round(2).to_string(), end="\n\n", flush=True)
+
+
+def true_function(n_datasets: int) -> None:
+    records = study({f"{sizes}, debiased": n_datasets for sizes in ("20 uneven", "50 even")})
+    rows = {case: summarise(found, truth(POINTS)) for case, found in records.items()}
+    print(pd.DataFrame(rows).T.to_string(), end="\n\n", flush=True)
 
 
 def real_tables() -> None:
@@ -91,17 +123,12 @@ def real_tables() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--datasets", type=int, default=200)
-    counts = {**dict.fromkeys(SIZES, parser.parse_args().datasets), "repeated": N_REPEATED}
-    units = {Unit(case, i): 20_000 for case, count in counts.items() for i in range(count)}
-    checkpoint = Checkpoint(Path("rinfer-grouped-rows"), {"study": "grouped rows"})
-    records = complete(checkpoint, units, compute, n_jobs=-1)
-    print(pd.DataFrame({case: summarise(records[case]) for case in SIZES}).T.to_string())
-    ratios = pd.Series([record["ratio"] for record in records["repeated"]])
-    print("Standard errors of 200 rows repeated as groups, over those of the 200 rows:")
-    print(ratios.agg(["mean", "min", "max"]).round(2).to_string(), end="\n\n", flush=True)
-    real_tables()
+    sections = {
+        "expected": expected_prediction,
+        "true": true_function,
+        "real": lambda n_datasets: real_tables(),
+    }
+    run_sections(__doc__, sections, 200)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ import os
 # Before numpy loads, so that "one core" is true.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-import argparse
 import statistics
 import subprocess
 import sys
@@ -26,6 +25,7 @@ from typing import Any
 import at_scale
 import neighbours
 import numpy as np
+from sections import run_sections
 from workloads import Problem, mars, run_in_r, with_factors_and_gaps
 
 from rinfer import Ensemble, Internal, Jackknife, RandomForest, RinferWarning, Rpart
@@ -231,7 +231,7 @@ def coverage(n_datasets: int) -> None:
 
 
 def main() -> None:
-    sections = {
+    timings = {
         "speed": speed,
         "walk": walk,
         "second": second_call,
@@ -241,16 +241,9 @@ def main() -> None:
         "workers": workers,
         "scale": scale,
     }
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--datasets", type=int, default=12, help="for coverage")
-    options = parser.parse_args()
+    sections = {name: lambda _, timing=timing: timing() for name, timing in timings.items()}
     warnings.simplefilter("ignore", RinferWarning)
-    sections["coverage"] = lambda: coverage(options.datasets)
-    if unknown := set(options.sections) - set(sections):
-        parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
-    for name in options.sections:
-        sections[name]()
+    run_sections(__doc__, {**sections, "coverage": coverage}, 200, only_by_name=["coverage"])
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ All but "speed" use all cores and resume if they are stopped. "hidimstat" and "s
 extra ``benchmark``.
 """
 
-import argparse
 import functools
 import time
 import warnings
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from known_functions import FOR_CHOOSING, FOR_MEASURING, Generator, Problem
+from sections import run_sections
 
 from rinfer import Ensemble, Jackknife, RandomForest, datasets
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
@@ -258,7 +258,6 @@ def speed() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     beside = [Job("hidimstat", "MARS", case) for case in [*TARGETED[:2], *POWER]]
     sections = {
         "importance": lambda most: show(importance_jobs(), most),
@@ -268,13 +267,7 @@ def main() -> None:
         "hidimstat": lambda most: show(beside, most),
         "speed": lambda most: speed(),
     }
-    parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--datasets", type=int, default=max(DATASETS.values()), help="at most")
-    options = parser.parse_args()
-    for name in options.sections:
-        if name not in sections:
-            parser.error(f"no section {name}; choose from {', '.join(sections)}")
-        sections[name](options.datasets)
+    run_sections(__doc__, sections, max(DATASETS.values()))
 
 
 if __name__ == "__main__":

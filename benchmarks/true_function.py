@@ -8,7 +8,6 @@ that. "real" is the cross-validated error, and "level" that of a feature test. I
 and resumes if it is stopped.
 """
 
-import argparse
 import dataclasses
 import math
 from pathlib import Path
@@ -19,6 +18,7 @@ import numpy as np
 import pandas as pd
 import real_tables
 from known_functions import FOR_CHOOSING, FOR_MEASURING, N_INTERIOR
+from sections import run_sections
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import KFold
 
@@ -133,7 +133,8 @@ def summarise(name: str, records: list[Record]) -> dict[str, float]:
     return row
 
 
-def simulate(methods: Any, names: Any, counts: dict[int, int]) -> None:
+def simulate(methods: Any, names: Any, counts: dict[int, int], most: int) -> None:
+    counts = {n: min(count, most) for n, count in counts.items()}
     rows = {key: summarise(key[1], found) for key, found in study(methods, names, counts).items()}
     print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
 
@@ -147,27 +148,23 @@ def real() -> None:
     print("Squared error over that of scikit-learn's random forest", ratios.round(3), sep="\n")
 
 
-def level() -> None:
-    (records,) = study(["level"], ["smooth"], {500: DATASETS[500]}).values()
+def level(most: int) -> None:
+    (records,) = study(["level"], ["smooth"], {500: min(DATASETS[500], most)}).values()
     rejected = sum(record["pvalue"] < 0.05 for record in records)
     print(f"With stages, a noise feature is rejected on {rejected} of {len(records)} data sets")
 
 
 def main() -> None:
+    neighbours = ["ranger", "econml", "forestci"]
     sections = {
-        "screen": lambda: simulate(CANDIDATES, FOR_CHOOSING, FEW_DATASETS),
-        "choose": lambda: simulate(FINALISTS, FOR_CHOOSING, DATASETS),
-        "measure": lambda: simulate(["debiased"], FOR_MEASURING, DATASETS),
-        "neighbours": lambda: simulate(["ranger", "econml", "forestci"], FOR_MEASURING, DATASETS),
-        "real": real,
+        "screen": lambda most: simulate(CANDIDATES, FOR_CHOOSING, FEW_DATASETS, most),
+        "choose": lambda most: simulate(FINALISTS, FOR_CHOOSING, DATASETS, most),
+        "measure": lambda most: simulate(["debiased"], FOR_MEASURING, DATASETS, most),
+        "neighbours": lambda most: simulate(neighbours, FOR_MEASURING, DATASETS, most),
+        "real": lambda most: real(),
         "level": level,
     }
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("sections", nargs="*", default=list(sections))
-    for name in parser.parse_args().sections:
-        if name not in sections:
-            parser.error(f"no section {name}; choose from {', '.join(sections)}")
-        sections[name]()
+    run_sections(__doc__, sections, max(DATASETS.values()))
 
 
 if __name__ == "__main__":

@@ -54,10 +54,15 @@ def to_source(
         names.pop()
     for number, cells in body:
         if len(cells) < len(names) or not all(map(_is_blank, cells[len(names) :])):
+            hint = (
+                "a cell that holds the separator needs quotes"
+                if word == "line"
+                else "notes beside the table must go"
+            )
             raise ValueError(
                 f"{word} {number} has {len(cells)} cell(s), but the header on {word} "
-                f"{header_number} has {len(names)}. Mend or remove it; a cell that holds the "
-                "separator needs quotes, and --footer leaves out notes at the foot."
+                f"{header_number} has {len(names)}. Mend or remove it; {hint}, and --footer "
+                "leaves out notes at the foot."
             )
     table = np.array([cells[: len(names)] for _, cells in body], dtype=object)
     used = [j for j, name in enumerate(names) if name or not all(map(_is_blank, table[:, j]))]

@@ -14,6 +14,8 @@ from rinfer.reading.names import tidy
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*")
 _CLOCK = re.compile(r"\d\d?:[0-5]\d(:[0-5]\d([.,]\d+)?)?\s*([ap]\.?m\.?|Z|[-+][\d:]+)?", re.I)
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?([^\d\s.,]\S{0,9})")
+_ROWS_OF_NOTES = 5
 # Fewer distinct words than this are a believable factor, however short the table.
 _FEW_LEVELS = 10
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -109,9 +111,12 @@ def _refuse_stray_word(cells: Cells, decimal: str) -> None:
     is_number = np.array([value is not None for value in parsed])
     if is_number[cells.codes[cells.codes >= 0]].mean() >= 0.5 or is_number.mean() > 0.5:
         code = parsed.index(None)
+        from_end = len(cells.codes) - int(np.argmax(cells.codes == code))
+        is_at_foot = from_end <= min(_ROWS_OF_NOTES, len(cells.codes) / 4)
         raise ValueError(
             f"{cells.describe(code)} is not a number, as most of the column is. Mend the cell, or "
             f"pass {cells.hint_missing(code)} or --categorical {as_argument(cells.name)}."
+            + (f" If it starts notes at the foot, pass --footer {from_end}." if is_at_foot else "")
         )
 
 
@@ -131,11 +136,24 @@ def _refuse_dates_and_identifiers(cells: Cells) -> None:
                 f"column {cells.name!r} holds {what}, such as {cells.distinct[0]!r}. Turn them "
                 f"into numbers, such as {example}, or pass {ways_out}."
             )
+    if not cells.is_factor and len(cells.distinct) >= _FEW_LEVELS and _share_a_unit(cells):
+        fact = f"{cells.name!r} holds numbers with a unit, such as {cells.distinct[0]!r}"
+        if _is_mostly_distinct(cells):
+            raise ValueError(f"column {fact}. Remove the unit from the cells, or pass {ways_out}.")
+        warn(
+            f"Column {fact}, and is read as categories. Remove the unit to have amounts, or "
+            f"confirm with --categorical {name}."
+        )
     if _is_mostly_distinct(cells):
         raise ValueError(
             f"column {cells.name!r} looks like an identifier, with {len(cells.distinct):,} "
             f"different values in {sum(cells.codes >= 0):,} rows. Pass {ways_out}."
         )
+
+
+def _share_a_unit(cells: Cells) -> bool:
+    units = {found and found[1] for found in map(_WITH_UNIT.fullmatch, map(str, cells.distinct))}
+    return len(units) == 1 and None not in units
 
 
 def _warn_if_na_may_be_a_level(cells: Cells) -> None:

@@ -10,7 +10,7 @@ from rinfer.common.arrays import Floats
 from rinfer.errors import as_argument, listed
 from rinfer.table.columns import Feature
 from rinfer.table.response import Response
-from rinfer.table.totals import chance_of_match
+from rinfer.table.totals import chance_of_match, row_of_sums
 
 _MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
 _UNLIKELY = 1e-4
@@ -40,6 +40,16 @@ def suspicions(
         yield (
             "The last row has the totals or means of the rows above it. If it is not data, drop it "
             "(--footer 1 on the command line)."
+        )
+    elif not response.labels:
+        yield from _of_sums(response.name, np.column_stack(list(columns.values())))
+
+
+def _of_sums(name: str, numbers: Floats) -> Iterator[str]:
+    if (row := row_of_sums(numbers)) is not None:
+        yield (
+            f"The row where {name} is {numbers[row, 0]:.10g} has the sums of other rows. Remove "
+            "any totals and subtotals, which are not data."
         )
 
 

@@ -148,6 +148,8 @@ IDS = "yield,id\n" + "".join(f"{i % 7},plot{i}\n" for i in range(30))
         (CLEAN.replace("-2.25", "lost"), "'lost' in column 'yield' on line 3 is not a number"),
         ("Title\n\n" + CLEAN.replace("0.1", "inf"), "'inf' in column 'yield' on line 6"),
         (IDS, "'id' looks like an identifier.*--ignore id"),
+        (IDS.replace("plot", "").replace("\n", " cm\n"), "numbers with a unit, such as '0 cm'"),
+        (IDS.replace("plot", "") + "Source: us,\n", "notes at the foot, pass --footer 1"),
         ("yield,day\n1,2020-01-02\n2,2020-01-02\n", "'day' holds dates"),
         ("yield;x\n1,200;1\n3,400;2\n", "could mark decimals or thousands.*--decimal"),
         ("yield;x\n1,5;1\n3.5;2\n", "mixes decimal points.*and decimal commas"),
@@ -168,6 +170,12 @@ IDS = "yield,id\n" + "".join(f"{i % 7},plot{i}\n" for i in range(30))
 )
 def test_a_doubtful_file_gets_a_message(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_repeated_numbers_with_a_unit_stay_levels_with_a_warning(tmp_path):
+    content = "yield,dose\n" + "".join(f"{i % 7},{i % 10} mg\n" for i in range(30))
+    with pytest.warns(RinferWarning, match="'0 mg', and is read as categories"):
         read(tmp_path, content)
 
 

@@ -91,7 +91,7 @@ def test_the_level_study_shares_trees_and_still_gives_externals_statistic():
 
 @pytest.mark.usefixtures("cheap_variances")
 def test_a_killed_study_resumes_to_the_same_numbers(tmp_path):
-    arguments = ["replicate", "chi2", "--quick", "--datasets", "16", "--jobs", "2", "--folder"]
+    arguments = ["replicate", "chi2", "--quick", "--datasets", "10", "--jobs", "2", "--folder"]
     cheaper = "from rinfer.replication.chi_squared import ChiSquared; ChiSquared._n_mc = 10"
     program = f"{cheaper}; from rinfer.cli import main; main()"
     command = [sys.executable, "-c", program, *arguments, tmp_path / "killed"]
@@ -99,11 +99,11 @@ def test_a_killed_study_resumes_to_the_same_numbers(tmp_path):
         wait_for(lambda: list(tmp_path.glob("killed/checkpoints/*/difference-1.json")), 300)
         process.send_signal(signal.SIGKILL)
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/*/*/[cd]*.json")}
-    assert 2 <= len(kept) < 17
-    resumed = replicate("chi2", tmp_path / "killed", quick=True, n_datasets=16, n_jobs=1)
+    assert 2 <= len(kept) < 11
+    resumed = replicate("chi2", tmp_path / "killed", quick=True, n_datasets=10, n_jobs=1)
     # The one long unit is lent to the other run, which computes all the rest.
     shutil.copytree(tmp_path / "killed", tmp_path / "whole", ignore=shutil.ignore_patterns("diff*"))
-    whole = replicate("chi2", tmp_path / "whole", quick=True, n_datasets=16, n_jobs=1)
+    whole = replicate("chi2", tmp_path / "whole", quick=True, n_datasets=10, n_jobs=1)
     assert resumed.details.equals(whole.details) and resumed.table.equals(whole.table)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 

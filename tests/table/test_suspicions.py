@@ -17,6 +17,11 @@ def coded(values, *codes):
     return np.concatenate([codes, values[len(codes) :]])
 
 
+def with_subtotals(values):
+    """They follow all but the last of four blocks."""
+    return np.insert(values, [25, 50, 75], values.reshape(4, -1).sum(axis=1)[:3])
+
+
 @pytest.mark.parametrize(
     ("x", "y", "message"),
     [
@@ -34,6 +39,9 @@ def coded(values, *codes):
         (pd.Categorical(["\u00e9", "e\u0301"] * 50), Y, "Unicode form"),
         ([*AGE, AGE.sum()], [*Y, Y.sum()], "last row has the totals"),
         ([*Y[::-1], Y.mean()], [*Y, Y.mean().round(3)], "last row has the totals or means"),
+        ([AGE.sum(), *AGE], [Y.sum(), *Y], f"where y is {Y.sum():.2f} has the sums of other rows"),
+        (with_subtotals(AGE), with_subtotals(Y), "has the sums of other rows"),
+        (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "has the sums of other rows"),
     ],
 )
 def test_a_warning_names_the_doubt(x, y, message):

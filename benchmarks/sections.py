@@ -1,0 +1,21 @@
+"""The command line of a benchmark that has sections."""
+
+import argparse
+from collections.abc import Callable, Collection, Mapping
+
+
+def run_sections(
+    doc: str,
+    sections: Mapping[str, Callable[[int], object]],
+    n_datasets: int,
+    only_by_name: Collection[str] = (),
+) -> None:
+    """Run those that are named, or else all. Each is given the most data sets to use."""
+    parser = argparse.ArgumentParser(description=doc, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sections", nargs="*", help=", ".join(sections))
+    parser.add_argument("--datasets", type=int, default=n_datasets, help="at most")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(sections):
+        parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
+    for name in options.sections or [name for name in sections if name not in only_by_name]:
+        sections[name](options.datasets)
