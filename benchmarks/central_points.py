@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 from calibration import with_interval
+from scipy import stats
 
 from rinfer import Ensemble, Internal, datasets
 from rinfer.replication import published
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
-N_DRAWS, METHOD = 8, Internal(50, 1000)
+N_DRAWS, METHOD = 10, Internal(50, 1000)
 
 
 def compute(unit: Unit) -> Record:
@@ -24,8 +25,15 @@ def compute(unit: Unit) -> Record:
     X, y = datasets.make_mars(published.TEST_N, n_features=6, random_state=generator)
     seed = int(generator.integers(2**31))
     model = Ensemble(None, published.TEST_K, METHOD, random_state=seed).fit(X, y)
-    draws = (published.central_points(draw) for draw in range(N_DRAWS))
-    return {"pvalues": [model.test_features("x6", points, "reduced").pvalue for points in draws]}
+    # One test at all the points has each draw's differences and covariance among its own.
+    points = np.vstack([published.central_points(draw) for draw in range(N_DRAWS)])
+    test = model.test_features("x6", points, "reduced")
+    statistics = [
+        test.difference[own]
+        @ np.linalg.solve(test.covariance[np.ix_(own, own)], test.difference[own])
+        for own in np.arange(len(points)).reshape(N_DRAWS, -1)
+    ]
+    return {"statistics": statistics}
 
 
 def main() -> None:
@@ -34,7 +42,8 @@ def main() -> None:
     units = {Unit("test", number): 100_000 for number in range(parser.parse_args().datasets)}
     checkpoint = Checkpoint(Path("rinfer-central-points"), {"study": "central points"})
     records = complete(checkpoint, units, compute, n_jobs=-1)["test"]
-    rates = (np.array([record["pvalues"] for record in records]) < 0.05).mean(axis=0)
+    statistics = np.array([record["statistics"] for record in records])
+    rates = (statistics > stats.chi2.isf(0.05, published.TEST_POINTS)).mean(axis=0)
     for draw, rate in enumerate(rates):
         print(f"draw {draw}: rejected {with_interval(rate, len(records))}")
     print(f"The paper has {published.LEVELS['internal']}.")
