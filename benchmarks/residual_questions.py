@@ -2,8 +2,8 @@
 
     python benchmarks/residual_questions.py [SECTION ...]
 
-The sections are importance, slopes, interactions, others, hidimstat and speed.
-All but "speed" use all cores and resume if they are stopped. "hidimstat" and "speed" need the
+The sections are importance, slopes, interactions, others, hidimstat, seeds and speed.
+All but the last two use all cores and resume if they are stopped. "hidimstat" and "speed" need the
 extra ``benchmark``.
 """
 
@@ -245,6 +245,17 @@ def interaction_jobs() -> list[Job]:
     ]
 
 
+def seeds() -> None:
+    """How far the seed alone moves the statistic of an additive pair, and of one that interacts."""
+    for pair in (("x3", "x4"), ("x1", "x2")):
+        statistics = np.empty((20, 4))
+        for number, seed in np.ndindex(statistics.shape):
+            model = Ensemble(random_state=seed).fit(*datasets.make_mars(500, random_state=number))
+            statistics[number, seed] = model.test_interaction(*pair).statistic
+        spread = statistics.var(axis=1, ddof=1).mean() ** 0.5
+        print(f"{pair}: mean z {statistics.mean():.1f}, standard deviation by seed {spread:.1f}")
+
+
 def speed() -> None:
     X, y = datasets.make_mars(2000, n_features=20, random_state=0)
     Ensemble().fit(X[:100], y[:100]).slopes("x1")
@@ -265,6 +276,7 @@ def main() -> None:
         "interactions": lambda most: show(interaction_jobs(), most),
         "others": lambda most: show(other_importance_jobs(), most),
         "hidimstat": lambda most: show(beside, most),
+        "seeds": lambda most: seeds(),
         "speed": lambda most: speed(),
     }
     run_sections(__doc__, sections, max(DATASETS.values()))

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _MEANING = (
     "The test is about the true function. A small p-value says that the effect of one feature on "
     "{target} depends on the other, on the scale of {target} itself: effects that multiply, or "
-    "add up in a logarithm or a logit, interact here."
+    "add up in a logarithm or a logit, interact here. The statistic varies with the seed, so "
+    "fix that before you look."
 )
 
 
