@@ -23,8 +23,8 @@ from rinfer import Ensemble, Jackknife, RandomForest, datasets
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 DATASETS = {500: 200, 4000: 50}
-#: These have all the data sets at either size, as 50 cannot tell their level from 0.08.
-NEAR_THE_LIMIT = ("factor that copies", "30-level noise")
+#: At 4,000 rows, 50 data sets cannot tell the level of these from 0.08.
+MORE_DATASETS = {"factor that copies": 400, "30-level noise": 200}
 
 
 class Setting(NamedTuple):
@@ -183,7 +183,8 @@ def run_hidimstat(X: pd.DataFrame, y: Any, features: list[str]) -> np.ndarray:
 
 def study(jobs: list[Job], most: int) -> dict[Job, pd.DataFrame]:
     names = {job: "; ".join(map(str, job)) for job in jobs}
-    counts = {job: DATASETS[500 if job.case in NEAR_THE_LIMIT else job.n] for job in jobs}
+    more = {job: MORE_DATASETS.get(job.case) for job in jobs if job.n == 4000}
+    counts = {job: more.get(job) or DATASETS[job.n] for job in jobs}
     units = {Unit(names[job], i): 1 for job in jobs for i in range(min(counts[job], most))}
     checkpoint = Checkpoint(Path("rinfer-residual-questions"), {"study": "residual questions"})
     records = complete(checkpoint, units, compute, n_jobs=-1)
@@ -282,7 +283,7 @@ def main() -> None:
         "seeds": lambda most: seeds(),
         "speed": lambda most: speed(),
     }
-    run_sections(__doc__, sections, max(DATASETS.values()))
+    run_sections(__doc__, sections, max(MORE_DATASETS.values()))
 
 
 if __name__ == "__main__":
