@@ -35,6 +35,8 @@ def with_forestci(problem: Problem) -> Outcome:
     from sklearn.ensemble import RandomForestRegressor
 
     X, points = problem.X.to_numpy(), problem.points.to_numpy()
+    # Its calibration draws from numpy's global generator.
+    np.random.seed(0)
     started = time.perf_counter()
     forest = RandomForestRegressor(
         N_TREES, min_samples_split=3, max_samples=problem.k, random_state=0
