@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.table.totals import FEWEST_ROWS_ABOVE, chance_of_match, half_of_last_digit
+from rinfer.table.totals import (
+    FEWEST_ROWS_ABOVE,
+    chance_of_match,
+    ends_in_subtotal,
+    half_of_last_digit,
+)
 
 _MOST_ROWS = 8
 # How unlikely a match must be: for any row, and for one that has a label of its own.
@@ -41,7 +46,7 @@ def count_footer_rows(
             "numbers follow. Say how many rows at the foot are not data with --footer, or pass "
             "--footer 0 to keep them all."
         )
-    if n > 2 * FEWEST_ROWS_ABOVE and _has_subtotals(numbers):
+    if n > 2 * FEWEST_ROWS_ABOVE and ends_in_subtotal(numbers):
         raise ValueError(
             f"{place} {lines[-1]} is the total of some of the {place}s above it, so the table "
             "seems to hold subtotals. Remove them, or pass --footer 0 to keep every row."
@@ -60,21 +65,3 @@ def _is_any_statistic(above: Floats, row: Floats) -> bool:
         known += [counts, spread, spread**2, spread / np.sqrt(counts)]
         is_near = np.abs(row - np.array(known)) <= half_of_last_digit(row) + 1e-3 * spread
     return bool(2 * is_near.any(axis=0).sum() >= np.count_nonzero(~np.isnan(row)))
-
-
-def _has_subtotals(numbers: Floats) -> bool:
-    """Whether the last row sums those since an earlier point, or is half of all that is above."""
-    last, above = numbers[-1], np.nan_to_num(numbers[-2::-1])
-    if np.isnan(last).all():
-        return False
-    with np.errstate(all="ignore"):
-        misses = np.nanmax(
-            np.abs(above.cumsum(axis=0) - last) / np.maximum(np.abs(last), 1), axis=1
-        )
-    recent = above[: int(np.nan_to_num(misses, nan=np.inf).argmin()) + 1]
-    # A wide search finds near misses in any column, so only a sum beyond its terms counts.
-    is_beyond = (np.abs(last) > 2 * np.abs(recent).max(axis=0)).any()
-    is_exact = misses.min() < 1e-9 and (np.count_nonzero(last > 0) > 1 or len(recent) == len(above))
-    is_half = np.nanmax(np.abs(above.sum(axis=0) / 2 - last) - 1e-9 * np.abs(last)) <= 0
-    is_largest = (np.abs(last) > np.abs(above).max(axis=0)).any()
-    return bool((is_exact and is_beyond) or (is_half and is_largest))

@@ -10,10 +10,9 @@ from rinfer.common.arrays import Floats
 from rinfer.errors import as_argument, listed
 from rinfer.table.columns import Feature
 from rinfer.table.response import Response
-from rinfer.table.totals import chance_of_match, row_of_sums
+from rinfer.table.totals import ends_in_totals, row_of_sums
 
 _MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
-_UNLIKELY = 1e-4
 _MOST_CODES, _MOST_NAMED = 3, 3
 #: Such as 9, 98, 777, -9, 999.9 and -1.
 _CODE = re.compile(r"-?(9+[5-8]?|88+|77+)(\.9+)?|-[1-9]")
@@ -36,28 +35,17 @@ def suspicions(
         yield f"Column {listed(rest)} may have codes for missing values too."
     for feature in features:
         yield from _of_twin_levels(feature)
-    if columns and _ends_in_totals(list(columns.values()), not response.labels):
+    numbers = list(columns.values())
+    if numbers and ends_in_totals(numbers, not response.labels):
         yield (
             "The last row has the totals or means of the rows above it. If it is not data, drop it "
             "(--footer 1 on the command line)."
         )
-    elif not response.labels:
-        yield from _of_sums(response.name, np.column_stack(list(columns.values())))
-
-
-def _of_sums(name: str, numbers: Floats) -> Iterator[str]:
-    if (row := row_of_sums(numbers)) is not None:
+    elif not response.labels and (row := row_of_sums(numbers)) is not None:
         yield (
-            f"The row where {name} is {numbers[row, 0]:.10g} has the sums of other rows. Remove "
+            f"The row where {response.name} is {y[row]:.10g} has the sums of other rows. Remove "
             "any totals and subtotals, which are not data."
         )
-
-
-def _ends_in_totals(columns: list[Floats], has_response: bool) -> bool:
-    if has_response and chance_of_match(columns[0][:-1, None], columns[0][-1:]) == 1:
-        return False
-    numbers = np.column_stack(columns)
-    return chance_of_match(numbers[:-1], numbers[-1]) < _UNLIKELY
 
 
 def _of_classes(name: str, y: Floats) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """Tell a row of totals or means from a row of data, by its numbers alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Floats, Integers
 
 FEWEST_ROWS_ABOVE = 5
 _MOST_DECIMALS, _SAMPLE = 10, 200
@@ -10,8 +12,10 @@ _MOST_DECIMALS, _SAMPLE = 10, 200
 _SHARE_TO_MATCH = 0.6
 _BEYOND_THE_DATA = 1e-7
 _FEWEST_IN_A_SUBTOTAL = 3
-# How unlikely a match must be: of the whole table's total, and of two subtotals together.
-_LONE_TOTAL, _CONVINCING = 0.1, 1e-6
+# How unlikely a match must be: of the last row, of a total anywhere, and of two subtotals together.
+_LAST_ROW, _LONE_TOTAL, _CONVINCING = 1e-4, 0.1, 1e-6
+# An exact sum may be off by this share of its largest number.
+_ROUNDING = 1e-9
 
 
 def chance_of_match(above: Floats, row: Floats) -> float:
@@ -40,23 +44,48 @@ def chance_of_match(above: Floats, row: Floats) -> float:
     return float(chances[(is_sum | is_mean) & ~(above == row).any(axis=0)].prod())
 
 
-def row_of_sums(numbers: Floats) -> int | None:
+def ends_in_totals(columns: Sequence[Floats], has_response: bool) -> bool:
+    """Whether the last row has the others' totals or means. A response is the first column."""
+    if has_response and chance_of_match(columns[0][:-1, None], columns[0][-1:]) == 1:
+        return False
+    numbers = np.column_stack(columns)
+    return chance_of_match(numbers[:-1], numbers[-1]) < _LAST_ROW
+
+
+def ends_in_subtotal(numbers: Floats) -> bool:
+    """Whether the last row sums those since an earlier point, or is half of all that is above."""
+    last, above = numbers[-1], np.nan_to_num(numbers[-2::-1])
+    if np.isnan(last).all():
+        return False
+    size, count = np.abs(last), _count_terms(above, last)
+    is_exact = count > 0 and (np.count_nonzero(last > 0) > 1 or count == len(above))
+    # A wide search finds matches by chance, so only a sum beyond its terms counts.
+    is_beyond = (size / 2 > np.abs(above[:count]).max(axis=0, initial=0)).any()
+    with np.errstate(all="ignore"):
+        is_half = np.nanmax(np.abs(above.sum(axis=0) / 2 - last) - _ROUNDING * size) <= 0
+    is_largest = (size > np.abs(above).max(axis=0)).any()
+    return bool((is_exact and is_beyond) or (is_half and is_largest))
+
+
+def row_of_sums(columns: Sequence[Floats]) -> int | None:
     """A row that is the total of all the others, or one of several subtotals, wherever it is.
 
-    Such rows are the largest in the first column, which has no missing cell.
+    Such rows are the largest in the first column, which has no missing cell. The other columns
+    are looked at only once that one adds up.
     """
-    if len(numbers) <= FEWEST_ROWS_ABOVE:
+    first, rows = columns[0], np.arange(len(columns[0]))
+    if len(rows) <= FEWEST_ROWS_ABOVE:
         return None
-    largest = np.argpartition(np.abs(numbers[:, 0]), [-3, -2, -1])[:-4:-1].tolist()
-    rest, row = np.delete(numbers, largest[0], axis=0), numbers[largest[0]]
-    is_total = chance_of_match(rest[:, :1], row[:1]) == _BEYOND_THE_DATA
-    if is_total and chance_of_match(rest, row) < 1 and _chance_of_sum(rest, row) < _LONE_TOTAL:
-        return largest[0]
+    largest = np.argpartition(np.abs(first), [-3, -2, -1])[:-4:-1].tolist()
+    others = np.delete(rows, largest[0])
+    if chance_of_match(first[others, None], first[largest[:1]]) == _BEYOND_THE_DATA:
+        rest, row = _take(columns, others), _take(columns, largest[0])
+        if chance_of_match(rest, row) < 1 and _chance_of_sum(rest, row) < _LONE_TOTAL:
+            return largest[0]
     # One of the three may be the total of the subtotals.
     chances = {
         at: min(
-            _chance_of_subtotal(side, numbers[at])
-            for side in (numbers[:at][::-1], numbers[at + 1 :])
+            _chance_of_subtotal(columns, side, at) for side in (rows[:at][::-1], rows[at + 1 :])
         )
         for at in largest
     }
@@ -64,14 +93,28 @@ def row_of_sums(numbers: Floats) -> int | None:
     return one if chances[other] < 1 and chances[one] * chances[other] < _CONVINCING else None
 
 
-def _chance_of_subtotal(beside: Floats, row: Floats) -> float:
-    """``beside`` has the rows on one side of it, the nearest first."""
+def _take(columns: Sequence[Floats], rows: Integers | int) -> Floats:
+    return np.stack([column[rows] for column in columns], axis=-1)
+
+
+def _count_terms(beside: Floats, row: Floats) -> int:
+    """How many of the first rows add up to the row exactly, wherever it has a number; or 0."""
+    used = ~np.isnan(row)
+    terms, row = beside[:, used], row[used]
     with np.errstate(all="ignore"):
-        ends = np.flatnonzero(np.isclose(beside[:, 0].cumsum(), row[0], rtol=1e-9, atol=0))
-        if not len(ends) or ends[0] + 1 < _FEWEST_IN_A_SUBTOTAL:
-            return 1.0
-        terms = beside[: ends[0] + 1]
-        is_sum = np.isclose(np.nansum(terms, axis=0), row, rtol=1e-9, atol=0)
+        slack = _ROUNDING * np.maximum(np.maximum.accumulate(np.abs(terms)), np.abs(row))
+        is_sum = (np.abs(terms.cumsum(axis=0) - row) <= slack).all(axis=1)
+    return int(is_sum.argmax()) + 1 if is_sum.any() else 0
+
+
+def _chance_of_subtotal(columns: Sequence[Floats], beside: Integers, at: int) -> float:
+    """``beside`` has the rows on one side of it, the nearest first."""
+    count = _count_terms(columns[0][beside, None], columns[0][[at]])
+    if count < _FEWEST_IN_A_SUBTOTAL:
+        return 1.0
+    terms, row = _take(columns, beside[:count]), _take(columns, at)
+    with np.errstate(all="ignore"):
+        is_sum = np.isclose(np.nansum(terms, axis=0), row, rtol=_ROUNDING, atol=0)
     return _chance_of_sum(terms[:, is_sum], row[is_sum])
 
 

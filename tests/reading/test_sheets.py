@@ -60,6 +60,17 @@ def test_a_doubtful_foot_is_refused_and_can_be_kept(path):
             read(path, content)
 
 
+@pytest.mark.parametrize("unit", [1e-30, 1e-12, 1, 1e12])
+def test_subtotals_are_told_from_data_in_any_unit(path, unit):
+    generator = np.random.default_rng(2)
+    for _ in range(10):
+        frame = pd.DataFrame(unit * generator.lognormal(size=(30, 3)), columns=["y", "a", "b"])
+        assert len(read(path, frame.to_csv(index=False)).frame) == 30
+    parts = [each for half in (frame[:15], frame[15:]) for each in (half, half.agg(["sum"]))]
+    with pytest.raises(ValueError, match="subtotals"):
+        read(path, pd.concat(parts).to_csv(index=False))
+
+
 def test_rows_of_data_are_never_taken_for_a_foot(path):
     generator = np.random.default_rng(1)
     for n in [8, 15, 40, 200] * 25:
