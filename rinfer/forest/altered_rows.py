@@ -22,13 +22,18 @@ _ROOM_TO_RECORD = 8
 class AlteredRows:
     """Each point is predicted by the trees that lack the row or group that it was made from."""
 
-    def __init__(self, run: Run, forest: Forest, copies: Floats, rows: Integers) -> None:
-        """``copies`` has the shape (copies, rows, features), and ``mean`` gets its first two."""
+    def __init__(
+        self, run: Run, forest: Forest, copies: Floats, rows: Integers, record: bool = False
+    ) -> None:
+        """``copies`` has the shape (copies, rows, features), and ``mean`` gets its first two.
+
+        ``record`` saves ``shares`` a second walk of the trees, where their predictions fit.
+        """
         self._run, self._forest = run, forest
         self._points = PointMatrix(copies.reshape(-1, copies.shape[-1]))
         self._units = np.tile(forest.table.units[rows], len(copies))
         self._recorded: list[tuple[Batch, Floats]] | None = None
-        if memory.how_many_fit(len(self._points)) >= _ROOM_TO_RECORD * forest.n_trees:
+        if record and memory.how_many_fit(len(self._points)) >= _ROOM_TO_RECORD * forest.n_trees:
             self._recorded = list(run.ask(forest, Predictions(self._points)))
         totals = Totals(self._points, float(np.median(forest.response)), AS_GIVEN, self._units)
         mean, self._n_trees = means_from(totals, self._ask(totals))

@@ -111,7 +111,7 @@ def _rise_in_error(
 ) -> tuple[_Row, Floats]:
     """The rise with its standard error, and how much each row's prediction fell."""
     forest, table, n_copies = model.forest, model.table, len(copies)
-    at = AlteredRows(run, forest, np.concatenate([table.x[None, rows], copies]), rows)
+    at = AlteredRows(run, forest, np.concatenate([table.x[None, rows], copies]), rows, record=True)
     change = at.mean[0] - at.mean[1:]
     if np.abs(change).max() <= model.rounding:
         return _Row(len(rows), "", 0.0, 0.0, np.inf), np.zeros(len(rows))
