@@ -1,8 +1,8 @@
 """Read the files that the options name, and say how they were read."""
 
 import argparse
-import dataclasses
 from collections.abc import Hashable, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from rinfer.reading import FileOptions, Reading, read_table
 class Inputs:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
+        self._how = {each.name: getattr(options, each.name) for each in fields(FileOptions)}
         self._checksums: dict[str, str] = {}
         #: Those of the data's columns.
         self.units: dict[Hashable, str] = {}
@@ -34,22 +35,20 @@ class Inputs:
         """Which files were read and how, with checksums to tell if they have changed since."""
         options = self._options
         names = ["target", "ignore", "categorical", "numeric"]
-        names += [field.name for field in dataclasses.fields(FileOptions)]
         return {
             "data": str(options.data),
             "data_sha256": self._checksums["data"],
             "at": options.at and str(options.at),
             "at_sha256": self._checksums.get("at"),
             **{name: getattr(options, name) for name in names},
+            **self._how,
         }
 
     def _read(self, option: str, expected: Sequence[str], **columns: Any) -> Reading:
-        options = self._options
-        names = [field.name for field in dataclasses.fields(FileOptions)]
-        how = FileOptions(**{name: getattr(options, name) for name in names})
+        how = FileOptions(**self._how)
         if option == "at":
-            how = dataclasses.replace(how, table=None, footer=None)
-        reading = read_table(getattr(options, option), expected, how, **columns)
+            how = replace(how, table=None, footer=None)
+        reading = read_table(getattr(self._options, option), expected, how, **columns)
         say(reading.description)
         self._checksums[option] = reading.checksum
         return reading

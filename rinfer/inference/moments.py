@@ -38,18 +38,17 @@ def moments_at(model: Model, points: Floats) -> tuple[Moments, Versions]:
 
 def in_passes(forest: Forest, points: Floats, numbers_per_point: int = 0) -> list[Floats]:
     """The points in as few sets as fit in memory, if sums hold this many numbers for each."""
-    memory.refuse_if_huge(numbers_per_point, "The variance at a single point")
-    at_once = memory.how_many_fit(_batch_numbers(forest) + numbers_per_point)
+    at_once = memory.how_many_fit(_numbers_for_one(forest, numbers_per_point))
     return np.array_split(points, -(-len(points) // at_once))
 
 
 def numbers_for_joint(model: Model, n_values: int) -> int:
     """The memory that the joint moments of this many values need."""
-    for_sums = model.method.numbers_per_point(model.design)
-    memory.refuse_if_huge(for_sums, "The variance at a single point")
-    each = _batch_numbers(model.forest) + for_sums
+    each = _numbers_for_one(model.forest, model.method.numbers_per_point(model.design))
     return n_values * (each + _MATRIX_COPIES * n_values)
 
 
-def _batch_numbers(forest: Forest) -> int:
-    return _BATCH_COPIES * batch_size(forest.plan[ENSEMBLE], len(forest.table.features))
+def _numbers_for_one(forest: Forest, for_sums: int) -> int:
+    """The memory that one value needs, in the batches' answers and in the sums."""
+    memory.refuse_if_huge(for_sums, "The variance at a single point")
+    return _BATCH_COPIES * batch_size(forest.plan[ENSEMBLE], len(forest.table.features)) + for_sums

@@ -29,7 +29,8 @@ def read_delimited(raw: bytes, expected: Sequence[str], options: FileOptions) ->
     separator = separator or _detect_separator(text, expected)
     rows = grid.without_blanks(_rows(text, separator, check_quotes=True))
     facts = [f"{encoding} text", f"separated by {_SEPARATORS.get(separator, repr(separator))}"]
-    return grid.to_source(rows, expected, "line", facts, options.footer)
+    wording = grid.Wording("line", "a cell that holds the separator needs quotes")
+    return grid.to_source(rows, expected, wording, facts, options.footer)
 
 
 def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[grid.Row]:

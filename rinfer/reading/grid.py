@@ -1,7 +1,7 @@
 """Find the table in rows of cells: its header, and the column of row names that R adds."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,14 @@ from rinfer.reading.source import Source
 Row = tuple[int, list[Any]]
 
 HEADER_SEARCH_ROWS = 50
+
+
+class Wording(NamedTuple):
+    """How messages speak of one kind of file."""
+
+    row: str
+    #: The usual mend for a row with the wrong number of cells.
+    hint: str
 
 
 def without_blanks(rows: Iterable[Row]) -> list[Row]:
@@ -37,8 +45,9 @@ def find_header(rows: list[Row], expected: Sequence[str]) -> int:
 
 
 def to_source(
-    rows: list[Row], expected: Sequence[str], word: str, facts: list[str], footer: int | None
+    rows: list[Row], expected: Sequence[str], wording: Wording, facts: list[str], footer: int | None
 ) -> Source:
+    word, hint = wording
     if not rows:
         raise ValueError("it is blank; give a table with a header and rows of data.")
     place = find_header(rows, expected)
@@ -54,11 +63,6 @@ def to_source(
         names.pop()
     for number, cells in body:
         if len(cells) < len(names) or not all(map(_is_blank, cells[len(names) :])):
-            hint = (
-                "a cell that holds the separator needs quotes"
-                if word == "line"
-                else "notes beside the table must go"
-            )
             raise ValueError(
                 f"{word} {number} has {len(cells)} cell(s), but the header on {word} "
                 f"{header_number} has {len(names)}. Mend or remove it; {hint}, and --footer "

@@ -33,8 +33,9 @@ def read_workbook(raw: bytes, expected: Sequence[str], options: FileOptions) -> 
             )
     merged, rows = _merged_ranges(raw, name), _padded(sheets[name])
     facts = [f"xlsx, sheet {name!r}", *(["merged cells filled down"] * _fill_down(rows, merged))]
+    wording = grid.Wording("row", "notes beside the table must go")
     source = grid.to_source(
-        grid.without_blanks(enumerate(rows, 1)), expected, "row", facts, options.footer
+        grid.without_blanks(enumerate(rows, 1)), expected, wording, facts, options.footer
     )
     lines = source.cells.index
     if wide := [

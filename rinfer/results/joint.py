@@ -7,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.variance.parts import VarianceParts, degrees_of_freedom
+from rinfer.results.uncertainty import Uncertainty, trees_agree
+from rinfer.variance.parts import VarianceParts
 
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2000
 # A variance below this share of those that it was mapped from is their rounding.
@@ -34,32 +35,17 @@ class Joint:
 
     def columns(self) -> dict[str, Any]:
         """The fields of an Estimate that have an entry for each value."""
-        parts, variance = self.parts, self.variance
-        zeta_1, zeta_k = (
-            np.where(self.agree, 0, self.factor * np.maximum(np.diag(each), 0))
-            for each in (parts.zeta_1, parts.zeta_k)
-        )
-        share = None
-        if parts.noise_left is not None:
-            share = np.diag(parts.noise_left) / np.where(self.agree, np.inf, variance)
-        return {
-            "std_error": np.sqrt(self.factor * variance),
-            "zeta_1": zeta_1,
-            "zeta_k": zeta_k,
-            "trees_agree": self.agree,
-            "monte_carlo_share": None if share is None else np.clip(share, 0, 1),
-            "df": degrees_of_freedom(variance, parts.doubt, self.n_groups),
-        }
+        parts = self.parts
+        zeta_1, zeta_k = np.diag(parts.zeta_1), np.diag(parts.zeta_k)
+        noise = None if parts.noise_left is None else np.diag(parts.noise_left)
+        each = Uncertainty(parts.variance, zeta_1, zeta_k, noise, parts.doubt, self.agree)
+        return each.columns(self.factor, self.n_groups)
 
     def cautions(self) -> list[str]:
         count = len(self.agree)
         found = []
         if self.agree.any():
-            found.append(
-                f"All trees agree on {self.agree.sum():,} of {count:,} values (see trees_agree). "
-                "The zero width there means that the uncertainty could not be measured, not that "
-                "there is none."
-            )
+            found.append(trees_agree(f"on {self.agree.sum():,} of {count:,} values"))
         if n_noisy := np.count_nonzero(self.parts.excess_error[~self.agree]):
             found.append(
                 f"The trees are too few for the variance to be trusted for {n_noisy:,} of "
