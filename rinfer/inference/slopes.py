@@ -143,6 +143,7 @@ def _described(feature: Feature, term: _Term, spread: float) -> dict[str, Any]:
 def _round_step(spread: float) -> float:
     """The first of 1, 2 or 5 times a power of ten that is no less than a standard deviation."""
     power = 10.0 ** math.floor(math.log10(spread))
+    # A feature between 0 and 1 is read best in whole units.
     steps = (1, 10) if power == 0.1 and spread > 0.2 else (1, 2, 5, 10)
     return next(step * power for step in steps if step * power >= spread * (1 - 1e-9))
 
