@@ -201,12 +201,12 @@ ALONG_X1 = np.column_stack([np.linspace(0.05, 0.95, 19), np.full((19, 4), 0.5)])
 BANDS = (0, 0.01, 0.03, 0.1, 0.9, 1)
 ONLY_JACKKNIFE = {"Jackknife": METHODS["Jackknife"]}
 FOREST = RandomForest(mtry=3)
-PROXY = Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE, times_datasets=0.1)
+PROXY = Rejections(0, is_proxy=True, methods=ONLY_JACKKNIFE)
 
 CASES: dict[str, Coverage | Rejections | Curves] = {
     "power": Rejections(beta=3),
     "noise": Rejections(beta=0, point_counts=(5, 20, 41)),
-    "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE, times_datasets=0.24),
+    "noise-reduced": Rejections(0, against="reduced", methods=ONLY_JACKKNIFE),
     "proxy": dataclasses.replace(PROXY, is_proxy_at_points=True),
     "proxy-apart": PROXY,
     "slr-200": Coverage(datasets.make_slr, 200, 30, SLR_POINTS, times_datasets=2),
