@@ -37,9 +37,14 @@ class Response:
         declared, present = columns.levels_of(y), set(y.dropna().unique())
         labels = declared if len(declared) == 2 else tuple(v for v in declared if v in present)
         if len(labels) != 2:
+            mend = (
+                f"Model one label against the rest, with a column of {name} == {labels[0]!r}."
+                if len(labels) > 2
+                else "Include rows with another label."
+            )
             raise ValueError(
-                f"y has {len(labels):,} label(s): {listed(labels)}. It must be numeric or have "
-                "exactly two. Model one label against the rest, with y == label."
+                f"{name} has {len(labels):,} label(s): {listed(labels)}. The response must be "
+                f"numeric or have exactly two. {mend}"
             )
         return cls(name, labels)
 
