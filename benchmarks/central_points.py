@@ -43,9 +43,12 @@ def main() -> None:
     checkpoint = Checkpoint(Path("rinfer-central-points"), {"study": "central points"})
     records = complete(checkpoint, units, compute, n_jobs=-1)["test"]
     statistics = np.array([record["statistics"] for record in records])
-    rates = (statistics > stats.chi2.isf(0.05, published.TEST_POINTS)).mean(axis=0)
-    for draw, rate in enumerate(rates):
+    rejected = statistics > stats.chi2.isf(0.05, published.TEST_POINTS)
+    for draw, rate in enumerate(rejected.mean(axis=0), start=1):
         print(f"draw {draw}: rejected {with_interval(rate, len(records))}")
+    # On 0/1 values, Friedman's test is Cochran's Q.
+    pvalue = stats.friedmanchisquare(*rejected.T.astype(float)).pvalue
+    print(f"Their mean is {rejected.mean():.3f}; that they have one rate has p = {pvalue:.1g}.")
     print(f"The paper has {published.LEVELS['internal']}.")
 
 

@@ -88,7 +88,8 @@ class Level(Study):
         return [
             "The paper does not say how many trees gave the external Sigma_k here, so it is the "
             f"{_N_ZETA_K:,} of its previous study. Its 41 central points are random and not "
-            "printed, so these are others.",
+            "printed, so these are others. The internal rate depends on that draw, by more than "
+            "its margin.",
             "On each data set the two methods share the trees of their fixed-point groups.",
         ]
 
