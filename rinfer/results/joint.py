@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.results.uncertainty import Uncertainty, trees_agree
+from rinfer.results.uncertainty import trees_agree, variance_columns
 from rinfer.variance.parts import VarianceParts
 
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2000
@@ -36,10 +36,16 @@ class Joint:
     def columns(self) -> dict[str, Any]:
         """The fields of an Estimate that have an entry for each value."""
         parts = self.parts
-        zeta_1, zeta_k = np.diag(parts.zeta_1), np.diag(parts.zeta_k)
-        noise = None if parts.noise_left is None else np.diag(parts.noise_left)
-        each = Uncertainty(parts.variance, zeta_1, zeta_k, noise, parts.doubt, self.agree)
-        return each.columns(self.factor, self.n_groups)
+        return variance_columns(
+            variance=parts.variance,
+            zeta_1=np.diag(parts.zeta_1),
+            zeta_k=np.diag(parts.zeta_k),
+            noise=None if parts.noise_left is None else np.diag(parts.noise_left),
+            doubt=parts.doubt,
+            agree=self.agree,
+            factor=self.factor,
+            n_groups=self.n_groups,
+        )
 
     def cautions(self) -> list[str]:
         count = len(self.agree)

@@ -5,7 +5,7 @@ from scipy import special, stats
 from sklearn.linear_model import LinearRegression
 from support import few_trees
 
-from rinfer import Ensemble, Internal, Jackknife, RandomForest, datasets, typical_points
+from rinfer import Crossed, Ensemble, Internal, Jackknife, RandomForest, datasets, typical_points
 from rinfer.r import session
 
 
@@ -143,3 +143,15 @@ def test_users_text_stays_text_in_html_and_plots():
         assert "<b>" not in html and "<script>" not in html
         # Either name would fail to parse as mathematics.
         result.plot().figure.canvas.draw()
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_trees_that_differ_keep_their_zeta_k_where_the_variance_is_zero():
+    generator = np.random.default_rng(0)
+    X, y = generator.random((40, 3)), generator.random(40) < 0.5
+    model = Ensemble(RandomForest(nodesize=1), 15, Crossed(2, 2), random_state=0).fit(X, y)
+    points = generator.random((300, 3))
+    estimate, trees = model.estimate(points), model.tree_predictions(points)
+    cancelled = estimate.trees_agree & (np.ptp(trees, axis=0) > 0)
+    assert cancelled.any()
+    np.testing.assert_allclose(estimate.zeta_k[cancelled], trees.var(axis=0, ddof=1)[cancelled])
