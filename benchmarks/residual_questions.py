@@ -24,7 +24,7 @@ from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 DATASETS = {500: 200, 4000: 50}
 #: At 4,000 rows, 50 data sets cannot tell the level of these from 0.08.
-MORE_DATASETS = {"factor that copies": 400, "30-level noise": 200}
+MORE_DATASETS = {("factor that copies", 4000): 400, ("30-level noise", 4000): 200}
 
 
 class Setting(NamedTuple):
@@ -183,8 +183,7 @@ def run_hidimstat(X: pd.DataFrame, y: Any, features: list[str]) -> np.ndarray:
 
 def study(jobs: list[Job], most: int) -> dict[Job, pd.DataFrame]:
     names = {job: "; ".join(map(str, job)) for job in jobs}
-    more = {job: MORE_DATASETS.get(job.case) for job in jobs if job.n == 4000}
-    counts = {job: more.get(job) or DATASETS[job.n] for job in jobs}
+    counts = {job: MORE_DATASETS.get((job.case, job.n), DATASETS[job.n]) for job in jobs}
     units = {Unit(names[job], i): 1 for job in jobs for i in range(min(counts[job], most))}
     checkpoint = Checkpoint(Path("rinfer-residual-questions"), {"study": "residual questions"})
     records = complete(checkpoint, units, compute, n_jobs=-1)
