@@ -31,8 +31,7 @@ def read_columns(raw: bytes, name: str) -> list[TypedColumn]:
         if name == "Parquet":
             table, categories = parquet.read_table(io.BytesIO(raw)), _saved_as_categories(raw)
         else:
-            table = feather.read_table(io.BytesIO(raw)) if name == "Feather" else _read_stream(raw)
-            categories = {}
+            table, categories = _read_feather(raw) if name == "Feather" else _read_stream(raw), {}
     columns = [
         _typed(field, column, categories.get(field.name))
         for field, column in zip(table.schema, table.columns, strict=True)
@@ -43,6 +42,13 @@ def read_columns(raw: bytes, name: str) -> list[TypedColumn]:
     taken = {None, *(column.name for column in others)}
     index = [each for each in _index_levels(saved, columns, len(table)) if each.name not in taken]
     return [*index, *others]
+
+
+def _read_feather(raw: bytes) -> pa.Table:
+    if raw.startswith(b"ARROW1"):
+        return pa.ipc.open_file(pa.BufferReader(raw)).read_all()
+    # Only this function reads Feather's first version, and pyarrow 24 deprecates it.
+    return feather.read_table(io.BytesIO(raw))
 
 
 def _read_stream(raw: bytes) -> pa.Table:

@@ -5,7 +5,7 @@ import polars
 import pyarrow as pa
 import pytest
 from files import contents, read, read_points, write_arrow
-from pyarrow import parquet
+from pyarrow import feather, parquet
 
 from rinfer import RinferWarning
 
@@ -15,6 +15,13 @@ Y = [1.5, 2.5, 4.0, 3.0]
 @pytest.fixture(params=["parquet", "feather", "arrows"])
 def path(request, tmp_path):
     return tmp_path / f"d.{request.param}"
+
+
+@pytest.mark.filterwarnings("ignore:.*feather.*deprecated")
+@pytest.mark.parametrize("how", [{"version": 1}, {"compression": "lz4"}, {"compression": "zstd"}])
+def test_each_kind_of_feather(tmp_path, how):
+    feather.write_feather(pa.table({"y": Y}), path := tmp_path / "d.feather", **how)
+    assert contents(read(path).frame) == {"y": Y}
 
 
 @pytest.mark.parametrize("is_ordered", [False, True])
