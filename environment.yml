@@ -36,6 +36,7 @@ dependencies:
   - python-build
   - pyyaml
   - r-lintr
+  - r-mass
   - r-nlme
   - r-ranger
   - ruff

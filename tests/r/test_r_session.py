@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -235,7 +236,10 @@ def test_a_mismatched_rpy2_gives_the_command_to_replace_it(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise ImportError('undefined symbol: R_getVar')")
     message = diagnose(PYTHONPATH=tmp_path)
     assert f"rpy2 {unsuitable}" in message and "does not work with R" in message
-    assert install.rpy2_requirement(install.find_r().version) in message
+    if install.find_r().home.is_relative_to(sys.prefix):
+        assert message.endswith("conda install -c conda-forge --force-reinstall rpy2")
+    else:
+        assert install.rpy2_requirement(install.find_r().version) in message
 
 
 def test_an_rpy2_that_cannot_load_gives_the_same_command(tmp_path):
