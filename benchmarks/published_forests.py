@@ -64,13 +64,24 @@ def uniform(n: int, generator: Generator) -> pd.DataFrame:
     return datasets.make_mars(n, random_state=generator)[0]
 
 
-def boston(n: int, generator: Generator) -> pd.DataFrame:
-    """Rows of its features, as a population. A little noise keeps them from being copies."""
-    X = real_tables.load("Boston")[0][["lstat", "rm", "nox", "dis", "crim"]]
+def resampled(X: pd.DataFrame, n: int, generator: Generator) -> pd.DataFrame:
+    """Rows of a real table, as a population. A little noise keeps them from being copies."""
     rows = X.sample(n, replace=True, random_state=generator, ignore_index=True)
     rows *= generator.lognormal(0, 0.03, rows.shape)
     low, high = X.quantile(0.05), X.quantile(0.95)
-    return ((rows - low) / (high - low)).set_axis([f"x{j}" for j in range(1, 6)], axis=1)
+    return ((rows - low) / (high - low)).set_axis([f"x{j + 1}" for j in range(X.shape[1])], axis=1)
+
+
+def boston(n: int, generator: Generator) -> pd.DataFrame:
+    X = real_tables.load("Boston")[0]
+    return resampled(X[["lstat", "rm", "nox", "dis", "crim"]], n, generator)
+
+
+def diabetes(n: int, generator: Generator) -> pd.DataFrame:
+    """Nine of its features, and sex as a factor."""
+    X = real_tables.load("diabetes")[0]
+    rows = resampled(X[[*X.columns.drop("sex"), "sex"]], n, generator)
+    return rows.assign(x10=pd.Categorical(np.where(rows["x10"] > 0.5, "a", "b")))
 
 
 def chances(X: pd.DataFrame) -> np.ndarray:
@@ -92,7 +103,7 @@ class Case(NamedTuple):
             groups = generator.choice(self.n_groups, self.n, p=_uneven_shares(self.n_groups))
             X["x4"] = generator.random(self.n_groups)[groups]
             noise = (noise + generator.normal(size=self.n_groups)[groups]) / 2**0.5
-        y = datasets.mars(X.clip(-0.2, 1.2)) + 10**0.5 * noise
+        y = datasets.mars(X.iloc[:, :5].clip(-0.2, 1.2)) + 10**0.5 * noise
         if isinstance(self.model, EnsembleClassifier):
             y = (generator.random((self.n, 1)) > chances(X).cumsum(axis=1)).sum(axis=1)
         return self.model.set_params(random_state=generator).fit(X, y, groups)
@@ -115,15 +126,38 @@ BOOTSTRAP = {
     "40 groups, n=300": Case(uniform, 300, Ensemble(FOREST, variance=Bootstrap()), 40),
     "classes, n=300": Case(uniform, 300, EnsembleClassifier(RandomForest(), variance=Bootstrap())),
     "uniform, n=1500": Case(uniform, 1500, Ensemble(FOREST, variance=Bootstrap()), 0, 40),
+    "diabetes, n=250": Case(diabetes, 250, Ensemble(FOREST, variance=Bootstrap())),
+    "Boston, n=250, rpart": Case(boston, 250, Ensemble(variance=Bootstrap())),
+    "Boston, n=250, classes": Case(
+        boston, 250, EnsembleClassifier(RandomForest(), variance=Bootstrap())
+    ),
+    "Boston, n=250, sampsize": Case(boston, 250, Ensemble(FOREST, 0.3, Bootstrap())),
+    # This is R's forest with replace = FALSE.
+    "Boston, n=250, no replacement": Case(boston, 250, Ensemble(FOREST, 0.632, Jackknife())),
+    "Boston, n=250, 500 trees": Case(boston, 250, Ensemble(FOREST, variance=Bootstrap(500))),
+    "Boston, n=250, infinitesimal": Case(
+        boston, 250, Ensemble(FOREST, variance=Bootstrap(infinitesimal=True))
+    ),
 }
 CASES = CLASSES | BOOTSTRAP
 
 
 def intervals(unit: Unit) -> Record:
+    """At fixed points, and for a contrast along the curve of each of two features."""
     case = CASES[unit.case]
-    found = case.fit(unit.generator(0)).estimate(case.features(N_POINTS, np.random.default_rng(0)))
-    warned = any("too few" in each for each in found.warnings)
-    return {**found.to_frame().to_dict("list"), "warned": warned}
+    model = case.fit(unit.generator(0))
+    points = model.estimate(case.features(N_POINTS, np.random.default_rng(0)))
+    contrasts = [
+        model.partial_dependence(name, [0.25, 0.75]).contrast([-1, 1]) for name in ("x1", "x3")
+    ]
+    return {
+        kind: {
+            **pd.concat([each.to_frame() for each in found]).to_dict("list"),
+            "warned": any("too few" in text for each in found for text in each.warnings),
+            "n_classes": len(points.info.classes) or 1,
+        }
+        for kind, found in {"points": [points], "contrasts": contrasts}.items()
+    }
 
 
 def corrected_contrasts(unit: Unit) -> Record:
@@ -171,29 +205,34 @@ def means(compute: Callable[[Unit], Record], counts: dict[str, int], most: int) 
 
 
 def coverage(cases: dict[str, Case], most: int) -> None:
-    """The expected prediction is taken as the mean over the other data sets."""
-    rows = {}
-    for name, records in run(intervals, {n: c.n_datasets for n, c in cases.items()}, most).items():
-        mean, std_error, lower, upper = (
-            np.array([each[column] for each in records]).reshape(len(records), N_POINTS, -1)
-            for column in ("mean", "std_error", "lower", "upper")
-        )
-        truth = (mean.sum(axis=0) - mean) / (len(mean) - 1)
-        holds = (lower <= truth) & (truth <= upper)
-        for code in range(mean.shape[2]):
-            of_each = holds[:, :, code].mean(axis=1)
-            rows[name, code] = {
-                "mean": mean[:, :, code].mean(),
-                "coverage": of_each.mean(),
-                "margin": 1.96 * of_each.std(ddof=1) / len(mean) ** 0.5,
-                "worst point": holds[:, :, code].mean(axis=0).min(),
-                "estimated / true variance": (std_error**2)[:, :, code].mean()
-                / mean[:, :, code].var(axis=0, ddof=1).mean(),
-                "lowest": lower[:, :, code].min(),
-                "highest": upper[:, :, code].max(),
-                "warned": np.mean([each["warned"] for each in records]),
-            }
-    print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+    found = run(intervals, {name: case.n_datasets for name, case in cases.items()}, most)
+    for kind in ("points", "contrasts"):
+        rows = {
+            (name, code): coverage_of([each[kind] for each in records], code)
+            for name, records in found.items()
+            for code in range(records[0][kind]["n_classes"])
+        }
+        print(kind, pd.DataFrame(rows).T.round(3).to_string(), sep="\n", flush=True)
+
+
+def coverage_of(records: list[Record], code: int) -> dict[str, float]:
+    """For one class. The expected prediction is taken as the mean over the other data sets."""
+    mean, std_error, lower, upper = (
+        np.array([each[column][code :: each["n_classes"]] for each in records])
+        for column in ("mean", "std_error", "lower", "upper")
+    )
+    truth = (mean.sum(axis=0) - mean) / (len(mean) - 1)
+    holds = (lower <= truth) & (truth <= upper)
+    return {
+        "mean": mean.mean(),
+        "coverage": holds.mean(),
+        "margin": 1.96 * holds.mean(axis=1).std(ddof=1) / len(mean) ** 0.5,
+        "worst point": holds.mean(axis=0).min(),
+        "estimated / true variance": (std_error**2).mean() / mean.var(axis=0, ddof=1).mean(),
+        "lowest": lower.min(),
+        "highest": upper.max(),
+        "warned": np.mean([each["warned"] for each in records]),
+    }
 
 
 def main() -> None:

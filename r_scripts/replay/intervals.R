@@ -15,9 +15,10 @@ found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)
 estimate <- if (is_clipped) cell_means(predicted) else h[1, ] + found$mean
 variance <- diag(found$sigma) * (varies(h) | colSums(as_sample != 0) > 0)
 
-# The quantile is normal, unless the variance rests on few seeds, events or groups.
+# The quantile is normal, unless the variance rests on few seeds, events, groups or near rows.
 is_logit <- settings$scale == "logit"
-rests_on_few <- (settings$is_probability || has_groups) && !is.null(found$var_of_var_from_units)
+rests_on_few <- (settings$is_probability || has_groups || settings$with_replacement) &&
+  !is.null(found$var_of_var_from_units)
 var_of_var <- if (rests_on_few) pmin(found$var_of_var_from_units, variance^2) else 0
 if (!is.null(found$var_of_var_from_seeds)) var_of_var <- var_of_var + found$var_of_var_from_seeds
 df <- ifelse(variance > 0, 2 * variance^2 / var_of_var, Inf)

@@ -60,11 +60,17 @@ class Analysis:
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         flags = [*model_options.given_flags(options), *(["--groups"] if options.groups else [])]
-        if flags := [flag for flag in flags if flag != "--n-trees"]:
+        if flags := [flag for flag in flags if flag not in ("--n-trees", "--infinitesimal")]:
             raise ValueError(f"A forest from R has its own settings; leave out {flags[0]}.")
         output.check_destinations(options)
         data = self._inputs.data(features)
-        self.model = from_r(options.forest, data, n_jobs=options.jobs, random_state=options.seed)
+        self.model = from_r(
+            options.forest,
+            data,
+            infinitesimal=bool(options.infinitesimal),
+            n_jobs=options.jobs,
+            random_state=options.seed,
+        )
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, _), self.units = self.model.training_data(), self._inputs.units

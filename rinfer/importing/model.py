@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import clone
 
 from rinfer.classifier import EnsembleClassifier
-from rinfer.common.settings import resolve_seed
+from rinfer.common.settings import check_flag, resolve_seed
 from rinfer.ensemble import Ensemble
 from rinfer.execution import check_n_jobs
 from rinfer.importing import description
@@ -21,7 +21,12 @@ from rinfer.variance import Bootstrap, Jackknife
 
 
 def from_r(
-    forest: Any, X: Any, *, n_jobs: int | None = None, random_state: Any = 0
+    forest: Any,
+    X: Any,
+    *,
+    infinitesimal: bool = False,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
 ) -> Ensemble | EnsembleClassifier:
     """Take a ``randomForest`` that was fitted in R, with its own trees.
 
@@ -37,6 +42,9 @@ def from_r(
     X : DataFrame or array
         The rows that it was grown on, in their order. Columns are matched by name, and others are
         ignored. Rows that ``na.omit`` dropped may be there or not. The response is the forest's.
+    infinitesimal : bool, default False
+        As for :class:`Bootstrap`. It changes nothing for a forest with ``replace = FALSE``, where
+        the two estimators are the same.
     n_jobs : int, optional
     random_state : int, default 0
         It decides which rows a curve averages over, and any trees that rinfer grows.
@@ -50,6 +58,7 @@ def from_r(
     >>> model = from_r("forest.rds", pandas.read_csv("data.csv"))  # doctest: +SKIP
     """
     check_n_jobs(n_jobs)
+    check_flag("infinitesimal", infinitesimal)
     found = description.read_description(forest)
     description.refuse_other_kinds(found)
     table, counts = table_of(found, X), description.counts_of(found)
@@ -66,7 +75,8 @@ def from_r(
             "variance. Grow it with replace = TRUE, or a smaller sampsize."
         )
 
-    method = (Bootstrap if with_replacement else Jackknife)(len(nodes.n_nodes))
+    n_trees = len(nodes.n_nodes)
+    method = Bootstrap(n_trees, bool(infinitesimal)) if with_replacement else Jackknife(n_trees)
     kind = EnsembleClassifier if response.classes else Ensemble
     model = kind(learner, None if size == n else size, method, n_jobs, random_state)
     settings = clone(learner), clone(method), size, resolve_seed(random_state)

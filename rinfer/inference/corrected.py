@@ -206,6 +206,7 @@ def corrected_means(
         of_trees = _within_classes(cells.means(predictions), combination.T) + shift
         parts = _with_sandwich(sums.parts(), correction, found, influence)
     warnings = _warnings(correction, frame.index, [*notes, *_small_level_notes(table, columns)])
+    warnings += model.method.standing_warnings()
     mean = forest.origin + of_trees + found.step
     return _as_corrected(model, mean, parts, run.versions, frame, warnings, details)
 
@@ -269,6 +270,8 @@ def _with_sandwich(
         from_residuals=influence.T @ influence + np.kron(unknown @ unknown.T, spread),
         shortfall=found.floor - found.influence.T @ found.influence,
         influence=influence,
+        # The influences are now the sandwich's, whatever the variance method.
+        share_of_fourth_powers=1.0,
     )
 
 

@@ -22,15 +22,13 @@ def estimate(model: Model, points: Points) -> Estimate:
         zeta_1=moments.zeta_1,
         zeta_k=moments.zeta_k,
         noise=moments.monte_carlo_noise(),
-        variance_of_variance=moments.variance_of_variance(
-            rests_on_few=model.table.response.is_probability or info.n_groups is not None
-        ),
+        variance_of_variance=moments.variance_of_variance(model.rests_on_few_units),
         agree=moments.spread <= model.rounding,
         factor=model.variance_factor,
         n_groups=info.n_groups,
     )
 
-    agree, warnings = columns["trees_agree"], []
+    agree, warnings = columns["trees_agree"], model.method.standing_warnings()
     if agree.any():
         said = trees_agree(f"at {agree.sum():,} of {len(agree):,} points")
         warnings.append(f"{said} More trees or larger subsamples may show it.")

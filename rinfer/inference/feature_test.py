@@ -87,7 +87,8 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
         )
     all_moments, versions = _moments(model, comparisons, model.forest.at(points.values))
     info = describe_run(model, versions)
-    shared = model.method.test_warnings(model.design, all_moments)
+    shared = model.method.standing_warnings()
+    shared += model.method.test_warnings(model.design, all_moments)
     tests = [
         _conclude(model, comparison, moments, points, info, shared)
         for comparison, moments in zip(comparisons, all_moments, strict=True)

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.settings import check_level
+from rinfer.common.settings import check_flag, check_level
 from rinfer.forest import PerturbedPredictions, Run, for_each
 from rinfer.inference.auxiliary import (
     HOW_ADJUSTED,
@@ -61,8 +61,7 @@ def importance(
     model: Model, features: Any, conditional: bool, level: float, n_trees: int | None
 ) -> Importance:
     check_level("confidence_level", level)
-    if not isinstance(conditional, bool | np.bool_):
-        raise ValueError(f"conditional must be True or False; got {conditional!r}.")
+    check_flag("conditional", conditional)
     sets = _named_sets(model.table, features)
     require_room_for_copies(model, 1)
     auxiliary, scale = auxiliary_ensemble(model, n_trees, conditional)

@@ -102,7 +102,7 @@ def estimate_means(
     predictions = model.as_prediction(origin + totals / forest.plan[ENSEMBLE].n_trees)
     mean = model.as_prediction(cells.means(predictions))
 
-    parts, groups = sums.parts(), model.design.groups
+    parts = sums.parts()
     agree = parts.spread <= model.rounding
     if cells.rows is not None:
         deviations = predictions - cells.at_points(mean)
@@ -110,12 +110,13 @@ def estimate_means(
         # This part takes no residuals as fixed, so cancel the narrowing for stages that follows.
         as_sample = influence_as_sample(model, cells, deviations) / np.sqrt(model.variance_factor)
         parts, agree = parts.with_influence(as_sample), agree & ~as_sample.any(axis=0)
-    if groups is None and not model.table.response.is_probability:
-        # The variance rests on many rows, so it needs no t quantile.
+    if not model.rests_on_few_units:
+        # Without the influences there is no t quantile.
         parts = replace(parts, influence=None)
 
     joint = Joint(parts, agree | (parts.variance == 0), model.variance_factor, model.table.n_groups)
     details = {"scale": model.interval_scale, **details}
+    warnings = [*model.method.standing_warnings(), *warnings]
     return as_estimate(model, mean, joint, run.versions, frame, warnings, **details)
 
 

@@ -62,6 +62,16 @@ class Model:
         return min(1.0, 2 / self.n_stages)
 
     @property
+    def rests_on_few_units(self) -> bool:
+        """Return whether a variance may come from so few units that it needs Student's t.
+
+        Groups can be few, a label can be rare, and a bootstrapped forest predicts from the few rows
+        nearest to a point.
+        """
+        has_groups = self.design.groups is not None
+        return has_groups or self.table.response.is_probability or self.design.with_replacement
+
+    @property
     def interval_scale(self) -> str:
         """Return the scale on which intervals are symmetric.
 

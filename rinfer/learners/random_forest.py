@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.common.settings import Unset, check_count
+from rinfer.common.settings import Unset, check_count, check_flag
 from rinfer.errors import listed
 from rinfer.learners.output_checks import RawTrees
 from rinfer.learners.random_forest_trees import compact_random_forest
@@ -71,8 +71,7 @@ class RandomForest(RLearner):
         self.engine = engine
 
     def control(self, n_features: int, for_classes: bool = False) -> dict[str, Any]:
-        if not isinstance(self.replace, bool | np.bool_):
-            raise ValueError(f"replace must be True or False; got {self.replace!r}.")
+        check_flag("replace", self.replace)
         usual = math.isqrt(n_features) if for_classes else max(n_features // 3, 1)
         mtry = usual if self.mtry is None else check_count("mtry", self.mtry, 1)
         maxnodes = None if self.maxnodes is None else check_count("maxnodes", self.maxnodes, 2)

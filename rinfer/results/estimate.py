@@ -465,8 +465,6 @@ class Estimate(Reported):
             table[""] = np.where(self.trees_agree, "all trees agree", "")
         n_points = len(self.mean) // (len(self.info.classes) or 1)
         notes = wording.meaning(self.kind, self.info, n_points, self.corrected)
-        if self.info.variance.startswith("Bootstrap(") and not self.corrected:
-            notes.insert(0, wording.BOOTSTRAP_IS_NARROW)
         if simultaneous:
             notes.append("The intervals hold all at once.")
         if self.monte_carlo_share is not None and not self.trees_agree.all():

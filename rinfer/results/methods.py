@@ -11,7 +11,7 @@ _VARIANCES = {
     "Internal": f"internal {_FIXED_POINTS}",
     "External": f"external {_FIXED_POINTS}",
     "Jackknife": _JACKKNIFE + "; {subsampled_jackknife})",
-    "Bootstrap": _JACKKNIFE + ")",
+    "Bootstrap": "jackknife-after-bootstrap, less its Monte Carlo bias ({jackknife})",
     "Crossed": _JACKKNIFE + "), plus the variance between seeds in a crossed design",
 }
 _PARTIALLED_OUT = (
@@ -113,6 +113,8 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
 def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
     method = _VARIANCES.get(_class_name(info.variance), "method")
+    if "infinitesimal=True" in info.variance:
+        method = _JACKKNIFE + ")"
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
 

@@ -29,12 +29,6 @@ _FLATTENED_CLASSES = (
     "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
     "average with corrected=True aims at the true one."
 )
-BOOTSTRAP_IS_NARROW = (
-    "These intervals are too narrow: on bootstrapped trees the infinitesimal jackknife can miss "
-    "half of the variance, and 95% intervals covered 0.78 to 0.90 in simulations. More trees do "
-    "not mend that. For intervals that hold their level, use Jackknife() and the default "
-    "subsample_size."
-)
 ABOUT_SLOPES = (
     "Each slope is about the true function: its change for one unit of the feature, with the "
     "others held equal. A bent effect is averaged, so one that rises and falls can have a slope of "

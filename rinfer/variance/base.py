@@ -36,7 +36,7 @@ class Moments:
     def variance_of_variance(self, rests_on_few: bool) -> Floats:
         """Return the variance of the variance estimate, where that calls for Student's t.
 
-        The estimate may rest on few units if they are groups, or if the outcome is a rare label.
+        ``Model.rests_on_few_units`` says when the estimate may rest on few units.
         """
         return np.zeros_like(self.spread)
 
@@ -104,6 +104,10 @@ class VarianceMethod(Settings):
 
     def shuffle(self, design: Design) -> Shuffle:
         return SubsampleShuffle(design)
+
+    def standing_warnings(self) -> list[str]:
+        """Return the warnings that hold for every variance that these settings give."""
+        return []
 
     def interval_warnings(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
         """Return the warnings about the intervals at the points that are ``measured``."""

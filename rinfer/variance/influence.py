@@ -83,11 +83,16 @@ class InfluenceSums:
     A row's or group's influence is the total of the centred values of the trees that hold it.
     """
 
-    def __init__(self, design: Design, n_trees: int, tally: Tally) -> None:
+    #: This share of the influences' fourth powers is taken as the variance of the variance.
+    _share_of_fourth_powers = 1.0
+
+    def __init__(
+        self, design: Design, n_trees: int, tally: Tally, merges_copies: bool = False
+    ) -> None:
         self.trees = RunningMoments(tally.n_values, tally.joint)
         self._design = design
         self._joint = tally.joint
-        self._totals = RowTotals(design, n_trees, tally)
+        self._totals = RowTotals(design, n_trees, tally, merges_copies)
 
     def add(self, batch: Batch, values: Floats) -> None:
         self.add_subsamples(batch.units, values)
@@ -102,6 +107,7 @@ class InfluenceSums:
         squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
         scale, bias = self._scale, self._bias
         from_data = positive_part(squares / (m * (m - 1)) * scale - bias)
+        fourth_powers *= self._share_of_fourth_powers
         return InfluenceMoments(
             mean=self.trees.mean,
             variance=from_data + zeta_k / m,
@@ -127,6 +133,7 @@ class InfluenceSums:
             noise_removed=self._bias,
             n_units=design.n_units,
             influence=influence,
+            share_of_fourth_powers=self._share_of_fourth_powers,
         )
 
     @property

@@ -52,6 +52,8 @@ class VarianceParts:
     from_residuals: Floats | None = None
     #: This is the floor for that sandwich, less the sandwich. Only its positive part counts.
     shortfall: Floats | None = None
+    #: This share of the influences' fourth powers is taken as the variance of the variance.
+    share_of_fourth_powers: float = 1.0
 
     @classmethod
     def without_trees(cls, n_values: int) -> "VarianceParts":
@@ -104,7 +106,8 @@ class VarianceParts:
             return variance_of_variance
         # At worst the whole variance comes from one unit.
         measured = _sum_of_positive_parts(*self._measured)
-        variance_of_variance += np.minimum((self.influence**4).sum(axis=0), measured**2)
+        from_units = self.share_of_fourth_powers * (self.influence**4).sum(axis=0)
+        variance_of_variance += np.minimum(from_units, measured**2)
         # A floor raises the variance, but must not change its degrees of freedom.
         return (
             variance_of_variance * (self.variance / np.where(measured > 0, measured, np.inf)) ** 2

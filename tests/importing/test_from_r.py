@@ -54,16 +54,18 @@ def test_forests_whose_out_of_bag_values_are_not_means(data, name):
         from_r(f"{name}.rds", data[::-1])
 
 
+@pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
+@pytest.mark.parametrize("infinitesimal", [False, True])
 @pytest.mark.parametrize("name", ["regression", "halves"])
-def test_the_variance_comes_from_the_counts(data, name):
+def test_the_variance_comes_from_the_counts(data, name, infinitesimal):
     counts, trees = (np.fromfile(f"{name}.{kind}").reshape(400, -1) for kind in ("inbag", "trees"))
     centred, n, m = trees - trees.mean(axis=0), 90, 400
-    squares = (centred**2).sum(axis=0)
-    spread, factor = (
-        (counts.var(axis=0).sum(), 1) if name == "regression" else (20, 89 / n * 1.5**2)
-    )
+    squares, factor = (centred**2).sum(axis=0), 1
+    if name == "halves" or not infinitesimal:
+        counts, factor = np.minimum(counts, 1), 89 / n / np.mean(counts == 0) ** 2
+    spread = counts.var(axis=0).sum() if name == "regression" else 20
     from_data = factor * (((counts.T @ centred) ** 2).sum(axis=0) - spread * squares)
-    found = from_r(f"{name}.rds", data).estimate(data[:4])
+    found = from_r(f"{name}.rds", data, infinitesimal=infinitesimal).estimate(data[:4])
     np.testing.assert_allclose(found.std_error**2, (from_data.clip(0) + squares) / m / (m - 1))
 
 
@@ -239,6 +241,8 @@ def test_the_command_line(data, capsys, name):
         assert main(f"{command} data.rds --forest {name}.rds --plot {name}.png".split()) == 0
     assert main(f"intervals data.rds --forest {name}.rds --n-trees 90".split()) == 0
     assert "m = 90 trees" in capsys.readouterr().out
+    assert main(f"intervals data.rds --forest {name}.rds --infinitesimal".split()) == 0
+    assert ", infinitesimal=True)" in capsys.readouterr().out
     for flag in ("--mtry 2", "--target flag"):
         assert main(f"intervals data.rds --forest {name}.rds {flag}".split()) == 2
         assert f"leave out {flag.split()[0]}" in capsys.readouterr().err

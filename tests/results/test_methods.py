@@ -50,7 +50,7 @@ def test_the_paragraph_names_the_method_and_lists_just_what_it_cites(model, name
 def test_the_paragraph_of_a_bootstrapped_classifier():
     model = EnsembleClassifier(variance=Bootstrap(20), random_state=0).fit(X, Y > 15)
     text = model.estimate(X[:1]).methods()
-    assert "These intervals are too narrow" in str(model.estimate(X[:1]))
+    assert "from the jackknife-after-bootstrap" in text
     assert "20 trees of Rpart(minsplit=3), each on a bootstrap sample of 100 rows" in text
     assert "Athey" not in text and "not the true function" in text
 

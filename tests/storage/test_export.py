@@ -223,6 +223,10 @@ def test_curves_replay(tmp_path, variance, groups, n_stages, threshold, rows):
         (EnsembleClassifier, RandomForest(), Internal(14, 3), None),
         (EnsembleClassifier, RandomForest(), Bootstrap(40), GROUPS),
         (Ensemble, Rpart(5), Bootstrap(40), None),
+        pytest.param(
+            *(Ensemble, Rpart(5), Bootstrap(40, infinitesimal=True), None),
+            marks=pytest.mark.filterwarnings("ignore:The infinitesimal jackknife"),
+        ),
     ],
 )
 def test_classes_and_the_bootstrap_replay(tmp_path, kind, learner, variance, groups):

@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.dummy import DummyRegressor
 from support import few_trees, mean_of_trees_lacking_each_row
 
-from rinfer import Bootstrap, Ensemble, RandomForest, Rpart, datasets
+from rinfer import Bootstrap, Ensemble, RandomForest, RinferWarning, Rpart, datasets
 
 pytestmark = few_trees
 UNEVEN = np.repeat(np.arange(20), np.arange(20) % 5 * 4 + 2)
@@ -45,23 +45,87 @@ def test_the_trees_are_rs_on_the_drawn_rows(tmp_path, mars, learner, call, group
         np.testing.assert_allclose(found, expected[0], rtol=1e-12)
 
 
-@pytest.mark.parametrize("size", [None, 120])
-def test_the_variance_is_rangers(tmp_path, mars, size):
-    """Ours divides by m (m - 1) for its m^2, and adds the variance of a mean of m trees."""
-    model, m = fit(mars, RandomForest(nodesize=5), 1500, subsample_size=size), 1500
-    trees = model.tree_predictions(mars[0][:8])
-    np.savetxt(tmp_path / "trees.txt", trees.T)
+def in_r(tmp_path, model, points, code):
+    """Run R on the trees' predictions and counts, with a column for each tree as in ranger."""
+    np.savetxt(tmp_path / "trees.txt", model.tree_predictions(points).T)
     np.savetxt(tmp_path / "counts.txt", counts_of(model, 200).T, "%d")
-    code = (
-        "read <- function(name) as.matrix(read.table(name));"
-        "found <- ranger:::rInfJack(read('trees.txt'), read('counts.txt'), calibrate = FALSE);"
-        "cat(format(found$var.hat, digits = 15))"
-    )
-    theirs = np.array(run_r("-e", code, cwd=tmp_path).split(), float)
+    read = "trees <- as.matrix(read.table('trees.txt'));"
+    read += "counts <- as.matrix(read.table('counts.txt'));"
+    said = run_r("-e", f"{read} cat(format({code}, digits = 15))", cwd=tmp_path)
+    return np.array(said.split(), float)
+
+
+@pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
+@pytest.mark.parametrize("size", [None, 120])
+@pytest.mark.parametrize(
+    ("infinitesimal", "counts", "factor"),
+    [(False, "pmin(counts, 1)", 199 / 200), (True, "counts", 1)],
+)
+def test_the_variance_is_rangers(tmp_path, mars, size, infinitesimal, counts, factor):
+    """Ours divides by m (m - 1) for its m^2, and adds the variance of a mean of m trees."""
+    points, m = mars[0][:8], 1500
+    model = Ensemble(RandomForest(nodesize=5), size, Bootstrap(m, infinitesimal), random_state=0)
+    code = f"ranger:::rInfJack(trees, {counts}, calibrate = FALSE)$var.hat"
+    theirs = in_r(tmp_path, model.fit(*mars), points, code)
     assert (theirs > 0).all()
-    expected = theirs * m / (m - 1) + trees.var(axis=0, ddof=1) / m
+    of_trees = model.tree_predictions(points).var(axis=0, ddof=1) / m
     for joint in (False, True):
-        np.testing.assert_allclose(model.estimate(mars[0][:8], joint).std_error ** 2, expected)
+        found = model.estimate(points, joint).std_error ** 2
+        np.testing.assert_allclose(found, theirs * factor * m / (m - 1) + of_trees)
+
+
+def test_the_variance_is_that_of_leaving_each_row_out():
+    """The bagged nearest neighbour gives its jth nearest row a weight with a closed form."""
+
+    def bagged(y):
+        lacks_the_nearest = (1 - np.arange(len(y) + 1) / len(y)) ** 12
+        return -np.diff(lacks_the_nearest) @ y
+
+    y = np.random.default_rng(0).normal(size=12)
+    changes = np.array([bagged(np.delete(y, i)) - bagged(y) for i in range(12)])
+    model = fit((np.arange(12.0)[:, None], y), RandomForest(nodesize=1), 20_000)
+    found = model.estimate([[-1.0]])
+    assert found.mean[0] == pytest.approx(bagged(y), abs=0.01)
+    assert found.std_error[0] ** 2 == pytest.approx(11 / 12 * (changes**2).sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_intervals_use_students_t(mars, joint):
+    model, points, m = fit(mars, RandomForest(nodesize=5), 1500), mars[0][:8], 1500
+    trees, held = model.tree_predictions(points), counts_of(model, 200) > 0
+    terms = held.T @ (trees - trees.mean(axis=0)) / (1 - held.mean())
+    squares = terms**2 * 199 / 200 / (m * (m - 1))
+    found = model.estimate(points, joint)
+    df = np.maximum(3 * found.std_error**4 / (squares**2).sum(axis=0), 2)
+    margin = stats.t.ppf(0.975, df) * found.std_error
+    np.testing.assert_allclose(found.conf_int()["upper"], found.mean + margin)
+
+
+def test_rows_are_merged_alike_in_every_buffer_of_trees(mars):
+    """With 2,500 trees the totals are added up in two parts."""
+    model, points, m = fit(mars, Rpart(40), 2500), mars[0][:3], 2500
+    trees, held = model.tree_predictions(points), counts_of(model, 200) > 0
+    spread = trees.var(axis=0, ddof=1) / m
+    squares = ((held.T @ (trees - trees.mean(axis=0))) ** 2).sum(axis=0) / (m * (m - 1))
+    expected = (squares - held.var(axis=0).sum() * spread) * 199 / 200 / (1 - held.mean()) ** 2
+    np.testing.assert_allclose(model.estimate(points).std_error ** 2, expected + spread)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model, X: model.estimate(X[:2]),
+        lambda model, X: model.average(),
+        lambda model, X: model.partial_dependence("x4", [0.2, 0.8], corrected=True),
+        lambda model, X: model.test_features("x4"),
+    ],
+    ids=["estimate", "average", "corrected", "test"],
+)
+def test_the_infinitesimal_jackknife_is_warned_of(mars, ask):
+    model = Ensemble(variance=Bootstrap(60, infinitesimal=True), random_state=0).fit(*mars)
+    with pytest.warns(RinferWarning, match="only half of their variance"):
+        text = ask(model, mars[0]).methods()
+    assert "from the infinitesimal jackknife" in text and "only half of their variance" in text
 
 
 def test_counts_are_binomial(mars):
@@ -84,7 +148,7 @@ def test_the_variance_of_a_mean(groups):
     y = generator.normal(size=200)[units]
     model = fit((y[:, None], y), DummyRegressor(), 2500, groups)
     means = pd.Series(y).groupby(units).mean()
-    expected = means.var(ddof=0) / len(means)
+    expected = means.var() / len(means)
     assert model.estimate([[0.0]]).std_error[0] ** 2 == pytest.approx(expected, rel=0.1)
 
 
@@ -100,7 +164,9 @@ def test_every_question_follows_the_counts(mars, groups):
     found = model.predict_interval(new_X, 0.9)
     assert 0.84 < new_y.between(found["lower"], found["upper"]).mean() < 0.96
     larger = fit(mars, RandomForest(nodesize=20), 3000, groups)
-    assert larger.test_features("x4").pvalue < 0.05 < larger.test_features("x6").pvalue
+    # Twenty groups give the test little power, so ask where the feature matters most.
+    real, noise = (larger.test_features(name, X.nlargest(20, name)) for name in ("x4", "x6"))
+    assert real.pvalue < 0.05 < noise.pvalue
     bounds = model.importance(["x4", "x6"], n_trees=200)["at_least"]
     assert 0 == bounds["x6"] < bounds["x4"] < 2 * 100 / 12 * 1.2
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
@@ -112,3 +178,8 @@ def test_sizes_that_it_cannot_have(mars):
         fit(mars, groups=UNEVEN, subsample_size=50)
     with pytest.raises(ValueError, match="subsample_size"):
         fit(mars, subsample_size=201)
+
+
+def test_the_choice_of_estimator_is_true_or_false(mars):
+    with pytest.raises(ValueError, match="infinitesimal must be True or False"):
+        Ensemble(variance=Bootstrap(infinitesimal="no")).fit(*mars)
