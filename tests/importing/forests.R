@@ -79,6 +79,18 @@ saveRDS(stray, "stray.rds")
 forest <- readRDS("regression.rds")
 saveRDS(structure(list(finalModel = forest), class = "train"), "caret.rds")
 saveRDS(structure(list(finalModel = forest, preProcess = list()), class = "train"), "scaled.rds")
+baked <- list(finalModel = forest, recipe = list(steps = list("a step")))
+saveRDS(structure(baked, class = "train"), "recipe.rds")
+balanced <- list(finalModel = forest, control = list(sampling = list(name = "up")))
+saveRDS(structure(balanced, class = "train"), "balanced.rds")
+# Given a formula, caret grows the forest on a matrix, and keeps what it knows of the frame itself.
+frame <- model.frame(z ~ gappy + site, d, na.action = na.omit)
+x <- model.matrix(terms(frame), frame)[, -1]
+y <- model.response(frame)
+inner <- randomForest(x, y, ntree = 30, keep.inbag = TRUE)
+fit <- list(finalModel = inner, terms = terms(frame), na.action = attr(frame, "na.action"))
+saveRDS(structure(fit, class = "train"), "caret_formula.rds")
+writeBin(unname(inner$predicted), "caret_formula.oob")
 save(forest, d, file = "workspace.rda")
 other <- forest
 save(forest, other, file = "two.rda")

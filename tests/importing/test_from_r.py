@@ -154,6 +154,8 @@ def test_without_counts_it_only_predicts(data):
         ("short_weights.rds", "case weights"),
         ("copies.rds", "a seed of its own"),
         ("scaled.rds", "finalModel"),
+        ("balanced.rds", "without sampling"),
+        ("recipe.rds", "recipes::bake"),
         ("two.rda", "forest, other; save one alone"),
         ("data.rds", "of class data.frame"),
         ("regression.oob", "cannot be taken"),
@@ -169,6 +171,15 @@ def test_a_forest_inside_something_else(data, file):
     np.testing.assert_allclose(
         from_r(file, data).predict(data), np.fromfile("regression.predicted")
     )
+
+
+def test_carets_formula_gives_the_response_and_the_dropped_rows(data):
+    with pytest.raises(ValueError, match='get_dummies.X, prefix_sep=""'):
+        from_r("caret_formula.rds", data)
+    found = from_r("caret_formula.rds", pd.get_dummies(data, prefix_sep="")).out_of_bag()
+    assert found.info.target == "z"
+    assert found.predictions.dropna().index.equals(data.dropna().index)
+    np.testing.assert_allclose(found.predictions.dropna(), np.fromfile("caret_formula.oob"))
 
 
 def test_an_rpy2_object(data):
