@@ -217,9 +217,9 @@ def coverage(cases: dict[str, Case], most: int) -> None:
 
 def coverage_of(records: list[Record], code: int) -> dict[str, float]:
     """For one class. The expected prediction is taken as the mean over the other data sets."""
-    mean, std_error, lower, upper = (
+    mean, std_error, lower, upper, agree = (
         np.array([each[column][code :: each["n_classes"]] for each in records])
-        for column in ("mean", "std_error", "lower", "upper")
+        for column in ("mean", "std_error", "lower", "upper", "trees_agree")
     )
     truth = (mean.sum(axis=0) - mean) / (len(mean) - 1)
     holds = (lower <= truth) & (truth <= upper)
@@ -227,6 +227,8 @@ def coverage_of(records: list[Record], code: int) -> dict[str, float]:
         "mean": mean.mean(),
         "coverage": holds.mean(),
         "margin": 1.96 * holds.mean(axis=1).std(ddof=1) / len(mean) ** 0.5,
+        "where trees differ": holds[~agree].mean(),
+        "width": (upper - lower).mean(),
         "worst point": holds.mean(axis=0).min(),
         "estimated / true variance": (std_error**2).mean() / mean.var(axis=0, ddof=1).mean(),
         "lowest": lower.min(),

@@ -130,9 +130,9 @@ class EnsembleBase(BaseEstimator):
         Notes
         -----
         The prediction is an incomplete U-statistic, whose variance ``Internal`` and ``External``
-        estimate as Mentch and Hooker [1]_ do. The other variance methods use the infinitesimal
-        jackknife [2]_, less its Monte Carlo bias, and take its positive part where Wager's code
-        calibrates by empirical Bayes. With one stage the intervals are for the ensemble's expected
+        estimate as Mentch and Hooker [1]_ do. The other variance methods use a jackknife [2]_,
+        less its Monte Carlo bias, and take its positive part where Wager's code calibrates by
+        empirical Bayes. With one stage the intervals are for the ensemble's expected
         prediction, not the true function; see :meth:`Ensemble.debiased`.
 
         References

@@ -16,7 +16,6 @@ estimate <- if (is_clipped) cell_means(predicted) else h[1, ] + found$mean
 variance <- diag(found$sigma) * (varies(h) | colSums(as_sample != 0) > 0)
 
 # The quantile is normal, unless the variance rests on few seeds, events, groups or near rows.
-is_logit <- settings$scale == "logit"
 rests_on_few <- (settings$is_probability || has_groups || settings$with_replacement) &&
   !is.null(found$var_of_var_from_units)
 var_of_var <- if (rests_on_few) pmin(found$var_of_var_from_units, variance^2) else 0
@@ -24,12 +23,22 @@ if (!is.null(found$var_of_var_from_seeds)) var_of_var <- var_of_var + found$var_
 df <- ifelse(variance > 0, 2 * variance^2 / var_of_var, Inf)
 if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
 variance <- variance * narrowing
-margin <- qt((1 + settings$confidence_level) / 2, df) * sqrt(variance)
+multiple <- qt((1 + settings$confidence_level) / 2, df)
+margin <- multiple * sqrt(variance)
 end <- function(side) {
   ends <- estimate + side * margin
-  inside <- is_logit & variance > 0
+  inside <- settings$scale != "identity" & variance > 0
   p <- estimate[inside]
-  ends[inside] <- plogis(qlogis(p) + side * margin[inside] / (p * (1 - p)))
+  relative <- margin[inside] / (p * (1 - p))
+  if (settings$scale == "score") {
+    # This is Wilson's interval, which reaches at least as far as it would for no event in n rows.
+    pull <- margin[inside] * relative
+    wilson <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
+    unseen <- multiple[inside]^2 / (n + multiple[inside]^2)
+    ends[inside] <- if (side > 0) pmax(wilson, unseen) else pmin(wilson, 1 - unseen)
+  } else {
+    ends[inside] <- plogis(qlogis(p) + side * relative)
+  }
   clip(ends)
 }
 

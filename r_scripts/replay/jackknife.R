@@ -24,12 +24,13 @@ jackknife <- function(h, held, positive_part) {
     scale <- (n - 1) / n * (n / (n - k))^2 / (m * (m - 1))
     variance_of_counts <- k * (1 - k / n)
   }
+  share_of_fourth_powers <- if (settings$with_replacement && !counts_copies) 2 / 3 else 1
   influence <- sqrt(scale) * totals + as_sample
   from_data <- crossprod(influence) - scale * variance_of_counts * crossprod(centred)
   list(
     mean = colMeans(h),
     sigma = positive_part(from_data) + cov(h) / m,
     # This is the variance of the variance estimate, which is large if it rests on few units.
-    var_of_var_from_units = colSums(influence^4) * (if (settings$with_replacement) 2 / 3 else 1)
+    var_of_var_from_units = colSums(influence^4) * share_of_fourth_powers
   )
 }

@@ -73,7 +73,7 @@ class Model:
 
     @property
     def interval_scale(self) -> str:
-        """Return the scale on which intervals are symmetric.
+        """Return the ``scale`` of its estimates.
 
         Stages can sum to a probability near or beyond 0 or 1, where the logit is of no use.
         """

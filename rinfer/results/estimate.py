@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_level
 from rinfer.errors import suggest, warn
-from rinfer.results import methods, report, wording
+from rinfer.results import methods, probabilities, report, wording
 from rinfer.results.classes import CLASS, has_every_class, weights_by_class
 from rinfer.results.contrasts import weights_of
 from rinfer.results.joint import Joint
@@ -61,8 +61,8 @@ class Estimate(Reported):
         ``External``. The other methods subtract that noise.
     df : ndarray of shape (N,)
         Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
-    scale : {"identity", "logit"}
-        The scale on which intervals are symmetric.
+    scale : {"identity", "logit", "score"}
+        The scale on which intervals are symmetric, or "score" for Wilson's interval.
     points : DataFrame
     info : RunInfo
     warnings : tuple of str
@@ -211,15 +211,16 @@ class Estimate(Reported):
         tail = (1 - confidence_level) / 2
         if simultaneous:
             tail = self._require_joint("simultaneous band").tail_for_all(confidence_level)
-        margin = stats.t.isf(tail, self.df) * self.std_error
-        ends = self.mean + np.outer([-1, 1], margin)
+        quantile = stats.t.isf(tail, self.df)
+        ends = self.mean + np.outer([-1, 1], quantile * self.std_error)
+        inside = self._is_inside()
+        p, std_error, quantile = self.mean[inside], self.std_error[inside], quantile[inside]
         if self.scale == "logit":
-            inside = self._on_logit_scale()
-            p = self.mean[inside]
-            logit_margin = np.outer([-1, 1], margin[inside] / (p * (1 - p)))
-            ends[:, inside] = special.expit(special.logit(p) + logit_margin)
+            ends[:, inside] = probabilities.logit_ends(p, quantile * std_error)
+        elif self.scale == "score":
+            ends[:, inside] = probabilities.score_ends(p, std_error, quantile, self.info.n)
         is_a_sum = self.info.n_stages > 1 or self.corrected
-        if self.scale == "logit" or (self._is_probability and is_a_sum):
+        if self.scale != "identity" or (self._is_probability and is_a_sum):
             ends = np.clip(ends, 0, 1)
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
@@ -251,14 +252,15 @@ class Estimate(Reported):
                 f"points; got {value!r}."
             )
         values = np.broadcast_to(values.astype(float), self.mean.shape)
-        distance = self.mean - values
+        if self.scale != "identity" and ((values < 0) | (values > 1)).any():
+            raise ValueError(f"value is a probability, so must be from 0 to 1; got {value!r}.")
+        statistic = (self.mean - values) / np.where(self.trees_agree, np.nan, self.std_error)
+        inside = self._is_inside()
+        given = self.mean[inside], self.std_error[inside], values[inside]
         if self.scale == "logit":
-            if ((values < 0) | (values > 1)).any():
-                raise ValueError(f"value is a probability, so must be from 0 to 1; got {value!r}.")
-            inside = self._on_logit_scale()
-            p = self.mean[inside]
-            distance[inside] = (special.logit(p) - special.logit(values[inside])) * p * (1 - p)
-        statistic = distance / np.where(self.trees_agree, np.nan, self.std_error)
+            statistic[inside] = probabilities.logit_statistic(*given)
+        elif self.scale == "score":
+            statistic[inside] = probabilities.score_statistic(*given, self.info.n)
         return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
 
     def to_frame(
@@ -433,7 +435,7 @@ class Estimate(Reported):
     def _quantity(self) -> str:
         return wording.quantity(self.kind, self.info, self.corrected)
 
-    def _on_logit_scale(self) -> Booleans:
+    def _is_inside(self) -> Booleans:
         # A linear learner can predict outside (0, 1), where there is no logit.
         return (self.mean > 0) & (self.mean < 1) & ~self.trees_agree
 
@@ -445,13 +447,15 @@ class Estimate(Reported):
             return [*methods.SLOPES, *facts, *contrast]
         if self.corrected and np.isnan(self.zeta_k).all():
             return [methods.MEAN_RESPONSE, *contrast]
+        has_t = bool(np.isfinite(self.df).any())
+        intervals = [methods.about_intervals(info), *methods.about_form(self.scale, has_t)]
         averaged = {"curve": [methods.PARTIAL_DEPENDENCE], "average": [methods.AVERAGE]}
         return [
             *methods.about_trees(info),
             methods.about_variance(info),
             *averaged.get(kind, []),
             *facts,
-            methods.ONE_STEP if self.corrected else methods.about_intervals(info),
+            *([methods.ONE_STEP] if self.corrected else intervals),
             *contrast,
         ]
 

@@ -1,5 +1,6 @@
 """Write the sentences of a methods paragraph. A name in braces cites one of the references."""
 
+import re
 from collections.abc import Iterable
 
 from rinfer.results.references import REFERENCES
@@ -13,6 +14,10 @@ _VARIANCES = {
     "Jackknife": _JACKKNIFE + "; {subsampled_jackknife})",
     "Bootstrap": "jackknife-after-bootstrap, less its Monte Carlo bias ({jackknife})",
     "Crossed": _JACKKNIFE + "), plus the variance between seeds in a crossed design",
+}
+_FORMS = {
+    "logit": "They are symmetric on the logit scale.",
+    "score": "They are Wilson score intervals, for the sample size that the variance implies.",
 }
 _PARTIALLED_OUT = (
     "The other features were partialled out by an additive least-squares fit and then by "
@@ -113,7 +118,7 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
 def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
     method = _VARIANCES.get(_class_name(info.variance), "method")
-    if "infinitesimal=True" in info.variance:
+    if re.search(r"infinitesimal=(np\.)?True", info.variance):
         method = _JACKKNIFE + ")"
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
@@ -144,6 +149,12 @@ def about_intervals(info: RunInfo) -> str:
         f"With the residuals taken as fixed{scaled}, the ensemble's intervals aim at the true "
         "function; their coverage is known from simulation only."
     )
+
+
+def about_form(scale: str, has_t: bool) -> list[str]:
+    """Say how the intervals differ from the mean and a normal multiple of the standard error."""
+    quantile = ["They use Student's t with Satterthwaite's degrees of freedom."] if has_t else []
+    return [*quantile, *([_FORMS[scale]] if scale in _FORMS else [])]
 
 
 def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) -> str:

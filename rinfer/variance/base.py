@@ -85,7 +85,7 @@ class VarianceMethod(Settings):
     #: This is true if the variance is valid for a design that has groups.
     counts_groups: ClassVar[bool] = False
     with_replacement: ClassVar[bool] = False
-    #: The interval of a probability is symmetric on this scale, "logit" or "identity".
+    #: This is the ``scale`` of a probability's Estimate: "logit", "score" or "identity".
     probability_scale: ClassVar[str] = "logit"
     difference_test: ClassVar[DifferenceTest] = SQUARED_LENGTH
     #: These files of ``r_scripts/replay`` define ``moments`` in R. Without any it is not exported.

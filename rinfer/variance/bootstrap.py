@@ -25,9 +25,9 @@ class Bootstrap(InfluenceMethod):
     """Give each tree n rows drawn with replacement, as R's ``randomForest(y ~ ., data)`` does.
 
     The variance is the jackknife-after-bootstrap of Wager, Hastie and Efron (2014), less its Monte
-    Carlo bias. It rests on the few rows near a point, so intervals use Student's t. With groups, a
-    tree gets every row of G groups drawn with replacement. A ``subsample_size`` is R's
-    ``sampsize``, the number of rows drawn.
+    Carlo bias. It rests on the few rows near a point, so intervals use Student's t, and those of a
+    probability are Wilson's. With groups, a tree gets every row of G groups drawn with replacement.
+    A ``subsample_size`` is R's ``sampsize``, the number of rows drawn.
 
     Parameters
     ----------
@@ -37,6 +37,7 @@ class Bootstrap(InfluenceMethod):
     infinitesimal : bool, default False
         Use that paper's infinitesimal jackknife instead, uncalibrated. It is for matching other
         programs: on deep trees it gives about half of the true variance, and a warning says so.
+        ``importance`` grows its own ensemble, and ignores this.
 
     References
     ----------
@@ -52,6 +53,7 @@ class Bootstrap(InfluenceMethod):
     """
 
     with_replacement = True
+    probability_scale = "score"
     replay_scripts = ("jackknife", "uniform")
     size_argument = "n_trees"
     option = "bootstrap"
@@ -81,13 +83,13 @@ class _BootstrapSums(InfluenceSums):
     Unless copies are counted, every count is capped at 1.
     """
 
-    # The square of a normal term has two thirds of its mean fourth power as its variance. The other
-    # methods take all of it for a margin, which this variance has already, since it errs wide.
-    _share_of_fourth_powers = 2 / 3
-
     def __init__(self, design: Design, n_trees: int, tally: Tally, counts_copies: bool) -> None:
         super().__init__(design, n_trees, tally, merges_copies=not counts_copies)
         self._counts_copies = counts_copies
+        if not counts_copies:
+            # The variance of a normal term's square is two thirds of its mean fourth power. Other
+            # estimators take all of it for a margin, but this one errs wide already.
+            self._share_of_fourth_powers = 2 / 3
         self._counts, self._squared_counts = np.zeros(design.n_units), 0.0
 
     def add_subsamples(self, units: Integers, values: Floats) -> None:

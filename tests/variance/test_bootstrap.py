@@ -10,7 +10,15 @@ from scipy import stats
 from sklearn.dummy import DummyRegressor
 from support import few_trees, mean_of_trees_lacking_each_row
 
-from rinfer import Bootstrap, Ensemble, RandomForest, RinferWarning, Rpart, datasets
+from rinfer import (
+    Bootstrap,
+    Ensemble,
+    EnsembleClassifier,
+    RandomForest,
+    RinferWarning,
+    Rpart,
+    datasets,
+)
 
 pytestmark = few_trees
 UNEVEN = np.repeat(np.arange(20), np.arange(20) % 5 * 4 + 2)
@@ -101,6 +109,43 @@ def test_intervals_use_students_t(mars, joint):
     np.testing.assert_allclose(found.conf_int()["upper"], found.mean + margin)
 
 
+@pytest.fixture(scope="module")
+def species():
+    iris = datasets.load_r_dataset("iris")
+    X, model = iris.iloc[:, :4], EnsembleClassifier(RandomForest(), None, Bootstrap(500), None, 0)
+    with pytest.warns(RinferWarning):
+        return model.fit(X, iris["Species"]).estimate(X[::4])
+
+
+def test_a_probability_has_wilsons_interval(species):
+    """R's prop.test takes a count and a size that need not be whole."""
+    varies = ~species.trees_agree
+    p, quantile = species.mean[varies], stats.t.ppf(0.975, species.df[varies])
+    size = p * (1 - p) / (species.std_error[varies] * quantile / stats.norm.ppf(0.975)) ** 2
+    code = (
+        "given <- matrix(as.double(commandArgs(TRUE)), ncol = 2); options(warn = -1);"
+        "ends <- function(p, n) prop.test(p * n, n, correct = FALSE)$conf.int;"
+        "cat(format(mapply(ends, given[, 1], given[, 2]), digits = 15))"
+    )
+    lower, upper = (
+        np.array(run_r("-e", code, *map(str, [*p, *size])).split(), float).reshape(-1, 2).T
+    )
+    unseen = quantile**2 / (150 + quantile**2)
+    assert (upper < unseen).any() and (lower > 1 - unseen).any()
+    expected = np.column_stack([np.minimum(lower, 1 - unseen), np.maximum(upper, unseen)])
+    np.testing.assert_allclose(species.conf_int()[varies], expected, atol=1e-10)
+    assert "Wilson" in species.methods() and "Student's t" in species.methods()
+
+
+def test_the_test_of_a_probability_rejects_just_outside_its_interval(species):
+    varies = ~species.trees_agree
+    for end in species.conf_int(0.9).to_numpy().T:
+        np.testing.assert_allclose(species.test(end).pvalue[varies], 0.1, rtol=1e-6)
+    for value in (0, 1):
+        assert (species.test(value).pvalue[varies] == 0).all()
+    assert (species.test(species.mean).pvalue[varies] == 1).all()
+
+
 def test_rows_are_merged_alike_in_every_buffer_of_trees(mars):
     """With 2,500 trees the totals are added up in two parts."""
     model, points, m = fit(mars, Rpart(40), 2500), mars[0][:3], 2500
@@ -122,7 +167,7 @@ def test_rows_are_merged_alike_in_every_buffer_of_trees(mars):
     ids=["estimate", "average", "corrected", "test"],
 )
 def test_the_infinitesimal_jackknife_is_warned_of(mars, ask):
-    model = Ensemble(variance=Bootstrap(60, infinitesimal=True), random_state=0).fit(*mars)
+    model = Ensemble(variance=Bootstrap(60, infinitesimal=np.True_), random_state=0).fit(*mars)
     with pytest.warns(RinferWarning, match="only half of their variance"):
         text = ask(model, mars[0]).methods()
     assert "from the infinitesimal jackknife" in text and "only half of their variance" in text
