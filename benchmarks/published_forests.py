@@ -178,19 +178,31 @@ def corrected_contrasts(unit: Unit) -> Record:
     return record
 
 
-def pvalues(unit: Unit) -> Record:
-    """x5 has no effect on the classes, and x6 none on MARS."""
-    generator = unit.generator(0)
-    if unit.case == "classes":
-        model, names = CLASSES["uniform, rpart"].fit(generator), ("x5", "x1")
-    else:
-        model, names = (
-            Ensemble(FOREST, variance=Bootstrap(4000), random_state=generator),
-            ("x6", "x4"),
-        )
-        model.fit(*datasets.make_mars(150, n_features=6, random_state=generator))
-    noise, real = (model.test_features(name).pvalue < 0.05 for name in names)
-    return {"noise rejected": noise, "real feature rejected": real}
+def with_noise(features: Callable, n: int, generator: Generator) -> pd.DataFrame:
+    return features(n, generator).assign(noise=generator.random(n))
+
+
+TESTS = {
+    f"{name}, {method}": Case(functools.partial(with_noise, draw), 200, model)
+    for name, draw in {"uniform": uniform, "Boston": boston}.items()
+    for method, model in {
+        "Bootstrap": Ensemble(FOREST, variance=Bootstrap(4000)),
+        "Jackknife": Ensemble(FOREST, variance=Jackknife(4000)),
+        "classes, Bootstrap": EnsembleClassifier(RandomForest(), variance=Bootstrap(4000)),
+        "classes, Jackknife": EnsembleClassifier(RandomForest(), variance=Jackknife(4000)),
+    }.items()
+}
+
+
+def rejections(unit: Unit) -> Record:
+    """At the default points, which are training rows, and at as many new ones. x1 is real."""
+    case = TESTS[unit.case]
+    model, new = case.fit(unit.generator(0)), case.features(20, unit.generator(1))
+    return {
+        f"{feature}, {where}": model.test_features(feature, points).pvalue < 0.05
+        for feature in ("noise", "x1")
+        for where, points in {"training rows": None, "new rows": new}.items()
+    }
 
 
 def run(compute: Callable[[Unit], Record], counts: dict[str, int], most: int) -> dict[str, list]:
@@ -243,7 +255,7 @@ def main() -> None:
         "classes": functools.partial(coverage, CLASSES),
         "bootstrap": functools.partial(coverage, BOOTSTRAP),
         "corrected": functools.partial(means, corrected_contrasts, dict.fromkeys(CLASSES, 50)),
-        "tests": functools.partial(means, pvalues, {"classes": 50, "bootstrap": 50}),
+        "tests": functools.partial(means, rejections, dict.fromkeys(TESTS, 50)),
     }
     run_sections(__doc__, sections, N_DATASETS)
 

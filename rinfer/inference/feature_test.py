@@ -95,24 +95,25 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
     ]
     for warning in dict.fromkeys(warning for test in tests for warning in test.warnings):
         warn(warning)
-    power_warning = _power_warning(tests)
+    power_warning = _power_warning(model, tests)
     return [
         replace(test, warnings=(*points.warnings, *test.warnings), power_warning=power_warning)
         for test in tests
     ]
 
 
-def _power_warning(tests: Sequence[FeatureTest]) -> str:
+def _power_warning(model: Model, tests: Sequence[FeatureTest]) -> str:
     share = max(test.monte_carlo_share or 0 for test in tests)
-    if share <= _MOST_NOISE:
+    if share > _MOST_NOISE:
+        cause = f"says next to nothing: up to {share:.0%} of its variance is Monte Carlo noise"
+    elif model.design.with_replacement:
+        cause = "says little: a bootstrapped forest is noisy at single points"
+    else:
         return ""
     mend = "For more power, use variance=Jackknife() (--variance jackknife)."
     if not tests[0].info.classes:
         mend = f"To learn whether a feature matters, use importance() (rinfer importance). {mend}"
-    return (
-        f"This test has little power, so a large p-value says next to nothing: up to {share:.0%} "
-        f"of its variance is Monte Carlo noise. {mend}"
-    )
+    return f"This test has little power, so a large p-value {cause}. {mend}"
 
 
 def outcome_of(model: Model, moments: Moments) -> Outcome:

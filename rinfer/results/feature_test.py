@@ -56,7 +56,7 @@ class FeatureTest(Reported):
     info : RunInfo
     warnings : tuple of str
     power_warning : str
-        If Monte Carlo noise leaves the test little power, this says so and what to use instead.
+        If the variance method leaves the test little power, this says so and what to use instead.
     """
 
     statistic: float

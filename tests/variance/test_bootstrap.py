@@ -127,9 +127,8 @@ def test_a_probability_has_wilsons_interval(species):
         "ends <- function(p, n) prop.test(p * n, n, correct = FALSE)$conf.int;"
         "cat(format(mapply(ends, given[, 1], given[, 2]), digits = 15))"
     )
-    lower, upper = (
-        np.array(run_r("-e", code, *map(str, [*p, *size])).split(), float).reshape(-1, 2).T
-    )
+    said = run_r("-e", code, *map(str, [*p, *size]))
+    lower, upper = np.array(said.split(), float).reshape(-1, 2).T
     unseen = quantile**2 / (150 + quantile**2)
     assert (upper < unseen).any() and (lower > 1 - unseen).any()
     expected = np.column_stack([np.minimum(lower, 1 - unseen), np.maximum(upper, unseen)])
@@ -212,6 +211,7 @@ def test_every_question_follows_the_counts(mars, groups):
     # Twenty groups give the test little power, so ask where the feature matters most.
     real, noise = (larger.test_features(name, X.nlargest(20, name)) for name in ("x4", "x6"))
     assert real.pvalue < 0.05 < noise.pvalue
+    assert str(noise).startswith("This test has little power")
     bounds = model.importance(["x4", "x6"], n_trees=200)["at_least"]
     assert 0 == bounds["x6"] < bounds["x4"] < 2 * 100 / 12 * 1.2
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
