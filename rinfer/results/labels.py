@@ -47,7 +47,7 @@ def with_distinct_labels(index: pd.Index) -> pd.Index:
 
 def _prints_alike(level: pd.Index) -> bool:
     distinct = level.dropna().unique()
-    return len(set(_as_pandas_prints(distinct))) < len(distinct) and distinct.dtype.kind == "f"
+    return distinct.dtype.kind == "f" and len(set(_as_pandas_prints(distinct))) < len(distinct)
 
 
 def _as_pandas_prints(level: pd.Index) -> list[str]:
