@@ -33,9 +33,9 @@ end <- function(side) {
   if (settings$scale == "score") {
     # This is Wilson's interval, which reaches at least as far as it would for no event in n rows.
     pull <- margin[inside] * relative
-    wilson <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
-    unseen <- multiple[inside]^2 / (n + multiple[inside]^2)
-    ends[inside] <- if (side > 0) pmax(wilson, unseen) else pmin(wilson, 1 - unseen)
+    ends[inside] <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
+    unseen <- multiple^2 / (n + multiple^2)
+    ends <- if (side > 0) pmax(ends, unseen) else pmin(ends, 1 - unseen)
   } else {
     ends[inside] <- plogis(qlogis(p) + side * relative)
   }

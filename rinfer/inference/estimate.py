@@ -30,7 +30,7 @@ def estimate(model: Model, points: Points) -> Estimate:
 
     agree, warnings = columns["trees_agree"], model.method.standing_warnings()
     if agree.any():
-        said = trees_agree(f"at {agree.sum():,} of {len(agree):,} points")
+        said = trees_agree(f"at {agree.sum():,} of {len(agree):,} points", model.interval_scale)
         warnings.append(f"{said} More trees or larger subsamples may show it.")
     for warning in model.method.interval_warnings(model.design, moments, ~agree):
         warnings.append(model.with_advice(warning, moments.trees_needed().max()))

@@ -130,7 +130,7 @@ def as_estimate(
     **details: Any,
 ) -> Estimate:
     """Build the Estimate, and issue ``warnings`` after those of the joint estimate itself."""
-    info, own = describe_run(model, versions), joint.warnings()
+    info, own = describe_run(model, versions), joint.warnings(details["scale"])
     if joint.lacks_trees.any():
         own[-1] = model.with_advice(own[-1], info.m * joint.parts.times_the_trees_needed)
     for warning in (warnings := (*own, *warnings)):

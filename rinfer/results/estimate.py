@@ -12,11 +12,12 @@ from scipy import stats
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_level
 from rinfer.errors import suggest, warn
-from rinfer.results import methods, probabilities, report, wording
+from rinfer.results import methods, report, wording
 from rinfer.results.classes import CLASS, has_every_class, weights_by_class
 from rinfer.results.contrasts import weights_of
 from rinfer.results.joint import Joint
 from rinfer.results.labels import label_texts
+from rinfer.results.probabilities import Probabilities
 from rinfer.results.report import Report, RunInfo
 from rinfer.results.reported import Reported
 
@@ -212,16 +213,12 @@ class Estimate(Reported):
         if simultaneous:
             tail = self._require_joint("simultaneous band").tail_for_all(confidence_level)
         quantile = stats.t.isf(tail, self.df)
-        ends = self.mean + np.outer([-1, 1], quantile * self.std_error)
-        inside = self._is_inside()
-        p, std_error, quantile = self.mean[inside], self.std_error[inside], quantile[inside]
-        if self.scale == "logit":
-            ends[:, inside] = probabilities.logit_ends(p, quantile * std_error)
-        elif self.scale == "score":
-            ends[:, inside] = probabilities.score_ends(p, std_error, quantile, self.info.n)
-        is_a_sum = self.info.n_stages > 1 or self.corrected
-        if self.scale != "identity" or (self._is_probability and is_a_sum):
-            ends = np.clip(ends, 0, 1)
+        if self.scale != "identity":
+            ends = self._as_probabilities().ends(quantile)
+        else:
+            ends = self.mean + np.outer([-1, 1], quantile * self.std_error)
+            if self._is_probability and (self.info.n_stages > 1 or self.corrected):
+                ends = np.clip(ends, 0, 1)
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
     def test(self, value: Any = 0) -> ValueTest:
@@ -252,15 +249,12 @@ class Estimate(Reported):
                 f"points; got {value!r}."
             )
         values = np.broadcast_to(values.astype(float), self.mean.shape)
-        if self.scale != "identity" and ((values < 0) | (values > 1)).any():
+        if self.scale == "identity":
+            statistic = (self.mean - values) / self._measured_std_error
+        elif ((values < 0) | (values > 1)).any():
             raise ValueError(f"value is a probability, so must be from 0 to 1; got {value!r}.")
-        statistic = (self.mean - values) / np.where(self.trees_agree, np.nan, self.std_error)
-        inside = self._is_inside()
-        given = self.mean[inside], self.std_error[inside], values[inside]
-        if self.scale == "logit":
-            statistic[inside] = probabilities.logit_statistic(*given)
-        elif self.scale == "score":
-            statistic[inside] = probabilities.score_statistic(*given, self.info.n)
+        else:
+            statistic = self._as_probabilities().statistic(values)
         return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
 
     def to_frame(
@@ -435,9 +429,12 @@ class Estimate(Reported):
     def _quantity(self) -> str:
         return wording.quantity(self.kind, self.info, self.corrected)
 
-    def _is_inside(self) -> Booleans:
-        # A linear learner can predict outside (0, 1), where there is no logit.
-        return (self.mean > 0) & (self.mean < 1) & ~self.trees_agree
+    @property
+    def _measured_std_error(self) -> Floats:
+        return np.where(self.trees_agree, np.nan, self.std_error)
+
+    def _as_probabilities(self) -> Probabilities:
+        return Probabilities(self.mean, self._measured_std_error, self.scale, self.info.n)
 
     def _methods(self) -> list[str]:
         kind, info = self._contrast_of or self.kind, self.info

@@ -54,11 +54,11 @@ class Joint:
             n_groups=self.n_groups,
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self, scale: str = "identity") -> list[str]:
         count = len(self.agree)
         found = []
         if self.agree.any():
-            found.append(trees_agree(f"on {self.agree.sum():,} of {count:,} values"))
+            found.append(trees_agree(f"on {self.agree.sum():,} of {count:,} values", scale))
         if n_noisy := np.count_nonzero(self.lacks_trees):
             found.append(
                 f"The trees are too few for the variance to be trusted for {n_noisy:,} of "

@@ -1,41 +1,56 @@
 """Keep the interval of a probability inside [0, 1], and give the test that matches it.
 
-Every probability here is strictly between 0 and 1, and has a standard error above 0.
+The scale "logit" makes an interval symmetric in the logit. The scale "score" gives Wilson's
+interval, for the sample size at which a proportion has the same variance. A deep forest's standard
+error can exceed its probability, and then only the second stays informative.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 
 _SIDES = np.array([[-1], [1]])
 
 
-def logit_ends(p: Floats, margin: Floats) -> Floats:
-    return special.expit(special.logit(p) + _SIDES * (margin / (p * (1 - p))))
+class Probabilities(NamedTuple):
+    mean: Floats
+    #: This is NaN where all trees agree.
+    std_error: Floats
+    scale: str
+    n_rows: int
 
+    def ends(self, quantile: Floats) -> Floats:
+        """Return the lower and the upper ends, as two rows."""
+        margin, inside = quantile * np.nan_to_num(self.std_error), self._inside
+        ends = self.mean + _SIDES * margin
+        p, margin = self.mean[inside], margin[inside]
+        if self.scale == "logit":
+            ends[:, inside] = special.expit(special.logit(p) + _SIDES * (margin / (p * (1 - p))))
+            return np.clip(ends, 0, 1)
+        pull = margin**2 / (p * (1 - p))
+        ends[:, inside] = (p + pull / 2 + _SIDES * np.sqrt(margin**2 + pull**2 / 4)) / (1 + pull)
+        # With no event near a point the variance is tiny or 0, but even n rows without one would
+        # not rule out this much.
+        unseen = quantile**2 / (self.n_rows + quantile**2)
+        return np.array([np.clip(ends[0], 0, 1 - unseen), np.clip(ends[1], unseen, 1)])
 
-def logit_statistic(p: Floats, std_error: Floats, value: Floats) -> Floats:
-    return (special.logit(p) - special.logit(value)) * p * (1 - p) / std_error
+    def statistic(self, values: Floats) -> Floats:
+        """Return the statistic that equals the quantile when a value is an end of the interval."""
+        distance, inside = self.mean - values, self._inside
+        p, value = self.mean[inside], values[inside]
+        if self.scale == "logit":
+            distance[inside] = (special.logit(p) - special.logit(value)) * p * (1 - p)
+            return distance / self.std_error
+        with np.errstate(divide="ignore"):
+            distance[inside] /= np.sqrt(value * (1 - value) / (p * (1 - p)))
+            odds = values / (1 - values)
+            least, most = -np.sqrt(self.n_rows * odds), np.sqrt(self.n_rows / odds)
+        return np.clip(distance / self.std_error, least, most)
 
-
-def score_ends(p: Floats, std_error: Floats, quantile: Floats, n_rows: int) -> Floats:
-    """Return Wilson's interval, for the sample size at which a proportion has this variance.
-
-    A deep forest's standard error can exceed its probability, and the logit's interval then spans
-    nearly all of [0, 1]. This one stays informative.
-    """
-    margin = quantile * std_error
-    pull = margin**2 / (p * (1 - p))
-    lower, upper = (p + pull / 2 + _SIDES * np.sqrt(margin**2 + pull**2 / 4)) / (1 + pull)
-    # With no event near a point the variance is tiny, but even n rows without one would not rule
-    # out this much.
-    unseen = quantile**2 / (n_rows + quantile**2)
-    return np.array([np.minimum(lower, 1 - unseen), np.maximum(upper, unseen)])
-
-
-def score_statistic(p: Floats, std_error: Floats, value: Floats, n_rows: int) -> Floats:
-    with np.errstate(divide="ignore"):
-        score = (p - value) / (std_error * np.sqrt(value * (1 - value) / (p * (1 - p))))
-        odds = value / (1 - value)
-        return np.clip(score, -np.sqrt(n_rows * odds), np.sqrt(n_rows / odds))
+    @property
+    def _inside(self) -> Booleans:
+        # A linear learner can predict outside (0, 1), where neither form is defined.
+        return (self.mean > 0) & (self.mean < 1) & ~np.isnan(self.std_error)

@@ -40,8 +40,10 @@ def variance_columns(
     }
 
 
-def trees_agree(where: str) -> str:
+def trees_agree(where: str, scale: str) -> str:
+    # Wilson's interval has some width even then.
+    what = "standard error" if scale == "score" else "width"
     return (
-        f"All trees agree {where} (see trees_agree). The zero width there means that the "
+        f"All trees agree {where} (see trees_agree). The zero {what} there means that the "
         "uncertainty could not be measured, not that there is none."
     )

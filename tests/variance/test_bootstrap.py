@@ -136,6 +136,16 @@ def test_a_probability_has_wilsons_interval(species):
     assert "Wilson" in species.methods() and "Student's t" in species.methods()
 
 
+def test_where_all_trees_agree_it_is_wilsons_for_no_event_in_n_rows(species):
+    ends = species.conf_int().to_numpy()
+    for count in (0, 150):
+        expected = stats.binomtest(count, 150).proportion_ci(method="wilson")
+        found = ends[species.mean == count / 150]
+        assert len(found)
+        np.testing.assert_allclose(found, np.broadcast_to(expected, found.shape), atol=1e-15)
+    assert "The zero standard error there" in species.warnings[0]
+
+
 def test_the_test_of_a_probability_rejects_just_outside_its_interval(species):
     varies = ~species.trees_agree
     for end in species.conf_int(0.9).to_numpy().T:
