@@ -31,10 +31,10 @@ end <- function(side) {
   p <- estimate[inside]
   relative <- margin[inside] / (p * (1 - p))
   if (settings$scale == "score") {
-    # This is Wilson's interval, which reaches at least as far as it would for no event in n rows.
+    # This is Wilson's interval, which reaches at least as far as for no event in any unit.
     pull <- margin[inside] * relative
     ends[inside] <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
-    unseen <- multiple^2 / (n + multiple^2)
+    unseen <- multiple^2 / (max(unit_of_row) + multiple^2)
     ends <- if (side > 0) pmax(ends, unseen) else pmin(ends, 1 - unseen)
   } else {
     ends[inside] <- plogis(qlogis(p) + side * relative)

@@ -49,7 +49,7 @@ def _columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[in
         raise ValueError(
             f"X lacks the forest's column {listed(absent)}. Add it under that name: a term of a "
             "formula, such as log(x), with its values; and for caret, its column for each level, "
-            'as pandas.get_dummies(X, prefix_sep="") makes them.'
+            "as model.matrix(fit$terms, data) makes them in R."
         )
     return [places[name] for name in wanted]
 

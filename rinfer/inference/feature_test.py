@@ -19,7 +19,7 @@ from rinfer.forest import Question, Variant
 from rinfer.inference.model import Model
 from rinfer.inference.moments import moments_of, numbers_for_joint
 from rinfer.inference.report import describe_run
-from rinfer.learners import Trees
+from rinfer.learners import RLearner, Trees
 from rinfer.results.classes import by_class
 from rinfer.results.feature_test import FeatureTest
 from rinfer.results.report import RunInfo
@@ -106,7 +106,7 @@ def _power_warning(model: Model, tests: Sequence[FeatureTest]) -> str:
     share = max(test.monte_carlo_share or 0 for test in tests)
     if share > _MOST_NOISE:
         cause = f"says next to nothing: up to {share:.0%} of its variance is Monte Carlo noise"
-    elif model.design.with_replacement:
+    elif model.design.with_replacement and isinstance(model.learner, RLearner):
         cause = "says little: a bootstrapped forest is noisy at single points"
     else:
         return ""

@@ -224,7 +224,8 @@ class Estimate(Reported):
     def test(self, value: Any = 0) -> ValueTest:
         """Test that the expected prediction equals ``value``.
 
-        It rejects exactly where the interval of the matching level leaves the value out.
+        It rejects exactly where the interval of the matching level leaves the value out. There is
+        no test where all trees agree.
 
         Parameters
         ----------
@@ -434,7 +435,8 @@ class Estimate(Reported):
         return np.where(self.trees_agree, np.nan, self.std_error)
 
     def _as_probabilities(self) -> Probabilities:
-        return Probabilities(self.mean, self._measured_std_error, self.scale, self.info.n)
+        n_units = self.info.n_groups or self.info.n
+        return Probabilities(self.mean, self._measured_std_error, self.scale, n_units)
 
     def _methods(self) -> list[str]:
         kind, info = self._contrast_of or self.kind, self.info

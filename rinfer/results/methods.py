@@ -17,7 +17,11 @@ _VARIANCES = {
 }
 _FORMS = {
     "logit": "They are symmetric on the logit scale.",
-    "score": "They are Wilson score intervals, for the sample size that the variance implies.",
+    "score": (
+        "They are Wilson score intervals, for the sample size that the variance implies, widened "
+        "where needed to reach t^2/(n + t^2) from 0 and from 1, where t is the quantile and n "
+        "counts the independent rows or groups."
+    ),
 }
 _PARTIALLED_OUT = (
     "The other features were partialled out by an additive least-squares fit and then by "

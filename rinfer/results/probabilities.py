@@ -20,7 +20,8 @@ class Probabilities(NamedTuple):
     #: This is NaN where all trees agree.
     std_error: Floats
     scale: str
-    n_rows: int
+    #: This counts the groups if there are any, and else the rows.
+    n_units: int
 
     def ends(self, quantile: Floats) -> Floats:
         """Return the lower and the upper ends, as two rows."""
@@ -32,9 +33,9 @@ class Probabilities(NamedTuple):
             return np.clip(ends, 0, 1)
         pull = margin**2 / (p * (1 - p))
         ends[:, inside] = (p + pull / 2 + _SIDES * np.sqrt(margin**2 + pull**2 / 4)) / (1 + pull)
-        # With no event near a point the variance is tiny or 0, but even n rows without one would
+        # With no event near a point the variance is tiny or 0, but even n units without one would
         # not rule out this much.
-        unseen = quantile**2 / (self.n_rows + quantile**2)
+        unseen = quantile**2 / (self.n_units + quantile**2)
         return np.array([np.clip(ends[0], 0, 1 - unseen), np.clip(ends[1], unseen, 1)])
 
     def statistic(self, values: Floats) -> Floats:
@@ -47,7 +48,7 @@ class Probabilities(NamedTuple):
         with np.errstate(divide="ignore"):
             distance[inside] /= np.sqrt(value * (1 - value) / (p * (1 - p)))
             odds = values / (1 - values)
-            least, most = -np.sqrt(self.n_rows * odds), np.sqrt(self.n_rows / odds)
+            least, most = -np.sqrt(self.n_units * odds), np.sqrt(self.n_units / odds)
         return np.clip(distance / self.std_error, least, most)
 
     @property

@@ -174,7 +174,7 @@ def test_a_forest_inside_something_else(data, file):
 
 
 def test_carets_formula_gives_the_response_and_the_dropped_rows(data):
-    with pytest.raises(ValueError, match='get_dummies.X, prefix_sep=""'):
+    with pytest.raises(ValueError, match="model.matrix"):
         from_r("caret_formula.rds", data)
     found = from_r("caret_formula.rds", pd.get_dummies(data, prefix_sep="")).out_of_bag()
     assert found.info.target == "z"

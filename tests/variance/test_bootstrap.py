@@ -146,6 +146,17 @@ def test_where_all_trees_agree_it_is_wilsons_for_no_event_in_n_rows(species):
     assert "The zero standard error there" in species.warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@pytest.mark.parametrize("copies", [1, 10])
+def test_copies_within_groups_do_not_narrow_the_least_interval(copies):
+    groups = np.repeat(np.arange(20), copies)
+    model = fit((groups[:, None], groups >= 10), Rpart(2), 60, groups)
+    squared = stats.t.ppf(0.975, 19) ** 2
+    found = model.estimate([[0]])
+    np.testing.assert_allclose(found.conf_int(), [[0, squared / (20 + squared)]])
+    assert "all trees agree" in [text.get_text() for text in found.plot().get_legend().texts]
+
+
 def test_the_test_of_a_probability_rejects_just_outside_its_interval(species):
     varies = ~species.trees_agree
     for end in species.conf_int(0.9).to_numpy().T:

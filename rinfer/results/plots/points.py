@@ -48,7 +48,7 @@ def plot_intervals(
         style = "o" if len(places) <= MOST_LABELS else "."
     ax.plot(places[order], mean[order], style, color=BLUE, label="prediction")
     if (agree := np.asarray(frame.get("trees_agree", False))).any():
-        flagged = "all trees agree: no interval"
+        flagged = "all trees agree" + ("" if (upper > lower)[agree].any() else ": no interval")
         ax.plot(places[agree], mean[agree], "x", color=RED, markersize=9, label=flagged)
 
     ax.set_xlabel("point" if along.name is None else str(along.name), **LITERAL)
