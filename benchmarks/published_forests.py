@@ -90,6 +90,10 @@ def chances(X: pd.DataFrame) -> np.ndarray:
     return special.softmax(np.column_stack(scores), axis=1)
 
 
+def mars(X: pd.DataFrame) -> np.ndarray:
+    return np.asarray(datasets.mars(X.iloc[:, :5].clip(-0.2, 1.2)))
+
+
 class Case(NamedTuple):
     features: Callable[[int, Generator], pd.DataFrame]
     n: int
@@ -103,7 +107,7 @@ class Case(NamedTuple):
             groups = generator.choice(self.n_groups, self.n, p=_uneven_shares(self.n_groups))
             X["x4"] = generator.random(self.n_groups)[groups]
             noise = (noise + generator.normal(size=self.n_groups)[groups]) / 2**0.5
-        y = datasets.mars(X.iloc[:, :5].clip(-0.2, 1.2)) + 10**0.5 * noise
+        y = mars(X) + 10**0.5 * noise
         if isinstance(self.model, EnsembleClassifier):
             y = (generator.random((self.n, 1)) > chances(X).cumsum(axis=1)).sum(axis=1)
         return self.model.set_params(random_state=generator).fit(X, y, groups)
@@ -160,15 +164,28 @@ def intervals(unit: Unit) -> Record:
     }
 
 
+CORRECTED = {
+    name: case._replace(model=EnsembleClassifier(case.model.learner, variance=Jackknife(1000)))
+    for name, case in CLASSES.items()
+} | {
+    f"{name}, {method}": Case(draw, 250, model)
+    for name, draw in {"uniform": uniform, "Boston": boston}.items()
+    for method, model in {
+        "Bootstrap": Ensemble(FOREST, variance=Bootstrap(4000)),
+        "classes, Bootstrap": EnsembleClassifier(RandomForest(), variance=Bootstrap(4000)),
+    }.items()
+}
+
+
 def corrected_contrasts(unit: Unit) -> Record:
-    """Between the quartiles of x1 and of x3, against the true probabilities."""
-    case = CLASSES[unit.case]
-    model = case._replace(model=EnsembleClassifier(case.model.learner, variance=Jackknife(1000)))
-    model, X = model.fit(unit.generator(0)), case.features(50_000, np.random.default_rng(0))
+    """Between the quartiles of x1 and of x3, against the true function."""
+    case = CORRECTED[unit.case]
+    model, X = case.fit(unit.generator(0)), case.features(50_000, np.random.default_rng(0))
+    truth = chances if isinstance(model, EnsembleClassifier) else mars
     record = {}
     for feature in ("x1", "x3"):
         values = X[feature].quantile([0.25, 0.75]).tolist()
-        low, high = (chances(X.assign(**{feature: each})).mean(axis=0) for each in values)
+        low, high = (truth(X.assign(**{feature: each})).mean(axis=0) for each in values)
         for corrected in (False, True):
             curve = model.partial_dependence(feature, values, corrected=corrected)
             lower, upper = curve.contrast([-1, 1]).conf_int().to_numpy().T
@@ -254,7 +271,7 @@ def main() -> None:
         "errors": functools.partial(means, error_of_both, dict.fromkeys(REAL, N_SEEDS)),
         "classes": functools.partial(coverage, CLASSES),
         "bootstrap": functools.partial(coverage, BOOTSTRAP),
-        "corrected": functools.partial(means, corrected_contrasts, dict.fromkeys(CLASSES, 50)),
+        "corrected": functools.partial(means, corrected_contrasts, dict.fromkeys(CORRECTED, 50)),
         "tests": functools.partial(means, rejections, dict.fromkeys(TESTS, 50)),
     }
     run_sections(__doc__, sections, N_DATASETS)

@@ -105,15 +105,15 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
 def _power_warning(model: Model, tests: Sequence[FeatureTest]) -> str:
     share = max(test.monte_carlo_share or 0 for test in tests)
     if share > _MOST_NOISE:
-        cause = f"says next to nothing: up to {share:.0%} of its variance is Monte Carlo noise"
+        cause = f"up to {share:.0%} of its variance is Monte Carlo noise"
     elif model.design.with_replacement and isinstance(model.learner, RLearner):
-        cause = "says little: a bootstrapped forest is noisy at single points"
+        cause = "a bootstrapped forest is too noisy at single points"
     else:
         return ""
     mend = "For more power, use variance=Jackknife() (--variance jackknife)."
     if not tests[0].info.classes:
         mend = f"To learn whether a feature matters, use importance() (rinfer importance). {mend}"
-    return f"This test has little power, so a large p-value {cause}. {mend}"
+    return f"This test has little power, so a large p-value says next to nothing: {cause}. {mend}"
 
 
 def outcome_of(model: Model, moments: Moments) -> Outcome:
