@@ -51,6 +51,7 @@ def test_the_conda_environment_agrees_with_pyproject():
         "r-rpart",
         "r-randomforest",
         "r-lintr",
+        "r-mass",
         "r-nlme",
         "r-ranger",
         install.rpy2_requirement((4, 5)),
