@@ -84,7 +84,7 @@ class _BootstrapSums(InfluenceSums):
     """
 
     def __init__(self, design: Design, n_trees: int, tally: Tally, counts_copies: bool) -> None:
-        super().__init__(design, n_trees, tally, merges_copies=not counts_copies)
+        super().__init__(design, n_trees, tally, counts_copies)
         self._counts_copies = counts_copies
         if not counts_copies:
             # The variance of a normal term's square is two thirds of its mean fourth power. Other

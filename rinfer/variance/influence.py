@@ -87,12 +87,12 @@ class InfluenceSums:
     _share_of_fourth_powers = 1.0
 
     def __init__(
-        self, design: Design, n_trees: int, tally: Tally, merges_copies: bool = False
+        self, design: Design, n_trees: int, tally: Tally, counts_copies: bool = True
     ) -> None:
         self.trees = RunningMoments(tally.n_values, tally.joint)
         self._design = design
         self._joint = tally.joint
-        self._totals = RowTotals(design, n_trees, tally, merges_copies)
+        self._totals = RowTotals(design, n_trees, tally, counts_copies)
 
     def add(self, batch: Batch, values: Floats) -> None:
         self.add_subsamples(batch.units, values)

@@ -42,10 +42,10 @@ def _capacity(design: Design, n_trees: int) -> int:
 
 
 class RowTotals:
-    def __init__(self, design: Design, n_trees: int, tally: Tally, merges_copies: bool) -> None:
-        """With ``merges_copies``, a tree counts once for a row that it drew several times."""
+    def __init__(self, design: Design, n_trees: int, tally: Tally, counts_copies: bool) -> None:
+        """Without ``counts_copies``, a tree counts once for a row that it drew several times."""
         self._n = design.n_units
-        self._merges_copies = merges_copies
+        self._counts_copies = counts_copies
         self._n_threads = tally.n_threads
         # Covariances need all of a row's totals together.
         width = tally.n_values if tally.joint else _BLOCK_COLUMNS
@@ -101,7 +101,7 @@ class RowTotals:
         starts = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
         marks = (np.ones(rows.size, dtype=bool), rows.ravel(), starts)
         whole = sparse.csc_array(marks, shape=(self._n, len(rows))).tocsr()
-        if self._merges_copies:
+        if not self._counts_copies:
             whole.sum_duplicates()
         # Store each block by trees again, so that a product reads their values in order.
         blocks = [whole[at : at + _BLOCK_ROWS].tocsc() for at in range(0, self._n, _BLOCK_ROWS)]

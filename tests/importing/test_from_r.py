@@ -61,7 +61,9 @@ def test_the_variance_comes_from_the_counts(data, name, infinitesimal):
     counts, trees = (np.fromfile(f"{name}.{kind}").reshape(400, -1) for kind in ("inbag", "trees"))
     centred, n, m = trees - trees.mean(axis=0), 90, 400
     squares, factor = (centred**2).sum(axis=0), 1
-    if name == "halves" or not infinitesimal:
+    if name == "halves":
+        factor = 89 / n * 1.5**2
+    elif not infinitesimal:
         counts, factor = np.minimum(counts, 1), 89 / n / np.mean(counts == 0) ** 2
     spread = counts.var(axis=0).sum() if name == "regression" else 20
     from_data = factor * (((counts.T @ centred) ** 2).sum(axis=0) - spread * squares)
