@@ -2,11 +2,21 @@
 
 built_in_table <- function(name, package) {
   found <- new.env(parent = baseenv())
-  utils::data(list = name, package = package, envir = found)
+  utils::data(list = file_of_data_set(name, package), package = package, envir = found)
   if (!exists(name, found, inherits = FALSE)) {
     stop("R's package ", package, " has no data set called ", name)
   }
   describe_table(found[[name]], name)
+}
+
+# R lists a data set that shares a file as "name (file)", and loads it only by the file's name.
+file_of_data_set <- function(name, package) {
+  items <- utils::data(package = package)$results[, "Item"]
+  shared <- items[startsWith(items, paste0(name, " ("))]
+  if (name %in% items || length(shared) == 0L) {
+    return(name)
+  }
+  substring(shared[[1L]], nchar(name) + 3L, nchar(shared[[1L]]) - 1L)
 }
 
 rds_table <- function(path) {
