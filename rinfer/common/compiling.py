@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from rinfer.common.compiled_cache import guard_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -14,10 +16,12 @@ def compiled(function: Function) -> Function:
     Give it the same types on every call, or it is compiled again. It checks no index.
     """
     try:
-        return cast(Function, numba.njit(cache=True)(function))
-    except RuntimeError:
-        # No folder can be written, so each process compiles for itself.
-        return cast(Function, numba.njit(function))
+        loop = numba.njit(cache=True)(function)
+        guard_cache(loop)
+    except Exception:
+        # No folder can be written, or numba's cache has changed. Each process compiles for itself.
+        loop = numba.njit(function)
+    return cast(Function, loop)
 
 
 def compiled_part(function: Function) -> Function:
