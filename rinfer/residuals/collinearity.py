@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Floats, Integers
 from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.table import Table
 
@@ -18,9 +18,25 @@ def collinearity_with_another(table: Table, column: int) -> str | None:
         if other == column or 2 * both.sum() < len(both):
             continue
         are_levels = bool(feature.levels and table.features[column].levels)
-        if words := _relation(table.x[both, column], table.x[both, other], are_levels):
+        values, others = table.x[both, column], table.x[both, other]
+        words = _relation(values, others, are_levels)
+        if words and table.groups is not None and not feature.levels:
+            once = _independent_rows(others, table.units[both])
+            words = _relation(values[once], others[once], are_levels)
+        if words:
             return words.format(feature.name)
     return None
+
+
+def _independent_rows(others: Floats, units: Integers) -> Integers:
+    """Keep one row for each value in a group, if ``others`` describes the groups or their parts.
+
+    Any feature of the groups is a function of any other that tells them apart, so more rows of the
+    same groups are no evidence of a relation.
+    """
+    once = np.unique(np.column_stack([others, units]), axis=0, return_index=True)[1]
+    is_of_groups = len(once) in (len(np.unique(units)), len(np.unique(others)))
+    return once if is_of_groups else np.arange(len(others))
 
 
 def _relation(values: Floats, others: Floats, are_levels: bool) -> str | None:
