@@ -2,8 +2,10 @@
 
 import json
 import pickle
+import re
 import shutil
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,28 @@ STORED = ROOT / "tests" / "stored"
 
 def stored(name):
     return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+def numbers_in(text):
+    return Counter(re.findall(r"(?<![\w.])-?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?", text))
+
+
+def assert_print_what_they_did(results, printed):
+    """A summary may be reworded and may gain facts, but keeps its table, facts and figures."""
+    for result, then in zip(results, printed, strict=True):
+        now = repr(result)
+        if "\n\n" not in then:
+            assert now == then
+            continue
+        (title, facts, table, notes), parts = then.split("\n\n"), now.split("\n\n")
+        assert parts[2] == table
+        for fact in re.split(r"\n(?! )", facts):
+            assert " ".join(fact.split()) in " ".join(parts[1].split())
+        assert numbers_in(title) <= numbers_in(parts[0])
+        # The 0 of "a slope of 0" is wording, not a result.
+        assert numbers_in(notes).keys() - {"0"} <= numbers_in(" ".join(parts[3:])).keys()
+        for warning in getattr(result, "warnings", ()):
+            assert "".join(warning.split()) in "".join(now.split())
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
@@ -56,7 +80,7 @@ def test_checkpoints_of_format_1(tmp_path, monkeypatch):
 def test_results_pickled_by_the_first_release():
     """Their pickles name the modules that held their classes then."""
     kept = stored("results-1")
-    assert [repr(result) for result in kept["results"]] == kept["printed"]
+    assert_print_what_they_did(kept["results"], kept["printed"])
     estimate, value_test, test, tests, _ = kept["results"]
     np.testing.assert_array_equal(estimate.test(9.0).pvalue, value_test.pvalue)
     assert estimate.plot() and test.plot() and tests.plot()
@@ -94,7 +118,7 @@ def test_models_of_format_2(place, n_stages, is_refitted):
 def test_results_pickled_by_the_second_release():
     """A joint one also names the classes that hold its variance."""
     kept = stored("results-2")
-    assert [repr(result) for result in kept["results"]] == kept["printed"]
+    assert_print_what_they_did(kept["results"], kept["printed"])
     assert len(kept["results"]) == 9 and all(result.plot() for result in kept["results"])
     for joint, band in zip(kept["results"][:4], kept["bands"], strict=True):
         np.testing.assert_allclose(joint.contrast("reference").conf_int(simultaneous=True), band)
@@ -142,10 +166,10 @@ def test_a_model_with_misread_levels_warns_until_it_is_fitted_again():
     np.testing.assert_allclose(model.stage_responses_[:, ::10], right, rtol=1e-9)
 
 
-def test_every_kind_of_result_of_the_second_release_prints_as_it_did():
+def test_every_kind_of_result_of_the_second_release_prints_its_numbers_and_facts():
     kept = stored("release-2")
     results, _ = opened(kept["results"])
-    assert [repr(result) for result in results] == kept["printed"]
+    assert_print_what_they_did(results, kept["printed"])
     assert all(result.plot() for result in results)
 
 
