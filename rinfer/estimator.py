@@ -652,12 +652,15 @@ class EnsembleBase(BaseEstimator):
         taken_as: NewLevels = (
             "missing" if isinstance(self.learner_, Rpart) else "the commonest level"
         )
-        at = self._points(points, taken_as if model.saved is None else "refused")
+        at = self._points(points, taken_as if model.saved is None else "refused", may_be_far=True)
         return inference.predict(model, at)
 
-    def _points(self, points: Any, new_levels: NewLevels = "refused") -> Points:
+    def _points(
+        self, points: Any, new_levels: NewLevels = "refused", may_be_far: bool = False
+    ) -> Points:
         model = self._trees()
-        encoded = model.table.points(points, new_levels)
+        unchecked = range(self.n_features_in_) if may_be_far else ()
+        encoded = model.table.points(points, new_levels, unchecked)
         model.learner.check_points(model.table, encoded.values)
         return encoded
 

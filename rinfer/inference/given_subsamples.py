@@ -50,9 +50,9 @@ def grow(
            [8.]])
     """
     learner = as_learner(learner)
-    table = Table.from_data(X, y)
+    table = Table.from_data(X, y, may_have_copies=True)
     learner.check(table)
-    at = table.points(points).values
+    at = table.points(points, may_be_far=range(len(table.features))).values
     learner.check_points(table, at)
     rows = _rows_of_table(subsamples, table, len(y) if hasattr(y, "__len__") else len(table.y))
     seeds = _check_seeds(seeds, len(rows))

@@ -1,6 +1,6 @@
 """Hold the training table, and encode points to match it."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Container, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,9 @@ import pandas as pd
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed, suggest, warn
 from rinfer.table.columns import Feature
+from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import data_warnings
+from rinfer.table.far_points import warn_of_far_points
 from rinfer.table.frames import as_frame, has_names, warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.levels import NewLevels, warn_of_empty_levels, without_new_levels
@@ -51,7 +53,12 @@ class Table:
 
     @classmethod
     def from_data(
-        cls, X: Any, y: Any, groups: Any = None, kind: type[Response] = Response
+        cls,
+        X: Any,
+        y: Any,
+        groups: Any = None,
+        kind: type[Response] = Response,
+        may_have_copies: bool = False,
     ) -> "Table":
         frame, column = as_frame(X, "X"), as_response_column(y)
         if len(frame) != len(column):
@@ -82,6 +89,10 @@ class Table:
         named = has_names(X, frame)
         for warning in data_warnings(x, values[positions], features, response):
             warn(warning)
+        if not may_have_copies and (
+            copies := about_copies(x, values[positions], response, grouping)
+        ):
+            warn(copies)
         return cls(x, values[positions], positions, features, response, named, index, grouping)
 
     @property
@@ -131,8 +142,13 @@ class Table:
         kept = {name: getattr(self, name)[rows] for name in ("x", "y", "positions")}
         return replace(self, groups=groups, **kept)
 
-    def points(self, points: Any, new_levels: NewLevels = "refused") -> Points:
-        """Encode points, matching columns by name where both sides have names."""
+    def points(
+        self, points: Any, new_levels: NewLevels = "refused", may_be_far: Container[int] = ()
+    ) -> Points:
+        """Encode points, matching columns by name where both sides have names.
+
+        Values far outside the data are warned of, but for those in the columns ``may_be_far``.
+        """
         if isinstance(points, pd.Series) and self._is_one_row(points):
             points = points.to_frame().T
         frame = as_frame(points, "points")
@@ -153,6 +169,7 @@ class Table:
             frame = without_new_levels(frame, self.features, self.x, new_levels)
         values = _encode(self.features, frame, "points")
         warnings = warn_of_empty_levels(values, self.features, self.x)
+        warnings += warn_of_far_points(values, self.features, self.x, may_be_far)
         return Points(values, self._decode(values, frame.index), warnings=warnings)
 
     def rows_as_points(self, rows: Integers) -> Points:

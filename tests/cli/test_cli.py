@@ -336,3 +336,11 @@ def test_errors_call_the_response_by_its_name(rinfer, values):
     pd.DataFrame({"price": values * 5, "x": np.arange(10) % 3}).to_csv("bad.csv", index=False)
     error = rinfer("slopes bad.csv --target price", status=2).err.splitlines()[-1]
     assert "price" in error and " y " not in error
+
+
+@pytest.mark.parametrize("command", ["intervals", "curve --vary b", "test --features b"])
+def test_a_point_far_outside_the_data(rinfer, iris, command):
+    iris[0][:2].assign(a=[3, 300]).to_csv("far.csv", index=False)
+    name, _, options = command.partition(" ")
+    out, err = rinfer(f"{name} iris.csv --target y {FEW} --at far.csv --format json {options}")
+    assert "'a' is 300" in err and "'a' is 300" in json.loads(out)["warnings"][0]

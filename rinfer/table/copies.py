@@ -1,0 +1,112 @@
+"""Tell rows that were copied from rows that are alike by chance.
+
+A row that repeats by chance has common values, or has neighbours that differ from it in one column.
+Copies have neither. Rows are compared by a 64-bit hash, which is a sum over their columns.
+"""
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.table.groups import Groups
+from rinfer.table.response import Response
+
+# A repeated row counts as copied if chance would give it fewer twins than this, on average.
+_RARE = 0.05
+# Real tables have a few slips, or a few stock rows such as all zeros, which change no result.
+_FEWEST_ORIGINALS = 5
+# Copies must be this share of the table, or else of one class, whose own error they then spoil.
+_SHARE_OF_TABLE, _SHARE_OF_CLASS = 0.1, 0.25
+# A stacked table shows whatever its columns: each row's count is a multiple of 2, or of 3. Fewer
+# distinct rows could do that by chance, and larger multiples are usually a design's replicates.
+_FEWEST_STACKED, _STACKS = 20, (2, 3)
+
+
+def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None) -> str | None:
+    """Return a warning if many rows are copies of others, outside their own group."""
+    columns = [*x.T, y]
+    keys = np.zeros(len(y), dtype=np.uint64)
+    for place, column in enumerate(columns):
+        keys += _hashed(column, place)
+    kinds = pd.factorize(keys)[0]
+    firsts = np.flatnonzero(~pd.Series(kinds).duplicated())
+    if len(y) - len(firsts) < _FEWEST_ORIGINALS:
+        return None
+    is_apart = np.ones(len(y), dtype=bool)
+    if groups is not None:
+        is_apart = ~pd.Series(kinds * len(groups) + groups.codes).duplicated().to_numpy()
+    counts = np.bincount(kinds[is_apart])
+    if len(counts) >= _FEWEST_STACKED and (times := np.gcd.reduce(counts)) in _STACKS:
+        return _warning(counts.sum() - counts.sum() // times, len(y), groups)
+    classes = (y if response.is_probability else 0 * y)[firsts].astype(int)
+
+    copies = counts - 1
+    for twins in (_twins_if_independent, _twins_from_neighbours):
+        if not _are_many(copies, counts, classes):
+            return None
+        copies = copies * (twins(columns, firsts, keys[firsts], counts) < _RARE)
+    return _warning(copies.sum(), len(y), groups) if _are_many(copies, counts, classes) else None
+
+
+def _hashed(values: Floats, place: int) -> np.ndarray:
+    # Equal values must have equal bits, which -0.0 and the several NaNs do not.
+    hashes = pd.util.hash_array(np.where(np.isnan(values), np.inf, values + 0.0))
+    return pd.util.hash_array(hashes + np.uint64(place + 1))
+
+
+def _are_many(copies: Integers, counts: Integers, classes: Integers) -> bool:
+    in_class = np.bincount(classes, copies) > _SHARE_OF_CLASS * np.bincount(classes, counts)
+    in_table = copies.sum() > _SHARE_OF_TABLE * counts.sum()
+    telling = copies if in_table else copies * in_class[classes]
+    return bool(np.count_nonzero(telling) >= _FEWEST_ORIGINALS)
+
+
+def _chances(values: Floats) -> Floats:
+    """Return the chance that another row has each of these values, which are of distinct rows."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    shares = (np.bincount(codes)[codes] - 1) / (len(values) - 1)
+    # Even a value that occurs once may be one of few that its rounding allows.
+    # Quarters keep the sum of the gaps from overflowing.
+    gaps = np.diff(np.sort(distinct[~np.isnan(distinct)]) / 4)
+    return np.maximum(shares, gaps.min() / (gaps.sum() + gaps.min()) if gaps.any() else 0)
+
+
+def _twins_if_independent(
+    columns: list[Floats], firsts: Integers, keys: np.ndarray, counts: Integers
+) -> Floats:
+    twins = np.full(len(firsts), float(counts.sum()))
+    for column in columns[:-1]:
+        twins *= _chances(column[firsts])
+    # Where the features have only one response, they may decide it.
+    has_other_responses = _neighbours(columns[-1][firsts], len(columns) - 1, keys, counts) > 0
+    return twins * np.where(has_other_responses, _chances(columns[-1][firsts]), 1)
+
+
+def _twins_from_neighbours(
+    columns: list[Floats], firsts: Integers, keys: np.ndarray, counts: Integers
+) -> Floats:
+    """Scale the rows that differ in one column by its odds of agreeing. Columns may be related."""
+    twins = np.zeros(len(firsts))
+    for place, column in enumerate(columns):
+        if (near := _neighbours(column[firsts], place, keys, counts)).any():
+            chances = _chances(column[firsts])
+            twins = np.maximum(twins, near * chances / np.maximum(1 - chances, 1 / len(firsts)))
+    return twins
+
+
+def _neighbours(values: Floats, place: int, keys: np.ndarray, counts: Integers) -> Floats:
+    """Count the rows that differ from each distinct row in this column alone."""
+    alike = pd.factorize(keys - _hashed(values, place))[0]
+    return np.bincount(alike, counts)[alike] - counts
+
+
+def _warning(n_copies: int, n_rows: int, groups: Groups | None) -> str:
+    where = "" if groups is None else " in other groups"
+    return (
+        f"At least {n_copies:,} of the {n_rows:,} rows are exact copies of rows{where}, too many "
+        "for chance, as after oversampling a class. A copy predicts its twin, so errors and "
+        "intervals come out too small, and noise can look important. Fit on the rows as they were "
+        "before copying, or keep copies together: fit(X, y, groups=[str(row) for row in "
+        "np.column_stack([pd.DataFrame(X), y]).tolist()]). On the command line, --groups takes a "
+        "column that names each original row. If every row is its own observation, do neither."
+    )

@@ -1,0 +1,68 @@
+"""Warn of points that lie far outside the training data."""
+
+from collections.abc import Container, Sequence
+
+import numpy as np
+
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.errors import listed, warn
+from rinfer.table.columns import Feature
+
+# New rows often pass the end of a long tail. So a point is far only if it passes the end by twice
+# the stretch that the last ten training values cover.
+_TAIL_ROWS, _TAILS_BEYOND = 10, 2
+# That margin is kept within these shares of the range. With less, rounding at a sharp end would be
+# warned of; with more, one outlier would excuse almost any point.
+_LEAST_MARGIN, _MOST_MARGIN = 0.1, 1.0
+_MOST_DESCRIBED = 3
+
+
+def warn_of_far_points(
+    points: Floats, features: Sequence[Feature], x: Floats, may_be_far: Container[int]
+) -> tuple[str, ...]:
+    is_far = np.zeros(len(points), dtype=bool)
+    described = {}
+    for j, feature in enumerate(features):
+        if feature.kind == "factor" or j in may_be_far:
+            continue
+        asked, present = points[:, j], x[~np.isnan(x[:, j]), j]
+        if len(present) and (here := _are_far(asked, present)).any():
+            is_far |= here
+            described[feature.name] = _describe(feature, asked[here][0], present)
+    if not described:
+        return ()
+    names, texts = list(described), list(described.values())
+    more = f"; and so for {listed(rest)}" if (rest := names[_MOST_DESCRIBED:]) else ""
+    which = (
+        "The point lies" if len(points) == 1 else f"{is_far.sum():,} of {len(points):,} points lie"
+    )
+    message = (
+        f"{which} far outside the data: {'; '.join(texts[:_MOST_DESCRIBED])}{more}. Trees are flat "
+        "there, and no interval shows that nothing is known. Check the units, or ask within the "
+        "data."
+    )
+    warn(message)
+    return (message,)
+
+
+def _are_far(asked: Floats, present: Floats) -> Booleans:
+    low, high = present.min(), present.max()
+    if not ((asked < low) | (asked > high)).any():
+        return np.zeros(len(asked), dtype=bool)
+    ordered, last = np.sort(present), min(_TAIL_ROWS, len(present))
+    with np.errstate(over="ignore"):
+        tails = np.array([ordered[last - 1] - low, high - ordered[-last]])
+        # A constant has no range, but may have been rounded to single precision.
+        span = high - low or 1e-5 * abs(high)
+        below, above = np.clip(_TAILS_BEYOND * tails, _LEAST_MARGIN * span, _MOST_MARGIN * span)
+        return (asked < low - below) | (asked > high + above)
+
+
+def _describe(feature: Feature, value: float, present: Floats) -> str:
+    values = np.array([value, present.min(), present.max()])
+    asked, low, high = (
+        map(repr, feature.decode(values).tolist())
+        if feature.levels
+        else (f"{each:.7g}" for each in values)
+    )
+    return f"{feature.name!r} is {asked}, where the data run from {low} to {high}"
