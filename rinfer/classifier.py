@@ -8,12 +8,12 @@ from sklearn.base import ClassifierMixin
 
 from rinfer import inference
 from rinfer.common.arrays import Floats
-from rinfer.errors import listed
 from rinfer.estimator import EnsembleBase
 from rinfer.results import ClassesOutOfBag
 from rinfer.storage import pickles
 from rinfer.table import Classes
-from rinfer.table.response import as_response_column
+from rinfer.table.frames import rows_to_predict
+from rinfer.table.scoring import truth_to_score
 from rinfer.variance import VarianceMethod
 
 
@@ -63,12 +63,14 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def predict_proba(self, points: Any) -> Floats:
+    def predict_proba(self, X: Any = None, *, points: Any = None) -> Floats:
         """Return the probability of each class, which is the mean over the trees.
 
         Parameters
         ----------
-        points : DataFrame, array, list of rows or dict, shape (N, p)
+        X : DataFrame, array, list of rows or dict, shape (N, p)
+        points : optional
+            Another name for ``X``.
 
         Returns
         -------
@@ -80,14 +82,16 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).predict_proba([[0]])
         array([[1., 0.]])
         """
-        return self._predict(points).reshape(-1, len(self.classes_))
+        return self._predict(rows_to_predict(X, points)).reshape(-1, len(self.classes_))
 
-    def predict(self, points: Any) -> np.ndarray:
+    def predict(self, X: Any = None, *, points: Any = None) -> np.ndarray:
         """Return the likeliest class. A tie goes to the first class, whereas R picks at random.
 
         Parameters
         ----------
-        points : DataFrame, array, list of rows or dict, shape (N, p)
+        X : DataFrame, array, list of rows or dict, shape (N, p)
+        points : optional
+            Another name for ``X``.
 
         Returns
         -------
@@ -99,7 +103,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).predict([[39]]).tolist()
         ['b']
         """
-        likeliest = self.predict_proba(points).argmax(axis=1)
+        likeliest = self.predict_proba(rows_to_predict(X, points)).argmax(axis=1)
         return self.classes_[likeliest]
 
     def out_of_bag(self) -> ClassesOutOfBag:
@@ -127,7 +131,8 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         Parameters
         ----------
         X, y
-            As for :meth:`fit`.
+            As for :meth:`fit`. A new class counts as wrong. Labels of another type than the
+            classes, such as text for numbers, are refused.
         sample_weight : array of shape (n,), optional
 
         Returns
@@ -140,20 +145,11 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).score([[0], [1]], [*"ab"])
         0.5
         """
-        truth, predicted = as_response_column(y), self.predict(X)
-        if len(truth) != len(predicted):
-            raise ValueError(f"X has {len(predicted):,} rows but y has {len(truth):,} values.")
-        if pd.api.types.is_numeric_dtype(truth.infer_objects()) and isinstance(
-            self.classes_[0], str
-        ):
-            raise ValueError(
-                f"y has numbers, and the classes are the texts {listed(self.classes_)}. Give "
-                "y.astype(str)."
-            )
-        known = truth.notna().to_numpy()
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        truth = truth_to_score(self._fitted.table.response, y, len(likeliest))
+        known = ~np.isnan(truth)
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
-        is_right = truth.to_numpy(object)[known] == predicted.astype(object)[known]
-        return float(np.average(is_right, weights=weights))
+        return float(np.average((truth == likeliest)[known], weights=weights))
 
     def importance(self, *arguments: Any, **named: Any) -> NoReturn:
         """Raise an error that shows how to get importances for one class against the rest."""

@@ -19,7 +19,8 @@ from rinfer.results import (
     Slopes,
 )
 from rinfer.storage import pickles
-from rinfer.table.response import as_response_column
+from rinfer.table.frames import rows_to_predict
+from rinfer.table.scoring import truth_to_score
 from rinfer.variance import Jackknife, VarianceMethod
 
 
@@ -147,14 +148,16 @@ class Ensemble(RegressorMixin, EnsembleBase):
             **parameters
         )
 
-    def predict(self, points: Any) -> Floats:
+    def predict(self, X: Any = None, *, points: Any = None) -> Floats:
         """Return the ensemble's prediction, which is the mean over its trees.
 
         Parameters
         ----------
-        points : DataFrame, array, list of rows or dict, shape (N, p)
+        X : DataFrame, array, list of rows or dict, shape (N, p)
             Matched to the features by name where both have names, and else by position. A level
             that no training row has gives a warning.
+        points : optional
+            Another name for ``X``.
 
         Returns
         -------
@@ -167,9 +170,11 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> model.predict({"x1": [5, 15]}).round(-1).tolist()
         [10.0, 30.0]
         """
-        return self._predict(points)
+        return self._predict(rows_to_predict(X, points))
 
-    def predict_interval(self, points: Any, confidence_level: float = 0.95) -> PredictionIntervals:
+    def predict_interval(
+        self, X: Any = None, confidence_level: float = 0.95, *, points: Any = None
+    ) -> PredictionIntervals:
         """Return a prediction interval for a new observation at each point.
 
         The interval is wider where the noise is larger. It holds its level on average over new rows
@@ -177,9 +182,11 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
         Parameters
         ----------
-        points : DataFrame, array, list of rows or dict, shape (N, p)
+        X : DataFrame, array, list of rows or dict, shape (N, p)
         confidence_level : float, default 0.95
             At most n / (n + 1).
+        points : optional
+            Another name for ``X``.
 
         Returns
         -------
@@ -207,7 +214,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> list(model.predict_interval([[10.0]], 0.9))
         ['mean', 'lower', 'upper']
         """
-        return inference.predict_interval(self._model(), self._points(points), confidence_level)
+        model, at = self._model(), self._points(rows_to_predict(X, points))
+        return inference.predict_interval(model, at, confidence_level)
 
     def out_of_bag(self) -> OutOfBag:
         """Predict each training row from the trees that were grown without it.
@@ -406,10 +414,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> round(model.score(*datasets.make_slr(500, random_state=1)), 1)
         0.9
         """
-        truth = self._trees().table.response.encode(as_response_column(y))
         predicted = self.predict(X)
-        if len(truth) != len(predicted):
-            raise ValueError(f"X has {len(predicted):,} rows but y has {len(truth):,} values.")
+        truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(r2_score(truth[known], predicted[known], sample_weight=weights))

@@ -12,7 +12,7 @@ from sklearn.tree import ExtraTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import bare_roots, few_values, run_python
 
-from rinfer import Ensemble, Internal, Jackknife, RandomForest, Rpart
+from rinfer import Ensemble, EnsembleClassifier, Internal, Jackknife, RandomForest, Rpart
 from rinfer.storage import pickles
 
 # scikit-learn's checks fit regressors to class codes.
@@ -98,3 +98,22 @@ def test_a_pickle_from_a_later_format_is_refused(mars, monkeypatch):
         stored = pickle.dumps(Ensemble().fit(*mars))
     with pytest.raises(ValueError, match="stored in format 99.*Upgrade rinfer"):
         pickle.loads(stored)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "method"),
+    [
+        (Ensemble, "predict"),
+        (Ensemble, "predict_interval"),
+        (EnsembleClassifier, "predict"),
+        (EnsembleClassifier, "predict_proba"),
+    ],
+)
+def test_the_rows_to_predict_have_two_names(mars, estimator, method):
+    X, y = mars[0], mars[1] if estimator is Ensemble else mars[1] > 20
+    predict = getattr(estimator(variance=FEW, random_state=0).fit(X=X, y=y), method)
+    for name in ("X", "points"):
+        np.testing.assert_array_equal(predict(**{name: X[:3]}), predict(X[:3]))
+    for arguments in ({}, {"X": X, "points": X}):
+        with pytest.raises(TypeError, match="Give the rows to predict once"):
+            predict(**arguments)

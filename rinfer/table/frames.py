@@ -40,6 +40,13 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
     return frame
 
 
+def rows_to_predict(X: Any, points: Any) -> Any:
+    """Return the rows, which scikit-learn calls X and the rest of rinfer calls points."""
+    if (X is None) == (points is None):
+        raise TypeError("Give the rows to predict once: by position, as X= or as points=.")
+    return points if X is None else X
+
+
 def warn_if_reordered(index: pd.Index, other: Any, name: str) -> list[str]:
     """Warn if ``other`` has X's ``index`` in another order, since rows are paired by position."""
     is_pandas = isinstance(other, pd.DataFrame | pd.Series)
