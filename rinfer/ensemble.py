@@ -312,9 +312,14 @@ class Ensemble(RegressorMixin, EnsembleBase):
         from an additive fit and out-of-bag trees, without cross-fitting, so the theorem of
         Chernozhukov et al. does not cover them.
 
+        Where the effect differs between rows, the slope weights each row's effect by the variance
+        of the feature given the others: p(1 - p), for a treatment given with chance p. So it is
+        pulled towards the rows where the feature varies most, and is not the plain mean effect. For
+        that, take a contrast of a corrected :meth:`partial_dependence`, whose ``by`` gives it in
+        subgroups. A bent effect is averaged too, so one that rises and falls can have a slope of 0.
+
         This is not the ``slopes()`` of marginaleffects [4]_, which differentiates a fitted model's
-        predictions. A nonlinear effect is averaged here, with most weight where the feature varies
-        most given the others.
+        predictions.
 
         References
         ----------

@@ -32,7 +32,10 @@ _FLATTENED_CLASSES = (
 ABOUT_SLOPES = (
     "Each slope is about the true function: its change for one unit of the feature, with the "
     "others held equal. A bent effect is averaged, so one that rises and falls can have a slope of "
-    "0. This is no proof of cause: what is not in the data is not held equal."
+    "0. If the effect differs between rows, those where the feature varies most, given the others, "
+    "weigh most. For the plain mean effect take a contrast of partial_dependence with "
+    "corrected=True, and by= for subgroups. This is no proof of cause: what is not in the data is "
+    "not held equal."
 )
 _PREFIXES = {"prediction": "", "average": "mean ", "curve": "mean ", "contrast": "contrast in "}
 

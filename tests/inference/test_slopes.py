@@ -104,3 +104,17 @@ def test_a_level_without_events_has_an_error_all_the_same():
     found = Ensemble(random_state=0).fit({"kind": kind}, y).slopes().to_frame().iloc[0]
     assert found["std_error"] == pytest.approx(y.std() * np.sqrt(1 / 480 + 1 / 20), rel=0.02)
     assert found["pvalue"] > 0.05
+
+
+@pytest.mark.filterwarnings("ignore:.* in ways that do not add up")
+def test_an_effect_that_differs_is_weighted_by_the_variance_of_the_feature():
+    """The young are treated with chance 0.5 and gain 0; the old with 0.1, and gain 1.5."""
+    is_old, place = np.repeat([False, True], 500), np.arange(1000) % 10
+    X = pd.DataFrame({"treated": place < np.where(is_old, 1, 5), "old": is_old})
+    y = 1.5 * (X["treated"] & is_old) + np.random.default_rng(0).normal(0, 0.05, 1000)
+    found = Ensemble(random_state=0).fit(X, y).slopes("treated")
+    assert found.mean[0] == pytest.approx(1.5 * 0.09 / (0.09 + 0.25), abs=0.01)
+    assert found.conf_int()["upper"].item() < 0.75
+    assert "plain mean effect take a contrast of partial_dependence" in " ".join(
+        repr(found).split()
+    )
