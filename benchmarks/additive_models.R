@@ -3,6 +3,7 @@
 #
 # data.csv has the features, y and any group. points.csv has the rows to average over,
 # each with its weight in its contrast. Gaps have been filled, and have indicators.
+# by.csv pairs any feature with another that its effect changes with, which gam is then told.
 
 folder <- commandArgs(trailingOnly = TRUE)
 data <- read.csv(file.path(folder, "data.csv"), stringsAsFactors = TRUE)
@@ -13,13 +14,29 @@ for (name in names(Filter(is.factor, data))) {
 }
 is_binary <- all(data$y %in% 0:1)
 
-term <- function(name) {
-  n_values <- length(unique(data[[name]]))
-  if (is.factor(data[[name]]) || n_values < 10) name else sprintf("s(%s, bs = 'cr', k = 8)", name)
+is_smooth <- function(name) !is.factor(data[[name]]) && length(unique(data[[name]])) >= 10
+term <- function(name, by = NA) {
+  if (is_smooth(name)) sprintf("s(%s, bs = 'cr', k = 8, by = %s)", name, by) else name
 }
-terms <- c(sapply(features, term), if ("group" %in% names(data)) "s(group, bs = 're')")
+by_term <- function(feature, modifier) {
+  if (is_smooth(modifier)) {
+    term(modifier, feature)
+  } else if (is_smooth(feature)) {
+    term(feature, modifier)
+  } else {
+    paste0(feature, ":", modifier)
+  }
+}
+by <- read.csv(file.path(folder, "by.csv"), colClasses = "character")
+terms <- c(sapply(features, term), unlist(Map(by_term, by$feature, by$modifier)))
+if ("group" %in% names(data)) terms <- c(terms, "s(group, bs = 're')")
 family <- if (is_binary) binomial() else gaussian()
-smooth <- mgcv::gam(reformulate(terms, "y"), family, data, method = "REML", optimizer = "efs")
+formula <- reformulate(terms, "y")
+smooth <- if (nrow(data) > 2000) {
+  mgcv::bam(formula, family, data)
+} else {
+  mgcv::gam(formula, family, data, method = "REML", optimizer = "efs")
+}
 straight <- lm(reformulate(features, "y"), data)
 
 by_delta_method <- function(design, fit, family) {

@@ -125,17 +125,17 @@ class Planted:
         self.X[table.factor] = self.X[table.factor].astype("category")
         self.groups = None if table.groups is None else pd.factorize(frame[table.groups])[0]
         self.is_binary = is_binary
-        self._residuals = _standardised_residuals(self.X, frame[table.response])
+        self._residuals = standardised_residuals(self.X, frame[table.response])
         generator = np.random.default_rng(zlib.crc32(name.encode()))
-        self._hidden = _with_gaps_filled(self.X, np.random.default_rng(0))
+        self._hidden = with_gaps_filled(self.X, np.random.default_rng(0))
         shapes = {feature: shape for shape, feature in self.shaped.items()}
         self._effects = {}
         for feature, column in self.X.items():
             size = _NAMED_EFFECT if feature in (*shapes, table.factor) else _OTHER_EFFECT
             shape = shapes.get(feature, generator.choice(["straight", "levelling off"]))
-            self._effects[feature] = _effect(column, shape, size, generator)
+            self._effects[feature] = effect_of(column, shape, size, generator)
         self._multiplied = {
-            feature: _effect(self.X[feature], "levelling off", 1, generator)
+            feature: effect_of(self.X[feature], "levelling off", 1, generator)
             for feature in (self.shaped["bent"], self.partner)
         }
 
@@ -156,10 +156,7 @@ class Planted:
 
     def draw(self, generator: np.random.Generator, X: pd.DataFrame | None = None) -> Sample:
         n = len(self.X)
-        noise = generator.normal(size=n) if self.is_binary else generator.choice(self._residuals, n)
-        if self.groups is not None:
-            shared = generator.normal(size=self.groups.max() + 1)[self.groups]
-            noise = np.sqrt(1 - _SHARED_NOISE) * noise + np.sqrt(_SHARED_NOISE) * shared
+        noise = draw_noise(generator, n, None if self.is_binary else self._residuals, self.groups)
         arm = generator.integers(2, size=n)
         y = self._total(self.X if X is None else X, arm) + noise
         return Sample(y > 0 if self.is_binary else y, arm)
@@ -196,7 +193,18 @@ def planted(name: str, is_binary: bool) -> Planted:
     return Planted(name, is_binary)
 
 
-def _effect(
+def draw_noise(
+    generator: np.random.Generator, n: int, residuals: np.ndarray | None, groups: np.ndarray | None
+) -> np.ndarray:
+    """Normal, or drawn from the residuals. Part of it is shared within any groups."""
+    noise = generator.normal(size=n) if residuals is None else generator.choice(residuals, n)
+    if groups is None:
+        return noise
+    shared = generator.normal(size=groups.max() + 1)[groups]
+    return np.sqrt(1 - _SHARED_NOISE) * noise + np.sqrt(_SHARED_NOISE) * shared
+
+
+def effect_of(
     column: pd.Series, shape: str, size: float, generator: np.random.Generator
 ) -> Callable[[pd.Series], np.ndarray]:
     """It has mean 0 and this standard deviation in the table."""
@@ -224,7 +232,7 @@ def _effect(
     return lambda values: scale * (raw(values) - centre)
 
 
-def _with_gaps_filled(X: pd.DataFrame, generator: np.random.Generator) -> pd.DataFrame:
+def with_gaps_filled(X: pd.DataFrame, generator: np.random.Generator) -> pd.DataFrame:
     """Each from one of the five rows that are nearest in the ranks of the other features."""
     filled = X.copy()
     for name in X.columns[X.isna().any()]:
@@ -240,7 +248,7 @@ def as_numbers(X: pd.DataFrame) -> pd.DataFrame:
     return pd.get_dummies(X).astype(float)
 
 
-def _standardised_residuals(X: pd.DataFrame, y: pd.Series) -> np.ndarray:
+def standardised_residuals(X: pd.DataFrame, y: pd.Series) -> np.ndarray:
     """Of a straight fit of the table's own response on its other features."""
     design = as_numbers(X.drop(columns=y.name, errors="ignore"))
     design = design.fillna(design.mean()).assign(constant=1.0)[y.notna()]

@@ -1,14 +1,12 @@
 """On one planted data set: curves, contrasts, averages and predictions, each beside its truth."""
 
 import functools
-import subprocess
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from additive_models import by_additive_models
 from planted import Planted, Sample
 
 from rinfer import Ensemble, Estimate
@@ -116,35 +114,11 @@ def of_rinfer(problem: Planted, sample: Sample, model: Ensemble) -> Iterator[Row
 
 
 def of_additive_models(problem: Planted, sample: Sample) -> Iterator[Row]:
-    """R's lm, which ignores any groups, and gam, which gives them a random effect."""
     contrasts = {name: each for name, each in contrasts_of(problem).items() if len(each) == 2}
-    points = [
-        _for_r(problem, problem.X.assign(**values)).assign(contrast=name, weight=weight)
-        for name, contrast in contrasts.items()
-        for weight, values in contrast
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        data = _for_r(problem, problem.X).assign(y=sample.y.astype(float))
-        data.to_csv(Path(folder, "data.csv"), index=False)
-        pd.concat(points).to_csv(Path(folder, "points.csv"), index=False)
-        script = Path(__file__).with_name("additive_models.R")
-        subprocess.run(["Rscript", script, folder], check=True, stderr=subprocess.DEVNULL)
-        found = pd.read_csv(Path(folder, "found.csv"))
-    for method, name, total, std_error in found.itertuples(index=False):
-        error = total / len(data) - true_contrast(problem, contrasts[name])
-        margin = 1.96 * std_error / len(data)
-        numbers = {"holds": float(abs(error) <= margin), "width": 2 * margin, "error": error}
-        yield {"kind": "contrast", "name": name, "method": method, "warned": False, **numbers}
-
-
-def _for_r(problem: Planted, X: pd.DataFrame) -> pd.DataFrame:
-    """Neither model takes gaps, so each gets the median and an indicator."""
-    columns = {} if problem.groups is None else {"group": [f"g{each}" for each in problem.groups]}
-    for name, as_given in problem.X.items():
-        if not pd.api.types.is_numeric_dtype(as_given):
-            columns[name] = [f"level {each}" for each in X[name]]
-            continue
-        columns[name] = X[name].fillna(as_given.median())
-        if as_given.isna().any():
-            columns[f"{name}_gap"] = X[name].isna().astype(int)
-    return pd.DataFrame(columns)
+    n = len(problem.X)
+    asked = {
+        name: (true_contrast(problem, each), [(w / n, problem.X.assign(**at)) for w, at in each])
+        for name, each in contrasts.items()
+    }
+    for row in by_additive_models(problem.X, sample.y, problem.groups, asked):
+        yield {"kind": "contrast", **row}

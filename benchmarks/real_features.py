@@ -19,7 +19,7 @@ import planted_effects
 import planted_questions
 from planted import FOR_CHOOSING, KEPT_OUT, planted
 from scipy import special
-from sections import run_sections
+from sections import run_sections, show
 
 from rinfer import Ensemble, Jackknife, datasets
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
@@ -86,10 +86,6 @@ def study(name: str, tables: Iterable[str], most: int) -> pd.DataFrame:
         for record in records
         for row in record["rows"]
     )
-
-
-def show(title: str, frame: pd.DataFrame | pd.Series) -> None:
-    print(f"\n{title}", frame.round(3).to_string(), sep="\n", flush=True)
 
 
 def show_effects(rows: pd.DataFrame) -> None:

@@ -1,7 +1,9 @@
-"""The command line of a benchmark that has sections."""
+"""The command line of a benchmark that has sections, and how it prints a table."""
 
 import argparse
 from collections.abc import Callable, Collection, Mapping
+
+import pandas as pd
 
 
 def run_sections(
@@ -19,3 +21,7 @@ def run_sections(
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in options.sections or [name for name in sections if name not in only_by_name]:
         sections[name](options.datasets)
+
+
+def show(title: str, frame: pd.DataFrame | pd.Series) -> None:
+    print(f"\n{title}", frame.round(3).to_string(), sep="\n", flush=True)

@@ -181,9 +181,9 @@ class EnsembleBase(BaseEstimator):
         Notes
         -----
         With ``corrected=True`` this is a one-step estimator [1]_: the plug-in mean plus weighted
-        out-of-bag residuals. No propensity is fitted; the weights are least-squares ones on an
-        additive spline basis, as in automatic debiasing [2]_, so they remove only the bias that
-        this basis can express.
+        out-of-bag residuals. No propensity is fitted; the weights are least-squares ones on a
+        basis of splines and products, as in automatic debiasing [2]_, so they remove only the bias
+        that this basis can express.
 
         References
         ----------
@@ -204,7 +204,13 @@ class EnsembleBase(BaseEstimator):
         return inference.average(self._model(), at, by, points, corrected)
 
     def partial_dependence(
-        self, features: Any, values: Any = None, rows: Any = None, *, corrected: bool | None = None
+        self,
+        features: Any,
+        values: Any = None,
+        rows: Any = None,
+        *,
+        by: Any = None,
+        corrected: bool | None = None,
     ) -> Estimate:
         """Estimate the mean prediction over some rows, as one or two features take each value.
 
@@ -215,9 +221,12 @@ class EnsembleBase(BaseEstimator):
             By default a factor's levels. A number gets 20 values from its 5th to its 95th
             percentile (10, with two features), or its own values if it has no more than that.
         rows : DataFrame or array, optional
-            Rows that you give are taken as fixed. The default is 250 training rows, chosen by the
-            seed, which count as a sample. A corrected curve takes a tenth of a large table, up to
-            2,000.
+            The default is 250 training rows, chosen by the seed, which count as a sample. A
+            corrected curve takes a tenth of a large table, up to 2,000. If you give it 20 or more
+            training rows, it is that subgroup's own curve, as from ``by``. Any other rows are taken
+            as fixed.
+        by : optional
+            As for :meth:`average`. Each subgroup gets a curve, over up to 2,000 of its rows.
         corrected : bool, optional
             Whether to add the one-step correction, which gives back the part of an effect that
             trees miss or give to related features. By default it is added if the model has several
@@ -226,15 +235,15 @@ class EnsembleBase(BaseEstimator):
         Returns
         -------
         Estimate
-            A joint estimate, with a row for each value or pair of values.
+            A joint estimate, with a row for each value or pair of values, in each subgroup.
 
         Notes
         -----
         The uncorrected curve is Friedman's partial dependence [1]_, taken over a sample of the
         rows. With ``corrected=True`` this is a one-step estimator [2]_: the plug-in mean plus
         weighted out-of-bag residuals. No propensity is fitted; the weights are least-squares ones
-        on an additive spline basis, as in automatic debiasing [3]_, so they remove only the bias
-        that this basis can express.
+        on a basis of splines and products, as in automatic debiasing [3]_, so they remove only the
+        bias that this basis can express.
 
         References
         ----------
@@ -253,7 +262,7 @@ class EnsembleBase(BaseEstimator):
         >>> model.partial_dependence("x4").conf_int(simultaneous=True).shape
         (20, 2)
         """
-        grid = inference.make_grid(self._model(), features, values, rows, corrected)
+        grid = inference.make_grid(self._model(), features, values, rows, corrected, by)
         return inference.partial_dependence(grid)
 
     def plot_partial_dependence(
@@ -263,6 +272,7 @@ class EnsembleBase(BaseEstimator):
         *,
         confidence_level: float = 0.95,
         axes: Any = None,
+        by: Any = None,
         corrected: bool | None = None,
     ) -> np.ndarray:
         """Draw the partial dependence on each feature, all on one scale.
@@ -271,7 +281,7 @@ class EnsembleBase(BaseEstimator):
         ----------
         features : list of column names, optional
             By default all of them.
-        rows, corrected : optional
+        rows, by, corrected : optional
             As for :meth:`partial_dependence`.
         confidence_level : float, default 0.95
         axes : array of matplotlib Axes, optional
@@ -295,7 +305,7 @@ class EnsembleBase(BaseEstimator):
         if axes is not None and np.size(axes) < len(columns):
             raise ValueError(f"{len(columns)} features need as many axes; got {np.size(axes)}.")
         curves = [
-            self.partial_dependence([table.names[j]], rows=rows, corrected=corrected)
+            self.partial_dependence([table.names[j]], rows=rows, by=by, corrected=corrected)
             for j in columns
         ]
         return plot_curves(curves, confidence_level, axes)
@@ -502,7 +512,7 @@ class EnsembleBase(BaseEstimator):
         [10.0, 30.0]
         """
         model = self._trees()
-        found = inference.tree_predictions(model, self._points(points), part)
+        found = inference.tree_predictions(model, self._points(points, may_be_far=True), part)
         return found.reshape(len(found), -1, model.width) if model.width > 1 else found
 
     def export_r(
@@ -516,6 +526,7 @@ class EnsembleBase(BaseEstimator):
         overwrite: bool = False,
         vary: Any = None,
         values: Any = None,
+        by: Any = None,
         corrected: bool | None = None,
     ) -> Path:
         """Write a folder in which R alone can regrow the trees and check a result.
@@ -530,7 +541,7 @@ class EnsembleBase(BaseEstimator):
         confidence_level : float, default 0.95
         overwrite : bool, default False
             Replace an earlier export in ``folder``. Any other content is never replaced.
-        vary, values, corrected : optional
+        vary, values, by, corrected : optional
             With ``vary``, export the :meth:`partial_dependence` on it; ``points`` are its rows.
 
         Returns
@@ -547,16 +558,16 @@ class EnsembleBase(BaseEstimator):
         'replay.R'
         """
         model = self._regrowable("export_r")
-        is_of_curve = values is not None or corrected is not None
+        is_of_curve = any(each is not None for each in (values, by, corrected))
         if (vary is None and is_of_curve) or (vary is not None and features is not None):
             raise ValueError(
-                "Give vary, with any values or corrected, for a curve; or else features for a test."
+                "Give vary, with any values, by or corrected, for a curve; or features for a test."
             )
         columns = None if features is None else model.table.find(features)
         at = (
             self._test_points(points)
             if vary is None
-            else inference.make_grid(model, vary, values, points, corrected)
+            else inference.make_grid(model, vary, values, points, corrected, by)
         )
         return export.export_r(
             model, Path(folder), at, columns, against, confidence_level, overwrite

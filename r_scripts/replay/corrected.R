@@ -1,11 +1,12 @@
 # Recompute a curve with the one-step correction: the trees' mean in each cell, plus a weighted sum
-# of the out-of-bag residuals. basis.csv has the columns of an additive model at each row, and
-# cells.csv has the varied features' columns in each cell. Both depend on the features alone.
+# of the out-of-bag residuals. basis.csv has the correction's columns at each row, and cells.csv
+# has their means in each cell. Both depend on the features and subgroups alone.
 #
 # The cut-offs, caps and floors below repeat those of rinfer's Python code, and must equal them.
+frames <- sapply(c("basis", "cells"), read, colClasses = "numeric", simplify = FALSE)
 columns_of <- function(name, prefix) {
-  frame <- read(name, colClasses = "numeric")
-  unname(as.matrix(frame[startsWith(names(frame), prefix)]))
+  frame <- frames[[name]]
+  matrix(as.double(unlist(frame[startsWith(names(frame), prefix)])), nrow(frame))
 }
 others <- columns_of("basis", "other")
 varied <- columns_of("basis", "varied")
@@ -24,7 +25,7 @@ by_unit <- function(values) {
 }
 beyond_rounding <- function(values) values * (abs(values) > settings$rounding)
 
-# The additive model is fitted in three steps. First fit the constant or, as fixed effects, the
+# The basis is fitted in three steps. First fit the constant or, as fixed effects, the
 # factors that have very many levels.
 indicators <- function(name) {
   outer(row_facts[used, name], unique(row_facts[used, name]), Vectorize(identical))
@@ -46,19 +47,53 @@ if (ncol(others)) {
   log_penalty <- if (excess(-Inf) > 0) uniroot(excess, c(-80, 80), tol = 1e-13)$root else -Inf
   root <- sweep(parts$u[, seq_along(squares), drop = FALSE], 2, sqrt(shares(log_penalty)), "*")
 }
-residuals_of <- function(values) {
+residuals_of_others <- function(values) {
   left <- qr.resid(fixed_qr, values)
   left - root %*% crossprod(root, left)
 }
 
-# Last fit the varied features, in the directions that the data determine.
-own <- eigen(crossprod(scale(varied, scale = FALSE), residuals_of(varied)), symmetric = TRUE)
-is_seen <- own$values > 1e-6
-to_root <- sweep(own$vectors[, is_seen, drop = FALSE], 2, sqrt(own$values[is_seen]), "/")
-own_root <- residuals_of(varied) %*% to_root
-lacking <- columns_of("cells", "varied") - crossprod(base, varied)
-weights <- base + tcrossprod(own_root, lacking %*% to_root)
-undetermined <- lacking %*% own$vectors[, !is_seen, drop = FALSE]
+# Last come blocks of columns: the varied features; any subgroups, and the varied features within
+# them; and, under a ridge penalty, surfaces of pairs and the products that let an effect vary.
+products <- function(first, second) {
+  first[, rep(seq_len(ncol(first)), each = ncol(second)), drop = FALSE] *
+    second[, rep(seq_len(ncol(second)), ncol(first)), drop = FALSE]
+}
+surfaces <- columns_of("basis", "surface")
+modifiers <- columns_of("basis", "modifier")
+own <- columns_of("basis", "own")
+blocks <- list(
+  list(terms = varied, in_cells = columns_of("cells", "varied"), penalty = 0, fewest = 1e-6),
+  list(terms = own, in_cells = columns_of("cells", "own"), penalty = 0, fewest = 0.1),
+  list(
+    terms = products(own, varied), penalty = 0, fewest = 0.1,
+    in_cells = products(columns_of("cells", "own"), columns_of("cells", "varied"))
+  ),
+  list(
+    terms = cbind(surfaces, products(columns_of("basis", "line"), modifiers)),
+    in_cells = columns_of("cells", "penalised"), penalty = 10, fewest = 0
+  )
+)
+blocks <- Filter(function(block) ncol(block$terms) > 0, blocks)
+own_root <- level_root <- matrix(0, n_used, 0)
+residuals_of <- function(values) {
+  residuals_of_others(values) - own_root %*% crossprod(own_root, values)
+}
+weights <- base
+undetermined <- matrix(0, n_values, 0)
+for (place in seq_along(blocks)) {
+  block <- blocks[[place]]
+  left <- residuals_of(block$terms)
+  gram <- eigen(crossprod(scale(block$terms, scale = FALSE), left), symmetric = TRUE)
+  squares <- gram$values + block$penalty
+  is_seen <- squares > block$fewest
+  to_root <- sweep(gram$vectors[, is_seen, drop = FALSE], 2, sqrt(squares[is_seen]), "/")
+  lacking <- block$in_cells - crossprod(weights, block$terms)
+  weights <- weights + tcrossprod(left %*% to_root, lacking %*% to_root)
+  undetermined <- cbind(undetermined, lacking %*% gram$vectors[, !is_seen, drop = FALSE])
+  own_root <- cbind(own_root, left %*% to_root)
+  if (!block$penalty) level_root <- own_root
+  blocks[[place]]$solver <- tcrossprod(to_root, left %*% to_root)
+}
 
 # Each point is predicted by the trees that lack the unit it was made from, and so is each row.
 # With classes, every step is taken within each class.
@@ -72,14 +107,20 @@ in_ensemble <- trees$part == "ensemble"
 share_lacking <- colMeans(lacks[in_ensemble, ])
 out_of_bag <- colMeans((h * lacks)[in_ensemble, ]) / share_lacking
 predicted <- out_of_bag[in_cells]
+at_rows <- matrix(out_of_bag[-in_cells], n_used, byrow = TRUE)
 y <- matrix(observed(training$y[used]), n_used, byrow = TRUE)
-residuals <- beyond_rounding(y - matrix(out_of_bag[-in_cells], n_used, byrow = TRUE))
+residuals <- beyond_rounding(y - at_rows)
 estimate <- drop(combination %*% cell_means(predicted)) + c(crossprod(residuals, weights))
+
+# The rows' noise is what is left of y after the basis, and after as much of the trees' fit beyond
+# the basis as y confirms.
+errors <- residuals_of(residuals)
+beyond_basis <- residuals_of(scale(at_rows, scale = FALSE))
+unconfirmed <- min(max(-sum(beyond_basis * errors) / sum(beyond_basis^2), 0, na.rm = TRUE), 1)
+errors <- left_out <- errors + unconfirmed * beyond_basis
 
 # The sandwich variance uses each unit's residuals from a fit that leaves that unit out. Leverages
 # are capped at 0.9, so that no residual is inflated more than tenfold.
-coefficients <- crossprod(own_root, residuals)
-errors <- left_out <- residuals_of(residuals) - own_root %*% coefficients
 whole_root <- cbind(fixed, root, own_root)
 for (rows in split(seq_len(n_used), unit)) {
   hat <- eigen(tcrossprod(whole_root[rows, , drop = FALSE]), symmetric = TRUE)
@@ -90,14 +131,14 @@ influence <- by_unit((weights %x% t(rep(1, width))) * left_out[, of_each_class])
 
 # The sandwich has a floor, which comes from the noise pooled over all rows. It counts most where a
 # value rests on few rows.
-level_root <- cbind(1 / sqrt(n_used), own_root)
+level_root <- cbind(1 / sqrt(n_used), level_root)
 leverage <- abs(rowSums(level_root * by_unit(level_root)[unit, , drop = FALSE]))
 leverage <- pmax(abs(by_unit(base))[unit, , drop = FALSE], leverage)
 if (settings$is_probability) {
   least <- by_value(colSums(weights^2 * pmin(8 * leverage, 1)) / 4)
 } else {
   few <- weights * pmin(5 * leverage, 1)
-  noise <- sum(errors^2) / max(n_used - n_fixed - sum(root^2) - ncol(own_root), 1)
+  noise <- sum(errors^2) / max(n_used - n_fixed - sum(root^2) - sum(own_root^2), 1)
   within <- sum((errors - ave(drop(errors), unit))^2) / (n_used - length(unique(unit)))
   within <- min(within, noise, na.rm = TRUE)
   least <- within * colSums(few^2) + (noise - within) * colSums(by_unit(few)^2)
@@ -106,12 +147,24 @@ shortfall <- pmax(least - colSums(influence^2), 0)
 
 # The rows that the curve averages over are a sample too, which adds variance.
 if (any(!is.na(point_facts$sampled_row))) {
-  of_others <- residuals - errors - varied %*% to_root %*% coefficients
-  influence <- influence + tcrossprod(influence_as_sample(predicted), combination) +
-    by_unit(scale(of_others, scale = FALSE))[, of_each_class] / n_used
+  influence <- influence + tcrossprod(influence_as_sample(predicted), combination)
+  left <- residuals
+  for (block in rev(blocks)) left <- left - block$terms %*% (block$solver %*% left)
+  last <- blocks[[length(blocks)]]
+  for (value in seq_len(n_values)) {
+    fit <- left - residuals_of_others(left)
+    if (last$penalty) {
+      lines <- columns_of("cells", "line")[rep(value, n_used), , drop = FALSE]
+      fit <- fit + cbind(surfaces, products(lines, modifiers)) %*% (last$solver %*% residuals)
+    }
+    share <- drop(columns_of("basis", "subgroup") == columns_of("cells", "subgroup")[value])
+    share <- share / sum(share)
+    classes <- (value - 1) * width + seq_len(width)
+    influence[, classes] <- influence[, classes] + by_unit(share * sweep(fit, 2, colSums(share * fit)))
+  }
 }
 
-# The variance method gives the variance of the detail that the additive model cannot express.
+# The variance method gives the variance of the detail that the basis cannot express.
 shares <- (t(h) - out_of_bag) * t(lacks) / share_lacking
 in_each_cell <- rowsum(shares[in_cells, , drop = FALSE], cell) / tabulate(cell)
 in_each_step <- crossprod(weights %x% diag(width), shares[-in_cells, ])
@@ -123,7 +176,9 @@ estimate <- estimate + rowMeans((in_each_mean * of_each_tree)[, in_ensemble, dro
 as_sample <- matrix(0, max(unit_of_row), n_values * width)
 of_trees <- moments(detail, function(v) diag(pmax(diag(v), 0), nrow(v)))
 unknown <- 4 * c(outer(colMeans(scale(y, scale = FALSE)^2), rowSums(undetermined^2)))
-measured <- diag(of_trees$sigma) + colSums(influence^2) + unknown
+# Where the trees move the estimate from that of the basis alone, either may be the biased one.
+doubt <- 0.6 * unconfirmed * beyond_rounding(estimate - c(crossprod(y, weights)))^2
+measured <- diag(of_trees$sigma) + colSums(influence^2) + unknown + doubt
 var_of_var <- pmin(colSums(influence^4), measured^2)
 if (!is.null(of_trees$var_of_var_from_seeds)) {
   var_of_var <- var_of_var + of_trees$var_of_var_from_seeds

@@ -2,97 +2,42 @@
 
 The one-step estimator (Hines et al. 2022) adds weighted residuals, the step, to the plug-in mean.
 Our weights come from least squares (Chernozhukov, Newey and Singh 2022) and not from a propensity,
-so they remove only the bias that their basis can express. ``rinfer.residuals.one_step`` finds them;
-this module adds the trees and their variance.
+so they remove only the bias that their basis can express. ``correction`` finds them; this module
+adds the trees and their variance.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rinfer.common import memory
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.software import Versions
-from rinfer.errors import listed
 from rinfer.execution import one_blas_thread
 from rinfer.forest import AS_GIVEN, Question, Run, Variant, out_of_bag_means
 from rinfer.forest.out_of_bag import Totals, lacking, means_from
+from rinfer.inference.correction import Correction, Means, require_room_to_correct
 from rinfer.inference.joint import Cells, as_estimate, influence_as_sample
 from rinfer.inference.model import Model
+from rinfer.inference.training_rows import match_in_turn
 from rinfer.learners import Trees
-from rinfer.residuals import AdditiveFit, Note, OneStepCorrection, tensor_basis
-from rinfer.residuals.additive import MOST_CELLS, MOST_KNOTS
-from rinfer.residuals.notes import TOO_MANY, small_levels
-from rinfer.residuals.one_step import Sandwich
+from rinfer.residuals import AdditiveFit, OneStepCorrection
+from rinfer.residuals.one_step import Block, Sandwich
 from rinfer.results.estimate import Estimate
 from rinfer.results.joint import Joint
-from rinfer.results.labels import label_texts
 from rinfer.sampling import ENSEMBLE, Batch
-from rinfer.table import Table
 from rinfer.variance import Tally
 from rinfer.variance.parts import VarianceParts
 
-# The memory check allows for about this many copies of the weights and the varied features' basis.
-_MATRIX_COPIES = 5
-# An effect that the rows do not identify gets this standard error, in standard deviations of y. It
-# is a judgement, meant only to make the interval wide.
+# An effect that the rows do not identify gets this standard error, in standard deviations of y,
+# only to make its interval wide.
 _UNKNOWN_EFFECT = 2.0
-# Small levels get a warning if the mean of 1 / (s - 1) over the rows exceeds this, where s is the
-# size of a row's level. Levels of four rows just reach it, and bias an effect slightly; levels of
-# two can halve it.
-_MOST_STRETCH = 0.3
-
-
-class Means(NamedTuple):
-    """The values to estimate, as linear combinations of the cells' means."""
-
-    cells: Cells
-    #: This has a row for each value, and a column for each cell. The values' own cells come first.
-    combination: Floats
-    #: The residuals of these training rows correct the values. ``notes`` describes those rows.
-    rows: Integers
-    notes: list[Note]
-
-
-def wants_correction(model: Model, corrected: Any) -> bool:
-    if corrected is None:
-        return model.n_stages > 1
-    if not isinstance(corrected, bool | np.bool_):
-        raise ValueError(f"corrected must be True, False or None; got {corrected!r}.")
-    return bool(corrected)
-
-
-def correction_for(model: Model, columns: list[int], means: Means) -> OneStepCorrection:
-    """Build the correction, in which the features in ``columns`` get a basis of their own.
-
-    If the points are a sample of the training rows, the correction is for the mean over all rows.
-    """
-    table = model.table.subset(means.rows)
-    n, width = table.x.shape
-    each_cell = means.cells.each()[: len(means.combination)]
-    basis = tensor_basis(table, columns, means.cells.points)
-    require_room_to_correct(model, len(each_cell) + basis(table.x[:1]).shape[1])
-    # On a very large table, memory goes to the rows and not to the knots.
-    most_knots = min(max(MOST_CELLS // (n * width) - 2, 0), MOST_KNOTS)
-    with one_blas_thread():
-        others = AdditiveFit(table, [j for j in range(width) if j not in columns], most_knots)
-        base = np.full((n, 1), 1 / n)
-        if means.cells.rows is None:
-            base = np.transpose([others.weights_for(points) for points in each_cell])
-        cell_terms = np.array([basis(points).mean(axis=0) for points in each_cell])
-        return OneStepCorrection.of(table, others, basis(table.x), cell_terms, base)
-
-
-def require_room_to_correct(model: Model, n_columns: int) -> None:
-    n = model.design.n
-    memory.require_room(
-        _MATRIX_COPIES * n_columns * model.width * (n + n_columns * model.width),
-        f"A correction with {n_columns:,} columns on {n:,} rows",
-        "Ask for fewer values, pass corrected=False",
-    )
+# Where the trees and the basis alone disagree, either may be the biased one. This share of the
+# squared difference is added to the variance, unless the response confirms the trees. Without it,
+# intervals miss beside a step or an interaction; with all of it, they are needlessly wide.
+_DOUBT = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,17 +91,12 @@ def units_behind(model: Model, cells: Cells, columns: list[int]) -> Integers:
     table = model.table
     if cells.rows is not None:
         return table.units[cells.rows]
-    others = pd.DataFrame(np.delete(np.vstack([table.x, cells.points]), columns, axis=1))
-    if others.empty:
-        return np.full(len(cells.points), model.design.n_units)
-    codes = others.groupby(list(others), dropna=False).ngroup().to_numpy()
-    of_rows, of_points = np.split(codes, [len(table.y)])
-    counts = np.bincount(of_rows, minlength=codes.max() + 1)
+    rows, points = (np.delete(each, columns, axis=1) for each in (table.x, cells.points))
+    if not rows.size:
+        return np.full(len(points), model.design.n_units)
     cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
-    turn = pd.Series(of_points).groupby([cell, of_points]).cumcount().to_numpy()
-    places = (np.cumsum(counts) - counts)[of_points] + turn % np.maximum(counts[of_points], 1)
-    in_order = np.append(table.units[of_rows.argsort(kind="stable")], model.design.n_units)
-    return in_order[np.where(counts[of_points], places, -1)]
+    found = match_in_turn(rows, points, cell, may_repeat=True).rows
+    return np.append(table.units, model.design.n_units)[found]
 
 
 def corrected_means(
@@ -166,8 +106,9 @@ def corrected_means(
 
     The features in ``columns`` get a basis of their own.
     """
-    table, forest, (cells, combination, rows, notes) = model.table, model.forest, means
-    correction = correction_for(model, columns, means)
+    table, forest, (cells, combination, rows, *_) = model.table, model.forest, means
+    correction = Correction(model, columns, means)
+    one_step = correction.one_step
     units = units_behind(model, cells, columns).repeat(model.width)
     n_trees = forest.plan[ENSEMBLE].n_trees
     with model.run(2 * n_trees + forest.n_trees) as run:
@@ -177,7 +118,7 @@ def corrected_means(
         question = _Remainder(
             forest.at(np.vstack([cells.points, table.x[rows]])),
             means,
-            correction.weights,
+            one_step.weights,
             np.concatenate([units, table.units[rows].repeat(model.width)]),
             np.append(predictions, held_out),
             n_trees / np.append(counts, n_held_out),
@@ -191,22 +132,22 @@ def corrected_means(
             shift += total / n_trees * (batch.part == ENSEMBLE)
 
     with one_blas_thread():
-        found = correction.sandwich(_beyond_rounding(model, table.observed[rows] - held_out))
+        residuals = _beyond_rounding(model, table.observed[rows] - held_out)
+        at_rows = held_out - forest.origin
+        found = one_step.sandwich(residuals, at_rows)
         predictions, used = predictions - forest.origin, pd.unique(table.units[rows])
         influence = np.zeros((model.design.n_units, len(shift)))
         influence[used] = found.influence
         if cells.rows is not None:
             deviations = predictions - cells.at_points(cells.means(predictions))
             as_sample = influence_as_sample(model, cells, _beyond_rounding(model, deviations))
-            of_others = found.fit_of_others - found.fit_of_others.mean(axis=0)
             influence += _within_classes(as_sample, combination.T)
-            influence[used] += np.tile(correction.table.by_unit(of_others), len(combination)) / len(
-                rows
-            )
+            influence[used] += correction.influence_as_sample(residuals)
         of_trees = _within_classes(cells.means(predictions), combination.T) + shift
-        parts = _with_sandwich(sums.parts(), correction, found, influence)
-    warnings = _warnings(correction, frame.index, [*notes, *_small_level_notes(table, columns)])
-    warnings += model.method.standing_warnings()
+        beyond_basis = _beyond_rounding(model, of_trees - (one_step.weights.T @ at_rows).ravel())
+        doubt = np.sqrt(_DOUBT * (1 - found.share_confirmed)) * beyond_basis
+        parts = _with_sandwich(sums.parts(), one_step, found, influence, doubt)
+    warnings = [*correction.warnings(frame.index), *model.method.standing_warnings()]
     mean = forest.origin + of_trees + found.step
     return _as_corrected(model, mean, parts, run.versions, frame, warnings, details)
 
@@ -224,18 +165,6 @@ def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Inte
     return found.mean.reshape(shape)[rows], found.n_trees.reshape(shape)[rows]
 
 
-def _small_level_notes(table: Table, columns: list[int]) -> Iterator[Note]:
-    """Note the factors whose levels are small.
-
-    Out of bag, a level of s units can inflate the step by up to s / (s - 1).
-    """
-    for j, feature in enumerate(table.features):
-        if j not in columns and feature.kind == "factor":
-            sizes = pd.Series(table.units).groupby(table.x[:, j]).transform("nunique")
-            if (1 / (sizes[sizes > 1] - 1)).sum() > _MOST_STRETCH * len(table.y):
-                yield small_levels(feature.name)
-
-
 def subgroup_means(
     model: Model, codes: Integers, frame: pd.DataFrame, warnings: list[str], **details: Any
 ) -> Estimate:
@@ -248,11 +177,10 @@ def subgroup_means(
     origin, each = model.forest.origin, np.eye(len(frame))
     with one_blas_thread():
         constant, base = AdditiveFit(table, []), np.full((n, 1), 1 / n)
-        correction = OneStepCorrection.of(table, constant, each[codes], each, base)
-        found = correction.sandwich(table.observed - origin)
-        parts = _with_sandwich(
-            VarianceParts.without_trees(len(found.step)), correction, found, found.influence
-        )
+        one_step = OneStepCorrection(table, constant, base, [Block(each[codes], each)])
+        found = one_step.sandwich(table.observed - origin)
+        no_trees = VarianceParts.without_trees(len(found.step))
+        parts = _with_sandwich(no_trees, one_step, found, found.influence, 0 * found.step)
     return _as_corrected(model, origin + found.step, parts, {}, frame, warnings, details)
 
 
@@ -261,13 +189,18 @@ def _beyond_rounding(model: Model, values: Floats) -> Floats:
 
 
 def _with_sandwich(
-    of_trees: VarianceParts, correction: OneStepCorrection, found: Sandwich, influence: Floats
+    of_trees: VarianceParts,
+    one_step: OneStepCorrection,
+    found: Sandwich,
+    influence: Floats,
+    doubt: Floats,
 ) -> VarianceParts:
-    table, unknown = correction.table, _UNKNOWN_EFFECT * correction.undetermined
+    table, unknown = one_step.table, _UNKNOWN_EFFECT * np.hstack(one_step.undetermined)
     spread = np.atleast_2d(np.cov(table.observed.T, bias=True))
+    for_bias = np.kron(unknown @ unknown.T, spread) + np.outer(doubt, doubt)
     return replace(
         of_trees,
-        from_residuals=influence.T @ influence + np.kron(unknown @ unknown.T, spread),
+        from_residuals=influence.T @ influence + for_bias,
         shortfall=found.floor - found.influence.T @ found.influence,
         influence=influence,
         # The influences are now the sandwich's, whatever the variance method.
@@ -288,25 +221,3 @@ def _as_corrected(
     mean = model.as_prediction(model.table.response.clip(mean))
     details = {"scale": "identity", "corrected": True, **details}
     return as_estimate(model, mean, joint, versions, frame, warnings, **details)
-
-
-def _warnings(correction: OneStepCorrection, index: pd.Index, notes: list[Note]) -> list[str]:
-    warnings, lacks_data = [], correction.lacks_data()
-    name = ", ".join(str(each) for each in index.names if each is not None) or "these points"
-    if correction.undetermined.any():
-        warnings.append(
-            f"No row can tell some of the effect of {name} from that of the other features, or "
-            "has the values asked for. That part is the trees' guess, and its intervals are only "
-            "made wide. Leave out any feature that repeats another."
-        )
-    elif lacks_data.any():
-        form = "({})" if index.nlevels > 1 else "{}"
-        places = listed(map(form.format, np.array(label_texts(index))[lacks_data]), 4, str)
-        warnings.append(
-            f"For {name}, {lacks_data.sum():,} of {len(index):,} values leave the data behind "
-            f"({places}): few rows are near them, given the other features. There the result "
-            "rests on effects that add up, and the intervals are wide."
-        )
-    if correction.others.is_shrunk:
-        notes = [*notes, TOO_MANY]
-    return [*warnings, *(f"For {name}, {note.warning}" for note in notes)]

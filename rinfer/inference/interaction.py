@@ -22,7 +22,7 @@ from rinfer.inference.auxiliary import (
     require_room_for_copies,
     warn_of_notes,
 )
-from rinfer.inference.curves import default_axis
+from rinfer.inference.axes import default_axis
 from rinfer.inference.model import Model
 from rinfer.inference.multiple_testing import holm
 from rinfer.inference.report import describe_run

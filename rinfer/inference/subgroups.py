@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Integers
-from rinfer.errors import suggest, warn
+from rinfer.errors import listed, suggest, warn
+from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.table import Points, Table
 from rinfer.table.frames import warn_if_reordered
 
@@ -40,6 +41,26 @@ def subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
     """Return each point's subgroup, and the labels in order. A missing label is a subgroup too."""
     grouped = keys.groupby(list(keys), observed=True, dropna=False)
     return grouped.ngroup().to_numpy(), grouped.size().index
+
+
+def features_among(keys: pd.DataFrame, at: Points) -> list[int]:
+    """Return the columns of the features that match a key in both name and values."""
+    return [
+        column
+        for column, (name, values) in enumerate(at.frame.items())
+        if name in keys and np.array_equal(values.factorize()[0], keys[name].factorize()[0])
+    ]
+
+
+def small_subgroups(table: Table, codes: Integers, index: pd.Index) -> list[str]:
+    is_small = pd.Series(table.units).groupby(codes).nunique().to_numpy() < FEWEST_UNITS
+    if not is_small.any():
+        return []
+    return [
+        f"The subgroup {listed(index[is_small].tolist())} has under {FEWEST_UNITS} "
+        f"{'rows' if table.groups is None else 'groups'}, too few to show how its "
+        "features vary, so its interval may be too narrow. Merge it with another."
+    ]
 
 
 def _is_name(key: Any) -> bool:

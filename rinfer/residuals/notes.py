@@ -36,6 +36,11 @@ OTHER_POPULATION = Note(
     "height is that of the other rows, not of the whole table; if effects add up, its contrasts "
     "hold for both.",
 )
+CHOSEN_BY_RESPONSE = Note(
+    "chosen by the response",
+    "the subgroups follow the response itself, so their own rows can show no effect. The result "
+    "is the mean over rows with their features, whatever the response of those.",
+)
 
 
 def proxy_for_gaps(names: Iterable[Hashable]) -> Note:

@@ -4,18 +4,19 @@ A one-step estimator adds weighted residuals to a plug-in mean (Hines et al. 202
 propensity: our weights are least-squares ones, as in automatic debiasing (Chernozhukov, Newey and
 Singh 2022), so they remove only the bias that the basis can express.
 
-A cell is a set of points whose mean prediction is wanted. B is an additive basis, and b(v) is its
-mean in cell v. The weights B (B'B)^-1 b(v) are found in two parts by the Frisch-Waugh-Lovell
-theorem: first for the other features, then for the varied ones.
+A cell is a set of points whose mean prediction is wanted. B is the basis, b(v) its mean in cell v,
+and L its ridge penalties. The weights B (B'B + L)^-1 b(v) are found block by block, by the
+Frisch-Waugh-Lovell theorem, starting from an additive fit of the features that are not varied.
 
 The sandwich is of type HC3 (MacKinnon and White 1985), or CR3 with groups, except that leverage is
 capped and the variance has a floor.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.residuals.additive import AdditiveFit
@@ -25,100 +26,139 @@ from rinfer.table import Table
 
 # The basis runs from 0 to 1, so its sums of squares count rows. A count below this is rounding.
 _NEGLIGIBLE_ROWS = 1e-6
-# A cell counts as extrapolation if adjusting for the other features multiplies its variance by more
-# than this. The cut-off is a judgement, and decides only a warning.
+# A cell is warned of if adjusting for the other features multiplies its variance by more than this.
 _MOST_INFLATION = 3.0
-# A variance that rests on fewer rows or groups than these is raised towards the pooled variance.
-# Both are judgements. A categorical response needs more, since eight rows with no event still allow
-# a probability of about a third.
+# A variance that rests on fewer rows or groups than these is raised towards the pooled variance. A
+# categorical response needs more, since eight rows with no event still allow a probability of
+# about a third.
 _UNITS_FOR_NUMBERS, _UNITS_FOR_LABELS = 5, 8
+
+
+class Block(NamedTuple):
+    """Some columns of the basis, at the rows and as their mean in each cell."""
+
+    terms: Floats
+    cell_terms: Floats
+    #: A block with a ridge penalty comes after those without.
+    penalty: float = 0.0
+    #: Without a penalty, a direction that fewer rows than this determine is left out.
+    fewest_rows: float = _NEGLIGIBLE_ROWS
 
 
 class Sandwich(NamedTuple):
     """The correction and its variance for each cell, or for each class of each cell in turn."""
 
     step: Floats
-    #: This holds each row's or group's contribution to the steps.
+    #: Each row's or group's contribution to the steps.
     influence: Floats
     #: No weighted sum of the steps gets less variance than this covariance gives it.
     floor: Floats
-    #: At each row, this is the part of the residuals' fit that is due to the other features.
-    fit_of_others: Floats
+    #: How much of the trees' fit beyond the basis the response bears out, from 0 to 1.
+    share_confirmed: float
 
 
-@dataclass(frozen=True, eq=False)
 class OneStepCorrection:
     """The weights of the correction. They depend on the features alone, not on the response."""
 
-    table: Table
-    others: AdditiveFit
-    #: These are the varied features' basis at the rows, and its mean in each cell.
-    terms: Floats
-    cell_terms: Floats
-    #: These weights adjust for the other features alone. Each cell has a column, or all share one.
-    base_weights: Floats
-    #: ``root`` and ``others.root`` together form a square root of the hat matrix. ``to_root`` turns
-    #: the partialled-out ``terms`` into ``root``.
-    root: Floats
-    to_root: Floats
-    #: This has a row for each training row, and a column for each cell.
-    weights: Floats
-    #: This says how far each cell lies along each direction that the rows do not identify.
-    undetermined: Floats
+    def __init__(
+        self, table: Table, others: AdditiveFit, base_weights: Floats, blocks: Sequence[Block]
+    ) -> None:
+        """``base_weights`` adjust for ``others`` alone, with a column for each cell or for all."""
+        self.table, self.others, self.base_weights, self.blocks = (
+            table,
+            others,
+            base_weights,
+            blocks,
+        )
+        #: Rows by cells.
+        self.weights = base_weights + np.zeros(len(blocks[0].cell_terms))
+        #: For each block with no penalty, how far each cell lies along each direction left out.
+        self.undetermined: list[Floats] = []
+        # With the others' root, these form a square root of the hat matrix.
+        self._roots: list[Floats] = []
+        self._to_roots: list[Floats] = []
+        for block in blocks:
+            self._add(block)
 
-    @classmethod
-    def of(
-        cls, table: Table, others: AdditiveFit, terms: Floats, cell_terms: Floats, base: Floats
-    ) -> "OneStepCorrection":
-        partialled = others.residuals(terms)
-        squares, directions = np.linalg.eigh((terms - terms.mean(axis=0)).T @ partialled)
-        is_seen = squares > _NEGLIGIBLE_ROWS
-        to_root = directions[:, is_seen] / np.sqrt(squares[is_seen])
-        root, shortfall = partialled @ to_root, cell_terms - base.T @ terms
-        undetermined = shortfall @ directions[:, ~is_seen]
-        undetermined[np.abs(undetermined) < _NEGLIGIBLE_ROWS] = 0
-        weights = base + root @ (shortfall @ to_root).T
-        return cls(table, others, terms, cell_terms, base, root, to_root, weights, undetermined)
+    def _add(self, block: Block) -> None:
+        partialled = self._residuals(block.terms)
+        gram = (block.terms - block.terms.mean(axis=0)).T @ partialled
+        shortfall = block.cell_terms - self.weights.T @ block.terms
+        if block.penalty:
+            gram[np.diag_indices_from(gram)] += block.penalty
+            to_root = linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(gram)))
+        else:
+            squares, directions = np.linalg.eigh(gram)
+            is_seen = squares > block.fewest_rows
+            to_root = directions[:, is_seen] / np.sqrt(squares[is_seen])
+            undetermined = shortfall @ directions[:, ~is_seen]
+            undetermined[np.abs(undetermined) < _NEGLIGIBLE_ROWS] = 0
+            self.undetermined.append(undetermined)
+        self._roots.append(partialled @ to_root)
+        self._to_roots.append(to_root)
+        self.weights = self.weights + self._roots[-1] @ (shortfall @ to_root).T
+        if not block.penalty:
+            self._finest, self._unpenalised_weights = block, self.weights
 
-    def sandwich(self, residuals: Floats) -> Sandwich:
-        """Compute the steps and their variance. ``residuals`` has one column, or one per class."""
-        coefficients = self.root.T @ residuals
-        errors = self.others.residuals(residuals) - self.root @ coefficients
+    def sandwich(self, residuals: Floats, predictions: Floats | None = None) -> Sandwich:
+        """Compute the steps and their variance. Both arguments have a column, or one per class."""
+        errors, confirmed = self._residuals(residuals), 1.0
+        if predictions is not None:
+            # Trees follow a smooth effect roughly. That roughness is in the residuals, but it is
+            # not the rows' noise, and the trees' own variance already counts it.
+            detail = self._residuals(predictions)
+            if squares := float((detail**2).sum()):
+                confirmed = float(np.clip(1 + (detail * errors).sum() / squares, 0, 1))
+            errors += (1 - confirmed) * detail
         terms = self.weights[:, :, None] * self._leave_one_out_errors(errors)[:, None]
         influence = self.table.by_unit(terms.reshape(len(terms), -1))
-        fit_of_others = residuals - errors - self.terms @ (self.to_root @ coefficients)
         step = (self.weights.T @ residuals).ravel()
-        return Sandwich(step, influence, self._floor(errors), fit_of_others)
+        return Sandwich(step, influence, self._floor(errors), confirmed)
+
+    def fit(self, residuals: Floats) -> tuple[Floats, list[Floats]]:
+        """Return the others' part of the residuals' fit at each row, and each block's slopes."""
+        slopes: list[Floats] = []
+        for place in reversed(range(len(self.blocks))):
+            slopes.insert(0, self._to_roots[place] @ (self._roots[place].T @ residuals))
+            residuals = residuals - self.blocks[place].terms @ slopes[0]
+        return residuals - self.others.residuals(residuals), slopes
 
     def lacks_data(self) -> Booleans:
         """Flag the cells that rest on few rows or groups, or on few that resemble their points."""
-        n, squares = len(self.terms), (self.weights**2).sum(axis=0)
-        of_units = (self.table.by_unit(self.weights) ** 2).sum(axis=0)
-        return (
-            self.undetermined.any(axis=1)
-            | (np.maximum(squares, of_units) * FEWEST_UNITS > 1 + _NEGLIGIBLE_ROWS)
-            | (self.inflation() * (1 - self.others.n_parameters / n) > _MOST_INFLATION)
+        weights = self._unpenalised_weights
+        squares, of_units = (
+            (each**2).sum(axis=0) for each in (weights, self.table.by_unit(weights))
+        )
+        inflation = squares / self._squares_with_no_others()
+        return (np.maximum(squares, of_units) * FEWEST_UNITS > 1 + _NEGLIGIBLE_ROWS) | (
+            inflation * (1 - self.others.n_parameters / len(weights)) > _MOST_INFLATION
         )
 
-    def inflation(self) -> Floats:
-        """Return each cell's variance, divided by what it would be with no other features."""
-        if self.terms.shape[1] == 1:
-            return np.ones(len(self.cell_terms))
-        inverse = np.linalg.pinv(self.terms.T @ self.terms, hermitian=True)
-        alone = ((self.cell_terms @ inverse) * self.cell_terms).sum(axis=1)
-        return (self.weights**2).sum(axis=0) / np.where(alone > 0, alone, np.inf)
+    def _squares_with_no_others(self) -> Floats:
+        terms, cell_terms, *_ = self._finest
+        if terms.shape[1] == 1:
+            return np.full(len(cell_terms), np.inf)
+        inverse = np.linalg.pinv(terms.T @ terms, hermitian=True)
+        squares = ((cell_terms @ inverse) * cell_terms).sum(axis=1)
+        return np.where(squares > 0, squares, np.inf)
+
+    def _residuals(self, values: Floats) -> Floats:
+        residuals = self.others.residuals(values)
+        for root in self._roots:
+            residuals -= root @ (root.T @ values)
+        return residuals
 
     def _leave_one_out_errors(self, errors: Floats) -> Floats:
         """Return the residuals that a fit without their own row (HC3) or group (CR3) would give."""
         fixed, groups = self.others.fixed_effects.root, self.table.groups
         if groups is None:
             leverage = fixed.power(2).sum(axis=1)
-            leverage += sum((each**2).sum(axis=1) for each in (self.root, self.others.root))
+            leverage += sum((each**2).sum(axis=1) for each in (*self._roots, self.others.root))
             return errors / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]
         found = errors.copy()
         for rows in groups.rows_of_each():
             own = fixed[rows]
-            root = np.hstack([self.root[rows], self.others.root[rows]])
+            root = np.hstack([each[rows] for each in (*self._roots, self.others.root)])
             root = np.hstack([root, own[:, np.unique(own.indices)].toarray()])
             vectors, values, _ = np.linalg.svd(root, full_matrices=False)
             leverage = np.minimum(values**2, MOST_LEVERAGE)
@@ -128,7 +168,8 @@ class OneStepCorrection:
     def _floor(self, errors: Floats) -> Floats:
         """Return a floor for the covariance, since the few rows of a level can agree by chance."""
         table = self.table
-        root = np.column_stack([np.full(len(errors), len(errors) ** -0.5), self.root])
+        unpenalised = self._roots[: sum(not block.penalty for block in self.blocks)]
+        root = np.column_stack([np.full(len(errors), len(errors) ** -0.5), *unpenalised])
         # For the rows of a level, this is one over the number of its rows or groups.
         leverage = np.abs((root * table.by_unit(root)[table.units]).sum(axis=1))
         # Given points can rest on a rare level of another feature.
@@ -139,5 +180,5 @@ class OneStepCorrection:
             weights = self.weights * np.sqrt(np.minimum(_UNITS_FOR_LABELS * leverage, 1))
             return np.kron(weights.T @ weights, table.response.largest_covariance)
         weights = self.weights * np.minimum(_UNITS_FOR_NUMBERS * leverage, 1)
-        n_parameters = self.others.n_parameters + self.root.shape[1]
+        n_parameters = self.others.n_parameters + sum((each**2).sum() for each in self._roots)
         return pooled_covariance(table, weights, errors[:, 0], n_parameters)

@@ -29,8 +29,8 @@ FEWEST_ROWS = 20
 # Two features count as related, and dropped rows as different, at the conventional 1% level. Two
 # knots let the test see a bent relation with few degrees of freedom; that number is a judgement.
 _SIGNIFICANCE_LEVEL, _KNOTS_TO_RELATE = 0.01, 2
-# Rows are dropped for other features' gaps only if this share of them stays. It is a judgement.
-_SMALLEST_SHARE = 0.25
+#: Rows are dropped for other features' gaps only if this share of them stays.
+SMALLEST_SHARE = 0.25
 # Losing a fifth of the rows widens an interval by 1 / sqrt(0.8), or about a tenth, and may change
 # the population that it describes.
 _LOSS_TO_WARN_OF = 0.2
@@ -116,7 +116,7 @@ def _complete_rows(
     gappy = [j for j in np.flatnonzero(table.has_missing).tolist() if j not in columns]
     related = [j for j in gappy if _are_related(table, columns, j, has_own)]
     complete = among & ~np.isnan(table.x[:, related]).any(axis=1)
-    are_enough = (complete & has_own).sum() >= max(_SMALLEST_SHARE * has_own.sum(), FEWEST_ROWS)
+    are_enough = (complete & has_own).sum() >= max(SMALLEST_SHARE * has_own.sum(), FEWEST_ROWS)
     return complete if are_enough else among, related
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rinfer.common.arrays import Floats
-from rinfer.residuals.terms import MOST_LEVELS
+from rinfer.residuals.terms import MOST_LEVELS, products
 from rinfer.table import Table
 
 Basis = Callable[[Floats], Floats]
@@ -26,12 +26,9 @@ def tensor_basis(table: Table, columns: list[int], points: Floats) -> Basis:
     """
     bases = {j: basis_of(table, j, points[:, j], len(columns)) for j in columns}
 
-    def product(first: Floats, second: Floats) -> Floats:
-        return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
-
     def at(x: Floats) -> Floats:
         blocks = (basis(x[:, j]) for j, basis in bases.items())
-        return functools.reduce(product, blocks, np.ones((len(x), 1)))
+        return functools.reduce(products, blocks, np.ones((len(x), 1)))
 
     return at
 

@@ -57,6 +57,12 @@ class Terms:
         return np.column_stack([terms, is_missing]) if self.has_gaps else terms
 
 
+def products(first: Floats, second: Floats) -> Floats:
+    """Multiply each column of ``first`` by each of ``second``, which varies fastest."""
+    width = first.shape[1] * second.shape[1]
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), width)
+
+
 def standardised_columns(terms: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the columns at mean 0 and length 1 (0 if constant), and their means and lengths."""
     means = terms.mean(axis=0)

@@ -9,6 +9,7 @@ import pandas as pd
 from rinfer.common.arrays import Floats
 from rinfer.results.contrasts import weights_of
 from rinfer.results.labels import names_rows
+from rinfer.results.subgroups import BySubgroup
 
 CLASS = "class"
 
@@ -30,11 +31,12 @@ def has_every_class(index: pd.Index, classes: tuple[Any, ...]) -> bool:
 
 
 def weights_by_class(
-    request: Any, index: pd.Index, classes: tuple[Any, ...]
+    request: Any, index: pd.Index, classes: tuple[Any, ...], by: BySubgroup | None = None
 ) -> tuple[Floats, pd.Index]:
     """Act as ``weights_of``, but apply weights that leave out the class within each class."""
+    of_points = weights_of if by is None else by.weights_of
     if not has_every_class(index, classes):
-        return weights_of(request, index)
+        return of_points(request, index)
     points = index.droplevel(-1)[:: len(classes)]
     if isinstance(request, Mapping | pd.Series | pd.DataFrame):
         keys = list(dict(request.items()))
@@ -45,12 +47,11 @@ def weights_by_class(
         lengths = [len(key) if isinstance(key, tuple) else 1 for key in keys]
         is_within = index.nlevels not in lengths and not names_rows(keys, index)
     else:
-        is_within = isinstance(request, str) or np.shape(np.array(request, object))[-1:] == (
-            len(points),
-        )
+        count = np.shape(np.array(request, object))[-1:]
+        is_within = count in ((), (len(points),)) or (by is not None and count != (len(index),))
     if not is_within:
         return weights_of(request, index)
-    matrix, labels = weights_of(request, points)
+    matrix, labels = of_points(request, points)
     return np.kron(matrix, np.eye(len(classes))).astype(float), _index_by_class(labels, classes)
 
 

@@ -14,12 +14,12 @@ from rinfer.common.settings import check_level
 from rinfer.errors import suggest, warn
 from rinfer.results import methods, report, wording
 from rinfer.results.classes import CLASS, has_every_class, weights_by_class
-from rinfer.results.contrasts import weights_of
 from rinfer.results.joint import Joint
 from rinfer.results.labels import label_texts
 from rinfer.results.probabilities import Probabilities
 from rinfer.results.report import Report, RunInfo
 from rinfer.results.reported import Reported
+from rinfer.results.subgroups import BySubgroup
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,6 +95,8 @@ class Estimate(Reported):
     corrected: bool = False
     #: A contrast keeps here the kind of the estimate that it was taken from.
     _contrast_of: str | None = None
+    #: How many of the first levels of the index name a subgroup, for a curve with ``by``.
+    _n_by: int = 0
 
     @property
     def covariance(self) -> Floats:
@@ -111,7 +113,8 @@ class Estimate(Reported):
             frame's columns go by the values' labels, and those left out get 0. "reference" takes
             the first value from each other, "sequential" each from the next, and "pairwise"
             each from every later one. With classes, weights that leave out the class apply
-            within each class.
+            within each class. For curves ``by`` subgroup, a scheme or weights for the values
+            apply within each subgroup; on that result, they compare the subgroups.
 
         Returns
         -------
@@ -126,10 +129,10 @@ class Estimate(Reported):
         ['(x1=15) - (x1=5)']
         """
         joint = self._require_joint("contrast")
-        if self.info.classes:
-            matrix, labels = weights_by_class(weights, self.points.index, self.info.classes)
-        else:
-            matrix, labels = weights_of(weights, self.points.index)
+        index = self.points.index
+        by = BySubgroup(self._n_by, self.kind == "contrast") if self._n_by else None
+        matrix, labels = weights_by_class(weights, index, self.info.classes, by)
+        keeps_subgroups = labels.names[: self._n_by] == index.names[: self._n_by]
         joint = joint.mapped(matrix)
         for warning in (warnings := joint.warnings()):
             warn(warning)
@@ -143,6 +146,7 @@ class Estimate(Reported):
             _joint=joint,
             _rugs=None,
             _contrast_of=self._contrast_of or self.kind,
+            _n_by=self._n_by if keeps_subgroups and labels.nlevels > self._n_by else 0,
             **joint.columns(),
         )
 
@@ -330,6 +334,8 @@ class Estimate(Reported):
         from rinfer.results import plots
 
         varied = self._varied()
+        if self._n_by and self.kind == "curve":
+            return self._plot_subgroups(x, confidence_level, ax, kind)
         if self.info.classes:
             return self._plot_classes(x, confidence_level, ax, kind)
         if kind is not None and (varied is None or varied.shape[1] != 2):
@@ -402,6 +408,18 @@ class Estimate(Reported):
         classes = self.points.iloc[:, -1].reset_index(drop=True).rename(CLASS)
         both = pd.concat([along, classes], axis=1)
         return plots.plot_two_features(frame, both, self._rugs or {}, "lines", words, ax)
+
+    def _plot_subgroups(
+        self, x: Hashable | None, level: float, ax: "Axes | None", kind: str | None
+    ) -> "Axes":
+        """Draw a line for each subgroup, and each class or value of a second varied feature."""
+        from rinfer.results import plots
+
+        varied = self.points.iloc[:, self._n_by : -1 if self.info.classes else None]
+        words = plots.Wording(self._quantity, level)
+        return plots.plot_subgroups(
+            self.to_frame(level), self.points, varied, self._rugs or {}, x, kind, words, ax
+        )
 
     def _require_joint(self, wanted: str) -> Joint:
         if self._joint is None:
@@ -485,7 +503,7 @@ def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) 
     from rinfer.results import plots
 
     def draw(curve: Estimate, ax: "Axes", has_legend: bool) -> "Axes":
-        if curve.info.classes:
+        if curve.info.classes or curve._n_by:
             curve.plot(confidence_level=confidence_level, ax=ax)
             return plots.as_part_of_panel(ax, has_legend)
         words = plots.Wording(curve._quantity, confidence_level, has_legend)

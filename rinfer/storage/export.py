@@ -15,18 +15,18 @@ from rinfer.common.settings import check_level
 from rinfer.common.software import describe_software
 from rinfer.forest import Forest, Variant
 from rinfer.forest.stages import residuals_for
-from rinfer.inference.corrected import Means, correction_for, units_behind
+from rinfer.inference.corrected import units_behind
+from rinfer.inference.correction import Correction, Means
 from rinfer.inference.curves import Grid, partial_dependence
 from rinfer.inference.estimate import estimate
 from rinfer.inference.feature_test import Comparison, run_feature_test
 from rinfer.inference.model import Model
 from rinfer.learners import RLearner
 from rinfer.r import session
-from rinfer.residuals import OneStepCorrection
 from rinfer.results.report import RunInfo
 from rinfer.table import Classes, Points, Table
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _FILES = frozenset(
     f"{name}.csv"
@@ -71,7 +71,7 @@ def export_r(
     scripts += [*learner.replay_scripts, "grow", *method.replay_scripts]
     altered, correction = None, None
     if isinstance(points, Grid) and points.is_corrected:
-        correction = correction_for(model, points.columns, points.means)
+        correction = Correction(model, points.columns, points.means)
     if columns is None or isinstance(points, Grid):
         found = partial_dependence(points) if isinstance(points, Grid) else estimate(model, points)
         result = found.to_frame(confidence_level)[["mean", "std_error", "lower", "upper"]]
@@ -87,7 +87,7 @@ def export_r(
     with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as name:
         draft = Path(name)
         _write_settings(draft, model, learner, info, settings)
-        fixed = [] if correction is None else correction.others.fixed_effects.columns
+        fixed = [] if correction is None else correction.one_step.others.fixed_effects.columns
         _write_features(draft, model.table, columns or (), fixed)
         _write_table(draft, model, points, _more_columns(model, altered))
         if correction is not None and isinstance(points, Grid):
@@ -222,16 +222,30 @@ def _write_table(
     _write_numbers(draft / "points.csv", values, [*names, *facts])
 
 
-def _write_basis(draft: Path, correction: OneStepCorrection, means: Means) -> None:
-    others = correction.others.terms_at(correction.table.x)
+def _write_basis(draft: Path, correction: Correction, means: Means) -> None:
+    """Write the basis in factors, whose products R forms for itself."""
+    one_step, (of_rows, of_values, have_terms) = correction.one_step, correction.subgroups
+    varied, own, last = one_step.blocks[0], one_step.blocks[int(have_terms)], one_step.blocks[-1]
     tables: dict[str, dict[str, np.ndarray]] = {
         "basis": {
-            "other": others,
-            "varied": correction.terms,
-            "base": correction.base_weights,
+            "other": one_step.others.terms_at(one_step.table.x),
+            "varied": varied.terms,
+            "own": own.terms[:, : None if have_terms else 0],
+            "surface": correction.factors.surfaces,
+            "line": correction.factors.lines,
+            "modifier": correction.factors.modifiers,
+            "base": one_step.base_weights,
+            "subgroup": of_rows[:, None] + 1.0,
             "row": means.rows[:, None] + 1.0,
         },
-        "cells": {"varied": correction.cell_terms, "cell": means.combination},
+        "cells": {
+            "varied": varied.cell_terms,
+            "own": own.cell_terms[:, : None if have_terms else 0],
+            "line": correction.lines,
+            "penalised": last.cell_terms[:, : None if last.penalty else 0],
+            "subgroup": of_values[:, None] + 1.0,
+            "cell": means.combination,
+        },
     }
     for name, blocks in tables.items():
         names = [f"{kind}_{j + 1}" for kind, block in blocks.items() for j in range(block.shape[1])]

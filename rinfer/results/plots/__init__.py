@@ -1,6 +1,6 @@
 """Plot the results. This package is imported on first use, since matplotlib is slow to load."""
 
-from rinfer.results.plots.choice import plot_varied
+from rinfer.results.plots.choice import plot_subgroups, plot_varied
 from rinfer.results.plots.fit import plot_calibration, plot_confusion, plot_fit
 from rinfer.results.plots.importance import plot_bounds, plot_importance
 from rinfer.results.plots.joint import (
@@ -27,6 +27,7 @@ __all__ = [
     "plot_panel",
     "plot_pvalues",
     "plot_rows",
+    "plot_subgroups",
     "plot_two_features",
     "plot_varied",
 ]

@@ -1,0 +1,141 @@
+"""Choose the rows that a curve averages over: all rows, subgroups of them, or given points."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed
+from rinfer.inference.fitting import on_rows
+from rinfer.inference.model import Model
+from rinfer.inference.subgroups import features_among, subgroup_keys, subgroups
+from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, Membership, rows_matching
+from rinfer.residuals import Note
+from rinfer.residuals.rows import FEWEST_UNITS, SMALLEST_SHARE, rows_for_a_curve
+from rinfer.sampling import rows_to_average
+from rinfer.table import Points, Table
+from rinfer.table.frames import as_frame, has_names
+
+# Each of these rows is predicted at every value, so more cost time, and fewer add noise.
+_DEFAULT_ROWS = 250
+# A corrected curve is precise enough for that noise to matter, so it takes this share of a large
+# table, up to a limit. A subgroup gives all of its rows, up to the same limit.
+_SHARE_OF_ROWS, _MOST_ROWS = 0.1, 2000
+# Where a related feature is missing, trees learn to use the varied feature as its proxy, in ways
+# that the correction cannot undo. Beyond this share of such rows, the trees are grown again without
+# them.
+_MOST_GAPS = 0.05
+
+
+class AveragedRows(NamedTuple):
+    #: Without the rows that a correction cannot use, if those are many.
+    model: Model
+    #: The rows that a correction can use, each one's subgroup, and notes on them.
+    usable: Integers
+    codes: Integers
+    have_terms: bool
+    notes: list[Note]
+    #: For each subgroup, its points, and the training rows that they are unless they are fixed.
+    points: list[Floats]
+    samples: list[Integers]
+    labels: pd.Index | None
+    facts: dict[str, str]
+    warnings: tuple[str, ...]
+
+
+def averaged_rows(
+    model: Model, columns: list[int], rows: Any, by: Any, is_corrected: bool
+) -> AveragedRows:
+    table, everyone = model.table, np.arange(model.design.n)
+    at = None if rows is None else _given_rows(table, columns, rows)
+    of_points, labels, are_features, warnings = _subgroups_of(table, at, columns, by, rows)
+    twins: Integers | None = everyone
+    if at is not None:
+        twins = rows_matching(table, at, columns) if is_corrected else None
+    members = Membership(np.zeros_like(everyone), False, [])
+    if twins is not None:
+        members = Membership.of(table, columns, twins, of_points)
+    is_sample = twins is not None and bool((twins >= 0).all())
+    fixed = None if is_sample or at is None else at.values
+
+    usable: Integers = everyone
+    notes: list[Note] = []
+    facts = {}
+    if is_corrected:
+        # To give the whole table as rows is to ask about those with gaps too.
+        needed = at.values if at is not None and not members.codes.any() else fixed
+        usable, notes = _usable_rows(table, columns, needed, members.codes, of_points.max() + 1)
+        notes += members.notes
+    if not are_features and not (is_corrected and twins is not None):
+        facts["Labels"] = NO_FEATURE
+        notes.append(Note("", f"the labels are {NO_FEATURE}."))
+    if is_corrected and twins is None:
+        facts["Rows"] = OTHER_ROWS
+    codes = members.codes[usable]
+    if n_lost := len(everyone) - len(usable):
+        facts["Left out"] = f"{n_lost:,} rows with a gap in a related feature"
+    if n_lost > _MOST_GAPS * len(everyone) and len(np.unique(table.units[usable])) >= FEWEST_UNITS:
+        model, usable = on_rows(model, usable), np.arange(len(usable))
+
+    each_code, samples = range(of_points.max() + 1), []
+    if fixed is None:
+        share = min(int(_SHARE_OF_ROWS * len(usable)), _MOST_ROWS) if is_corrected else 0
+        count = max(share, _DEFAULT_ROWS) if rows is None and by is None else _MOST_ROWS
+        pools = [usable[codes == code] for code in each_code]
+        samples = [pool[rows_to_average(model.design.seed, len(pool), count)] for pool in pools]
+        points = [model.table.x[sample] for sample in samples]
+        over = f"{_sizes(samples)} training rows"
+        if is_corrected and sum(map(len, samples)) < sum(map(len, pools)):
+            over += f", and centred on all {_sizes(pools)}"
+    else:
+        points = [fixed[of_points == code] for code in each_code]
+        over = f"{_sizes(points)} given rows, taken as fixed"
+    facts = {"Averages": f"over {'' if by is None else 'subgroups of '}{over}", **facts}
+    return AveragedRows(
+        model, usable, codes, members.have_terms, notes, points, samples, labels, facts, warnings
+    )
+
+
+def _given_rows(table: Table, columns: list[int], rows: Any) -> Points:
+    """Read the user's rows, which may omit the varied features since those are replaced."""
+    frame = as_frame(rows, "rows")
+    if table.named and has_names(rows, frame):
+        frame = frame.copy()
+        for column in columns:
+            frame[table.names[column]] = np.nan
+        return table.points(frame)
+    return table.points(rows, may_be_far=columns)
+
+
+def _subgroups_of(
+    table: Table, at: Points | None, columns: list[int], by: Any, rows: Any
+) -> tuple[Integers, pd.Index | None, bool, tuple[str, ...]]:
+    """Return each point's subgroup, their labels, whether those are features, and any warnings."""
+    if by is None:
+        count, warnings = (len(table.y), ()) if at is None else (len(at.values), at.warnings)
+        return np.zeros(count, int), None, True, warnings
+    if at is None:
+        at = table.rows_as_points(np.arange(len(table.y)))
+    elif table.named and has_names(rows, frame := as_frame(rows, "rows")):
+        # The varied features were blanked, so any labels in them come from the rows as given.
+        at, rows = replace(at, frame=at.frame.drop(columns=at.frame.columns[columns])), frame
+    keys, said = subgroup_keys(table, at, by, rows)
+    codes, labels = subgroups(keys)
+    return codes, labels, len(features_among(keys, at)) == labels.nlevels, (*at.warnings, *said)
+
+
+def _usable_rows(
+    table: Table, columns: list[int], needed: Floats | None, codes: Integers, n_subgroups: int
+) -> tuple[Integers, list[Note]]:
+    """Leave out the rows that lack a related feature, unless a subgroup is mostly such rows."""
+    usable, notes = rows_for_a_curve(table, tuple(columns), needed)
+    kept, sizes = (np.bincount(each, minlength=n_subgroups) for each in (codes[usable], codes))
+    if needed is None and codes.any() and (kept < SMALLEST_SHARE * sizes)[:n_subgroups].any():
+        return rows_for_a_curve(table, tuple(columns), table.x)
+    return usable, notes
+
+
+def _sizes(sets: list[Any]) -> str:
+    return listed(map(len, sets), 6, "{:,}".format)

@@ -1,0 +1,101 @@
+"""Choose the values at which a curve is estimated."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.errors import listed
+from rinfer.table import Table
+from rinfer.table.columns import unseen_levels
+from rinfer.table.levels import empty_levels
+
+# A numeric feature's default grid has 20 values, or 10 if two features are varied. It runs from the
+# 5th to the 95th percentile, since data are sparse beyond.
+_GRID_SIZES, _TAIL = {1: 20, 2: 10}, 0.05
+# The grid is widened if it spans under this share of the rows that are not at the commonest value.
+_LEAST_REACHED = 0.5
+
+
+def axes_of(table: Table, columns: list[int], values: Any) -> list[Floats]:
+    return [
+        default_axis(table, column, _GRID_SIZES[len(columns)])
+        if wanted is None
+        else _given_axis(table, column, wanted)
+        for column, wanted in zip(columns, _values_of_each(table, columns, values), strict=True)
+    ]
+
+
+def _values_of_each(table: Table, columns: list[int], values: Any) -> list[Any]:
+    names = [table.names[column] for column in columns]
+    if isinstance(values, Mapping):
+        if unknown := [name for name in values if name not in names]:
+            raise ValueError(
+                f"values names {listed(unknown)}, but the curve is of {listed(names)}."
+            )
+        return [values.get(name) for name in names]
+    if values is None or len(columns) == 1:
+        return [values] * len(columns)
+    pair = list(values) if np.iterable(values) else []
+    if len(pair) != 2 or any(each is not None and np.isscalar(each) for each in pair):
+        raise ValueError(
+            f"For two features, values is a pair of lists or a dict, like {{{names[0]!r}: [...]}}."
+        )
+    return pair
+
+
+def present_values(table: Table, column: int) -> Floats:
+    values = table.x[:, column]
+    if np.isnan(values).all():
+        raise ValueError(
+            f"Column {table.names[column]!r} is missing in every row, so has no curve."
+        )
+    return values[~np.isnan(values)]
+
+
+def default_axis(table: Table, column: int, size: int = _GRID_SIZES[1]) -> Floats:
+    present = present_values(table, column)
+    distinct, counts = np.unique(present, return_counts=True)
+    if table.features[column].kind != "number" or len(distinct) <= size:
+        return distinct
+    low, high = np.quantile(present, [_TAIL, 1 - _TAIL])
+    if low == high:
+        return np.linspace(distinct[0], distinct[-1], size)
+    # If one value holds nearly all rows, such as a 0, those percentiles miss most of the others.
+    others = present[present != distinct[counts.argmax()]]
+    if np.mean((low <= others) & (others <= high)) < _LEAST_REACHED:
+        ends = np.quantile(others, [_TAIL, 1 - _TAIL])
+        low, high = min(low, ends[0]), max(high, ends[1])
+    return np.linspace(low, high, size)
+
+
+def _given_axis(table: Table, column: int, wanted: Any) -> Floats:
+    feature, present = table.features[column], present_values(table, column)
+    listing = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    axis = feature.encode(pd.Series(listing, dtype=object), "values")
+    if not len(axis) or np.isnan(axis).any():
+        raise ValueError(f"values must give {feature.name!r} at least one value, and none missing.")
+    if empty := empty_levels(feature, axis, present):
+        seen = tuple(feature.decode(np.unique(present)))
+        raise unseen_levels(f"Column {feature.name!r} of values", empty, seen)
+    return axis
+
+
+def values_outside_the_data(
+    table: Table, columns: list[int], axes: list[Floats], is_corrected: bool
+) -> Iterator[str]:
+    there = (
+        "The correction goes straight on there, which is extrapolation."
+        if is_corrected
+        else "Trees are flat there, and the intervals do not show that nothing is known."
+    )
+    for column, axis in zip(columns, axes, strict=True):
+        feature, present = table.features[column], present_values(table, column)
+        if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
+            low, high = feature.decode(np.array([present.min(), present.max()]))
+            yield (
+                f"{n_outside:,} of the values of {feature.name!r} lie outside the data, which run "
+                f"from {low} to {high}. {there}"
+            )
