@@ -1,11 +1,12 @@
 """Measure corrected contrasts where an effect differs between rows, on the features of real tables.
 
-    python benchmarks/varying_effects.py [effects] [gam] [choosing]
+    python benchmarks/varying_effects.py [effects] [gam] [shared] [choosing]
 
 "effects" takes the tables that were kept out of every choice, and "choosing" the others. "gam" fits
-mgcv::gam to the former, with the by= term that matches the truth. To compare with the additive
-correction, first run a section with release 0.3 on PYTHONPATH, from the same folder. It needs the R
-packages AER, MASS, MatchIt, mgcv and survival, uses all cores, and resumes if it is stopped.
+mgcv::gam to the former, with the by= term that matches the truth. "shared" adds a feature to them
+that follows the same interaction as y. To compare with an additive correction, first run a section
+with release 0.3 on PYTHONPATH, from the same folder. It needs the R packages AER, MASS, MatchIt,
+mgcv and survival, uses all cores, and resumes if it is stopped.
 """
 
 import inspect
@@ -28,6 +29,22 @@ DATASETS = {"rinfer": 100, "release 0.3": 20, "gam": 10}
 N_TREES = 500
 SETTINGS = [("number", "strong"), ("0-1", "weak"), ("number", "weak"), ("0-1", "strong")]
 KEYS = [*Case._fields, "name", "varied"]
+FOLDER = Path("rinfer-varying-effects")
+#: The features whose ranks make each table's pattern, in the order of PATTERNS.
+SHARED = {
+    "CASchools": "english students",
+    "pbc": "age bili",
+    "PSID1976": "experience hwage",
+    "TeachingRatings": "age students",
+    "flchain": "age lambda",
+}
+PATTERNS = {
+    "product": lambda u, v: (u - 0.5) * (v - 0.5),
+    "ridge": lambda u, v: np.abs(u - v),
+    "corner": lambda u, v: 1.0 * ((u > 0.5) & (v > 0.5)),
+    "bump": lambda u, v: np.exp(-8 * ((u - 0.4) ** 2 + (v - 0.6) ** 2)),
+    "wave": lambda u, v: np.sin(np.pi * u * v),
+}
 
 
 def cases_of(tables: Iterable[str]) -> Iterator[Case]:
@@ -104,11 +121,41 @@ def of_gam(unit: Unit) -> Record:
     }
 
 
+def of_shared_pattern(unit: Unit) -> Record:
+    """The feature z has an effect of 1, and the pattern as much in y as the noise."""
+    table, shape, varied = unit.case.split("; ")
+    problem, generator = varying(Case(table, "same", "number", "weak")), unit.generator(0)
+    ranks = problem.X[SHARED[table].split()].rank(pct=True)
+    pattern = PATTERNS[shape](*ranks.to_numpy().T)
+    pattern = (pattern - pattern.mean()) / pattern.std()
+    z = pattern + generator.normal(size=len(pattern))
+    z = 1.0 * (z > 0) if varied == "factor" else z
+    model = Ensemble.debiased(variance=Jackknife(N_TREES), random_state=unit.number)
+    model.fit(problem.X.assign(z=z), problem.draw(generator) + z + pattern, problem.groups)
+    values = [0, 1] if varied == "factor" else [-1, 1]
+    found = model.partial_dependence("z", values).contrast([-1, 1])
+    return measured(shape, varied, found, np.ptp(values))
+
+
+def shared(most: int) -> None:
+    method = "rinfer" if HAS_BY else "release 0.3"
+    cases = [
+        f"{table}; {shape}; {varied}"
+        for table, shape in zip(SHARED, PATTERNS, strict=True)
+        for varied in ("number", "factor")
+    ]
+    units = {Unit(case, i): 1 for i in range(min(DATASETS[method], most)) for case in cases}
+    checkpoint = Checkpoint(FOLDER, {"method": method, "study": "shared"})
+    found = complete(checkpoint, units, of_shared_pattern, n_jobs=-1)
+    means = {case: pd.DataFrame(rows).mean(numeric_only=True) for case, rows in found.items()}
+    show("Where the feature and y share a pattern", pd.DataFrame(means).T)
+
+
 def study(
     method: str, tables: Iterable[str], most: int, compute: Callable[[Unit], Record] | None
 ) -> pd.DataFrame:
     """Return a row for each contrast and data set. Without ``compute``, only those stored."""
-    checkpoint = Checkpoint(Path("rinfer-varying-effects"), {"method": method})
+    checkpoint = Checkpoint(FOLDER, {"method": method})
     cases = {"; ".join(case): case._asdict() for case in cases_of(tables)}
     units = [Unit(case, i) for i in range(min(DATASETS[method], most)) for case in cases]
     if compute is not None:
@@ -153,6 +200,7 @@ def main() -> None:
     sections = {
         "effects": lambda most: run(method, KEPT_OUT, most),
         "gam": lambda most: run("gam", KEPT_OUT, most),
+        "shared": shared,
         "choosing": lambda most: run(method, FOR_CHOOSING, most),
     }
     run_sections(__doc__, sections, max(DATASETS.values()), only_by_name=["choosing"])

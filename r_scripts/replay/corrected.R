@@ -109,15 +109,15 @@ out_of_bag <- colMeans((h * lacks)[in_ensemble, ]) / share_lacking
 predicted <- out_of_bag[in_cells]
 at_rows <- matrix(out_of_bag[-in_cells], n_used, byrow = TRUE)
 y <- matrix(observed(training$y[used]), n_used, byrow = TRUE)
-residuals <- beyond_rounding(y - at_rows)
-estimate <- drop(combination %*% cell_means(predicted)) + c(crossprod(residuals, weights))
 
-# The rows' noise is what is left of y after the basis, and after as much of the trees' fit beyond
-# the basis as y confirms.
-errors <- residuals_of(residuals)
+# So far as y does not confirm the trees' fit beyond the basis, a third of it is dropped. The rows'
+# noise is what is left of y after the basis and the confirmed share.
 beyond_basis <- residuals_of(scale(at_rows, scale = FALSE))
-unconfirmed <- min(max(-sum(beyond_basis * errors) / sum(beyond_basis^2), 0, na.rm = TRUE), 1)
-errors <- left_out <- errors + unconfirmed * beyond_basis
+slope <- sum(beyond_basis * residuals_of(scale(y, scale = FALSE))) / sum(beyond_basis^2)
+confirmed <- max(min(slope, 1, na.rm = TRUE), 0)
+kept <- 1 - (1 - confirmed) / 3
+residuals <- beyond_rounding(y - kept * at_rows)
+errors <- left_out <- residuals_of(beyond_rounding(y - confirmed * at_rows))
 
 # The sandwich variance uses each unit's residuals from a fit that leaves that unit out. Leverages
 # are capped at 0.9, so that no residual is inflated more than tenfold.
@@ -147,7 +147,7 @@ shortfall <- pmax(least - colSums(influence^2), 0)
 
 # The rows that the curve averages over are a sample too, which adds variance.
 if (any(!is.na(point_facts$sampled_row))) {
-  influence <- influence + tcrossprod(influence_as_sample(predicted), combination)
+  influence <- influence + kept * tcrossprod(influence_as_sample(predicted), combination)
   left <- residuals
   for (block in rev(blocks)) left <- left - block$terms %*% (block$solver %*% left)
   last <- blocks[[length(blocks)]]
@@ -172,12 +172,14 @@ in_each_mean <- combination %*% in_each_cell
 detail <- t(in_each_mean - in_each_step)
 # In the cell means, each tree gets the weight that it has in the correction.
 of_each_tree <- crossprod(weights %x% diag(width), (t(lacks) / share_lacking)[-in_cells, ])
-estimate <- estimate + rowMeans((in_each_mean * of_each_tree)[, in_ensemble, drop = FALSE])
+shift <- rowMeans((in_each_mean * of_each_tree)[, in_ensemble, drop = FALSE])
+added <- drop(combination %*% cell_means(predicted)) + shift - c(crossprod(at_rows, weights))
+estimate <- c(crossprod(y, weights)) + kept * added
 as_sample <- matrix(0, max(unit_of_row), n_values * width)
 of_trees <- moments(detail, function(v) diag(pmax(diag(v), 0), nrow(v)))
 unknown <- 4 * c(outer(colMeans(scale(y, scale = FALSE)^2), rowSums(undetermined^2)))
 # Where the trees move the estimate from that of the basis alone, either may be the biased one.
-doubt <- 0.6 * unconfirmed * beyond_rounding(estimate - c(crossprod(y, weights)))^2
+doubt <- (1 - kept) * beyond_rounding(added)^2
 measured <- diag(of_trees$sigma) + colSums(influence^2) + unknown + doubt
 var_of_var <- pmin(colSums(influence^4), measured^2)
 if (!is.null(of_trees$var_of_var_from_seeds)) {

@@ -83,6 +83,16 @@ class Analysis:
         where = "the features, which leave out the target, --groups and --ignore"
         return find_column(name, self.X.columns, where)
 
+    def subgroups(self) -> list[Any] | None:
+        """Return ``--by`` as the names of features, and the labels of any other columns."""
+        keys = [each.name if each.name in self.X else each for each in self._inputs.by]
+        if self._options.at and (others := [k.name for k in keys if isinstance(k, pd.Series)]):
+            raise ValueError(
+                f"The rows of --at have only features, and {others[0]!r} is none. Leave out --at, "
+                "or give --by a feature."
+            )
+        return keys or None
+
     def given_points(self, without: Sequence[Hashable] = ()) -> pd.DataFrame | None:
         return self._inputs.points(self.X.drop(columns=list(without))) if self._options.at else None
 

@@ -96,6 +96,15 @@ def _curve(parser: argparse.ArgumentParser) -> None:
         help="once for each feature; default: a grid within the data",
     )
     group.add_argument("--at", type=Path, metavar="ROWS", help="default: 250 training rows")
+    group.add_argument(
+        "--by",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="COL[,COL]",
+        help="a curve for each subgroup; --ignore it too if it is no feature. A --contrast scheme "
+        "is then within each, and a second one compares them",
+    )
     either = group.add_mutually_exclusive_group()
     either.add_argument(
         "--corrected",

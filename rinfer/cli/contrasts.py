@@ -12,10 +12,13 @@ def contrasted(estimate: Estimate, requests: list[list[str]]) -> Estimate:
     """Apply the requested contrasts to the estimate.
 
     Each request is the name of a scheme, a weight for each row, or labels with their weights.
+    For curves by subgroup, a second scheme compares the subgroups.
     """
     weights = [_weights(words) for words in requests]
     if len(weights) == 1:
         return estimate.contrast(weights[0])
+    if estimate._n_by and len(weights) == 2 and all(isinstance(each, str) for each in weights):
+        return estimate.contrast(weights[0]).contrast(weights[1])
     if all(isinstance(each, dict) for each in weights):
         return estimate.contrast(pd.DataFrame(weights).fillna(0))
     if all(isinstance(each, list) for each in weights):

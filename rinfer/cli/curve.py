@@ -22,9 +22,13 @@ def run(options: argparse.Namespace) -> int:
         feature: _typed(texts, analysis.X[feature], analysis.units.get(feature, ""))
         for feature, texts in zip(features, options.values, strict=False)
     }
-    rows = analysis.given_points(without=features)
-    curve = analysis.model.partial_dependence(features, values, rows, corrected=options.corrected)
-    request = {"values": options.values, "corrected": curve.corrected}
+    by = analysis.subgroups()
+    names = [key for key in by or () if not isinstance(key, pd.Series)]
+    rows = analysis.given_points(without=[each for each in features if each not in names])
+    curve = analysis.model.partial_dependence(
+        features, values, rows, by=by, corrected=options.corrected
+    )
+    request = {"values": options.values, "by": options.by, "corrected": curve.corrected}
     intervals.deliver_estimate(options, analysis, curve, "curve", request)
     return 0
 

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from rinfer.cli.messages import say
-from rinfer.reading import FileOptions, Reading, read_table
+from rinfer.reading import FileOptions, Reading, find_column, read_table
+from rinfer.reading.names import fold
 
 
 class Inputs:
@@ -19,14 +20,19 @@ class Inputs:
         self._checksums: dict[str, str] = {}
         #: These are the units of measurement of the data's columns.
         self.units: dict[Hashable, str] = {}
+        #: The columns that ``--by`` names.
+        self.by: list[pd.Series] = []
 
     def data(self, expected: Sequence[str], labels: Sequence[str] = ()) -> pd.DataFrame:
         """Read the data. The columns in ``labels`` are read as categories, whatever they hold."""
-        options = self._options
-        columns = {"ignore": options.ignore, "categorical": [*options.categorical, *labels]}
-        reading = self._read("data", expected, numeric=options.numeric, **columns)
-        self.units = reading.units
-        return reading.frame
+        options, by = self._options, getattr(self._options, "by", [])
+        only_by = [name for name in options.ignore if fold(name) in map(fold, by)]
+        ignored = [name for name in options.ignore if name not in only_by]
+        columns = {"ignore": ignored, "categorical": [*options.categorical, *labels]}
+        reading = self._read("data", [*expected, *by], numeric=options.numeric, **columns)
+        self.units, frame = reading.units, reading.frame
+        self.by = [frame[find_column(name, frame.columns, "the file")] for name in by]
+        return frame.drop(columns=[find_column(name, frame, "the file") for name in only_by])
 
     def points(self, X: pd.DataFrame) -> pd.DataFrame:
         frame = self._read("at", list(X.columns), like=X, units=self.units).frame

@@ -34,10 +34,11 @@ from rinfer.variance.parts import VarianceParts
 # An effect that the rows do not identify gets this standard error, in standard deviations of y,
 # only to make its interval wide.
 _UNKNOWN_EFFECT = 2.0
-# Where the trees and the basis alone disagree, either may be the biased one. This share of the
-# squared difference is added to the variance, unless the response confirms the trees. Without it,
-# intervals miss beside a step or an interaction; with all of it, they are needlessly wide.
-_DOUBT = 0.6
+# What the trees add to the basis can be a step or an interaction that it misses, or only their own
+# roughness. So far as the response does not confirm it, the estimate drops this share of it, and
+# the variance gains this share of its square. With none, smooth effects are biased; with all, steps
+# are missed.
+_DOUBT = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,23 +133,27 @@ def corrected_means(
             shift += total / n_trees * (batch.part == ENSEMBLE)
 
     with one_blas_thread():
-        residuals = _beyond_rounding(model, table.observed[rows] - held_out)
-        at_rows = held_out - forest.origin
-        found = one_step.sandwich(residuals, at_rows)
+        observed, at_rows = table.observed[rows] - forest.origin, held_out - forest.origin
+        confirmed = one_step.share_confirmed(observed, at_rows)
+        kept = 1 - _DOUBT * (1 - confirmed)
+        residuals = _beyond_rounding(model, observed - kept * at_rows)
+        # The trees' roughness is not the rows' noise, and their own variance already counts it.
+        found = one_step.sandwich(_beyond_rounding(model, observed - confirmed * at_rows))
         predictions, used = predictions - forest.origin, pd.unique(table.units[rows])
         influence = np.zeros((model.design.n_units, len(shift)))
         influence[used] = found.influence
         if cells.rows is not None:
             deviations = predictions - cells.at_points(cells.means(predictions))
             as_sample = influence_as_sample(model, cells, _beyond_rounding(model, deviations))
-            influence += _within_classes(as_sample, combination.T)
+            influence += kept * _within_classes(as_sample, combination.T)
             influence[used] += correction.influence_as_sample(residuals)
         of_trees = _within_classes(cells.means(predictions), combination.T) + shift
-        beyond_basis = _beyond_rounding(model, of_trees - (one_step.weights.T @ at_rows).ravel())
-        doubt = np.sqrt(_DOUBT * (1 - found.share_confirmed)) * beyond_basis
+        added = _beyond_rounding(model, of_trees - one_step.step(at_rows))
+        doubt = np.sqrt(1 - kept) * added
+        # The trees' variance stays whole, as a margin for the bias that is left.
         parts = _with_sandwich(sums.parts(), one_step, found, influence, doubt)
     warnings = [*correction.warnings(frame.index), *model.method.standing_warnings()]
-    mean = forest.origin + of_trees + found.step
+    mean = forest.origin + kept * of_trees + one_step.step(residuals)
     return _as_corrected(model, mean, parts, run.versions, frame, warnings, details)
 
 
@@ -178,10 +183,13 @@ def subgroup_means(
     with one_blas_thread():
         constant, base = AdditiveFit(table, []), np.full((n, 1), 1 / n)
         one_step = OneStepCorrection(table, constant, base, [Block(each[codes], each)])
-        found = one_step.sandwich(table.observed - origin)
-        no_trees = VarianceParts.without_trees(len(found.step))
-        parts = _with_sandwich(no_trees, one_step, found, found.influence, 0 * found.step)
-    return _as_corrected(model, origin + found.step, parts, {}, frame, warnings, details)
+        step, found = (
+            one_step.step(table.observed - origin),
+            one_step.sandwich(table.observed - origin),
+        )
+        no_trees = VarianceParts.without_trees(len(step))
+        parts = _with_sandwich(no_trees, one_step, found, found.influence, np.zeros_like(step))
+    return _as_corrected(model, origin + step, parts, {}, frame, warnings, details)
 
 
 def _beyond_rounding(model: Model, values: Floats) -> Floats:

@@ -16,8 +16,8 @@ NO_FEATURE = (
     "difference, average over the training rows with corrected=True"
 )
 OTHER_ROWS = (
-    f"not a subgroup of {FEWEST_ROWS} or more training rows, so their own effect is corrected only "
-    "as far as it changes smoothly with the features. For a subgroup's own answer, use by"
+    f"not a subgroup of {FEWEST_ROWS} or more training rows, so an effect that is special to "
+    "them is corrected only in part"
 )
 # A table of a few factors repeats its rows, so new points can equal training rows by chance. They
 # count as those rows only if at most this share of them could as well be others.

@@ -46,15 +46,12 @@ class Block(NamedTuple):
 
 
 class Sandwich(NamedTuple):
-    """The correction and its variance for each cell, or for each class of each cell in turn."""
+    """The variance of the step in each cell, or for each class of each cell in turn."""
 
-    step: Floats
     #: Each row's or group's contribution to the steps.
     influence: Floats
     #: No weighted sum of the steps gets less variance than this covariance gives it.
     floor: Floats
-    #: How much of the trees' fit beyond the basis the response bears out, from 0 to 1.
-    share_confirmed: float
 
 
 class OneStepCorrection:
@@ -100,20 +97,22 @@ class OneStepCorrection:
         if not block.penalty:
             self._finest, self._unpenalised_weights = block, self.weights
 
-    def sandwich(self, residuals: Floats, predictions: Floats | None = None) -> Sandwich:
-        """Compute the steps and their variance. Both arguments have a column, or one per class."""
-        errors, confirmed = self._residuals(residuals), 1.0
-        if predictions is not None:
-            # Trees follow a smooth effect roughly. That roughness is in the residuals, but it is
-            # not the rows' noise, and the trees' own variance already counts it.
-            detail = self._residuals(predictions)
-            if squares := float((detail**2).sum()):
-                confirmed = float(np.clip(1 + (detail * errors).sum() / squares, 0, 1))
-            errors += (1 - confirmed) * detail
+    def step(self, residuals: Floats) -> Floats:
+        return (self.weights.T @ residuals).ravel()
+
+    def share_confirmed(self, observed: Floats, predictions: Floats) -> float:
+        """Return how much of the predictions beyond the basis the response bears out, 0 to 1."""
+        detail = self._residuals(predictions)
+        squares = float((detail**2).sum())
+        slope = (detail * self._residuals(observed)).sum() / squares if squares else 1
+        return float(np.clip(slope, 0, 1))
+
+    def sandwich(self, residuals: Floats) -> Sandwich:
+        """Compute the variance of a step. ``residuals`` has one column, or one per class."""
+        errors = self._residuals(residuals)
         terms = self.weights[:, :, None] * self._leave_one_out_errors(errors)[:, None]
         influence = self.table.by_unit(terms.reshape(len(terms), -1))
-        step = (self.weights.T @ residuals).ravel()
-        return Sandwich(step, influence, self._floor(errors), confirmed)
+        return Sandwich(influence, self._floor(errors))
 
     def fit(self, residuals: Floats) -> tuple[Floats, list[Floats]]:
         """Return the others' part of the residuals' fit at each row, and each block's slopes."""

@@ -40,9 +40,10 @@ AVERAGE = "Each value is the mean prediction of its rows."
 MEAN_RESPONSE = f"Each value is the mean response of its rows, with a {_SANDWICH}."
 ONE_STEP = (
     "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares weights "
-    "from an additive spline basis in the manner of automatic debiasing ({automatic_debiasing}). "
+    "in the manner of automatic debiasing ({automatic_debiasing}). Its basis had additive splines, "
+    "terms for any subgroups of the training rows, and ridge-penalised products of features. "
     f"Intervals aim at the true function, and use Student's t and a {_SANDWICH}, to which the "
-    "ensemble's own variance is added."
+    "ensemble's own variance and an allowance for its bias are added."
 )
 SIMULTANEOUS = "The intervals hold all at once, by the largest of correlated normal variables."
 CONTRAST = "Contrasts take their variance from the joint covariance of those values."
@@ -129,7 +130,12 @@ def about_variance(info: RunInfo) -> str:
 
 def about_facts(facts: dict[str, str]) -> list[str]:
     """Repeat those facts of a summary that belong to the method."""
-    forms = {"Averages": "The mean is {}.", "Left out": "It leaves out {}.", "Notes": "For {}."}
+    forms = {
+        "Averages": "The mean is {}.",
+        "Rows": "The rows are {}.",
+        "Left out": "It leaves out {}.",
+        "Notes": "For {}.",
+    }
     return [form.format(literally(facts[name])) for name, form in forms.items() if name in facts]
 
 

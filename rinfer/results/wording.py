@@ -17,8 +17,8 @@ _ABOUT_THE_TRUTH = (
 )
 _ABOUT_THE_CORRECTED = (
     "Each interval aims at the true function's mean, not a new observation. Its coverage is "
-    "measured on real tables' features, not proven. It fails beside a sharp step, and where the "
-    "feature and the response share a pattern in the others that does not add up. This is no "
+    "measured on real tables' features, not proven. It can fail beside a sharp step, and where "
+    "the feature and the response share a pattern in three or more of the others. This is no "
     "proof of cause."
 )
 _FLATTENED = (

@@ -344,3 +344,21 @@ def test_a_point_far_outside_the_data(rinfer, iris, command):
     name, _, options = command.partition(" ")
     out, err = rinfer(f"{name} iris.csv --target y {FEW} --at far.csv --format json {options}")
     assert "'a' is 300" in err and "'a' is 300" in json.loads(out)["warnings"][0]
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_curves_by_subgroup(rinfer, iris):
+    (X, y), line = iris, f"curve iris.csv --target y --vary a --values 2.8,3.2 --corrected {FEW}"
+    for flags, features in (("", X), ("--ignore Kind", X.drop(columns="kind"))):
+        model = Ensemble(variance=Internal(40, 5), random_state=0).fit(features, y)
+        expected = model.partial_dependence("a", [2.8, 3.2], by=X["kind"], corrected=True)
+        found = as_frame(rinfer(f"{line} --by kind {flags} --format csv --plot by.png").out)
+        assert found["kind"].tolist() == expected.points["kind"].tolist()
+        np.testing.assert_allclose(found["mean"], expected.mean)
+    both = "--contrast reference --contrast pairwise --format json"
+    found = json.loads(rinfer(f"{line} --by kind {flags} {both}").out)
+    between = expected.contrast("reference").contrast("pairwise")
+    np.testing.assert_allclose([row["pvalue"] for row in found["results"]], between.test().pvalue)
+    assert found["settings"]["by"] == ["kind"]
+    assert "Leave out --at" in rinfer(f"{line} --by kind {flags} --at iris.csv", status=2).err
+    assert "no column 'knd'" in rinfer(f"{line} --by knd", status=2).err

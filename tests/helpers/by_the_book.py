@@ -4,7 +4,6 @@ Of rinfer they use only the trees and the random draws.
 """
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from rinfer import Ensemble, Jackknife, Rpart, grow
@@ -116,37 +115,98 @@ def natural_spline(x, knots):
     return np.column_stack([x, *(cubic(knot) - cubic(knots[-2]) for knot in knots[:-2])])
 
 
-def corrected_curve(model, X, y, feature, values, n_pieces):
-    """Its means and covariance, without the floor, over all the rows and under Jackknife."""
-    n, subsamples = len(X), model.subsamples()
-    (m, k), others = subsamples.shape, additive_columns(X.drop(columns=feature), X.shape[1])
+def coded(column, values):
+    """A winsorised, standardised number and its square, or centred levels, at these values."""
+    if column.dtype.kind != "f":
+        shares = column.value_counts(normalize=True)
+        return 2**0.5 * np.transpose([(values == level) - share for level, share in shares.items()])
+    ends = np.quantile(column, [0.01, 0.99], method="inverted_cdf")
+    z = (np.clip(values, *ends) - column.clip(*ends).mean()) / column.clip(*ends).std(ddof=0)
+    return np.column_stack([z, (np.clip(z, -2.5, 2.5) ** 2 - 1) / 2])
+
+
+def crossed(first, second):
+    return np.column_stack([a * b for a in first.T for b in second.T])
+
+
+def surface(first, second):
+    def cubics(column):
+        u = (2 * column.rank().to_numpy() - 1) / len(column) - 1
+        legendre = np.column_stack([u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2])
+        return legendre - legendre.mean(axis=0)
+
+    return 6 * crossed(cubics(first), cubics(second))
+
+
+def basis_of_a_number(X, feature, n_pieces, pair, labels):
+    """B as a function of the feature's value in each row, and the penalty of each column."""
+    n, rest = len(X), X.drop(columns=feature)
     x = np.sort(X[feature])
     low, high = np.quantile(x, [0.02, 0.98], method="inverted_cdf")
     position = (np.arange(1, n + 1) / n + np.clip((x - low) / (high - low), 0, 1)) / 2
     knots = [x[0], *(x[position >= step / n_pieces][0] for step in range(1, n_pieces)), x[-1]]
-    B = np.column_stack([others, natural_spline(X[feature].to_numpy(), knots)])
-    b = np.column_stack(
-        [np.tile(others.mean(axis=0), (len(values), 1)), natural_spline(np.array(values), knots)]
+    others, surfaces = additive_columns(rest, X.shape[1]), surface(X[pair[0]], X[pair[1]])
+
+    modifiers = np.hstack([coded(column, column) for _, column in rest.items()])
+    predictors = np.hstack([modifiers, surfaces])
+    predictors -= predictors.mean(axis=0)
+    gram = predictors.T @ predictors + np.eye(predictors.shape[1])
+    fit = predictors @ np.linalg.solve(gram, predictors.T @ coded(X[feature], X[feature])[:, 0])
+    fit = np.clip(fit / fit.std(), -3, 3)
+    modifiers = np.column_stack([fit, (fit**2 - 1) / 2, modifiers]) / np.sqrt(X.shape[1])
+
+    def blocks(values):
+        free, lines = (
+            natural_spline(values / 100, np.divide(knots, 100)),
+            coded(X[feature], values) * [1, 0.7],
+        )
+        if labels.any():
+            free = np.column_stack([free, labels, labels[:, None] * free])
+            within = crossed(
+                np.column_stack([labels, ~labels]), np.column_stack([np.ones(n), lines])
+            )
+            lines = np.hstack([lines, within])
+        return np.hstack([others, free]), np.hstack([surfaces, crossed(lines, modifiers)])
+
+    penalties = np.repeat([0, 10], [each.shape[1] for each in blocks(x)])
+    return lambda values: np.hstack(blocks(np.broadcast_to(values, n))), penalties
+
+
+def corrected_curve(model, X, y, feature, values, n_pieces, pair, labels):
+    """Its means and covariance, without the floor, under Jackknife.
+
+    There is a curve for each of the true or false ``labels``, over all of its rows.
+    """
+    n, subsamples, y = len(X), model.subsamples(), np.asarray(y)
+    (m, k), (basis, penalties) = (
+        subsamples.shape,
+        basis_of_a_number(X, feature, n_pieces, pair, labels),
     )
-    weights = B @ np.linalg.solve(B.T @ B, b.T)
+    B, cells = basis(X[feature].to_numpy()), [(g, v) for g in np.unique(labels) for v in values]
+    shares = np.transpose([(labels == g) / (labels == g).sum() for g, _ in cells])
+    b = np.array([share @ basis(v) for share, (_, v) in zip(shares.T, cells, strict=True)])
+    solver = np.linalg.solve(B.T @ B + np.diag(penalties), B.T)
+    weights, hat = (b @ solver).T, B @ solver
 
     at_rows = model.tree_predictions(X)
     held_out, lacks = out_of_bag(at_rows, subsamples)
-    residuals = np.asarray(y) - held_out
-    in_cells = np.stack([model.tree_predictions(X.assign(**{feature: v})) for v in values], axis=2)
+    in_cells = np.stack([model.tree_predictions(X.assign(**{feature: v})) for _, v in cells], 2)
     scaling = lacks * m / lacks.sum(axis=0)
     of_rows = (in_cells * scaling[:, :, None]).mean(axis=0)
+    detail = ((in_cells - of_rows) * scaling[:, :, None] * shares).sum(axis=1)
     # Each residual goes with the curve of the trees that gave it.
-    of_trees = ((in_cells - of_rows) * scaling[:, :, None]).mean(axis=1) + of_rows.mean(axis=0)
+    of_trees = detail + (of_rows * shares).sum(axis=0)
     without_each_row = lacks.T @ of_trees / lacks.sum(axis=0)[:, None]
-    mean = (weights * (without_each_row + residuals[:, None])).sum(axis=0)
+    added = (weights * (without_each_row - held_out[:, None])).sum(axis=0)
 
-    coefficients = np.linalg.lstsq(B, residuals, rcond=None)[0]
-    left_out = (residuals - B @ coefficients) / (1 - np.diag(B @ np.linalg.pinv(B)))
-    each_row = of_rows + (others @ coefficients[: others.shape[1]])[:, None]
-    influence = weights * left_out[:, None] + (each_row - each_row.mean(axis=0)) / n
+    beyond_basis, left = held_out - hat @ held_out, y - hat @ y
+    confirmed = np.clip(beyond_basis @ left / (beyond_basis @ beyond_basis), 0, 1)
+    left_out = (left - confirmed * beyond_basis) / (1 - np.minimum(np.diag(hat), 0.9))
+    kept = (2 + confirmed) / 3
+    residuals = y - kept * held_out
+    each_row = kept * of_rows + np.transpose([basis(v) @ solver @ residuals for _, v in cells])
+    influence = weights * left_out[:, None] + shares * (each_row - (shares * each_row).sum(axis=0))
 
-    detail = ((in_cells - of_rows) * scaling[:, :, None]).mean(axis=1)
     detail -= ((at_rows - held_out) * scaling) @ weights
     detail -= detail.mean(axis=0)
     totals, squares = ~lacks.T @ detail, detail.T @ detail
@@ -155,6 +215,7 @@ def corrected_curve(model, X, y, feature, values, n_pieces):
 
     def variance_of(contrast):
         sure = influence.T @ influence + squares / (m * (m - 1))
-        return contrast @ sure @ contrast + max(contrast @ from_data @ contrast, 0)
+        doubt = (1 - confirmed) * (contrast @ added) ** 2 / 3
+        return contrast @ sure @ contrast + max(contrast @ from_data @ contrast, 0) + doubt
 
-    return pd.Series(mean, values), variance_of
+    return y @ weights + kept * added, variance_of

@@ -57,25 +57,23 @@ def test_it_is_the_default_exactly_where_there_are_stages():
 def test_with_no_trees_to_speak_of_it_is_least_squares_with_its_jackknife(tmp_path, groups):
     """The residuals of a constant are y itself, and R's lm is refitted without each unit."""
     X, y = table()
-    X = X.assign(x=X["x"] > 0, a=X["a"].round().clip(-1, 1))
+    X = X[["kind"]]
     X.assign(y=y, unit=np.arange(300) if groups is None else groups).to_csv(tmp_path / "d.csv")
-    code = """d <- read.csv("d.csv"); fit <- function(d) coef(lm(y ~ x + factor(a) + kind, d))[2]
+    code = """d <- read.csv("d.csv"); fit <- function(d) coef(lm(y ~ kind, d))[2]
         moves <- sapply(unique(d$unit), function(u) fit(d[d$unit != u, ]) - fit(d))
         cat(format(c(fit(d), sqrt(sum(moves^2))), digits = 15))"""
     expected = np.array(run_r("-e", code.replace("\n", ";"), cwd=tmp_path).split(), float)
     model = Ensemble(DummyRegressor(strategy="constant", constant=0), 20, Jackknife(30))
-    found = model.fit(X, y, groups).partial_dependence("x", corrected=True).contrast([-1, 1])
+    found = model.fit(X, y, groups).partial_dependence("kind", corrected=True).contrast([-1, 1, 0])
     np.testing.assert_allclose([*found.mean, *found.std_error], expected, rtol=1e-9)
 
 
 def test_a_feature_that_follows_another_gets_its_effect_back():
     model = debiased(*table(correlation=0.95))
-    with pytest.warns(
-        RinferWarning, match=r"For x, 2 of 3 values leave the data behind \(-1.5, 1.5"
-    ):
+    with pytest.warns(RinferWarning, match=r"For x, 3 of 3 values leave the data behind \(-1.5, "):
         curve = model.partial_dependence("x", [-1.5, 0, 1.5])
     rise = curve.contrast([-1, 0, 1])
-    assert holds(rise, 6) and rise.std_error < 1.5 and set(curve.warnings) <= set(rise.warnings)
+    assert holds(rise, 6) and abs(rise.mean - 6) < 1.5 and set(curve.warnings) <= set(rise.warnings)
     assert not holds(
         model.partial_dependence("x", [-1.5, 1.5], corrected=False).contrast([-1, 1]), 6
     )
@@ -103,8 +101,9 @@ def test_subgroups_of_training_rows_get_their_mean_and_its_error():
     np.testing.assert_allclose(found.mean, by_arm.mean())
     np.testing.assert_allclose(found.std_error, by_arm.std() / np.sqrt(by_arm.size() - 1))
     assert "no feature" in repr(model.average(by=arm, corrected=False))
+    np.testing.assert_allclose(model.average(X, by=arm).mean, by_arm.mean(), atol=0.02)
     with pytest.warns(RinferWarning, match="the labels are no feature"):
-        model.average(X, by=arm)
+        model.average(X.assign(a=X["a"] + 0.01), by=arm)
     assert "no feature" not in repr(model.average(X, by="kind"))
 
 
@@ -112,7 +111,7 @@ def test_subgroups_of_training_rows_get_their_mean_and_its_error():
 def test_given_rows_and_points_are_corrected_for_their_own_features():
     """One stage flattens so much that nothing else could reach these."""
     X, y = table(correlation=0)
-    model, rows = debiased(X, y, n_stages=1), X[X["a"] > 1.5]
+    model, rows = debiased(X, y, n_stages=1), X[X["a"] > 1.5].round(3)
     truth = 2 * rows["x"] - 3 * rows["a"] + (rows["kind"] == "v")
     found = model.average(rows, corrected=True)
     assert holds(found, truth.mean()) and found.std_error < 0.4
@@ -262,6 +261,12 @@ def with_many_levels(n=450):
     return X.assign(site=pd.Categorical(np.arange(n) % 210)), y
 
 
+def with_a_surface():
+    X, y = table(260)
+    b = np.random.default_rng(1).normal(size=260)
+    return X.assign(x=X["x"] + X["a"] * b, b=b), y
+
+
 def wide():
     X, y = table(40)
     return X.join(pd.DataFrame(np.random.default_rng(1).random((40, 25))).add_prefix("z")), y
@@ -278,6 +283,9 @@ EXPORTS = {
     "given rows": (External(12, 3, 2, 4), (X, Y), ["kind"], X[:7]),
     "many levels": (Internal(5, 3), with_many_levels(), ["x"], None),
     "a ridge": (Jackknife(20), wide(), ["x"], None),
+    "a subgroup's rows": (Jackknife(12), (X, Y), ["x"], X[X["a"] > 0]),
+    "by, with gaps and groups": (Jackknife(12), (GAPS, Y, np.arange(120) % 30), ["x"], None),
+    "by, with a surface": (Jackknife(12), with_a_surface(), ["x"], None),
 }
 
 
@@ -289,10 +297,12 @@ def test_r_alone_gives_the_same(tmp_path, name):
         *data, variance=variance, learner=Rpart(10, xval=0), n_stages=2, subsample_size=0.3
     )
     values = {"x": [-1, 1]} if "x" in vary else None
-    script = model.export_r(tmp_path, rows, vary=vary, values=values)
+    by = "kind" if name.startswith("by") else None
+    script = model.export_r(tmp_path, rows, vary=vary, values=values, by=by)
+    assert ("surface_9" in (tmp_path / "basis.csv").read_text()) == name.endswith("surface")
     run_r(script)
     exported = pd.read_csv(tmp_path / "python_result.csv", dtype=str)
-    expected = model.partial_dependence(vary, values, rows)
+    expected = model.partial_dependence(vary, values, rows, by=by)
     assert expected.corrected and list(map(float.fromhex, exported["mean"])) == list(expected.mean)
     if name == "given rows":
         exported.assign(std_error=expected.std_error * 1.001).to_csv(tmp_path / "python_result.csv")

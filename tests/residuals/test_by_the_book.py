@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from by_the_book import PartiallyLinear, corrected_curve
-from support import few_trees
+from support import few_trees, thin_data
 
 from rinfer import Ensemble, Jackknife
 
@@ -40,12 +40,16 @@ def test_both_scores(data, feature):
 
 
 @few_trees
-@pytest.mark.parametrize("n_stages", [1, 3])
-def test_the_correction(data, n_stages):
+@thin_data
+@pytest.mark.parametrize(("n_stages", "has_subgroups"), [(1, False), (3, False), (2, True)])
+def test_the_correction(data, n_stages, has_subgroups):
+    """x follows the product of a and b, so theirs is the one surface."""
     model = Ensemble.debiased(variance=Jackknife(150), n_stages=n_stages, random_state=3).fit(*data)
-    values = [-20.0, 0.0, 25.0]
-    found = model.partial_dependence("x", values, corrected=True)
-    mean, variance_of = corrected_curve(model, *data, "x", values, n_pieces=4)
+    values, labels = [-20.0, 0.0, 25.0], (np.arange(240) % 2 == 0) & has_subgroups
+    by = labels if has_subgroups else None
+    found = model.partial_dependence("x", values, by=by, corrected=True)
+    mean, variance_of = corrected_curve(model, *data, "x", values, 4, ("a", "b"), labels)
     np.testing.assert_allclose(found.mean, mean, rtol=1e-11)
     for weights in np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 1], [1, -2, 1]]):
+        weights = np.append(weights, -weights) if has_subgroups else weights
         assert found.contrast(weights).std_error ** 2 == pytest.approx(variance_of(weights), 1e-7)
