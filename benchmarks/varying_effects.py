@@ -30,13 +30,17 @@ N_TREES = 500
 SETTINGS = [("number", "strong"), ("0-1", "weak"), ("number", "weak"), ("0-1", "strong")]
 KEYS = [*Case._fields, "name", "varied"]
 FOLDER = Path("rinfer-varying-effects")
-#: The features whose ranks make each table's pattern, in the order of PATTERNS.
+#: Each pattern's table, and the features whose ranks make it. The correction's corners were added
+#: after "corner" had failed, and the last three cases after that.
 SHARED = {
-    "CASchools": "english students",
-    "pbc": "age bili",
-    "PSID1976": "experience hwage",
-    "TeachingRatings": "age students",
-    "flchain": "age lambda",
+    "product": "CASchools english students",
+    "ridge": "pbc age bili",
+    "corner": "PSID1976 experience hwage",
+    "bump": "TeachingRatings age students",
+    "wave": "flchain age lambda",
+    "either": "CASchools income computer",
+    "saddle": "PSID1976 hhours age",
+    "triangle": "pbc age platelet",
 }
 PATTERNS = {
     "product": lambda u, v: (u - 0.5) * (v - 0.5),
@@ -44,6 +48,9 @@ PATTERNS = {
     "corner": lambda u, v: 1.0 * ((u > 0.5) & (v > 0.5)),
     "bump": lambda u, v: np.exp(-8 * ((u - 0.4) ** 2 + (v - 0.6) ** 2)),
     "wave": lambda u, v: np.sin(np.pi * u * v),
+    "either": lambda u, v: 1.0 * ((u < 0.3) | (v > 0.72)),
+    "saddle": lambda u, v: np.sin(2 * np.pi * u) * np.cos(np.pi * v),
+    "triangle": lambda u, v: 1.0 * (u + v > 1.2),
 }
 
 
@@ -123,9 +130,10 @@ def of_gam(unit: Unit) -> Record:
 
 def of_shared_pattern(unit: Unit) -> Record:
     """The feature z has an effect of 1, and the pattern as much in y as the noise."""
-    table, shape, varied = unit.case.split("; ")
+    shape, varied = unit.case.split("; ")
+    table, *pair = SHARED[shape].split()
     problem, generator = varying(Case(table, "same", "number", "weak")), unit.generator(0)
-    ranks = problem.X[SHARED[table].split()].rank(pct=True)
+    ranks = problem.X[pair].rank(pct=True).fillna(0.5)
     pattern = PATTERNS[shape](*ranks.to_numpy().T)
     pattern = (pattern - pattern.mean()) / pattern.std()
     z = pattern + generator.normal(size=len(pattern))
@@ -134,16 +142,13 @@ def of_shared_pattern(unit: Unit) -> Record:
     model.fit(problem.X.assign(z=z), problem.draw(generator) + z + pattern, problem.groups)
     values = [0, 1] if varied == "factor" else [-1, 1]
     found = model.partial_dependence("z", values).contrast([-1, 1])
-    return measured(shape, varied, found, np.ptp(values))
+    is_warned = any("both the feature and" in said for said in found.warnings)
+    return measured(shape, varied, found, np.ptp(values)) | {"warned": is_warned}
 
 
 def shared(most: int) -> None:
     method = "rinfer" if HAS_BY else "release 0.3"
-    cases = [
-        f"{table}; {shape}; {varied}"
-        for table, shape in zip(SHARED, PATTERNS, strict=True)
-        for varied in ("number", "factor")
-    ]
+    cases = [f"{shape}; {varied}" for shape in SHARED for varied in ("number", "factor")]
     units = {Unit(case, i): 1 for i in range(min(DATASETS[method], most)) for case in cases}
     checkpoint = Checkpoint(FOLDER, {"method": method, "study": "shared"})
     found = complete(checkpoint, units, of_shared_pattern, n_jobs=-1)

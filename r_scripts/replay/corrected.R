@@ -185,7 +185,7 @@ var_of_var <- pmin(colSums(influence^4), measured^2)
 if (!is.null(of_trees$var_of_var_from_seeds)) {
   var_of_var <- var_of_var + of_trees$var_of_var_from_seeds
 }
-df <- ifelse(var_of_var > 0, 2 * measured^2 / var_of_var, Inf)
+df <- ifelse(var_of_var > 0 & measured > 1e-12 * shortfall, 2 * measured^2 / var_of_var, Inf)
 if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
 
 std_error <- sqrt(measured + shortfall)

@@ -9,11 +9,13 @@ import pandas as pd
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import listed
 from rinfer.inference.fitting import on_rows
+from rinfer.inference.membership import Membership
 from rinfer.inference.model import Model
-from rinfer.inference.subgroups import features_among, subgroup_keys, subgroups
-from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, Membership, rows_matching
+from rinfer.inference.subgroups import codes_of_each, features_among, subgroup_keys, subgroups
+from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
 from rinfer.residuals import Note
-from rinfer.residuals.rows import FEWEST_UNITS, SMALLEST_SHARE, rows_for_a_curve
+from rinfer.residuals.notes import lost_from_a_subgroup
+from rinfer.residuals.rows import FEWEST_UNITS, LOSS_TO_WARN_OF, SMALLEST_SHARE, rows_for_a_curve
 from rinfer.sampling import rows_to_average
 from rinfer.table import Points, Table
 from rinfer.table.frames import as_frame, has_names
@@ -32,10 +34,10 @@ _MOST_GAPS = 0.05
 class AveragedRows(NamedTuple):
     #: Without the rows that a correction cannot use, if those are many.
     model: Model
-    #: The rows that a correction can use, each one's subgroup, and notes on them.
+    #: The rows that a correction can use, each one's subgroup, each subgroup's terms, and notes.
     usable: Integers
     codes: Integers
-    have_terms: bool
+    terms: Integers
     notes: list[Note]
     #: For each subgroup, its points, and the training rows that they are unless they are fixed.
     points: list[Floats]
@@ -50,24 +52,26 @@ def averaged_rows(
 ) -> AveragedRows:
     table, everyone = model.table, np.arange(model.design.n)
     at = None if rows is None else _given_rows(table, columns, rows)
-    of_points, labels, are_features, warnings = _subgroups_of(table, at, columns, by, rows)
+    keys, are_features, warnings = _keys_of(table, at, columns, by, rows)
+    n_points = len(everyone if at is None else at.values)
+    of_points, labels = (np.zeros(n_points, int), None) if keys is None else subgroups(keys)
     twins: Integers | None = everyone
+    notes: list[Note] = []
     if at is not None:
-        twins = rows_matching(table, at, columns) if is_corrected else None
-    members = Membership(np.zeros_like(everyone), False, [])
+        twins, notes = rows_matching(table, at, columns, of_points) if is_corrected else (None, [])
+    members = Membership(np.zeros_like(everyone), np.zeros(of_points.max() + 1, int), [])
     if twins is not None:
-        members = Membership.of(table, columns, twins, of_points)
+        members = Membership.of(table, columns, twins, of_points, codes_of_each(keys))
     is_sample = twins is not None and bool((twins >= 0).all())
     fixed = None if is_sample or at is None else at.values
 
     usable: Integers = everyone
-    notes: list[Note] = []
     facts = {}
     if is_corrected:
         # To give the whole table as rows is to ask about those with gaps too.
         needed = at.values if at is not None and not members.codes.any() else fixed
-        usable, notes = _usable_rows(table, columns, needed, members.codes, of_points.max() + 1)
-        notes += members.notes
+        usable, on_gaps = _usable_rows(table, columns, needed, members.codes, of_points.max() + 1)
+        notes += [*members.notes, *on_gaps]
     if not are_features and not (is_corrected and twins is not None):
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
@@ -94,7 +98,7 @@ def averaged_rows(
         over = f"{_sizes(points)} given rows, taken as fixed"
     facts = {"Averages": f"over {'' if by is None else 'subgroups of '}{over}", **facts}
     return AveragedRows(
-        model, usable, codes, members.have_terms, notes, points, samples, labels, facts, warnings
+        model, usable, codes, members.terms, notes, points, samples, labels, facts, warnings
     )
 
 
@@ -109,21 +113,19 @@ def _given_rows(table: Table, columns: list[int], rows: Any) -> Points:
     return table.points(rows, may_be_far=columns)
 
 
-def _subgroups_of(
+def _keys_of(
     table: Table, at: Points | None, columns: list[int], by: Any, rows: Any
-) -> tuple[Integers, pd.Index | None, bool, tuple[str, ...]]:
-    """Return each point's subgroup, their labels, whether those are features, and any warnings."""
+) -> tuple[pd.DataFrame | None, bool, tuple[str, ...]]:
+    """Return each point's labels, whether those are all features, and any warnings."""
     if by is None:
-        count, warnings = (len(table.y), ()) if at is None else (len(at.values), at.warnings)
-        return np.zeros(count, int), None, True, warnings
+        return None, True, () if at is None else at.warnings
     if at is None:
         at = table.rows_as_points(np.arange(len(table.y)))
     elif table.named and has_names(rows, frame := as_frame(rows, "rows")):
         # The varied features were blanked, so any labels in them come from the rows as given.
         at, rows = replace(at, frame=at.frame.drop(columns=at.frame.columns[columns])), frame
     keys, said = subgroup_keys(table, at, by, rows)
-    codes, labels = subgroups(keys)
-    return codes, labels, len(features_among(keys, at)) == labels.nlevels, (*at.warnings, *said)
+    return keys, len(features_among(keys, at)) == keys.shape[1], (*at.warnings, *said)
 
 
 def _usable_rows(
@@ -132,9 +134,12 @@ def _usable_rows(
     """Leave out the rows that lack a related feature, unless a subgroup is mostly such rows."""
     usable, notes = rows_for_a_curve(table, tuple(columns), needed)
     kept, sizes = (np.bincount(each, minlength=n_subgroups) for each in (codes[usable], codes))
-    if needed is None and codes.any() and (kept < SMALLEST_SHARE * sizes)[:n_subgroups].any():
+    lost = float(((sizes - kept) / np.maximum(sizes, 1))[:n_subgroups].max())
+    if needed is not None or not codes.any() or lost <= LOSS_TO_WARN_OF:
+        return usable, notes
+    if 1 - lost < SMALLEST_SHARE:
         return rows_for_a_curve(table, tuple(columns), table.x)
-    return usable, notes
+    return usable, [*notes, lost_from_a_subgroup(lost)]
 
 
 def _sizes(sets: list[Any]) -> str:

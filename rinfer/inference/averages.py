@@ -9,9 +9,16 @@ import pandas as pd
 from rinfer.inference.corrected import corrected_means, subgroup_means
 from rinfer.inference.correction import Means, Subgroups, wants_correction
 from rinfer.inference.joint import Cells, estimate_means, require_room
+from rinfer.inference.membership import Membership
 from rinfer.inference.model import Model
-from rinfer.inference.subgroups import features_among, small_subgroups, subgroup_keys, subgroups
-from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, Membership, rows_matching
+from rinfer.inference.subgroups import (
+    codes_of_each,
+    features_among,
+    small_subgroups,
+    subgroup_keys,
+    subgroups,
+)
+from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
 from rinfer.residuals import Note
 from rinfer.results.estimate import Estimate
 from rinfer.table import Points
@@ -50,8 +57,7 @@ def _average_by(
         facts["Averages"] += "; corrected, each is their mean response"
         return subgroup_means(model, codes, frame, small, kind="average", _facts=facts)
     crossed = columns[:_MOST_CROSSED]
-    twins = rows_matching(table, at, []) if is_corrected else None
-    notes = []
+    twins, notes = rows_matching(table, at, [], codes) if is_corrected else (None, [])
     if twins is None and keys is not None and len(columns) < index.nlevels:
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
@@ -61,7 +67,7 @@ def _average_by(
     if twins is None:
         facts["Rows"] = OTHER_ROWS
     else:
-        members = Membership.of(table, crossed, twins, codes)
-        own = Subgroups(members.codes, np.arange(len(frame)), members.have_terms)
+        members = Membership.of(table, [], twins, codes, codes_of_each(keys))
+        own = Subgroups(members.codes, np.arange(len(frame)), members.terms)
         means = means._replace(subgroups=own, notes=members.notes)
     return corrected_means(model, means, crossed, frame, kind="average", _facts=facts)

@@ -14,7 +14,7 @@ from rinfer.inference.joint import Cells
 from rinfer.inference.model import Model
 from rinfer.residuals import AdditiveFit, Note, OneStepCorrection, tensor_basis
 from rinfer.residuals.additive import MOST_CELLS, MOST_KNOTS
-from rinfer.residuals.notes import TOO_MANY, small_levels
+from rinfer.residuals.notes import SHARED_INTERACTION, TOO_MANY, small_levels
 from rinfer.residuals.one_step import Block
 from rinfer.residuals.penalised import PENALTY, PenalisedBasis
 from rinfer.residuals.terms import products
@@ -39,8 +39,8 @@ class Subgroups(NamedTuple):
 
     of_rows: Integers
     of_values: Integers
-    #: Whether each gets its own columns in the basis.
-    have_terms: bool
+    #: For each subgroup, the set of terms that it gets in the basis. All have 0 if there are none.
+    terms: Integers
 
 
 class Means(NamedTuple):
@@ -83,9 +83,12 @@ class Correction:
         self._columns, self._notes, (n, width) = columns, means.notes, table.x.shape
         self._each_cell = means.cells.each()[: len(means.combination)]
         self._are_sampled = means.cells.rows is not None
-        everyone = Subgroups(np.zeros(n, int), np.zeros(len(self._each_cell), int), False)
-        self.subgroups = of_rows, of_values, have_terms = means.subgroups or everyone
-        n_subgroups = max(of_rows.max(), of_values.max()) + 1 if have_terms else 1
+        everyone = Subgroups(
+            np.zeros(n, int), np.zeros(len(self._each_cell), int), np.zeros(1, int)
+        )
+        self.subgroups = means.subgroups or everyone
+        of_rows, of_values = (self.subgroups.terms[each] for each in self.subgroups[:2])
+        n_subgroups = self.subgroups.terms.max() + 1
         basis = tensor_basis(table, columns, means.cells.points)
         require_room_to_correct(model, len(of_values) + n_subgroups * basis(table.x[:1]).shape[1])
         # On a very large table, memory goes to the rows and not to the knots.
@@ -94,7 +97,7 @@ class Correction:
             others = AdditiveFit(table, [j for j in range(width) if j not in columns], most_knots)
             at_cells = np.array([basis(points).mean(axis=0) for points in self._each_cell])
             blocks = [varied := Block(basis(table.x), at_cells)]
-            if have_terms:
+            if n_subgroups > 1:
                 each = np.eye(n_subgroups)
                 own = Block(each[of_rows], each[of_values], 0, _FEWEST_ROWS_OF_A_SUBGROUP)
                 terms, cell_terms = map(products, own[:2], varied[:2])
@@ -106,7 +109,7 @@ class Correction:
             self.lines = self._penalised.lines(np.array([p[0] for p in self._each_cell]), of_values)
             if (terms := self.factors.columns()).size:
                 blocks.append(Block(terms, self._penalised_cell_terms(), PENALTY))
-            is_of_all = self._are_sampled and not of_rows.any()
+            is_of_all = self._are_sampled and not self.subgroups.of_rows.any()
             base = np.full((n, 1), 1 / n) if is_of_all else self._base_weights(others)
             self.one_step = OneStepCorrection(table, others, base, blocks)
 
@@ -154,6 +157,10 @@ class Correction:
             )
         notes = [*self._notes, *_small_level_notes(self._table, self._columns)]
         notes += [TOO_MANY] * one_step.others.is_shrunk
+        if self.factors.surfaces.size:
+            with one_blas_thread():
+                is_shared = one_step.follows(self._table.observed, self.factors.surfaces)
+            notes += [SHARED_INTERACTION] * is_shared
         return [*warnings, *(f"For {name}, {note.warning}" for note in notes)]
 
     def _averaged(self, value: int) -> Floats:

@@ -83,7 +83,7 @@ def make_grid(
     points[:, columns] = np.repeat(np.tile(combinations, (len(sizes), 1)), cell_sizes, axis=0)
     model.learner.check_points(table, points)
     sampled = [np.tile(each, n_values) for each in over.samples]
-    subgroups = Subgroups(over.codes, np.arange(len(sizes)).repeat(n_values), over.have_terms)
+    subgroups = Subgroups(over.codes, np.arange(len(sizes)).repeat(n_values), over.terms)
     cells = Cells(points, cell_sizes, np.concatenate(sampled) if sampled else None)
     means = Means(cells, np.eye(len(cell_sizes)), over.usable, over.notes, subgroups)
     if is_corrected:

@@ -43,6 +43,11 @@ def subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
     return grouped.ngroup().to_numpy(), grouped.size().index
 
 
+def codes_of_each(keys: pd.DataFrame | None) -> list[Integers]:
+    columns = [] if keys is None else [column for _, column in keys.items()]
+    return [pd.factorize(column, use_na_sentinel=False)[0] for column in columns]
+
+
 def features_among(keys: pd.DataFrame, at: Points) -> list[int]:
     """Return the columns of the features that match a key in both name and values."""
     return [

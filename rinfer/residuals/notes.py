@@ -41,6 +41,30 @@ CHOSEN_BY_RESPONSE = Note(
     "the subgroups follow the response itself, so their own rows can show no effect. The result "
     "is the mean over rows with their features, whatever the response of those.",
 )
+SHARED_INTERACTION = Note(
+    "shares an interaction with the response",
+    "both the feature and the response follow an interaction of other features. A smooth one is "
+    "adjusted for, but a part of a sharp one may be taken for the effect. If you know the rule "
+    "behind it, add that to X as a column.",
+)
+STOPS_SHARPLY = Note(
+    "the response stops sharply",
+    "the response of a subgroup stops sharply, where other rows go on. If its rows were chosen by "
+    "the response, their effect comes out too small; choose them by their features alone.",
+)
+AMBIGUOUS_ROWS = Note(
+    "rows that could be others",
+    "the given rows equal training rows, but features repeat, so it is not clear which. They are "
+    "taken as new points. If they are a subgroup, keep the index of X on them, or use by alone.",
+)
+
+
+def lost_from_a_subgroup(share: float) -> Note:
+    return Note(
+        f"gaps cost a subgroup {share:.0%} of its rows",
+        f"gaps in related features left out {share:.0%} of a subgroup's rows, and its result is "
+        "about the rest. To use them all, fill in those gaps or leave that feature out of X.",
+    )
 
 
 def proxy_for_gaps(names: Iterable[Hashable]) -> Note:

@@ -22,12 +22,15 @@ from rinfer.common.arrays import Booleans, Floats
 from rinfer.residuals.additive import AdditiveFit
 from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.residuals.scores import MOST_LEVERAGE, pooled_covariance
+from rinfer.residuals.terms import span_of, standardised_columns
 from rinfer.table import Table
 
 # The basis runs from 0 to 1, so its sums of squares count rows. A count below this is rounding.
 _NEGLIGIBLE_ROWS = 1e-6
 # A cell is warned of if adjusting for the other features multiplies its variance by more than this.
 _MOST_INFLATION = 3.0
+# A pattern that explains less of the response than this leaves too little bias to warn of.
+_TELLING_SHARE = 0.05
 # A variance that rests on fewer rows or groups than these is raised towards the pooled variance. A
 # categorical response needs more, since eight rows with no event still allow a probability of
 # about a third.
@@ -141,9 +144,17 @@ class OneStepCorrection:
         squares = ((cell_terms @ inverse) * cell_terms).sum(axis=1)
         return np.where(squares > 0, squares, np.inf)
 
-    def _residuals(self, values: Floats) -> Floats:
+    def follows(self, observed: Floats, columns: Floats) -> bool:
+        """Check whether some penalised columns clearly explain what the unpenalised ones leave."""
+        left, terms = (self._residuals(each, -1) for each in (observed, columns))
+        span = span_of(standardised_columns(terms)[0])[0]
+        share = ((span.T @ left) ** 2).sum() / ((left**2).sum() or 1)
+        # Chance gives each column 1 / n.
+        return bool(share > _TELLING_SHARE + 3 * span.shape[1] / len(left))
+
+    def _residuals(self, values: Floats, n_blocks: int | None = None) -> Floats:
         residuals = self.others.residuals(values)
-        for root in self._roots:
+        for root in self._roots[:n_blocks]:
             residuals -= root @ (root.T @ values)
         return residuals
 

@@ -18,8 +18,9 @@ from rinfer.table import Table
 #: The ridge penalty, in rows. With less, a rare level's standard error can triple; with more, a
 #: confounder that changes the effect biases its mean.
 PENALTY = 10.0
-# Scaling a column lightens its penalty. Surfaces were chosen by a test, so get next to none.
-_OF_SQUARE, _OF_SURFACES = 0.7, 6.0
+# Scaling a column up lightens its penalty. Surfaces were chosen by a test, so get next to none. Nor
+# does a subgroup's constant, or a confounder that acts only there would bias its effect.
+_OF_SQUARE, _OF_SURFACES, _OF_CONSTANT = 0.7, 6.0, 4.0
 # These bound the time, and the memory on very long tables.
 _MOST_MODIFIERS, _MOST_COLUMNS, _MOST_CELLS = 60, 600, MOST_CELLS // 3
 # A value is extrapolation if, for this share of the rows asked about, like rows come near it under
@@ -85,7 +86,7 @@ class PenalisedBasis:
         for j, coding in self._codings.items():
             blocks.append(coding.at(x[:, j]) * (1 if coding.scale is None else [1, _OF_SQUARE]))
         if self._n_subgroups > 1:
-            within = np.column_stack([np.ones(len(x)), *blocks])
+            within = np.column_stack([np.full(len(x), _OF_CONSTANT), *blocks])
             blocks.append(products(np.eye(self._n_subgroups)[subgroups], within))
         return np.hstack(blocks)
 

@@ -31,9 +31,9 @@ FEWEST_ROWS = 20
 _SIGNIFICANCE_LEVEL, _KNOTS_TO_RELATE = 0.01, 2
 #: Rows are dropped for other features' gaps only if this share of them stays.
 SMALLEST_SHARE = 0.25
-# Losing a fifth of the rows widens an interval by 1 / sqrt(0.8), or about a tenth, and may change
-# the population that it describes.
-_LOSS_TO_WARN_OF = 0.2
+#: Losing a fifth of the rows widens an interval by 1 / sqrt(0.8), or about a tenth, and may change
+#: the population that it describes.
+LOSS_TO_WARN_OF = 0.2
 
 
 def usable_rows(table: Table, columns: tuple[int, ...]) -> tuple[Integers, list[Note]]:
@@ -124,7 +124,7 @@ def _notes_on_gaps(table: Table, related: list[int], among: Booleans, kept: Bool
     notes = []
     if np.isnan(table.x[:, related][kept]).any():
         notes.append(proxy_for_gaps(table.names[j] for j in related))
-    elif related and (lost := 1 - kept.sum() / among.sum()) > _LOSS_TO_WARN_OF:
+    elif related and (lost := 1 - kept.sum() / among.sum()) > LOSS_TO_WARN_OF:
         notes.append(rows_lost_to_gaps(_most_to_blame(table, related, among), lost))
     n_used = len(np.unique(table.units[kept]))
     # If the whole table has few groups, ``fit`` has already warned of that.
@@ -150,7 +150,7 @@ def _most_to_blame(table: Table, gappy: list[int], among: Booleans) -> list[Hash
     """Name the features with the most gaps, without which few rows would be lost."""
     gaps = {j: np.isnan(table.x[among, j]) for j in gappy}
     rest, blamed = sorted(gaps, key=lambda j: -gaps[j].sum()), []
-    while rest and np.any([gaps[j] for j in rest], axis=0).mean() > _LOSS_TO_WARN_OF:
+    while rest and np.any([gaps[j] for j in rest], axis=0).mean() > LOSS_TO_WARN_OF:
         blamed.append(table.names[rest.pop(0)])
     return blamed
 

@@ -5,7 +5,9 @@ plays no part in the choice, so the choice needs no allowance in the variance.
 """
 
 import itertools
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from scipy import stats
 
 from rinfer.common.arrays import Floats
 from rinfer.residuals.additive import AdditiveFit
+from rinfer.residuals.corners import Corner, best_corner
 from rinfer.residuals.terms import products, span_of, standardised_columns
 from rinfer.table import Table
 
@@ -21,6 +24,42 @@ _DEGREE, _SIGNIFICANCE_LEVEL, _ROWS_PER_COLUMN = 3, 0.001, 25
 # These bound the time. Pairs are sought among so many features, found on so many rows, and the
 # likeliest few get the exact test in each of a few rounds.
 _MOST_FEATURES, _MOST_ROWS, _TESTED, _MOST_PAIRS = 20, 2000, 4, 6
+
+
+class _Test(NamedTuple):
+    pvalue: float
+    #: Negative, so that of two p-values that are both 0 the stronger test sorts first.
+    minus_statistic: float
+    #: An orthonormal basis of what the tested columns add.
+    span: Floats
+
+
+class _ForwardSelection:
+    """F tests of further columns for a varied feature, beside an additive fit and those taken."""
+
+    def __init__(self, table: Table, others: AdditiveFit, unexplained: Floats) -> None:
+        self._others, self.unexplained, self.taken = others, unexplained, unexplained[:, :0]
+        squares = unexplained.T @ unexplained
+        self._n_targets = np.linalg.matrix_rank(squares, 1e-6, hermitian=True)
+        #: Rows of a group that agree count as fewer rows.
+        self.design_effect = max((table.by_unit(unexplained) ** 2).sum() / np.trace(squares), 1)
+
+    def test(self, columns: Floats) -> _Test:
+        terms, taken = standardised_columns(columns)[0], self.taken
+        span = span_of(self._others.residuals(terms) - taken @ (taken.T @ terms))[0]
+        width = span.shape[1]
+        df = len(terms) - self._others.n_parameters - taken.shape[1] - width
+        if not width or df <= 0:
+            return _Test(1, 0, span)
+        gain = float(((span.T @ self.unexplained) ** 2).sum())
+        noise = max((float((self.unexplained**2).sum()) - gain) / df, 1e-12)
+        statistic = gain / width / noise / self.design_effect
+        pvalue = stats.f.sf(statistic, width * self._n_targets, df * self._n_targets)
+        return _Test(pvalue, -statistic, span)
+
+    def take(self, test: _Test) -> None:
+        self.taken = np.hstack([self.taken, test.span])
+        self.unexplained = self.unexplained - test.span @ (test.span.T @ self.unexplained)
 
 
 class Surfaces:
@@ -34,44 +73,36 @@ class Surfaces:
     ) -> None:
         """``unexplained`` is what ``others`` leaves of the varied feature's columns."""
         self._pairs: list[tuple[int, int]] = []
-        self._bases: dict[int, Callable[[Floats], Floats]] = {}
-        n, squares = len(unexplained), float((unexplained**2).sum())
-        if len(relations) < 2 or squares < 1e-6:
+        self._corners: list[Corner] = []
+        if len(relations) < 2 or (unexplained**2).sum() < 1e-6:
             return
-        # Rows of a group that agree count as fewer rows.
-        design_effect = max(float((table.by_unit(unexplained) ** 2).sum()) / squares, 1)
-        room = min(n / design_effect / _ROWS_PER_COLUMN, most_columns)
+        fit = _ForwardSelection(table, others, unexplained)
+        room = min(len(unexplained) / fit.design_effect / _ROWS_PER_COLUMN, most_columns)
         features = _likeliest_features(table, relations, unexplained)
         self._bases = {j: _polynomials(table, j) for j in features}
         coded = {j: basis(table.x[:, j]) for j, basis in self._bases.items()}
-        level = _SIGNIFICANCE_LEVEL / (len(relations) * (len(relations) - 1) / 2)
-        n_targets = np.linalg.matrix_rank(unexplained.T @ unexplained, 1e-6, hermitian=True)
-        taken = np.empty((n, 0))
+        level = _SIGNIFICANCE_LEVEL / math.comb(len(relations), 2)
         while len(self._pairs) < _MOST_PAIRS:
-            tests = []
-            untried = (each for each in _ranked(coded, unexplained) if each not in self._pairs)
-            for pair in itertools.islice(untried, _TESTED):
-                terms = standardised_columns(products(coded[pair[0]], coded[pair[1]]))[0]
-                span = span_of(others.residuals(terms) - taken @ (taken.T @ terms))[0]
-                width, df = span.shape[1], n - others.n_parameters - taken.shape[1] - span.shape[1]
-                if 0 < width <= room - taken.shape[1] and df > 0:
-                    gain = float(((span.T @ unexplained) ** 2).sum())
-                    noise = max((float((unexplained**2).sum()) - gain) / df, 1e-12)
-                    statistic = gain / width / noise / design_effect
-                    pvalue = stats.f.sf(statistic, width * n_targets, df * n_targets)
-                    tests.append(((pvalue, -statistic), pair, span))
-            if not tests or (best := min(tests, key=lambda test: test[0]))[0][0] >= level:
+            untried = (each for each in _ranked(coded, fit.unexplained) if each not in self._pairs)
+            tests = {
+                (a, b): test
+                for a, b in itertools.islice(untried, _TESTED)
+                if (test := fit.test(products(coded[a], coded[b]))).pvalue < level
+                and fit.taken.shape[1] + test.span.shape[1] <= room
+            }
+            if not tests:
                 break
-            _, pair, span = best
-            self._pairs.append(pair)
-            taken, unexplained = (
-                np.hstack([taken, span]),
-                unexplained - span @ (span.T @ unexplained),
-            )
+            self._pairs.append(pair := min(tests, key=lambda pair: tests[pair][:2]))
+            corner = best_corner(table, pair, fit.unexplained)
+            fit.take(tests[pair])
+            # Cubics blur a sharp edge, and would leave a part of it to the feature.
+            if corner and (test := fit.test(corner.at(table.x))).pvalue < _SIGNIFICANCE_LEVEL:
+                self._corners.append(corner)
+                fit.take(test)
 
     def at(self, x: Floats) -> Floats:
         blocks = (products(*(self._bases[j](x[:, j]) for j in pair)) for pair in self._pairs)
-        return np.hstack([np.empty((len(x), 0)), *blocks])
+        return np.hstack([np.empty((len(x), 0)), *blocks, *(each.at(x) for each in self._corners)])
 
 
 def _polynomials(table: Table, column: int) -> Callable[[Floats], Floats]:

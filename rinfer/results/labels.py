@@ -88,7 +88,8 @@ def find_rows(keys: Sequence[Any], index: pd.Index) -> list[int]:
     spellings = _spellings_of_rows(index)
     found = [[exact[key]] if key in exact else _rows_spelled(key, spellings) for key in keys]
     if unknown := [key for key, rows in zip(keys, found, strict=True) if not rows]:
-        shown = listed(label_texts(index), as_text=repr if isinstance(index[0], str) else str)
+        as_text = "({})".format if index.nlevels > 1 else repr if isinstance(index[0], str) else str
+        shown = listed(label_texts(index), as_text=as_text)
         raise ValueError(
             f"The weights name {listed(unknown)}, but this estimate has {shown}. To go by "
             "position, pass a list or an array."

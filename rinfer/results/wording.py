@@ -18,7 +18,7 @@ _ABOUT_THE_TRUTH = (
 _ABOUT_THE_CORRECTED = (
     "Each interval aims at the true function's mean, not a new observation. Its coverage is "
     "measured on real tables' features, not proven. It can fail beside a sharp step, and where "
-    "the feature and the response share a pattern in three or more of the others. This is no "
+    "the feature and the response share a sharp interaction of the others. This is no "
     "proof of cause."
 )
 _FLATTENED = (

@@ -224,7 +224,8 @@ def _write_table(
 
 def _write_basis(draft: Path, correction: Correction, means: Means) -> None:
     """Write the basis in factors, whose products R forms for itself."""
-    one_step, (of_rows, of_values, have_terms) = correction.one_step, correction.subgroups
+    one_step, (of_rows, of_values, terms) = correction.one_step, correction.subgroups
+    have_terms = terms.any()
     varied, own, last = one_step.blocks[0], one_step.blocks[int(have_terms)], one_step.blocks[-1]
     tables: dict[str, dict[str, np.ndarray]] = {
         "basis": {

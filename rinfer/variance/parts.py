@@ -13,6 +13,8 @@ TOLERATED_ERROR = 0.3
 #: The advised number of trees aims at this smaller error, so that following the advice should end
 #: the warning. The margin is a judgement.
 ADVISED_ERROR = 0.2
+# What is measured beneath a floor is rounding error if it is under this share of it.
+_ROUNDING = 1e-12
 
 
 def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> Floats:
@@ -109,9 +111,8 @@ class VarianceParts:
         from_units = self.share_of_fourth_powers * (self.influence**4).sum(axis=0)
         variance_of_variance += np.minimum(from_units, measured**2)
         # A floor raises the variance, but must not change its degrees of freedom.
-        return (
-            variance_of_variance * (self.variance / np.where(measured > 0, measured, np.inf)) ** 2
-        )
+        is_measured = measured > _ROUNDING * self.variance
+        return variance_of_variance * (self.variance / np.where(is_measured, measured, np.inf)) ** 2
 
     @property
     def excess_error(self) -> Floats:

@@ -163,7 +163,7 @@ def basis_of_a_number(X, feature, n_pieces, pair, labels):
         if labels.any():
             free = np.column_stack([free, labels, labels[:, None] * free])
             within = crossed(
-                np.column_stack([labels, ~labels]), np.column_stack([np.ones(n), lines])
+                np.column_stack([labels, ~labels]), np.column_stack([np.full(n, 4), lines])
             )
             lines = np.hstack([lines, within])
         return np.hstack([others, free]), np.hstack([surfaces, crossed(lines, modifiers)])

@@ -178,9 +178,22 @@ def test_a_feature_and_y_that_follow_one_interaction(n_idle):
     X, noise = uniform(1000, [*map(str, range(n_idle)), "u", "v", "t"])
     shared = 8 * (X["u"] - 0.5) * (X["v"] - 0.5)
     X["t"] = shared + 2 * X["t"] - 1
-    found = debiased(X, X["t"] + 3 * shared + noise).partial_dependence("t", [-0.5, 0.5])
+    with pytest.warns(RinferWarning, match="both the feature and the response follow"):
+        found = debiased(X, X["t"] + 3 * shared + noise).partial_dependence("t", [-0.5, 0.5])
     assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.6)
     assert_near(found.contrast([-1, 1]), 1, 0.5)
+
+
+@thin_data
+def test_a_treatment_and_y_that_jump_at_one_corner():
+    X, noise = uniform(1000, "uvat")
+    is_eligible = (X["u"] > 0.35) & (X["v"] < 0.6)
+    X["t"] = X["t"] < np.where(is_eligible, 0.85, 0.15)
+    with pytest.warns(RinferWarning, match="both the feature and the response follow"):
+        found = debiased(X, X["t"] + 3 * is_eligible + noise / 3).partial_dependence("t")
+    # Cubic surfaces alone give 1.16.
+    assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.08)
+    assert not any("both" in each for each in debiased(X, noise).partial_dependence("t").warnings)
 
 
 def test_classes_by_subgroup_and_their_replay(trial, tmp_path):
@@ -225,8 +238,77 @@ def test_points_that_equal_rows_by_chance_are_not_those_rows():
     X = X > 0.5
     model, profiles = debiased(X, X["t"] + noise), X.sample(30, random_state=0)
     assert "over 30 training rows" in repr(model.partial_dependence("t", rows=profiles))
-    assert "30 given rows" in repr(model.partial_dependence("t", rows=profiles.to_numpy()))
+    for rows in (profiles.to_numpy(), X[:30]):
+        with pytest.warns(RinferWarning, match="not clear which"):
+            assert "30 given rows" in repr(model.partial_dependence("t", rows=rows))
     assert "training rows\n" in repr(model.partial_dependence("t", rows=X[X["a"]].to_numpy()))
+
+
+def test_labels_are_not_paired_with_equal_rows_in_another_order():
+    X, noise = uniform(400, "tal")
+    X = X > 0.5
+    model = debiased(X[["t", "a"]], y := 5 * X["l"] + noise)
+    shuffled = X.sample(frac=1, random_state=0)
+    for rows in (X, shuffled):
+        np.testing.assert_allclose(
+            model.average(rows, "l").mean, y.groupby(X["l"]).mean(), atol=0.05
+        )
+    with pytest.warns(RinferWarning) as caught:
+        model.average(shuffled.reset_index(drop=True), "l")
+    said = " ".join(str(each.message) for each in caught)
+    assert "not clear which" in said and "labels are no feature" in said
+
+
+def test_a_confounder_that_acts_only_in_the_subgroup():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(1500, 15))).add_prefix("x")
+    luck, noise = uniform(1500, "ts", seed=1)
+    X = X.assign(t=luck["t"] < 1 / (1 + np.exp(-X["x0"])), s=luck["s"] < 0.2)
+    # With so little noise the bias, once 0.9, cannot hide.
+    model = debiased(X, X["t"] + 6 * X["x0"] * X["s"] + noise / 10)
+    assert model.partial_dependence("t", by="s").contrast([-1, 1]).mean == pytest.approx(
+        1, abs=0.25
+    )
+
+
+def test_the_effect_among_the_treated_of_a_subgroup(trial):
+    X, _, model = trial
+    curves = model.partial_dependence("arm", by=["arm", "sex"])
+    assert_near(curves.contrast("reference"), [0, 2, 0, 2], 0.35)
+    treated = X[X["arm"] == "treated"]
+    assert_near(model.partial_dependence("arm", rows=treated[1:]).contrast([-1, 1]), 0.5, 0.2)
+    women = model.partial_dependence("arm", rows=treated[treated["sex"] == "woman"])
+    assert_near(women.contrast([-1, 1]), 2, 0.5)
+
+
+def test_subgroups_that_are_chosen_by_the_response_and_more(trial):
+    X, y, model = trial
+    with pytest.warns(RinferWarning, match="stops sharply"):
+        model.partial_dependence("arm", rows=X[(y > y.median()) & (X["sex"] == "man")])
+    with pytest.warns(RinferWarning, match="follow the response itself"):
+        curves = model.partial_dependence("arm", by=[y > y.median(), "sex"])
+    assert_near(curves.contrast([-1, 1]), [0, 2, 0, 2], 0.35)
+    is_case = np.random.default_rng(1).random(600) < 0.3 + 0.4 * (X["arm"] == "treated")
+    with pytest.warns(RinferWarning, match="follow the response itself"):
+        curve = debiased(X, is_case).partial_dependence(
+            "arm", rows=X[is_case & (X["sex"] == "man")]
+        )
+    assert_near(curve.contrast([-1, 1]), 0.4, 0.06)
+
+
+@thin_data
+def test_a_subgroup_that_loses_many_rows_to_gaps_is_warned_of():
+    X, noise = uniform(600, "tagh")
+    X = X.assign(t=X["t"] + X["a"], a=X["a"].mask((X["g"] > 0.8) & (X["h"] > 0.5)))
+    with pytest.warns(RinferWarning, match=r"left out \d\d% of a subgroup's rows"):
+        debiased(X, noise).partial_dependence("t", [1], by=X["g"] > 0.8)
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_r_replays_a_subgroup_of_one_row(trial, tmp_path):
+    X, y, _ = trial
+    model = Ensemble(Rpart(10, xval=0), 30, Jackknife(12), random_state=0).fit(X[:80], y[:80])
+    script = model.export_r(tmp_path, vary="arm", by=np.arange(80) == 0, corrected=True)
+    assert "upper" in run_r(script)
 
 
 def test_a_subgroup_that_is_chosen_by_the_response(trial):

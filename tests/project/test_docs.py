@@ -44,7 +44,11 @@ EXAMPLES = {
 
 
 #: The examples that run a page of the manual.
-WORKED = {"chick_weights": "worked-analysis", "forest_from_r": "forests-from-r", "subgroups": "subgroups"}
+WORKED = {
+    "chick_weights": "worked-analysis",
+    "forest_from_r": "forests-from-r",
+    "subgroups": "subgroups",
+}
 
 
 @few_trees

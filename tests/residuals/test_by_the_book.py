@@ -41,6 +41,7 @@ def test_both_scores(data, feature):
 
 @few_trees
 @thin_data
+@pytest.mark.filterwarnings("ignore:For x, both the feature")
 @pytest.mark.parametrize(("n_stages", "has_subgroups"), [(1, False), (3, False), (2, True)])
 def test_the_correction(data, n_stages, has_subgroups):
     """x follows the product of a and b, so theirs is the one surface."""
