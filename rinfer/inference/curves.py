@@ -22,6 +22,7 @@ from rinfer.inference.joint import Cells, estimate_means, require_room
 from rinfer.inference.model import Model
 from rinfer.results.estimate import Estimate
 from rinfer.table import Table
+from rinfer.table.frames import levels_of
 
 _MOST_IN_A_RUG = 200
 
@@ -100,9 +101,9 @@ def _labels(
     decoded: dict[Any, Any] = {}
     names = [table.names[column] for column in columns]
     if subgroups is not None:
-        for place, name in enumerate(subgroups.names):
-            labels = subgroups.get_level_values(place).repeat(len(combinations))
-            decoded[f"{name} (subgroup)" if name in names else name] = labels
+        for labels in levels_of(subgroups):
+            name = f"{labels.name} (subgroup)" if labels.name in names else labels.name
+            decoded[name] = labels.repeat(len(combinations))
         combinations = np.tile(combinations, (len(subgroups), 1))
     for column, each in zip(columns, combinations.T, strict=True):
         decoded[table.names[column]] = table.features[column].decode(each)

@@ -10,6 +10,7 @@ from rinfer.common.arrays import Floats
 from rinfer.results.contrasts import weights_of
 from rinfer.results.labels import names_rows
 from rinfer.results.subgroups import BySubgroup
+from rinfer.table.frames import levels_of
 
 CLASS = "class"
 
@@ -56,8 +57,7 @@ def weights_by_class(
 
 
 def _index_by_class(index: pd.Index, classes: tuple[Any, ...]) -> pd.MultiIndex:
-    repeated = index.repeat(len(classes))
-    levels = [repeated.get_level_values(place) for place in range(index.nlevels)]
+    levels = levels_of(index.repeat(len(classes)))
     labels = pd.Index(list(classes) * len(index), name=_free_name(list(index.names)))
     return pd.MultiIndex.from_arrays([*levels, labels])
 

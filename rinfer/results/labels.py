@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rinfer.errors import listed
+from rinfer.table.frames import index_of, levels_of
 
 # Six digits is the default of the "g" format, and seventeen tell any two floats apart.
 _USUAL_DIGITS, _MOST_DIGITS = 6, 17
@@ -38,11 +39,11 @@ def label_texts(labels: Iterable[Any]) -> list[str]:
 
 def with_distinct_labels(index: pd.Index) -> pd.Index:
     """Return an index for printing, since pandas would show 20240102.0 and 20240103.0 alike."""
-    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    levels = levels_of(index)
     if not any(map(_prints_alike, levels)):
         return index
     levels = [pd.Index(label_texts(v), name=v.name) if _prints_alike(v) else v for v in levels]
-    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    return index_of(levels)
 
 
 def _prints_alike(level: pd.Index) -> bool:
@@ -61,7 +62,7 @@ def terms_of(index: pd.Index) -> list[str]:
 
     The brackets keep a sign from being taken for a part of the label.
     """
-    levels = [label_texts(index.get_level_values(place)) for place in range(index.nlevels)]
+    levels = [label_texts(level) for level in levels_of(index)]
 
     def term(row: int, label: Any) -> str:
         if isinstance(label, str):
@@ -105,8 +106,7 @@ _Spellings = tuple[set[Any], list[set[Any]]]
 
 def _spellings_of_rows(index: pd.Index) -> list[_Spellings]:
     levels = []
-    for place in range(index.nlevels):
-        level = index.get_level_values(place)
+    for level in levels_of(index):
         forms = zip(level, label_texts(level), _as_pandas_prints(level), strict=True)
         levels.append([_spellings_of(*each) for each in forms])
     wholes = zip(terms_of(index), label_texts(index), strict=True)

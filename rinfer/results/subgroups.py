@@ -9,6 +9,7 @@ import pandas as pd
 from rinfer.common.arrays import Floats
 from rinfer.results.contrasts import weights_of
 from rinfer.results.labels import names_rows
+from rinfer.table.frames import index_of, levels_of
 
 
 class BySubgroup(NamedTuple):
@@ -21,9 +22,10 @@ class BySubgroup(NamedTuple):
     def weights_of(self, request: Any, index: pd.Index) -> tuple[Floats, pd.Index]:
         """Act as ``weights_of``, but apply weights for the values within each subgroup, and weights
         for the subgroups at each value."""
-        outer = index.droplevel(list(range(self.n_levels, index.nlevels)))
+        levels = levels_of(index)
+        outer = index_of(levels[: self.n_levels])
         count = len(outer.unique())
-        values = index.droplevel(list(range(self.n_levels)))[: len(index) // count]
+        values = index_of(levels[self.n_levels :])[: len(index) // count]
         subgroups = outer[:: len(values)]
         is_within, is_between = _is_for(request, values), _is_for(request, subgroups)
         if is_between and count > 1 and (self.are_contrasts or len(values) == 1 or not is_within):
@@ -42,7 +44,6 @@ def _is_for(request: Any, index: pd.Index) -> bool:
     return isinstance(request, str) or np.shape(np.array(request, object))[-1:] == (len(index),)
 
 
-def _crossed(slow: pd.Index, fast: pd.Index) -> pd.MultiIndex:
+def _crossed(slow: pd.Index, fast: pd.Index) -> pd.Index:
     both = slow.repeat(len(fast)), fast[np.tile(np.arange(len(fast)), len(slow))]
-    levels = [each.get_level_values(place) for each in both for place in range(each.nlevels)]
-    return pd.MultiIndex.from_arrays(levels)
+    return index_of([level for each in both for level in levels_of(each)])

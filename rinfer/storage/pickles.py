@@ -14,6 +14,7 @@ from rinfer.errors import warn
 from rinfer.learners import Rpart, SavedForest
 from rinfer.learners.random_forest_trees import ForestNodes
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
+from rinfer.table.frames import levels_of
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
@@ -107,7 +108,7 @@ def _plain_index(index: pd.Index) -> list[tuple[Any, Any, str]]:
     """Return each level's name, values and type, since pandas' pickles change between versions."""
     if isinstance(index, pd.RangeIndex):
         return [(index.name, range(index.start, index.stop, index.step), "int64")]
-    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    levels = levels_of(index)
     return [(level.name, level.to_numpy(), str(level.dtype)) for level in levels]
 
 

@@ -16,6 +16,18 @@ def has_names(data: Any, frame: pd.DataFrame) -> bool:
     return is_pandas or isinstance(data, Mapping) or not isinstance(frame.columns, pd.RangeIndex)
 
 
+def levels_of(index: pd.Index) -> list[pd.Index]:
+    """Return each level in turn. pandas mistakes a place for a name, such as an array's 0 or 1."""
+    if not isinstance(index, pd.MultiIndex):
+        return [index]
+    unnamed = index.set_names([None] * index.nlevels)
+    return [unnamed.get_level_values(place).rename(name) for place, name in enumerate(index.names)]
+
+
+def index_of(levels: list[pd.Index]) -> pd.Index:
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+
 def unmasked(data: Any) -> Any:
     """Make a masked array's masked cells missing, since ``asarray`` would expose their values."""
     if isinstance(data, np.ma.MaskedArray):

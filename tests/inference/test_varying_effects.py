@@ -97,6 +97,17 @@ def test_training_rows_in_any_form_are_their_subgroup(trial):
         )
 
 
+def test_features_that_are_named_by_their_places():
+    X, noise = uniform(300, "tg")
+    X = np.column_stack([X["t"] > 0.5, 10 + (X["g"] * 3).astype(int)]).astype(float)
+    model = debiased(X, X[:, 0] * (X[:, 1] - 10) + noise / 10)
+    effects = model.partial_dependence(0, by=1).contrast("reference")
+    assert effects.points.index.tolist() == [(g, "(0=1) - (0=0)") for g in (10, 11, 12)]
+    assert effects.mean == pytest.approx([0, 1, 2], abs=0.1)
+    both = model.partial_dependence([1, 0]).contrast({(12, 1): 1, (12, 0): -1})
+    assert both.points.index.tolist() == ["(1=12, 0=1) - (1=12, 0=0)"]
+
+
 def test_by_takes_what_average_takes(trial):
     X, _, model = trial
     expected = model.partial_dependence("arm", by="sex").mean
