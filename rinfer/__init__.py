@@ -1,4 +1,4 @@
-"""Put confidence intervals and tests on ensembles of R's rpart and randomForest trees."""
+"""Confidence intervals and tests for ensembles of R's rpart and randomForest trees."""
 
 import importlib
 import importlib.util
@@ -70,9 +70,8 @@ __all__ = [
     "typical_points",
 ]
 
-# These modules define the public names, and are listed in the order that data flow through them.
-# They load on first use, because pandas and scikit-learn take seconds to import and ``rinfer
-# --help`` should not wait for them.
+# Where the public names live, in the order that data flow through them. They load on first use:
+# pandas and scikit-learn take seconds to import, and ``rinfer --help`` should not wait for them.
 _HOMES = (
     "table",
     "learners",

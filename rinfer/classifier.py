@@ -1,4 +1,4 @@
-"""This module defines EnsembleClassifier, the estimator for a categorical response."""
+"""The estimator for a categorical response."""
 
 from typing import Any, NoReturn
 

@@ -1,4 +1,4 @@
-"""This module defines Ensemble, the estimator for a numeric or binary response."""
+"""The estimator for a numeric or binary response."""
 
 from typing import Any
 
@@ -69,23 +69,9 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
     Notes
     -----
-    The prediction is an incomplete U-statistic, and ``Internal`` and ``External`` are the variance
-    estimates of Mentch and Hooker [1]_, called "the paper" throughout rinfer. ``Jackknife`` is the
-    infinitesimal jackknife [2]_ with the factor for subsamples of Wager and Athey [3]_, and it
-    takes the positive part where Wager's code calibrates by empirical Bayes. The trees are not
-    honest, so with one stage the intervals are for the ensemble's expected prediction, not the true
-    function.
-
-    References
-    ----------
-    .. [1] Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via
-       confidence intervals and hypothesis tests. Journal of Machine Learning Research 17(26), 1-41.
-    .. [2] Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the
-       jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15,
-       1625-1651.
-    .. [3] Wager, S. and Athey, S. (2018). Estimation and inference of heterogeneous treatment
-       effects using random forests. Journal of the American Statistical Association 113(523),
-       1228-1242.
+    ``Internal`` and ``External`` are the variance estimates of Mentch and Hooker (2016), called
+    "the paper" throughout rinfer. With one stage the intervals are for the ensemble's expected
+    prediction, not the true function.
 
     Examples
     --------
@@ -116,7 +102,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """Return an Ensemble whose defaults aim its intervals at the true regression function.
 
         The defaults are ``Rpart(minsplit=10)``, ``subsample_size="4sqrt"``, ``Jackknife()`` and
-        ``n_stages="auto"``. The coverage is measured in simulations, not proven.
+        ``n_stages="auto"``. Two stages are the one-step boosted forest of Ghosal and Hooker (2018);
+        going further is our own extension. The coverage is measured in simulations, not proven.
 
         Parameters
         ----------
@@ -126,18 +113,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         Returns
         -------
         Ensemble
-
-        Notes
-        -----
-        Each stage is grown on the out-of-bag residuals of the stages before it, with the same
-        subsamples; two stages are the one-step boosted forest of Ghosal and Hooker [1]_. We grow up
-        to five. With s > 2 stages we multiply the variance of an estimate by 2/s, which is our own
-        rule.
-
-        References
-        ----------
-        .. [1] Ghosal, I. and Hooker, G. (2018). Boosting random forests to reduce bias; one-step
-           boosted forest and its variance estimate. arXiv:1803.08000.
 
         Examples
         --------
@@ -177,8 +152,9 @@ class Ensemble(RegressorMixin, EnsembleBase):
     ) -> PredictionIntervals:
         """Return a prediction interval for a new observation at each point.
 
-        The interval is wider where the noise is larger. It holds its level on average over new rows
-        like the training rows, not at every point.
+        The interval is conformal (Lei et al. 2018), and wider where the noise is larger. It holds
+        its level on average over new rows like the training rows, not at every point; and only
+        approximately, since out-of-bag residuals replace a held-out set (Johansson et al. 2014).
 
         Parameters
         ----------
@@ -192,20 +168,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         -------
         PredictionIntervals
             A DataFrame with the columns ``mean``, ``lower`` and ``upper``.
-
-        Notes
-        -----
-        This is split conformal prediction with a locally weighted score [1]_, whose scale is an
-        ensemble fitted to the absolute residuals. Out-of-bag residuals replace the held-out set
-        [2]_, so the finite-sample guarantee holds only approximately.
-
-        References
-        ----------
-        .. [1] Lei, J., G'Sell, M., Rinaldo, A., Tibshirani, R. J. and Wasserman, L. (2018).
-           Distribution-free predictive inference for regression. Journal of the American
-           Statistical Association 113(523), 1094-1111.
-        .. [2] Johansson, U., Boström, H., Löfström, T. and Linusson, H. (2014). Regression
-           conformal prediction with random forests. Machine Learning 97(1-2), 155-176.
 
         Examples
         --------
@@ -262,24 +224,10 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
         Notes
         -----
-        The importance is the rise in squared error under conditional permutation [1]_, which we
-        measure out of bag. The p-value combines, by Bonferroni's rule, the generalised covariance
-        measure [2]_ and an unweighted, out-of-bag variant of the projected covariance measure [3]_.
-        The bound ``at_least`` follows floodgate [4]_, but we estimate the feature's distribution
-        given the others from the same rows, so floodgate's guarantee does not carry over.
-
-        References
-        ----------
-        .. [1] Chamma, A., Engemann, D. A. and Thirion, B. (2023). Statistically valid variable
-           importance assessment through conditional permutations. Advances in Neural Information
-           Processing Systems 36, 67662-67685.
-        .. [2] Shah, R. D. and Peters, J. (2020). The hardness of conditional independence testing
-           and the generalised covariance measure. The Annals of Statistics 48(3), 1514-1538.
-        .. [3] Lundborg, A. R., Kim, I., Shah, R. D. and Samworth, R. J. (2024). The projected
-           covariance measure for assumption-lean variable significance testing. The Annals of
-           Statistics 52(6), 2851-2878.
-        .. [4] Zhang, L. and Janson, L. (2020). Floodgate: inference for model-free variable
-           importance. arXiv:2007.01283.
+        The importance is the rise in out-of-bag squared error under conditional permutation
+        (Chamma, Engemann and Thirion 2023). The bound ``at_least`` follows floodgate (Zhang and
+        Janson 2020), but without its guarantee, since the feature's distribution given the others
+        is estimated from the same rows.
 
         Examples
         --------
@@ -307,10 +255,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
         Notes
         -----
-        Each slope is the coefficient of one feature in a partially linear model [1]_, estimated by
-        the partialling-out score [2]_ with a sandwich variance of type HC3 [3]_. The residuals come
-        from an additive fit and out-of-bag trees, without cross-fitting, so the theorem of
-        Chernozhukov et al. does not cover them.
+        Each slope is the coefficient of one feature in a partially linear model (Robinson 1988).
+        There is no cross-fitting, so the theorem of Chernozhukov et al. (2018) does not cover it.
 
         Where the effect differs between rows, the slope weights each row's effect by the variance
         of the feature given the others: p(1 - p), for a treatment given with chance p. So it is
@@ -318,22 +264,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         that, take a contrast of a corrected :meth:`partial_dependence`, whose ``by`` gives it in
         subgroups. A bent effect is averaged too, so one that rises and falls can have a slope of 0.
 
-        This is not the ``slopes()`` of marginaleffects [4]_, which differentiates a fitted model's
-        predictions.
-
-        References
-        ----------
-        .. [1] Robinson, P. M. (1988). Root-N-consistent semiparametric regression. Econometrica
-           56(4), 931-954.
-        .. [2] Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and
-           Robins, J. (2018). Double/debiased machine learning for treatment and structural
-           parameters. The Econometrics Journal 21(1), C1-C68.
-        .. [3] MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance
-           matrix estimators with improved finite sample properties. Journal of Econometrics 29,
-           305-325.
-        .. [4] Arel-Bundock, V., Greifer, N. and Heiss, A. (2024). How to interpret statistical
-           models using marginaleffects for R and Python. Journal of Statistical Software 111(9),
-           1-32.
+        Unlike the ``slopes()`` of marginaleffects (Arel-Bundock, Greifer and Heiss 2024), it does
+        not differentiate a fitted model's predictions.
 
         Examples
         --------
@@ -357,15 +289,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         Notes
         -----
         The null hypothesis is that the true function is a function without ``first`` plus a
-        function without ``second``. The test is one-sided, and correlates the ensemble's out-of-bag
-        interaction contrast with y, after removing from both what the null model can explain. It is
-        our own adaptation of the projected covariance measure [1]_, not a published test.
-
-        References
-        ----------
-        .. [1] Lundborg, A. R., Kim, I., Shah, R. D. and Samworth, R. J. (2024). The projected
-           covariance measure for assumption-lean variable significance testing. The Annals of
-           Statistics 52(6), 2851-2878.
+        function without ``second``. The test is one-sided. It is our own adaptation of the
+        projected covariance measure (Lundborg et al. 2024), not a published test.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""Define the package's exceptions and warnings, and help to word their messages."""
+"""Exceptions, warnings, and helpers for wording their messages."""
 
 import difflib
 import re
@@ -52,7 +52,7 @@ def _is_ours(frame: FrameType) -> bool:
 
 
 def listed(items: Iterable[object], most: int = 8, as_text: Callable[[object], str] = repr) -> str:
-    """List the first few items for a message. The default of 8 is a choice that keeps it short."""
+    """List the first few items for a message, and count the rest."""
     texts = [as_text(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

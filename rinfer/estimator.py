@@ -1,4 +1,4 @@
-"""Define the base of Ensemble and EnsembleClassifier, which leaves computing to other modules."""
+"""The base of Ensemble and EnsembleClassifier. The computing is done elsewhere."""
 
 import inspect
 import os
@@ -33,13 +33,12 @@ from rinfer.variance import Internal, Jackknife, VarianceMethod
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-# This is a judgement. The chi-squared test loses its level as the number of points nears n_fixed,
-# which is 50 by default.
+# The chi-squared test loses its level as the number of points nears n_fixed, 50 by default.
 _DEFAULT_TEST_POINTS = 20
 
 
 class EnsembleBase(BaseEstimator):
-    """This base class holds the methods that both estimators share.
+    """The methods that both estimators share.
 
     A classifier's results have a row for each point and class.
     """
@@ -117,6 +116,9 @@ class EnsembleBase(BaseEstimator):
     def estimate(self, points: Any, joint: bool = False) -> Estimate:
         """Return the predictions with their standard errors, for intervals and tests of a value.
 
+        With one stage the intervals are for the ensemble's expected prediction, not the true
+        function; see :meth:`Ensemble.debiased`.
+
         Parameters
         ----------
         points : DataFrame, array, list of rows or dict, shape (N, p)
@@ -126,23 +128,6 @@ class EnsembleBase(BaseEstimator):
         Returns
         -------
         Estimate
-
-        Notes
-        -----
-        The prediction is an incomplete U-statistic, whose variance ``Internal`` and ``External``
-        estimate as Mentch and Hooker [1]_ do. The other variance methods use a jackknife [2]_,
-        less its Monte Carlo bias, and take its positive part where Wager's code calibrates by
-        empirical Bayes. With one stage the intervals are for the ensemble's expected
-        prediction, not the true function; see :meth:`Ensemble.debiased`.
-
-        References
-        ----------
-        .. [1] Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via
-           confidence intervals and hypothesis tests. Journal of Machine Learning Research 17(26),
-           1-41.
-        .. [2] Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests:
-           the jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15,
-           1625-1651.
 
         Examples
         --------
@@ -177,21 +162,6 @@ class EnsembleBase(BaseEstimator):
         -------
         Estimate
             A joint estimate, with a row for each subgroup.
-
-        Notes
-        -----
-        With ``corrected=True`` this is a one-step estimator [1]_: the plug-in mean plus weighted
-        out-of-bag residuals. No propensity is fitted; the weights are least-squares ones on a
-        basis of splines and products, as in automatic debiasing [2]_, so they remove only the bias
-        that this basis can express.
-
-        References
-        ----------
-        .. [1] Hines, O., Dukes, O., Diaz-Ordaz, K. and Vansteelandt, S. (2022). Demystifying
-           statistical learning based on efficient influence functions. The American Statistician
-           76(3), 292-304.
-        .. [2] Chernozhukov, V., Newey, W. K. and Singh, R. (2022). Automatic debiased machine
-           learning of causal and structural effects. Econometrica 90(3), 967-1027.
 
         Examples
         --------
@@ -239,21 +209,9 @@ class EnsembleBase(BaseEstimator):
 
         Notes
         -----
-        The uncorrected curve is Friedman's partial dependence [1]_, taken over a sample of the
-        rows. With ``corrected=True`` this is a one-step estimator [2]_: the plug-in mean plus
-        weighted out-of-bag residuals. No propensity is fitted; the weights are least-squares ones
-        on a basis of splines and products, as in automatic debiasing [3]_, so they remove only the
-        bias that this basis can express.
-
-        References
-        ----------
-        .. [1] Friedman, J. H. (2001). Greedy function approximation: a gradient boosting machine.
-           The Annals of Statistics 29(5), 1189-1232.
-        .. [2] Hines, O., Dukes, O., Diaz-Ordaz, K. and Vansteelandt, S. (2022). Demystifying
-           statistical learning based on efficient influence functions. The American Statistician
-           76(3), 292-304.
-        .. [3] Chernozhukov, V., Newey, W. K. and Singh, R. (2022). Automatic debiased machine
-           learning of causal and structural effects. Econometrica 90(3), 967-1027.
+        The uncorrected curve is the partial dependence of Friedman (2001), over a sample of the
+        rows. The corrected one is a one-step estimator (Hines et al. 2022). It removes only the
+        bias that a basis of splines and products can express.
 
         Examples
         --------
@@ -333,18 +291,10 @@ class EnsembleBase(BaseEstimator):
 
         Notes
         -----
-        Under ``Internal`` and ``External`` this is the chi-squared test of Mentch and Hooker [1]_
-        on the differences between paired trees. The other variance methods depart from it, and
-        refer the squared length of the differences to a weighted sum of chi-squares.
-
-        The test has little power with the paper's defaults, because Monte Carlo noise inflates the
-        variance. To ask whether a feature matters, use :meth:`Ensemble.importance`.
-
-        References
-        ----------
-        .. [1] Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via
-           confidence intervals and hypothesis tests. Journal of Machine Learning Research 17(26),
-           1-41.
+        Under ``Internal`` and ``External`` this is the chi-squared test of Mentch and Hooker
+        (2016); the other variance methods use a test of our own. With the paper's defaults it has
+        little power, because Monte Carlo noise inflates the variance. To ask whether a feature
+        matters, use :meth:`Ensemble.importance`.
 
         Examples
         --------
@@ -461,9 +411,7 @@ class EnsembleBase(BaseEstimator):
         return inference.subsamples(self._model(), part)
 
     def tree_seeds(self, part: str = ENSEMBLE) -> Integers:
-        """Return the seed that R's ``set.seed()`` gets before each tree.
-
-        The seeds are for R's default generator.
+        """Return the seed that ``set.seed()`` gets before each tree, for R's default generator.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""Define what every variance method provides, and the defaults that it may override."""
+"""What every variance method provides, and the defaults that it may override."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -26,7 +26,7 @@ class Moments:
     variance: Floats
     zeta_1: Floats
     zeta_k: Floats
-    #: This is the range of the tree predictions that the variance comes from.
+    #: The range of the tree predictions that the variance comes from.
     spread: Floats
 
     def monte_carlo_noise(self) -> Floats | None:
@@ -80,15 +80,16 @@ class Sums(Protocol):
 class VarianceMethod(Settings):
     """A rule for drawing subsamples, and for turning their trees' predictions into a variance."""
 
-    #: This is the method's name on the command line.
+    #: Its name on the command line.
     option: ClassVar[str]
-    #: This is true if the variance is valid for a design that has groups.
+    #: Whether the variance is valid for a design that has groups.
     counts_groups: ClassVar[bool] = False
     with_replacement: ClassVar[bool] = False
-    #: This is the ``scale`` of a probability's Estimate: "logit", "score" or "identity".
+    #: The ``scale`` of a probability's Estimate: "logit", "score" or "identity".
     probability_scale: ClassVar[str] = "logit"
     difference_test: ClassVar[DifferenceTest] = SQUARED_LENGTH
-    #: These files of ``r_scripts/replay`` define ``moments`` in R. Without any it is not exported.
+    #: The files of ``r_scripts/replay`` that define ``moments`` in R. With none, it cannot be
+    #: exported.
     replay_scripts: ClassVar[tuple[str, ...]] = ()
 
     def plan(self, design: Design) -> Plan:

@@ -1,4 +1,4 @@
-"""Draw rows with replacement, as Breiman's forests do, and take the variance from their counts.
+"""Draw rows with replacement, as Breiman (2001) does, and take the variance from their counts.
 
 Both estimators are in Wager, Hastie and Efron (2014). The jackknife-after-bootstrap asks how a
 prediction moves when a row is left out, and the infinitesimal jackknife how it moves with the row's
@@ -38,13 +38,6 @@ class Bootstrap(InfluenceMethod):
         Use that paper's infinitesimal jackknife instead, uncalibrated. It is for matching other
         programs: on deep trees it gives about half of the true variance, and a warning says so.
         ``importance`` grows its own ensemble, and ignores this.
-
-    References
-    ----------
-    Breiman, L. (2001). Random forests. Machine Learning 45(1), 5-32.
-
-    Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the
-    jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15, 1625-1651.
 
     Examples
     --------

@@ -20,23 +20,15 @@ from rinfer.variance.running import RunningMoments, diagonal, positive_part, sca
 class Crossed(InfluenceMethod):
     """Grow a tree for every subsample with every seed, as in Mentch and Hooker's Appendix B.
 
-    Their paper gives this design no variance. Ours is the infinitesimal jackknife of each
-    subsample's mean over the seeds, which counts the data and the subsamples, plus the variance
-    between seeds. It is meant for randomised learners: under ``Rpart`` every seed grows the same
-    tree.
+    Mentch and Hooker (2016) give this design no variance. Ours is the infinitesimal jackknife
+    (Wager, Hastie and Efron 2014) of each subsample's mean over the seeds, which counts the data
+    and the subsamples, plus the variance between seeds. It is meant for randomised learners: under
+    ``Rpart`` every seed grows the same tree.
 
     Parameters
     ----------
     n_subsamples : int, default 1000
     n_seeds : int, default 20
-
-    References
-    ----------
-    Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via confidence
-    intervals and hypothesis tests. Journal of Machine Learning Research 17(26), 1-41.
-
-    Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the
-    jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15, 1625-1651.
 
     Examples
     --------

@@ -13,8 +13,7 @@ from scipy import stats
 from rinfer.common.arrays import Floats
 from rinfer.variance.weighted_chi2 import weighted_chi2_sf
 
-# Eigenvalues below this share of the largest count as rounding error. The cut-off is a convention,
-# set well above double precision.
+# Eigenvalues below this share of the largest count as rounding error.
 _RANK_TOLERANCE = 1e-10
 
 
@@ -27,7 +26,7 @@ class Outcome(NamedTuple):
 class DifferenceTest(NamedTuple):
     apply: Callable[[Floats, Floats], Outcome]
     description: str
-    #: This file of ``r_scripts/replay`` runs the same test in R.
+    #: The file of ``r_scripts/replay`` that runs the same test in R.
     replay_script: str
 
 

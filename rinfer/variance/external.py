@@ -1,4 +1,4 @@
-"""Implement the external variance estimate of Mentch and Hooker (2016, Algorithms 3 and 4)."""
+"""The external variance estimate of Mentch and Hooker (2016, Algorithms 3 and 4)."""
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
@@ -14,8 +14,8 @@ ZETA_1, ZETA_K = "zeta_1", "zeta_k"
 class External(FixedPointMethod):
     """Estimate the variance from separate trees, by Mentch and Hooker's Algorithms 3 and 4.
 
-    The prediction comes from their Algorithm 1 or 2. The ensemble is treated as an incomplete
-    U-statistic. The estimate follows the paper, and its Monte Carlo noise is reported but not
+    The prediction comes from their Algorithm 1 or 2, and is treated as an incomplete U-statistic.
+    The estimate follows Mentch and Hooker (2016): its Monte Carlo noise is reported but not
     subtracted.
 
     Parameters
@@ -28,11 +28,6 @@ class External(FixedPointMethod):
         Trees in each group. Too few make the variance too large.
     n_zeta_k : int, default 500
         Trees for zeta_k.
-
-    References
-    ----------
-    Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via confidence
-    intervals and hypothesis tests. Journal of Machine Learning Research 17(26), 1-41.
 
     Examples
     --------

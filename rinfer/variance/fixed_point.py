@@ -46,7 +46,7 @@ class FixedPointMethod(VarianceMethod):
     def test_warnings(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
         n_points = len(all_moments[0].mean)
         # The estimate of zeta_1 has rank below n_fixed, so the level fails as the points near that
-        # number. Warning from half of it is a judgement.
+        # number.
         if 2 * n_points <= self.n_fixed:
             return []
         return [

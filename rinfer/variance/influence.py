@@ -26,15 +26,15 @@ from rinfer.variance.parts import (
 from rinfer.variance.row_totals import RowTotals
 from rinfer.variance.running import RunningMoments, diagonal, positive_part
 
-# The variance due to the data is at most k/n * zeta_k, and this share of that is usual for deep
-# trees. It is a rough guess, used only to advise a number of trees.
+# The variance due to the data is at most k/n * zeta_k, and roughly this share of that for deep
+# trees. Only the advice on a number of trees depends on it.
 _USUAL_SHARE_OF_BOUND = 0.1
 
 
 @dataclass(frozen=True)
 class InfluenceMoments(Moments):
     enough_trees: Floats
-    #: This is the variance of the variance estimate that comes from resting on few rows or groups.
+    #: The variance of the variance estimate that comes from resting on few rows or groups.
     variance_of_variance_from_units: Floats
 
     def trees_needed(self) -> Floats:
@@ -50,7 +50,7 @@ class InfluenceMethod(VarianceMethod):
     """A method that subtracts the Monte Carlo noise, and so needs enough trees to estimate it."""
 
     counts_groups = True
-    #: A warning tells the user to raise this argument when the variance is too noisy.
+    #: The argument that a warning says to raise when the variance is too noisy.
     size_argument: ClassVar[str]
 
     def interval_warnings(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
@@ -83,7 +83,7 @@ class InfluenceSums:
     A row's or group's influence is the total of the centred values of the trees that hold it.
     """
 
-    #: This share of the influences' fourth powers is taken as the variance of the variance.
+    #: The share of the influences' fourth powers that is taken as the variance of the variance.
     _share_of_fourth_powers = 1.0
 
     def __init__(
@@ -138,7 +138,7 @@ class InfluenceSums:
 
     @property
     def _scale(self) -> float:
-        # This is Wager and Athey's factor for sampling without replacement.
+        # Wager and Athey's factor for sampling without replacement.
         n, k = self._design.n_units, self._design.units_in_a_tree
         return (n - 1) / n * (n / (n - k)) ** 2
 
@@ -169,7 +169,7 @@ class InfluenceSums:
         error = monte_carlo_error(bias_bias, bias_signal, n)
         too_noisy = error > TOLERATED_ERROR * (signal + single / m)
         # An estimate within three Monte Carlo errors of 0 says little about its own size, so the
-        # usual share of the bound replaces it, up to two errors above it. Both are conventions.
+        # usual share of the bound replaces it, up to two errors above it.
         usual = np.minimum(_USUAL_SHARE_OF_BOUND * design.k / design.n * single, signal + 2 * error)
         guess = np.where(signal > 3 * error, signal, usual)
         tolerable = tolerable_bias(guess, n)

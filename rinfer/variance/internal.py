@@ -1,4 +1,4 @@
-"""Implement the internal variance estimate of Mentch and Hooker (2016, Algorithm 5)."""
+"""The internal variance estimate of Mentch and Hooker (2016, Algorithm 5)."""
 
 from rinfer.common.arrays import Floats
 from rinfer.sampling import ENSEMBLE, Batch, Design, Plan
@@ -10,8 +10,8 @@ from rinfer.variance.parts import VarianceParts
 class Internal(FixedPointMethod):
     """Take the prediction and its variance from one set of trees: Mentch and Hooker's Algorithm 5.
 
-    The ensemble is treated as an incomplete U-statistic. The estimate follows the paper, and its
-    Monte Carlo noise is reported but not subtracted. The ensemble has ``n_fixed * n_mc`` trees.
+    The ensemble has ``n_fixed * n_mc`` trees, and is treated as an incomplete U-statistic. The
+    estimate follows Mentch and Hooker (2016): its Monte Carlo noise is reported but not subtracted.
 
     Parameters
     ----------
@@ -19,11 +19,6 @@ class Internal(FixedPointMethod):
         Groups of trees. All subsamples of a group hold the same fixed row.
     n_mc : int, default 250
         Trees in each group. Too few make the variance too large.
-
-    References
-    ----------
-    Mentch, L. and Hooker, G. (2016). Quantifying uncertainty in random forests via confidence
-    intervals and hypothesis tests. Journal of Machine Learning Research 17(26), 1-41.
 
     Examples
     --------

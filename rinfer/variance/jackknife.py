@@ -13,25 +13,17 @@ from rinfer.variance.row_totals import numbers_per_point
 class Jackknife(InfluenceMethod):
     """Draw uniform subsamples, and use the bias-corrected infinitesimal jackknife.
 
-    This is the best method for new work. Its intervals are near their stated level and its tests
-    have power, where ``Internal`` and ``External`` overstate the variance.
+    The best method for new work: its intervals are near their stated level and its tests have
+    power, where ``Internal`` and ``External`` overstate the variance.
 
     The estimator is that of Wager, Hastie and Efron (2014), with Wager and Athey's (2018) factor
-    for subsamples. We take its positive part instead of calibrating it by empirical Bayes, and add
-    the variance due to the finite number of trees.
+    for subsamples. It is not calibrated by empirical Bayes, and includes the variance due to the
+    finite number of trees.
 
     Parameters
     ----------
     n_trees : int, default 10_000
         Trees in the ensemble. A warning says when more are needed, and about how many.
-
-    References
-    ----------
-    Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the
-    jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15, 1625-1651.
-
-    Wager, S. and Athey, S. (2018). Estimation and inference of heterogeneous treatment effects
-    using random forests. Journal of the American Statistical Association 113(523), 1228-1242.
 
     Examples
     --------

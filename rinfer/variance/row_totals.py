@@ -21,8 +21,8 @@ Result = TypeVar("Result")
 
 # A block of this size is 256 KiB of doubles, which stays in the processor's cache.
 _BLOCK_ROWS, _BLOCK_COLUMNS = 1024, 32
-# These limit the buffer's trees, and the row numbers that it holds for them. Both are judgements
-# between the speed of a large product and its memory.
+# Caps on the buffer's trees, and on the row numbers that it holds for them. A larger buffer is
+# quicker, but takes more memory. Changing either can change the order of sums.
 _WAITING_TREES, _MOST_WAITING_ROWS = 2048, 8_000_000
 
 
