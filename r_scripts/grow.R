@@ -16,8 +16,7 @@ grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row
     x <- features[[tree]]
     y <- responses[[tree]]
     if (anyNA(y)) {
-      # Rows with a missing response only pad the matrix of a tree that has fewer rows than the
-      # rest.
+      # A missing response pads the matrix of a tree that has fewer rows than the rest.
       is_row <- !is.na(y)
       x <- if (setup$by_feature) x[is_row, , drop = FALSE] else x[, is_row, drop = FALSE]
       y <- y[is_row]
@@ -28,7 +27,7 @@ grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row
 }
 
 # Run grow_batch in a separate R process, because a compiled routine whose arguments have changed
-# can crash R. The timeout is a generous choice that only guards against a hang.
+# can crash R. The timeout only guards against a hang.
 grow_batch_apart <- function(...) {
   job <- tempfile()
   on.exit(unlink(job))

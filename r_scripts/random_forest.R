@@ -46,7 +46,7 @@ regression_grower <- function(setup) {
   no_bias <- c(0, 0)
   no_importance <- c(0L, 0L, 1L)
   keep_nothing <- c(0L, 0L)
-  # These are the positions of the size, left children, means, features and cuts in the arguments.
+  # Where the size, left children, means, features and cuts are among the arguments.
   tree_parts <- c(23L, 25L, 27L, 28L, 29L)
   # .C copies its arguments, so these work spaces serve every tree.
   no_weights <- 0
@@ -65,15 +65,15 @@ regression_grower <- function(setup) {
       routine, x, y - centre, 0L, no_weights, c(size, n_features), size,
       nodesize, n_nodes, 1L, mtry, no_importance,
       n_categories, most_categories,
-      # Ask for no trace, proximities or bias correction.
+      # No trace, proximities or bias correction.
       0L, 0L, 0L, 0L,
-      # These receive the out-of-bag results, which are not used.
+      # Out-of-bag results, unused.
       row_doubles, feature_doubles, 0, 0, 0,
-      # These receive the tree: its size, then the nodes' status, left and right children, means,
-      # features and cuts.
+      # The tree: its size, then the nodes' status, left and right children, means, features and
+      # cuts.
       0L, node_integers, node_integers, node_integers, node_doubles,
       node_integers, node_doubles, 0, keep_nothing, replace,
-      # There are no test data.
+      # No test data.
       0L, feature_doubles, 1L, 0, 0L, 0, 0, 0, no_bias, row_integers, 0L,
       NAOK = TRUE
     )
@@ -119,16 +119,15 @@ class_grower <- function(setup) {
     set.seed(seed)
     fit <- .C(
       routine, x, c(n_features, size), match(y, seen), n_seen, n_categories, most_categories,
-      # Draw this many rows, with no strata or weights.
+      # The rows to draw, with no strata or weights.
       size, 0L, 0L, row_ones, switches, 1L, control$mtry,
-      # Give the classes equal weights and cutoffs.
+      # Equal weights and cutoffs for the classes.
       0L, rep(1, n_seen), rep(1 / n_seen, n_seen), control$nodesize,
-      # These receive the out-of-bag results, which are not used.
+      # Out-of-bag results, unused.
       row_integers, vote_integers, 0, feature_doubles, 0, 0,
-      # These receive the tree: its room and size, then the nodes' status, features, children, votes
-      # and cuts.
+      # The tree: its room and size, then the nodes' status, features, children, votes and cuts.
       n_nodes, 0L, node_integers, node_integers, child_integers, node_integers, node_doubles,
-      # There are no test data.
+      # No test data.
       class_doubles, 0L, feature_doubles, 0L, 1L, class_doubles, 0L, 0L, 0, 0, row_integers,
       NAOK = TRUE
     )

@@ -103,8 +103,7 @@ rpart_fast <- function(setup) {
 
   # With no missing values, surrogates change no split, and only a level that never reached a node
   # needs them. They add about 40% to the time of a fit, so a fit without them is tried first while
-  # under a quarter of the trees need them. That is a little short of the break-even share, 0.4 /
-  # 1.4.
+  # under a quarter of the trees need them (break-even is 0.4 / 1.4).
   n_grown <- n_in_need <- 0L
   with_surrogates_if_needed <- function(x, y, seed, has_empty_row) {
     is_likely <- 4L * n_in_need > n_grown + 3L

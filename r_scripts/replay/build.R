@@ -1,6 +1,5 @@
-# Return a checksum of the last bits of some fixed trees. Builds of a package that round differently
-# have different checksums, and can choose differently between equally good splits. The numbers that
-# make the data are arbitrary.
+# A checksum of the last bits of some fixed trees. Builds of a package that round differently have
+# different checksums, and can choose differently between equally good splits.
 build_mark <- function(package) {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
   set.seed(1L)

@@ -2,8 +2,7 @@
 # Both packages fail on a subsample that lacks a class, so its empty levels are dropped.
 as_classes <- function(y, class_order) factor(y, class_order[class_order %in% y])
 
-# Return each point's probability of every class in turn, with 0 for classes that the tree never
-# saw.
+# Each point's probability of every class in turn, with 0 for classes that the tree never saw.
 for_all_classes <- function(chances, seen, n_points, n_classes) {
   spread <- matrix(0, n_classes, n_points)
   spread[as.integer(seen) + 1L, ] <- t(chances)

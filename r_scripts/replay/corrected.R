@@ -13,7 +13,7 @@ varied <- columns_of("basis", "varied")
 base <- columns_of("basis", "base")
 combination <- columns_of("cells", "cell")
 n_values <- nrow(combination)
-# These are the rows of basis.csv, which leaves out rows with a missing value in a related feature.
+# The rows of basis.csv, which leaves out those with a missing value in a related feature.
 used <- drop(columns_of("basis", "row"))
 n_used <- length(used)
 unit <- unit_of_row[used]

@@ -22,7 +22,7 @@ used <- varies(h) & std_error > 0
 outcome <- c(0, 0, 1)
 if (any(used)) outcome <- test(found$mean[used], found$sigma[used, used, drop = FALSE])
 
-# These tolerances are a judgement. They allow for R and Python rounding differently.
+# The tolerances allow for R and Python rounding differently.
 slack <- 1e-8 * max(std_error) + settings$rounding
 check(
   data.frame(

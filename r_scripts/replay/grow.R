@@ -29,8 +29,8 @@ grow_all <- function(alter = function(subsample, tree) subsample, rows = trainin
 }
 
 # A residual's last bit can decide between two equally good splits. So once R's residuals are seen
-# to agree with Python's, the next stage is grown on Python's. The tolerance is a judgement that
-# allows for sums taken in another order.
+# to agree with Python's, the next stage is grown on Python's. The tolerance allows for sums taken
+# in another order.
 agreed <- function(own, name) {
   if (!isTRUE(all(abs(own - row_facts[[name]]) <= 1e-10 * max(abs(own)) + settings$rounding))) {
     message("R DIFFERS from Python in the column ", name, " of data.csv.")

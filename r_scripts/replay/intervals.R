@@ -1,8 +1,8 @@
 h <- grow_all()
 is_clipped <- settings$is_probability && settings$n_stages > 1
 clip <- function(p) if (is_clipped) pmin(pmax(p, 0), 1) else p
-# Treating the residuals as fixed overstates the variance of s stages about s times. The factor 2 /
-# s corrects that, and keeps a twofold margin.
+# Treating the residuals as fixed overstates the variance of s stages about s times. The factor 2/s
+# corrects that, and keeps a twofold margin.
 narrowing <- min(1, 2 / settings$n_stages)
 
 predicted <- clip(attr(h, "at_points"))
@@ -31,7 +31,7 @@ end <- function(side) {
   p <- estimate[inside]
   relative <- margin[inside] / (p * (1 - p))
   if (settings$scale == "score") {
-    # This is Wilson's interval, which reaches at least as far as for no event in any unit.
+    # Wilson's interval, which reaches at least as far as for no event in any unit.
     pull <- margin[inside] * relative
     ends[inside] <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
     unseen <- multiple^2 / (max(unit_of_row) + multiple^2)

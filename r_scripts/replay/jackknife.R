@@ -30,7 +30,7 @@ jackknife <- function(h, held, positive_part) {
   list(
     mean = colMeans(h),
     sigma = positive_part(from_data) + cov(h) / m,
-    # This is the variance of the variance estimate, which is large if it rests on few units.
+    # The variance of the variance estimate is large if it rests on few units.
     var_of_var_from_units = colSums(influence^4) * share_of_fourth_powers
   )
 }

@@ -1,5 +1,5 @@
-# This script regrows the trees of an rinfer result with R alone, recomputes the result, and exits
-# with status 1 if it differs from Python's. Run: Rscript replay.R
+# Regrow the trees of an rinfer result with R alone, recompute the result, and exit with status 1 if
+# it differs from Python's. Run: Rscript replay.R
 #
 # Features are x1, x2, ... and levels are codes: features.csv and levels.csv have their names.
 # Fractions are written in hexadecimal, which R reads exactly.
@@ -50,7 +50,7 @@ point_facts <- read("points", colClasses = "numeric")
 cell <- if ("cell" %in% names(point_facts)) point_facts$cell else seq_len(nrow(points))
 cell <- by_value(cell - 1) * width + seq_len(width)
 cell_means <- function(values) as.vector(rowsum(values, cell)) / tabulate(cell)
-# This holds each unit's influence on each cell's mean through being one of the rows averaged over.
+# Each unit's influence on each cell's mean, as one of the rows averaged over.
 as_sample <- matrix(0, max(unit_of_row), max(cell))
 influence_as_sample <- function(predicted) {
   deviations <- predicted - cell_means(predicted)[cell]

@@ -1,7 +1,7 @@
 # Call rpart() and its predict() for any number of features. `x` is a data frame of them.
 #
-# A formula of many thousands of terms overflows R's stack, so beyond this many, a round number well
-# short of that, the features go in as one matrix. The trees are the same.
+# A formula of many thousands of terms overflows R's stack, so well short of that the features go in
+# as one matrix. The trees are the same.
 most_terms <- 1000L
 
 fit_rpart <- function(x, y, control) {
@@ -20,7 +20,7 @@ predict_rpart <- function(fit, x) {
   stats::predict(fit, if (length(x) <= most_terms) x else one_term_frame(x, double(nrow(x))))
 }
 
-# This replaces data.matrix, whose time grows with the square of the number of columns.
+# Like data.matrix, but that takes time quadratic in the number of columns.
 as_numbers <- function(x) {
   matrix(unlist(lapply(x, as.double), use.names = FALSE), nrow(x), dimnames = list(NULL, names(x)))
 }

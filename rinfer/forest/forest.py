@@ -1,4 +1,4 @@
-"""Describe a set of trees by everything that determines them."""
+"""A set of trees, described by everything that determines them."""
 
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping
@@ -15,13 +15,13 @@ from rinfer.trees import PointMatrix
 
 # Checking one tree against R's exported functions takes as long as the fast path does on some 5,000
 # rows of subsamples, so one check per 200,000 rows adds about 2.5%. Three checks cover the first,
-# middle and last batch. The cap of 20 is a judgement.
+# middle and last batch.
 _ROWS_PER_CHECK, _FEWEST_CHECKED, _MOST_CHECKED = 200_000, 3, 20
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A variant is the training data as given, or with features dropped or jointly permuted."""
+    """The training data as given, or with features dropped or jointly permuted."""
 
     dropped: tuple[int, ...] = ()
     permuted: tuple[int, ...] = ()
@@ -32,7 +32,7 @@ AS_GIVEN = Variant()
 
 
 class Member(NamedTuple):
-    """A subsample has one tree for each variant and stage. Stages count from 0."""
+    """One of a subsample's trees, of which each variant has one a stage. Stages count from 0."""
 
     variant: Variant = AS_GIVEN
     stage: int = 0
@@ -40,7 +40,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """A forest is a learner fitted to ``response`` on the plan's subsamples.
+    """A learner fitted to ``response`` on the plan's subsamples.
 
     All variants and stages of a subsample share its rows and seed. A question sees the sum of a
     variant's stages as one tree.
@@ -49,14 +49,13 @@ class Forest:
     table: Table
     learner: Learner
     plan: Plan
-    #: Each row of the table has a value here: its y, or something derived from y.
+    #: The table's y, or something derived from it, row for row.
     response: Floats
     shuffle: Shuffle | None = None
-    #: These are the responses of the stages after the first. If the data as given has later stages,
-    #: every variant needs residuals of its own.
+    #: The responses of the stages after the first. If the data as given has later stages, every
+    #: variant needs residuals of its own.
     residuals: Mapping[Variant, tuple[Floats, ...]] = field(default_factory=dict)
-    #: If this is true, a few trees of each set are compared with R's exported functions as they
-    #: grow.
+    #: Whether a few trees of each set are compared with R's exported functions as they grow.
     is_checked: bool = True
 
     @property

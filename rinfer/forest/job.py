@@ -26,9 +26,9 @@ class Done(NamedTuple):
     rows: Integers | None
     grown: dict[Member, GrownTrees]
     runtimes: list[Runtime]
-    #: This counts the first stage's trees, on the data as given, that have no split.
+    #: How many of the first stage's trees, on the data as given, have no split.
     n_bare: int
-    #: This is true if any new tree predicts NaN somewhere.
+    #: Whether any new tree predicts NaN somewhere.
     has_empty_leaf: bool
 
 

@@ -21,7 +21,7 @@ _shelves: weakref.WeakKeyDictionary[Table, dict[Hashable, "Shelf"]] = weakref.We
 
 @dataclass(eq=False)
 class Shelf:
-    """A shelf caches one set of trees in batches, keyed by the number of each one's first tree."""
+    """One cached set of trees, in batches keyed by the number of each one's first tree."""
 
     n_trees: int
     batches: dict[int, GrownTrees] = field(default_factory=dict)

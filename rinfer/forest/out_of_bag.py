@@ -18,14 +18,13 @@ from rinfer.trees.sums import add_up_out_of_bag
 
 Total = tuple[Floats, Integers]
 
-# The size is arbitrary, but must not change: it decides the last bits of out-of-bag residuals, and
-# so the trees of later stages.
+# Must not change: it decides the last bits of out-of-bag residuals, and so the trees of later
+# stages.
 _PREDICTIONS_IN_A_SUBTOTAL = 2_000_000
 
 
 class OutOfBagMeans(NamedTuple):
-    #: This has each row's value, or its classes' values, in turn. It is NaN for a row that every
-    #: tree was grown on.
+    #: Each row's value, or its classes' values, in turn. NaN for a row that is in every tree.
     mean: Floats
     n_trees: Integers
     runtimes: tuple[Runtime, ...]

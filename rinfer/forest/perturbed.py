@@ -16,13 +16,13 @@ from rinfer.sampling import Batch
 from rinfer.trees import PointMatrix
 from rinfer.trees.sums import weigh_out_of_bag
 
-# Predictions are recorded only if this many times their number would fit in memory. The margin is a
-# judgement, which leaves room for the rest of the request.
+# Predictions are recorded only if they would fit in memory this many times over, which leaves room
+# for the rest of the request.
 _ROOM_TO_RECORD = 8
 
 
 class PerturbedPredictions:
-    """Each perturbed row is predicted by the trees grown without its original row or group."""
+    """Each perturbed row's prediction from the trees grown without its original row or group."""
 
     def __init__(
         self, run: Run, forest: Forest, copies: Floats, rows: Integers, record: bool = False
@@ -63,7 +63,7 @@ class PerturbedPredictions:
 
 @dataclass(frozen=True, eq=False)
 class _Recorded:
-    """Stored predictions stand in for trees that were already walked at the same points."""
+    """Stored predictions, standing in for trees that were already walked at the same points."""
 
     predictions: Floats
 

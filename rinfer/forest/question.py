@@ -1,4 +1,4 @@
-"""A question consists of some points, and of what to keep of each tree's predictions there."""
+"""Questions to a forest: some points, and what to keep of each tree's predictions there."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,8 +12,7 @@ from rinfer.trees import PointMatrix
 
 Answer = TypeVar("Answer")
 
-# The predictions of a few trees stay in the processor's cache while they are summed. This many take
-# 2 MB, which is a rough choice for that cache.
+# 2 MB of predictions, few enough to stay in the processor's cache while they are summed.
 _PREDICTIONS_AT_ONCE = 250_000
 
 
@@ -25,7 +24,7 @@ class Question(Generic[Answer]):
 
     @property
     def variants(self) -> tuple[Variant, ...]:
-        """Return the versions of the training data whose trees the question needs."""
+        """The versions of the training data whose trees the question needs."""
         return (AS_GIVEN,)
 
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Answer:

@@ -15,11 +15,9 @@ from rinfer.forest.question import Answer, Question
 from rinfer.learners import Runtime
 from rinfer.sampling import Batch
 
-#: Once a run has lasted long enough to judge its pace, it warns if over an hour is left. Both times
-#: are judgements.
+#: Once a run has lasted long enough to judge its pace, it warns if over an hour is left.
 SECONDS_TO_JUDGE, SECONDS_TO_WARN_OF = 3.0, 3600.0
 # If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
-# Warning at that point is a judgement.
 _MOST_BARE = 0.9
 EMPTY_LEAF = (
     "Some of rpart's trees have a leaf with no rows, where it predicts NaN. That comes of gaps in "
@@ -29,7 +27,7 @@ EMPTY_LEAF = (
 
 
 class Run:
-    """A run asks one request's questions under one progress bar, and notes the software used."""
+    """One request's questions, under one progress bar, with a record of the software used."""
 
     def __init__(
         self, total: int | None, n_jobs: int | None, unit: str = "trees", is_silent: bool = False
@@ -98,7 +96,7 @@ class Run:
 
     @property
     def n_threads(self) -> int:
-        """Return how many cores this process may use for its own sums."""
+        """How many cores this process may use for its own sums."""
         return count_workers(self._n_jobs)
 
     @property
@@ -107,7 +105,7 @@ class Run:
 
     @property
     def versions(self) -> Versions:
-        """Return the version of each piece of software, or several if the workers differ."""
+        """The version of each piece of software, or several if the workers differ."""
         return {name: " and ".join(sorted(found)) for name, found in self._versions().items()}
 
     def _warn_if_long(self, seconds: float, n_done: int, n_trees: int) -> None:

@@ -11,7 +11,7 @@ from rinfer.forest.out_of_bag import out_of_bag_means
 from rinfer.forest.run import EMPTY_LEAF, Run
 from rinfer.sampling import ENSEMBLE
 
-# Every stage costs another ensemble, so "auto" stops here. The number is a judgement.
+# Every stage costs another ensemble, so "auto" stops here.
 MOST_AUTOMATIC_STAGES = 5
 
 

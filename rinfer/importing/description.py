@@ -10,7 +10,7 @@ from rinfer.errors import RError, warn
 from rinfer.learners import RandomForest
 from rinfer.r import session
 
-#: ``describe_forest`` in ``read_forest.R`` returns this.
+#: What ``describe_forest`` in ``read_forest.R`` returns.
 Description = dict[str, Any]
 
 _REGROW = "Grow it again in R without that, and with keep.inbag = TRUE."
@@ -69,8 +69,7 @@ def counts_of(found: Description) -> np.ndarray | None:
     counts = found["inbag"].reshape(len(found["n_nodes"]), -1)
     if np.ptp(counts.sum(axis=1)):
         raise ValueError("The forest combines forests of different sampsize; take one of them.")
-    # Very small samples can repeat by chance. That over a tenth of repeats means copies is a
-    # judgement.
+    # Very small samples can repeat by chance, so a few repeats do not mean copies.
     if found["is_combined"][0] and len(np.unique(counts, axis=0)) < 0.9 * len(counts):
         raise ValueError(
             "The forest combines copies of the same trees, which would inflate its variance. Give "
@@ -109,7 +108,7 @@ def settings_of(found: Description, counts: np.ndarray | None) -> tuple[RandomFo
 
 def _has_fixed_class_counts(found: Description) -> bool:
     counts = counts_of(found)
-    # A few trees can have equal class counts by chance. Asking for five is a judgement.
+    # A few trees can have equal class counts by chance.
     if counts is None or len(counts) < 5 or (counts == 1).all():
         return False
     by_class = counts @ (found["y"][:, None] == np.unique(found["y"])).astype(float)

@@ -9,13 +9,12 @@ from rinfer.learners.random_forest_trees import ForestNodes, compact_nodes
 from rinfer.table import Classes, Table
 from rinfer.trees import PointMatrix, walk
 
-# The tolerance is a share of the largest response or feature value. R takes running means, which
-# lose a few digits; how many to allow is a judgement.
+# A share of the largest response or feature value. R's running means lose a few digits.
 _TOLERANCE = 1e-10
-# An evenly spaced sample bounds the time of a check. Its size is a judgement.
+# An evenly spaced sample bounds the time of a check.
 _TREES_TO_CHECK = _CUTS_TO_CHECK = 200
-# This share of the cuts or trees may fail, because randomForest now and then records a split that
-# it did not make. The share is a judgement: wrong data spoils far more.
+# The share of cuts or trees that may fail. randomForest now and then records a split that it did
+# not make, but wrong data spoils far more.
 _STRAYS = 0.1
 
 

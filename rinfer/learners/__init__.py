@@ -1,4 +1,4 @@
-"""A learner grows a tree, or fits another model, on each subsample."""
+"""Learners, which grow a tree or fit another model on each subsample."""
 
 from typing import Any
 

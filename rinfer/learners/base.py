@@ -1,4 +1,4 @@
-"""Define the protocol that every learner follows, and the two forms of the trees it returns."""
+"""The protocol that every learner follows, and the two forms of the trees it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from rinfer.trees import CompactTrees, PointMatrix, walk
 
 @dataclass(frozen=True)
 class Sample:
-    """A sample says which part of the table a batch of trees is grown on.
+    """The part of the table that a batch of trees is grown on.
 
     ``rows``, ``responses`` and ``seeds`` have an entry for each tree. Only the features in
     ``columns`` are used. The features in ``permuted`` are read from the rows ``donors``. A tree
@@ -44,14 +44,14 @@ class Sample:
 
 @dataclass(frozen=True)
 class Runtime:
-    """A runtime names the software that grows trees in one process, with any warning about it."""
+    """The software that grows trees in one process, with any warning about it."""
 
     versions: tuple[tuple[str, str], ...]
     warning: str | None = None
 
 
 class Trees(Protocol):
-    """A question needs only this of a batch of trees."""
+    """All that a question needs of a batch of trees."""
 
     def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
         """Return a new array with a row for each of ``which`` trees and a column for each point.
@@ -62,11 +62,11 @@ class Trees(Protocol):
 
 @dataclass(frozen=True)
 class GrownTrees:
-    """These trees were copied out of R, so they can be cached and used again."""
+    """Trees copied out of R, which can be cached and used again."""
 
     compact: CompactTrees
     runtime: Runtime
-    #: This is true if the trees have the surrogate splits that a missing value needs.
+    #: Whether they have the surrogate splits that a missing value needs.
     for_gaps: bool
 
     def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
@@ -88,7 +88,7 @@ class GrownTrees:
 
 @dataclass(frozen=True)
 class RegrownTrees:
-    """Only their own package can predict from these trees, so each prediction regrows them."""
+    """Trees that only their own package can predict from, so each prediction regrows them."""
 
     sample: Sample
     grow_and_predict: Callable[[Sample, Floats], Floats]
@@ -100,7 +100,7 @@ class RegrownTrees:
 class Learner(Protocol):
     @property
     def identity(self) -> str:
-        """Return a key that two learners share only if they grow the same trees."""
+        """A key that two learners share only if they grow the same trees."""
 
     def check(self, table: Table) -> None:
         """Refuse arguments or training data that cannot work, without starting R."""

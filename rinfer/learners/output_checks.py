@@ -4,7 +4,7 @@ import numpy as np
 
 from rinfer.errors import UnexpectedOutput
 
-#: One call of a package's compiled routine gives named vectors, each concatenated over the trees.
+#: The named vectors from one call of a compiled routine, each concatenated over the trees.
 RawTrees = dict[str, np.ndarray]
 
 

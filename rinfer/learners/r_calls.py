@@ -14,14 +14,14 @@ from rinfer.table import Table
 
 Piece = TypeVar("Piece")
 
-# R cannot be interrupted, so each call is kept about this short for Ctrl-C to feel prompt. The
-# sizes here are all judgements, and none of them changes a tree.
+# R cannot be interrupted, so calls are kept short for Ctrl-C to feel prompt. None of these sizes
+# changes a tree.
 _SECONDS_PER_CALL = 0.3
 # The first call is small because the pace is not yet known.
 _FIRST_CALL_TREES = 8
 # A call is also capped in size, because what it holds slows R's garbage collector.
 _MOST_TREES_PER_CALL, _MOST_CELLS_PER_CALL = 500, 2_000_000
-# The pace is remembered for only this many kinds of work, so that the record stays small.
+# How many kinds of work have their pace remembered.
 _MOST_WORKLOADS = 64
 
 _trees_per_call: dict[tuple[Any, ...], int] = {}

@@ -1,4 +1,4 @@
-"""This learner grows randomised trees with R's randomForest."""
+"""Randomised trees from R's randomForest."""
 
 import math
 from typing import Any

@@ -15,7 +15,7 @@ class ForestNodes(NamedTuple):
     """Nodes come tree by tree, numbered from 1 in each. A right child follows the left."""
 
     n_nodes: Integers
-    #: This is 0 for a leaf.
+    #: 0 for a leaf.
     left_child: Integers
     value: Floats
     split_feature: Integers
@@ -55,7 +55,6 @@ def compact_nodes(nodes: ForestNodes, table: Table, columns: Integers) -> Compac
 
     # Every level has a side and no value is missing, so the last resort is never taken.
     splits = Splits(node, feature, cut, n_levels, left, left + 1, left)
-    # For classes, a node holds the code of its vote, which becomes a probability of 1 for that
-    # class.
+    # For classes, a node holds the code of its vote, which becomes a probability of 1.
     values = table.response.observed(mean).reshape(len(mean), -1)
     return assemble(Nodes(starts, values), splits, np.where(goes_left, LEFT, RIGHT))

@@ -27,21 +27,20 @@ from rinfer.version import __version__
 
 
 class RLearner(Settings):
-    """An R package grows this learner's trees."""
+    """A learner whose trees an R package grows."""
 
     engine: str
-    #: The command line knows the learner by this name.
+    #: Its name on the command line.
     option: ClassVar[str]
-    #: This R package grows the trees.
     package: ClassVar[str]
-    #: This is the stem of the learner's file in ``r_scripts``, and of the two functions there.
+    #: The stem of its file in ``r_scripts``, and of the two functions there.
     script: ClassVar[str]
-    #: These files of ``r_scripts/replay`` define the learner's ``grow_tree``.
+    #: The files of ``r_scripts/replay`` that define its ``grow_tree``.
     replay_scripts: ClassVar[tuple[str, ...]]
-    #: In these versions of the package, the compiled routine is known to take rinfer's arguments.
+    #: Versions of the package whose compiled routine is known to take rinfer's arguments.
     tried_versions: ClassVar[tuple[str, ...]]
     accepts_missing: ClassVar[bool]
-    #: This is true if the R functions take each feature's values together, not each observation's.
+    #: Whether the R functions take each feature's values together, not each observation's.
     _by_feature: ClassVar[bool]
     #: The fast path may differ from the exported functions by this share of the largest absolute y.
     _tolerance: ClassVar[float]
@@ -190,7 +189,6 @@ class RLearner(Settings):
                 trees = learner._grow_fast(table, sample, for_gaps, is_apart)
                 found = walk(trees, PointMatrix(table.x))
                 # The walk sends a single point down a tree by its other method, so check that too.
-                # Every fifth row is an arbitrary sample.
                 alone = np.hstack([walk(trees, PointMatrix(row[None])) for row in table.x[::5]])
             except RError as error:
                 return f"its compiled routines could not be called ({error})"

@@ -1,4 +1,4 @@
-"""This learner grows trees with R's rpart."""
+"""Trees from R's rpart."""
 
 import numbers
 from typing import Any

@@ -1,4 +1,4 @@
-"""Let a forest that was grown in R act as a learner, which takes a tree's number as its seed."""
+"""A forest grown in R, acting as a learner that takes a tree's number as its seed."""
 
 import functools
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class CountedDraws:
 @dataclass(frozen=True, eq=False)
 class SavedForest:
     nodes: ForestNodes
-    #: This is R's ``inbag``, with a row for each tree, or None if R did not keep it.
+    #: R's ``inbag``, trees by rows, or None if R did not keep it.
     counts: Integers | None
     n_rows: int
 

@@ -8,7 +8,7 @@ import pandas as pd
 from rinfer.learners.base import Sample
 from rinfer.table import Classes, Feature, Response, Table
 
-# The numbers in this file are arbitrary. The tables are small because every process checks them.
+# The tables are small because every process checks them.
 _N_ROWS = 60
 _FEATURES = (
     Feature("smooth", "number"),

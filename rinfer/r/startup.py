@@ -13,7 +13,7 @@ from typing import Any
 
 from rinfer.r.install import RInstallation
 
-#: R's own launcher sets these variables, which an embedded R would otherwise lack.
+#: Set by R's own launcher, so an embedded R would lack them.
 _LAUNCHER_VARIABLES = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
 _STARTUP_FILES = ("R_PROFILE", "R_PROFILE_USER", "R_ENVIRON", "R_ENVIRON_USER")
 # The profiles are read afterwards, in silence. A saved workspace is never read.

@@ -8,13 +8,13 @@ from rinfer.common import memory
 from rinfer.common.arrays import Integers
 from rinfer.sampling.draws import Draws
 
-#: A plan names each part, such as the ensemble, and says which trees to grow for it.
+#: The trees to grow for each named part, such as the ensemble.
 Plan = Mapping[str, Draws]
 
 # A batch holds about this many cells of training data, which take rpart some tenths of a second.
 _CELLS_PER_BATCH = 400_000
-# These bounds are judgements: a tiny batch is mostly overhead, and a huge one takes much memory.
-# Changing any of the three sizes changes the order of sums, and so the last bits of results.
+# A tiny batch is mostly overhead, and a huge one takes much memory. Changing any of the three sizes
+# changes the order of sums, and so the last bits of results.
 _FEWEST_TREES, _MOST_TREES = 16, 1000
 #: A waiting batch takes roughly this much memory, counted in 8-byte numbers.
 _NUMBERS_PER_TASK = 25
@@ -22,7 +22,7 @@ _NUMBERS_PER_TASK = 25
 
 @dataclass(eq=False)
 class Batch:
-    """A batch is trees ``start`` to ``stop`` of one part. Their rows are drawn on first use."""
+    """Trees ``start`` to ``stop`` of one part. Their rows are drawn on first use."""
 
     part: str
     draws: Draws
@@ -41,7 +41,7 @@ class Batch:
 
     @functools.cached_property
     def units(self) -> Integers:
-        """Return the groups drawn for each tree or, if there are no groups, its rows."""
+        """The groups drawn for each tree or, if there are no groups, its rows."""
         return self.rows if self.draws.groups is None else self.draws.units(self.start, self.stop)
 
     @property

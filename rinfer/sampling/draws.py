@@ -15,13 +15,13 @@ from rinfer.sampling.halves import halves, rows_of_halves
 from rinfer.sampling.streams import Stream, permutation, raw_bits, subsets
 from rinfer.table import Groups
 
-#: The trees of this part of a plan are averaged into the prediction.
+#: The part of a plan whose trees are averaged into the prediction.
 ENSEMBLE = "ensemble"
 
 
 @dataclass(frozen=True)
 class Design:
-    """A design draws subsamples of ``k`` rows from ``n``, as decided by ``seed``.
+    """Subsamples of ``k`` rows from ``n``, as decided by ``seed``.
 
     Its units, which are independent of each other, are the groups if there are any, and else the
     rows.
@@ -31,7 +31,6 @@ class Design:
     k: int
     seed: int
     groups: Groups | None = None
-    #: This is true if a unit can be drawn more than once.
     with_replacement: bool = False
 
     @property
@@ -46,7 +45,7 @@ class Design:
 
 
 class Draws(Hashable, Protocol):
-    """Draws give the rows and seeds of a sequence of trees."""
+    """The rows and seeds of a sequence of trees."""
 
     @property
     def n_trees(self) -> int: ...
@@ -56,7 +55,7 @@ class Draws(Hashable, Protocol):
 
     @property
     def batch_multiple(self) -> int:
-        """Return the number of trees that a batch's size must be a multiple of."""
+        """The number of trees that a batch's size must be a multiple of."""
 
     @property
     def groups(self) -> Groups | None: ...
@@ -177,7 +176,7 @@ class BootstrapDraws(UniformDraws):
 
 @dataclass(frozen=True, eq=False)
 class GivenDraws:
-    """The caller supplies these subsamples and seeds."""
+    """Subsamples and seeds that the caller supplies."""
 
     all_rows: Integers
     all_seeds: Integers

@@ -14,7 +14,7 @@ from rinfer.sampling.streams import Stream, permutation, raw_bits
 
 
 class Shuffle(Hashable, Protocol):
-    """A shuffle permutes features to break their association with the response.
+    """A way to permute features that breaks their association with the response.
 
     Each ``number`` gives an independent permutation.
     """

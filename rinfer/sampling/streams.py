@@ -12,7 +12,7 @@ from rinfer.common.arrays import Integers
 
 
 class Stream(enum.IntEnum):
-    """Each stream is an independent source of randomness. Stored models depend on these numbers."""
+    """Independent sources of randomness. Stored models depend on these numbers."""
 
     ENSEMBLE = 0
     GROUPS = 1

@@ -1,4 +1,4 @@
-"""Hold grown trees in a compact form, and find their leaves with a compiled walk."""
+"""Grown trees in a compact form, and a compiled walk to their leaves."""
 
 from rinfer.trees.assembly import Nodes, Splits, assemble
 from rinfer.trees.compact import CompactTrees

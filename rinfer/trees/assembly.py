@@ -12,9 +12,9 @@ from rinfer.trees.compact import SPLIT, CompactTrees
 class Nodes(NamedTuple):
     """The nodes of all trees are numbered together, and each comes before its children."""
 
-    #: These say where each tree starts, and where the last one ends.
+    #: Where each tree starts, and where the last one ends.
     starts: Integers
-    #: This has a row for each node.
+    #: A row for each node.
     values: Floats
 
 
@@ -23,13 +23,13 @@ class Splits(NamedTuple):
 
     node: Integers
     feature: Integers
-    #: The cut and the number of levels mean the same as in ``SPLIT``.
+    #: ``cut`` and ``n_levels`` are as in ``SPLIT``.
     cut: Floats
     n_levels: Integers
     #: Values below the cut go to the node ``left``, and the others to the node ``right``.
     left: Integers
     right: Integers
-    #: A point that none of a node's splits decides goes to this node, which may be the node itself.
+    #: Where a point goes if none of a node's splits decides it. May be the node itself.
     last_resort: Integers
 
 

@@ -1,4 +1,4 @@
-"""Store a batch of trees as a few flat arrays, in the same form for every learner."""
+"""A batch of trees as a few flat arrays, in the same form for every learner."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ SPLIT = np.dtype(
         # Values below the cut go left. A split on levels stores its offset into `sides` here.
         ("cut", np.float64),
         ("feature", np.int32),
-        # This is the factor's number of levels for a split on levels, and else 0.
+        # The factor's number of levels for a split on levels, and else 0.
         ("n_levels", np.int32),
         ("left", np.int32),
         ("right", np.int32),
@@ -30,18 +30,18 @@ SPLIT = np.dtype(
 
 
 class CompactTrees(NamedTuple):
-    """Each tree consists of its splits, and a table of values with a row for each leaf.
+    """Each tree's splits, and its table of values with a row for each leaf.
 
     A leaf is numbered as its node is in R, since a point with gaps can stop at any node.
     """
 
-    #: These say where each tree starts in ``splits`` and ``values``, and where the last one ends.
+    #: Where each tree starts in ``splits`` and ``values``, and where the last one ends.
     split_starts: Integers
     value_starts: Integers
     splits: np.ndarray
-    #: This holds LEFT, RIGHT or UNDECIDED for each level of each split on levels.
+    #: LEFT, RIGHT or UNDECIDED for each level of each split on levels.
     sides: Integers
-    #: This has one column, or one for each class.
+    #: One column, or one for each class.
     values: Floats
 
     @property

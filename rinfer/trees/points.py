@@ -1,4 +1,4 @@
-"""Hold the points to predict at, with their ranks, which are computed once for all batches."""
+"""The points to predict at, with their ranks, which are computed once for all batches."""
 
 import functools
 from dataclasses import dataclass
@@ -17,23 +17,22 @@ LEVELS_WITH_A_BIT = 16
 
 
 class Ranked(NamedTuple):
-    """Each array has a row for each feature. Ranks can be compared many at a time, and exactly."""
+    """Arrays of features by points. Ranks can be compared many at a time, and exactly."""
 
-    #: The values are sorted, with NaN last.
+    #: Sorted values, with NaN last.
     in_order: Floats
-    #: This is each value's position in that order, or GAP if it is missing.
+    #: Each value's position in that order, or GAP if it is missing.
     ranks: Integers
-    #: A value that could be the code of one of the first 16 levels has that level's bit; others are
-    #: 0.
+    #: The level's bit, for a value that could be the code of one of the first 16 levels; else 0.
     bits: Integers
 
 
 @dataclass(frozen=True, eq=False)
 class PointMatrix:
-    """The matrix has a row for each point and a column for each feature. NaN is a missing value."""
+    """Points by features, with NaN for a missing value."""
 
     values: Floats
-    #: A tree predicts this many values at each point.
+    #: How many values a tree predicts at each point.
     width: int = 1
 
     @property

@@ -14,9 +14,9 @@ from rinfer.trees.points import GAP, LEVELS_WITH_A_BIT, PointMatrix, Ranked
 
 # The work on a block of this size stays in the processor's fastest cache.
 _POINTS_AT_ONCE = 2048
-# These are the rough costs of starting on a split and of sending one point down alone, counted in
-# visits of a point to a split. They choose the method, and change no result. The second also keeps
-# the node numbers of a small tree within 16 bits.
+# Rough costs of starting on a split and of sending one point down alone, counted in visits of a
+# point to a split. They choose the method, and change no result. The second also keeps the node
+# numbers of a small tree within 16 bits.
 _COST_OF_A_SPLIT, _COST_OF_A_POINT = 250, 1000
 # A move is a split in 16-bit numbers like the ranks, so the processor can take the most at once.
 _MOVE = np.dtype([(name, np.int16) for name in ("cut", "left", "right", "otherwise")])
