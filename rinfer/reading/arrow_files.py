@@ -15,7 +15,7 @@ from rinfer.errors import warn
 from rinfer.reading import pandas_in_arrow, precision
 from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, holding
 
-# These types stay nullable. As floats, long identifiers with gaps would run together.
+# Kept nullable: as floats, long identifiers with gaps would run together.
 _NULLABLE = {
     pa.int64(): pd.Int64Dtype(),
     pa.uint64(): pd.UInt64Dtype(),

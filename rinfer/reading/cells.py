@@ -1,4 +1,4 @@
-"""Hold a column's distinct cells, and convert them to numbers, booleans or categories."""
+"""A column's distinct cells, and their conversion to numbers, booleans or categories."""
 
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
@@ -20,7 +20,7 @@ _LARGEST_EXACT = 2**53
 
 
 class Cells:
-    """This holds a column's distinct cells, tidied, and records which of them each row has."""
+    """A column's distinct cells, tidied, and which of them each row has."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Cells:
         user_codes: Codes = Codes(),  # noqa: B008 (it is immutable)
         declared: Declared | None = None,
     ) -> None:
-        """Take in a column. ``declared`` is None for a format that has no types."""
+        """``declared`` is None for a format that has no types."""
         self.name, self.column, self._place = name, column, place
         self.declared = declared or Declared(is_typed=False)
         self.user_codes, self.is_typed = user_codes, self.declared.is_typed
@@ -88,7 +88,6 @@ class Cells:
 
     @property
     def looks_numeric(self) -> bool:
-        # A majority of the first 100 distinct cells decides. That judgement bounds the work.
         first = self.distinct[:100]
         return not self.is_factor and 2 * sum(map(numbers.looks_numeric, first)) > len(first)
 
@@ -117,7 +116,7 @@ class Cells:
 
     @property
     def unit(self) -> str:
-        """Return the unit that the file declares, or the sign on the numbers, such as %."""
+        """The unit that the file declares, or the sign on the numbers, such as %."""
         if self.declared.unit:
             return self.declared.unit
         firsts: dict[str, int] = {}

@@ -41,8 +41,8 @@ def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    # UTF-16 with no mark shows in the zero half of each digit and separator. It is a judgement that
-    # 2,000 bytes are sample enough, and that most of a table's characters are of that kind.
+    # UTF-16 with no mark shows in the zero half of each digit and separator, and those make up most
+    # of a table.
     for encoding, halves in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[0:2000:2])):
         if halves.count(0) > len(halves) / 2:
             return encoding
@@ -51,7 +51,7 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def _is_mostly_utf8(raw: bytes) -> bool:
     beyond_ascii = re.findall(r"[^\x00-\x7f]", raw.decode("utf-8", "replace"))
-    # Text in a code page is seldom valid UTF-8 by chance. The limit of a third is a judgement.
+    # Text in a code page is seldom valid UTF-8 by chance.
     return beyond_ascii.count("\ufffd") < len(beyond_ascii) / 3
 
 
@@ -59,7 +59,7 @@ def _guess_code_page(raw: bytes, expected: Sequence[str]) -> str:
     texts = {}
     for page in _CODE_PAGES:
         try:
-            # The header is near the start, so only that is searched. The length is a judgement.
+            # The header is near the start, so only that is searched.
             texts[page] = raw.decode(page)[:20_000]
         except UnicodeDecodeError:
             continue
@@ -68,8 +68,8 @@ def _guess_code_page(raw: bytes, expected: Sequence[str]) -> str:
     for page, text in texts.items():
         if any(name in fold(text) for name in typed):
             return page
-    # Accents stand among plain letters, while other scripts come in whole words. It is a judgement
-    # that four bytes in a row beyond ASCII make such a word.
+    # Accents stand among plain letters, while other scripts come in whole words: runs of bytes
+    # beyond ASCII.
     if "cp1252" in texts and not re.search(rb"[\x80-\xff]{4}", raw):
         return "cp1252"
     best = charset_normalizer.from_bytes(raw, cp_isolation=list(texts)).best() if texts else None

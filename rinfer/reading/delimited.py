@@ -12,8 +12,7 @@ from rinfer.reading.decoding import decode
 from rinfer.reading.source import FileOptions, Source
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
-# Each separator is tried on this many rows. The number is a judgement, which bounds the work and
-# reaches well past the rows that are searched for the header.
+# Each separator is tried on this many rows, well past those searched for the header.
 _SAMPLE_ROWS = 200
 
 

@@ -13,11 +13,10 @@ from rinfer.table.totals import (
     half_of_last_digit,
 )
 
-# A footer is looked for in this many last rows. The number is a judgement, which leaves room for
-# several statistics and notes.
+# The longest footer that is looked for, with room for several statistics and notes.
 _MOST_ROWS = 8
-# A match must be less likely than these: for any row, and for a row with a label of its own. Both
-# are judgements. The second is lax because the label is evidence too.
+# A match must be less likely than these: for any row, and for a row with a label of its own. The
+# second is lax because the label is evidence too.
 _CONVINCING, _TELLING = 1e-6, 0.02
 
 
@@ -70,6 +69,6 @@ def _is_any_statistic(above: Floats, row: Floats) -> bool:
         usual = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nanstd)
         known = [each(above, axis=0) for each in usual]
         known += [counts, spread, spread**2, spread / np.sqrt(counts)]
-        # Beyond its own rounding, a number may be off by 0.001 of the spread. That is a judgement.
+        # Beyond its own rounding, a number may be off by 0.001 of the spread.
         is_near = np.abs(row - np.array(known)) <= half_of_last_digit(row) + 1e-3 * spread
     return bool(2 * is_near.any(axis=0).sum() >= np.count_nonzero(~np.isnan(row)))

@@ -24,11 +24,11 @@ _Sheet = list[tuple[Any, ...]]
 
 
 class Uncalculated(str):
-    """This stands in for a result until the table is found, since only the cells in use matter."""
+    """Stands in for a result until the table is found, since only the cells in use matter."""
 
 
 class ZeroFromFormula(float):
-    """This is the result of a formula in a column whose formulas all give 0."""
+    """The result of a formula in a column whose formulas all give 0."""
 
 
 def has_formulas(raw: bytes) -> bool:
@@ -66,8 +66,8 @@ def declare_uncalculated(source: Source) -> dict[Hashable, Declared]:
             problem = f"was never calculated: {first}"
             declared[name] = Declared(unusable=problem, mend=mend, is_typed=False)
         elif sum(isinstance(cell, ZeroFromFormula) for cell in column) > 1:
-            # LibreOffice can save another program's zeros as if it had calculated them. It is a
-            # judgement that a single 0 is too ordinary for a warning.
+            # LibreOffice can save another program's zeros as if it had calculated them. A single 0
+            # is too ordinary for a warning.
             warning = f"has formulas that all give 0, and may never have been calculated. {_MEND}."
             declared[name] = Declared(warning=warning, is_typed=False)
     return declared

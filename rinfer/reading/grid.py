@@ -10,19 +10,18 @@ from rinfer.reading.names import fold, tidy
 from rinfer.reading.numbers import as_text, looks_numeric
 from rinfer.reading.source import Source
 
-#: A row is its number in the file and its cells, which are text or a workbook's numbers.
+#: A row's number in the file, and its cells: text, or a workbook's numbers.
 Row = tuple[int, list[Any]]
 
-# The header must be among this many rows. The number is a judgement, which leaves room for titles
-# and notes above a table.
+# The header must be among this many rows, which leaves room for titles and notes above it.
 HEADER_SEARCH_ROWS = 50
 
 
 class Wording(NamedTuple):
-    """These are the words in which messages speak of one kind of file."""
+    """How messages speak of one kind of file."""
 
     row: str
-    #: This is the usual mend for a row with the wrong number of cells.
+    #: The usual mend for a row with the wrong number of cells.
     hint: str
 
 

@@ -14,12 +14,11 @@ from rinfer.reading.names import tidy
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*")
 _CLOCK = re.compile(r"\d\d?:[0-5]\d(:[0-5]\d([.,]\d+)?)?\s*([ap]\.?m\.?|Z|[-+][\d:]+)?", re.I)
-# A unit has at most ten characters. That is a judgement, which keeps longer words out.
+# A suffix of over ten characters is taken for a word, not a unit.
 _WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?([^\d\s.,]\S{0,9})")
-# A word this near the end may start notes. The number is a judgement, and only adds a hint.
+# A word this near the end may start notes, so the error also suggests --footer.
 _ROWS_OF_NOTES = 5
-# Fewer distinct words than this are a believable factor, however short the table. The number is a
-# judgement.
+# Fewer distinct words than this are a believable factor, however short the table.
 _FEW_LEVELS = 10
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
@@ -83,7 +82,6 @@ def _in_unit(cells: Cells, values: np.ndarray, training: pd.Series, unit: str) -
     if own != unit and own in _SECONDS and unit in _SECONDS:
         return values * _SECONDS[own] / _SECONDS[unit]
     # A bare number is in the data's unit; but beside 12% a bare 12 is a hundred times too large.
-    # It is a judgement that a value above both 1 and twice the data's largest is such a mistake.
     is_hundredfold = unit == "%" and (np.abs(values) > max(1, 2 * training.abs().max())).any()
     is_other = (
         own != unit and own != "" and (unit != "" or own in _SECONDS or cells.declared.is_date)
@@ -120,11 +118,10 @@ def _declared_text(cells: Cells, decimal: str) -> Any:
 def _refuse_stray_word(cells: Cells, decimal: str) -> None:
     parsed = cells.parsed(decimal)
     is_number = np.array([value is not None for value in parsed])
-    # Numbers must fill half the rows or be most of the distinct cells. Both shares are judgements.
     if is_number[cells.codes[cells.codes >= 0]].mean() >= 0.5 or is_number.mean() > 0.5:
         code = parsed.index(None)
         from_end = len(cells.codes) - int(np.argmax(cells.codes == code))
-        # In a short table, only the last quarter counts as the foot. That is a judgement.
+        # In a short table, only the last quarter counts as the foot.
         is_at_foot = from_end <= min(_ROWS_OF_NOTES, len(cells.codes) / 4)
         raise ValueError(
             f"{cells.describe(code)} is not a number, as most of the column is. Mend the cell, or "
@@ -134,7 +131,7 @@ def _refuse_stray_word(cells: Cells, decimal: str) -> None:
 
 
 def _is_mostly_distinct(cells: Cells) -> bool:
-    # With under two rows to a value, a column is judged to be no factor.
+    # With under two rows to a value, a column is no factor.
     return len(cells.distinct) >= _FEW_LEVELS and 2 * len(cells.distinct) > sum(cells.codes >= 0)
 
 

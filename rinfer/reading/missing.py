@@ -10,7 +10,7 @@ USUAL = frozenset({"NA", "?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"
 
 
 class Codes(NamedTuple):
-    """These are the codes that the user calls missing, or not missing, in one column."""
+    """The codes that the user calls missing, or not missing, in one column."""
 
     missing: frozenset[str] = frozenset()
     not_missing: frozenset[str] = frozenset()

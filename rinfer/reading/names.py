@@ -22,7 +22,7 @@ def fold(name: Hashable) -> str:
 
 
 class Columns:
-    """This finds the column of a name, or else the only one that differs from it just in case."""
+    """Finds a column by its exact name, or else the only one that differs from it just in case."""
 
     def __init__(self, columns: Iterable[Hashable], where: str) -> None:
         self._exact, self._where = dict.fromkeys(columns), where

@@ -20,8 +20,7 @@ _AMOUNT = re.compile(
     r"^$|[\d+<>\u2264\u2265]|\b(or|and) (more|less|fewer|over|under|above|below|older|younger)\b",
     re.IGNORECASE,
 )
-# These scales are believed even if no row has the points beside their ends. The list is a
-# judgement of which scales are common.
+# Scales so common that they are believed even if no row has the points beside their ends.
 _USUAL_SCALES = {(1, 5), (1, 7), (1, 10), (0, 10), (0, 100)}
 
 

@@ -34,7 +34,7 @@ _MARKED = re.compile(
 
 
 class _Marked(NamedTuple):
-    #: This is the number alone, with its minus if it has one.
+    #: The number alone, with its minus if it has one.
     text: str
     sign: str
 

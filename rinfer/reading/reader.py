@@ -30,11 +30,11 @@ _MAYBE_ROW_NAMES = re.compile(r"X(\.\d+)?")
 @dataclass(frozen=True)
 class Reading:
     frame: pd.DataFrame
-    #: This one line says how the file was read.
+    #: One line on how the file was read.
     description: str
-    #: This is the SHA-256 of the bytes that were read.
+    #: SHA-256 of the bytes that were read.
     checksum: str
-    #: This gives the unit, such as "mins" or "%", of each column that has one.
+    #: Such as "mins" or "%", for each column that has one.
     units: dict[Hashable, str]
 
 
@@ -158,8 +158,7 @@ def _without_footer(
     numeric = [name for name, cells in columns.items() if cells.looks_numeric]
     if not numeric:
         return source
-    # A label is a word that no other row of its column has, where words are not the rule. It is a
-    # judgement that they are the rule once half the rows have such a word.
+    # A label is a word that no other row of its column has, unless half the rows have such a word.
     is_labelled = np.zeros(len(source.cells), dtype=bool)
     for name, cells in columns.items():
         is_word = np.array([value is None for value in cells.parsed(decimal)] + [False])
@@ -186,7 +185,7 @@ def _counts_rows(column: pd.Series) -> bool:
 
 def _warn_of_row_counters(frame: pd.DataFrame) -> None:
     for name, column in frame.select_dtypes("number").items():
-        # In a short table a real feature may well run 1, 2, 3. The limit of 20 is a judgement.
+        # In a short table a real feature may well run 1, 2, 3.
         if len(frame) > 20 and column.iloc[1] in (1, 2) and _counts_rows(column):
             option = f"--ignore {as_argument(name)}"
             warn(f"Column {name!r} just counts the rows. If it is an identifier, pass {option}.")

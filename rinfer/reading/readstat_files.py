@@ -7,7 +7,7 @@ from typing import Any
 from rinfer.reading import precision, time_formats
 from rinfer.reading.source import Declared, TypedColumn
 
-#: This gives each format's program, and the function of pyreadstat that reads it.
+#: Each format's program, and the function of pyreadstat that reads it.
 FORMATS = {
     "SPSS": ("spss", "read_sav"),
     "SPSS portable": ("spss", "read_por"),

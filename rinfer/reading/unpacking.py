@@ -26,13 +26,13 @@ _TABLES = re.compile(
     re.IGNORECASE,
 )
 # The limit on layers stops an archive that unpacks to itself. Reading 16 MiB at a time stops soon
-# after the memory limit is passed. Both values are judgements.
+# after the memory limit is passed.
 _MOST_LAYERS, _CHUNK = 3, 1 << 24
 
 
 class Unpacked(NamedTuple):
     raw: bytes
-    #: This is the ``table`` option, or None if that chose a file of a zip.
+    #: The ``table`` option, or None if that chose a file of a zip.
     table: str | None
     facts: list[str]
 

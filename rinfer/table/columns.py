@@ -19,7 +19,7 @@ _DATES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", 
 
 @dataclass(frozen=True)
 class Feature:
-    """A feature has a name and a kind. Levels are coded 1, 2, ... as in R, and NaN is missing."""
+    """A column's name and kind. Levels are coded 1, 2, ... as in R, and NaN is missing."""
 
     name: Hashable
     kind: Kind

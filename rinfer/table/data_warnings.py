@@ -13,19 +13,17 @@ from rinfer.table.response import Response
 from rinfer.table.totals import ends_in_totals, row_of_sums
 
 # Whole numbers may be class labels if they have at most 10 values, with 5 rows or more per value on
-# average. Both limits are judgements, and decide only whether to warn.
+# average.
 _MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
 # One search looks for up to 3 codes in a column, and up to 3 columns get a warning of their own.
-# Both are judgements, which keep the search and the warnings short.
 _MOST_CODES, _MOST_NAMED = 3, 3
-#: This matches the usual codes for a missing value, such as 9, 98, 777, -9, 999.9 and -1.
+#: The usual codes for a missing value, such as 9, 98, 777, -9, 999.9 and -1.
 _CODE = re.compile(r"-?(9+[5-8]?|88+|77+)(\.9+)?|-[1-9]")
-# These say how far a value must lie beyond the others to be warned of, in multiples of their range.
-# They are for a repeated value that looks like a code, for such a value that occurs once, and for
-# any other value that occurs three times or more. They are judgements: the weaker the other
-# evidence, the further out the value must be.
+# How far beyond the others a value must lie to be warned of, in multiples of their range: a
+# repeated value that looks like a code, such a value that occurs once, and any other that occurs
+# three times or more. The weaker the other evidence, the further out it must be.
 _FAR_FOR_A_CODE, _FAR_FOR_ONE, _FAR_FOR_ANY = 0.75, 3, 10
-# A negative code among values that are never negative needs less distance. This too is a judgement.
+# A negative code among values that are never negative needs less distance.
 _FAR_BELOW_ZERO = 0.25
 
 
@@ -73,8 +71,8 @@ def _of_classes(name: str, y: Floats) -> Iterator[str]:
 def _looks_counted(distinct: Floats, n_rows: Integers) -> bool:
     """Return whether the values look like counts, as opposed to class labels.
 
-    Counts trail off at their upper end, and start at 0 unless they have many values. The cut-offs
-    are judgements; twice the square root allows for Poisson noise in the rarest frequency.
+    Counts trail off at their upper end, and start at 0 unless they have many values. Twice the
+    square root allows for Poisson noise in the rarest frequency.
     """
     rarest = n_rows[1:-1].min()
     trails_off = n_rows[-1] <= min(n_rows.max() / 3, rarest + 2 * np.sqrt(rarest))
@@ -100,8 +98,7 @@ def _is_code(value: float, count: int, rest: Floats) -> bool:
     if not _CODE.fullmatch(f"{value:.10g}"):
         return count > 2 and distance > _FAR_FOR_ANY and len(rest) > _MOST_CLASSES
     if count == 1:
-        # A lone short value such as 9 or -1 is too easily real data. This cut-off and the two below
-        # are judgements.
+        # A lone short value such as 9 or -1 is too easily real data.
         return abs(value) >= 99 and distance > _FAR_FOR_ONE
     is_varied = len(rest) > _MOST_CLASSES
     # Suspect a repeated negative code if there are many other values and none is negative.

@@ -1,4 +1,4 @@
-"""Handle groups of rows that may depend on each other, such as those of one site or patient."""
+"""Groups of rows that may depend on each other, such as those of one site or patient."""
 
 import functools
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import warn
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
-# Each tree draws half of the groups, so four is the fewest that gives it two. The variance is
-# unsteady with few groups, and the warning's threshold of 15 is a judgement.
+# Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
+# the variance is unsteady.
 _FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """This holds each row's group, numbered by first appearance so that labels change nothing."""
+    """Each row's group, numbered by first appearance so that labels change nothing."""
 
     codes: Integers
 

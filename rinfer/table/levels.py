@@ -1,4 +1,4 @@
-"""Handle factor levels that occur in the points but in no training row."""
+"""Factor levels that occur in the points but in no training row."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -10,7 +10,7 @@ from rinfer.common.arrays import Floats
 from rinfer.errors import listed, warn
 from rinfer.table.columns import Feature, kind_of, plain
 
-#: These are the ways to treat a label that is not among a factor's levels.
+#: How to treat a label that is not among a factor's levels.
 NewLevels = Literal["refused", "missing", "the commonest level"]
 
 

@@ -1,4 +1,4 @@
-"""Define the kinds of response (numeric, binary and categorical) and all that differs by kind."""
+"""The kinds of response (numeric, binary and categorical), and all that differs by kind."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -19,7 +19,7 @@ _SMALLEST_SCALE, _LARGEST_SCALE = 1e-60, 1e60
 
 @dataclass(frozen=True)
 class Response:
-    """This class is a numeric response, and its subclasses are the other kinds."""
+    """A numeric response. The other kinds are subclasses."""
 
     name: str
     labels: tuple[Any, ...] = ()
@@ -61,27 +61,27 @@ class Response:
 
     @property
     def target(self) -> str:
-        """Return the name of the quantity that is predicted."""
+        """The name of the quantity that is predicted."""
         return self.name
 
     @property
     def label(self) -> Any:
-        """Return the label whose probability is predicted, or None if y is not binary."""
+        """The label whose probability is predicted, or None if y is not binary."""
         return None
 
     @property
     def classes(self) -> tuple[Any, ...]:
-        """Return the classes that a tree gives probabilities for. A regression tree has none."""
+        """The classes that a tree gives probabilities for. A regression tree has none."""
         return ()
 
     @property
     def width(self) -> int:
-        """Return the number of values that a tree predicts at each point."""
+        """The number of values that a tree predicts at each point."""
         return len(self.classes) or 1
 
     @property
     def largest_covariance(self) -> Floats:
-        """Return the worst-case covariance of one row's response, if the response is bounded."""
+        """The worst-case covariance of one row's response, if the response is bounded."""
         raise NotImplementedError
 
     def observed(self, y: Floats) -> Floats:
@@ -98,7 +98,7 @@ class Response:
 
 
 class TwoLabels(Response):
-    """The first label is coded 0, and regression trees predict the probability of the second."""
+    """A binary response, coded 0 and 1. Regression trees predict the probability of the second."""
 
     is_probability = True
 
@@ -129,9 +129,9 @@ class TwoLabels(Response):
 
 @dataclass(frozen=True)
 class Classes(Response):
-    """The class labels are sorted, as scikit-learn's scorers assume, and coded from 0."""
+    """A categorical response, coded from 0 in sorted order, as scikit-learn's scorers assume."""
 
-    #: These are the codes in the order of the levels of R's factor, which decides some ties.
+    #: The codes in the order of the levels of R's factor, which decides some ties.
     order_in_r: tuple[int, ...] = ()
 
     is_probability = True

@@ -6,25 +6,21 @@ import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
 
-# With fewer rows, a match says too little. The number is a judgement.
+# With fewer rows, a match says too little.
 FEWEST_ROWS_ABOVE = 5
-# The precision of a column is read from up to 10 decimals of 200 rows. Both limits are judgements,
-# which bound the work.
+# The precision of a column is read from up to 10 decimals of 200 rows.
 _MOST_DECIMALS, _SAMPLE = 10, 200
-# An identifier or a year is neither a total nor a mean, so only this share of the columns must
-# match. The value is a judgement.
+# An identifier or a year is neither a total nor a mean, so not every column need match.
 _SHARE_TO_MATCH = 0.6
-# This chance is assigned to a sum that is over twice every value above it. It is a judgement, and
-# is below _LAST_ROW so that one such column is enough.
+# The chance given to a sum that is over twice every value above it. It is below _LAST_ROW, so that
+# one such column is enough.
 _BEYOND_THE_DATA = 1e-7
-# One or two rows too easily sum to their neighbour by chance. The number is a judgement.
+# One or two rows too easily sum to their neighbour by chance.
 _FEWEST_IN_A_SUBTOTAL = 3
 # A match must be less likely than these: for the last row, for a total in any row, and for two
-# subtotals together. They are judgements. The second is lax because that row has already been found
-# to be an outlying sum.
+# subtotals together. The second is lax because that row is already known to be an outlying sum.
 _LAST_ROW, _LONE_TOTAL, _CONVINCING = 1e-4, 0.1, 1e-6
-# Floating-point error may move an exact sum by this share of its largest term. The value is a
-# judgement, which leaves room for long sums.
+# Floating-point error may move a long sum by this share of its largest term.
 _ROUNDING = 1e-9
 
 
@@ -51,7 +47,7 @@ def chance_of_match(above: Floats, row: Floats) -> float:
         if (is_sum | is_mean).mean() < _SHARE_TO_MATCH:
             return 1.0
         slack = row_rounding + np.where(is_mean, hidden / counts, hidden)
-        # The floor, a judgement, limits how much evidence one column can give.
+        # The floor limits how much evidence one column can give.
         chances = np.clip(np.nan_to_num(slack / np.nanstd(above, axis=0), nan=1), 1e-9, 1)
         chances[is_sum & (np.abs(row) > 2 * np.nanmax(np.abs(above), axis=0))] = _BEYOND_THE_DATA
     # A value that other rows have too, like the centre of a design, is no evidence.
@@ -76,8 +72,7 @@ def ends_in_subtotal(numbers: Floats) -> bool:
         return False
     size, count = np.abs(last), _count_terms(above, last)
     is_exact = count > 0 and (np.count_nonzero(last > 0) > 1 or count == len(above))
-    # A wide search finds matches by chance, so a sum counts only if it is over twice its largest
-    # term.
+    # A wide search finds matches by chance, so a sum must be over twice its largest term.
     is_beyond = (size / 2 > np.abs(above[:count]).max(axis=0, initial=0)).any()
     with np.errstate(all="ignore"):
         is_half = np.nanmax(np.abs(above.sum(axis=0) / 2 - last) - _ROUNDING * size) <= 0

@@ -1,4 +1,4 @@
-"""Hold the training table, and encode points to match it."""
+"""The training table, and points encoded to match it."""
 
 from collections.abc import Container, Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -24,18 +24,18 @@ _FEWEST_ROWS_IN_A_TREE = 30
 
 @dataclass(frozen=True)
 class Points:
-    """This holds the points to predict at, encoded for the learner and as a frame for the user."""
+    """The points to predict at, encoded for the learner and as a frame for the user."""
 
     values: Floats
     frame: pd.DataFrame
     are_training_rows: bool = False
-    #: These warnings were given when the points were encoded, and a result repeats them.
+    #: Given when the points were encoded, and repeated by a result.
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)
 class Table:
-    """This holds the rows that have a response. ``positions`` says where each was in X."""
+    """The rows that have a response. ``positions`` says where each was in X."""
 
     x: Floats
     y: Floats
@@ -43,7 +43,7 @@ class Table:
     features: tuple[Feature, ...]
     response: Response
     named: bool
-    #: This is the index of the user's X, including the rows that have no response.
+    #: The index of the user's X, including the rows that have no response.
     index: pd.Index
     groups: Groups | None = None
     has_missing: Booleans = field(init=False)
@@ -101,7 +101,7 @@ class Table:
 
     @property
     def largest_half_sample(self) -> int:
-        """Return the most rows that any half of the data, or of its groups, is sure to have."""
+        """The most rows that any half of the data, or of its groups, is sure to have."""
         return len(self.y) // 2 if self.groups is None else self.groups.rows_of_smallest_half
 
     def capped_size(self, wanted: int, fewest: int = _FEWEST_ROWS_IN_A_TREE) -> int:
@@ -116,7 +116,7 @@ class Table:
 
     @property
     def observed(self) -> Floats:
-        """Return what the trees predict: a column of y, or an indicator column for each class."""
+        """What the trees predict: a column of y, or an indicator column for each class."""
         return self.response.observed(self.y).reshape(len(self.y), -1)
 
     def count_units_of(self, column: int) -> int:
@@ -130,7 +130,7 @@ class Table:
 
     @property
     def units(self) -> Integers:
-        """Return each row's independent unit: its group, or its own number without groups."""
+        """Each row's independent unit: its group, or its own number without groups."""
         return np.arange(len(self.y)) if self.groups is None else self.groups.codes
 
     def by_unit(self, values: Floats) -> Floats:
