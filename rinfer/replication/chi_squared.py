@@ -19,7 +19,7 @@ from rinfer.variance import External, Jackknife
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# These sizes and the numbers of test points follow the paper.
+# As in the paper.
 _N_FIXED, _N_ZETA_K = 100, 5000
 _POINT_COUNTS = (5, 20, 41)
 

@@ -24,7 +24,7 @@ from rinfer.variance import External, Internal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The full sizes follow the paper. The quick ones are chosen only to keep that run short.
+# The paper's sizes, and smaller ones for the quick form.
 _MINSPLIT, _N_FIXED, _N_TREES = 20, 250, 5000
 _QUICK_N_FIXED, _QUICK_N_MC, _QUICK_MOST_K = 50, 100, 100
 
@@ -171,7 +171,7 @@ class EBird(Study):
 
     @functools.cached_property
     def _rows(self) -> dict[str, np.ndarray]:
-        """Return the positions of the rows on which each feature is studied."""
+        """The positions of the rows on which each feature is studied."""
         known = used = self.data[self._column(self.target)].notna()
         if "year" in self._tested:
             used = known & self.data[self._column("year")].isin([self._year])
@@ -187,7 +187,6 @@ class EBird(Study):
         return len(self._rows[feature]) / EBIRD_SIZES[feature][0]
 
     def _has_paper_size(self, feature: str) -> bool:
-        # Treating sizes within a factor of 1.25 as the paper's is a judgement.
         return 0.8 <= self._share_of_paper(feature) <= 1.25
 
     def _is_comparable(self, feature: str) -> bool:

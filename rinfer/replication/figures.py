@@ -15,7 +15,7 @@ from rinfer.results.plots.style import BLUE, GREY, RED
 class Histogram(NamedTuple):
     title: str
     values: Floats
-    #: The values should follow this frozen scipy distribution, if one is given.
+    #: The frozen scipy distribution that the values should follow, if any.
     limit: Any = None
     critical_value: float | None = None
 

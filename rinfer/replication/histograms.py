@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _N_ZETA_K = 5000
-# The quick form divides n_mc by this, which is chosen only to keep that run short.
+# The quick form divides n_mc by this.
 _QUICK_DIVISOR = 50
 
 
@@ -31,7 +31,7 @@ class _Panel(NamedTuple):
     problem: Problem
     n: int
     k: int
-    #: These are n_fixed and n_mc for the variance parameters, which are estimated once.
+    #: n_fixed and n_mc for the variance parameters, which are estimated once.
     groups: tuple[int, int] | None
 
     @property
@@ -112,8 +112,7 @@ class Histograms(Study):
             )
             if panel.groups:
                 ratio = math.sqrt(_limit_variance(records, panel)) / values.std(ddof=1)
-                # This is the standard error of a ratio of two estimates of the same standard
-                # deviation.
+                # The standard error of a ratio of two estimates of the same standard deviation.
                 error = math.sqrt(0.5 / (count - 1) + 0.5 / (panel.groups[0] - 1))
                 rows.append(compare(panel.label, "limit sd / observed sd", 1, ratio, error))
         return rows

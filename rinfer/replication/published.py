@@ -1,4 +1,4 @@
-"""Record the set-ups and results of Mentch and Hooker (2016), as the paper prints them."""
+"""The set-ups and results of Mentch and Hooker (2016), as the paper prints them."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -41,7 +41,7 @@ TABLE_1 = (
     Table1Row(MARS, 1000, 75, 17.56, {"external": 0.996, "internal": 0.996}),
 )
 
-#: Each simulation has this many data sets, and each theta of Table 1 averages this many ensembles.
+#: The data sets in each simulation, and the ensembles behind each theta of Table 1.
 N_DATASETS, N_THETA_ENSEMBLES = 250, 1000
 
 #: In the tests of Section 5, x6 is a noise feature in MARS, and is tested against "reduced".

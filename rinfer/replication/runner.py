@@ -33,7 +33,7 @@ _VERDICT_RULE = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replication:
-    """Show a study's published and replicated values side by side. :func:`replicate` makes this.
+    """A study's published and replicated values side by side, from :func:`replicate`.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""Define what every study provides."""
+"""What every study provides."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -17,7 +17,7 @@ Records = dict[str, list[Record]]
 
 @dataclass(frozen=True)
 class Study:
-    """A study consists of independent units of work, and of a summary of their results."""
+    """Independent units of work, and a summary of their results."""
 
     quick: bool = False
     seed: int = 0
@@ -25,7 +25,7 @@ class Study:
 
     name: ClassVar[str]
     title: ClassVar[str]
-    #: The quick form uses this many data sets, chosen to keep it short, and says what it cuts.
+    #: How many data sets the quick form uses, and what it cuts.
     quick_datasets: ClassVar[int] = 0
     quick_cuts: ClassVar[str]
 

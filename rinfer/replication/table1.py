@@ -15,7 +15,7 @@ from rinfer.variance import External, Internal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# These sizes follow the paper.
+# As in the paper.
 _N_FIXED, _N_MC, _N_ZETA_K = 50, 250, 500
 _CASES = {case.name: case for case in published.TABLE_1}
 _THETA_ENSEMBLES_PER_DATASET = published.N_THETA_ENSEMBLES // published.N_DATASETS

@@ -7,7 +7,6 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 
-# This is the normal quantile for the conventional two-sided 95% margin.
 _Z_95 = 1.96
 
 

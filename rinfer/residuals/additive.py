@@ -10,15 +10,14 @@ from rinfer.residuals.fixed_effects import FixedEffects
 from rinfer.residuals.terms import MOST_LEVELS, Terms, span_of, standardised_columns
 from rinfer.table import Table
 
-#: Both limits are judgements: a numeric feature gets at most four knots, and fewer if the fit would
-#: otherwise have under ten rows or groups for each column.
+#: A numeric feature gets at most four knots, and fewer if the fit would otherwise have under ten
+#: rows or groups for each column.
 MOST_KNOTS, _UNITS_PER_COLUMN = 4, 10
 # The memory check allows for about this many copies of the design matrix at once.
 _MATRIX_COPIES = 4
 #: Four copies of a design matrix of this many 8-byte cells fill the default memory limit, 1 GB.
 MOST_CELLS = 31_000_000
 # With more levels per row than this, too few degrees of freedom remain to estimate anything else.
-# The exact share is a judgement.
 _MOST_LEVELS_PER_ROW = 0.9
 
 
@@ -95,8 +94,8 @@ class AdditiveFit:
 def _large_factors(table: Table, all_terms: dict[int, Terms]) -> list[int]:
     """Choose the factors to absorb as fixed effects.
 
-    These are the factors with too many levels, and then the largest others until the design matrix
-    fits in memory.
+    First those with too many levels, then the largest others until the design matrix fits in
+    memory.
     """
     factors = [j for j in all_terms if table.features[j].levels]
     sizes = {j: pd.Series(table.x[:, j]).nunique() for j in factors}

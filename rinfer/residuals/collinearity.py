@@ -7,7 +7,7 @@ from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.table import Table
 
 #: A feature counts as a non-monotone step function of another only if its steps average more than
-#: this many rows. The number is a judgement.
+#: this many rows. With steps of one row, any feature is a function of a continuous one.
 _ROWS_IN_A_BAND = 10
 
 

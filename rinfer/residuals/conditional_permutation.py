@@ -1,8 +1,8 @@
 """Redraw features from their estimated distribution given the other features.
 
-This is the conditional permutation of Chamma, Engemann and Thirion (2023): a row gets its own
-fitted value plus another row's residual. They t-test the rise in loss; we measure that rise out of
-bag, and take the p-value from the covariance measures in ``floodgate``.
+The conditional permutation of Chamma, Engemann and Thirion (2023) gives a row its own fitted value
+plus another row's residual. They t-test the rise in loss; we measure that rise out of bag, and take
+the p-value from the covariance measures in ``floodgate``.
 """
 
 import math

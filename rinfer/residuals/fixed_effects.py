@@ -9,7 +9,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.table import Table
 
 # The iterative solver runs almost to double precision, so that it can replace an exact projection.
-# ``conlim=0`` turns off its stop for ill conditioning, and ``maxiter`` is an arbitrary safeguard.
+# ``conlim=0`` turns off its stop for ill conditioning.
 _PRECISION = {"atol": 1e-14, "btol": 1e-14, "conlim": 0, "maxiter": 20_000}
 
 

@@ -21,7 +21,7 @@ from rinfer.residuals.splines import basis_of
 from rinfer.residuals.terms import span_of, standardised_columns
 
 # A feature's spline is averaged over this many quantiles of its residual, in place of random
-# redraws. The number is a judgement between accuracy and time.
+# redraws.
 _N_REDRAWS = 32
 
 

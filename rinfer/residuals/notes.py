@@ -1,4 +1,4 @@
-"""Define the notes that a result shows beside a feature, and the warnings that go with them."""
+"""The notes that a result shows beside a feature, and the warnings that go with them."""
 
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
@@ -8,9 +8,8 @@ from rinfer.errors import listed
 
 class Note(NamedTuple):
     text: str
-    #: If the number may mislead, this says why and what to do. It is printed after "For x, ".
+    #: Why the number may mislead, and what to do. Printed after "For x, ".
     warning: str | None = None
-    #: This is true if the note concerns only some levels of a factor.
     is_of_some_levels: bool = False
 
 

@@ -180,7 +180,7 @@ class OneStepCorrection:
         table = self.table
         unpenalised = self._roots[: sum(not block.penalty for block in self.blocks)]
         root = np.column_stack([np.full(len(errors), len(errors) ** -0.5), *unpenalised])
-        # For the rows of a level, this is one over the number of its rows or groups.
+        # For the rows of a level, one over the number of its rows or groups.
         leverage = np.abs((root * table.by_unit(root)[table.units]).sum(axis=1))
         # Given points can rest on a rare level of another feature.
         leverage = np.maximum(

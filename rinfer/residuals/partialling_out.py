@@ -25,11 +25,10 @@ _ROUNDING_SHARE = 1e-5
 # Trees never fit a smooth function exactly, so a feature that the others determine keeps a residual
 # of approximation error, which the response's residuals share. A feature counts as determined if
 # under a tenth of its variance remains, and trees removed over half of what the additive fit did
-# not. Both shares are judgements.
+# not.
 _SMALL_RESIDUAL_SHARE, _MOSTLY_BY_TREES = 0.1, 0.5
 #: Residual confounding is noted if trees remove more than these shares of the additive fit's
-#: residual sum of squares: the first for the feature, the second for the response. Both are
-#: judgements.
+#: residual sum of squares, for the feature and for the response.
 _LARGE_NONADDITIVE_SHARES = (0.25, 0.1)
 # The memory check allows for about this many copies of a factor's indicator matrix at once.
 _MATRIX_COPIES = 8
@@ -52,7 +51,7 @@ class Block(NamedTuple):
 class PartialledOut:
     """Some features' values, and their residuals after adjusting for the other features."""
 
-    #: These index the whole table. The residualizer's table and the arrays hold only these rows.
+    #: Positions in the whole table. The residualizer's table and the arrays hold only these rows.
     rows: Integers
     residualizer: Residualizer
     blocks: list[Block]
@@ -60,7 +59,7 @@ class PartialledOut:
     residuals: Floats
     #: ``residuals @ directions`` is orthonormal, and omits what the other features determine.
     directions: Floats
-    #: This is true for each column of ``values`` that takes no part in an omitted direction.
+    #: Which columns of ``values`` take no part in an omitted direction.
     is_separable: Booleans
     notes: list[Note]
 

@@ -18,10 +18,10 @@ from rinfer.table import Table
 #: The ridge penalty, in rows. With less, a rare level's standard error can triple; with more, a
 #: confounder that changes the effect biases its mean.
 PENALTY = 10.0
-# Scaling a column up lightens its penalty. Surfaces were chosen by a test, so get next to none. Nor
+# Scaling a column up lightens its penalty. Surfaces get next to none, since a test chose them. So
 # does a subgroup's constant, or a confounder that acts only there would bias its effect.
 _OF_SQUARE, _OF_SURFACES, _OF_CONSTANT = 0.7, 6.0, 4.0
-# These bound the time, and the memory on very long tables.
+# Bounds on the time, and on the memory for very long tables.
 _MOST_MODIFIERS, _MOST_COLUMNS, _MOST_CELLS = 60, 600, MOST_CELLS // 3
 # A value is extrapolation if, for this share of the rows asked about, like rows come near it under
 # a tenth as often as rows in general.

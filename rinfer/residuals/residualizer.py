@@ -1,7 +1,7 @@
 """Compute the residuals of a nuisance fit: an additive fit, and then out-of-bag ensembles.
 
-These are the nuisance fits of partialling out (Robinson 1988). Out-of-bag prediction takes the
-place of the cross-fitting of Chernozhukov et al. (2018), and the additive fit is in sample.
+Partialling out (Robinson 1988) needs these fits. Out-of-bag prediction takes the place of the
+cross-fitting of Chernozhukov et al. (2018), and the additive fit is in sample.
 """
 
 import functools
@@ -22,13 +22,11 @@ from rinfer.residuals.standardising import on_grid
 from rinfer.sampling import ENSEMBLE, Design, Stream, UniformDraws
 from rinfer.table import Table
 
-# A nuisance ensemble has 60 trees, each on 10 sqrt(n) rows, with rpart's minsplit at 10. These are
-# judgements; the ensembles are small because every feature needs several.
+# A nuisance ensemble is small, 60 trees of 10 sqrt(n) rows, because every feature needs several.
 _N_TREES, _MINSPLIT, _ROWS_PER_ROOT = 60, 10, 10
-# At most this many ensembles follow the first. The cap is a judgement that bounds the time.
+# At most this many ensembles follow the first.
 _MOST_STAGES = 6
-#: Another stage is grown only if the last removed at least this share of the sum of squares. The
-#: share is a judgement.
+#: Another stage is grown only if the last removed at least this share of the sum of squares.
 _WORTHWHILE_GAIN = 0.05
 # Residuals below this share of the values' spread are the rounding error of the fit itself.
 _ROUNDING = 1e-12

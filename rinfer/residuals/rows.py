@@ -22,12 +22,12 @@ from rinfer.residuals.terms import Terms, span_of, standardised_columns
 from rinfer.table import Table
 from rinfer.table.groups import FEWEST_TO_TRUST
 
-#: A variance that rests on fewer rows or groups than this is not trusted. It is a rule of thumb.
+#: A variance that rests on fewer rows or groups than this is not trusted.
 FEWEST_UNITS = 5
-#: No feature is tested on fewer rows than this, which is also a rule of thumb.
+#: No feature is tested on fewer rows than this.
 FEWEST_ROWS = 20
-# Two features count as related, and dropped rows as different, at the conventional 1% level. Two
-# knots let the test see a bent relation with few degrees of freedom; that number is a judgement.
+# Two features count as related, and dropped rows as different, at the 1% level. Two knots let the
+# test see a bent relation with few degrees of freedom.
 _SIGNIFICANCE_LEVEL, _KNOTS_TO_RELATE = 0.01, 2
 #: Rows are dropped for other features' gaps only if this share of them stays.
 SMALLEST_SHARE = 0.25

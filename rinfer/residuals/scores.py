@@ -15,8 +15,8 @@ from rinfer.residuals.residualizer import Residualizer
 from rinfer.table import Table
 from rinfer.variance.difference_tests import squared_length_test
 
-#: Leverage is capped here, because a unit that the fit follows more closely has a residual that is
-#: mostly rounding. The value is a judgement; it lets 1 / (1 - leverage) reach at most 10.
+#: A unit that the fit follows more closely has a residual that is mostly rounding. The cap lets 1 /
+#: (1 - leverage) reach at most 10.
 MOST_LEVERAGE = 0.9
 
 
@@ -26,7 +26,7 @@ class Scores:
 
     total: Floats
     influence: Floats
-    #: The totals would have this covariance if all rows, and all groups, were equally noisy.
+    #: The totals' covariance if all rows, and all groups, were equally noisy.
     pooled: Floats
 
     @classmethod
@@ -42,7 +42,7 @@ class Scores:
 
     @property
     def variance(self) -> Floats:
-        """Return the larger of sandwich and pooled variance, as few rows can agree by chance."""
+        """The larger of sandwich and pooled variance, as few rows can agree by chance."""
         return np.maximum((self.influence**2).sum(axis=0), np.diag(self.pooled))
 
     def pvalue_against_any(self) -> float:
@@ -67,7 +67,7 @@ class Scores:
 
     @property
     def statistic(self) -> float:
-        """Return the z statistic, for scores that have a single total."""
+        """The z statistic, for scores that have a single total."""
         return float(self.total[0] / np.sqrt(self.variance[0])) if self.variance[0] else 0.0
 
     def pvalue_against_positive(self) -> float:

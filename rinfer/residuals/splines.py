@@ -15,7 +15,7 @@ from rinfer.table import Table
 
 Basis = Callable[[Floats], Floats]
 # This share of the rows at each end is ignored in spacing the knots, so that outliers do not
-# stretch the spacing. The share is a judgement.
+# stretch the spacing.
 _OUTLIERS = 0.02
 
 

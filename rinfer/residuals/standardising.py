@@ -15,8 +15,8 @@ from rinfer.table import Table
 # A standardised response is rounded to multiples of 2^-24, about single precision. That is coarse
 # enough to hide the rounding error of a change of units.
 _GRID = 2.0**24
-# If an additive fit's residuals are below this share of y's standard deviation, that grid would
-# distort them. The cut-off is a judgement, and is about 1,700 steps of the grid.
+# That grid would distort an additive fit's residuals if they are below this share of y's standard
+# deviation, about 1,700 of its steps.
 _SMALL_RESIDUAL_SHARE = 1e-4
 
 

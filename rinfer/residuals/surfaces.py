@@ -21,7 +21,7 @@ from rinfer.residuals.terms import products, span_of, standardised_columns
 from rinfer.table import Table
 
 _DEGREE, _SIGNIFICANCE_LEVEL, _ROWS_PER_COLUMN = 3, 0.001, 25
-# These bound the time. Pairs are sought among so many features, found on so many rows, and the
+# Bounds on the time. Pairs are sought among so many features, found on so many rows, and the
 # likeliest few get the exact test in each of a few rounds.
 _MOST_FEATURES, _MOST_ROWS, _TESTED, _MOST_PAIRS = 20, 2000, 4, 6
 

@@ -8,8 +8,7 @@ from scipy import linalg
 from rinfer.common.arrays import Floats
 from rinfer.table import Table
 
-#: A factor of more levels than this does not get a dense column for each. The limit is a judgement
-#: that bounds time and memory.
+#: Beyond this many levels, a dense column for each would take too much time and memory.
 MOST_LEVELS = 200
 # Singular values below this share of the largest come from rounding features to single precision.
 RANK_TOLERANCE = 1e-6
