@@ -1,4 +1,4 @@
-"""This package is the command line, which is a thin layer over the library."""
+"""The command line, a thin layer over the library."""
 
 from rinfer.cli.entry import main
 

@@ -1,4 +1,4 @@
-"""Define the commands and their options. A command's module is imported only to run it."""
+"""The commands and their options. A command's module is imported only to run it."""
 
 import argparse
 import csv

@@ -44,5 +44,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         say("interrupted")
-        # By the shell's convention, this is 128 plus the number of SIGINT.
+        # 128 + SIGINT, as in a shell.
         return 130

@@ -18,7 +18,7 @@ class Inputs:
         self._options = options
         self._how = {each.name: getattr(options, each.name) for each in fields(FileOptions)}
         self._checksums: dict[str, str] = {}
-        #: These are the units of measurement of the data's columns.
+        #: Units of measurement, by column.
         self.units: dict[Hashable, str] = {}
         #: The columns that ``--by`` names.
         self.by: list[pd.Series] = []

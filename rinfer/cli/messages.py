@@ -1,4 +1,4 @@
-"""Print messages for the user. They go to standard error, and never into a result."""
+"""Messages for the user. They go to standard error, and never into a result."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""Define the options of an Ensemble. Each argument of a learner or variance method is a flag."""
+"""The options of an Ensemble. Each argument of a learner or variance method is a flag."""
 
 import argparse
 import contextlib
@@ -6,7 +6,7 @@ from typing import Any
 
 from rinfer.common.catalogue import Argument, read_catalogue
 
-#: For each role, this gives the subpackage that holds its classes, and the default choice.
+#: Each role's subpackage, and its default choice.
 _ROLES = {"learner": ("learners", "rpart"), "variance": ("variance", "internal")}
 _CHOICES = {"engine": ("auto", "public")}
 

@@ -1,1 +1,1 @@
-"""Every layer uses these small tools, which know nothing of trees or statistics."""
+"""Small shared tools that know nothing of trees or statistics."""

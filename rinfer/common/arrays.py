@@ -1,4 +1,4 @@
-"""Name the array types that pass between modules."""
+"""The array types that pass between modules."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 class Argument(NamedTuple):
     default: Any
-    #: This is the annotation as written, such as "int | None".
+    #: As written in the source, such as "int | None".
     annotation: str
 
 

@@ -1,4 +1,4 @@
-"""Make numba's cache safe to rely on. This is the only use of its private API.
+"""Make numba's cache safe to rely on. Nothing else uses its private API.
 
 numba raises if a cached file is damaged or cannot be written, and runs any machine code that it can
 unpickle. It also notices changes only to the function's own file, though it compiles in the values

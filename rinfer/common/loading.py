@@ -18,7 +18,7 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             if not gc.get_freeze_count():
-                # This counts all objects as old, which spares two searches through the new ones.
+                # Count all objects as old, which spares two searches through the new ones.
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()

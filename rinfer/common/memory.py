@@ -6,7 +6,6 @@ import os
 from rinfer.errors import MemoryLimitError
 
 LIMIT_VARIABLE = "RINFER_MEMORY_LIMIT_GB"
-# The default is a judgement of what an ordinary computer can spare.
 DEFAULT_LIMIT_GB = 1.0
 
 
@@ -22,10 +21,7 @@ def limit_in_bytes() -> int:
 
 
 def bytes_for_kept_trees() -> int:
-    """Return the memory that all models' cached trees may take together.
-
-    A quarter of the limit is a judgement, which leaves most of it for the request itself.
-    """
+    """Return the memory that all models' cached trees may take together."""
     return limit_in_bytes() // 4
 
 

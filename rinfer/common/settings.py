@@ -1,4 +1,4 @@
-"""Define the base class of learners and variance methods, and check their arguments."""
+"""The base class of learners and variance methods, and checks of their arguments."""
 
 import inspect
 import numbers
@@ -12,7 +12,7 @@ LARGEST_R_INTEGER = 2**31 - 1
 
 
 class Unset(int):
-    """This marks a default, so that it can be told from the same number given by the user."""
+    """A default, marked so that it can be told from the same number given by the user."""
 
 
 class Settings(BaseEstimator):

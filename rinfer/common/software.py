@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-#: This maps the name of each piece of software to its version.
+#: Versions by the name of the software.
 Versions = dict[str, str]
 
 

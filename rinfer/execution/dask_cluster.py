@@ -1,4 +1,4 @@
-"""Run tasks on a Dask cluster. This module is imported only when joblib's backend is Dask."""
+"""Run tasks on a Dask cluster. Imported only when joblib's backend is Dask."""
 
 import contextlib
 import time
@@ -11,13 +11,12 @@ import distributed
 from rinfer.errors import WorkerError
 from rinfer.execution.pool import WorkerDied, as_worker_death
 
-#: A run is given up if the cluster has no worker for this long. A minute is a judgement, which
-#: gives an adaptive cluster time to start one.
+#: How long to wait on a cluster with no worker. An adaptive one needs time to start its first.
 PATIENCE_SECONDS = 60.0
 
 
 class _Opaque:
-    """This wrapper keeps Dask from searching a function or a task for tasks and collections."""
+    """Keeps Dask from searching a function or a task for tasks and collections."""
 
     def __init__(self, content: Any) -> None:
         self.content = content

@@ -17,8 +17,8 @@ from rinfer.execution.pool import OpenPool, run_on_pool
 #: Workers are used once they would save more time than they take to start, or to wake if they are
 #: idle. Both times are rough allowances; they affect speed and never a result.
 SECONDS_TO_START, SECONDS_TO_WAKE = 2.5, 0.1
-#: A process takes no more tasks once they have leaked this much of its memory. The size is a
-#: judgement that weighs lost memory against the time to start new workers.
+#: A process takes no more tasks once they have leaked this much. Less means starting new workers
+#: more often.
 MOST_BYTES_LEAKED = 128_000_000
 
 
@@ -32,13 +32,13 @@ _leaked = _Leaked()
 
 
 class Work(NamedTuple):
-    """The tasks are of about equal size, and short enough to be timed before workers start."""
+    """Tasks of about equal size, short enough to be timed before workers start."""
 
     function: Callable[[Any], Any]
     tasks: Sequence[Any]
-    #: A process calls this once before its first task. It is left out of the timing.
+    #: Called before a process's first task, and left out of the timing.
     prepare: Callable[[], object] = lambda: None
-    #: Each task takes this much memory from its process and never gives it back.
+    #: Memory that each task takes from its process and never gives back.
     bytes_leaked: int = 0
     #: Light work may well finish in this process sooner than it could be sent to a cluster.
     is_light: bool = False

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from rinfer.errors import WorkerError
 
-# One death may be an accident, but repeated deaths point to the work itself. Three is a judgement.
+# One death may be an accident, but repeated deaths point to the work itself.
 _MOST_DEATHS_IN_A_ROW = 3
 
 
@@ -17,7 +17,7 @@ class WorkerDied(Exception):
 
 
 class Pool(Protocol):
-    """Each worker of a pool holds one copy of a function, and of the data bound to it."""
+    """Workers that each hold one copy of a function, and of the data bound to it."""
 
     n_workers: int
 
@@ -34,8 +34,8 @@ def run_on_pool(
 ) -> Generator[Any, None, None]:
     """Yield ``function(task)`` for each task, in order.
 
-    At most three tasks for each worker are submitted ahead. That number is a judgement: it is meant
-    to keep the workers busy without letting results pile up.
+    Up to three tasks a worker are submitted ahead, to keep the workers busy without letting results
+    pile up.
     """
     done = deaths = 0
     while done < len(tasks):

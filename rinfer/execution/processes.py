@@ -19,8 +19,8 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from rinfer.execution.pool import as_worker_death
 
-# Idle workers exit after this long, which is a judgement. They are reused only in the first half of
-# that time, so that none is about to exit.
+# Idle workers exit after this long. They are reused only in the first half of that time, so that
+# none is about to exit.
 _IDLE_SECONDS = 120
 # Smaller arrays are copied to each worker. A megabyte follows joblib's default for mapping.
 _SMALLEST_MAPPED_BYTES = 1_000_000
@@ -31,7 +31,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 class _Spare:
-    """Keep the workers of the last successful run, because starting them takes seconds."""
+    """The workers of the last successful run, kept because starting them takes seconds."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -5,7 +5,7 @@ import sys
 
 from tqdm import tqdm
 
-#: A shorter run shows no bar, which would only flicker. The length is a judgement.
+#: A shorter run shows no bar, which would only flicker.
 DELAY_SECONDS = 2.0
 
 

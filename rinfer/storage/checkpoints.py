@@ -21,7 +21,7 @@ Record = dict[str, Any]
 
 
 class Unit(NamedTuple):
-    """A unit is the ``number``-th repetition of a case. Its results depend on no other unit."""
+    """The ``number``-th repetition of a case. Its results depend on no other unit."""
 
     case: str
     number: int = 0

@@ -44,7 +44,7 @@ _FILES = frozenset(
         ),
     )
 ) | {"replay.R"}
-# Writing in blocks bounds the memory in use. The size is arbitrary.
+# Writing in blocks bounds the memory in use.
 _ROWS_PER_WRITE = 10_000
 
 

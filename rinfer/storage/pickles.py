@@ -27,9 +27,9 @@ class Fitted(NamedTuple):
     variance: VarianceMethod
     subsample_size: int
     seed: int
-    #: The stages after the first are grown on these.
+    #: What the stages after the first are grown on.
     residuals: tuple[Floats, ...] = ()
-    #: This is true if release 0.2 computed the residuals from trees that may not have been R's.
+    #: Whether release 0.2 computed the residuals from trees that may not have been R's.
     needs_refit: bool = False
     #: Trees that were grown in R are stored, because no seed can regrow them.
     saved: SavedForest | None = None
