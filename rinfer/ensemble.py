@@ -264,8 +264,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         that, take a contrast of a corrected :meth:`partial_dependence`, whose ``by`` gives it in
         subgroups. A bent effect is averaged too, so one that rises and falls can have a slope of 0.
 
-        Unlike the ``slopes()`` of marginaleffects (Arel-Bundock, Greifer and Heiss 2024), it does
-        not differentiate a fitted model's predictions.
+        Unlike the ``slopes()`` of marginaleffects, it does not differentiate a fitted model's
+        predictions.
 
         Examples
         --------

@@ -160,7 +160,8 @@ if (any(!is.na(point_facts$sampled_row))) {
     share <- drop(columns_of("basis", "subgroup") == columns_of("cells", "subgroup")[value])
     share <- share / sum(share)
     classes <- (value - 1) * width + seq_len(width)
-    influence[, classes] <- influence[, classes] + by_unit(share * sweep(fit, 2, colSums(share * fit)))
+    centred <- sweep(fit, 2, colSums(share * fit))
+    influence[, classes] <- influence[, classes] + by_unit(share * centred)
   }
 }
 

@@ -14,11 +14,11 @@ from rinfer.learners import RLearner
 from rinfer.residuals import Note, Standardised
 from rinfer.variance import Bootstrap, Jackknife
 
-# An auxiliary ensemble has 25 sqrt(n) trees by default, within these limits. The numbers are
-# judgements between Monte Carlo error and time.
+# An auxiliary ensemble has 25 sqrt(n) trees by default, within these limits. Fewer add Monte Carlo
+# error, and more cost time for every feature.
 _FEWEST_TREES, _MOST_TREES, _TREES_PER_ROOT = 1000, 4000, 25
 # A small table is redrawn in several copies, which averages out the noise of one permutation. The
-# copies total about 2,000 rows; that number and the limits on the copies are judgements.
+# copies total about 2,000 rows.
 _REDRAWN_ROWS, _FEWEST_COPIES, _MOST_COPIES = 2000, 2, 8
 
 HOW_ADJUSTED = {"Others": "held equal by an additive fit, and then by out-of-bag rpart trees"}

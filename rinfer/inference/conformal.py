@@ -25,10 +25,9 @@ from rinfer.results.new_observations import PredictionIntervals
 from rinfer.sampling import ENSEMBLE, Stream, UniformDraws
 from rinfer.table import Points
 
-# The scale is fitted by this many trees, with rpart's default minsplit. The count is a judgement.
+# The scale is fitted by this many trees, with rpart's default minsplit.
 _SCALE_TREES, _SCALE_MINSPLIT = 500, 20
-# This share of the mean absolute residual is added to the scale, so that it is never near zero. The
-# share is a judgement.
+# This share of the mean absolute residual is added to the scale, so that it is never near zero.
 _FLOOR = 0.1
 
 

@@ -19,8 +19,8 @@ from rinfer.inference.model import Model
 from rinfer.learners import Learner
 from rinfer.table import Table
 
-# Four rows are the fewest of which half make a subsample of two. Three subsets of each table are
-# cached, which is a judgement between regrowing trees and memory.
+# Four rows are the fewest of which half make a subsample of two. Keeping fewer subsets of a table
+# would regrow their trees more often, and more would hold memory.
 _FEWEST_ROWS, _SUBSETS_KEPT = 4, 3
 _subsets: "weakref.WeakKeyDictionary[Table, dict[bytes, Table]]" = weakref.WeakKeyDictionary()
 

@@ -41,7 +41,6 @@ from rinfer.results.interaction import InteractionTest, InteractionTests
 from rinfer.table import Table
 
 # The auxiliary ensemble gives only the direction of the test, and no variance, so it can be small.
-# The number is a judgement.
 _N_TREES = 500
 # A plot draws lines at these quantiles of a feature, or at each value if it has at most five. Both
 # are matters of appearance.

@@ -33,7 +33,7 @@ class Cells(NamedTuple):
 
     points: Floats
     sizes: Integers
-    #: This gives the training row behind each sampled point. It is None if the points are fixed.
+    #: The training row behind each sampled point, or None if the points are fixed.
     rows: Integers | None = None
 
     def means(self, values: Floats) -> Floats:

@@ -25,7 +25,7 @@ class Model:
     n_jobs: int | None = None
     #: Each stage after the first is grown on one of these.
     residuals: tuple[Floats, ...] = ()
-    #: These trees were grown in R, and replace those that the learner and the method would grow.
+    #: Trees that were grown in R, which replace those that the learner and the method would grow.
     saved: SavedForest | None = None
 
     @property

@@ -47,7 +47,7 @@ from rinfer.variance.parts import VarianceParts
 class _Term(NamedTuple):
     n_rows: int
     notes: list[Note]
-    #: These are the codes of a level and of its reference level.
+    #: The codes of a level and of its reference level.
     levels: tuple[float, float] | None = None
     slope: float = np.nan
     influence: Floats | None = None
@@ -55,7 +55,7 @@ class _Term(NamedTuple):
 
 class _Feature(NamedTuple):
     terms: list[_Term]
-    #: For a factor, this is the pooled covariance of its levels' slopes, less their sandwich.
+    #: For a factor, the pooled covariance of its levels' slopes, less their sandwich.
     shortfall: Floats | None = None
 
 

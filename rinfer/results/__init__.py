@@ -1,4 +1,4 @@
-"""This package holds the result objects, which print and plot but grow no trees."""
+"""The result objects, which print and plot but grow no trees."""
 
 from rinfer.results.classes_out_of_bag import ClassesOutOfBag
 from rinfer.results.estimate import Estimate, ValueTest

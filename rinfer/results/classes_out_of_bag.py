@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClassesOutOfBag(Reported):
-    """This result shows how well a classifier predicts rows that it has not seen.
+    """How well a classifier predicts rows that it has not seen.
 
     It is made by :meth:`EnsembleClassifier.out_of_bag`. A row with no response, or that every tree
     holds, has NaN and is left out of the measures.

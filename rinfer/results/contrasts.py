@@ -12,7 +12,7 @@ from rinfer.errors import listed, suggest
 from rinfer.results.labels import find_rows, terms_of
 
 _SCHEMES = ("reference", "sequential", "pairwise")
-# A contrast with more terms is labelled by its number. The limit is a judgement of readability.
+# A contrast with more terms is labelled by its number, to stay readable.
 _MOST_TERMS = 4
 # The memory check allows for this many copies of the covariance matrix, which is kept in several
 # parts. The count is a rough allowance.

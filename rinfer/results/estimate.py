@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ValueTest:
-    """This result holds a two-sided test, at each point, of the expected prediction's value.
+    """A two-sided test of each value.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class ValueTest:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Reported):
-    """This result holds an ensemble's predictions at N points, with their uncertainty.
+    """An ensemble's predictions at N points, with their uncertainty.
 
     It is made by :meth:`Ensemble.estimate`, ``average`` and ``partial_dependence``. The uncertainty
     is about the ensemble's expected prediction, not the true function or a new observation. With
@@ -90,7 +90,7 @@ class Estimate(Reported):
     kind: str = "prediction"
     _joint: Joint | None = None
     _facts: dict[str, str] | None = None
-    #: These are the training values of each feature that a curve varies, for the plot's rug.
+    #: The training values of each feature that a curve varies, for the plot's rug.
     _rugs: dict[Hashable, Floats] | None = None
     corrected: bool = False
     #: A contrast keeps here the kind of the estimate that it was taken from.

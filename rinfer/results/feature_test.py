@@ -28,7 +28,7 @@ REDUCED_CAVEAT = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeatureTest(Reported):
-    """This result tests whether two ensembles have the same expected predictions at N points.
+    """A test of whether two ensembles have the same expected predictions at N points.
 
     It is made by :meth:`Ensemble.test_features`.
 

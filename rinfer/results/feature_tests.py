@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class FeatureTests(ResultFrame):
-    """This DataFrame has a row for each test, and also prints its conclusion.
+    """A DataFrame with a row for each test, which also prints its conclusion.
 
     It is made by :meth:`Ensemble.test_battery` and :meth:`Ensemble.test_each_feature`. The columns
     are ``statistic``, ``df`` and ``pvalue``; ``pvalue_holm`` for a test of each feature; and

@@ -14,9 +14,9 @@ from rinfer.results.reported import Reported
 
 
 class _Layout(NamedTuple):
-    """This records what a result's summary and plot rely on, to tell if a copy still has it."""
+    """What a result's summary and plot rely on, to tell if a copy still has it."""
 
-    #: This maps each column's name to whether it holds numbers.
+    #: Whether each column holds numbers.
     columns: dict[Hashable, bool]
     index_names: list[Hashable]
     n_rows: int
@@ -28,7 +28,7 @@ class _Layout(NamedTuple):
 
 
 class ResultFrame(Reported, pd.DataFrame):
-    """This DataFrame remains a result when it is copied or sorted.
+    """A DataFrame that remains a result when it is copied or sorted.
 
     A selection of its rows or columns is a plain DataFrame. A copy also acts as one once it loses
     its labels or a column, has a column turned into text, or gains a row.
@@ -36,7 +36,7 @@ class ResultFrame(Reported, pd.DataFrame):
 
     _needs_its_labels: ClassVar[bool] = True
     _is_sorted_by_user = False
-    #: This is None until the frame is copied or sorted.
+    #: None until the frame is copied or sorted.
     _first_layout: tuple[Any, ...] | None = None
 
     @property

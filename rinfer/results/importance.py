@@ -34,7 +34,7 @@ _OF_THE_ENSEMBLE = {"importance": "ensemble's importance", "std_error": "its std
 
 
 class Importance(ResultFrame):
-    """This DataFrame has a row of importance measures for each feature or set of features.
+    """A DataFrame with a row of importance measures for each feature or set of features.
 
     It is made by :meth:`Ensemble.importance`. ``at_least`` is a lower confidence bound for the true
     importance, in the squared units of y. ``pvalue`` and ``pvalue_holm`` test that it is 0.

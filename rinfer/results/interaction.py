@@ -27,7 +27,7 @@ _MEANING = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InteractionTest(Reported):
-    """This result holds the test for an interaction between two features.
+    """The test for an interaction between two features.
 
     The null hypothesis is that the true function is a sum of two functions, one without the first
     feature and one without the second.
@@ -56,7 +56,7 @@ class InteractionTest(Reported):
     note: str
     info: RunInfo
     warnings: tuple[str, ...]
-    #: This is the Ensemble as it was fitted when the test was made.
+    #: The Ensemble as it was fitted when the test was made.
     _model: Any
     _values: dict[Hashable, list[float]]
 
@@ -110,7 +110,7 @@ class InteractionTest(Reported):
 
 
 class InteractionTests(ResultFrame):
-    """This DataFrame has a test of interaction for each pair of features.
+    """A DataFrame with a test of interaction for each pair of features.
 
     It is made by :meth:`Ensemble.test_interactions`. The columns are ``statistic``, ``pvalue``,
     ``pvalue_holm``, ``n_rows`` and ``note``. It can be sorted and copied.

@@ -13,15 +13,15 @@ from rinfer.variance.parts import VarianceParts
 # With 40,000 draws, the level of a 95% band has a Monte Carlo standard error of about 0.001. They
 # are made in batches to limit memory.
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2000
-# A contrast's variance counts as 0 if it is below this share of the largest that its terms allow.
-# The share is a judgement, a few thousand times the rounding error of a double.
+# A contrast's variance counts as 0 if it is below this share of the largest that its terms allow,
+# which is a few thousand times the rounding error of a double.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Joint:
     parts: VarianceParts
-    #: This marks the values whose variance could not be measured, as when all trees agree.
+    #: The values whose variance could not be measured, as when all trees agree.
     agree: Booleans
     #: The variance is multiplied by this factor, which allows for the number of stages.
     factor: float

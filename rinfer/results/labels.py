@@ -100,7 +100,7 @@ def find_rows(keys: Sequence[Any], index: pd.Index) -> list[int]:
     return [rows[0] for rows in found]
 
 
-#: This pairs the ways to write a whole label with the ways to write each of its levels.
+#: The ways to write a whole label, and each of its levels.
 _Spellings = tuple[set[Any], list[set[Any]]]
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class PredictionIntervals(ResultFrame):
-    """This DataFrame has the ``mean``, ``lower`` and ``upper`` for a new observation at each point.
+    """A DataFrame with the ``mean``, ``lower`` and ``upper`` for a new observation at each point.
 
     It is made by :meth:`Ensemble.predict_interval`. It can be sorted and copied.
 
@@ -35,7 +35,7 @@ class PredictionIntervals(ResultFrame):
 
     confidence_level: float
     warnings: tuple[str, ...]
-    #: This keeps the rows and their points as they were when the result was made or last sorted.
+    #: The rows and their points as they were when the result was made or last sorted.
     _as_made: tuple[pd.DataFrame, pd.DataFrame]
 
     @property

@@ -16,14 +16,13 @@ from rinfer.results.reported import Reported
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Deciles are conventional in a calibration plot. The least size of a bin is a judgement, meant to
-# keep its share from being mostly noise.
+# In a smaller bin of a calibration plot, the share would be mostly noise.
 _MOST_BINS, _FEWEST_ROWS_IN_A_BIN = 10, 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OutOfBag(Reported):
-    """This result shows how well an ensemble predicts rows that it has not seen.
+    """How well an ensemble predicts rows that it has not seen.
 
     It is made by :meth:`Ensemble.out_of_bag`. Each Series has the index of the X given to ``fit``.
     A row with no response, or that every tree holds, has NaN and is left out of the measures.
@@ -52,7 +51,7 @@ class OutOfBag(Reported):
     n_trees: pd.Series
     info: RunInfo
     warnings: tuple[str, ...]
-    #: This has the mean squared error after each stage but the last.
+    #: The mean squared error after each stage but the last.
     _earlier_errors: tuple[float, ...] = ()
 
     @property

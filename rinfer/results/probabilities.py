@@ -17,10 +17,10 @@ _SIDES = np.array([[-1], [1]])
 
 class Probabilities(NamedTuple):
     mean: Floats
-    #: This is NaN where all trees agree.
+    #: NaN where all trees agree.
     std_error: Floats
     scale: str
-    #: This counts the groups if there are any, and else the rows.
+    #: The number of groups if there are any, and else of rows.
     n_units: int
 
     def ends(self, quantile: Floats) -> Floats:

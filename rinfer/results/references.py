@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Reference(NamedTuple):
-    #: This is the form in which the text of a paragraph cites the work.
+    #: How the text of a paragraph cites the work.
     short: str
     full: str
 

@@ -14,7 +14,6 @@ from rinfer.common.arrays import Floats
 from rinfer.common.software import describe_software
 from rinfer.results.labels import with_distinct_labels
 
-# The width of the text and the most rows that ``print`` shows are conventions.
 _WIDTH = 88
 _MOST_ROWS = 40
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
@@ -22,7 +21,7 @@ _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 @dataclass(frozen=True)
 class RunInfo:
-    """This record says how a result was computed.
+    """How a result was computed.
 
     Attributes
     ----------
@@ -82,9 +81,9 @@ class Report:
     notes: Sequence[str]
     more_facts: dict[str, str] = field(default_factory=dict)
     show_index: bool = True
-    #: This is true if the result depends on the variance method, which the report then names.
+    #: Whether the result depends on the variance method, which the report then names.
     uses_variance: bool = True
-    #: This text is printed first, since the table would mislead without it.
+    #: Text to print first, since the table would mislead without it.
     lead: str = ""
 
     def text(self, whole: bool = False) -> str:

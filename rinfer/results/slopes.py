@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Slopes(Estimate):
-    """This joint :class:`Estimate` has a slope for each numeric feature and non-reference level.
+    """A joint :class:`Estimate` with a slope for each numeric feature and non-reference level.
 
     It is made by :meth:`Ensemble.slopes`. ``mean`` has the slopes, in the units of y for a unit of
     the feature. ``points`` has each row's ``feature``, ``level`` and ``reference`` level, the

@@ -2,7 +2,7 @@
 
 from rinfer.results.report import RunInfo
 
-#: This names the variance of slopes, which does not use the model's variance method.
+#: The name of the variance of slopes, which does not use the model's variance method.
 SANDWICH = "sandwich"
 
 _ABOUT_THE_EXPECTATION = (

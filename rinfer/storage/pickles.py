@@ -14,7 +14,7 @@ from rinfer.errors import warn
 from rinfer.learners import Rpart, SavedForest
 from rinfer.learners.random_forest_trees import ForestNodes
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
-from rinfer.table.frames import levels_of
+from rinfer.table.frames import index_of, levels_of
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
@@ -120,5 +120,4 @@ def _index(levels: list[tuple[Any, Any, str]]) -> pd.Index:
             # This version of pandas does not know the type by that name.
             return pd.Index(values, name=name, tupleize_cols=False)
 
-    restored = [restore(*level) for level in levels]
-    return restored[0] if len(restored) == 1 else pd.MultiIndex.from_arrays(restored)
+    return index_of([restore(*level) for level in levels])

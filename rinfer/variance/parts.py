@@ -11,7 +11,7 @@ from rinfer.variance.running import positive_part
 #: this share a 95% interval covers about 0.935.
 TOLERATED_ERROR = 0.3
 #: The advised number of trees aims at this smaller error, so that following the advice should end
-#: the warning. The margin is a judgement.
+#: the warning.
 ADVISED_ERROR = 0.2
 # What is measured beneath a floor is rounding error if it is under this share of it.
 _ROUNDING = 1e-12
@@ -36,25 +36,25 @@ class VarianceParts:
 
     from_data: Floats
     from_seeds: Floats
-    #: This part is due to the finite number of trees.
+    #: Due to the finite number of trees.
     from_trees: Floats
     zeta_1: Floats
     zeta_k: Floats
-    #: This is the range of the trees behind each value's variance, or a bound on it once mapped.
+    #: The range of the trees behind each value's variance, or a bound on it once mapped.
     spread: Floats
-    #: This Monte Carlo noise remains in ``from_data``, if the method does not subtract it.
+    #: The Monte Carlo noise that remains in ``from_data``, if the method does not subtract it.
     noise_left: Floats | None = None
-    #: This Monte Carlo noise was subtracted from ``from_data``, if the method does subtract it.
+    #: The Monte Carlo noise that was subtracted from ``from_data``, if the method does subtract it.
     noise_removed: Floats | None = None
     n_units: int = 1
     n_seeds: int = 2
-    #: This holds each row's or group's contribution to each value, if the method knows it.
+    #: Each row's or group's contribution to each value, if the method knows it.
     influence: Floats | None = None
-    #: This is the sandwich covariance of a sum of weighted residuals.
+    #: The sandwich covariance of a sum of weighted residuals.
     from_residuals: Floats | None = None
-    #: This is the floor for that sandwich, less the sandwich. Only its positive part counts.
+    #: The floor for that sandwich, less the sandwich. Only its positive part counts.
     shortfall: Floats | None = None
-    #: This share of the influences' fourth powers is taken as the variance of the variance.
+    #: The share of the influences' fourth powers that is taken as the variance of the variance.
     share_of_fourth_powers: float = 1.0
 
     @classmethod

@@ -64,12 +64,11 @@ def test_the_paragraph_accounts_for_missing_values_and_warnings():
     assert "111 for Temp" in model.slopes("Temp").methods()
 
 
-def test_the_manual_lists_the_references_of_the_methods():
+def test_every_work_that_the_methods_page_cites_has_its_reference():
     page = " ".join((ROOT / "docs" / "methods.md").read_text().split())
-    cited = [
-        work for work in REFERENCES.values() if re.sub(r" (\d+)$", r" (\1)", work.short) in page
-    ]
-    assert len(cited) > 5 and [work for work in cited if work.full not in page] == []
+    cited = set(re.findall(r"([A-Z]\w+|al\.)(?:'s)? \(?((?:19|20)\d\d)\)", page))
+    known = {tuple(work.short.split()[-2:]) for work in REFERENCES.values()}
+    assert len(cited) > 10 and cited <= known
 
 
 def test_the_papers_test_says_first_that_it_has_little_power():

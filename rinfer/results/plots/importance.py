@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from rinfer.results.plots import style
 from rinfer.results.plots.style import BLUE, GREY, LITERAL
 
-# The limit on rows is a judgement of what stays legible, and 0.05 is the conventional level.
+# More rows would not be legible.
 _MOST_ROWS, _ALPHA = 40, 0.05
 
 

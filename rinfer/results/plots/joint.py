@@ -18,8 +18,7 @@ from rinfer.results.labels import label_texts
 from rinfer.results.plots import style
 from rinfer.results.plots.style import BLUE, GREY, LITERAL
 
-# Beyond these limits, lines give way to a heat map and labels are thinned. Both are judgements of
-# what stays legible.
+# Beyond these limits, lines give way to a heat map and labels are thinned, to stay legible.
 _MOST_LINES = 8
 _MOST_ROW_LABELS = 60
 

@@ -1,4 +1,4 @@
-"""Define the colours and helpers that all plots share. Sizes and opacities are matters of taste."""
+"""Define the colours and helpers that all plots share."""
 
 import textwrap
 from collections.abc import Hashable, Sequence
@@ -16,7 +16,7 @@ BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 # Dollar signs in the user's names are text, never mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-# This is a judgement of how many labels stay legible along an axis.
+# More labels would overlap along an axis.
 MOST_LABELS = 24
 
 

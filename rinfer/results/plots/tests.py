@@ -15,9 +15,9 @@ from rinfer.results.plots.style import (
     shortened,
 )
 
-# A log axis cannot show 0, and one tiny p-value would squeeze the rest. The floor is a judgement.
+# A log axis cannot show 0, and one tiny p-value would squeeze the rest.
 _SMALLEST_PVALUE = 1e-20
-# This is a judgement of how many rows stay legible.
+# More rows would not be legible.
 _MOST_PAIRS = 30
 
 
