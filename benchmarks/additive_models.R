@@ -35,7 +35,11 @@ formula <- reformulate(terms, "y")
 smooth <- if (nrow(data) > 2000) {
   mgcv::bam(formula, family, data)
 } else {
-  mgcv::gam(formula, family, data, method = "REML", optimizer = "efs")
+  # The quick optimiser fails now and then on a 0/1 response.
+  tryCatch(
+    mgcv::gam(formula, family, data, method = "REML", optimizer = "efs"),
+    error = function(e) mgcv::gam(formula, family, data, method = "REML")
+  )
 }
 straight <- lm(reformulate(features, "y"), data)
 
