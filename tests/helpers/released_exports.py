@@ -2,7 +2,16 @@
 
 from released_calls import table
 
-from rinfer import Crossed, Ensemble, External, Jackknife, RandomForest, Rpart
+from rinfer import (
+    Bootstrap,
+    Crossed,
+    Ensemble,
+    EnsembleClassifier,
+    External,
+    Jackknife,
+    RandomForest,
+    Rpart,
+)
 
 
 def first_release(folder):
@@ -26,4 +35,12 @@ def second_release(folder):
     model.fit(X, y).export_r(folder / "randomForest stages", X[:3])
 
 
-WRITERS = {1: first_release, 2: second_release}
+def third_release(folder):
+    X, y = table(gaps=False)
+    model = Ensemble(Rpart(5, xval=0), 20, Jackknife(16), random_state=35, n_stages=2).fit(X, y)
+    model.export_r(folder / "rpart corrected", vary="dose", values=[3, 9])
+    model = EnsembleClassifier(RandomForest(), variance=Bootstrap(16), random_state=36)
+    model.fit(X, y > 14).export_r(folder / "randomForest classes", X[:3])
+
+
+WRITERS = {1: first_release, 2: second_release, 3: third_release}
