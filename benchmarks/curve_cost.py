@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 #: Rows, columns and trees in a stage.
-SIZES = [(1000, 10, 10_000), (1000, 10, 1000), (5000, 10, 2000), (1000, 500, 1000)]
+SIZES = [(1000, 10, 10_000), (1000, 10, 1000), (5000, 10, 1000), (1000, 500, 500)]
 TURNS, REPEATS = 2, 2
 
 
@@ -27,7 +27,7 @@ def seconds(n_rows: int, n_columns: int, n_trees: int) -> dict[str, float]:
     X, y = datasets.make_mars(n_rows, n_features=n_columns - 2, random_state=0)
     X["number"] = X["x1"] * X["x2"] + np.random.default_rng(0).random(n_rows)
     X["factor"] = pd.cut(X["x3"] + X["x6"], 4, labels=list("abcd"), ordered=False)
-    model = Ensemble.debiased(variance=Jackknife(n_trees), n_stages=3, random_state=0)
+    model = Ensemble.debiased(variance=Jackknife(n_trees), n_stages=2, random_state=0)
     model.fit(X, y + X["number"]).partial_dependence("x4", [0.5])
     found = dict.fromkeys(["number", "factor"], np.inf)
     for feature in [*found] * REPEATS:
