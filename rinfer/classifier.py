@@ -17,6 +17,28 @@ from rinfer.table.scoring import truth_to_score
 from rinfer.variance import VarianceMethod
 
 
+class _NotForClasses(AttributeError, ValueError):
+    """Lets ``hasattr`` say no, while programs that catch the ValueError of 0.3 still work."""
+
+
+class _Absent:
+    """A method of Ensemble that classes lack. Asking for it says what to call instead."""
+
+    def __init__(self, call: str, advice: str = "") -> None:
+        self._call, self._advice = call, advice
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, model: Any, owner: type) -> NoReturn:
+        label = repr(model.classes_.tolist()[-1]) if hasattr(model, "classes_") else "label"
+        raise _NotForClasses(
+            f"{self._name} is not there for classes. {self._advice}For one class against the rest, "
+            f"use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, give a "
+            "target of two labels."
+        )
+
+
 class EnsembleClassifier(ClassifierMixin, EnsembleBase):
     """Average R's classification trees, and give confidence intervals for each class.
 
@@ -48,6 +70,15 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
     """
 
     _response_kind = Classes
+
+    importance = _Absent("Ensemble().{fit}.importance()")
+    slopes = _Absent("Ensemble().{fit}.slopes()")
+    test_interaction = _Absent("Ensemble().{fit}.test_interaction(first, second)")
+    test_interactions = _Absent("Ensemble().{fit}.test_interactions()")
+    predict_interval = _Absent("Ensemble().{fit}.estimate(points)")
+    debiased = _Absent(
+        "Ensemble.debiased().{fit}", "Ask for a curve or an average with corrected=True. "
+    )
 
     def __init__(
         self,
@@ -150,42 +181,6 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         known = ~np.isnan(truth)
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(np.average((truth == likeliest)[known], weights=weights))
-
-    def importance(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Raise an error that shows how to get importances for one class against the rest."""
-        self._refuse("importance()")
-
-    def slopes(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Raise an error that shows how to get slopes for one class against the rest."""
-        self._refuse("slopes()")
-
-    def test_interaction(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Raise an error that shows how to run the test for one class against the rest."""
-        self._refuse("test_interaction(first, second)")
-
-    def test_interactions(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Raise an error that shows how to run the tests for one class against the rest."""
-        self._refuse("test_interactions()")
-
-    def predict_interval(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Raise an error, because a new observation is a label and has no interval."""
-        self._refuse("predict_interval(points)", "estimate(points)")
-
-    @classmethod
-    def debiased(cls, **parameters: Any) -> NoReturn:
-        """Raise an error, because a classifier has no stages."""
-        raise ValueError(
-            "debiased is not there for classes. Ask for a curve or an average with corrected=True, "
-            "or take one class with Ensemble.debiased().fit(X, y == label)."
-        )
-
-    def _refuse(self, call: str, instead: str | None = None) -> NoReturn:
-        label = repr(self.classes_.tolist()[-1]) if hasattr(self, "classes_") else "label"
-        raise ValueError(
-            f"{call.partition('(')[0]} is not there for classes. For one class against the rest, "
-            f"use Ensemble().fit(X, y == {label}).{instead or call}; on the command line, give a "
-            "target of two labels."
-        )
 
     def _set_fitted(self, fitted: pickles.Fitted) -> None:
         super()._set_fitted(fitted)

@@ -45,6 +45,13 @@ def warn(message: str, category: type[Warning] = RinferWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warned(messages: Iterable[str]) -> tuple[str, ...]:
+    """Give each warning once, and return them for a result to keep."""
+    for message in (distinct := tuple(dict.fromkeys(messages))):
+        warn(message)
+    return distinct
+
+
 def _is_ours(frame: FrameType) -> bool:
     # functools stands between a cached property and its caller.
     is_between = frame.f_globals.get("__name__") == "functools"

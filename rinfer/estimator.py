@@ -2,7 +2,6 @@
 
 import inspect
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -137,9 +136,7 @@ class EnsembleBase(BaseEstimator):
         (2, 2)
         """
         ask = inference.estimate_jointly if joint else inference.estimate
-        model, at = self._model(), self._points(points)
-        found = ask(model, at)
-        return replace(found, warnings=(*at.warnings, *found.warnings))
+        return ask(self._model(), self._points(points))
 
     def average(
         self, points: Any = None, by: Any = None, *, corrected: bool | None = None

@@ -25,6 +25,8 @@ class Analysis:
 
         ``prefers_jackknife`` makes Jackknife the default variance method, as groups do.
         """
+        if getattr(options, "comparison", "difference") != "difference" and not options.contrast:
+            raise ValueError("--comparison needs a --contrast to apply to, such as reference.")
         self._options = options
         self._inputs = Inputs(options)
         self.model: Any

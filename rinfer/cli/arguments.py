@@ -177,6 +177,13 @@ def _interval_options(group: argparse._ArgumentGroup) -> None:
         help="compare the rows: reference, sequential, pairwise, -1,0,1 or LABEL=1,LABEL=-1",
     )
     group.add_argument(
+        "--comparison",
+        choices=("difference", "ratio", "odds_ratio"),
+        type=lambda word: word.replace("-", "_"),
+        default="difference",
+        help="what --contrast gives; default: difference",
+    )
+    group.add_argument(
         "--simultaneous", action="store_true", help="intervals that hold all at once"
     )
 

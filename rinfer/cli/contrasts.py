@@ -8,7 +8,7 @@ import pandas as pd
 from rinfer.results import Estimate
 
 
-def contrasted(estimate: Estimate, requests: list[list[str]]) -> Estimate:
+def contrasted(estimate: Estimate, requests: list[list[str]], comparison: str) -> Estimate:
     """Apply the requested contrasts to the estimate.
 
     Each request is the name of a scheme, a weight for each row, or labels with their weights.
@@ -16,13 +16,16 @@ def contrasted(estimate: Estimate, requests: list[list[str]]) -> Estimate:
     """
     weights = [_weights(words) for words in requests]
     if len(weights) == 1:
-        return estimate.contrast(weights[0])
-    if estimate._n_by and len(weights) == 2 and all(isinstance(each, str) for each in weights):
-        return estimate.contrast(weights[0]).contrast(weights[1])
+        return estimate.contrast(weights[0], comparison)
+    are_two_schemes = len(weights) == 2 and all(isinstance(each, str) for each in weights)
+    if are_two_schemes and estimate._estimand.n_by:
+        # Odds ratios have no odds, so they too are compared by their ratio.
+        between = comparison if comparison == "difference" else "ratio"
+        return estimate.contrast(weights[0], comparison).contrast(weights[1], between)
     if all(isinstance(each, dict) for each in weights):
-        return estimate.contrast(pd.DataFrame(weights).fillna(0))
+        return estimate.contrast(pd.DataFrame(weights).fillna(0), comparison)
     if all(isinstance(each, list) for each in weights):
-        return estimate.contrast(weights)
+        return estimate.contrast(weights, comparison)
     raise ValueError("Give one scheme for --contrast, or else write every contrast the same way.")
 
 

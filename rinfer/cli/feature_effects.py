@@ -47,7 +47,7 @@ def _slopes(options: argparse.Namespace, analysis: Analysis, features: list[Any]
     terms = found.points[["feature", "level", "reference"]]
     rows = pd.concat(
         [terms, numbers.drop(columns="slope").rename(columns={"mean": "slope"})], axis=1
-    )
+    ).assign(df=found.df)
     summary = functools.partial(found.summary, level, simultaneous=options.simultaneous)
     plot = functools.partial(found.plot, confidence_level=level)
     request = {"simultaneous": options.simultaneous}

@@ -51,11 +51,12 @@ def deliver_estimate(
     request: dict[str, Any],
 ) -> None:
     if options.contrast:
-        estimate = contrasted(estimate, options.contrast)
+        estimate = contrasted(estimate, options.contrast, options.comparison)
     level, at_once = options.confidence_level, options.simultaneous
     numbers = estimate.to_frame(level, simultaneous=at_once)
     if options.contrast and not at_once:
         numbers["pvalue"] = estimate.test().pvalue
+    numbers["df"] = estimate.df
     forms = _Forms(
         numbers,
         lambda: estimate.summary(level, simultaneous=at_once),
@@ -81,7 +82,7 @@ def _deliver(
         return pd.concat([features, numbers], axis=1)
 
     def document() -> dict[str, Any]:
-        names = ("vary", "confidence_level", "simultaneous", "contrast")
+        names = ("vary", "confidence_level", "simultaneous", "contrast", "comparison")
         asked = {**{name: getattr(options, name, None) for name in names}, **request}
         rows = zip(output.records(points), output.records(numbers), strict=True)
         return {

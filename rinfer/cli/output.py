@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -59,8 +60,9 @@ def deliver(
 
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    """Return the rows for JSON, with null where a value is missing."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+    """Return the rows for JSON, which has only null for what is missing or infinite."""
+    is_finite = frame.notna() & ~frame.isin([math.inf, -math.inf])
+    return frame.astype(object).where(is_finite, None).to_dict("records")
 
 
 def _save_plot(plot: Callable[[], Any], path: Path) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rinfer.common import memory
-from rinfer.errors import listed, warn
+from rinfer.errors import listed
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
 from rinfer.learners import RLearner
@@ -65,13 +65,10 @@ def require_room_for_copies(model: Model, perturbed_per_copy: int) -> None:
     memory.require_room(numbers, f"Redrawing features in {n:,} rows", "Fit fewer rows or features")
 
 
-def warn_of_notes(labels: Iterable[Hashable], notes: Iterable[Iterable[Note]]) -> tuple[str, ...]:
-    """Give each note's warning once, naming every feature that it concerns."""
+def warnings_of(labels: Iterable[Hashable], notes: Iterable[Iterable[Note]]) -> list[str]:
+    """Return each note's warning once, naming every feature that it concerns."""
     affected: dict[str, dict[Hashable, None]] = {}
     for label, own in zip(labels, notes, strict=True):
         for warning in filter(None, (note.warning for note in own)):
             affected.setdefault(warning, {})[label] = None
-    warnings = tuple(f"For {listed(names)}, {warning}" for warning, names in affected.items())
-    for warning in warnings:
-        warn(warning)
-    return warnings
+    return [f"For {listed(names)}, {warning}" for warning, names in affected.items()]

@@ -1,6 +1,5 @@
 """Estimate the mean prediction, overall or in each subgroup."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from rinfer.inference.subgroups import (
 )
 from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
 from rinfer.residuals import Note
+from rinfer.results.estimands import Averages, MeanResponses
 from rinfer.results.estimate import Estimate
 from rinfer.table import Points
 
@@ -31,15 +31,8 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     """Average over ``points``, or else the training rows. ``given`` is the points as passed."""
     table, is_corrected = model.table, wants_correction(model, corrected)
     at = points or table.rows_as_points(np.arange(len(table.y)))
-    keys, warnings = (None, []) if by is None else subgroup_keys(table, at, by, given)
-    found = _average_by(model, at, keys, is_corrected)
-    return replace(found, warnings=(*at.warnings, *warnings, *found.warnings))
-
-
-def _average_by(
-    model: Model, at: Points, keys: pd.DataFrame | None, is_corrected: bool
-) -> Estimate:
-    table, points = model.table, None if at.are_training_rows else at
+    keys, said = (None, []) if by is None else subgroup_keys(table, at, by, given)
+    warnings = (*at.warnings, *said)
     if keys is None:
         codes, index, columns = np.zeros(len(at.values), dtype=int), pd.Index(["all"]), []
     else:
@@ -55,14 +48,16 @@ def _average_by(
     facts = {"Averages": f"over {over}"}
     if is_corrected and points is None:
         facts["Averages"] += "; corrected, each is their mean response"
-        return subgroup_means(model, codes, frame, small, kind="average", _facts=facts)
+        return subgroup_means(
+            model, codes, MeanResponses(facts=facts, warnings=warnings), frame, small
+        )
     crossed = columns[:_MOST_CROSSED]
     twins, notes = rows_matching(table, at, [], codes) if is_corrected else (None, [])
     if twins is None and keys is not None and len(columns) < index.nlevels:
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
     if not is_corrected:
-        return estimate_means(model, cells, frame, small, kind="average", _facts=facts)
+        return estimate_means(model, cells, Averages(facts=facts, warnings=warnings), frame, small)
     means = Means(cells, np.eye(len(frame)), np.arange(len(table.y)), notes)
     if twins is None:
         facts["Rows"] = OTHER_ROWS
@@ -70,4 +65,5 @@ def _average_by(
         members = Membership.of(table, [], twins, codes, codes_of_each(keys))
         own = Subgroups(members.codes, np.arange(len(frame)), members.terms)
         means = means._replace(subgroups=own, notes=members.notes)
-    return corrected_means(model, means, crossed, frame, kind="average", _facts=facts)
+    described = Averages(facts=facts, warnings=warnings, corrected=True)
+    return corrected_means(model, means, crossed, described, frame)

@@ -6,29 +6,30 @@ so they remove only the bias that their basis can express. ``correction`` finds 
 adds the trees and their variance.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.software import Versions
 from rinfer.execution import one_blas_thread
 from rinfer.forest import AS_GIVEN, Question, Run, Variant, out_of_bag_means
 from rinfer.forest.out_of_bag import Totals, lacking, means_from
+from rinfer.inference import core
 from rinfer.inference.correction import Correction, Means, require_room_to_correct
-from rinfer.inference.joint import Cells, as_estimate, influence_as_sample
+from rinfer.inference.joint import Cells, influence_as_sample
 from rinfer.inference.model import Model
+from rinfer.inference.report import describe_run
 from rinfer.inference.training_rows import match_in_turn
 from rinfer.learners import Trees
 from rinfer.residuals import AdditiveFit, OneStepCorrection
 from rinfer.residuals.one_step import Block, Sandwich
+from rinfer.results.estimands import Estimand
 from rinfer.results.estimate import Estimate
-from rinfer.results.joint import Joint
 from rinfer.sampling import ENSEMBLE, Batch
 from rinfer.variance import Tally
+from rinfer.variance.linearised import Linearised
 from rinfer.variance.parts import VarianceParts
 
 # An effect that the rows do not identify gets this standard error, in standard deviations of y,
@@ -101,12 +102,9 @@ def units_behind(model: Model, cells: Cells, columns: list[int]) -> Integers:
 
 
 def corrected_means(
-    model: Model, means: Means, columns: list[int], frame: pd.DataFrame, **details: Any
+    model: Model, means: Means, columns: list[int], estimand: Estimand, frame: pd.DataFrame
 ) -> Estimate:
-    """Estimate the corrected means. ``frame`` and ``details`` describe them to the reader.
-
-    The features in ``columns`` get a basis of their own.
-    """
+    """Estimate the means that ``frame`` labels. The features in ``columns`` get their own basis."""
     table, forest, (cells, combination, rows, *_) = model.table, model.forest, means
     correction = Correction(model, columns, means)
     one_step = correction.one_step
@@ -127,34 +125,33 @@ def corrected_means(
         # A mean must come from the same trees as the residuals that correct it. Trees that hold
         # the few rows of a level would otherwise add its effect a second time.
         shift = np.zeros(len(combination) * model.width)
-        sums = model.method.sums(model.design, Tally(len(shift), joint=True))
-        for batch, (shares, total) in run.ask(forest, question):
-            sums.add(batch, shares)
-            shift += total / n_trees * (batch.part == ENSEMBLE)
+
+        def each_trees_shares() -> Iterator[tuple[Batch, Floats]]:
+            for batch, (shares, total) in run.ask(forest, question):
+                shift[:] += total / n_trees * (batch.part == ENSEMBLE)
+                yield batch, shares
+
+        trees = core.parts_of_trees(model, Tally(len(shift), joint=True), each_trees_shares())
 
     with one_blas_thread():
         observed, at_rows = table.observed[rows] - forest.origin, held_out - forest.origin
         confirmed = one_step.share_confirmed(observed, at_rows)
         kept = 1 - _DOUBT * (1 - confirmed)
-        residuals = _beyond_rounding(model, observed - kept * at_rows)
+        residuals = model.beyond_rounding(observed - kept * at_rows)
         # The trees' roughness is not the rows' noise, and their own variance already counts it.
-        found = one_step.sandwich(_beyond_rounding(model, observed - confirmed * at_rows))
-        predictions, used = predictions - forest.origin, pd.unique(table.units[rows])
-        influence = np.zeros((model.design.n_units, len(shift)))
-        influence[used] = found.influence
+        sandwich = one_step.sandwich(model.beyond_rounding(observed - confirmed * at_rows))
+        predictions = predictions - forest.origin
+        influence = core.on_all_units(model, rows, sandwich.influence)
         if cells.rows is not None:
-            deviations = predictions - cells.at_points(cells.means(predictions))
-            as_sample = influence_as_sample(model, cells, _beyond_rounding(model, deviations))
+            as_sample = influence_as_sample(model, cells, predictions)
             influence += kept * _within_classes(as_sample, combination.T)
-            influence[used] += correction.influence_as_sample(residuals)
+            influence += core.on_all_units(model, rows, correction.influence_as_sample(residuals))
         of_trees = _within_classes(cells.means(predictions), combination.T) + shift
-        added = _beyond_rounding(model, of_trees - one_step.step(at_rows))
-        doubt = np.sqrt(1 - kept) * added
-        # The trees' variance stays whole, as a margin for the bias that is left.
-        parts = _with_sandwich(sums.parts(), one_step, found, influence, doubt)
-    warnings = [*correction.warnings(frame.index), *model.method.standing_warnings()]
-    mean = forest.origin + kept * of_trees + one_step.step(residuals)
-    return _as_corrected(model, mean, parts, run.versions, frame, warnings, details)
+        doubt = np.sqrt(1 - kept) * model.beyond_rounding(of_trees - one_step.step(at_rows))
+        mean = forest.origin + kept * of_trees + one_step.step(residuals)
+        found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
+    info = describe_run(model, run.versions)
+    return core.as_estimate(model, found, estimand, frame, info, correction.warnings(frame.index))
 
 
 def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Integers]:
@@ -171,7 +168,7 @@ def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Inte
 
 
 def subgroup_means(
-    model: Model, codes: Integers, frame: pd.DataFrame, warnings: list[str], **details: Any
+    model: Model, codes: Integers, estimand: Estimand, frame: pd.DataFrame, warnings: Sequence[str]
 ) -> Estimate:
     """Estimate the corrected means of subgroups of the training rows, which are their means of y.
 
@@ -183,49 +180,33 @@ def subgroup_means(
     with one_blas_thread():
         constant, base = AdditiveFit(table, []), np.full((n, 1), 1 / n)
         one_step = OneStepCorrection(table, constant, base, [Block(each[codes], each)])
-        step, found = (
+        step, sandwich = (
             one_step.step(table.observed - origin),
             one_step.sandwich(table.observed - origin),
         )
-        no_trees = VarianceParts.without_trees(len(step))
-        parts = _with_sandwich(no_trees, one_step, found, found.influence, np.zeros_like(step))
-    return _as_corrected(model, origin + step, parts, {}, frame, warnings, details)
+        found = _linearised(
+            model, origin + step, one_step, sandwich, sandwich.influence, None, 0 * step
+        )
+    return core.as_estimate(model, found, estimand, frame, describe_run(model, {}), warnings)
 
 
-def _beyond_rounding(model: Model, values: Floats) -> Floats:
-    return np.where(np.abs(values) <= model.rounding, 0, values)
-
-
-def _with_sandwich(
-    of_trees: VarianceParts,
-    one_step: OneStepCorrection,
-    found: Sandwich,
-    influence: Floats,
-    doubt: Floats,
-) -> VarianceParts:
-    table, unknown = one_step.table, _UNKNOWN_EFFECT * np.hstack(one_step.undetermined)
-    spread = np.atleast_2d(np.cov(table.observed.T, bias=True))
-    for_bias = np.kron(unknown @ unknown.T, spread) + np.outer(doubt, doubt)
-    return replace(
-        of_trees,
-        from_residuals=influence.T @ influence + for_bias,
-        shortfall=found.floor - found.influence.T @ found.influence,
-        influence=influence,
-        # The influences are now the sandwich's, whatever the variance method.
-        share_of_fourth_powers=1.0,
-    )
-
-
-def _as_corrected(
+def _linearised(
     model: Model,
     mean: Floats,
-    parts: VarianceParts,
-    versions: Versions,
-    frame: pd.DataFrame,
-    warnings: list[str],
-    details: dict[str, Any],
-) -> Estimate:
-    joint = Joint(parts, np.sqrt(parts.variance) <= model.rounding, 1.0, model.table.n_groups)
-    mean = model.as_prediction(model.table.response.clip(mean))
-    details = {"scale": "identity", "corrected": True, **details}
-    return as_estimate(model, mean, joint, versions, frame, warnings, **details)
+    one_step: OneStepCorrection,
+    sandwich: Sandwich,
+    influence: Floats,
+    trees: VarianceParts | None,
+    doubt: Floats,
+) -> Linearised:
+    unknown = _UNKNOWN_EFFECT * np.hstack(one_step.undetermined)
+    spread = np.atleast_2d(np.cov(one_step.table.observed.T, bias=True))
+    return core.from_residuals(
+        model,
+        model.as_prediction(model.table.response.clip(mean)),
+        influence,
+        sandwich.floor - sandwich.influence.T @ sandwich.influence,
+        trees,
+        for_bias=np.kron(unknown @ unknown.T, spread) + np.outer(doubt, doubt),
+        rounding=model.rounding,
+    )

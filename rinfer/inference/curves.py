@@ -6,20 +6,20 @@ curve adds the one-step correction of ``corrected``.
 
 import itertools
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
-from rinfer.errors import warn
+from rinfer.errors import warned
 from rinfer.inference.averaged_rows import AveragedRows, averaged_rows
 from rinfer.inference.axes import axes_of, present_values, values_outside_the_data
 from rinfer.inference.corrected import corrected_means
 from rinfer.inference.correction import Means, Subgroups, wants_correction
 from rinfer.inference.joint import Cells, estimate_means, require_room
 from rinfer.inference.model import Model
+from rinfer.results.estimands import Curve
 from rinfer.results.estimate import Estimate
 from rinfer.table import Table
 from rinfer.table.frames import levels_of
@@ -44,17 +44,16 @@ class Grid(NamedTuple):
 
 def partial_dependence(grid: Grid) -> Estimate:
     model = grid.model
-    details: dict[str, Any] = {
-        "kind": "curve",
-        "_facts": grid.facts,
-        "_rugs": {model.table.names[column]: _rug(model.table, column) for column in grid.columns},
-        "_n_by": grid.frame.shape[1] - len(grid.columns),
-    }
-    if not grid.is_corrected:
-        curve = estimate_means(model, grid.means.cells, grid.frame, **details)
-    else:
-        curve = corrected_means(model, grid.means, grid.columns, grid.frame, **details)
-    return replace(curve, warnings=(*grid.warnings, *curve.warnings))
+    described = Curve(
+        facts=grid.facts,
+        warnings=grid.warnings,
+        corrected=grid.is_corrected,
+        n_by=grid.frame.shape[1] - len(grid.columns),
+        rugs={model.table.names[column]: _rug(model.table, column) for column in grid.columns},
+    )
+    if grid.is_corrected:
+        return corrected_means(model, grid.means, grid.columns, described, grid.frame)
+    return estimate_means(model, grid.means.cells, described, grid.frame)
 
 
 def make_grid(
@@ -69,9 +68,7 @@ def make_grid(
             "use plot_partial_dependence."
         )
     axes = axes_of(table, columns, values)
-    outside = tuple(values_outside_the_data(table, columns, axes, is_corrected))
-    for message in outside:
-        warn(message)
+    outside = warned(values_outside_the_data(table, columns, axes, is_corrected))
     over = averaged_rows(model, columns, rows, by, is_corrected)
     n_values, sizes = math.prod(map(len, axes)), [len(each) for each in over.points]
     request = f"A curve of {n_values:,} values over {sum(sizes):,} rows"

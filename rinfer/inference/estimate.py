@@ -1,48 +1,43 @@
-"""Estimate predictions with their standard errors."""
+"""Estimate predictions, each with its own standard error."""
 
-from rinfer.errors import warn
+import numpy as np
+
+from rinfer.common.arrays import Floats
+from rinfer.forest import Predictions, Run
+from rinfer.inference import core
 from rinfer.inference.model import Model
-from rinfer.inference.moments import moments_at
+from rinfer.inference.moments import in_passes
+from rinfer.inference.prediction import MeanOfTrees
 from rinfer.inference.rare_levels import rare_level_warnings
 from rinfer.inference.report import describe_run
-from rinfer.results.classes import by_class
+from rinfer.results import estimands
 from rinfer.results.estimate import Estimate, ValueTest
-from rinfer.results.uncertainty import trees_agree, variance_columns
 from rinfer.table import Points
+from rinfer.variance import Tally
+from rinfer.variance.parts import VarianceParts
 
 # Pickled results of the first release look for the two classes here.
 __all__ = ["Estimate", "ValueTest", "estimate"]
 
 
 def estimate(model: Model, points: Points) -> Estimate:
-    moments, versions = moments_at(model, points.values)
-    info = describe_run(model, versions)
-    columns = variance_columns(
-        variance=moments.variance,
-        zeta_1=moments.zeta_1,
-        zeta_k=moments.zeta_k,
-        noise=moments.monte_carlo_noise(),
-        variance_of_variance=moments.variance_of_variance(model.rests_on_few_units),
-        agree=moments.spread <= model.rounding,
-        factor=model.variance_factor,
-        n_groups=info.n_groups,
+    passes = in_passes(model, points.values)
+    with model.run(model.forest.n_trees * len(passes)) as run:
+        means, parts = zip(*(_one_pass(model, run, each) for each in passes), strict=True)
+    values = model.as_prediction(np.concatenate(means))
+    return core.as_estimate(
+        model,
+        core.from_trees(model, values, VarianceParts.join(parts)),
+        estimands.Predictions(warnings=points.warnings),
+        points.frame,
+        describe_run(model, run.versions),
+        rare_level_warnings(model, points.values),
     )
 
-    agree, warnings = columns["trees_agree"], model.method.standing_warnings()
-    if agree.any():
-        said = trees_agree(f"at {agree.sum():,} of {len(agree):,} points", model.interval_scale)
-        warnings.append(f"{said} More trees or larger subsamples may show it.")
-    for warning in model.method.interval_warnings(model.design, moments, ~agree):
-        warnings.append(model.with_advice(warning, moments.trees_needed().max()))
-    warnings += rare_level_warnings(model, points.values)
-    for warning in warnings:
-        warn(warning)
 
-    return Estimate(
-        mean=model.as_prediction(moments.mean),
-        scale=model.interval_scale,
-        points=by_class(points.frame, info.classes),
-        info=info,
-        warnings=tuple(warnings),
-        **columns,
-    )
+def _one_pass(model: Model, run: Run, points: Floats) -> tuple[Floats, VarianceParts]:
+    mean = MeanOfTrees(model.forest, len(points))
+    answers = mean.watch(run.ask(model.forest, Predictions(model.forest.at(points))))
+    tally = Tally(len(points) * model.width, False, run.n_threads)
+    parts = core.parts_of_trees(model, tally, answers)
+    return mean.value, parts

@@ -14,7 +14,7 @@ from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_choice
 from rinfer.common.software import Versions
-from rinfer.errors import listed, warn
+from rinfer.errors import listed, warned
 from rinfer.forest import Question, Variant
 from rinfer.inference.model import Model
 from rinfer.inference.moments import moments_of, numbers_for_joint
@@ -89,12 +89,13 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
     info = describe_run(model, versions)
     shared = model.method.standing_warnings()
     shared += model.method.test_warnings(model.design, all_moments)
+    if multiple := max(each.multiple_of_trees_needed() for each in all_moments):
+        shared.append(model.growth.warning(multiple))
     tests = [
         _conclude(model, comparison, moments, points, info, shared)
         for comparison, moments in zip(comparisons, all_moments, strict=True)
     ]
-    for warning in dict.fromkeys(warning for test in tests for warning in test.warnings):
-        warn(warning)
+    warned(warning for test in tests for warning in test.warnings)
     power_warning = _power_warning(model, tests)
     return [
         replace(test, warnings=(*points.warnings, *test.warnings), power_warning=power_warning)
@@ -185,6 +186,7 @@ def _conclude(
         info=info,
         warnings=tuple(warnings),
         _facts=_describe_test(model, points),
+        _lacks_trees=moments.multiple_of_trees_needed() > 0,
     )
 
 

@@ -18,13 +18,15 @@ from scipy import stats
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.settings import check_flag, check_level
+from rinfer.errors import warned
 from rinfer.forest import PerturbedPredictions, Run, for_each
+from rinfer.inference import core
 from rinfer.inference.auxiliary import (
     HOW_ADJUSTED,
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
-    warn_of_notes,
+    warnings_of,
 )
 from rinfer.inference.model import Model
 from rinfer.inference.multiple_testing import holm
@@ -42,7 +44,6 @@ from rinfer.residuals.floodgate import floodgate
 from rinfer.results.importance import Importance
 from rinfer.table import Table
 from rinfer.variance import Tally
-from rinfer.variance.parts import degrees_of_freedom
 
 _NEVER_USED = Note("no tree uses it; try cp=0 or more stages")
 
@@ -83,10 +84,10 @@ def importance(
     found.loc[is_unknown, ["pvalue", "pvalue_holm", "at_least"]] = np.nan
     found["note"] = found["notes"].map(as_text)
     columns = ["importance", "std_error", "lower", "upper", "pvalue", "pvalue_holm"]
-    result = Importance(found[[*columns, "n_rows", "note", "at_least"]])
+    result = Importance(found[[*columns, "n_rows", "note", "at_least", "df"]])
     result.info, result.confidence_level = describe_run(auxiliary, versions), level
     result.conditional, result._facts = bool(conditional), HOW_ADJUSTED if conditional else {}
-    result.warnings = warn_of_notes(sets, found["notes"])
+    result.warnings = warned(warnings_of(sets, found["notes"]))
     return result
 
 
@@ -156,22 +157,12 @@ def _rise_in_error(
     rises = errors[1:] ** 2 - errors[0] ** 2
 
     # A row has three influences: it is predicted, it donates a value, and it trains trees.
-    own, terms = np.zeros((model.design.n_units, 1)), (rises - rises.mean()) / rises.size
-    takers, givers = np.broadcast_arrays(table.units[rows], table.units[rows[donors]])
-    np.add.at(own[:, 0], takers, terms)
-    np.add.at(own[:, 0], givers, terms * (givers != takers))
+    terms, givers = (rises - rises.mean())[..., None] / rises.size, rows[donors]
+    is_another = table.units[givers] != table.units[rows]
+    direct = core.by_unit(model, rows, terms.sum(axis=0))
+    direct += core.by_unit(model, givers, terms * is_another[..., None])
     slopes = np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
-    sums = model.method.sums(model.design, Tally(1, joint=True))
-    for batch, shares in at.shares(slopes * np.sqrt(model.variance_factor)):
-        sums.add(batch, shares)
-    parts = sums.parts().with_influence(own)
-
-    # Subtracting Monte Carlo noise may remove too much, so the variance has a floor, and is raised
-    # where that noise is large.
-    variance = np.maximum(parts.variance, (own**2).sum()) + parts.excess_error
-    df = (
-        degrees_of_freedom(variance, parts.variance_of_variance, table.n_groups)[0]
-        if table.groups
-        else np.inf
-    )
-    return _Row(len(rows), [], rises.mean(), np.sqrt(variance[0]), df), change.mean(axis=0)
+    trees = core.parts_of_trees(model, Tally(1, joint=True), at.shares(slopes))
+    found = core.from_trees(model, np.array([rises.mean()]), trees, direct, is_floored=True)
+    row = _Row(len(rows), [], found.values[0], found.std_error[0], found.df[0])
+    return row, change.mean(axis=0)

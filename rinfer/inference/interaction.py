@@ -15,12 +15,13 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
+from rinfer.errors import warned
 from rinfer.forest import PerturbedPredictions, Run, for_each
 from rinfer.inference.auxiliary import (
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
-    warn_of_notes,
+    warnings_of,
 )
 from rinfer.inference.axes import default_axis
 from rinfer.inference.model import Model
@@ -97,7 +98,7 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
         functools.partial(_test, auxiliary, obstacles), pairs, "pairs", *where
     )
     labels = [(table.names[first], table.names[second]) for first, second in pairs]
-    warnings = warn_of_notes(labels, (outcome.notes for outcome in outcomes))
+    warnings = warned(warnings_of(labels, (outcome.notes for outcome in outcomes)))
     return [
         InteractionTest(
             statistic=outcome.statistic,

@@ -1,25 +1,23 @@
 """Estimate predictions, or their means over sets of points, with their joint covariance."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rinfer.common import memory
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.software import Versions
-from rinfer.errors import warn
 from rinfer.forest import AS_GIVEN, Question, Variant
+from rinfer.inference import core
 from rinfer.inference.model import Model
 from rinfer.inference.moments import numbers_for_joint
 from rinfer.inference.rare_levels import rare_level_warnings
 from rinfer.inference.report import describe_run
 from rinfer.learners import Trees
-from rinfer.results.classes import by_class
+from rinfer.results.estimands import Estimand, Predictions
 from rinfer.results.estimate import Estimate
-from rinfer.results.joint import Joint
 from rinfer.sampling import ENSEMBLE, Batch
 from rinfer.table import Points
 from rinfer.variance import Tally
@@ -75,7 +73,11 @@ def estimate_jointly(model: Model, points: Points) -> Estimate:
     request = f"A joint estimate at {count:,} points"
     require_room(model, count, count, request, "Use fewer points, leave joint out")
     cells = Cells(points.values, np.ones(count, dtype=int))
-    return estimate_means(model, cells, points.frame, rare_level_warnings(model, points.values))
+    described, rare = (
+        Predictions(warnings=points.warnings),
+        rare_level_warnings(model, points.values),
+    )
+    return estimate_means(model, cells, described, points.frame, rare)
 
 
 def require_room(model: Model, n_cells: int, n_points: int, request: str, way_out: str) -> None:
@@ -87,63 +89,40 @@ def require_room(model: Model, n_cells: int, n_points: int, request: str, way_ou
 
 
 def estimate_means(
-    model: Model, cells: Cells, frame: pd.DataFrame, warnings: Sequence[str] = (), **details: Any
+    model: Model,
+    cells: Cells,
+    estimand: Estimand,
+    frame: pd.DataFrame,
+    warnings: Sequence[str] = (),
 ) -> Estimate:
-    """Estimate each cell's mean prediction. ``frame`` and ``details`` describe the cells."""
+    """Estimate each cell's mean prediction. ``frame`` labels the cells."""
     forest, origin = model.forest, model.forest.origin
     totals = np.zeros(len(cells.points) * model.width)
-    with model.run(forest.n_trees) as run:
-        sums = model.method.sums(model.design, Tally(len(cells.sizes) * model.width, joint=True))
+
+    def each_trees_means() -> Iterator[tuple[Batch, Floats]]:
         question = _CellMeans(forest.at(cells.points), cells, origin)
         for batch, (means, at_points) in run.ask(forest, question):
-            sums.add(batch, means)
             if batch.part == ENSEMBLE:
-                totals += at_points
+                totals[:] += at_points
+            yield batch, means
+
+    with model.run(forest.n_trees) as run:
+        tally = Tally(len(cells.sizes) * model.width, joint=True)
+        trees = core.parts_of_trees(model, tally, each_trees_means())
     predictions = model.as_prediction(origin + totals / forest.plan[ENSEMBLE].n_trees)
     mean = model.as_prediction(cells.means(predictions))
-
-    parts = sums.parts()
-    agree = parts.spread <= model.rounding
-    if cells.rows is not None:
-        deviations = predictions - cells.at_points(mean)
-        deviations[np.abs(deviations) <= model.rounding] = 0
-        # This part takes no residuals as fixed, so cancel the narrowing for stages that follows.
-        as_sample = influence_as_sample(model, cells, deviations) / np.sqrt(model.variance_factor)
-        parts, agree = parts.with_influence(as_sample), agree & ~as_sample.any(axis=0)
-    if not model.rests_on_few_units:
-        # Without the influences there is no t quantile.
-        parts = replace(parts, influence=None)
-
-    joint = Joint(parts, agree | (parts.variance == 0), model.variance_factor, model.table.n_groups)
-    details = {"scale": model.interval_scale, **details}
-    warnings = [*model.method.standing_warnings(), *warnings]
-    return as_estimate(model, mean, joint, run.versions, frame, warnings, **details)
+    direct = None if cells.rows is None else influence_as_sample(model, cells, predictions)
+    found = core.from_trees(model, mean, trees, direct)
+    return core.as_estimate(
+        model, found, estimand, frame, describe_run(model, run.versions), warnings
+    )
 
 
-def as_estimate(
-    model: Model,
-    mean: Floats,
-    joint: Joint,
-    versions: Versions,
-    frame: pd.DataFrame,
-    warnings: Sequence[str],
-    **details: Any,
-) -> Estimate:
-    """Build the Estimate, and issue ``warnings`` after those of the joint estimate itself."""
-    info, own = describe_run(model, versions), joint.warnings(details["scale"])
-    if joint.lacks_trees.any():
-        own[-1] = model.with_advice(own[-1], info.m * joint.parts.times_the_trees_needed)
-    for warning in (warnings := (*own, *warnings)):
-        warn(warning)
-    details |= {"points": by_class(frame, info.classes), **joint.columns()}
-    return Estimate(mean=mean, info=info, warnings=warnings, _joint=joint, **details)
-
-
-def influence_as_sample(model: Model, cells: Cells, deviations: Floats) -> Floats:
+def influence_as_sample(model: Model, cells: Cells, predictions: Floats) -> Floats:
     """Return each unit's influence on each mean through being among the points averaged."""
     assert cells.rows is not None
-    units = model.table.units[cells.rows]
-    cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
-    influence = np.zeros((model.design.n_units, len(cells.sizes), model.width))
-    np.add.at(influence, (units, cell), deviations.reshape(len(cell), -1) / cells.sizes[cell, None])
-    return influence.reshape(len(influence), -1)
+    deviations = model.beyond_rounding(predictions - cells.at_points(cells.means(predictions)))
+    ends = np.cumsum(cells.sizes[:-1])
+    terms = np.split(deviations.reshape(len(cells.rows), -1), ends)
+    each_cell = zip(np.split(cells.rows, ends), terms, strict=True)
+    return np.hstack([core.by_unit(model, rows, own / len(rows)) for rows, own in each_cell])

@@ -11,7 +11,7 @@ from rinfer.learners import Learner, SavedForest
 from rinfer.sampling import ENSEMBLE, Design
 from rinfer.table import Table
 from rinfer.variance import VarianceMethod
-from rinfer.variance.influence import rounded_up
+from rinfer.variance.advice import Growth
 
 
 @dataclass(frozen=True)
@@ -89,16 +89,19 @@ class Model:
         """Return a run that will query this many trees of each stage."""
         return Run(n_trees * self.n_stages, self.n_jobs)
 
-    def with_advice(self, warning: str, n_trees: float) -> str:
-        """If the trees came from R, add to a warning how to grow about ``n_trees`` of them."""
-        if self.saved is None:
-            return warning
-        return (
-            f"{warning} Until then, intervals can be far too narrow. This grows a larger forest "
-            "of the same kind, as --n-trees does: "
-            f"sklearn.clone(model).set_params(variance__n_trees={rounded_up(n_trees)})"
-            ".fit(*model.training_data())"
-        )
+    @property
+    def growth(self) -> Growth:
+        how = f"raise {self.method.size_argument}."
+        if self.saved is not None:
+            how += (
+                " Until then, intervals can be far too narrow. This grows a larger forest of the "
+                "same kind, as --n-trees does: sklearn.clone(model)"
+                ".set_params(variance__n_trees={needed}).fit(*model.training_data())"
+            )
+        return Growth(self.forest.plan[ENSEMBLE].n_trees, how)
+
+    def beyond_rounding(self, values: Floats) -> Floats:
+        return np.where(np.abs(values) <= self.rounding, 0, values)
 
     def as_prediction(self, mean: Floats) -> Floats:
         """Set a probability to 0 or 1 if it is within rounding of it, or stages overshoot it."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Integers
-from rinfer.errors import listed, warn
+from rinfer.errors import listed, warned
 from rinfer.forest import out_of_bag_means
 from rinfer.forest.stages import out_of_bag_error
 from rinfer.inference.model import Model
@@ -46,8 +46,7 @@ def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
         f"(R squared {result.r2:.2g}). The features may say little about it, or the rows or "
         "groups be too few for trees."
     )
-    warn(warning)
-    return replace(result, warnings=(*result.warnings, warning))
+    return replace(result, warnings=result.warnings + warned([warning]))
 
 
 def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ...]:
@@ -60,5 +59,4 @@ def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ..
         "have no out-of-bag prediction and are left out of the error: "
         f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples."
     )
-    warn(warning)
-    return (warning,)
+    return warned([warning])

@@ -25,4 +25,7 @@ def describe_run(model: Model, versions: Versions) -> RunInfo:
         is_from_r=model.saved is not None,
         n_left_out=len(model.table.index) - model.design.n,
         has_missing=bool(model.table.has_missing.any()),
+        package=getattr(model.learner, "package", ""),
+        estimator=model.method.estimator,
+        with_replacement=model.method.with_replacement,
     )

@@ -20,7 +20,8 @@ from rinfer.common import memory
 from rinfer.common.arrays import Floats
 from rinfer.common.software import Versions
 from rinfer.forest import Run, for_each
-from rinfer.inference.auxiliary import HOW_ADJUSTED, require_variation, warn_of_notes
+from rinfer.inference import core
+from rinfer.inference.auxiliary import HOW_ADJUSTED, require_variation, warnings_of
 from rinfer.inference.model import Model
 from rinfer.inference.report import describe_run
 from rinfer.residuals import (
@@ -36,12 +37,10 @@ from rinfer.residuals import (
 from rinfer.residuals.partialling_out import numbers_for_levels
 from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.results import RunInfo
-from rinfer.results.joint import Joint
+from rinfer.results.estimands import PartialSlopes
 from rinfer.results.labels import label_texts
 from rinfer.results.slopes import Slopes
-from rinfer.results.wording import SANDWICH
 from rinfer.table import Feature
-from rinfer.variance.parts import VarianceParts
 
 
 class _Term(NamedTuple):
@@ -75,23 +74,18 @@ def slopes(model: Model, features: Any) -> Slopes:
     influence = np.transpose([nothing if t.influence is None else t.influence for _, t in terms])
     _check_sizes(units, [table.names[j] for j, _ in terms])
     shortfall = linalg.block_diag(*map(_shortfall_of_all_terms, found)) * np.outer(units, units)
-    joint = _joint(influence * units, shortfall, table.n_groups)
+    values = np.array([term.slope for _, term in terms]) * units
     described = [_described(table.features[j], t, scaled.feature_scales[j]) for j, t in terms]
     points = pd.DataFrame(described, dtype=object).astype({"n_rows": int, "step": float})
     points.index = pd.Index(points.pop("term").tolist(), name="term", tupleize_cols=False)
-    mean, fields = np.array([term.slope for _, term in terms]) * units, joint.columns()
-    fields["std_error"][np.isnan(mean)] = np.nan
-    fields["trees_agree"] = joint.agree & ~np.isnan(mean)
-    return Slopes(
-        mean=mean,
-        scale="identity",
-        points=points,
-        info=_describe_run(auxiliary, versions),
-        warnings=warn_of_notes(points["feature"], (term.notes for _, term in terms)),
-        kind="slope",
-        _joint=joint,
-        _facts=HOW_ADJUSTED,
-        **fields,
+    return core.as_estimate(
+        model,
+        core.from_residuals(model, values, influence * units, shortfall),
+        PartialSlopes(facts=HOW_ADJUSTED, n_rows=model.design.n),
+        points,
+        _describe_run(auxiliary, versions),
+        warnings_of(points["feature"], (term.notes for _, term in terms)),
+        Slopes,
     )
 
 
@@ -105,8 +99,7 @@ def _terms_of(model: Model, is_one_of_all: bool, run: Run, column: int) -> _Feat
     if isinstance(part, Untestable):
         return _Feature([_Term(part.n_rows, [Note(part.reason)])])
     found, scores, confounding_notes = _estimate(part)
-    influence = np.zeros((model.design.n_units, len(found)))
-    influence[pd.unique(table.units[part.rows])] = scores.influence
+    influence = core.on_all_units(model, part.rows, scores.influence)
     if len(found) == 1:
         # A lone slope has no contrast within its feature, so rescaling can apply its floor.
         influence *= np.sqrt(scores.variance / ((influence**2).sum() or 1))
@@ -162,13 +155,6 @@ def _check_sizes(units: Floats, names: list[Any]) -> None:
         )
 
 
-def _joint(influence: Floats, shortfall: Floats, n_groups: int | None) -> Joint:
-    parts = VarianceParts.without_trees(influence.shape[1])
-    sandwich = influence.T @ influence
-    parts = replace(parts, from_residuals=sandwich, shortfall=shortfall, influence=influence)
-    return Joint(parts, parts.variance == 0, 1.0, n_groups)
-
-
 def _described(feature: Feature, term: _Term, spread: float) -> dict[str, Any]:
     level, reference = feature.decode(np.array(term.levels)).tolist() if term.levels else [None] * 2
     name = feature.name
@@ -195,4 +181,5 @@ def _round_step(spread: float) -> float:
 
 def _describe_run(model: Model, versions: Versions) -> RunInfo:
     _, k, m = nuisance_trees(model.table, model.engine)
-    return replace(describe_run(model, versions), k=k, m=m, n_stages=1, variance=SANDWICH)
+    info = replace(describe_run(model, versions), k=k, m=m, n_stages=1, with_replacement=False)
+    return replace(info, variance="sandwich", estimator="sandwich")

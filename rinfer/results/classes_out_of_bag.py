@@ -6,17 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Floats
-from rinfer.results import methods
-from rinfer.results.report import Report, RunInfo
-from rinfer.results.reported import Reported
+from rinfer.results.held_out import HeldOut
+from rinfer.results.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClassesOutOfBag(Reported):
+class ClassesOutOfBag(HeldOut):
     """How well a classifier predicts rows that it has not seen.
 
     It is made by :meth:`EnsembleClassifier.out_of_bag`. A row with no response, or that every tree
@@ -44,12 +42,6 @@ class ClassesOutOfBag(Reported):
     warnings : tuple of str
     """
 
-    observed: pd.Series
-    predictions: pd.DataFrame
-    n_trees: pd.Series
-    info: RunInfo
-    warnings: tuple[str, ...]
-
     @property
     def predicted_classes(self) -> pd.Series:
         chances = self.predictions.to_numpy()
@@ -73,15 +65,7 @@ class ClassesOutOfBag(Reported):
 
     @property
     def brier(self) -> float:
-        observed, predicted = self._pairs()
-        total = float(((observed - predicted) ** 2).sum(axis=1).mean())
-        return total / 2 if observed.shape[1] == 2 else total
-
-    @property
-    def r2(self) -> float:
-        observed, predicted = self._pairs()
-        spread = observed.var(axis=0).sum() or np.nan
-        return float(1 - ((observed - predicted) ** 2).sum(axis=1).mean() / spread)
+        return self._squared_error / (2 if self.predictions.shape[1] == 2 else 1)
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``observed``, ``predicted``, a ``P(label)`` for each class, and ``n_trees``.
@@ -121,21 +105,6 @@ class ClassesOutOfBag(Reported):
         title = f"error rate = {self.error_rate:.3g}, Brier score = {self.brier:.3g}"
         return plots.plot_confusion(self.confusion, title, ax)
 
-    def _pairs(self) -> tuple[Floats, Floats]:
-        chances = self.predictions.to_numpy()
-        known = ~np.isnan(chances[:, 0])
-        return np.eye(chances.shape[1])[self.observed.cat.codes.to_numpy()[known]], chances[known]
-
-    def _methods(self) -> list[str]:
-        return [*methods.about_trees(self.info), methods.OUT_OF_BAG]
-
     def _report(self) -> Report:
-        lacking = "its group" if self.info.n_groups else "it"
-        note = (
-            f"Each row is predicted by the trees that were grown without {lacking}, so these "
-            "measure the error on new observations like the training rows."
-        )
         facts = {"Error": f"error rate {self.error_rate:.4g}, Brier score {self.brier:.4g}"}
-        title = f"Out-of-bag fit of {self.info.target}"
-        notes = [note, *self.warnings]
-        return Report(title, self.info, self.confusion, notes, facts, uses_variance=False)
+        return self._report_of(self.confusion, [], facts)

@@ -1,5 +1,6 @@
 """Turn each way of asking for contrasts into a matrix of weights with labels."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ _MOST_TERMS = 4
 _MATRIX_COPIES = 12
 
 
-def weights_of(request: Any, index: pd.Index) -> tuple[Floats, pd.Index]:
+def weights_of(request: Any, index: pd.Index, is_ratio: bool = False) -> tuple[Floats, pd.Index]:
     """Return the matrix of weights and the labels of its rows.
 
     The matrix has a row for each contrast and a column for each entry of ``index``.
@@ -39,8 +40,13 @@ def weights_of(request: Any, index: pd.Index) -> tuple[Floats, pd.Index]:
             request = _by_label(request, index)
         weights = _as_matrix(request, len(index))
     if names is None:
-        labels = terms_of(index)
-        names = pd.Index([_spelled(row, labels, place) for place, row in enumerate(weights)])
+        labels, spell = terms_of(index), _as_ratio if is_ratio else _as_sum
+        names = pd.Index(
+            [
+                spell(row, labels) if np.count_nonzero(row) <= _MOST_TERMS else f"contrast {place}"
+                for place, row in enumerate(weights, 1)
+            ]
+        )
     return weights, names.rename("contrast") if names.nlevels == 1 and not names.name else names
 
 
@@ -94,10 +100,8 @@ def _require_room(n_contrasts: int) -> None:
     memory.require_room(_MATRIX_COPIES * n_contrasts**2, request, "Ask for fewer")
 
 
-def _spelled(weights: Floats, labels: list[str], place: int) -> str:
+def _as_sum(weights: Floats, labels: list[str]) -> str:
     used = sorted(np.flatnonzero(weights), key=lambda j: weights[j] < 0)
-    if len(used) > _MOST_TERMS:
-        return f"contrast {place + 1}"
     terms = [
         f"{'-' if weights[j] < 0 else '+'} "
         + ("" if abs(weights[j]) == 1 else f"{abs(weights[j]):.3g} ")
@@ -105,3 +109,19 @@ def _spelled(weights: Floats, labels: list[str], place: int) -> str:
         for j in used
     ]
     return " ".join(terms).removeprefix("+ ")
+
+
+def _as_ratio(weights: Floats, labels: list[str]) -> str:
+    def product(powers: Floats) -> str:
+        factors = [
+            _bracketed(labels[j]) + ("" if powers[j] == 1 else f"^{powers[j]:.3g}")
+            for j in np.flatnonzero(powers > 0)
+        ]
+        return factors[0] if len(factors) == 1 else f"({' * '.join(factors)})"
+
+    return f"{product(weights)} / {product(-weights)}"
+
+
+def _bracketed(term: str) -> str:
+    is_one = re.fullmatch(r"\([^()]*\)", term) or not re.search("[/*^]", term)
+    return term if is_one else f"({term})"

@@ -1,8 +1,8 @@
-"""Hold predictions with their standard errors, and derive intervals and tests from them."""
+"""Values with their standard errors, and the intervals, tests and contrasts that follow."""
 
 import functools
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,19 +10,20 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.common.settings import check_level
-from rinfer.errors import suggest, warn
-from rinfer.results import methods, report, wording
-from rinfer.results.classes import CLASS, has_every_class, weights_by_class
-from rinfer.results.joint import Joint
-from rinfer.results.labels import label_texts
-from rinfer.results.probabilities import Probabilities
+from rinfer.common.settings import check_choice, check_level
+from rinfer.errors import suggest, warned
+from rinfer.results import joint, methods, report, scales
+from rinfer.results.classes import has_every_class
+from rinfer.results.comparisons import COMPARISONS, DIFFERENCE, compare
+from rinfer.results.estimands import Contrast, Estimand, Predictions
+from rinfer.results.layout import Layout
 from rinfer.results.report import Report, RunInfo
 from rinfer.results.reported import Reported
-from rinfer.results.subgroups import BySubgroup
+from rinfer.variance.linearised import Linearised
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from typing_extensions import Self
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Estimate(Reported):
         ``External``. The other methods subtract that noise.
     df : ndarray of shape (N,)
         Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
-    scale : {"identity", "logit", "score"}
+    scale : {"identity", "log", "logit", "score"}
         The scale on which intervals are symmetric, or "score" for Wilson's interval.
     points : DataFrame
     info : RunInfo
@@ -87,24 +88,25 @@ class Estimate(Reported):
     points: pd.DataFrame
     info: RunInfo
     warnings: tuple[str, ...]
-    kind: str = "prediction"
-    _joint: Joint | None = None
-    _facts: dict[str, str] | None = None
-    #: The training values of each feature that a curve varies, for the plot's rug.
-    _rugs: dict[Hashable, Floats] | None = None
-    corrected: bool = False
-    #: A contrast keeps here the kind of the estimate that it was taken from.
-    _contrast_of: str | None = None
-    #: How many of the first levels of the index name a subgroup, for a curve with ``by``.
-    _n_by: int = 0
+    _estimand: Estimand = field(default_factory=Predictions)
+    #: Separate points that an earlier release pickled have none.
+    _core: Linearised | None = None
+
+    @property
+    def kind(self) -> str:
+        return self._estimand.kind
+
+    @property
+    def corrected(self) -> bool:
+        return self._estimand.corrected
 
     @property
     def covariance(self) -> Floats:
-        correlation = self._require_joint("covariance").parts.correlation
+        correlation = self._joint("covariance").parts.correlation
         return correlation * np.outer(self.std_error, self.std_error)
 
-    def contrast(self, weights: Any) -> "Estimate":
-        """Estimate differences, or other weighted sums, of the values of a joint estimate.
+    def contrast(self, weights: Any, comparison: str = DIFFERENCE) -> "Estimate":
+        """Estimate differences, ratios or other weighted sums of the values of a joint estimate.
 
         Parameters
         ----------
@@ -115,6 +117,10 @@ class Estimate(Reported):
             each from every later one. With classes, weights that leave out the class apply
             within each class. For curves ``by`` subgroup, a scheme or weights for the values
             apply within each subgroup; on that result, they compare the subgroups.
+        comparison : {"difference", "ratio", "odds_ratio"}, default "difference"
+            For the last two the weights are powers, and must sum to 0: ``[-1, 1]`` is the second
+            value, or its odds, over the first. A ratio is NaN, with a warning, if a value is at 0
+            or may lie across it, or if odds are asked of a probability of 1.
 
         Returns
         -------
@@ -125,29 +131,29 @@ class Estimate(Reported):
         --------
         >>> X, y = datasets.make_slr(200, random_state=0)
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
-        >>> model.partial_dependence("x1", [5, 15]).contrast([-1, 1]).points.index.tolist()
+        >>> curve = model.partial_dependence("x1", [5, 15])
+        >>> curve.contrast([-1, 1]).points.index.tolist()
         ['(x1=15) - (x1=5)']
+        >>> curve.contrast("reference", comparison="ratio").mean.round().tolist()
+        [3.0]
         """
-        joint = self._require_joint("contrast")
-        index = self.points.index
-        by = BySubgroup(self._n_by, self.kind == "contrast") if self._n_by else None
-        matrix, labels = weights_by_class(weights, index, self.info.classes, by)
-        keeps_subgroups = labels.names[: self._n_by] == index.names[: self._n_by]
-        joint = joint.mapped(matrix)
-        for warning in (warnings := joint.warnings()):
-            warn(warning)
-        return replace(
-            self,
-            mean=matrix @ self.mean,
-            scale="identity",
-            points=pd.DataFrame(index=labels),
-            warnings=tuple(dict.fromkeys([*self.warnings, *warnings])),
-            kind="contrast",
-            _joint=joint,
-            _rugs=None,
-            _contrast_of=self._contrast_of or self.kind,
-            _n_by=self._n_by if keeps_subgroups and labels.nlevels > self._n_by else 0,
-            **joint.columns(),
+        check_choice("comparison", comparison, tuple(COMPARISONS))
+        core, described, index = self._joint("contrast"), self._estimand, self.points.index
+        is_ratio = comparison != DIFFERENCE
+        layout = Layout(index, self.info.classes, described.n_by, isinstance(described, Contrast))
+        matrix, labels = layout.weights_of(weights, is_ratio)
+        used = described.for_contrast(
+            self.points, np.abs(matrix).sum(axis=0) > 0, np.isnan(self.mean)
+        )
+        core, warnings = compare(core, matrix, comparison, described.limits, index)
+        described = Contrast.taken_from(used, comparison, layout.n_by_among(labels))
+        return Estimate._of(
+            core,
+            replace(described, warnings=self.warnings),
+            pd.DataFrame(index=labels),
+            self.info,
+            "log" if is_ratio else "identity",
+            warnings,
         )
 
     def of_class(self, label: Any) -> "Estimate":
@@ -175,24 +181,23 @@ class Estimate(Reported):
             raise ValueError("This estimate has no row for each class; take it as it is.")
         if label not in classes:
             raise ValueError(f"There is no class {label!r}. {suggest(label, classes)}")
-        rows = slice(classes.index(label), None, len(classes))
+        rows = np.arange(classes.index(label), len(self.mean), len(classes))
         own: dict[str, Any] = {
             name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)
         }
-        points = self.points.iloc[rows].droplevel(-1)
         target = self.info.target.removesuffix("class)") + f"{label})"
         return replace(
             self,
-            points=points.iloc[:, :-1] if self.kind != "contrast" else points,
+            points=self.points.iloc[rows, :-1].droplevel(-1),
             info=replace(self.info, target=target, label=label, classes=()),
-            _joint=self._joint and self._joint.mapped(np.eye(len(self.mean))[rows]),
+            _core=self._core and self._core.take(rows),
             **own,
         )
 
     def conf_int(
         self, confidence_level: float = 0.95, *, simultaneous: bool = False
     ) -> pd.DataFrame:
-        """Return confidence intervals for the expected prediction, pointwise by default.
+        """Return confidence intervals, pointwise by default.
 
         Parameters
         ----------
@@ -215,25 +220,20 @@ class Estimate(Reported):
         check_level("confidence_level", confidence_level)
         tail = (1 - confidence_level) / 2
         if simultaneous:
-            tail = self._require_joint("simultaneous band").tail_for_all(confidence_level)
-        quantile = stats.t.isf(tail, self.df)
-        if self.scale != "identity":
-            ends = self._as_probabilities().ends(quantile)
-        else:
-            ends = self.mean + np.outer([-1, 1], quantile * self.std_error)
-            if self._is_probability and (self.info.n_stages > 1 or self.corrected):
-                ends = np.clip(ends, 0, 1)
+            tail = self._joint("simultaneous band").tail_for_all(confidence_level)
+        ends = self._scale().ends(stats.t.isf(tail, self.df))
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
-    def test(self, value: Any = 0) -> ValueTest:
-        """Test that the expected prediction equals ``value``.
+    def test(self, value: Any = None) -> ValueTest:
+        """Test that what is estimated equals ``value``.
 
         It rejects exactly where the interval of the matching level leaves the value out. There is
         no test where all trees agree.
 
         Parameters
         ----------
-        value : float or array of shape (N,), default 0
+        value : float or array of shape (N,), optional
+            By default 0, or 1 for ratios.
 
         Returns
         -------
@@ -246,7 +246,7 @@ class Estimate(Reported):
         >>> (model.estimate([[5], [15]]).test(30).pvalue < 0.001).tolist()
         [True, False]
         """
-        values = np.asarray(value)
+        values = np.asarray((self._estimand.null or 0) if value is None else value)
         is_numeric = values.dtype.kind in "iuf" and np.isfinite(values).all()
         if not is_numeric or values.shape not in ((), self.mean.shape):
             raise ValueError(
@@ -254,12 +254,7 @@ class Estimate(Reported):
                 f"points; got {value!r}."
             )
         values = np.broadcast_to(values.astype(float), self.mean.shape)
-        if self.scale == "identity":
-            statistic = (self.mean - values) / self._measured_std_error
-        elif ((values < 0) | (values > 1)).any():
-            raise ValueError(f"value is a probability, so must be from 0 to 1; got {value!r}.")
-        else:
-            statistic = self._as_probabilities().statistic(values)
+        statistic = self._scale().statistic(values)
         return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
 
     def to_frame(
@@ -331,24 +326,7 @@ class Estimate(Reported):
         >>> model.partial_dependence("x1").plot().get_xlabel()
         'x1'
         """
-        from rinfer.results import plots
-
-        varied = self._varied()
-        if self._n_by and self.kind == "curve":
-            return self._plot_subgroups(x, confidence_level, ax, kind)
-        if self.info.classes:
-            return self._plot_classes(x, confidence_level, ax, kind)
-        if kind is not None and (varied is None or varied.shape[1] != 2):
-            raise ValueError("kind is for a partial dependence on two features; leave it out.")
-        if self._joint is None or (self.kind == "prediction" and varied is None and x is not None):
-            frame = self.to_frame(confidence_level)
-            label = f"{100 * confidence_level:g}% confidence interval"
-            return plots.plot_intervals(frame, self.points, x, label, self._quantity, self.info, ax)
-        frame = self._with_band(confidence_level)
-        words = plots.Wording(self._quantity, confidence_level)
-        if varied is None:
-            return plots.plot_rows(frame, self.kind == "contrast", words, ax)
-        return plots.plot_varied(frame, varied, self._rugs or {}, x, kind, words, ax)
+        return self._draw(confidence_level, ax, x=x, kind=kind)
 
     def summary(self, confidence_level: float = 0.95, *, simultaneous: bool = False) -> str:
         """Return the text that ``print`` shows, at any level and with no row left out.
@@ -384,131 +362,101 @@ class Estimate(Reported):
         band = [methods.SIMULTANEOUS] if simultaneous else []
         return methods.paragraph(self.info, [*self._methods(), *band], self.warnings)
 
-    def _plot_classes(
-        self, x: Hashable | None, level: float, ax: "Axes | None", kind: str | None
-    ) -> "Axes":
-        """Draw a line or colour for each class, along the one varying feature or else the rows."""
-        from rinfer.results import plots
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_estimand" in state else joint.migrated(state))
 
-        features, frame = self.points.iloc[:, :-1], self.to_frame(level)
-        if kind is not None or (self.kind == "curve" and features.shape[1] == 2):
-            raise ValueError("Draw two features one class at a time, with of_class(label).plot().")
-        words = plots.Wording(self._quantity, level)
-        if self.kind == "contrast":
-            return plots.plot_rows(self._with_band(level), True, words, ax)
-        if x is not None and x not in features:
-            raise ValueError(f"There is no feature {x!r} to plot along. {suggest(x, features)}")
-        varying = features.columns[(features.nunique() > 1) | (self.kind == "curve")]
-        rows = self.points.index.droplevel(-1)
-        labels = label_texts(rows)
-        name = ", ".join("point" if each is None else str(each) for each in rows.names)
-        along = pd.Series(pd.Categorical(labels, list(dict.fromkeys(labels))), name=name)
-        if self.kind != "average" and (x is not None or len(varying) == 1):
-            along = features[varying[0] if x is None else x].reset_index(drop=True)
-        classes = self.points.iloc[:, -1].reset_index(drop=True).rename(CLASS)
-        both = pd.concat([along, classes], axis=1)
-        return plots.plot_two_features(frame, both, self._rugs or {}, "lines", words, ax)
-
-    def _plot_subgroups(
-        self, x: Hashable | None, level: float, ax: "Axes | None", kind: str | None
-    ) -> "Axes":
-        """Draw a line for each subgroup, and each class or value of a second varied feature."""
-        from rinfer.results import plots
-
-        varied = self.points.iloc[:, self._n_by : -1 if self.info.classes else None]
-        words = plots.Wording(self._quantity, level)
-        return plots.plot_subgroups(
-            self.to_frame(level), self.points, varied, self._rugs or {}, x, kind, words, ax
+    @classmethod
+    def _of(
+        cls,
+        core: Linearised,
+        estimand: Estimand,
+        points: pd.DataFrame,
+        info: RunInfo,
+        scale: str,
+        warnings: Sequence[str],
+    ) -> "Self":
+        """Build the result, and give ``warnings`` after those about its variance."""
+        warnings = warned([*core.warnings(scale), *warnings])
+        return cls(
+            core.values,
+            core.std_error,
+            *core.zetas,
+            core.trees_agree,
+            core.monte_carlo_share,
+            core.df,
+            scale,
+            points,
+            info,
+            tuple(dict.fromkeys([*estimand.warnings, *warnings])),
+            estimand,
+            core,
         )
 
-    def _require_joint(self, wanted: str) -> Joint:
-        if self._joint is None:
+    def _joint(self, wanted: str) -> Linearised:
+        if self._core is None or not self._core.parts.is_joint:
             raise ValueError(
                 f"This estimate takes each point by itself, so has no {wanted}. Get a joint one "
                 "with model.estimate(points, joint=True)."
             )
-        return self._joint
+        return self._core
 
-    def _varied(self) -> pd.DataFrame | None:
-        """Return the features in which the points differ if they form a curve, and else None."""
-        if self.kind == "curve":
-            return self.points
-        varied = self.points.loc[:, self.points.nunique(dropna=False) > 1]
-        return varied if self.kind == "prediction" and varied.shape[1] == 1 else None
+    def _scale(self) -> scales.Symmetric | scales.Logarithmic | scales.Probabilities:
+        std_error, info = np.where(self.trees_agree, np.nan, self.std_error), self.info
+        if self.scale == "log":
+            return scales.Logarithmic(self.mean, std_error)
+        if self.scale != "identity":
+            return scales.Probabilities(self.mean, std_error, self.scale, info.n_groups or info.n)
+        # The paper's own interval is left as it is.
+        is_clipped = self._estimand.is_probability(info) and (info.n_stages > 1 or self.corrected)
+        return scales.Symmetric(self.mean, std_error, is_clipped)
 
-    def _with_band(self, level: float) -> pd.DataFrame:
-        low, high = self.conf_int(level, simultaneous=True).to_numpy().T
-        return self.to_frame(level).assign(low=low, high=high)
+    def _draw(self, level: float, ax: "Axes | None", has_legend: bool = True, **how: Any) -> "Axes":
+        from rinfer.results import plots
 
-    @property
-    def _is_probability(self) -> bool:
-        return self.info.is_probability and self.kind != "contrast"
-
-    @property
-    def _quantity(self) -> str:
-        return wording.quantity(self.kind, self.info, self.corrected)
-
-    @property
-    def _measured_std_error(self) -> Floats:
-        return np.where(self.trees_agree, np.nan, self.std_error)
-
-    def _as_probabilities(self) -> Probabilities:
-        n_units = self.info.n_groups or self.info.n
-        return Probabilities(self.mean, self._measured_std_error, self.scale, n_units)
+        core, band = self._core, None
+        if core is not None and core.parts.is_joint:
+            band = functools.partial(self.conf_int, level, simultaneous=True)
+        words = plots.Wording(self._estimand.quantity(self.info), level, has_legend)
+        drawing = plots.Drawing(
+            self.to_frame(level), band, self.points, self.info, words, ax, **how
+        )
+        ax = self._estimand.plot(drawing)
+        if core is not None and core.lacks_trees.any():
+            plots.note_too_few_trees(ax)
+        return ax
 
     def _methods(self) -> list[str]:
-        kind, info = self._contrast_of or self.kind, self.info
-        contrast = [methods.CONTRAST] if self.kind == "contrast" else []
-        facts = methods.about_facts(self._facts or {})
-        if info.variance == wording.SANDWICH:
-            return [*methods.SLOPES, *facts, *contrast]
-        if self.corrected and np.isnan(self.zeta_k).all():
-            return [methods.MEAN_RESPONSE, *contrast]
-        has_t = bool(np.isfinite(self.df).any())
-        intervals = [methods.about_intervals(info), *methods.about_form(self.scale, has_t)]
-        averaged = {"curve": [methods.PARTIAL_DEPENDENCE], "average": [methods.AVERAGE]}
-        return [
-            *methods.about_trees(info),
-            methods.about_variance(info),
-            *averaged.get(kind, []),
-            *facts,
-            *([methods.ONE_STEP] if self.corrected else intervals),
-            *contrast,
-        ]
+        form = methods.about_form(self.scale, bool(np.isfinite(self.df).any()))
+        return self._estimand.methods(self.info, self.points, form)
 
     def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:
+        described, info = self._estimand, self.info
         frame = self.to_frame(confidence_level, simultaneous=simultaneous)
-        numbers = report.number_format(self.std_error, self.mean)
-        table = frame[["mean", "std_error", "lower", "upper"]].map(lambda v: format(v, numbers))
-        if self._contrast_of and not simultaneous:
-            table["pvalue"] = [report.format_pvalue(each) for each in self.test().pvalue]
-        if self.trees_agree.any():
-            table[""] = np.where(self.trees_agree, "all trees agree", "")
-        n_points = len(self.mean) // (len(self.info.classes) or 1)
-        notes = wording.meaning(self.kind, self.info, n_points, self.corrected)
+        if described.null is not None and not simultaneous:
+            frame["pvalue"] = self.test().pvalue
+        notes = described.meaning(info, self.points, False)
         if simultaneous:
             notes.append("The intervals hold all at once.")
-        if self.monte_carlo_share is not None and not self.trees_agree.all():
-            share = float(np.median(self.monte_carlo_share[~self.trees_agree]))
-            notes += report.noise_notes(share)
-        if self._is_probability and (frame["lower"].min() < 0 or frame["upper"].max() > 1):
+        if self.monte_carlo_share is not None and (measured := self.std_error > 0).any():
+            notes += report.noise_notes(float(np.median(self.monte_carlo_share[measured])))
+        if described.is_probability(info) and (
+            frame["lower"].min() < 0 or frame["upper"].max() > 1
+        ):
             notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
-        quantity = self._quantity[0].upper() + self._quantity[1:]
-        title = f"{quantity}, {100 * confidence_level:g}% {'band' if simultaneous else 'intervals'}"
-        return Report(title, self.info, table, [*notes, *self.warnings], self._facts or {})
+        quantity, form = described.quantity(info), "band" if simultaneous else "intervals"
+        return Report(
+            f"{quantity[0].upper()}{quantity[1:]}, {100 * confidence_level:g}% {form}",
+            info,
+            described.table(frame, info),
+            [*notes, *self.warnings],
+            described.facts,
+            uses_variance=described.uses_variance,
+        )
 
 
 def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) -> np.ndarray:
     """Draw curves of one feature each, side by side on one scale."""
     from rinfer.results import plots
 
-    def draw(curve: Estimate, ax: "Axes", has_legend: bool) -> "Axes":
-        if curve.info.classes or curve._n_by:
-            curve.plot(confidence_level=confidence_level, ax=ax)
-            return plots.as_part_of_panel(ax, has_legend)
-        words = plots.Wording(curve._quantity, confidence_level, has_legend)
-        frame, rugs = curve._with_band(confidence_level), curve._rugs or {}
-        return plots.plot_varied(frame, curve.points, rugs, None, None, words, ax, in_panel=True)
-
-    draws = [functools.partial(draw, curve) for curve in curves]
-    return plots.plot_panel(draws, curves[0]._quantity, axes)
+    draws = [functools.partial(each._draw, confidence_level, in_panel=True) for each in curves]
+    return plots.plot_panel(draws, curves[0]._estimand.quantity(curves[0].info), axes)

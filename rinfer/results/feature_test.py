@@ -75,6 +75,7 @@ class FeatureTest(Reported):
     warnings: tuple[str, ...]
     _facts: dict[str, str]
     power_warning: str = ""
+    _lacks_trees: bool = False
 
     def to_frame(self) -> pd.DataFrame:
         """Return the ``difference`` and its ``std_error``, with a row for each point.
@@ -110,7 +111,10 @@ class FeatureTest(Reported):
         from rinfer.results import plots
 
         title = f"{self._report().title}\np-value {report.format_pvalue(self.pvalue)}"
-        return plots.plot_differences(self.to_frame(), title, ax)
+        ax = plots.plot_differences(self.to_frame(), title, ax)
+        if self._lacks_trees:
+            plots.note_too_few_trees(ax)
+        return ax
 
     def _methods(self) -> list[str]:
         return methods_of([self])

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rinfer.errors import listed
@@ -55,6 +56,11 @@ def _as_pandas_prints(level: pd.Index) -> list[str]:
     if level.dtype.kind != "f" or level.empty:
         return ["NaN" if pd.isna(label) is True else label_text(label) for label in level]
     return pd.DataFrame({"": ""}, level.rename(None)).to_string(header=False).split()
+
+
+def crossed(slow: pd.Index, fast: pd.Index) -> pd.Index:
+    both = slow.repeat(len(fast)), fast[np.tile(np.arange(len(fast)), len(slow))]
+    return index_of([level for each in both for level in levels_of(each)])
 
 
 def terms_of(index: pd.Index) -> list[str]:

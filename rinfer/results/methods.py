@@ -1,6 +1,5 @@
 """Write the sentences of a methods paragraph. A name in braces cites one of the references."""
 
-import re
 from collections.abc import Iterable
 
 from rinfer.results.references import REFERENCES
@@ -9,11 +8,12 @@ from rinfer.results.report import RunInfo
 _FIXED_POINTS = "variance estimate for incomplete U-statistics ({u_statistics})"
 _JACKKNIFE = "infinitesimal jackknife, less its Monte Carlo bias ({jackknife}"
 _VARIANCES = {
-    "Internal": f"internal {_FIXED_POINTS}",
-    "External": f"external {_FIXED_POINTS}",
-    "Jackknife": _JACKKNIFE + "; {subsampled_jackknife})",
-    "Bootstrap": "jackknife-after-bootstrap, less its Monte Carlo bias ({jackknife})",
-    "Crossed": _JACKKNIFE + "), plus the variance between seeds in a crossed design",
+    "internal": f"internal {_FIXED_POINTS}",
+    "external": f"external {_FIXED_POINTS}",
+    "jackknife": _JACKKNIFE + "; {subsampled_jackknife})",
+    "bootstrap": "jackknife-after-bootstrap, less its Monte Carlo bias ({jackknife})",
+    "infinitesimal": _JACKKNIFE + ")",
+    "crossed": _JACKKNIFE + "), plus the variance between seeds in a crossed design",
 }
 _FORMS = {
     "logit": "They are symmetric on the logit scale.",
@@ -46,7 +46,6 @@ ONE_STEP = (
     "ensemble's own variance and an allowance for its bias are added."
 )
 SIMULTANEOUS = "The intervals hold all at once, by the largest of correlated normal variables."
-CONTRAST = "Contrasts take their variance from the joint covariance of those values."
 CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "
     "({conditional_permutation}).",
@@ -95,10 +94,9 @@ def literally(text: object) -> str:
 def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     """Describe the ensemble, which may be one that was grown just for this result."""
     target, learner = literally(info.target), literally(info.learner)
-    are_trees = _class_name(info.learner) in ("Rpart", "RandomForest")
-    trees = f"{info.m:,} {'trees' if are_trees else 'fits'} of {learner}"
+    trees = f"{info.m:,} {'trees' if info.package else 'fits'} of {learner}"
     drawn = f"a subsample of {info.k:,} rows"
-    if _class_name(info.variance) == "Bootstrap":
+    if info.with_replacement:
         drawn = "a bootstrap sample of " + ("the groups" if info.n_groups else f"{info.k:,} rows")
     elif info.n_groups:
         drawn += " from half of the groups"
@@ -110,7 +108,7 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     sentences = [f"We modelled {target} by the mean of {trees}, each on {drawn}."]
     if is_auxiliary:
         sentences = [f"For this we grew a new ensemble for {target}: {trees}, each on {drawn}."]
-    if info.has_missing and _class_name(info.learner) == "Rpart":
+    if info.has_missing and info.package == "rpart":
         sentences.append("Missing values of features were routed by surrogate splits.")
     if info.n_stages > 1:
         sentences.append(
@@ -122,9 +120,7 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
 
 def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
-    method = _VARIANCES.get(_class_name(info.variance), "method")
-    if re.search(r"infinitesimal=(np\.)?True", info.variance):
-        method = _JACKKNIFE + ")"
+    method = _VARIANCES.get(info.estimator, "method")
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
 
@@ -185,11 +181,6 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
     works = "\n".join(sorted(REFERENCES[key].full for key in citer))
     to_report = "\n".join(f"Also report this warning: {warning}" for warning in warnings)
     return "\n\n".join(filter(None, [whole, works, to_report]))
-
-
-def _class_name(settings: str) -> str:
-    """Take the class from a repr, which is all that a stored result has of its settings."""
-    return settings.partition("(")[0]
 
 
 class _Citer(dict[str, str]):

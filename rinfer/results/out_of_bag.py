@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Floats
-from rinfer.results import methods
-from rinfer.results.report import Report, RunInfo
-from rinfer.results.reported import Reported
+from rinfer.results.held_out import HeldOut
+from rinfer.results.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +20,7 @@ _MOST_BINS, _FEWEST_ROWS_IN_A_BIN = 10, 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OutOfBag(Reported):
+class OutOfBag(HeldOut):
     """How well an ensemble predicts rows that it has not seen.
 
     It is made by :meth:`Ensemble.out_of_bag`. Each Series has the index of the X given to ``fit``.
@@ -46,11 +45,6 @@ class OutOfBag(Reported):
     warnings : tuple of str
     """
 
-    observed: pd.Series
-    predictions: pd.Series
-    n_trees: pd.Series
-    info: RunInfo
-    warnings: tuple[str, ...]
     #: The mean squared error after each stage but the last.
     _earlier_errors: tuple[float, ...] = ()
 
@@ -60,13 +54,7 @@ class OutOfBag(Reported):
 
     @property
     def mse(self) -> float:
-        observed, predicted = self._pairs()
-        return float(np.mean((observed - predicted) ** 2))
-
-    @property
-    def r2(self) -> float:
-        observed, _ = self._pairs()
-        return 1 - self.mse / float(observed.var()) if np.ptp(observed) else math.nan
+        return self._squared_error
 
     @property
     def brier(self) -> float | None:
@@ -119,38 +107,20 @@ class OutOfBag(Reported):
         title += f", Brier score = {self.brier:.3g}"
         return plots.plot_calibration(_bins(observed, predicted), self.info.target, title, ax)
 
-    def _pairs(self) -> tuple[Floats, Floats]:
-        known = self.predictions.notna().to_numpy()
-        return self.observed.to_numpy()[known], self.predictions.to_numpy()[known]
-
-    def _methods(self) -> list[str]:
-        return [*methods.about_trees(self.info), methods.OUT_OF_BAG]
-
     def _report(self) -> Report:
         measures = {"mean squared error": self.mse, "its square root": math.sqrt(self.mse)}
         if self.error_rate is not None:
             measures = {"Brier score": self.mse, "error rate": self.error_rate}
         measures["R squared"] = self.r2
         table = pd.DataFrame({"out of bag": {name: f"{v:.4g}" for name, v in measures.items()}})
-        notes = [
-            "Each row is predicted by the trees that were grown without it, so these measure the "
-            "error on new observations like the training rows."
-        ]
-        if self.info.n_groups:
-            notes = [
-                "Each row is predicted by the trees that were grown without its group, so these "
-                "measure the error on new observations from new groups."
-            ]
+        notes = []
         if (least := min(self._earlier_errors, default=math.inf)) < self.mse:
             r2 = 1 - (1 - self.r2) * least / self.mse
             notes.append(
                 f"With n_stages={self._earlier_errors.index(least) + 1}, R squared is {r2:.3g}. "
                 "Later stages give up accuracy to remove bias; use fewer if you only predict."
             )
-        if n_dropped := len(self.observed) - self.info.n:
-            notes.append(f"{n_dropped:,} rows of X were not fitted, so have no prediction here.")
-        title = f"Out-of-bag fit of {self.info.target}"
-        return Report(title, self.info, table, [*notes, *self.warnings], uses_variance=False)
+        return self._report_of(table, notes, {})
 
 
 def _bins(observed: Floats, predicted: Floats) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -48,6 +49,11 @@ class RunInfo:
         The rows of X that are not among the n, because of missing values.
     has_missing : bool
         Whether any feature is missing in some of the n rows.
+    package : str
+        The R package that grew the trees. It is empty for a scikit-learn learner.
+    estimator : str
+        Which estimator of the variance was used, such as "internal" or "bootstrap".
+    with_replacement : bool
     """
 
     n: int
@@ -65,6 +71,21 @@ class RunInfo:
     is_from_r: bool = False
     n_left_out: int = 0
     has_missing: bool = False
+    package: str = field(default="", repr=False)
+    estimator: str = field(default="", repr=False)
+    with_replacement: bool = field(default=False, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "estimator" not in state:
+            # Releases up to 0.3 stored only the reprs of the settings.
+            learner, method = (state[name].partition("(")[0] for name in ("learner", "variance"))
+            is_infinitesimal = re.search(r"infinitesimal=(np\.)?True", state["variance"])
+            state = state | {
+                "package": {"Rpart": "rpart", "RandomForest": "randomForest"}.get(learner, ""),
+                "estimator": "infinitesimal" if is_infinitesimal else method.lower(),
+                "with_replacement": method == "Bootstrap",
+            }
+        vars(self).update(state)
 
     @property
     def is_probability(self) -> bool:
@@ -73,7 +94,7 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class Report:
-    """A report has a title, the facts of the run, a table of formatted text, and notes."""
+    """A title, the facts of the run, a table of formatted text, and notes."""
 
     title: str
     info: RunInfo

@@ -1,12 +1,12 @@
 """What every variance method provides, and the defaults that it may override."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from rinfer.common.arrays import Booleans, Floats
+from rinfer.common.arrays import Floats
 from rinfer.common.settings import Settings
 from rinfer.sampling import Batch, Design, Plan, Shuffle, SubsampleShuffle
 from rinfer.variance.difference_tests import SQUARED_LENGTH, DifferenceTest
@@ -33,23 +33,9 @@ class Moments:
         """Return the Monte Carlo noise in the variance estimate, if the method leaves it in."""
         return None
 
-    def variance_of_variance(self, rests_on_few: bool) -> Floats:
-        """Return the variance of the variance estimate, where that calls for Student's t.
-
-        ``Model.rests_on_few_units`` says when the estimate may rest on few units.
-        """
-        return np.zeros_like(self.spread)
-
-    def trees_needed(self) -> Floats:
-        """Return about how many trees would make the variance reliable, or 0 if it already is."""
-        return np.zeros_like(self.spread)
-
-    @staticmethod
-    def join(pieces: Sequence["Moments"]) -> "Moments":
-        """Concatenate the moments of consecutive sets of points."""
-        names = [field.name for field in fields(pieces[0])]
-        joined = {name: np.concatenate([getattr(each, name) for each in pieces]) for name in names}
-        return type(pieces[0])(**joined)
+    def multiple_of_trees_needed(self) -> float:
+        """Return how many times the trees would steady the total variance, or 0 if it is."""
+        return 0.0
 
 
 class Tally(NamedTuple):
@@ -69,7 +55,7 @@ class Sums(Protocol):
     def moments(self) -> Moments: ...
 
     def parts(self) -> VarianceParts:
-        """Split a joint variance into parts. Methods that take a positive part override this."""
+        """Split the variance into parts. Methods that take a positive part override this."""
         found = self.moments()
         nothing = np.zeros_like(found.variance)
         return VarianceParts(
@@ -91,6 +77,13 @@ class VarianceMethod(Settings):
     #: The files of ``r_scripts/replay`` that define ``moments`` in R. With none, it cannot be
     #: exported.
     replay_scripts: ClassVar[tuple[str, ...]] = ()
+    #: The argument that a warning says to raise when the variance is too noisy.
+    size_argument: ClassVar[str] = "n_trees"
+
+    @property
+    def estimator(self) -> str:
+        """The name under which a methods paragraph finds its description."""
+        return getattr(self, "option", "")
 
     def plan(self, design: Design) -> Plan:
         """Check the method's arguments, and return the trees to grow for each part of the plan."""
@@ -108,10 +101,6 @@ class VarianceMethod(Settings):
 
     def standing_warnings(self) -> list[str]:
         """Return the warnings that hold for every variance that these settings give."""
-        return []
-
-    def interval_warnings(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
-        """Return the warnings about the intervals at the points that are ``measured``."""
         return []
 
     def test_warnings(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:

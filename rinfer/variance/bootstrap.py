@@ -48,13 +48,16 @@ class Bootstrap(InfluenceMethod):
     with_replacement = True
     probability_scale = "score"
     replay_scripts = ("jackknife", "uniform")
-    size_argument = "n_trees"
     option = "bootstrap"
     _always_shown = ("n_trees",)
 
     def __init__(self, n_trees: int = 10_000, infinitesimal: bool = False) -> None:
         self.n_trees = n_trees
         self.infinitesimal = infinitesimal
+
+    @property
+    def estimator(self) -> str:
+        return "infinitesimal" if self.infinitesimal else self.option
 
     def plan(self, design: Design) -> Plan:
         check_flag("infinitesimal", self.infinitesimal)
@@ -104,7 +107,6 @@ class _BootstrapSums(InfluenceSums):
         return (n - 1) / n / out_of_bag**2
 
     @property
-    def _bias(self) -> Floats:
+    def _variance_of_counts(self) -> float:
         m = self.trees.count
-        variance_of_counts = self._squared_counts / m - ((self._counts / m) ** 2).sum()
-        return variance_of_counts * self.trees.covariance / m * self._scale
+        return float(self._squared_counts / m - ((self._counts / m) ** 2).sum())

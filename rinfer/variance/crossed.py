@@ -3,7 +3,7 @@
 They give that design no variance, so this one is our addition.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
 from rinfer.sampling import ENSEMBLE, Batch, CrossedDraws, Design, Plan
 from rinfer.variance.base import Moments, Sums, Tally
-from rinfer.variance.influence import InfluenceMethod, InfluenceMoments, InfluenceSums
+from rinfer.variance.influence import InfluenceMethod, InfluenceSums
 from rinfer.variance.parts import VarianceParts
 from rinfer.variance.row_totals import numbers_per_point
-from rinfer.variance.running import RunningMoments, diagonal, positive_part, scatter
+from rinfer.variance.running import RunningMoments, positive_part, scatter
 
 
 class Crossed(InfluenceMethod):
@@ -57,14 +57,6 @@ class Crossed(InfluenceMethod):
         return numbers_per_point(design, self.n_subsamples) + 4 * self.n_seeds
 
 
-@dataclass(frozen=True)
-class _CrossedMoments(InfluenceMoments):
-    variance_of_variance_from_seeds: Floats
-
-    def variance_of_variance(self, rests_on_few: bool) -> Floats:
-        return super().variance_of_variance(rests_on_few) + self.variance_of_variance_from_seeds
-
-
 class _CrossedSums:
     """The sums for a two-way analysis of variance of the trees, by subsample and by seed."""
 
@@ -84,16 +76,12 @@ class _CrossedSums:
 
     def moments(self) -> Moments:
         by_subsample = self._subsamples.moments()
-        n_seeds, from_seeds = len(self._seed_totals), positive_part(self._from_seeds())
-        return _CrossedMoments(
+        return replace(
+            by_subsample,
             mean=self._trees.mean,
-            variance=by_subsample.variance + from_seeds,
-            zeta_1=by_subsample.zeta_1,
+            variance=by_subsample.variance + positive_part(self._from_seeds()),
             zeta_k=self._trees.covariance,
             spread=self._trees.spread,
-            enough_trees=by_subsample.enough_trees * n_seeds,
-            variance_of_variance_from_units=by_subsample.variance_of_variance_from_units,
-            variance_of_variance_from_seeds=2 * diagonal(from_seeds) ** 2 / (n_seeds - 1),
         )
 
     def parts(self) -> VarianceParts:

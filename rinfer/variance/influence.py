@@ -7,74 +7,32 @@ true function does not apply.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.sampling import ENSEMBLE, Batch, Design
+from rinfer.common.arrays import Floats, Integers
+from rinfer.sampling import Batch, Design
+from rinfer.variance import advice
 from rinfer.variance.base import Moments, Tally, VarianceMethod
-from rinfer.variance.parts import (
-    ADVISED_ERROR,
-    TOLERATED_ERROR,
-    VarianceParts,
-    monte_carlo_error,
-    tolerable_bias,
-)
+from rinfer.variance.parts import VarianceParts
 from rinfer.variance.row_totals import RowTotals
 from rinfer.variance.running import RunningMoments, diagonal, positive_part
-
-# The variance due to the data is at most k/n * zeta_k, and roughly this share of that for deep
-# trees. Only the advice on a number of trees depends on it.
-_USUAL_SHARE_OF_BOUND = 0.1
 
 
 @dataclass(frozen=True)
 class InfluenceMoments(Moments):
-    enough_trees: Floats
-    #: The variance of the variance estimate that comes from resting on few rows or groups.
-    variance_of_variance_from_units: Floats
+    multiple_needed: float
 
-    def trees_needed(self) -> Floats:
-        return self.enough_trees
-
-    def variance_of_variance(self, rests_on_few: bool) -> Floats:
-        # At worst the whole variance comes from one unit.
-        most = diagonal(self.variance) ** 2 if rests_on_few else 0
-        return np.minimum(self.variance_of_variance_from_units, most)
+    def multiple_of_trees_needed(self) -> float:
+        return self.multiple_needed
 
 
 class InfluenceMethod(VarianceMethod):
     """A method that subtracts the Monte Carlo noise, and so needs enough trees to estimate it."""
 
     counts_groups = True
-    #: The argument that a warning says to raise when the variance is too noisy.
-    size_argument: ClassVar[str]
-
-    def interval_warnings(self, design: Design, moments: Moments, measured: Booleans) -> list[str]:
-        needed = moments.trees_needed()[measured]
-        where = f" at {np.count_nonzero(needed):,} of {len(measured):,} points"
-        return self._too_few_trees(design, needed.max(initial=0), where)
-
-    def test_warnings(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
-        return self._too_few_trees(design, max(each.trees_needed()[0] for each in all_moments))
-
-    def _too_few_trees(self, design: Design, needed: float, where: str = "") -> list[str]:
-        if not needed:
-            return []
-        return [
-            f"{self.plan(design)[ENSEMBLE].n_trees:,} trees are too few for the variance to be "
-            f"trusted{where}. About {rounded_up(needed):,} would do: "
-            f"raise {self.size_argument}."
-        ]
-
-
-def rounded_up(n_trees: float) -> int:
-    """Round up to two significant digits."""
-    step = 10 ** max(math.floor(math.log10(n_trees)) - 1, 0)
-    return math.ceil(n_trees / step) * step
 
 
 class InfluenceSums:
@@ -101,28 +59,27 @@ class InfluenceSums:
         self._totals.add(units, self.trees.add(values))
 
     def moments(self) -> InfluenceMoments:
-        design, m = self._design, self.trees.count
-        zeta_k = self.trees.covariance
-        pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
-        squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
-        scale, bias = self._scale, self._bias
-        from_data = positive_part(squares / (m * (m - 1)) * scale - bias)
-        fourth_powers *= self._share_of_fourth_powers
+        design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
+        from_data = positive_part(self._sums_of_powers()[0] - self._bias)
         return InfluenceMoments(
             mean=self.trees.mean,
             variance=from_data + zeta_k / m,
             zeta_1=from_data * design.n / design.k**2,
             zeta_k=zeta_k,
             spread=self.trees.spread,
-            enough_trees=self._trees_needed(from_data, zeta_k, bias),
-            variance_of_variance_from_units=fourth_powers * (scale / (m * (m - 1))) ** 2,
+            multiple_needed=self._multiple_needed_for_trace(from_data),
         )
 
     def parts(self) -> VarianceParts:
         design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
-        (totals,) = self._totals.summarise(self.trees.shifted_mean, lambda rows: np.vstack([*rows]))
-        influence = totals * math.sqrt(self._scale / (m * (m - 1)))
-        from_data = influence.T @ influence - self._bias
+        influence = fourth_powers = None
+        if self._joint:
+            (totals,) = self._totals.summarise(self.trees.shifted_mean, lambda v: np.vstack([*v]))
+            influence = totals * math.sqrt(self._scale / (m * (m - 1)))
+            squares = influence.T @ influence
+        else:
+            squares, fourth_powers = self._sums_of_powers()
+        from_data = squares - self._bias
         return VarianceParts(
             from_data=from_data,
             from_seeds=np.zeros_like(from_data),
@@ -133,7 +90,10 @@ class InfluenceSums:
             noise_removed=self._bias,
             n_units=design.n_units,
             influence=influence,
+            fourth_powers=fourth_powers,
             share_of_fourth_powers=self._share_of_fourth_powers,
+            n_draws=m,
+            usual_signal_to_noise=self._usual_signal_to_noise,
         )
 
     @property
@@ -143,12 +103,29 @@ class InfluenceSums:
         return (n - 1) / n * (n / (n - k)) ** 2
 
     @property
-    def _bias(self) -> Floats:
+    def _variance_of_counts(self) -> float:
+        """The variance of each unit's count in a tree, summed over the units."""
         n, k = self._design.n_units, self._design.units_in_a_tree
-        return k * (1 - k / n) * self.trees.covariance / self.trees.count * self._scale
+        return k * (1 - k / n)
+
+    @property
+    def _bias(self) -> Floats:
+        return self._variance_of_counts * self.trees.covariance / self.trees.count * self._scale
+
+    @property
+    def _usual_signal_to_noise(self) -> float:
+        noise = self._variance_of_counts / self.trees.count * self._scale
+        return noise and advice.USUAL_SHARE_OF_BOUND * self._design.k / self._design.n / noise
+
+    def _sums_of_powers(self) -> tuple[Floats, Floats]:
+        """Sum over the units the influences' squares (or products), and their fourth powers."""
+        m = self.trees.count
+        pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
+        squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        factor = self._scale / (m * (m - 1))
+        return squares / (m * (m - 1)) * self._scale, fourth_powers * factor**2
 
     def _powers(self, blocks: Iterator[Floats]) -> tuple[Floats, Floats]:
-        """Sum over the rows the totals' squares (or products), and their fourth powers."""
         squares = fourth_powers = np.zeros(1)
         for totals in blocks:
             # Store by columns, so that a column's sum does not depend on the other columns.
@@ -157,25 +134,13 @@ class InfluenceSums:
             fourth_powers = fourth_powers + np.square(powers, out=powers).sum(axis=0)
         return squares, fourth_powers
 
-    def _trees_needed(self, from_data: Floats, zeta_k: Floats, bias: Floats) -> Floats:
-        """Return about how many trees would steady the variance, or 0 where it is steady enough."""
-        design, m = self._design, self.trees.count
-        n = design.n_units
-        bias_bias, bias_signal, signal, single = bias * bias, bias * from_data, from_data, zeta_k
-        if self._joint:
-            # A test depends on the trace, whose noise has the same form with matrix products.
-            bias_bias, bias_signal = np.array(bias_bias.sum()), np.array(bias_signal.sum())
-            signal, single = np.trace(signal), np.trace(single)
-        error = monte_carlo_error(bias_bias, bias_signal, n)
-        too_noisy = error > TOLERATED_ERROR * (signal + single / m)
-        # An estimate within three Monte Carlo errors of 0 says little about its own size, so the
-        # usual share of the bound replaces it, up to two errors above it.
-        usual = np.minimum(_USUAL_SHARE_OF_BOUND * design.k / design.n * single, signal + 2 * error)
-        guess = np.where(signal > 3 * error, signal, usual)
-        tolerable = tolerable_bias(guess, n)
-        factor = np.sqrt(bias_bias) / np.where(too_noisy, tolerable, 1.0)
-        needed = np.where(too_noisy, m * np.maximum(factor, 2), 0.0)
-        if math.sqrt(2 / (m - 1)) > TOLERATED_ERROR:
-            # Even the variance of single trees is unsteady: its relative error is sqrt(2/(m-1)).
-            needed = np.maximum(needed, 1 + 2 / ADVISED_ERROR**2)
-        return np.broadcast_to(needed, self.trees.spread.shape)
+    def _multiple_needed_for_trace(self, from_data: Floats) -> float:
+        """A test depends on the trace, whose noise has the form of one value's in matrices."""
+        bias, n, m = self._bias, self._design.n_units, self.trees.count
+        signal, single, noise = (
+            diagonal(v).sum() for v in (from_data, self.trees.covariance, bias)
+        )
+        error = advice.monte_carlo_error((bias * bias).sum(), (bias * from_data).sum(), n)
+        lasting = advice.likely_signal(signal, error, self._usual_signal_to_noise * noise)
+        size = np.sqrt((bias * bias).sum())
+        return float(advice.multiple_needed(size, error, signal + single / m, lasting, n, m))

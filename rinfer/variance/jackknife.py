@@ -32,7 +32,6 @@ class Jackknife(InfluenceMethod):
     """
 
     replay_scripts = ("jackknife", "uniform")
-    size_argument = "n_trees"
     option = "jackknife"
     _always_shown = ("n_trees",)
 

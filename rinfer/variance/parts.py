@@ -1,34 +1,27 @@
 """Keep the covariance of N values in parts, from which that of any linear map of them follows."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from rinfer.common.arrays import Floats
-from rinfer.variance.running import positive_part
+from rinfer.common.arrays import Floats, Integers
+from rinfer.variance import advice
+from rinfer.variance.running import diagonal, positive_part
 
-#: A variance may have a Monte Carlo error of this share of itself before a warning is given. At
-#: this share a 95% interval covers about 0.935.
-TOLERATED_ERROR = 0.3
-#: The advised number of trees aims at this smaller error, so that following the advice should end
-#: the warning.
-ADVISED_ERROR = 0.2
 # What is measured beneath a floor is rounding error if it is under this share of it.
 _ROUNDING = 1e-12
-
-
-def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> Floats:
-    """Return the Monte Carlo standard error of a sum of the units' squared influences.
-
-    Each influence is a signal plus noise, and the noise makes up the bias, so the sum's variance is
-    (2 bias^2 + 4 bias signal) / n.
-    """
-    return np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n_units)
+_COVARIANCES = (
+    *("from_data", "from_seeds", "from_trees", "from_residuals", "shortfall", "margin"),
+    *("zeta_1", "zeta_k", "noise_left", "noise_removed"),
+)
 
 
 @dataclass(frozen=True)
 class VarianceParts:
-    """The components of a covariance, as N x N matrices.
+    """The components of a covariance: N x N matrices, or for separate points their diagonals.
 
     The first two have had noise subtracted, and so can be indefinite. Their positive parts are
     taken last, since taking them first would inflate every contrast.
@@ -48,7 +41,7 @@ class VarianceParts:
     noise_removed: Floats | None = None
     n_units: int = 1
     n_seeds: int = 2
-    #: Each row's or group's contribution to each value, if the method knows it.
+    #: Units by values. Without it, or ``fourth_powers``, the units are taken to be many.
     influence: Floats | None = None
     #: The sandwich covariance of a sum of weighted residuals.
     from_residuals: Floats | None = None
@@ -56,21 +49,59 @@ class VarianceParts:
     shortfall: Floats | None = None
     #: The share of the influences' fourth powers that is taken as the variance of the variance.
     share_of_fourth_powers: float = 1.0
+    #: All that separate points keep of the influences.
+    fourth_powers: Floats | None = None
+    #: Added for safety, and taken as known.
+    margin: Floats | None = None
+    n_draws: float = math.inf
+    #: What ``from_data`` usually is, over ``noise_removed``.
+    usual_signal_to_noise: float = 0.0
 
     @classmethod
     def without_trees(cls, n_values: int) -> "VarianceParts":
         nothing, unknown = np.zeros((n_values, n_values)), np.full((n_values, n_values), np.nan)
         return cls(nothing, nothing, nothing, unknown, unknown, np.zeros(n_values))
 
+    @staticmethod
+    def join(pieces: Sequence["VarianceParts"]) -> "VarianceParts":
+        """Concatenate the parts of consecutive sets of separate points."""
+        names = [name for name, each in vars(pieces[0]).items() if isinstance(each, np.ndarray)]
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in names
+        }
+        return replace(pieces[0], **joined)
+
+    @property
+    def is_joint(self) -> bool:
+        return self.from_data.ndim == 2
+
+    @property
+    def has_trees(self) -> bool:
+        return not np.isnan(self.zeta_k).all()
+
     def mapped(self, weights: Floats) -> "VarianceParts":
         """Return the parts of the covariance of ``weights @ values``."""
-        names = ("from_data", "from_seeds", "from_trees", "zeta_1", "zeta_k")
-        optional = ("noise_left", "noise_removed", "from_residuals", "shortfall")
-        matrices = {name: getattr(self, name) for name in names + optional}
-        changes = {name: weights @ v @ weights.T for name, v in matrices.items() if v is not None}
-        if self.influence is not None:
-            changes["influence"] = self.influence @ weights.T
-        return replace(self, spread=np.abs(weights) @ self.spread, **changes)
+        return self._changed(
+            lambda covariance: weights @ covariance @ weights.T,
+            influence=lambda influence: influence @ weights.T,
+            spread=lambda spread: np.abs(weights) @ spread,
+        )
+
+    def take(self, rows: Integers) -> "VarianceParts":
+        def of_values(each: Floats) -> Floats:
+            return each[..., rows]
+
+        return self._changed(
+            (lambda each: each[np.ix_(rows, rows)]) if self.is_joint else of_values,
+            **dict.fromkeys(("influence", "fourth_powers", "spread"), of_values),
+        )
+
+    def times(self, factor: float) -> "VarianceParts":
+        return self._changed(
+            lambda covariance: factor * covariance,
+            influence=lambda influence: math.sqrt(factor) * influence,
+            fourth_powers=lambda powers: factor**2 * powers,
+        )
 
     def with_influence(self, added: Floats) -> "VarianceParts":
         """Add a further influence for each unit, as independent if the existing one is unknown."""
@@ -82,19 +113,20 @@ class VarianceParts:
             self, from_data=from_data + shared + shared.T, influence=self.influence + added
         )
 
-    @property
-    def variance(self) -> Floats:
-        return _sum_of_positive_parts(*self._measured, self.shortfall)
+    def with_margin(self, floor: Floats) -> "VarianceParts":
+        """Raise each variance to its floor, and then by any Monte Carlo error that is too large."""
+        excess = np.maximum(self._error - advice.TOLERATED_ERROR * self.variance, 0)
+        return replace(self, margin=np.diag(np.maximum(floor - self.variance, 0) + excess))
 
     @property
-    def _measured(self) -> tuple[Floats | None, ...]:
-        return self.from_data, self.from_seeds, self.from_trees, self.from_residuals
+    def variance(self) -> Floats:
+        return _sum_of_positive_parts(*self._measured, self.shortfall, self.margin)
 
     @property
     def correlation(self) -> Floats:
         covariance = positive_part(self.from_data) + positive_part(self.from_seeds)
         covariance += self.from_trees
-        for term in (self.from_residuals, self.shortfall):
+        for term in (self.from_residuals, self.shortfall, self.margin):
             covariance += 0 if term is None else positive_part(term)
         scale = np.sqrt(np.maximum(np.diag(covariance), 0))
         scale[scale == 0] = np.inf
@@ -102,43 +134,61 @@ class VarianceParts:
 
     @property
     def variance_of_variance(self) -> Floats:
-        """Return the variance of each variance, due to few seeds and to the stored influences."""
-        variance_of_variance = 2 * positive_part(np.diag(self.from_seeds)) ** 2 / (self.n_seeds - 1)
-        if self.influence is None:
-            return variance_of_variance
+        """Return the variance of each variance, due to few seeds and few units."""
+        from_seeds = 2 * _sum_of_positive_parts(self.from_seeds) ** 2 / (self.n_seeds - 1)
+        powers = self.fourth_powers if self.influence is None else (self.influence**4).sum(axis=0)
+        if powers is None:
+            return from_seeds
         # At worst the whole variance comes from one unit.
         measured = _sum_of_positive_parts(*self._measured)
-        from_units = self.share_of_fourth_powers * (self.influence**4).sum(axis=0)
-        variance_of_variance += np.minimum(from_units, measured**2)
+        total = from_seeds + np.minimum(self.share_of_fourth_powers * powers, measured**2)
         # A floor raises the variance, but must not change its degrees of freedom.
-        is_measured = measured > _ROUNDING * self.variance
-        return variance_of_variance * (self.variance / np.where(is_measured, measured, np.inf)) ** 2
+        floored = _sum_of_positive_parts(*self._measured, self.shortfall)
+        return total * (floored / np.where(measured > _ROUNDING * floored, measured, np.inf)) ** 2
 
     @property
-    def excess_error(self) -> Floats:
-        """Return how far the Monte Carlo error of each variance exceeds what is tolerated."""
+    def multiple_of_trees_needed(self) -> Floats:
+        """Return how many times the trees would steady each variance, or 0 where it is steady."""
         if self.noise_removed is None:
-            return np.zeros(len(self.from_data))
-        bias, signal = np.diag(self.noise_removed), positive_part(np.diag(self.from_data))
-        error = monte_carlo_error(bias * bias, bias * signal, self.n_units)
-        return np.maximum(error - TOLERATED_ERROR * self.variance, 0)
+            return np.zeros_like(self.spread)
+        bias, signal = map(_sum_of_positive_parts, (self.noise_removed, self.from_data))
+        usual = self.usual_signal_to_noise * bias
+        if self.is_joint and bias.any():
+            # The values of one curve share their trees and their scale, so they say more of each
+            # other's signal than a rule of thumb does.
+            pooled = advice.likely_signal(signal.sum(), self._error.sum(), usual.sum())
+            usual = pooled / bias.sum() * bias
+        lasting = advice.likely_signal(signal, self._error, usual) + _sum_of_positive_parts(
+            self.from_seeds, self.from_residuals, self.shortfall
+        )
+        return advice.multiple_needed(
+            bias, self._error, self.variance, lasting, self.n_units, self.n_draws
+        )
 
     @property
-    def times_the_trees_needed(self) -> float:
-        """Return the multiple of trees, at least 2, that cuts large errors to the advised one."""
-        assert self.noise_removed is not None
-        noisy = self.excess_error > 0
-        bias, variance = np.diag(self.noise_removed)[noisy], self.variance[noisy]
-        return float((bias / tolerable_bias(variance, self.n_units)).max(initial=2))
+    def _measured(self) -> tuple[Floats | None, ...]:
+        return self.from_data, self.from_seeds, self.from_trees, self.from_residuals
+
+    @property
+    def _error(self) -> Floats:
+        if self.noise_removed is None:
+            return np.zeros_like(self.spread)
+        bias, signal = map(_sum_of_positive_parts, (self.noise_removed, self.from_data))
+        return advice.monte_carlo_error(bias * bias, bias * signal, self.n_units)
+
+    def _changed(
+        self, covariances: Callable[[Floats], Floats], **others: Callable[[Floats], Floats]
+    ) -> "VarianceParts":
+        changed: dict[str, Any] = {
+            name: change(getattr(self, name))
+            for name, change in (dict.fromkeys(_COVARIANCES, covariances) | others).items()
+            if getattr(self, name) is not None
+        }
+        return replace(self, **changed)
 
 
 def _sum_of_positive_parts(*terms: Floats | None) -> Floats:
-    return np.sum([positive_part(np.diag(term)) for term in terms if term is not None], axis=0)
-
-
-def tolerable_bias(signal: Floats, n_units: int) -> Floats:
-    """Return the bias b that solves (2 b^2 + 4 b signal) / n = (ADVISED_ERROR * signal)^2."""
-    return signal * (np.sqrt(1 + n_units * ADVISED_ERROR**2 / 2) - 1)
+    return np.sum([positive_part(diagonal(term)) for term in terms if term is not None], axis=0)
 
 
 def degrees_of_freedom(

@@ -1,29 +1,41 @@
 """Each release's numbers stay, to 1e-9."""
 
 import json
+import re
 
 import pytest
 import released_calls
 import released_calls_2
+import released_calls_3
 from builds import found_and_expected
 from support import ROOT
 
-CALLS = {**released_calls.CALLS, **released_calls_2.CALLS}
+CALLS = {**released_calls.CALLS, **released_calls_2.CALLS, **released_calls_3.CALLS}
 RELEASED = {
     call: numbers
-    for release in (1, 2)
+    for release in (1, 2, 3)
     for call, numbers in json.loads(
         (ROOT / f"tests/stored/numbers-{release}.json").read_text()
     ).items()
 }
+TOPICS = "too few for the variance|All trees agree|infinitesimal|extrapolation|n_fixed"
+
+
+def facts_of(warning):
+    """A warning may be reworded, but keeps its topic, the names it quotes, and its count."""
+    return re.findall(TOPICS, warning)[:1], re.findall(r"'\w+'|\d+ of \d+", warning)
 
 
 def assert_keeps(found, released, where):
     """A result may gain entries, but keeps all that it had."""
-    if isinstance(released, dict):
+    if where.endswith("warnings"):
+        assert [each for each in map(facts_of, released) if each not in map(facts_of, found)] == []
+    elif isinstance(released, dict):
         for name, item in released.items():
             assert_keeps(found[name], item, f"{where}: {name}")
     elif isinstance(released, list):
+        # A line of CSV may gain columns at its end.
+        found = found[: len(released)] if re.search(r": csv\[\d+\]$", where) else found
         for place, pair in enumerate(zip(found, released, strict=True)):
             assert_keeps(*pair, f"{where}[{place}]")
     elif isinstance(released, float):
@@ -35,7 +47,7 @@ def assert_keeps(found, released, where):
 
 
 def test_every_call_has_its_numbers():
-    assert list(RELEASED) == [*released_calls.CALLS, *released_calls_2.CALLS]
+    assert list(RELEASED) == list(CALLS)
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")

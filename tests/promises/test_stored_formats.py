@@ -124,6 +124,20 @@ def test_results_pickled_by_the_second_release():
         np.testing.assert_allclose(joint.contrast("reference").conf_int(simultaneous=True), band)
 
 
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_results_pickled_by_the_third_release():
+    kept = stored("results-3")
+    assert_print_what_they_did(kept["results"], kept["printed"])
+    for result, then in zip(kept["results"], kept["methods"], strict=True):
+        works = then.split("\n\n")[1]
+        assert result.plot() and works in result.methods()
+        assert ("bootstrap sample" in result.methods()) == ("bootstrap sample" in then)
+    for joint, expected in zip(kept["results"], kept["sums"], strict=False):
+        weights = np.arange(1.0, len(joint.mean) + 1) * ~np.isnan(joint.mean)
+        np.testing.assert_allclose(joint.contrast(weights).conf_int(), expected)
+    assert kept["results"][0].contrast("reference", "ratio").scale == "log"
+
+
 RELEASED = json.loads((STORED / "numbers-2.json").read_text())
 
 

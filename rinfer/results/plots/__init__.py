@@ -1,21 +1,17 @@
 """Plot the results. This package is imported on first use, since matplotlib is slow to load."""
 
-from rinfer.results.plots.choice import plot_subgroups, plot_varied
+from rinfer.results.plots.choice import Drawing
 from rinfer.results.plots.fit import plot_calibration, plot_confusion, plot_fit
 from rinfer.results.plots.importance import plot_bounds, plot_importance
-from rinfer.results.plots.joint import (
-    Wording,
-    as_part_of_panel,
-    plot_panel,
-    plot_rows,
-    plot_two_features,
-)
+from rinfer.results.plots.joint import Wording, plot_panel
 from rinfer.results.plots.points import plot_intervals
+from rinfer.results.plots.style import note_too_few_trees
 from rinfer.results.plots.tests import plot_differences, plot_pairs, plot_pvalues
 
 __all__ = [
+    "Drawing",
     "Wording",
-    "as_part_of_panel",
+    "note_too_few_trees",
     "plot_bounds",
     "plot_calibration",
     "plot_confusion",
@@ -26,8 +22,4 @@ __all__ = [
     "plot_pairs",
     "plot_panel",
     "plot_pvalues",
-    "plot_rows",
-    "plot_subgroups",
-    "plot_two_features",
-    "plot_varied",
 ]

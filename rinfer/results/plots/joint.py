@@ -5,7 +5,7 @@ simultaneous band's ``low`` and ``high``.
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,15 +56,19 @@ def plot_curve(
 
 
 def plot_rows(
-    frame: pd.DataFrame, has_zero: bool, words: Wording, ax: Axes | None, notes: Sequence[str] = ()
+    frame: pd.DataFrame,
+    null: float | None,
+    words: Wording,
+    ax: Axes | None,
+    notes: Sequence[str] = (),
 ) -> Axes:
     """Draw each estimate on its own row, so that many or long labels stay readable."""
     labels = [style.shortened(text, 44) for text in label_texts(frame.index)]
     height = 1.5 + 0.24 * min(len(frame), _MOST_ROW_LABELS)
     ax = ax or style.new_axes(5.6 + 0.07 * max(map(len, labels)), height)
     places, step = np.arange(len(frame)), math.ceil(len(frame) / _MOST_ROW_LABELS)
-    if has_zero:
-        ax.axvline(0, color=GREY, linewidth=1)
+    if null is not None:
+        ax.axvline(null, color=GREY, linewidth=1)
     _draw_whiskers(ax.hlines, places, frame, words)
     ax.plot(frame["mean"], places, "o", color=BLUE, markersize=5)
     style.note_empty_rows(ax, frame["mean"].isna().to_numpy(), notes)
@@ -90,7 +94,7 @@ def plot_levels(frame: pd.DataFrame, along: pd.Series, words: Wording, ax: Axes)
 def plot_two_features(
     frame: pd.DataFrame,
     points: pd.DataFrame,
-    rugs: dict[Hashable, Floats],
+    rugs: Mapping[Hashable, Floats],
     kind: str | None,
     words: Wording,
     ax: Axes | None,

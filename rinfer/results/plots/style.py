@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from pandas.api import types
 
@@ -61,3 +62,22 @@ def note_empty_rows(ax: Axes, is_empty: Booleans, notes: Sequence[str]) -> None:
     for place in np.flatnonzero(is_empty).tolist():
         text = shortened(notes[place], 64)
         ax.text(0.02, place, text, transform=ax.get_yaxis_transform(), bbox=box, **look)
+
+
+def note_too_few_trees(ax: Axes) -> None:
+    """Write under the horizontal axis, since a figure travels without its warnings."""
+    is_narrow = ax.bbox.width / ax.figure.dpi < 3.5
+    text = "Too few trees:" + ("\n" if is_narrow else " ") + "these intervals may be too narrow"
+    where: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
+    ax.annotate(text, (0.5, 0), (0, -3), ha="center", va="top", color=RED, size="small", **where)
+
+
+def make_logarithmic(ax: Axes) -> None:
+    """Put the horizontal axis on a log scale, with ticks that read as plain numbers."""
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high / low < 1000:
+        wide = ticker.LogLocator(subs=(1, 2, 5))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6) if high / low < 6 else wide)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -1,9 +1,4 @@
-"""Keep the interval of a probability inside [0, 1], and give the test that matches it.
-
-The scale "logit" makes an interval symmetric in the logit. The scale "score" gives Wilson's
-interval, for the sample size at which a proportion has the same variance. A deep forest's standard
-error can exceed its probability, and then only the second stays informative.
-"""
+"""The scales on which intervals are made, each with the test that matches its interval."""
 
 from typing import NamedTuple
 
@@ -15,16 +10,53 @@ from rinfer.common.arrays import Booleans, Floats
 _SIDES = np.array([[-1], [1]])
 
 
-class Probabilities(NamedTuple):
+class Symmetric(NamedTuple):
     mean: Floats
     #: NaN where all trees agree.
+    std_error: Floats
+    is_clipped: bool
+
+    def ends(self, quantile: Floats) -> Floats:
+        """Return the lower and the upper ends, as two rows."""
+        ends = self.mean + _SIDES * (quantile * np.nan_to_num(self.std_error))
+        return np.clip(ends, 0, 1) if self.is_clipped else ends
+
+    def statistic(self, values: Floats) -> Floats:
+        """Return the statistic that equals the quantile when a value is an end of the interval."""
+        return (self.mean - values) / self.std_error
+
+
+class Logarithmic(NamedTuple):
+    mean: Floats
+    std_error: Floats
+
+    def ends(self, quantile: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.mean * np.exp(_SIDES * quantile * np.nan_to_num(self.std_error) / self.mean)
+
+    def statistic(self, values: Floats) -> Floats:
+        if (values <= 0).any():
+            raise ValueError(
+                "value is a ratio, so must be above 0; leave it out to test against 1."
+            )
+        return np.log(self.mean / values) * self.mean / self.std_error
+
+
+class Probabilities(NamedTuple):
+    """Intervals that stay inside [0, 1].
+
+    The scale "logit" makes them symmetric in the logit. The scale "score" gives Wilson's interval,
+    for the sample size at which a proportion has the same variance. A deep forest's standard error
+    can exceed its probability, and then only the second stays informative.
+    """
+
+    mean: Floats
     std_error: Floats
     scale: str
     #: The number of groups if there are any, and else of rows.
     n_units: int
 
     def ends(self, quantile: Floats) -> Floats:
-        """Return the lower and the upper ends, as two rows."""
         margin, inside = quantile * np.nan_to_num(self.std_error), self._inside
         ends = self.mean + _SIDES * margin
         p, margin = self.mean[inside], margin[inside]
@@ -39,7 +71,8 @@ class Probabilities(NamedTuple):
         return np.array([np.clip(ends[0], 0, 1 - unseen), np.clip(ends[1], unseen, 1)])
 
     def statistic(self, values: Floats) -> Floats:
-        """Return the statistic that equals the quantile when a value is an end of the interval."""
+        if len(outside := values[(values < 0) | (values > 1)]):
+            raise ValueError(f"value is a probability, so must be from 0 to 1; got {outside[0]:g}.")
         distance, inside = self.mean - values, self._inside
         p, value = self.mean[inside], values[inside]
         if self.scale == "logit":

@@ -1,0 +1,128 @@
+"""Compare values by a difference, or by the delta method on the log or the logit scale."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.errors import listed
+from rinfer.results.labels import label_texts
+from rinfer.variance.linearised import Linearised
+
+DIFFERENCE = "difference"
+# A value that is this many times smaller than its standard error is as good as 0: its ratio's
+# interval would span thirty orders of magnitude.
+_FAR_SMALLER = 20
+_ROUNDING = 1e-12
+
+
+class Comparison(NamedTuple):
+    words: str
+    method: str
+    meaning: str = ""
+    #: The scale on which the weights act, and its derivative.
+    link: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    #: The values at which that scale ends.
+    poles: tuple[float, ...] = ()
+
+
+COMPARISONS = {
+    DIFFERENCE: Comparison(
+        "contrast in", "Contrasts take their variance from the joint covariance of those values."
+    ),
+    "ratio": Comparison(
+        "ratio of",
+        "Ratios take their variance from the joint covariance of their terms, by the delta method "
+        "on the log scale, where their intervals and tests against 1 are made.",
+        "A ratio's interval is symmetric on the log scale, and its test is against 1.",
+        lambda values: (np.log(np.abs(values)), 1 / values),
+        (0,),
+    ),
+    "odds_ratio": Comparison(
+        "odds ratio of",
+        "Odds ratios take their variance from the joint covariance of those probabilities, by the "
+        "delta method on the logit scale, where their intervals and tests against 1 are made.",
+        "An odds ratio's interval is symmetric on the log scale, and its test is against 1. That "
+        "of two averaged probabilities is marginal, so is usually nearer to 1 than the conditional "
+        "one of a logistic regression on other features.",
+        lambda values: (special.logit(values), 1 / (values * (1 - values))),
+        (0, 1),
+    ),
+}
+
+
+def compare(
+    core: Linearised, weights: Floats, name: str, limits: tuple[float, float], index: pd.Index
+) -> tuple[Linearised, list[str]]:
+    """Return the comparisons of values that lie within ``limits``, and any warnings."""
+    _, _, _, link, poles = COMPARISONS[name]
+    if link is None:
+        return core.mapped(weights), []
+    _check(weights, name, limits)
+    is_used = weights.any(axis=0)
+    is_undefined, is_rough = (each & is_used for each in _near_poles(core, poles, limits))
+    linked = core.transformed(*link(np.where(is_undefined | ~is_used, np.nan, core.values)))
+    logs = linked.mapped(weights)
+    signs = np.sign(core.values) * (weights != 0)
+    has_both_signs = (signs > 0).any(axis=1) & (signs < 0).any(axis=1)
+    ratios = np.exp(np.where(has_both_signs, np.nan, logs.values))
+
+    what, ends = name.replace("_", " "), " or ".join(map(str, poles))
+    labels = np.array(label_texts(index))
+    causes = []
+    if is_undefined.any():
+        causes.append(f"{_named(labels[is_undefined])} is at {ends}, or its interval reaches that")
+    if (has_both_signs & ~np.isnan(logs.values)).any():
+        causes.append("the values lie on both sides of 0")
+    mend = "Take differences instead, or merge subgroups that have few events."
+    if np.isnan(ratios).all():
+        raise ValueError(f"There is no {what}: {'; '.join(causes) or 'a value is NaN'}. {mend}")
+    warnings = []
+    if causes:
+        count = f"{np.isnan(ratios).sum():,} of {len(ratios):,} {what}s"
+        warnings.append(f"{count} are NaN: {'; '.join(causes)}. {mend}")
+    if is_rough.any():
+        warnings.append(
+            f"The value of {_named(labels[is_rough])} is within two standard errors of {ends}, so "
+            f"the interval of its {what} is rough. {mend}"
+        )
+    return logs.transformed(ratios, ratios), warnings
+
+
+def _check(weights: Floats, name: str, limits: tuple[float, float]) -> None:
+    if name == "odds_ratio" and limits != (0, 1):
+        raise ValueError(
+            "Only probabilities and shares have odds. Use comparison='ratio', which also compares "
+            "odds ratios with each other."
+        )
+    if (np.abs(weights.sum(axis=1)) > 1e-9 * np.abs(weights).sum(axis=1)).any():
+        raise ValueError(
+            "A ratio's weights are its terms' powers, and must sum to 0, as [-1, 1] does for the "
+            "second value over the first. For a ratio of sums, take a contrast of the sums first."
+        )
+
+
+def _near_poles(
+    core: Linearised, poles: tuple[float, ...], limits: tuple[float, float]
+) -> tuple[Booleans, Booleans]:
+    """Return which values have no ratio, and which have only a rough one.
+
+    A value that cannot pass a pole, such as a count, keeps its ratio near it, as in a GLM. For any
+    other, an interval that reaches the pole leaves the ratio unbounded, and even its sign unknown.
+    """
+    values, std_error = core.values, core.std_error
+    distance = np.min([np.abs(values - pole) for pole in poles], axis=0)
+    at_pole = distance <= np.maximum(
+        std_error / _FAR_SMALLER, _ROUNDING * np.nanmax(np.abs(values), initial=0)
+    )
+    if limits[0] < 0:
+        return at_pole | (distance <= stats.t.isf(0.025, core.df) * std_error), at_pole & False
+    is_undefined = at_pole | (values < 0) | ((values > 1) & (1 in poles))
+    return is_undefined, ~is_undefined & (distance < 2 * std_error)
+
+
+def _named(labels: np.ndarray) -> str:
+    return listed(labels.tolist(), 4)

@@ -1,0 +1,16 @@
+"""Descriptions of what is estimated, which give a result its words, its table and its plot."""
+
+from rinfer.results.estimands.base import Estimand
+from rinfer.results.estimands.contrast import Contrast
+from rinfer.results.estimands.predictions import Averages, Curve, MeanResponses, Predictions
+from rinfer.results.estimands.slopes import PartialSlopes
+
+__all__ = [
+    "Averages",
+    "Contrast",
+    "Curve",
+    "Estimand",
+    "MeanResponses",
+    "PartialSlopes",
+    "Predictions",
+]

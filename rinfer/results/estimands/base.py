@@ -1,0 +1,85 @@
+"""What every description provides, and the defaults that it may override."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Booleans
+from rinfer.results import report
+from rinfer.results.report import RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rinfer.results.plots import Drawing
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimand:
+    """A description needs a ``kind``, ``quantity``, ``meaning`` and ``methods``.
+
+    ``points`` is the frame that labels the values.
+    """
+
+    kind: ClassVar[str]
+    #: Whether the summary names the model's variance method.
+    uses_variance: ClassVar[bool] = True
+    #: Whether each value is a mean of the response, and so shares its limits and its scale.
+    is_of_response: ClassVar[bool] = False
+
+    #: Further lines for the head of the summary.
+    facts: dict[str, str] = field(default_factory=dict)
+    #: Those that were given as the request was read, before any tree was asked.
+    warnings: tuple[str, ...] = ()
+    #: What no value can lie beyond.
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    corrected: bool = False
+    #: How many of the first levels of the index name a subgroup.
+    n_by: int = 0
+
+    @property
+    def null(self) -> float | None:
+        """The value that the summary tests against and the plot marks, if there is one."""
+        return None
+
+    def quantity(self, info: RunInfo) -> str:
+        """Name the values, for a title or an axis."""
+        raise NotImplementedError
+
+    def compared(self, info: RunInfo) -> str:
+        """Name the values, after "contrast in" or "ratio of"."""
+        return self.quantity(info)
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        """Say what the intervals are for. A contrast of these values sets ``compares``."""
+        raise NotImplementedError
+
+    def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        """Return the sentences for a paper. ``form`` has those on the intervals' shape."""
+        raise NotImplementedError
+
+    def is_probability(self, info: RunInfo) -> bool:
+        return self.is_of_response and info.is_probability
+
+    def for_contrast(self, points: pd.DataFrame, used: Booleans, absent: Booleans) -> "Estimand":
+        """Describe the values that a contrast uses, or refuse them."""
+        return self
+
+    def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+        """Format the columns of ``to_frame``, and any ``pvalue``, for the summary."""
+        known = frame.dropna(subset="mean")
+        numbers = report.number_format(known["std_error"].to_numpy(), known["mean"].to_numpy())
+        columns = frame[["mean", "std_error", "lower", "upper"]]
+        table = columns.map(lambda value: format(value, numbers), na_action="ignore")
+        if "pvalue" in frame:
+            table["pvalue"] = [report.format_pvalue(each) for each in frame["pvalue"]]
+        table = table.where(frame[["mean"]].notna().to_numpy().repeat(table.shape[1], axis=1), "")
+        if frame["trees_agree"].any():
+            table[""] = np.where(frame["trees_agree"], "all trees agree", "")
+        return table
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        return drawing.as_rows(self.null)

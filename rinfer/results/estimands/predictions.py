@@ -1,0 +1,125 @@
+"""Describe the ensemble's predictions: at points, averaged over subgroups, and along a curve."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.results import methods
+from rinfer.results.estimands.base import Estimand
+from rinfer.results.report import RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rinfer.results.plots import Drawing
+
+_ABOUT_THE_EXPECTATION = (
+    "Each interval is for the ensemble's expected prediction over training sets of this size, not "
+    "for the true function or for a new observation."
+)
+_ABOUT_THE_TRUTH = (
+    "Each interval aims at the true function, not a new observation. No theorem promises that: its "
+    "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
+    "wide, which absorbs most of the bias that is left. It fails beside a sharp step, and can "
+    "fall short at single points and at the edges of the data."
+)
+_ABOUT_THE_CORRECTED = (
+    "Each interval aims at the true function's mean, not a new observation. Its coverage is "
+    "measured on real tables' features, not proven. It can fail beside a sharp step, and where "
+    "the feature and the response share a sharp interaction of the others. This is no "
+    "proof of cause."
+)
+_FLATTENED = (
+    "With one stage, trees flatten a curve: a difference often comes to little over half of the "
+    "true one, which its interval then misses. Ensemble.debiased aims at the true one."
+)
+_FLATTENED_CLASSES = (
+    "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
+    "average with corrected=True aims at the true one."
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictions(Estimand):
+    kind = "prediction"
+    is_of_response = True
+    #: What the methods paragraph says of how predictions are averaged.
+    _averaging: ClassVar[tuple[str, ...]] = ()
+
+    def quantity(self, info: RunInfo) -> str:
+        return ("mean " if self._averaging and not self.corrected else "") + self.compared(info)
+
+    def compared(self, info: RunInfo) -> str:
+        what = "debiased prediction" if info.n_stages > 1 else "expected prediction"
+        return f"{'corrected mean' if self.corrected else what} of {info.target}"
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        if self.corrected:
+            return [_ABOUT_THE_CORRECTED]
+        if info.n_stages > 1:
+            return [_ABOUT_THE_TRUTH]
+        if compares or (self._averaging and len(points) > (len(info.classes) or 1)):
+            return [_ABOUT_THE_EXPECTATION, _FLATTENED_CLASSES if info.classes else _FLATTENED]
+        return [_ABOUT_THE_EXPECTATION]
+
+    def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        return [
+            *methods.about_trees(info),
+            methods.about_variance(info),
+            *self._averaging,
+            *methods.about_facts(self.facts),
+            *([methods.ONE_STEP] if self.corrected else [methods.about_intervals(info), *form]),
+        ]
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        features = drawing.features
+        if drawing.info.classes:
+            return drawing.by_class(features.columns[features.nunique() > 1])
+        varied = features.loc[:, features.nunique(dropna=False) > 1]
+        if drawing.band is not None and varied.shape[1] == 1:
+            return drawing.along(varied)
+        is_separate = drawing.band is None or drawing.x is not None
+        return drawing.as_points() if is_separate else drawing.as_rows(None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Averages(Predictions):
+    kind = "average"
+    _averaging = (methods.AVERAGE,)
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        return drawing.by_class(None) if drawing.info.classes else drawing.as_rows(None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeanResponses(Averages):
+    """Corrected averages of the training rows, in which the trees cancel."""
+
+    corrected: bool = True
+
+    def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        return [methods.MEAN_RESPONSE]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve(Predictions):
+    kind = "curve"
+    _averaging = (methods.PARTIAL_DEPENDENCE,)
+
+    #: The training values of each varied feature.
+    rugs: dict[Hashable, Floats] = field(default_factory=dict)
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        drawing = drawing._replace(rugs=self.rugs)
+        varied = drawing.features.iloc[:, self.n_by :]
+        if self.n_by:
+            return drawing.by_subgroup(varied)
+        if not drawing.info.classes:
+            return drawing.along(varied)
+        # Two features leave no room for the classes, which is what a kind is refused for.
+        return drawing._replace(kind="lines" if varied.shape[1] == 2 else drawing.kind).by_class(
+            varied.columns
+        )

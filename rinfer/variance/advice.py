@@ -1,0 +1,71 @@
+"""Judge whether the trees are enough for a variance, and say how many would be.
+
+A jackknife subtracts its Monte Carlo noise, the ``bias``, to leave the ``signal``: the variance due
+to the data. The bias falls in proportion to the trees, and so does the error that it leaves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rinfer.common.arrays import Floats
+
+#: The share of a variance that its Monte Carlo error may be. A 95% interval then covers 0.935.
+TOLERATED_ERROR = 0.3
+# The advice aims lower, so that following it should end the warning.
+_ADVISED_ERROR = 0.2
+#: The signal is at most k/n * zeta_k, and roughly this share of that for deep trees.
+USUAL_SHARE_OF_BOUND = 0.1
+
+
+class Growth(NamedTuple):
+    """How many trees there are, and how to get more."""
+
+    n_trees: int
+    #: Any ``{needed}`` is filled in.
+    how: str = "use more trees."
+
+    def warning(self, multiple: float, where: str = "") -> str:
+        needed = _rounded_up(multiple * self.n_trees)
+        return (
+            f"{self.n_trees:,} trees are too few for the variance to be trusted{where}. About "
+            f"{needed:,} would do: {self.how.format(needed=needed)}"
+        )
+
+
+def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> Floats:
+    """Return the Monte Carlo standard error of a sum of the units' squared influences.
+
+    Each influence is a signal plus noise, so the sum's variance is (2 bias^2 + 4 bias signal) / n.
+    """
+    return np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n_units)
+
+
+def likely_signal(signal: Floats, error: Floats, usual: Floats) -> Floats:
+    """Replace a signal that is lost in its error by the usual one, so far as the error allows."""
+    return np.where(signal > 3 * error, signal, np.minimum(usual, signal + 2 * error))
+
+
+def multiple_needed(
+    bias: Floats, error: Floats, variance: Floats, lasting: Floats, n_units: int, n_draws: float
+) -> Floats:
+    """Return how many times the trees would steady each variance, or 0 where it is steady.
+
+    ``lasting`` is what the variance is expected to be with endless trees.
+    """
+    is_noisy = error > TOLERATED_ERROR * variance
+    # This bias solves (2 b^2 + 4 b lasting) / n = (_ADVISED_ERROR * lasting)^2.
+    share = math.sqrt(1 + n_units * _ADVISED_ERROR**2 / 2) - 1
+    tolerable = share * np.where(lasting > 0, lasting, variance)
+    multiple = np.where(is_noisy, np.maximum(bias / np.where(tolerable > 0, tolerable, 1), 2), 0)
+    if math.sqrt(2 / (n_draws - 1)) > TOLERATED_ERROR:
+        # Even the variance of single trees is unsteady.
+        return np.maximum(multiple, (1 + 2 / _ADVISED_ERROR**2) / n_draws)
+    return multiple
+
+
+def _rounded_up(n_trees: float) -> int:
+    """Round up to two significant digits."""
+    step = 10 ** max(math.floor(math.log10(n_trees)) - 1, 0)
+    return math.ceil(round(n_trees / step, 9)) * step

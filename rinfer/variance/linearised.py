@@ -1,0 +1,135 @@
+"""The core of every estimate: its values, and to first order what the units and trees do to them.
+
+A contrast is a matrix times these, and a ratio a Jacobian. Standard errors, degrees of freedom,
+bands and the warnings about a variance all come from here, whatever is estimated.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.variance.advice import Growth
+from rinfer.variance.parts import VarianceParts, degrees_of_freedom
+from rinfer.variance.running import diagonal
+
+# With 40,000 draws, the level of a 95% band has a Monte Carlo standard error of about 0.001. They
+# are made in batches to limit memory.
+_DRAWS, _DRAWS_AT_ONCE = 40_000, 2000
+# A contrast's variance counts as 0 if it is below this share of the largest that its terms allow,
+# which is a few thousand times the rounding error of a double.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Linearised:
+    #: NaN where there is no estimate.
+    values: Floats
+    parts: VarianceParts
+    #: Where no variance could be measured, as when all trees agree.
+    is_unmeasured: Booleans
+    n_groups: int | None
+    growth: Growth
+
+    def mapped(self, weights: Floats) -> "Linearised":
+        """Return ``weights @ values``, which is NaN where it weighs one that is."""
+        is_absent = np.isnan(self.values)
+        values = weights @ np.where(is_absent, 0, self.values)
+        values[weights[:, is_absent].any(axis=1)] = np.nan
+        weights = weights * ~np.isnan(values)[:, None]
+        parts = self.parts.mapped(weights * ~self.is_unmeasured)
+        largest = (np.abs(weights) @ np.sqrt(self._variance)) ** 2
+        is_unmeasured = parts.variance <= _ROUNDING * largest
+        return replace(self, values=values, parts=parts, is_unmeasured=is_unmeasured)
+
+    def transformed(self, values: Floats, slopes: Floats) -> "Linearised":
+        """Apply the delta method to a function of each value, given its values and slopes."""
+        is_absent = np.isnan(values)
+        parts = self.parts.mapped(np.diag(np.where(is_absent, 0, slopes)))
+        return replace(
+            self, values=values, parts=parts, is_unmeasured=self.is_unmeasured | is_absent
+        )
+
+    def take(self, rows: Integers) -> "Linearised":
+        kept = self.values[rows], self.parts.take(rows), self.is_unmeasured[rows]
+        return Linearised(*kept, self.n_groups, self.growth)
+
+    @property
+    def std_error(self) -> Floats:
+        return np.where(np.isnan(self.values), np.nan, np.sqrt(self._variance))
+
+    @property
+    def df(self) -> Floats:
+        return degrees_of_freedom(self._variance, self.parts.variance_of_variance, self.n_groups)
+
+    @property
+    def zetas(self) -> tuple[Floats, Floats]:
+        return self._measured(self.parts.zeta_1), self._measured(self.parts.zeta_k)
+
+    @property
+    def trees_agree(self) -> Booleans:
+        return self.is_unmeasured & ~np.isnan(self.values)
+
+    @property
+    def monte_carlo_share(self) -> Floats | None:
+        if self.parts.noise_left is None:
+            return None
+        variance = np.where(self.is_unmeasured, np.inf, self._variance)
+        return np.clip(diagonal(self.parts.noise_left) / variance, 0, 1)
+
+    @property
+    def lacks_trees(self) -> Booleans:
+        return (self.parts.multiple_of_trees_needed > 0) & ~self.is_unmeasured
+
+    def warnings(self, scale: str) -> list[str]:
+        """Return what must be said of the variance, for intervals on this scale."""
+        where = (
+            f" at {{:,}} of {len(self.values):,} {'values' if self.parts.is_joint else 'points'}"
+        )
+        found = []
+        if n_agreeing := np.count_nonzero(self.trees_agree):
+            # Wilson's interval has some width even then.
+            found.append(
+                f"All trees agree{where.format(n_agreeing)} (see trees_agree). The zero "
+                f"{'standard error' if scale == 'score' else 'width'} there means that the "
+                "uncertainty could not be measured, not that there is none."
+                + " More trees or larger subsamples may show it."
+                * self.parts.has_trees
+            )
+        if (lacking := self.lacks_trees).any():
+            multiple = self.parts.multiple_of_trees_needed[lacking].max()
+            found.append(self.growth.warning(multiple, where.format(lacking.sum())))
+        return found
+
+    def tail_for_all(self, confidence_level: float) -> float:
+        """Return the tail probability on each side that makes all the intervals hold at once.
+
+        It comes from the quantile of the largest |Z|, over draws that are the same every time.
+        """
+        used = np.flatnonzero(~self.is_unmeasured)
+        alone = (1 - confidence_level) / 2
+        if len(used) < 2:
+            return alone
+        # Sidak's correction is a conservative bound. It is used alone if fewer than 20 draws would
+        # fall beyond the quantile, too few to place it.
+        if_independent = -np.expm1(np.log(confidence_level) / len(used)) / 2
+        if (1 - confidence_level) * _DRAWS < 20:
+            return float(if_independent)
+        values, vectors = np.linalg.eigh(self.parts.correlation[np.ix_(used, used)])
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        # Use RandomState, because numpy promises never to change its stream of numbers.
+        generator = np.random.RandomState(0)
+        largest = [
+            np.abs(generator.standard_normal((_DRAWS_AT_ONCE, len(used))) @ root).max(axis=1)
+            for _ in range(_DRAWS // _DRAWS_AT_ONCE)
+        ]
+        tail = stats.norm.sf(np.quantile(largest, confidence_level))
+        return float(np.clip(tail, if_independent, alone))
+
+    @property
+    def _variance(self) -> Floats:
+        return self._measured(self.parts.variance)
+
+    def _measured(self, variance: Floats) -> Floats:
+        return np.where(self.is_unmeasured, 0.0, np.maximum(diagonal(variance), 0))
