@@ -164,7 +164,7 @@ class Varying:
         }
 
         generator = np.random.default_rng(zlib.crc32(case.table.encode()))
-        self._full = full = with_gaps_filled(self.X, np.random.default_rng(0))
+        self.full = full = with_gaps_filled(self.X, np.random.default_rng(0))
         shapes = generator.choice(["straight", "levelling off"], len(others) + 1)
         effects = [
             effect_of(full[name], shape, 1, generator)(full[name])
@@ -196,13 +196,13 @@ class Varying:
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         residuals = None if self.is_binary else self._residuals
-        y = self._total(self._full) + draw_noise(generator, len(self.X), residuals, self.groups)
+        y = self.total(self.full) + draw_noise(generator, len(self.X), residuals, self.groups)
         return y > 0 if self.is_binary else y
 
     @functools.cache  # noqa: B019
     def effects(self, feature: str) -> pd.Series:
         """The true contrast in each row that a corrected curve uses."""
-        totals = [self._total(self._full.assign(**{feature: v})) for v in self.values[feature]]
+        totals = [self.total(self.full.assign(**{feature: v})) for v in self.values[feature]]
         low, high = special.ndtr(totals) if self.is_binary else totals
         table = Table.from_data(self.X, np.zeros(len(low)))
         return pd.Series(high - low)[rows_for_a_curve(table, table.find(feature), None)[0]]
@@ -210,7 +210,7 @@ class Varying:
     def _level(self, X: pd.DataFrame) -> pd.Series:
         return X[self.factor].astype(object).map(self._of_level).astype(float)
 
-    def _total(self, X: pd.DataFrame) -> np.ndarray:
+    def total(self, X: pd.DataFrame) -> np.ndarray:
         total = self._of_others + self._multiples[self.number] * self._of_number(X[self.number])
         total = total + self._multiples[self.factor] * _OF_LEVEL * self._level(X).to_numpy()
         return 0.7 * total - 0.4 if self.is_binary else total

@@ -55,7 +55,12 @@ COMPARISONS = {
 
 
 def compare(
-    core: Linearised, weights: Floats, name: str, limits: tuple[float, float], index: pd.Index
+    core: Linearised,
+    weights: Floats,
+    name: str,
+    limits: tuple[float, float],
+    index: pd.Index,
+    are_ratios: bool,
 ) -> tuple[Linearised, list[str]]:
     """Return the comparisons of values that lie within ``limits``, and any warnings."""
     _, _, _, link, poles = COMPARISONS[name]
@@ -84,7 +89,7 @@ def compare(
     if causes:
         count = f"{np.isnan(ratios).sum():,} of {len(ratios):,} {what}s"
         warnings.append(f"{count} are NaN: {'; '.join(causes)}. {mend}")
-    if is_rough.any():
+    if is_rough.any() and not are_ratios:
         warnings.append(
             f"The value of {_named(labels[is_rough])} is within two standard errors of {ends}, so "
             f"the interval of its {what} is rough. {mend}"

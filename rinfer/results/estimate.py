@@ -145,7 +145,9 @@ class Estimate(Reported):
         used = described.for_contrast(
             self.points, np.abs(matrix).sum(axis=0) > 0, np.isnan(self.mean)
         )
-        core, warnings = compare(core, matrix, comparison, described.limits, index)
+        core, warnings = compare(
+            core, matrix, comparison, described.limits, index, self.scale == "log"
+        )
         described = Contrast.taken_from(used, comparison, layout.n_by_among(labels))
         return Estimate._of(
             core,

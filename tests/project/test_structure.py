@@ -3,18 +3,26 @@
 import ast
 import graphlib
 import inspect
+import re
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, run_python
 
 import rinfer
 from rinfer import Ensemble, Jackknife
 from rinfer.common.catalogue import read_catalogue
-from rinfer.forest import AS_GIVEN, Question
+from rinfer.forest import AS_GIVEN, Predictions, Question
+from rinfer.inference import core
 from rinfer.inference.moments import moments_of
+from rinfer.inference.prediction import mean_of
+from rinfer.inference.report import describe_run
+from rinfer.results import methods
+from rinfer.results.estimands import Estimand
 from rinfer.trees import PointMatrix
+from rinfer.variance import Tally
 
 FLOW = [
     *("version", "errors", "common", "r", "table", "sampling", "trees", "learners", "execution"),
@@ -159,3 +167,18 @@ def test_a_new_question_needs_no_other_change(mars):
     np.testing.assert_allclose(
         [moments.mean, moments.zeta_k], [[ranges.mean()], [ranges.var(ddof=1)]]
     )
+
+
+def test_the_manuals_new_kind_of_estimate_needs_no_other_change(mars):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    used = (Estimand, Predictions, Tally, describe_run, mean_of)
+    names = {each.__name__: each for each in used} | {"core": core, "methods": methods}
+    exec(code, names := names | {"np": np, "pd": pd})
+    fitted = Ensemble(variance=Jackknife(20), random_state=0).fit(*mars, np.arange(200) // 5)
+    with pytest.warns(rinfer.RinferWarning, match="20 trees are too few"):
+        found = names["spread"](fitted._model())
+    assert found.mean[0] == pytest.approx(fitted.predict(mars[0]).var())
+    assert 2 <= found.df[0] <= 39 and found.std_error[0] > 0
+    assert str(found).startswith("Variance of the predictions of y")
+    assert "40 independent groups" in found.methods()
+    assert "Too few trees" in found.plot().texts[0].get_text()
