@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.common.settings import check_choice, check_level
+from rinfer.common.settings import Unset, check_choice, check_level
 from rinfer.errors import suggest, warned
 from rinfer.results import joint, methods, report, scales
 from rinfer.results.classes import has_every_class
@@ -24,6 +24,9 @@ from rinfer.variance.linearised import Linearised
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from typing_extensions import Self
+
+
+_NULL = Unset(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +229,7 @@ class Estimate(Reported):
         ends = self._scale().ends(stats.t.isf(tail, self.df))
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
-    def test(self, value: Any = None) -> ValueTest:
+    def test(self, value: Any = _NULL) -> ValueTest:
         """Test that what is estimated equals ``value``.
 
         It rejects exactly where the interval of the matching level leaves the value out. There is
@@ -248,7 +251,7 @@ class Estimate(Reported):
         >>> (model.estimate([[5], [15]]).test(30).pvalue < 0.001).tolist()
         [True, False]
         """
-        values = np.asarray((self._estimand.null or 0) if value is None else value)
+        values = np.asarray((self._estimand.null or 0) if value is _NULL else value)
         is_numeric = values.dtype.kind in "iuf" and np.isfinite(values).all()
         if not is_numeric or values.shape not in ((), self.mean.shape):
             raise ValueError(

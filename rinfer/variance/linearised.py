@@ -65,7 +65,13 @@ class Linearised:
 
     @property
     def zetas(self) -> tuple[Floats, Floats]:
-        return self._measured(self.parts.zeta_1), self._measured(self.parts.zeta_k)
+        # Under External the trees can differ although the variance is 0.
+        is_rounding = self.is_unmeasured & (self.parts.variance != 0)
+        zeta_1, zeta_k = (
+            np.where(is_rounding, 0.0, np.maximum(diagonal(each), 0))
+            for each in (self.parts.zeta_1, self.parts.zeta_k)
+        )
+        return zeta_1, zeta_k
 
     @property
     def trees_agree(self) -> Booleans:
@@ -129,7 +135,4 @@ class Linearised:
 
     @property
     def _variance(self) -> Floats:
-        return self._measured(self.parts.variance)
-
-    def _measured(self, variance: Floats) -> Floats:
-        return np.where(self.is_unmeasured, 0.0, np.maximum(diagonal(variance), 0))
+        return np.where(self.is_unmeasured, 0.0, self.parts.variance)

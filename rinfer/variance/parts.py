@@ -154,10 +154,9 @@ class VarianceParts:
         bias, signal = map(_sum_of_positive_parts, (self.noise_removed, self.from_data))
         usual = self.usual_signal_to_noise * bias
         if self.is_joint and bias.any():
-            # The values of one curve share their trees and their scale, so they say more of each
-            # other's signal than a rule of thumb does.
-            pooled = advice.likely_signal(signal.sum(), self._error.sum(), usual.sum())
-            usual = pooled / bias.sum() * bias
+            # The values of one curve say more of each other's signal than a rule of thumb does. The
+            # weakest of them, which decides the advice, has about half of their mean share.
+            usual = max(signal.sum(), usual.sum() / 2) / bias.sum() / 2 * bias
         lasting = advice.likely_signal(signal, self._error, usual) + _sum_of_positive_parts(
             self.from_seeds, self.from_residuals, self.shortfall
         )
