@@ -172,6 +172,7 @@ def every_question(n_datasets: int) -> None:
     idle, bound, pair = (found.filter(like=each) for each in ("idle", "bound", "pair"))
     show_rates("An idle feature is called important", idle, idle < 0.05)
     show_rates("at_least is at or below the truth", bound, bound <= 1)
+    show("The largest at_least, over the truth", bound.max())
     show_rates("A real effect is found", bound, bound > 0)
     show_rates("'within' is said to interact with another, and does not", pair, pair < 0.05)
 
