@@ -122,7 +122,7 @@ def test_a_difference_of_probabilities_is_on_its_own_scale(mars):
 
 def test_a_contrast_of_a_point_with_itself_has_no_variance(mars):
     joint = fit(*mars).estimate(mars[0].iloc[[0, 0]], joint=True)
-    with pytest.warns(RinferWarning, match="All trees agree on 1 of 1"):
+    with pytest.warns(RinferWarning, match="All trees agree .* 1 of 1"):
         assert joint.contrast([1, -1]).std_error == 0
 
 

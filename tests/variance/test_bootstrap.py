@@ -1,6 +1,7 @@
 """Rows or groups drawn with replacement, and the variance from their counts."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -249,3 +250,16 @@ def test_sizes_that_it_cannot_have(mars):
 def test_the_choice_of_estimator_is_true_or_false(mars):
     with pytest.raises(ValueError, match="infinitesimal must be True or False"):
         Ensemble(variance=Bootstrap(infinitesimal="no")).fit(*mars)
+
+
+def test_a_curves_advice_goes_by_its_own_scale_and_its_plot_says_so():
+    """Its variance is lost in the noise at some values, which once asked for 119,000 trees."""
+    air = datasets.load_r_dataset("airquality").dropna()
+    X, y = air.drop(columns="Ozone"), air["Ozone"]
+    model = Ensemble(RandomForest(nodesize=5), variance=Bootstrap(500), random_state=1).fit(X, y)
+    with pytest.warns(RinferWarning, match="too few") as caught:
+        curve = model.partial_dependence("Temp", rows=X[:40])
+    needed = int(re.search(r"About ([\d,]+)", str(caught[0].message))[1].replace(",", ""))
+    assert 2000 < needed < 12_000 and "Too few trees" in curve.plot().texts[0].get_text()
+    model.set_params(variance__n_trees=needed).fit(X, y)
+    assert not model.partial_dependence("Temp", rows=X[:40]).plot().texts

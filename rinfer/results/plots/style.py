@@ -77,7 +77,7 @@ def make_logarithmic(ax: Axes) -> None:
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     if high / low < 1000:
-        wide = ticker.LogLocator(subs=(1, 2, 5))
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6) if high / low < 6 else wide)
+        narrow, wide = ticker.MaxNLocator(7, steps=[1, 2, 5]), ticker.LogLocator(subs=(1, 2, 5))
+        ax.xaxis.set_major_locator(narrow if high / low < 6 else wide)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_locator(ticker.NullLocator())
