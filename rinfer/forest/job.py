@@ -9,7 +9,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.forest.forest import Forest, Member
 from rinfer.forest.question import Question
 from rinfer.learners import GrownTrees, Runtime, Trees
-from rinfer.sampling import Batch
+from rinfer.sampling import Batch, rows_from
 from rinfer.trees import PointMatrix
 
 
@@ -70,6 +70,9 @@ class Job:
             runtimes.append(self.forest.start())
         new = {member: self.forest.grow(batch, member, has_gaps) for member in lacking}
         at_hand = {**task.kept, **new}
+        first = at_hand[self.members[0]]
+        if isinstance(first, GrownTrees) and first.counts is not None:
+            batch.drawn_rows = rows_from(first.counts)
         summed = {
             variant: _as_one([at_hand[member] for member in self.forest.members([variant])])
             for variant in self.question.variants

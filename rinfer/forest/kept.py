@@ -40,10 +40,10 @@ class Shelf:
         """
         with _lock:
             if (earlier := self.batches.get(start)) is not None:
-                self.nbytes -= earlier.compact.nbytes
+                self.nbytes -= earlier.nbytes
                 self.n_kept -= earlier.compact.n_trees
             self.batches[start] = trees
-            self.nbytes += trees.compact.nbytes
+            self.nbytes += trees.nbytes
             self.n_kept += trees.compact.n_trees
 
             filled = [each for own in _shelves.values() for each in own.values() if each.n_kept]

@@ -68,6 +68,12 @@ class GrownTrees:
     runtime: Runtime
     #: Whether they have the surrogate splits that a missing value needs.
     for_gaps: bool
+    #: Trees by rows: how often each tree drew each row, if R drew them.
+    counts: Integers | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return self.compact.nbytes + (0 if self.counts is None else self.counts.nbytes)
 
     def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
         assert self.can_predict(points)

@@ -8,6 +8,7 @@ import numpy as np
 from rinfer.common.arrays import Floats, Integers
 from rinfer.learners.base import GrownTrees, Runtime, Sample, Trees
 from rinfer.learners.random_forest_trees import ForestNodes, compact_nodes
+from rinfer.sampling import rows_from
 from rinfer.table import Table
 
 
@@ -25,8 +26,7 @@ class CountedDraws:
     def rows(self, start: int, stop: int) -> Integers:
         if self.counts is None:
             return np.zeros((stop - start, 1), dtype=np.int32)
-        everyone = np.tile(np.arange(self.n_units, dtype=np.int32), stop - start)
-        return everyone.repeat(self.counts[start:stop].ravel()).reshape(stop - start, -1)
+        return rows_from(self.counts[start:stop])
 
     def units(self, start: int, stop: int) -> Integers:
         return self.rows(start, stop)

@@ -1,6 +1,6 @@
 """Derive each tree's rows, seed and permutation from the model's seed alone."""
 
-from rinfer.sampling.batches import Batch, Plan, batch_size, batches
+from rinfer.sampling.batches import Batch, Plan, batch_size, batches, rows_from
 from rinfer.sampling.draws import (
     ENSEMBLE,
     BootstrapDraws,
@@ -33,6 +33,7 @@ __all__ = [
     "UniformDraws",
     "batch_size",
     "batches",
+    "rows_from",
     "rows_to_average",
     "rows_to_test_at",
 ]

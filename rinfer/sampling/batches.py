@@ -4,6 +4,8 @@ import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from rinfer.common import memory
 from rinfer.common.arrays import Integers
 from rinfer.sampling.draws import Draws
@@ -47,6 +49,12 @@ class Batch:
     @property
     def seeds(self) -> Integers:
         return self.draws.seeds(self.start, self.stop)
+
+
+def rows_from(counts: Integers) -> Integers:
+    """Turn each tree's in-bag counts into its rows, in order. All trees drew equally many."""
+    everyone = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(counts))
+    return everyone.repeat(counts.ravel()).reshape(len(counts), -1)
 
 
 def batch_size(draws: Draws, n_features: int) -> int:
