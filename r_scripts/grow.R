@@ -45,6 +45,15 @@ grow_batch_apart <- function(...) {
   readRDS(job)
 }
 
+# Grow a forest by its package's exported function, which draws the rows. `y` has the codes of any
+# classes.
+grow_forest <- function(grower, setup, y, arguments, seed) {
+  use_default_generator()
+  set.seed(seed)
+  if (setup$n_classes > 0L) y <- factor(as.integer(y), seq_len(setup$n_classes))
+  get(grower)(as_frame(setup$x, setup), y, arguments)
+}
+
 join_predictions <- function(trees) {
   as.double(unlist(trees, use.names = FALSE))
 }

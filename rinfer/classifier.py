@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 
 from rinfer import inference
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Floats, Integers
 from rinfer.estimator import EnsembleBase
 from rinfer.results import ClassesOutOfBag
 from rinfer.storage import pickles
@@ -118,6 +118,8 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
     def predict(self, X: Any = None, *, points: Any = None) -> np.ndarray:
         """Return the likeliest class. A tie goes to the first class, whereas R picks at random.
 
+        A forest from R that has a ``cutoff`` follows it.
+
         Parameters
         ----------
         X : DataFrame, array, list of rows or dict, shape (N, p)
@@ -134,7 +136,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).predict([[39]]).tolist()
         ['b']
         """
-        likeliest = self.predict_proba(rows_to_predict(X, points)).argmax(axis=1)
+        likeliest = self._likeliest(rows_to_predict(X, points))
         return self.classes_[likeliest]
 
     def out_of_bag(self) -> ClassesOutOfBag:
@@ -176,11 +178,14 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).score([[0], [1]], [*"ab"])
         0.5
         """
-        likeliest = self.predict_proba(X).argmax(axis=1)
+        likeliest = self._likeliest(X)
         truth = truth_to_score(self._fitted.table.response, y, len(likeliest))
         known = ~np.isnan(truth)
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(np.average((truth == likeliest)[known], weights=weights))
+
+    def _likeliest(self, X: Any) -> Integers:
+        return (self.predict_proba(X) / inference.cutoff_of(self._model())).argmax(axis=1)
 
     def _set_fitted(self, fitted: pickles.Fitted) -> None:
         super()._set_fitted(fitted)

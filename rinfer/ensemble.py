@@ -28,7 +28,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
     """Average trees grown on subsamples, and give confidence intervals and feature tests.
 
     ``fit`` checks the data and fixes the seed. Trees are grown when they are first needed, and
-    kept while they fit in memory; the same fitted model always has the same trees.
+    kept in memory or on disk; the same fitted model always has the same trees.
 
     Parameters
     ----------
@@ -352,7 +352,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
     @property
     def stage_responses_(self) -> Floats:
-        model = self._trees()
+        model = self._model()
         stages = (model.table.y, *model.residuals)
         return np.array([model.table.on_given_rows(each, "response") for each in stages])
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -16,7 +17,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.common.settings import check_level, resolve_seed
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
-from rinfer.learners import RandomForest, RLearner, Rpart, as_learner
+from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
 from rinfer.results import (
     Estimate,
     FeatureTest,
@@ -27,7 +28,7 @@ from rinfer.sampling import ENSEMBLE
 from rinfer.storage import export, pickles
 from rinfer.table import Classes, Points, Response, Table
 from rinfer.table.levels import NewLevels
-from rinfer.variance import Internal, Jackknife, VarianceMethod
+from rinfer.variance import Bootstrap, Internal, Jackknife, VarianceMethod
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -103,6 +104,9 @@ class EnsembleBase(BaseEstimator):
         grower.check(table)
         size = inference.choose_size(table, self.subsample_size, grower, method.with_replacement)
         seed = resolve_seed(self.random_state)
+        if isinstance(grower, ForestCall) and (need := self._needs_our_draws(method, table)):
+            design = sampling.Design(len(table.y), size, seed, None, method.with_replacement)
+            grower = grower.on_subsamples(table, design, need)
         filled_in = grower if isinstance(grower, RLearner) else clone(learner)
         fitted = pickles.Fitted(table, filled_in, clone(method), size, seed)
         model = self._model_of(fitted)
@@ -379,7 +383,7 @@ class EnsembleBase(BaseEstimator):
         >>> Ensemble().fit(X, y).training_data()[0].shape
         (200, 1)
         """
-        table = self._trees().table
+        table = self._model().table
         X = table.rows_as_points(np.arange(len(table.y))).frame
         y = pd.Series(table.response.decode(table.y), X.index, name=table.response.name)
         return X, y, None if table.groups is None else table.groups.codes.copy()
@@ -456,7 +460,7 @@ class EnsembleBase(BaseEstimator):
         >>> model.tree_predictions([[5], [15]]).mean(axis=0).round(-1).tolist()
         [10.0, 30.0]
         """
-        model = self._trees()
+        model = self._model()
         found = inference.tree_predictions(model, self._points(points, may_be_far=True), part)
         return found.reshape(len(found), -1, model.width) if model.width > 1 else found
 
@@ -571,50 +575,53 @@ class EnsembleBase(BaseEstimator):
         parameters = inspect.signature(type(self)).parameters.values()
         return {each.name: each.default for each in parameters if each.default is not each.empty}
 
-    def _trees(self) -> Model:
-        """Return the model, without requiring that each tree's training rows be known."""
+    def _model(self) -> Model:
         check_is_fitted(self)
         return self._model_of(self._fitted)
 
-    def _model(self) -> Model:
-        model = self._trees()
-        if model.saved is not None and model.saved.counts is None:
-            raise ValueError(
-                "This forest does not say which rows each tree drew, so it can only predict. Grow "
-                "it again in R with keep.inbag = TRUE, which changes no tree from the same seed; "
-                "or grow one of its kind with sklearn.clone(model).fit(*model.training_data())."
-            )
-        return model
-
     def _regrowable(self, name: str) -> Model:
-        if self._trees().saved is not None:
+        model = self._model()
+        learner = model.learner
+        if isinstance(learner, ForestCall):
+            learner = learner.on_subsamples(model.table, model.design, name)
+        if model.saved is not None:
             raise ValueError(
                 f"{name} needs each tree's seed, which a forest from R does not keep. Grow one of "
                 "its kind (--n-trees), and ask that: "
                 f"sklearn.clone(model).fit(*model.training_data()).{name}(...)."
             )
-        return self._model()
+        return replace(model, learner=learner)
 
     def _model_of(self, fitted: pickles.Fitted) -> Model:
         table, learner, method, size, seed, *_ = fitted
-        design = sampling.Design(len(table.y), size, seed, table.groups, method.with_replacement)
         grower = as_learner(learner, bool(table.response.classes))
+        design = sampling.Design(len(table.y), size, seed, table.groups, method.with_replacement)
+        if isinstance(grower, ForestCall):
+            design = replace(design, is_unequal=grower.draws_unequally)
         return Model(table, grower, method, design, self.n_jobs, fitted.residuals, fitted.saved)
+
+    def _needs_our_draws(self, method: VarianceMethod, table: Table) -> str | None:
+        """Name what keeps R from drawing the rows, if anything does."""
+        if table.groups is not None:
+            return "A fit with groups"
+        if getattr(self, "n_stages", 1) != 1:
+            return "A fit with stages"
+        return None if isinstance(method, Bootstrap | Jackknife) else repr(method)
 
     def _predict(self, points: Any) -> Floats:
         """Predict even at an unseen level, which inference refuses but cross-validation needs."""
-        model = self._trees()
+        model = self._model()
         # rpart routes a level that it has not seen just as it does a missing value.
         taken_as: NewLevels = (
             "missing" if isinstance(self.learner_, Rpart) else "the commonest level"
         )
         at = self._points(points, taken_as if model.saved is None else "refused", may_be_far=True)
-        return inference.predict(model, at)
+        return inference.predict(model, at.values)
 
     def _points(
         self, points: Any, new_levels: NewLevels = "refused", may_be_far: bool = False
     ) -> Points:
-        model = self._trees()
+        model = self._model()
         unchecked = range(self.n_features_in_) if may_be_far else ()
         encoded = model.table.points(points, new_levels, unchecked)
         model.learner.check_points(model.table, encoded.values)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Floats
-from rinfer.learners import Learner, Runtime, Sample, Trees
-from rinfer.sampling import Batch, Plan, Shuffle, batches
+from rinfer.learners import ForestCall, Learner, Runtime, Sample, Trees
+from rinfer.sampling import Batch, DrawnInR, Plan, Shuffle, batches
 from rinfer.table import Table
 from rinfer.trees import PointMatrix
 
@@ -102,6 +102,10 @@ class Forest:
         return self.learner.identity, self.plan[part], digest, member.variant, shuffle
 
     def grow(self, batch: Batch, member: Member, for_gaps: bool) -> Trees:
+        if isinstance(batch.draws, DrawnInR):
+            assert isinstance(self.learner, ForestCall) and member == Member()
+            design, seed = batch.draws.design, int(batch.seeds[0])
+            return self.learner.grow_forest(self.table, self.response, design, len(batch), seed)
         variant = member.variant
         columns = np.setdiff1d(np.arange(len(self.table.features)), variant.dropped)
         # The appended NaN is picked by the -1 that pads the rows of a smaller tree.

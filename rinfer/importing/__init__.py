@@ -1,4 +1,4 @@
-"""Turn a randomForest that was fitted in R into a fitted model."""
+"""Turn a forest that was fitted in R into a fitted model."""
 
 from rinfer.importing.model import from_r
 

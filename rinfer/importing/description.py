@@ -1,19 +1,56 @@
-"""Read R's description of a forest, and check that rinfer's parameters can express it."""
+"""Read R's description of a saved forest, which has one form whatever package grew it."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rinfer.errors import RError, warn
-from rinfer.learners import RandomForest
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.errors import RError
+from rinfer.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.r import session
 
-#: What ``describe_forest`` in ``read_forest.R`` returns.
-Description = dict[str, Any]
 
-_REGROW = "Grow it again in R without that, and with keep.inbag = TRUE."
+@dataclass
+class Description:
+    package: str
+    #: Their classes are still R's.
+    nodes: ForestNodes
+    #: For each feature: its name, any levels that R kept, and whether it is split by their order.
+    names: list[str]
+    levels: list[list[str]]
+    is_by_order: Booleans
+    #: The features that are known to have been ordered factors, though their levels are lost.
+    were_ordered: list[int]
+    response: str
+    #: Numbers, or the codes of ``classes`` from 1.
+    y: Floats | None
+    classes: list[str] | None
+    n_rows: int | None
+    row_names: list[str]
+    #: The positions, from 1, of the rows that ``na.action`` dropped.
+    dropped_rows: Integers
+    counts: Integers | None
+    #: Rows by R's classes.
+    out_of_bag: Floats | None
+    times_out_of_bag: Integers | None
+    #: The call's constants, and the text of its other arguments.
+    arguments: dict[str, Any]
+    expressions: dict[str, str]
+    #: Whether the call is lost, so that an argument may have been given though it is not there.
+    is_stripped: bool
+    #: Whatever else the package keeps of its settings.
+    stored: dict[str, Any]
+    #: As in ``SavedForest``, where R's columns are not the features themselves.
+    columns: Integers | None = None
+    recoded: dict[int, Recoding] = field(default_factory=dict)
+    cuts_are_midpoints: bool = True
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.nodes.n_nodes)
 
 
 def read_description(forest: Any) -> Description:
@@ -24,11 +61,11 @@ def read_description(forest: Any) -> Description:
         )
     try:
         if not is_file:
-            return session.call("describe_forest", forest=forest)
+            return described(session.call("describe_forest", forest=forest))
         path = Path(forest).expanduser()
         # Open it first, so that a missing file raises Python's usual error.
         path.open("rb").close()
-        return session.call("saved_forest", path=str(path))
+        return described(session.call("saved_forest", path=str(path)))
     except RError as error:
         cause = str(error).removeprefix("R reported: ")
         raise ValueError(
@@ -36,80 +73,66 @@ def read_description(forest: Any) -> Description:
         ) from None
 
 
-def refuse_other_kinds(found: Description) -> None:
-    """Refuse other kinds of forest: their variance is not measured, and a clone would differ."""
-    given = {name for name, value in found["arguments"].items() if value is not None}
-    if found["corrects_bias"][0]:
-        raise ValueError(f"The forest has corr.bias, so is not the mean of its trees. {_REGROW}")
-    if "weights" in given:
-        raise ValueError(f"The forest has case weights, which rinfer does not take. {_REGROW}")
-    if found["classes"] is None:
-        return
-    if not np.allclose(found["class_weights"], 1):
-        raise ValueError(f"The forest has classwt, which rinfer does not take. {_REGROW}")
-    has_sizes = "sampsize" in given and (
-        "strata" in given or len(found["arguments"]["sampsize"]) > 1
+def described(found: dict[str, Any]) -> Description:
+    """Build the description from what a describer in ``r_scripts/forests`` returns."""
+
+    def optional(name: str) -> Any:
+        value = found.get(name)
+        return None if value is None or not len(value) else value
+
+    nodes, call, classes = ForestNodes(**found["nodes"]), found["call"], optional("classes")
+    y, counts, out_of_bag = map(optional, ("y", "inbag", "out_of_bag"))
+    _check_nodes(nodes, len(found["names"]), len(classes or ()))
+    if counts is not None:
+        counts = counts.astype(np.min_scalar_type(counts.max())).reshape(len(nodes.n_nodes), -1)
+    if out_of_bag is not None:
+        out_of_bag = out_of_bag.reshape(-1, len(classes or [None]))
+        out_of_bag = np.where(np.isnan(out_of_bag), np.nan, out_of_bag)
+        # With norm.votes = FALSE, R's votes are counts.
+        totals = out_of_bag.sum(axis=1, keepdims=True) if classes else 1
+        out_of_bag /= np.where(totals > 0, totals, np.nan)
+    by_row = (y, out_of_bag, None if counts is None else counts.T)
+    n_rows = [*(len(each) for each in by_row if each is not None), *found.get("n_rows", [])]
+    return Description(
+        package=found["package"][0],
+        nodes=nodes,
+        names=found["names"],
+        levels=found["levels"],
+        is_by_order=found["is_by_order"].astype(bool),
+        were_ordered=np.flatnonzero(found.get("were_ordered", [])).tolist(),
+        response=found["response"][0],
+        y=y,
+        classes=classes,
+        n_rows=int(n_rows[0]) if n_rows else None,
+        row_names=found.get("row_names") or [],
+        dropped_rows=found.get("dropped_rows", np.zeros(0, int)),
+        counts=counts,
+        out_of_bag=out_of_bag,
+        times_out_of_bag=optional("times_out_of_bag"),
+        arguments={name: _constant(each) for name, each in dict(call["values"]).items()},
+        expressions={name: text[0] for name, text in dict(call["expressions"]).items()},
+        is_stripped=bool(call["is_stripped"][0]),
+        stored=found["stored"],
     )
-    if has_sizes or _has_fixed_class_counts(found):
-        raise ValueError(
-            f"The forest drew its rows by strata, or with a sampsize for each class. {_REGROW}"
-        )
-    if np.ptp(found["cutoff"]) > 0:
-        raise ValueError(
-            "The forest has a cutoff, so predicts another class than the likeliest. That changes "
-            "no vote: set forest$forest$cutoff[] <- 1 / length(forest$classes) in R, save it "
-            "again, and apply your cutoff to predict_proba."
-        )
 
 
-def counts_of(found: Description) -> np.ndarray | None:
-    """Return how often each tree drew each row, or None if R did not keep that."""
-    if found["inbag"] is None:
-        return None
-    counts = found["inbag"].reshape(len(found["n_nodes"]), -1)
-    if np.ptp(counts.sum(axis=1)):
-        raise ValueError("The forest combines forests of different sampsize; take one of them.")
-    # Very small samples can repeat by chance, so a few repeats do not mean copies.
-    if found["is_combined"][0] and len(np.unique(counts, axis=0)) < 0.9 * len(counts):
-        raise ValueError(
-            "The forest combines copies of the same trees, which would inflate its variance. Give "
-            "each part a seed of its own, or take one of them."
-        )
-    return counts.astype(np.min_scalar_type(counts.max()))
+def _constant(vector: dict[str, Any]) -> Any:
+    values = np.asarray(vector["values"]).tolist()
+    if len(values) == 1:
+        return values[0]
+    names = vector["names"] or []
+    return dict(zip(names, values, strict=True)) if len(set(names)) == len(values) else values
 
 
-def settings_of(found: Description, counts: np.ndarray | None) -> tuple[RandomForest, bool, int]:
-    """Return the learner, whether rows are drawn with replacement, and how many are drawn."""
-    n, is_of_classes = len(found["y"]), found["classes"] is not None
-    unknown = []
-
-    def argument(name: str, default: int | None) -> Any:
-        value = found["arguments"].get(name)
-        if value is not None and np.isnan(value[0]):
-            unknown.append(name)
-        return default if value is None or np.isnan(value[0]) else int(value[0])
-
-    # The defaults here, like the share 0.632 below, are randomForest's own.
-    nodesize = argument("nodesize", 1 if is_of_classes else 5)
-    learner = RandomForest(int(found["mtry"][0]), nodesize, argument("maxnodes", None))
-    if counts is None:
-        with_replacement = bool(argument("replace", True))
-        size = argument("sampsize", n if with_replacement else int(np.ceil(0.632 * n)))
-    else:
-        with_replacement, size = bool(counts.max() > 1), int(counts[0].sum())
-    if unknown:
-        warn(
-            f"The forest's call gives {' and '.join(unknown)} by an expression, whose value R did "
-            "not keep. Its own trees are used as they are, but the model's parameters have R's "
-            "default: set the right one before you grow more trees with a clone."
-        )
-    return learner, with_replacement, size
-
-
-def _has_fixed_class_counts(found: Description) -> bool:
-    counts = counts_of(found)
-    # A few trees can have equal class counts by chance.
-    if counts is None or len(counts) < 5 or (counts == 1).all():
-        return False
-    by_class = counts @ (found["y"][:, None] == np.unique(found["y"])).astype(float)
-    return not np.ptp(by_class, axis=0).any()
+def _check_nodes(nodes: ForestNodes, n_columns: int, n_classes: int) -> None:
+    """Refuse damaged trees, because the compiled walk checks no index."""
+    sizes, child, value, feature, cut, _ = nodes
+    count = sizes.sum()
+    is_whole = len(sizes) and sizes.min() > 0 and len(child) == len(feature) == len(cut) == count
+    if is_whole and len(value) in (count, count * (n_classes or 1)):
+        features, leaves = feature[child > 0], value.reshape(count, -1)[child == 0]
+        are_votes = n_classes and len(value) == count
+        is_valid = np.isin(leaves, np.arange(n_classes) + 1) if are_votes else np.isfinite(leaves)
+        if is_valid.all() and ((features >= 1) & (features <= n_columns)).all():
+            return
+    raise ValueError("The forest's trees are damaged; save it again from R.")

@@ -1,38 +1,45 @@
 """Build a fitted model from a forest and its data."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from rinfer.classifier import EnsembleClassifier
-from rinfer.common.settings import check_flag, resolve_seed
+from rinfer.common.settings import check_count, check_flag, resolve_seed
 from rinfer.ensemble import Ensemble
 from rinfer.execution import check_n_jobs
-from rinfer.importing import description
-from rinfer.importing.matching import table_of
-from rinfer.importing.verifying import verify, verify_cuts
+from rinfer.importing import random_forest
+from rinfer.importing.arguments import Arguments
+from rinfer.importing.description import Description, read_description
+from rinfer.importing.matching import matched
 from rinfer.inference.fitting import warn_if_over_half
-from rinfer.learners import SavedForest
-from rinfer.learners.random_forest_trees import ForestNodes
+from rinfer.inference.regrowth import trees_to_regrow
+from rinfer.learners.saved_forest import Regrowth
 from rinfer.storage.pickles import Fitted
-from rinfer.table import Classes
+from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
+
+#: For each package, the module with its ``ARGUMENTS`` and ``kind_of``.
+_ADAPTERS = {"randomForest": random_forest}
 
 
 def from_r(
     forest: Any,
-    X: Any,
+    X: Any = None,
+    y: Any = None,
+    regrow: int | bool | None = None,
+    arguments: dict[str, Any] | None = None,
     *,
     infinitesimal: bool = False,
     n_jobs: int | None = None,
     random_state: Any = 0,
 ) -> Ensemble | EnsembleClassifier:
-    """Take a ``randomForest`` that was fitted in R, with its own trees.
+    """Take a forest as R saved it, with its own trees, and put intervals on what it predicts.
 
-    Its predictions are R's. If it was grown with ``keep.inbag = TRUE`` it also has intervals, and
-    X is checked against R's out-of-bag values. The model's parameters describe the forest, so a
-    clone of it grows another of the same kind.
+    X is checked against the trees. The model's parameters describe the forest, so a clone of it
+    grows another of the same kind.
 
     Parameters
     ----------
@@ -41,13 +48,22 @@ def from_r(
         files that you trust, as with a pickle.
     X : DataFrame or array
         The rows that it was grown on, in their order. Columns are matched by name, and others are
-        ignored. Rows that ``na.omit`` dropped may be there or not. The response is the forest's.
+        ignored. So are rows that R dropped, or that a ``subset`` left out.
+    y : Series, array or column name, optional
+        The response, if neither the forest nor X has it under the name that R knew.
+    regrow : int or False, optional
+        The variance needs to know each tree's rows. If R did not keep those, it grows a larger
+        forest by the same call, at the first question that needs one. A number always grows that
+        many trees, and False never grows any.
+    arguments : dict, optional
+        Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. One
+        that has a value for each row can be the name of a column of X.
     infinitesimal : bool, default False
         As for :class:`Bootstrap`. It changes nothing for a forest with ``replace = FALSE``, where
         the two estimators are the same.
     n_jobs : int, optional
     random_state : int, default 0
-        It decides which rows a curve averages over, and any trees that rinfer grows.
+        It decides which rows a curve averages over, and any trees that are grown.
 
     Returns
     -------
@@ -57,42 +73,65 @@ def from_r(
     --------
     >>> model = from_r("forest.rds", pandas.read_csv("data.csv"))  # doctest: +SKIP
     """
+    check_settings(regrow, infinitesimal, n_jobs)
+    found = read_description(forest)
+    return model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+
+
+def check_settings(regrow: Any, infinitesimal: Any, n_jobs: Any) -> None:
     check_n_jobs(n_jobs)
     check_flag("infinitesimal", infinitesimal)
-    found = description.read_description(forest)
-    description.refuse_other_kinds(found)
-    table, counts = table_of(found, X), description.counts_of(found)
-    learner, with_replacement, size = description.settings_of(found, counts)
-    nodes, n = ForestNodes(*(found[name] for name in ForestNodes._fields)), len(table.y)
-    if isinstance(response := table.response, Classes):
-        # An inner node has 0 for its class, and no point stops there.
-        codes = np.array(response.order_in_r, dtype=float)[nodes.value.astype(int) - 1]
-        nodes = nodes._replace(value=codes)
-    _check_nodes(nodes, len(table.features))
-    if not with_replacement and size == n and counts is not None:
+    if regrow is not None and not isinstance(regrow, bool):
+        check_count("regrow, unless it is None or False,", regrow, 2)
+
+
+def model_of(
+    found: Description,
+    X: Any,
+    y: Any,
+    regrow: int | bool | None,
+    arguments: Any,
+    infinitesimal: bool,
+    n_jobs: int | None,
+    random_state: Any,
+) -> Ensemble | EnsembleClassifier:
+    if X is None:
+        raise ValueError(
+            "The forest does not hold its data; give X, the rows that it was grown on."
+        )
+    _check_counts(found)
+    frame, adapter = as_frame(X, "X"), _ADAPTERS[found.package]
+    table, saved = matched(found, frame, has_names(X, frame), y)
+    given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
+    call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
+    n, n_trees = len(table.y), found.n_trees
+    if not with_replacement and size == n and saved.counts is not None:
         raise ValueError(
             "Every tree of the forest has all of the rows, so its counts say nothing of a "
             "variance. Grow it with replace = TRUE, or a smaller sampsize."
         )
+    if regrow or (regrow is None and saved.counts is None):
+        count = trees_to_regrow(n) if regrow is None or regrow is True else int(regrow)
+        saved = replace(saved, regrowth=Regrowth(clone(call), count))
+    elif not with_replacement and saved.counts is not None:
+        warn_if_over_half(table, size)
 
-    n_trees = len(nodes.n_nodes)
     method = Bootstrap(n_trees, bool(infinitesimal)) if with_replacement else Jackknife(n_trees)
-    kind = EnsembleClassifier if response.classes else Ensemble
+    kind = EnsembleClassifier if found.classes else Ensemble
     model = kind(learner, None if size == n else size, method, n_jobs, random_state)
     settings = clone(learner), clone(method), size, resolve_seed(random_state)
-    model._set_fitted(Fitted(table, *settings, saved=SavedForest(nodes, counts, n)))
-    if counts is None:
-        verify_cuts(table, nodes)
-        return model
-    verify(model._model(), found)
-    if not with_replacement:
-        warn_if_over_half(table, size)
+    model._set_fitted(Fitted(table, *settings, saved=saved))
     return model
 
 
-def _check_nodes(nodes: ForestNodes, n_features: int) -> None:
-    """Refuse damaged trees, because the compiled walk checks no index."""
-    features = nodes.split_feature[nodes.left_child > 0]
-    is_whole = all(len(each) == nodes.n_nodes.sum() for each in nodes[1:])
-    if not is_whole or ((features < 1) | (features > n_features)).any():
-        raise ValueError("The forest's trees are damaged; save it again from R.")
+def _check_counts(found: Description) -> None:
+    if (counts := found.counts) is None:
+        return
+    if np.ptp(counts.sum(axis=1)):
+        raise ValueError("The forest combines forests of different sampsize; take one of them.")
+    # Very small samples can repeat by chance, so a few repeats do not mean copies.
+    if found.out_of_bag is None and len(np.unique(counts, axis=0)) < 0.9 * len(counts):
+        raise ValueError(
+            "The forest combines copies of the same trees, which would inflate its variance. Give "
+            "each part a seed of its own, or take one of them."
+        )

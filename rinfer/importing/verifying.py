@@ -1,85 +1,181 @@
-"""Check that X is the data that a forest was grown on, row for row."""
+"""Check that X is the data that a forest was grown on, row for row, by what its trees hold."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from rinfer.forest import out_of_bag_means
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.errors import listed
 from rinfer.importing.description import Description
-from rinfer.inference import Model
-from rinfer.learners.random_forest_trees import ForestNodes, compact_nodes
-from rinfer.table import Classes, Table
+from rinfer.learners import SavedForest
+from rinfer.table import Table
 from rinfer.trees import PointMatrix, walk
 
 # A share of the largest response or feature value. R's running means lose a few digits.
 _TOLERANCE = 1e-10
-# An evenly spaced sample bounds the time of a check.
-_TREES_TO_CHECK = _CUTS_TO_CHECK = 200
-# The share of cuts or trees that may fail. randomForest now and then records a split that it did
-# not make, but wrong data spoils far more.
+# Evenly spaced samples bound the time of a check.
+_TREES_TO_CHECK, _CUTS_TO_CHECK, _NODES_AT_ONCE = 60, 200, 300_000
+# The share of cuts, trees or rows that may fail. Values that a file rounded can cross a cut, but
+# wrong data spoils far more.
 _STRAYS = 0.1
+_MEND = (
+    "Give the same rows in the same order, with all of their digits; an rds file keeps those. Give "
+    "an ordered factor, or text, as an ordered categorical with the levels in R's order."
+)
 
 
-def verify(model: Model, found: Description) -> None:
-    if found["is_combined"][0]:
-        n_wrong, what = _count_wrong_trees(model), "trees have a leaf without the value of its rows"
-    else:
-        n_wrong, what = _count_wrong_rows(model, found), "rows lack R's out-of-bag prediction"
-    if n_wrong:
-        raise ValueError(
-            f"X is not the data that the forest was grown on: {n_wrong:,} of its {what}. Give the "
-            "same rows in the same order, with all of their digits; an rds file keeps those. Give "
-            "an ordered factor, or text, as an ordered categorical with the levels in R's order."
+@dataclass
+class Misfit:
+    """How far a table is from one that could have grown the trees. That of the right one is 0."""
+
+    table: Table
+    saved: SavedForest
+    found: Description
+
+    @property
+    def size(self) -> float:
+        return float(self.wrong_leaves.sum() + len(self.table.y) * len(self.miscut))
+
+    @functools.cached_property
+    def wrong_leaves(self) -> Integers:
+        """For some of the trees, how many leaves have a value that their rows cannot give."""
+        points, last = PointMatrix(self.table.x), self.saved.n_trees - 1
+        trees = np.unique(np.linspace(0, last, _TREES_TO_CHECK).astype(int))
+        return np.array([self._is_wrong(tree, points).sum() for tree in trees])
+
+    @functools.cached_property
+    def miscut(self) -> list[int]:
+        """The features whose cuts do not lie midway between two of their values."""
+        saved, table = self.saved, self.table
+        if not self.found.cuts_are_midpoints:
+            return []
+        nodes = saved.nodes.of_trees(0, _trees_at_once(saved))
+        columns = range(len(table.features)) if saved.columns is None else saved.columns
+        # randomForest now and then records a cut at 0 that it did not make.
+        split = np.where((nodes.left_child > 0) & (nodes.split_cut != 0), nodes.split_feature, 0)
+        return [
+            feature
+            for column, feature in enumerate(columns)
+            if table.features[feature].kind != "factor"
+            and column not in saved.recoded
+            and _are_stray(nodes.split_cut[split == column + 1], table.x[:, feature])
+        ]
+
+    def _is_wrong(self, tree: int, points: PointMatrix) -> Booleans:
+        """Without counts, the rows that grew a leaf cannot be told from others that reach it."""
+        table, nodes = self.table, self.saved.nodes.of_trees(tree, tree + 1)
+        trees = self.saved.compact(table, tree, tree + 1)
+        size, values = len(trees.values), trees.values
+        numbered = trees._replace(values=np.arange(size, dtype=float)[:, None])
+        leaves, counts = walk(numbered, points)[0].astype(int), self.saved.counts
+        weights = np.ones(len(leaves)) if counts is None else counts[tree].astype(float)
+        if table.response.classes:
+            held = np.transpose([np.bincount(leaves, weights * v, size) for v in table.observed.T])
+            is_wrong = ((values > 0) & (held == 0)).any(axis=1)
+        else:
+            least, most = np.full(size, np.inf), np.full(size, -np.inf)
+            np.minimum.at(least, leaves, table.y)
+            np.maximum.at(most, leaves, table.y)
+            if counts is not None:
+                sizes = np.bincount(leaves, weights, size)
+                least = most = np.bincount(leaves, weights * table.y, size) / np.where(
+                    sizes, sizes, np.nan
+                )
+            tolerance = _TOLERANCE * np.abs(table.y).max()
+            is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
+        return (
+            is_wrong
+            & (nodes.left_child == 0)
+            & ~_is_below_a_cut_at_0(nodes.left_child, nodes.split_cut)
         )
 
 
-def verify_cuts(table: Table, nodes: ForestNodes) -> None:
-    """Check that each cut lies midway between two values, the only check without in-bag counts."""
-    for column, feature in enumerate(table.features):
-        cuts = nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == column + 1)]
-        if feature.kind == "factor" or not len(cuts):
-            continue
-        values = np.unique(table.x[:, column])
-        tolerance, is_stray = _TOLERANCE * np.abs(values).max(), []
-        for cut in cuts[:: -(-len(cuts) // _CUTS_TO_CHECK)]:
-            mirrored = 2 * cut - values[values < cut]
-            first, last = (values.searchsorted(mirrored + side * tolerance) for side in (-1, 1))
-            is_stray.append((first == last).all())
-        if np.mean(is_stray) > _STRAYS:
-            raise ValueError(
-                f"Column {feature.name!r} of X does not have the values that the forest split. "
-                "Give it with all of its digits; an ordered factor, or text, as an ordered "
-                "categorical with the levels in R's order; and a date as R's days since 1970."
-            )
+def verify(table: Table, saved: SavedForest, found: Description) -> None:
+    misfit = Misfit(table, saved, found)
+    n_wrong_trees, n_rows = np.count_nonzero(misfit.wrong_leaves), len(table.y)
+    cause = None
+    if saved.counts is not None and saved.out_of_bag is not None:
+        # A value that a file rounded may cross a cut, but only in the trees that did not hold it.
+        n_wrong = _count_wrong_out_of_bag(table, saved)
+        if n_wrong and (
+            n_wrong_trees or _count_impossible_out_of_bag(table, saved) > _STRAYS * n_rows
+        ):
+            cause = f"{n_wrong:,} of its rows lack R's out-of-bag prediction"
+    elif saved.counts is None and misfit.miscut:
+        raise ValueError(
+            f"Column {listed(table.names[j] for j in misfit.miscut)} of X does not have the values "
+            "that the forest split. Give it with all of its digits; an ordered factor, or text, as "
+            "an ordered categorical with the levels in R's order; and a date as days since 1970."
+        )
+    elif n_wrong_trees > _STRAYS * len(misfit.wrong_leaves):
+        count = f"{n_wrong_trees} of {len(misfit.wrong_leaves)}"
+        cause = f"{count} trees have a leaf whose value its rows cannot give"
+    elif (n_wrong := _count_impossible_out_of_bag(table, saved)) > _STRAYS * n_rows:
+        cause = f"{n_wrong:,} of its rows cannot have R's out-of-bag prediction"
+    if cause:
+        raise ValueError(f"X is not the data that the forest was grown on: {cause}. {_MEND}")
 
 
-def _count_wrong_rows(model: Model, found: Description) -> int:
-    with model.run(model.forest.n_trees) as run:
-        ours = out_of_bag_means(run, model.forest).mean.reshape(model.design.n, -1)
-    theirs = found["out_of_bag"].reshape(ours.shape)
-    if isinstance(response := model.table.response, Classes):
-        ours, totals = ours[:, response.order_in_r], theirs.sum(axis=1, keepdims=True)
-        # With norm.votes = FALSE, R's votes are counts.
-        theirs = theirs / np.where(totals > 0, totals, np.nan)
-    tolerance = _TOLERANCE * np.abs(model.table.y).max()
-    return int((~np.isclose(ours, theirs, 0, tolerance, equal_nan=True)).any(axis=1).sum())
+def _are_stray(cuts: Floats, values: Floats) -> bool:
+    if not len(cuts):
+        return False
+    values = np.unique(values[~np.isnan(values)])
+    tolerance, is_stray = _TOLERANCE * np.abs(values).max(initial=0), []
+    for cut in cuts[:: -(-len(cuts) // _CUTS_TO_CHECK)]:
+        mirrored = 2 * cut - values[values < cut]
+        first, last = (values.searchsorted(mirrored + side * tolerance) for side in (-1, 1))
+        is_stray.append((first == last).all())
+    return bool(np.mean(is_stray) > _STRAYS)
 
 
-def _count_wrong_trees(model: Model) -> int:
-    """Compare each leaf with its in-bag rows, since R's combine() spoils the out-of-bag values."""
-    table, saved, n_wrong = model.table, model.saved, 0
-    assert saved is not None and saved.counts is not None
-    points, columns = PointMatrix(table.x), np.arange(len(table.features))
-    observed = table.observed
-    checked = np.unique(np.linspace(0, len(saved.counts) - 1, _TREES_TO_CHECK).astype(int))
-    for tree in checked:
-        trees = compact_nodes(saved.nodes_of(tree, tree + 1), table, columns)
-        numbered = trees._replace(values=np.arange(len(trees.values), dtype=float)[:, None])
-        leaves, totals = walk(numbered, points)[0].astype(int), np.zeros_like(trees.values)
-        np.add.at(totals, leaves, saved.counts[tree][:, None] * observed)
-        sizes = np.bincount(leaves, saved.counts[tree], len(totals))
-        if table.response.classes:
-            is_wrong = (totals * trees.values).sum(axis=1) < totals.max(axis=1)
-        else:
-            excess = np.abs(totals[:, 0] - sizes * trees.values[:, 0])
-            is_wrong = excess > _TOLERANCE * sizes * np.abs(table.y).max()
-        n_wrong += int(is_wrong.any())
-    return n_wrong if n_wrong > _STRAYS * len(checked) else 0
+def _is_below_a_cut_at_0(left_child: Integers, cuts: Floats) -> Booleans:
+    is_below = np.zeros(len(cuts), dtype=bool)
+    parents = np.flatnonzero((left_child > 0) & (cuts == 0))
+    while len(parents):
+        children = np.append(left_child[parents] - 1, left_child[parents])
+        is_below[children] = True
+        parents = children[left_child[children] > 0]
+    return is_below
+
+
+def _trees_at_once(saved: SavedForest) -> int:
+    return max(_NODES_AT_ONCE // max(int(saved.nodes.n_nodes.mean()), saved.n_rows // 4), 1)
+
+
+def _each_trees_predictions(table: Table, saved: SavedForest) -> Iterator[tuple[slice, Floats]]:
+    """Yield arrays of trees by rows by classes."""
+    points, step = PointMatrix(table.x, table.response.width), _trees_at_once(saved)
+    for start in range(0, saved.n_trees, step):
+        found = walk(saved.compact(table, start, start + step), points)
+        yield slice(start, start + step), found.reshape(len(found), len(table.y), -1)
+
+
+def _count_wrong_out_of_bag(table: Table, saved: SavedForest) -> int:
+    assert saved.counts is not None and saved.out_of_bag is not None
+    totals, times = np.zeros_like(saved.out_of_bag), np.zeros((saved.n_rows, 1))
+    for trees, predictions in _each_trees_predictions(table, saved):
+        lacks = (saved.counts[trees] == 0)[:, :, None]
+        totals, times = totals + (predictions * lacks).sum(axis=0), times + lacks.sum(axis=0)
+    ours, tolerance = totals / np.where(times, times, np.nan), _TOLERANCE * np.abs(table.y).max()
+    return int(
+        (~np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True)).any(axis=1).sum()
+    )
+
+
+def _count_impossible_out_of_bag(table: Table, saved: SavedForest) -> int:
+    """The mean of t of m trees lies within sqrt(m/t - 1) standard deviations of the mean of all.
+
+    This sees wrong rows in shallow trees, whose leaves are too large to show them.
+    """
+    if saved.out_of_bag is None or saved.times_out_of_bag is None:
+        return 0
+    m, offsets, squares = saved.n_trees, np.zeros(1), np.zeros(1)
+    for _, predictions in _each_trees_predictions(table, saved):
+        predictions -= saved.out_of_bag
+        offsets, squares = offsets + predictions.sum(axis=0), squares + (predictions**2).sum(axis=0)
+    variance = np.maximum(squares / m - (offsets / m) ** 2, 0)
+    reach = np.sqrt(variance * (m / np.maximum(saved.times_out_of_bag, 1) - 1)[:, None])
+    tolerance = 1e3 * _TOLERANCE * np.abs(table.y).max()
+    return int((np.abs(offsets / m) > reach + tolerance).any(axis=1).sum())

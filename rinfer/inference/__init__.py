@@ -16,7 +16,7 @@ from rinfer.inference.importance import importance
 from rinfer.inference.interaction import run_interaction_test, run_interaction_tests
 from rinfer.inference.joint import estimate_jointly
 from rinfer.inference.model import Model
-from rinfer.inference.out_of_bag import out_of_bag
+from rinfer.inference.out_of_bag import cutoff_of, out_of_bag
 from rinfer.inference.prediction import predict
 from rinfer.inference.several_tests import run_battery, run_each_feature
 from rinfer.inference.slopes import slopes
@@ -31,6 +31,7 @@ __all__ = [
     "ValueTest",
     "average",
     "choose_size",
+    "cutoff_of",
     "estimate",
     "estimate_jointly",
     "grow",

@@ -10,7 +10,7 @@ from rinfer.common import memory
 from rinfer.errors import listed
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
-from rinfer.learners import RLearner
+from rinfer.learners import ForestCall, RLearner
 from rinfer.residuals import Note, Standardised
 from rinfer.variance import Bootstrap, Jackknife
 
@@ -50,6 +50,8 @@ def auxiliary_ensemble(
     method = (Bootstrap if model.design.with_replacement else Jackknife)(n_trees)
     auxiliary = replace(model, table=table, method=method, residuals=(), saved=None)
     auxiliary.method.plan(auxiliary.design)
+    if isinstance(auxiliary.learner, ForestCall):
+        auxiliary.learner.check(table)
     return with_stages(auxiliary, model.n_stages), scale
 
 

@@ -11,6 +11,7 @@ from rinfer.errors import listed
 from rinfer.inference.fitting import on_rows
 from rinfer.inference.membership import Membership
 from rinfer.inference.model import Model
+from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.subgroups import codes_of_each, features_among, subgroup_keys, subgroups
 from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
 from rinfer.residuals import Note
@@ -81,7 +82,7 @@ def averaged_rows(
     if n_lost := len(everyone) - len(usable):
         facts["Left out"] = f"{n_lost:,} rows with a gap in a related feature"
     if n_lost > _MOST_GAPS * len(everyone) and len(np.unique(table.units[usable])) >= FEWEST_UNITS:
-        model, usable = on_rows(model, usable), np.arange(len(usable))
+        model, usable = on_rows(source_of_variance(model), usable), np.arange(len(usable))
 
     each_code, samples = range(of_points.max() + 1), []
     if fixed is None:

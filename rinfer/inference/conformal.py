@@ -17,7 +17,7 @@ from rinfer.common.settings import check_level
 from rinfer.errors import warn
 from rinfer.forest import Forest, out_of_bag_means
 from rinfer.inference.model import Model
-from rinfer.inference.out_of_bag import warn_of_rows_in_every_tree
+from rinfer.inference.out_of_bag import held_out, warn_of_rows_in_every_tree
 from rinfer.inference.prediction import mean_of
 from rinfer.inference.report import describe_run
 from rinfer.learners import Rpart
@@ -40,10 +40,10 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
         )
     _rank_for(level, model.design.n)
     forest, at = model.forest, points.values
-    with model.run(2 * forest.plan[ENSEMBLE].n_trees) as run:
+    source, found = held_out(model)
+    with model.run(forest.plan[ENSEMBLE].n_trees) as run:
         run.expect(2 * _SCALE_TREES)
-        held_out = out_of_bag_means(run, forest)
-        sizes = np.abs(model.table.y - held_out.mean)
+        sizes = np.abs(model.table.y - found.mean)
         sizes[sizes <= model.rounding] = 0
         known, usual = ~np.isnan(sizes), float(np.nanmean(sizes))
         rank = _rank_for(level, int(known.sum()))
@@ -53,7 +53,7 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
             scores = sizes / (out_of_bag_means(run, scale).mean + _FLOOR * usual)
             margin = np.sort(scores[known])[rank - 1] * (mean_of(run, scale, at) + _FLOOR * usual)
 
-    warnings = warn_of_rows_in_every_tree(model, held_out.n_trees)
+    warnings = warn_of_rows_in_every_tree(model, found.n_trees)
     if not margin.any():
         warnings += (
             f"At least {100 * level:g}% of the training rows are predicted exactly, so the "
@@ -67,7 +67,10 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
     columns = {"mean": mean, "lower": lower, "upper": upper}
     result = PredictionIntervals(columns, index=points.frame.index)
     result.confidence_level, result._as_made = level, (pd.DataFrame(result).copy(), points.frame)
-    result.info, result.warnings = describe_run(model, run.versions), (*points.warnings, *warnings)
+    result.info, result.warnings = (
+        describe_run(model, run.versions, source),
+        (*points.warnings, *warnings),
+    )
     return result
 
 

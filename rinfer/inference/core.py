@@ -63,6 +63,9 @@ def from_trees(
     the direct one, and is raised where that noise is large.
     """
     is_unmeasured = trees.spread <= model.rounding
+    if model.stands_for:
+        # The values are the saved forest's, so they carry the noise of its fewer trees.
+        trees = trees.with_noise_of(model.stands_for)
     parts = trees.times(model.variance_factor)
     if direct is not None:
         parts, is_unmeasured = parts.with_influence(direct), is_unmeasured & ~direct.any(axis=0)

@@ -20,6 +20,7 @@ from rinfer.inference import core
 from rinfer.inference.correction import Correction, Means, require_room_to_correct
 from rinfer.inference.joint import Cells, influence_as_sample
 from rinfer.inference.model import Model
+from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.inference.training_rows import match_in_turn
 from rinfer.learners import Trees
@@ -105,6 +106,8 @@ def corrected_means(
     model: Model, means: Means, columns: list[int], estimand: Estimand, frame: pd.DataFrame
 ) -> Estimate:
     """Estimate the means that ``frame`` labels. The features in ``columns`` get their own basis."""
+    # The correction needs to know each tree's rows, and aims at no one forest's own numbers.
+    model = source_of_variance(model)
     table, forest, (cells, combination, rows, *_) = model.table, model.forest, means
     correction = Correction(model, columns, means)
     one_step = correction.one_step

@@ -1,5 +1,7 @@
 """List each tree's rows, seed and predictions, from which a user can rebuild any result."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rinfer.common import memory
@@ -7,10 +9,16 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import suggest
 from rinfer.forest import Forest, Predictions, Run
 from rinfer.inference.model import Model
+from rinfer.sampling import Batch, DrawnInR
 from rinfer.table import Points
 
 
 def subsamples(model: Model, part: str) -> Integers | list[Integers]:
+    if model.saved is not None and model.saved.counts is None:
+        raise ValueError(
+            "This forest does not say which rows each tree drew. Grow it again in R with "
+            "keep.inbag = TRUE, which changes no tree from the same seed."
+        )
     forest, k = _part(model, part), model.design.k
     memory.require_room(
         forest.n_trees * k,
@@ -21,8 +29,14 @@ def subsamples(model: Model, part: str) -> Integers | list[Integers]:
         of_each = (rows for batch in forest.batches() for rows in batch.rows)
         return [model.table.positions[rows[rows >= 0]] for rows in of_each]
     positions = np.empty((forest.n_trees, k), dtype=np.int64)
-    for batch in forest.batches():
-        positions[batch.start : batch.stop] = model.table.positions[batch.rows]
+    with model.run(forest.n_trees) as run:
+        batches: Iterable[Batch] = forest.batches()
+        if isinstance(forest.plan[part], DrawnInR):
+            batches = (
+                each for each, _ in run.ask(forest, Predictions(forest.at(model.table.x[:1])))
+            )
+        for batch in batches:
+            positions[batch.start : batch.stop] = model.table.positions[batch.rows]
     return positions
 
 

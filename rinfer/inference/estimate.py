@@ -7,8 +7,9 @@ from rinfer.forest import Predictions, Run
 from rinfer.inference import core
 from rinfer.inference.model import Model
 from rinfer.inference.moments import in_passes
-from rinfer.inference.prediction import MeanOfTrees
+from rinfer.inference.prediction import MeanOfTrees, predict
 from rinfer.inference.rare_levels import rare_level_warnings
+from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.results import estimands
 from rinfer.results.estimate import Estimate, ValueTest
@@ -21,16 +22,21 @@ __all__ = ["Estimate", "ValueTest", "estimate"]
 
 
 def estimate(model: Model, points: Points) -> Estimate:
-    passes = in_passes(model, points.values)
-    with model.run(model.forest.n_trees * len(passes)) as run:
-        means, parts = zip(*(_one_pass(model, run, each) for each in passes), strict=True)
-    values = model.as_prediction(np.concatenate(means))
+    source = source_of_variance(model)
+    passes = in_passes(source, points.values)
+    with source.run(source.forest.n_trees * len(passes)) as run:
+        means, parts = zip(*(_one_pass(source, run, each) for each in passes), strict=True)
+    values = (
+        model.as_prediction(np.concatenate(means))
+        if source is model
+        else predict(model, points.values)
+    )
     return core.as_estimate(
         model,
-        core.from_trees(model, values, VarianceParts.join(parts)),
+        core.from_trees(source, values, VarianceParts.join(parts)),
         estimands.Predictions(warnings=points.warnings),
         points.frame,
-        describe_run(model, run.versions),
+        describe_run(model, run.versions, source),
         rare_level_warnings(model, points.values),
     )
 

@@ -68,7 +68,9 @@ def on_rows(model: Model, rows: Integers) -> Model:
     k = max(round(design.k * (share if design.with_replacement else math.sqrt(share))), 2)
     k = k if design.with_replacement else table.capped_size(k)
     design = replace(design, n=len(rows), k=k, groups=table.groups)
-    return with_stages(replace(model, table=table, design=design, residuals=()), model.n_stages)
+    return with_stages(
+        replace(model, table=table, design=design, residuals=(), saved=None), model.n_stages
+    )
 
 
 def _size_of_bootstrap(table: Table, wanted: Any) -> int:

@@ -13,7 +13,9 @@ from rinfer.forest import AS_GIVEN, Question, Variant
 from rinfer.inference import core
 from rinfer.inference.model import Model
 from rinfer.inference.moments import numbers_for_joint
+from rinfer.inference.prediction import predict
 from rinfer.inference.rare_levels import rare_level_warnings
+from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.learners import Trees
 from rinfer.results.estimands import Estimand, Predictions
@@ -96,7 +98,8 @@ def estimate_means(
     warnings: Sequence[str] = (),
 ) -> Estimate:
     """Estimate each cell's mean prediction. ``frame`` labels the cells."""
-    forest, origin = model.forest, model.forest.origin
+    source = source_of_variance(model)
+    forest, origin = source.forest, source.forest.origin
     totals = np.zeros(len(cells.points) * model.width)
 
     def each_trees_means() -> Iterator[tuple[Batch, Floats]]:
@@ -106,15 +109,17 @@ def estimate_means(
                 totals[:] += at_points
             yield batch, means
 
-    with model.run(forest.n_trees) as run:
+    with source.run(forest.n_trees) as run:
         tally = Tally(len(cells.sizes) * model.width, joint=True)
-        trees = core.parts_of_trees(model, tally, each_trees_means())
+        trees = core.parts_of_trees(source, tally, each_trees_means())
     predictions = model.as_prediction(origin + totals / forest.plan[ENSEMBLE].n_trees)
+    if source is not model:
+        predictions = predict(model, cells.points)
     mean = model.as_prediction(cells.means(predictions))
     direct = None if cells.rows is None else influence_as_sample(model, cells, predictions)
-    found = core.from_trees(model, mean, trees, direct)
+    found = core.from_trees(source, mean, trees, direct)
     return core.as_estimate(
-        model, found, estimand, frame, describe_run(model, run.versions), warnings
+        model, found, estimand, frame, describe_run(model, run.versions, source), warnings
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 from rinfer.forest import AS_GIVEN, Forest, Run
-from rinfer.learners import Learner, SavedForest
-from rinfer.sampling import ENSEMBLE, Design
+from rinfer.learners import ForestCall, Learner, SavedForest
+from rinfer.sampling import ENSEMBLE, Design, DrawnInR
 from rinfer.table import Table
 from rinfer.variance import VarianceMethod
 from rinfer.variance.advice import Growth
@@ -27,6 +27,8 @@ class Model:
     residuals: tuple[Floats, ...] = ()
     #: Trees that were grown in R, which replace those that the learner and the method would grow.
     saved: SavedForest | None = None
+    #: For a forest that was regrown in place of a saved one, how many trees that has.
+    stands_for: int = 0
 
     @property
     def width(self) -> int:
@@ -40,6 +42,9 @@ class Model:
     def forest(self) -> Forest:
         if self.saved is not None:
             return Forest(self.table, self.saved, {ENSEMBLE: self.saved.draws}, self.table.y)
+        if isinstance(self.learner, ForestCall):
+            draws = DrawnInR(self.design, self.method.plan(self.design)[ENSEMBLE].n_trees)
+            return Forest(self.table, self.learner, {ENSEMBLE: draws}, self.table.y)
         plan, shuffle = self.method.plan(self.design), self.method.shuffle(self.design)
         return Forest(
             self.table, self.learner, plan, self.table.y, shuffle, {AS_GIVEN: self.residuals}
@@ -92,10 +97,12 @@ class Model:
     @property
     def growth(self) -> Growth:
         how = f"raise {self.method.size_argument}."
-        if self.saved is not None:
-            how += (
-                " Until then, intervals can be far too narrow. This grows a larger forest of the "
-                "same kind, as --n-trees does: sklearn.clone(model)"
+        if self.stands_for:
+            how = "pass regrow={needed} to from_r (--regrow). The time grows in proportion."
+        elif self.saved is not None:
+            how = (
+                "pass regrow={needed} to from_r (--regrow). Until then, intervals can be far too "
+                "narrow. Or use a larger forest of the same kind instead: sklearn.clone(model)"
                 ".set_params(variance__n_trees={needed}).fit(*model.training_data())"
             )
         return Growth(self.forest.plan[ENSEMBLE].n_trees, how)

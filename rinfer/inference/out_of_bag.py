@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Integers
+from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import listed, warned
-from rinfer.forest import out_of_bag_means
+from rinfer.forest import OutOfBagMeans, out_of_bag_means
 from rinfer.forest.stages import out_of_bag_error
 from rinfer.inference.model import Model
+from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.results.classes_out_of_bag import ClassesOutOfBag
 from rinfer.results.out_of_bag import OutOfBag
@@ -18,14 +19,14 @@ from rinfer.sampling import ENSEMBLE
 
 
 def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
-    table = model.table
-    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
-        found = out_of_bag_means(run, model.forest)
+    table, (model, found) = model.table, held_out(model)
     predictions = model.as_prediction(found.mean)
     n_trees, observed = found.n_trees[:: model.width], table.on_given_rows(table.y, "observed")
     shared: dict[str, Any] = {
         "n_trees": table.on_given_rows(n_trees, "n_trees", fill=0),
-        "info": describe_run(model, run.versions),
+        "info": describe_run(
+            model, dict(pair for each in found.runtimes for pair in each.versions)
+        ),
         "warnings": warn_of_rows_in_every_tree(model, n_trees),
     }
     result: OutOfBag | ClassesOutOfBag
@@ -34,7 +35,12 @@ def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
         chances[table.positions] = predictions.reshape(-1, len(classes))
         labels = pd.Categorical.from_codes(observed.fillna(-1).astype(int), pd.Index(classes))
         observed = pd.Series(labels, table.index, name="observed")
-        result = ClassesOutOfBag(observed, pd.DataFrame(chances, table.index, classes), **shared)
+        result = ClassesOutOfBag(
+            observed,
+            pd.DataFrame(chances, table.index, classes),
+            **shared,
+            _cutoff=cutoff_of(model),
+        )
     else:
         errors = tuple(out_of_bag_error(model.forest, each) for each in model.residuals)
         column = table.on_given_rows(predictions, "prediction")
@@ -47,6 +53,31 @@ def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
         "groups be too few for trees."
     )
     return replace(result, warnings=result.warnings + warned([warning]))
+
+
+def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
+    """Return the out-of-bag means, and the model that they are of.
+
+    Without counts they are those that R stored, or else those of the regrown forest.
+    """
+    if (saved := model.saved) is not None and saved.counts is None:
+        if saved.out_of_bag is not None:
+            times = saved.times_out_of_bag
+            times = np.full(saved.n_rows, np.nan) if times is None else times
+            return model, OutOfBagMeans(
+                saved.out_of_bag.ravel(), times.repeat(model.width), (saved.start(),)
+            )
+        model = source_of_variance(model)
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        return model, out_of_bag_means(run, model.forest)
+
+
+def cutoff_of(model: Model) -> Floats:
+    """Return what divides each class's probability before the largest is taken."""
+    cutoff = getattr(model.learner, "cutoff", None)
+    return np.array(
+        [1.0 if cutoff is None else cutoff[each] for each in model.table.response.classes]
+    )
 
 
 def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ...]:

@@ -10,7 +10,6 @@ from rinfer.forest import AS_GIVEN, Forest, Question, Run, Variant
 from rinfer.inference.model import Model
 from rinfer.learners import GrownTrees, Trees
 from rinfer.sampling import ENSEMBLE, Batch
-from rinfer.table import Points
 from rinfer.trees.sums import add_up
 
 
@@ -53,9 +52,9 @@ class MeanOfTrees:
         return self.origin + self._totals / self._n_trees
 
 
-def predict(model: Model, points: Points) -> Floats:
+def predict(model: Model, points: Floats) -> Floats:
     with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
-        return model.as_prediction(mean_of(run, model.forest, points.values))
+        return model.as_prediction(mean_of(run, model.forest, points))
 
 
 def mean_of(run: Run, forest: Forest, points: Floats) -> Floats:

@@ -7,8 +7,9 @@ from rinfer.sampling import ENSEMBLE
 from rinfer.version import __version__
 
 
-def describe_run(model: Model, versions: Versions) -> RunInfo:
-    response = model.table.response
+def describe_run(model: Model, versions: Versions, source: Model | None = None) -> RunInfo:
+    """``source`` is the model whose trees gave the variance, which may have been regrown."""
+    response, source = model.table.response, source or model
     return RunInfo(
         n=model.design.n,
         k=model.design.k,
@@ -28,4 +29,5 @@ def describe_run(model: Model, versions: Versions) -> RunInfo:
         package=getattr(model.learner, "package", ""),
         estimator=model.method.estimator,
         with_replacement=model.method.with_replacement,
+        n_regrown=source.forest.n_trees if source.stands_for else 0,
     )

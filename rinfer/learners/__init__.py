@@ -5,17 +5,21 @@ from typing import Any
 from sklearn.base import clone, is_classifier
 
 from rinfer.learners.base import GrownTrees, Learner, Runtime, Sample, Trees
+from rinfer.learners.forest_call import ForestCall
 from rinfer.learners.random_forest import RandomForest
+from rinfer.learners.random_forest_call import RandomForestCall
 from rinfer.learners.regressor import Regressor
 from rinfer.learners.rlearner import RLearner
 from rinfer.learners.rpart import Rpart
 from rinfer.learners.saved_forest import SavedForest
 
 __all__ = [
+    "ForestCall",
     "GrownTrees",
     "Learner",
     "RLearner",
     "RandomForest",
+    "RandomForestCall",
     "Rpart",
     "Runtime",
     "Sample",

@@ -84,7 +84,7 @@ class RandomForest(RLearner):
 
     def for_classes(self) -> "RandomForest":
         is_unset = isinstance(self.nodesize, Unset)
-        return RandomForest(**{**self.get_params(), "nodesize": 1 if is_unset else self.nodesize})
+        return type(self)(**{**self.get_params(), "nodesize": 1 if is_unset else self.nodesize})
 
     def check(self, table: Table) -> None:
         super().check(table)

@@ -1,15 +1,18 @@
 """A forest grown in R, acting as a learner that takes a tree's number as its seed."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.learners.base import GrownTrees, Runtime, Sample, Trees
-from rinfer.learners.random_forest_trees import ForestNodes, compact_nodes
+from rinfer.learners.forest_call import ForestCall
+from rinfer.learners.forest_nodes import ForestNodes, Recoding, compact_nodes
 from rinfer.sampling import rows_from
 from rinfer.table import Table
+from rinfer.trees import CompactTrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +38,40 @@ class CountedDraws:
         return np.arange(start, stop)
 
 
+class Regrowth(NamedTuple):
+    """The larger forest of the same kind, from which the variance comes."""
+
+    call: ForestCall
+    n_trees: int
+
+
 @dataclass(frozen=True, eq=False)
 class SavedForest:
     nodes: ForestNodes
     #: R's ``inbag``, trees by rows, or None if R did not keep it.
     counts: Integers | None
     n_rows: int
+    package: str = "randomForest"
+    #: The feature behind each column that R saw, if they are not the features in order.
+    columns: Integers | None = None
+    recoded: dict[int, Recoding] = field(default_factory=dict)
+    #: What R stored for each row: rows by classes, and how many trees lacked the row.
+    out_of_bag: Floats | None = None
+    times_out_of_bag: Integers | None = None
+    regrowth: Regrowth | None = None
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.nodes.n_nodes)
 
     @functools.cached_property
     def draws(self) -> CountedDraws:
         size = self.n_rows if self.counts is None else int(self.counts[0].sum())
-        return CountedDraws(self.counts, len(self.nodes.n_nodes), size, self.n_rows)
+        return CountedDraws(self.counts, self.n_trees, size, self.n_rows)
 
-    def nodes_of(self, start: int, stop: int) -> ForestNodes:
-        sizes, child, value, feature, cut = self.nodes
-        own = slice(sizes[:start].sum(), sizes[:stop].sum())
-        return ForestNodes(sizes[start:stop], child[own], value[own], feature[own], cut[own])
+    def compact(self, table: Table, start: int, stop: int) -> CompactTrees:
+        columns = np.arange(len(table.features)) if self.columns is None else self.columns
+        return compact_nodes(self.nodes.of_trees(start, stop), table, columns, self.recoded)
 
     @property
     def identity(self) -> str:
@@ -69,8 +90,8 @@ class SavedForest:
         return 0
 
     def start(self, for_classes: bool = False) -> Runtime:
-        return Runtime((("randomForest", "(a saved forest)"),))
+        return Runtime(((self.package, "(a saved forest)"),))
 
     def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
-        nodes = self.nodes_of(sample.seeds[0], sample.seeds[-1] + 1)
-        return GrownTrees(compact_nodes(nodes, table, sample.columns), self.start(), False)
+        trees = self.compact(table, sample.seeds[0], sample.seeds[-1] + 1)
+        return GrownTrees(trees, self.start(), self.nodes.missing_goes_right is not None)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from rinfer.common.arrays import Floats
 from rinfer.results.held_out import HeldOut
 from rinfer.results.report import Report
 
@@ -27,7 +28,8 @@ class ClassesOutOfBag(HeldOut):
     predictions : DataFrame
         The probability of each class, from the trees that lack the row: R's ``$votes``.
     predicted_classes : Series
-        The likeliest class. A tie goes to the first, where R picks at random.
+        The likeliest class, or as R's ``cutoff`` decides. A tie goes to the first, where R picks
+        at random.
     n_trees : Series
     error_rate : float
         The share of rows whose class is not the predicted one.
@@ -42,9 +44,11 @@ class ClassesOutOfBag(HeldOut):
     warnings : tuple of str
     """
 
+    _cutoff: Floats | float = 1.0
+
     @property
     def predicted_classes(self) -> pd.Series:
-        chances = self.predictions.to_numpy()
+        chances = self.predictions.to_numpy() / self._cutoff
         codes = np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1))
         labels = pd.Categorical.from_codes(codes, self.predictions.columns)
         return pd.Series(labels, self.observed.index, name="predicted")
@@ -52,7 +56,7 @@ class ClassesOutOfBag(HeldOut):
     @property
     def confusion(self) -> pd.DataFrame:
         observed, predicted = self._pairs()
-        counts = observed.T @ np.eye(observed.shape[1])[predicted.argmax(axis=1)]
+        counts = observed.T @ np.eye(observed.shape[1])[(predicted / self._cutoff).argmax(axis=1)]
         classes = self.predictions.columns
         return pd.DataFrame(
             counts.astype(int), classes.rename("observed"), classes.rename("predicted")

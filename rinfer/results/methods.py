@@ -27,6 +27,7 @@ _PARTIALLED_OUT = (
     "The other features were partialled out by an additive least-squares fit and then by "
     "out-of-bag ensembles of rpart trees, without cross-fitting."
 )
+_SAME_KIND = "The two forests agreed in their predictions and in the size of their trees."
 _SANDWICH = "sandwich variance of type HC3 ({hc3})"
 
 SLOPES = (
@@ -103,7 +104,12 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     if info.is_from_r:
         return [
             f"We modelled {target} by a random forest of {info.m:,} trees that was fitted in R "
-            f"({{bagging}}; {{randomForest}}), each tree on {drawn}."
+            f"({{bagging}}; {{{info.package}}}), each tree on {drawn}."
+        ]
+    if info.n_regrown:
+        return [
+            f"In place of the saved forest for {target}, R grew {trees} by the same call "
+            f"({{bagging}}), each on {drawn}. {_SAME_KIND}"
         ]
     sentences = [f"We modelled {target} by the mean of {trees}, each on {drawn}."]
     if is_auxiliary:
@@ -121,6 +127,12 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
 def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
     method = _VARIANCES.get(info.estimator, "method")
+    if info.n_regrown and info.is_from_r:
+        return (
+            f"For its variance, R grew {info.n_regrown:,} trees by the same call, as "
+            f"{literally(info.learner)}. {_SAME_KIND} The variance is their {method}, plus the "
+            "noise of the saved forest's own trees."
+        )
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
 
@@ -173,7 +185,7 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
     software = [
         f"{name} {version}" + (f" ({{{name}}})" if name in REFERENCES else "")
         for name, version in info.versions.items()
-        if not (info.is_from_r and name == "randomForest")
+        if not version.startswith("(")
     ]
     seed = f", with seed {info.seed}" + (" for rinfer's own draws" if info.is_from_r else "")
     citer = _Citer()

@@ -54,6 +54,9 @@ class RunInfo:
     estimator : str
         Which estimator of the variance was used, such as "internal" or "bootstrap".
     with_replacement : bool
+    n_regrown : int
+        The trees of a larger forest that R grew by the call of a saved one. They gave the variance
+        and, unless ``is_from_r``, the values too.
     """
 
     n: int
@@ -74,6 +77,7 @@ class RunInfo:
     package: str = field(default="", repr=False)
     estimator: str = field(default="", repr=False)
     with_replacement: bool = field(default=False, repr=False)
+    n_regrown: int = field(default=0, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "estimator" not in state:
@@ -141,10 +145,16 @@ class Report:
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
         rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
         trees = f"{info.m:,} trees" + (" a stage" if stages else "")
+        regrown = f"{info.n_regrown:,} trees of the saved forest's kind give " + (
+            ("the variance" if self.uses_variance else "the residuals")
+            if info.is_from_r
+            else "all of this result"
+        )
         return {
             "Trees": f"{info.learner}{stages}, seed {info.seed}",
             "Sizes": f"n = {rows}, k = {info.k:,} in a subsample, m = {trees}",
             **({"Variance": info.variance} if self.uses_variance else {}),
+            **({"Regrown": regrown} if info.n_regrown else {}),
             **self.more_facts,
             "Software": describe_software(info.versions.items()),
         }

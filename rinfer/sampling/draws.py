@@ -32,6 +32,8 @@ class Design:
     seed: int
     groups: Groups | None = None
     with_replacement: bool = False
+    #: Whether some rows are likelier to be drawn than others, as under R's strata or weights.
+    is_unequal: bool = False
 
     @property
     def n_units(self) -> int:
@@ -110,6 +112,20 @@ class UniformDraws:
         bits = raw_bits(self.design.seed, (self.stream, 0), start, stop - start)
         # Keep 31 bits, so that the seed is an integer that R can hold.
         return (bits >> np.uint64(33)).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class DrawnInR(UniformDraws):
+    """R draws each batch's rows as it grows the batch, from the seed of its first tree."""
+
+    @property
+    def batch_multiple(self) -> int:
+        # A smaller batch spends its time preparing the table, and R cannot be interrupted in a
+        # larger one. Changing this changes the trees.
+        return min(max(200_000 // self.design.n, 10), 500)
+
+    def rows(self, start: int, stop: int) -> Integers:
+        raise LookupError("Only the grown trees know the rows that R drew for them.")
 
 
 @dataclass(frozen=True)

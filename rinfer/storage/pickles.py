@@ -11,14 +11,18 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.errors import warn
-from rinfer.learners import Rpart, SavedForest
-from rinfer.learners.random_forest_trees import ForestNodes
+from rinfer.inference.regrowth import trees_to_regrow
+from rinfer.learners import RandomForestCall, Rpart, SavedForest
+from rinfer.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.learners.saved_forest import Regrowth
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.frames import index_of, levels_of
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+
+_OF_A_FOREST = ("counts", "package", "columns", "out_of_bag", "times_out_of_bag")
 
 
 class Fitted(NamedTuple):
@@ -44,13 +48,13 @@ def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any
         "x": table.x,
         "y": table.y,
         "positions": table.positions,
-        "features": [(feature.name, feature.kind, feature.levels) for feature in table.features],
+        "features": [tuple(vars(feature).values()) for feature in table.features],
         "response": tuple(getattr(table.response, each.name) for each in fields(table.response)),
         "named": table.named,
         "index": _plain_index(table.index),
         "groups": None if table.groups is None else table.groups.codes,
     }
-    saved = fitted.saved and {**fitted.saved.nodes._asdict(), "counts": fitted.saved.counts}
+    saved = fitted.saved and _plain_forest(fitted.saved)
     return {**state, "fitted": {**fitted._asdict(), "table": stored_table, "saved": saved}}
 
 
@@ -72,8 +76,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     by_position = [(None, range(stored["positions"][-1] + 1), "int64")]
     stored["index"] = _index(stored.get("index", by_position))
     if saved := state["fitted"].get("saved"):
-        nodes = ForestNodes(*(saved[name] for name in ForestNodes._fields))
-        saved = SavedForest(nodes, saved["counts"], len(stored["y"]))
+        saved = _forest(saved, len(stored["y"]), state["fitted"]["learner"])
     fitted = Fitted(**{**state["fitted"], "table": Table(**stored), "saved": saved})
     if state["format_version"] == 2:
         fitted = fitted._replace(needs_refit=_may_have_misread_levels(fitted))
@@ -85,6 +88,30 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
             f"random_state={fitted.seed}."
         )
     return state["parameters"], fitted
+
+
+def _plain_forest(saved: SavedForest) -> dict[str, Any]:
+    """The larger forest is not stored, since the seed gives it again."""
+    return {
+        **saved.nodes._asdict(),
+        **{name: getattr(saved, name) for name in _OF_A_FOREST},
+        "recoded": {column: tuple(each) for column, each in saved.recoded.items()},
+        "regrowth": saved.regrowth and tuple(saved.regrowth),
+    }
+
+
+def _forest(stored: dict[str, Any], n_rows: int, learner: Any) -> SavedForest:
+    regrowth = stored.get("regrowth")
+    if "regrowth" not in stored and stored["counts"] is None:
+        # Format 4 kept only forests whose arguments the learner has.
+        regrowth = RandomForestCall(**learner.get_params()), trees_to_regrow(n_rows)
+    return SavedForest(
+        ForestNodes(*map(stored.get, ForestNodes._fields)),  # type: ignore[arg-type]
+        n_rows=n_rows,
+        recoded={column: Recoding(*each) for column, each in stored.get("recoded", {}).items()},
+        regrowth=regrowth and Regrowth(*regrowth),
+        **{name: stored[name] for name in _OF_A_FOREST if name in stored},
+    )
 
 
 def _response(name: str, labels: tuple[Any, ...], order_in_r: tuple[int, ...] = ()) -> Response:

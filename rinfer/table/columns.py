@@ -24,6 +24,8 @@ class Feature:
     name: Hashable
     kind: Kind
     levels: tuple[Any, ...] = ()
+    #: A level of R's, such as blank text, that pandas reads as a missing value.
+    missing_is: str | None = None
 
     @classmethod
     def learn(cls, name: Hashable, column: pd.Series) -> "Feature":
@@ -41,7 +43,10 @@ class Feature:
         column = plain(column)
         if not self.levels:
             return as_numbers(column, label)
-        return as_codes(column, self.levels, label) + 1
+        codes = as_codes(column, self.levels, label) + 1
+        if self.missing_is is not None:
+            codes[np.isnan(codes)] = self.levels.index(self.missing_is) + 1
+        return codes
 
     def decode(self, values: Floats) -> Any:
         if self.levels:

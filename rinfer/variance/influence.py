@@ -74,7 +74,9 @@ class InfluenceSums:
         design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
         influence = fourth_powers = None
         if self._joint:
-            (totals,) = self._totals.summarise(self.trees.shifted_mean, lambda v: np.vstack([*v]))
+            (totals,) = self._totals.summarise(
+                self.trees.shifted_mean, lambda v: np.vstack([*v]), self._factors
+            )
             influence = totals * math.sqrt(self._scale / (m * (m - 1)))
             squares = influence.T @ influence
         else:
@@ -88,7 +90,7 @@ class InfluenceSums:
             zeta_k=zeta_k,
             spread=self.trees.spread,
             noise_removed=self._bias,
-            n_units=design.n_units,
+            n_units=self._n_noisy_units,
             influence=influence,
             fourth_powers=fourth_powers,
             share_of_fourth_powers=self._share_of_fourth_powers,
@@ -101,6 +103,16 @@ class InfluenceSums:
         # Wager and Athey's factor for sampling without replacement.
         n, k = self._design.n_units, self._design.units_in_a_tree
         return (n - 1) / n * (n / (n - k)) ** 2
+
+    @property
+    def _factors(self) -> Floats | None:
+        """What multiplies each unit's total, if they do not all have ``_scale`` alone."""
+        return None
+
+    @property
+    def _n_noisy_units(self) -> int:
+        """How many units with equal noise would make the variance as unsteady as it is."""
+        return self._design.n_units
 
     @property
     def _variance_of_counts(self) -> float:
@@ -120,7 +132,7 @@ class InfluenceSums:
     def _sums_of_powers(self) -> tuple[Floats, Floats]:
         """Sum over the units the influences' squares (or products), and their fourth powers."""
         m = self.trees.count
-        pieces = self._totals.summarise(self.trees.shifted_mean, self._powers)
+        pieces = self._totals.summarise(self.trees.shifted_mean, self._powers, self._factors)
         squares, fourth_powers = (np.concatenate(each) for each in zip(*pieces, strict=True))
         factor = self._scale / (m * (m - 1))
         return squares / (m * (m - 1)) * self._scale, fourth_powers * factor**2
@@ -136,7 +148,7 @@ class InfluenceSums:
 
     def _multiple_needed_for_trace(self, from_data: Floats) -> float:
         """A test depends on the trace, whose noise has the form of one value's in matrices."""
-        bias, n, m = self._bias, self._design.n_units, self.trees.count
+        bias, n, m = self._bias, self._n_noisy_units, self.trees.count
         signal, single, noise = (
             diagonal(v).sum() for v in (from_data, self.trees.covariance, bias)
         )

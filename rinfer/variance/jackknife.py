@@ -6,6 +6,7 @@ The estimator is that of Wager, Hastie and Efron (2014); ``influence`` has the d
 from rinfer.common.settings import check_count
 from rinfer.sampling import ENSEMBLE, Design, Plan, UniformDraws
 from rinfer.variance.base import Sums, Tally
+from rinfer.variance.counted import CountedSums
 from rinfer.variance.influence import InfluenceMethod, InfluenceSums
 from rinfer.variance.row_totals import numbers_per_point
 
@@ -42,6 +43,8 @@ class Jackknife(InfluenceMethod):
         return {ENSEMBLE: UniformDraws(design, check_count("n_trees", self.n_trees, 2))}
 
     def sums(self, design: Design, tally: Tally) -> Sums:
+        if design.is_unequal:
+            return CountedSums(design, self.n_trees, tally, counts_copies=False)
         return InfluenceSums(design, self.n_trees, tally)
 
     def numbers_per_point(self, design: Design) -> int:

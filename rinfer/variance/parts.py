@@ -103,6 +103,9 @@ class VarianceParts:
             fourth_powers=lambda powers: factor**2 * powers,
         )
 
+    def with_noise_of(self, n_trees: int) -> "VarianceParts":
+        return replace(self, from_trees=self.zeta_k / n_trees)
+
     def with_influence(self, added: Floats) -> "VarianceParts":
         """Add a further influence for each unit, as independent if the existing one is unknown."""
         from_data = self.from_data + added.T @ added

@@ -69,9 +69,12 @@ class RowTotals:
             rows, values = rows[count:], values[count:]
 
     def summarise(
-        self, mean: Floats, summary: Callable[[Iterator[Floats]], Result]
+        self, mean: Floats, summary: Callable[[Iterator[Floats]], Result], factors: Floats | None
     ) -> list[Result]:
-        """Apply ``summary`` to each set of columns' blocks of totals, centred on ``mean``."""
+        """Apply ``summary`` to each set of columns' blocks of totals, centred on ``mean``.
+
+        Each row's totals are multiplied by its entry in ``factors``, if there are any.
+        """
         holds, counts = self._holds()
 
         def centred(place: int) -> Iterator[Floats]:
@@ -79,7 +82,7 @@ class RowTotals:
                 if self._totals:
                     totals += self._totals[place][rows]
                 totals -= np.outer(counts[rows], mean[self._columns[place]])
-                yield totals
+                yield totals if factors is None else totals * factors[rows, None]
 
         return self._for_each_place(lambda place: summary(centred(place)))
 

@@ -1,0 +1,64 @@
+"""Turn a column of X into the feature that R saw, or into the few that it may have been."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rinfer.importing.description import Description
+from rinfer.importing.names import as_r_sorts, with_levels
+from rinfer.table.columns import Feature, kind_of, levels_of, plain
+
+# R's read.csv takes these as levels, and pandas' as missing values.
+_READ_AS_MISSING = ("", "None", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A", "NA", "<NA>")
+# A column of numbers with more distinct values is not tried as a factor.
+_MOST_LEVELS = 200
+
+
+def codings_of(column: pd.Series, found: Description, place: int) -> list[Feature]:
+    """Return the likeliest first. There are several where R used an order that it did not keep."""
+    column = plain(column)
+    if pd.api.types.is_datetime64_any_dtype(column):
+        raise ValueError(
+            f"Column {column.name!r} holds dates. Give it as the numbers that R split: days since "
+            "1970-01-01 for a Date, or seconds for a POSIXct."
+        )
+    may_have_gaps = found.nodes.missing_goes_right is not None
+    if levels := found.levels[place]:
+        codings = [_with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)]
+    else:
+        codings = list(dict.fromkeys(_by_order(column, place in found.were_ordered, may_have_gaps)))
+    if column.isna().any() and codings[0].missing_is is None and not may_have_gaps:
+        raise ValueError(
+            f"Column {column.name!r} of X has missing values, and the forest was grown on none. "
+            "If R filled them in, as na.roughfix does, give X as it was filled."
+        )
+    return codings
+
+
+def _with_known_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> Feature:
+    own = tuple(with_levels(column, levels, is_ordered).categories.tolist())
+    lost = [each for each in _READ_AS_MISSING if each in levels and not (column == each).any()]
+    missing_is = lost[0] if len(lost) == 1 and column.isna().any() else None
+    return Feature(column.name, "ordered" if is_ordered else "factor", own, missing_is)
+
+
+def _by_order(column: pd.Series, was_ordered: bool, may_have_gaps: bool) -> Iterator[Feature]:
+    """R split numbers, or the ranks of levels."""
+    name, kind = column.name, kind_of(column, f"Column {column.name!r}")
+    if kind == "ordered":
+        yield Feature(name, "ordered", levels_of(column))
+    present = column.dropna().astype(object).unique().tolist()
+    if not any(isinstance(value, str) for value in present):
+        yield Feature(name, "boolean" if kind == "boolean" else "number")
+        if len(present) <= _MOST_LEVELS:
+            own = levels_of(column) if kind == "factor" else tuple(sorted(present))
+            yield Feature(name, "ordered", own)
+            yield from [Feature(name, "ordered", own[::-1])] * was_ordered
+        return
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        yield Feature(name, "ordered", levels_of(column))
+    is_level = bool(column.isna().any()) and not may_have_gaps
+    for missing_is in _READ_AS_MISSING[:2] if is_level else [None]:
+        for order in as_r_sorts(np.unique([*map(str, present), *[missing_is] * is_level]).tolist()):
+            yield Feature(name, "ordered", tuple(order), missing_is)

@@ -1,0 +1,108 @@
+"""Find the forest's columns and levels among X's, which R and pandas may spell differently."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.errors import listed
+
+_RESERVED = re.compile("if|else|repeat|while|function|for|next|break|in|TRUE|FALSE|NULL|Inf|NaN|NA")
+
+
+def columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[int]:
+    has_no_names = wanted == [str(number + 1) for number in range(len(wanted))]
+    if has_no_names or not named or isinstance(frame.columns, pd.RangeIndex):
+        if frame.shape[1] != len(wanted):
+            raise ValueError(
+                f"The forest has the {len(wanted):,} features {listed(wanted)}, and X has "
+                f"{frame.shape[1]:,} columns. Give it those alone, in that order."
+            )
+        return list(range(len(wanted)))
+    places = places_by_name(frame)
+    if absent := [name for name in wanted if name not in places]:
+        raise ValueError(
+            f"X lacks the forest's column {listed(absent)}. Add it under that name: a term of a "
+            "formula, such as log(x), with its values; and for caret, its column for each level, "
+            "as model.matrix(fit$terms, data) makes them in R."
+        )
+    return [places[name] for name in wanted]
+
+
+def places_by_name(frame: pd.DataFrame) -> dict[str, int]:
+    """Key the columns by their own names, and by those that R's read.csv would give them."""
+    own = [str(name) for name in frame.columns]
+    return {name: place for names in (_as_r_names(own), own) for place, name in enumerate(names)}
+
+
+def column_named_by(expression: str, frame: pd.DataFrame) -> int | None:
+    """Return the column that R's text just names, as ``d$kind`` and ``factor(d[, "kind"])`` do."""
+    places = places_by_name(frame)
+    inner = re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", expression)
+    last = re.fullmatch(r'(?:[\w.]+\$)?`?([^`$]+?)`?|[\w.]+\[(?:\[|[^\]"]*, )"(.+)"\]\]?', inner)
+    return places.get(expression, places.get(last[1] or last[2]) if last else None)
+
+
+def _as_r_names(names: list[str]) -> list[str]:
+    spelled = [_as_r_name(name) for name in names]
+    # R numbers a name that is taken, but lets one that needed no change go first.
+    taken, seen = set(spelled), Counter[str]()
+    for place in sorted(range(len(names)), key=lambda place: names[place] != spelled[place]):
+        name = spelled[place]
+        while seen[name] and spelled[place] in taken:
+            spelled[place] = f"{name}.{seen[name]}"
+            seen[name] += spelled[place] in taken
+        seen[name] += 1
+        taken.add(spelled[place])
+    return spelled
+
+
+def _as_r_name(name: Hashable) -> str:
+    # pandas names a column that has no header, and R calls it X.
+    text = re.sub(r"^Unnamed: \d+$", "", str(name))
+    text = text if re.match(r"[^\W\d_]|\.(?!\d)", text) else f"X{text}"
+    return re.sub(r"[^\w.]", ".", text) + "." * bool(_RESERVED.fullmatch(text))
+
+
+def with_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> pd.Categorical:
+    """Give the column R's levels in the types of X's own values, so that points can use those."""
+    values = column.astype(object)
+    own = {as_r_text(value, levels): value for value in values.dropna().unique()}
+    if unknown := [value for text, value in own.items() if text not in levels]:
+        raise ValueError(
+            f"Column {column.name!r} of X has the level {listed(unknown)}, where the forest has "
+            f"{listed(levels)}. Give X the levels that R had."
+        )
+    if not any(isinstance(value, str) for value in own.values()):
+        # A level that no row has is then a number too.
+        numbers = pd.to_numeric(pd.Series(levels), errors="coerce").set_axis(levels).dropna()
+        own = numbers.to_dict() | own
+    return pd.Categorical(values, [own.get(text, text) for text in levels], ordered=is_ordered)
+
+
+def as_r_text(value: Any, levels: list[str]) -> str:
+    if str(value) in levels or isinstance(value, str):
+        return str(value)
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
+    # R writes a number as a level with 15 significant digits, hence the tolerance.
+    same = np.flatnonzero(np.isclose(numbers, value, rtol=1e-14, atol=0))
+    return levels[same[0]] if len(same) else str(value)
+
+
+def as_r_sorts(texts: Iterable[str]) -> list[list[str]]:
+    """Return the orders in which R may have put some text, which depends on its locale."""
+    texts = list(texts)
+
+    def by_kind(text: str) -> tuple[Any, ...]:
+        # Punctuation comes before digits, and those before letters.
+        return [(each.isalpha(), each.isdigit(), each) for each in text.casefold()], text.swapcase()
+
+    def without_punctuation(text: str) -> tuple[Any, ...]:
+        return re.sub(r"[\W_]", "", text.casefold()), text.swapcase()
+
+    return [sorted(texts, key=key) for key in (by_kind, str, without_punctuation)]

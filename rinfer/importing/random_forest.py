@@ -1,0 +1,119 @@
+"""Rebuild the call that grew a forest of the package randomForest."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from rinfer.common.arrays import Integers
+from rinfer.common.settings import check_count
+from rinfer.errors import warn
+from rinfer.importing import recovering
+from rinfer.importing.arguments import Arguments, Kind, by_label
+from rinfer.importing.description import Description
+from rinfer.importing.names import as_r_sorts
+from rinfer.learners import RandomForestCall, SavedForest
+from rinfer.learners.forest_call import UNKNOWN
+from rinfer.sampling import Design
+from rinfer.table import Table
+
+ARGUMENTS = (
+    *("mtry", "nodesize", "maxnodes", "replace", "sampsize"),
+    *("strata", "classwt", "cutoff", "weights"),
+)
+
+
+def kind_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Kind:
+    """The defaults here are randomForest's own."""
+    with_replacement = bool(given.get("replace", True))
+    if saved.counts is not None or given.is_lost("replace"):
+        with_replacement = recovering.replaces(saved) is not False
+    weights = given.by_row("weights")
+    if isinstance(weights, pd.Series):
+        weights = tuple(weights.astype(float))
+    size, by_strata = _draws(table, saved, given, with_replacement, weights is not None)
+    usual = 1 if found.classes else 5
+    call = RandomForestCall(
+        given.get("mtry", int(found.stored["mtry"][0])),
+        given.get("nodesize", usual),
+        recovering.most_leaves(saved) if given.is_lost("maxnodes") else given.get("maxnodes"),
+        weights=weights,
+        **by_strata,
+        **_of_classes(found, table, given),
+    )
+    if given.is_lost("nodesize") and UNKNOWN not in (call.weights, call.strata):
+        design = Design(len(table.y), size, 0, None, with_replacement)
+        call.nodesize = recovering.size_of_nodes(
+            saved, table, design, lambda size: clone(call).set_params(nodesize=size), usual
+        )
+        if call.nodesize != usual:
+            warn(
+                f"R did not keep nodesize, and the trees' sizes suggest {call.nodesize}. "
+                "To set it, give from_r arguments={'nodesize': ...} (--argument)."
+            )
+    is_plain = call.cutoff is None and call.is_same_on_subsamples(table, with_replacement)
+    return Kind(call, call.as_plain() if is_plain else call, with_replacement, size)
+
+
+def _of_classes(found: Description, table: Table, given: Arguments) -> dict[str, Any]:
+    if found.classes is None:
+        return {name: given.by_class(name) for name in ("classwt", "cutoff")}
+    # R keeps each class's prior over its share of the rows.
+    weights, cutoff = found.stored["class_weights"], found.stored["cutoff"]
+    shares = pd.Series(table.response.decode(table.y)).value_counts(normalize=True, sort=False)
+    priors = None if np.allclose(weights, 1) else (weights * shares.to_numpy()).round(12)
+    return {
+        "classwt": given.by_class("classwt", priors),
+        "cutoff": given.by_class("cutoff", cutoff if np.ptp(cutoff) else None),
+    }
+
+
+def _draws(
+    table: Table, saved: SavedForest, given: Arguments, with_replacement: bool, has_weights: bool
+) -> tuple[int, dict[str, Any]]:
+    """Return how many rows a tree draws, and any sampsize for each stratum with the strata."""
+    n, sampsize = len(table.y), given.get("sampsize")
+    is_lost = given.is_lost("sampsize") or (
+        saved.counts is not None and np.size(sampsize) == 1 and not isinstance(sampsize, dict)
+    )
+    # Strata act only on classes, and only with a sampsize for each.
+    if table.response.classes and (is_lost or isinstance(sampsize, dict) or np.size(sampsize) > 1):
+        strata = given.by_row("strata")
+        is_unknown, is_by_class = isinstance(strata, str), not isinstance(strata, pd.Series)
+        codes, labels = _coded(pd.Series(table.response.decode(table.y)) if is_by_class else strata)
+        is_seen = not has_weights and recovering.is_stratified(saved, codes)
+        if is_unknown and not is_seen and not is_lost:
+            sizes = list(sampsize.values() if isinstance(sampsize, dict) else sampsize)
+            return int(sum(sizes)), {"sampsize": dict(enumerate(sizes)), "strata": UNKNOWN}
+        if is_seen or not is_lost:
+            drawn = recovering.sizes_drawn(saved, codes, with_replacement)
+            is_exact = saved.counts is not None or not with_replacement
+            each = by_label(
+                "sampsize", drawn if is_lost or (is_seen and is_exact) else sampsize, labels
+            )
+            if is_seen and not isinstance(sampsize, dict) and drawn is not None:
+                each = _in_the_order_seen(each, drawn)
+            rows = None if is_by_class else tuple(labels[code] for code in codes)
+            return sum(each.values()), {"sampsize": each, "strata": rows}
+    usual = n if with_replacement else math.ceil(0.632 * n)
+    if is_lost and (saved.counts is not None or not has_weights):
+        (sampsize,) = recovering.sizes_drawn(saved, np.zeros(n, int), with_replacement) or [usual]
+    # R rounds a fractional size down.
+    sampsize = int(sampsize) if isinstance(sampsize, float) else sampsize
+    return check_count("sampsize", usual if sampsize is None else sampsize, 1, n), {}
+
+
+def _coded(strata: pd.Series) -> tuple[Integers, list[Any]]:
+    """Number the strata as R's factor would."""
+    labels = pd.Categorical(strata).remove_unused_categories().categories.tolist()
+    if strata.dtype != "category" and all(isinstance(label, str) for label in labels):
+        labels = as_r_sorts(labels)[0]
+    return pd.Index(labels).get_indexer(strata), labels
+
+
+def _in_the_order_seen(sizes: dict[Any, int], drawn: list[int]) -> dict[Any, int]:
+    """The call's sizes follow R's levels, whose order a column of X may not have."""
+    ranks = np.argsort(np.argsort(drawn, kind="stable"), kind="stable")
+    return dict(zip(sizes, np.sort(list(sizes.values()))[ranks].tolist(), strict=True))

@@ -1,0 +1,144 @@
+"""Take a saved forest's variance from a larger forest that R grows by the same call.
+
+A forest's sampling variance belongs to the call and the data, not to its own few hundred trees.
+"""
+
+import math
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from sklearn.base import clone
+
+from rinfer.errors import warn
+from rinfer.forest import AS_GIVEN, Question, Variant
+from rinfer.inference import same_kind
+from rinfer.inference.fitting import warn_if_over_half
+from rinfer.inference.model import Model
+from rinfer.inference.same_kind import Sketch
+from rinfer.learners import ForestCall, GrownTrees, SavedForest, Trees
+from rinfer.sampling import Batch
+
+Answer = TypeVar("Answer")
+
+# With this many trees for each root of the rows, and no fewer than the next, most variances are
+# steady.
+_TREES_PER_ROOT, _FEWEST_TREES = 300, 10_000
+# Unasked, it grows no more trees times rows than this, which takes randomForest some minutes.
+_MOST_WORK, _FEWEST_UNASKED = 50_000_000, 1000
+# The pace is judged once any workers have started, and only a wait longer than this is announced.
+_SECONDS_TO_JUDGE, _SECONDS_TO_ANNOUNCE = 8.0, 30.0
+
+_checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
+
+
+def trees_to_regrow(n_rows: int) -> int:
+    affordable = max(_MOST_WORK // n_rows // 500 * 500, _FEWEST_UNASKED)
+    return min(_trees_for_a_steady_variance(n_rows), affordable)
+
+
+def _trees_for_a_steady_variance(n_rows: int) -> int:
+    return max(int(round(_TREES_PER_ROOT * math.sqrt(n_rows), -3)), _FEWEST_TREES)
+
+
+def source_of_variance(model: Model) -> Model:
+    """Return the model whose trees and their rows give the variance.
+
+    That is the model itself, unless it has a forest to regrow. The first call grows that.
+    """
+    saved, learner = model.saved, model.learner
+    call = saved.regrowth.call if saved and saved.regrowth else learner
+    if saved is not None and saved.regrowth is None and saved.counts is None:
+        raise ValueError(
+            "This forest does not say which rows each tree drew, and regrow=False forbids a larger "
+            "one that would. Leave that out, or grow it again in R with keep.inbag = TRUE."
+        )
+    if isinstance(call, ForestCall):
+        _require_rows_out_of_bag(model, call, needs_growing=saved is None or bool(saved.regrowth))
+    if saved is None or saved.regrowth is None:
+        return model
+    method = clone(model.method).set_params(n_trees=saved.regrowth.n_trees)
+    larger = replace(model, learner=call, method=method, saved=None, stands_for=saved.n_trees)
+    if saved not in _checked:
+        _grow_and_check(model, larger)
+        _checked.add(saved)
+    return larger
+
+
+def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool) -> None:
+    if needs_growing:
+        call.check(model.table)
+    if n_hidden := call.rows_in_every_tree(model.table, model.design):
+        raise ValueError(
+            f"Every tree of this forest has the same {n_hidden:,} of its {model.design.n:,} rows, "
+            "so no tree shows what they do to it, and it can only predict. Grow it with replace = "
+            "TRUE, or a smaller sampsize."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _FirstTrees(Question[Sketch | None]):
+    """Sketch the first trees. The rest are only grown."""
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Sketch | None:
+        if batch.start >= same_kind.MOST_TREES:
+            return None
+        own, which = trees[AS_GIVEN], slice(0, min(same_kind.MOST_TREES - batch.start, len(batch)))
+        assert isinstance(own, GrownTrees)
+        return Sketch(own.predict(self.points, which), np.diff(own.compact.split_starts)[which] + 1)
+
+
+def _grow_and_check(model: Model, larger: Model) -> None:
+    n, n_trees = model.design.n, larger.forest.n_trees
+    if not model.design.with_replacement:
+        warn_if_over_half(model.table, model.design.k)
+    if n_trees == trees_to_regrow(n) < (wanted := _trees_for_a_steady_variance(n)):
+        warn(
+            f"A steady variance on {n:,} rows takes about {wanted:,} trees, and R will grow only "
+            f"{n_trees:,} unasked. regrow={wanted} (--regrow) takes {wanted / n_trees:.1f} times "
+            "as long."
+        )
+    question = _FirstTrees(model.forest.at(same_kind.probes(model.table)))
+    with model.run(model.forest.n_trees) as run:
+        saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
+    with larger.run(n_trees) as run:
+        first: list[Sketch] = []
+        for batch, sketch in _announcing_the_wait(run.ask(larger.forest, question), n_trees):
+            if sketch is None:
+                continue
+            first.append(sketch)
+            is_last = batch.stop >= min(same_kind.MOST_TREES, n_trees)
+            if is_last and (how := same_kind.difference(saved, _joined(first))):
+                raise ValueError(
+                    f"The saved forest is not of the kind of {larger.learner!r} on these rows: "
+                    f"{how}. Give what it had as from_r(..., arguments={{...}}) (--argument)."
+                )
+
+
+def _joined(sketches: Iterable[Sketch | None]) -> Sketch:
+    return Sketch(*map(np.concatenate, zip(*filter(None, sketches), strict=True)))
+
+
+def _announcing_the_wait(
+    answers: Iterator[tuple[Batch, Answer]], n_trees: int
+) -> Iterator[tuple[Batch, Answer]]:
+    started, times, counts = time.monotonic(), [0.0], [0]
+    for batch, answer in answers:
+        if times[-1] < _SECONDS_TO_JUDGE:
+            times.append(time.monotonic() - started)
+            counts.append(batch.stop)
+            # The earlier half of the time includes the start of R and of any workers.
+            lately = batch.stop - float(np.interp(times[-1] / 2, times, counts))
+            left = (n_trees - batch.stop) * times[-1] / 2 / lately
+            if times[-1] >= _SECONDS_TO_JUDGE and left > _SECONDS_TO_ANNOUNCE:
+                wait = (
+                    f"{left / 60:,.0f} minutes" if left > 100 else f"{round(left, -1):.0f} seconds"
+                )
+                warn(
+                    f"R is growing {n_trees:,} trees for the variance, which takes about {wait} "
+                    "more. Later questions reuse them. More workers (n_jobs, --jobs) shorten it."
+                )
+        yield batch, answer
