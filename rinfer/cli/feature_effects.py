@@ -35,7 +35,8 @@ def _importance(options: argparse.Namespace, analysis: Analysis, features: list[
         n_trees=options.n_trees,
     )
     request = {"sets": sets, "conditional": found.conditional}
-    _deliver(options, analysis, found, found.reset_index(), found.summary, found.plot, request)
+    rows = found.reset_index().assign(df=found._df.values())
+    _deliver(options, analysis, found, rows, found.summary, found.plot, request)
 
 
 def _slopes(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:

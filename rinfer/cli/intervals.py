@@ -57,6 +57,8 @@ def deliver_estimate(
     if options.contrast and not at_once:
         numbers["pvalue"] = estimate.test().pvalue
     numbers["df"] = estimate.df
+    if options.comparison != "difference":
+        numbers["comparison"] = options.comparison
     forms = _Forms(
         numbers,
         lambda: estimate.summary(level, simultaneous=at_once),

@@ -84,7 +84,8 @@ def importance(
     found.loc[is_unknown, ["pvalue", "pvalue_holm", "at_least"]] = np.nan
     found["note"] = found["notes"].map(as_text)
     columns = ["importance", "std_error", "lower", "upper", "pvalue", "pvalue_holm"]
-    result = Importance(found[[*columns, "n_rows", "note", "at_least", "df"]])
+    result = Importance(found[[*columns, "n_rows", "note", "at_least"]])
+    result._df = found["df"].to_dict()
     result.info, result.confidence_level = describe_run(auxiliary, versions), level
     result.conditional, result._facts = bool(conditional), HOW_ADJUSTED if conditional else {}
     result.warnings = warned(warnings_of(sets, found["notes"]))

@@ -16,6 +16,9 @@ DIFFERENCE = "difference"
 # A value that is this many times smaller than its standard error is as good as 0: its ratio's
 # interval would span thirty orders of magnitude.
 _FAR_SMALLER = 20
+# A value that could be negative must be this many standard errors from 0 for the delta method to
+# hold its level. At 2 a 95% interval covers about 0.87, and at 3 about 0.94.
+_FAR_FROM_ZERO = 4
 _ROUNDING = 1e-12
 
 
@@ -68,7 +71,7 @@ def compare(
         return core.mapped(weights), []
     _check(weights, name, limits)
     is_used = weights.any(axis=0)
-    is_undefined, is_rough = (each & is_used for each in _near_poles(core, poles, limits))
+    is_undefined, is_rough = (each & is_used for each in _near_poles(core, poles, limits, is_used))
     linked = core.transformed(*link(np.where(is_undefined | ~is_used, np.nan, core.values)))
     logs = linked.mapped(weights)
     signs = np.sign(core.values) * (weights != 0)
@@ -79,10 +82,12 @@ def compare(
     labels = np.array(label_texts(index))
     causes = []
     if is_undefined.any():
-        causes.append(f"{_named(labels[is_undefined])} is at {ends}, or its interval reaches that")
+        causes.append(
+            f"for {_named(labels[is_undefined])}, the value or its interval reaches {ends}"
+        )
     if (has_both_signs & ~np.isnan(logs.values)).any():
         causes.append("the values lie on both sides of 0")
-    mend = "Take differences instead, or merge subgroups that have few events."
+    mend = "Take differences instead" + (", or merge small subgroups." if limits[0] == 0 else ".")
     if np.isnan(ratios).all():
         raise ValueError(f"There is no {what}: {'; '.join(causes) or 'a value is NaN'}. {mend}")
     warnings = []
@@ -90,9 +95,10 @@ def compare(
         count = f"{np.isnan(ratios).sum():,} of {len(ratios):,} {what}s"
         warnings.append(f"{count} are NaN: {'; '.join(causes)}. {mend}")
     if is_rough.any() and not are_ratios:
+        harm = "is rough" if limits[0] == 0 else "can be too narrow, and its p-value far too small"
         warnings.append(
-            f"The value of {_named(labels[is_rough])} is within two standard errors of {ends}, so "
-            f"the interval of its {what} is rough. {mend}"
+            f"For {_named(labels[is_rough])}, the value is within a few standard errors of {ends}, "
+            f"so the interval of its {what} {harm}. {mend}"
         )
     return logs.transformed(ratios, ratios), warnings
 
@@ -111,20 +117,21 @@ def _check(weights: Floats, name: str, limits: tuple[float, float]) -> None:
 
 
 def _near_poles(
-    core: Linearised, poles: tuple[float, ...], limits: tuple[float, float]
+    core: Linearised, poles: tuple[float, ...], limits: tuple[float, float], is_used: Booleans
 ) -> tuple[Booleans, Booleans]:
     """Return which values have no ratio, and which have only a rough one.
 
-    A value that cannot pass a pole, such as a count, keeps its ratio near it, as in a GLM. For any
-    other, an interval that reaches the pole leaves the ratio unbounded, and even its sign unknown.
+    A value that cannot pass a pole, such as a count, keeps its ratio near it. For any other,
+    an interval that reaches the pole leaves the ratio unbounded, and even its sign unknown.
     """
     values, std_error = core.values, core.std_error
     distance = np.min([np.abs(values - pole) for pole in poles], axis=0)
-    at_pole = distance <= np.maximum(
-        std_error / _FAR_SMALLER, _ROUNDING * np.nanmax(np.abs(values), initial=0)
-    )
+    # Without a standard error, only the other values can say what is small.
+    rounding = _ROUNDING * np.nanmax(np.abs(values[is_used]), initial=0)
+    at_pole = distance <= np.where(std_error > 0, std_error / _FAR_SMALLER, rounding)
     if limits[0] < 0:
-        return at_pole | (distance <= stats.t.isf(0.025, core.df) * std_error), at_pole & False
+        is_undefined = at_pole | (distance <= stats.t.isf(0.025, core.df) * std_error)
+        return is_undefined, ~is_undefined & (distance < _FAR_FROM_ZERO * std_error)
     is_undefined = at_pole | (values < 0) | ((values > 1) & (1 in poles))
     return is_undefined, ~is_undefined & (distance < 2 * std_error)
 

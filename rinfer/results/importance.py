@@ -1,5 +1,6 @@
 """Report the importance of features as a table."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
@@ -38,9 +39,9 @@ class Importance(ResultFrame):
 
     It is made by :meth:`Ensemble.importance`. ``at_least`` is a lower confidence bound for the true
     importance, in the squared units of y. ``pvalue`` and ``pvalue_holm`` test that it is 0.
-    ``importance``, ``std_error``, ``lower``, ``upper`` and ``df`` are about the ensemble's own
-    importance. ``n_rows`` were used, and a ``note`` says why anything is NaN. With
-    ``conditional=False``, all of them are about the ensemble. It can be sorted and copied.
+    ``importance``, ``std_error``, ``lower`` and ``upper`` are about the ensemble's own importance.
+    ``n_rows`` were used, and a ``note`` says why anything is NaN. With ``conditional=False``, all
+    of them are about the ensemble. It can be sorted and copied.
 
     Attributes
     ----------
@@ -51,12 +52,16 @@ class Importance(ResultFrame):
     warnings : tuple of str
     """
 
-    _metadata: ClassVar[list[str]] = [*("conditional", "confidence_level", "warnings", "_facts")]
+    _metadata: ClassVar[list[str]] = [
+        *("conditional", "confidence_level", "warnings", "_facts", "_df")
+    ]
 
     conditional: bool
     confidence_level: float
     warnings: tuple[str, ...]
     _facts: dict[str, str]
+    #: The degrees of freedom of each feature's interval.
+    _df: dict[Hashable, float]
 
     @own_plot
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -123,7 +128,7 @@ class Importance(ResultFrame):
         # Leave out the interval for the ensemble's own importance, because it can contain 0 even
         # where the true importance is shown to be positive.
         frame = pd.DataFrame(self) if self._is_sorted_by_user else self._in_order()
-        frame = frame.drop(columns=["lower", "upper", "df"], errors="ignore")
+        frame = frame.drop(columns=["lower", "upper"], errors="ignore")
         table = report.with_tests_as_text(frame, self.info.n)
         table["at_least"] = frame["at_least"].map(report.format_bound)
         first = [name for name in ("at_least", "pvalue", "pvalue_holm") if name in table]

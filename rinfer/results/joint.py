@@ -28,6 +28,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     kind, joint = state.pop("kind", "prediction"), state.pop("_joint", None)
     facts, rugs = (state.pop(name, None) or {} for name in ("_facts", "_rugs"))
     corrected, of = state.pop("corrected", False), state.pop("_contrast_of", None) or kind
+    has_additive_basis, n_by = "_n_by" not in state, state.pop("_n_by", 0)
     limits = (0, 1) if info.is_probability else (-math.inf, math.inf)
 
     described: estimands.Estimand
@@ -36,12 +37,13 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     elif corrected and np.isnan(state["zeta_k"]).all():
         described = estimands.MeanResponses(facts=facts, limits=limits)
     else:
-        own: dict[str, Any] = {"rugs": rugs} if of == "curve" else {}
+        own: dict[str, Any] = {"rugs": rugs, "n_by": n_by} if of == "curve" else {}
+        own["has_additive_basis"] = has_additive_basis
         # Release 0.2 did not record what a contrast was taken from.
         description = _DESCRIPTIONS.get(of, estimands.Predictions)
         described = description(facts=facts, limits=limits, corrected=corrected, **own)
     if kind == "contrast":
-        described = estimands.Contrast.taken_from(described, "difference", 0)
+        described = estimands.Contrast.taken_from(described, "difference", n_by)
     if joint is not None:
         parts = joint.parts.times(joint.factor)
         state["_core"] = Linearised(

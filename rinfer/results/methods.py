@@ -38,13 +38,6 @@ SLOPES = (
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
 AVERAGE = "Each value is the mean prediction of its rows."
 MEAN_RESPONSE = f"Each value is the mean response of its rows, with a {_SANDWICH}."
-ONE_STEP = (
-    "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares weights "
-    "in the manner of automatic debiasing ({automatic_debiasing}). Its basis had additive splines, "
-    "terms for any subgroups of the training rows, and ridge-penalised products of features. "
-    f"Intervals aim at the true function, and use Student's t and a {_SANDWICH}, to which the "
-    "ensemble's own variance and an allowance for its bias are added."
-)
 SIMULTANEOUS = "The intervals hold all at once, by the largest of correlated normal variables."
 CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "
@@ -122,6 +115,19 @@ def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
     method = _VARIANCES.get(info.estimator, "method")
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
+
+
+def about_correction(has_additive_basis: bool) -> str:
+    basis, added = "additive splines", "variance is"
+    if not has_additive_basis:
+        basis += ", terms for any subgroups of the training rows, and ridge-penalised products"
+        added = "variance and an allowance for its bias are"
+    return (
+        "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares "
+        "weights in the manner of automatic debiasing ({automatic_debiasing}). "
+        f"Its basis had {basis}. Intervals aim at the true function, and use Student's t and a "
+        f"{_SANDWICH}, to which the ensemble's own {added} added."
+    )
 
 
 def about_facts(facts: dict[str, str]) -> list[str]:

@@ -26,11 +26,13 @@ class Growth(NamedTuple):
     #: Any ``{needed}`` is filled in.
     how: str = "use more trees."
 
-    def warning(self, multiple: float, where: str = "") -> str:
+    def warning(self, multiple: float, where: str = "", is_joint: bool = False) -> str:
         needed = _rounded_up(multiple * self.n_trees)
+        # Where a curve is flat, its variance can stay lost in the noise of far more trees.
+        for_most = " for most" if is_joint else ""
         return (
             f"{self.n_trees:,} trees are too few for the variance to be trusted{where}. About "
-            f"{needed:,} would do: {self.how.format(needed=needed)}"
+            f"{needed:,} would do{for_most}: {self.how.format(needed=needed)}"
         )
 
 

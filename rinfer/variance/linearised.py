@@ -66,7 +66,7 @@ class Linearised:
     @property
     def zetas(self) -> tuple[Floats, Floats]:
         # Under External the trees can differ although the variance is 0.
-        is_rounding = self.is_unmeasured & (self.parts.variance != 0)
+        is_rounding = self.is_unmeasured & (self.parts.is_joint | (self.parts.variance != 0))
         zeta_1, zeta_k = (
             np.where(is_rounding, 0.0, np.maximum(diagonal(each), 0))
             for each in (self.parts.zeta_1, self.parts.zeta_k)
@@ -105,7 +105,9 @@ class Linearised:
             )
         if (lacking := self.lacks_trees).any():
             multiple = self.parts.multiple_of_trees_needed[lacking].max()
-            found.append(self.growth.warning(multiple, where.format(lacking.sum())))
+            found.append(
+                self.growth.warning(multiple, where.format(lacking.sum()), self.parts.is_joint)
+            )
         return found
 
     def tail_for_all(self, confidence_level: float) -> float:

@@ -156,7 +156,7 @@ class VarianceParts:
         if self.is_joint and bias.any():
             # The values of one curve say more of each other's signal than a rule of thumb does. The
             # weakest of them, which decides the advice, has about half of their mean share.
-            usual = max(signal.sum(), usual.sum() / 2) / bias.sum() / 2 * bias
+            usual = np.clip(signal.sum() / 2, usual.sum() / 4, usual.sum()) / bias.sum() * bias
         lasting = advice.likely_signal(signal, self._error, usual) + _sum_of_positive_parts(
             self.from_seeds, self.from_residuals, self.shortfall
         )

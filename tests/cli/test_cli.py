@@ -263,8 +263,7 @@ def test_importance_slopes_and_interactions_equal_the_librarys(rinfer, iris):
 
     found = results("importance --features KIND --set petal=b,c --plain --n-trees 200")
     expected = model.importance({"kind": "kind", "petal": ["b", "c"]}, False, n_trees=200)
-    assert found["df"].isna().all() and np.isinf(expected["df"]).all()
-    assert found.drop(columns="df").equals(expected.reset_index().drop(columns="df"))
+    assert found.pop("df").isna().all() and found.equals(expected.reset_index())
     found = results("slopes --confidence-level 0.9 --simultaneous")
     band = model.slopes().conf_int(0.9, simultaneous=True)
     np.testing.assert_array_equal(found["upper"], band["upper"])

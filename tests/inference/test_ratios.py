@@ -106,7 +106,7 @@ def test_the_summary_plot_and_paragraph_speak_of_ratios(model):
 
 def test_a_mean_of_zero_gives_nan_beside_the_other_ratios():
     means = means_of(a=np.arange(40) % 3, b=np.zeros(40), c=np.arange(40) % 5)
-    with pytest.warns(RinferWarning, match="1 of 2 ratios are NaN: 'b' is at 0"):
+    with pytest.warns(RinferWarning, match="1 of 2 ratios are NaN: for 'b', .* reaches 0"):
         found = means.contrast("reference", "ratio")
     np.testing.assert_allclose(found.mean, [np.nan, 80 / 39])
     assert found.conf_int(simultaneous=True).isna().sum().tolist() == [1, 1]
@@ -121,9 +121,9 @@ WAVE = np.sin(np.arange(40))
     ("a", "b", "comparison", "cause"),
     [
         (WAVE + 3, WAVE - 3, "ratio", "both sides of 0"),
-        (WAVE + 3, WAVE + 0.1, "ratio", "'b' is at 0, or its interval reaches"),
-        (WAVE + 0.1, WAVE + 3, "ratio", "'a' is at 0, or its interval reaches"),
-        (WAVE > 0, np.ones(40), "odds_ratio", "'b' is at 0 or 1"),
+        (WAVE + 3, WAVE + 0.1, "ratio", "for 'b', .* interval reaches 0"),
+        (WAVE + 0.1, WAVE + 3, "ratio", "for 'a', .* interval reaches 0"),
+        (WAVE > 0, np.ones(40), "odds_ratio", "for 'b', .* reaches 0 or 1"),
         (WAVE + 3, WAVE + 4, "odds_ratio", "Only probabilities"),
         (WAVE + 3, WAVE + 4, "rate", "comparison must be"),
     ],
@@ -143,9 +143,25 @@ def test_two_negative_means_have_the_ratio_of_their_sizes():
 
 
 def test_a_ratio_of_few_events_is_given_with_a_warning():
-    with pytest.warns(RinferWarning, match="'b' is within two standard errors of 0"):
+    with pytest.warns(RinferWarning, match="For 'b', .* few standard errors of 0"):
         found = means_of(a=np.arange(40) < 20, b=np.arange(40) < 2).contrast([-1, 1], "ratio")
     assert found.mean[0] == pytest.approx(0.1)
+
+
+def test_a_signed_value_near_zero_is_warned_of():
+    """Its ratio's p-value was 1e-8 where the difference's was 0.01, in silence."""
+    with pytest.warns(RinferWarning, match="For 'a', .* p-value far too small"):
+        means_of(a=WAVE + 0.3, b=WAVE + 3).contrast([-1, 1], "ratio")
+
+
+def test_ratios_of_any_size_print_their_digits():
+    rows = np.arange(2000)
+    found = means_of(a=rows < 300, b=rows < 9, c=rows < 400).contrast(
+        [[1, -1, 0], [0, -1, 1], [-1, 1, 0]], "ratio"
+    )
+    printed = [line.split()[3:7] for line in str(found).split("\n\n")[2].splitlines()[2:]]
+    expected = found.to_frame()[["mean", "std_error", "lower", "upper"]]
+    np.testing.assert_allclose(np.array(printed, float), expected, rtol=0.005)
 
 
 def test_the_command_line_gives_ratios_and_degrees_of_freedom(model, births, tmp_path, capsys):

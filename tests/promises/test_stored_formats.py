@@ -131,6 +131,7 @@ def test_results_pickled_by_the_third_release():
     for result, then in zip(kept["results"], kept["methods"], strict=True):
         works = then.split("\n\n")[1]
         assert result.plot() and works in result.methods()
+        assert "ridge" not in result.methods()
         assert ("bootstrap sample" in result.methods()) == ("bootstrap sample" in then)
     for joint, expected in zip(kept["results"], kept["sums"], strict=False):
         weights = np.arange(1.0, len(joint.mean) + 1) * ~np.isnan(joint.mean)

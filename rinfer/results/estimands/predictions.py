@@ -49,6 +49,9 @@ class Predictions(Estimand):
     #: What the methods paragraph says of how predictions are averaged.
     _averaging: ClassVar[tuple[str, ...]] = ()
 
+    #: Whether release 0.3 made the correction.
+    has_additive_basis: bool = False
+
     def quantity(self, info: RunInfo) -> str:
         return ("mean " if self._averaging and not self.corrected else "") + self.compared(info)
 
@@ -66,12 +69,13 @@ class Predictions(Estimand):
         return [_ABOUT_THE_EXPECTATION]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        correction = methods.about_correction(self.has_additive_basis)
         return [
             *methods.about_trees(info),
             methods.about_variance(info),
             *self._averaging,
             *methods.about_facts(self.facts),
-            *([methods.ONE_STEP] if self.corrected else [methods.about_intervals(info), *form]),
+            *([correction] if self.corrected else [methods.about_intervals(info), *form]),
         ]
 
     def plot(self, drawing: "Drawing") -> "Axes":

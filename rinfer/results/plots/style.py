@@ -76,8 +76,8 @@ def make_logarithmic(ax: Axes) -> None:
     """Put the horizontal axis on a log scale, with ticks that read as plain numbers."""
     ax.set_xscale("log")
     low, high = ax.get_xlim()
-    if high / low < 1000:
+    if high / low < 300:
         narrow, wide = ticker.MaxNLocator(7, steps=[1, 2, 5]), ticker.LogLocator(subs=(1, 2, 5))
         ax.xaxis.set_major_locator(narrow if high / low < 6 else wide)
-    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_formatter("{x:.10g}")
     ax.xaxis.set_minor_locator(ticker.NullLocator())
