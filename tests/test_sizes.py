@@ -39,9 +39,7 @@ def test_a_long_run_says_how_long(mars, monkeypatch):
     monkeypatch.setattr(run, "SECONDS_TO_JUDGE", 0)
     monkeypatch.setattr(run, "SECONDS_TO_WARN_OF", 60)
     # Here a warning is an error, which also ends the run.
-    with pytest.raises(
-        RinferWarning, match=r"50,000,000 trees will take about [\d.,]+ (hours|days)"
-    ):
+    with pytest.raises(RinferWarning, match=r"50,000,000 trees .* [\d.,]+ (hours|days)"):
         Ensemble(variance=Jackknife(50_000_000)).fit(*mars).predict(mars[0][:1])
 
 

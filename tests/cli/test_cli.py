@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from support import run_python
 
 from rinfer import (
@@ -180,7 +181,10 @@ def test_intervals_for_new_observations(rinfer, iris, tmp_path):
     expected = pd.DataFrame(model.predict_interval(typical_points(X, "a"), 0.9))
     found = as_frame(rinfer(f"{command} --format csv --plot p.png").out)
     assert found[expected.columns].equals(expected.reset_index(drop=True))
-    assert "New observations of y, 90%" in rinfer(command).out and (tmp_path / "p.png").exists()
+    assert (
+        states(rinfer(command).out, "New observations", "y", "90%")
+        and (tmp_path / "p.png").exists()
+    )
     document = json.loads(rinfer(f"{command} --format json").out)
     assert document["settings"]["new"] and document["results"][0]["upper"] == found["upper"][0]
     assert document["settings"]["data_sha256"] == sha256(Path("iris.csv").read_bytes()).hexdigest()

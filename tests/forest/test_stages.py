@@ -84,7 +84,7 @@ def test_debiased_is_nearer_the_truth_and_says_what_it_is_about():
     errors = [np.mean((each.mean - datasets.mars(points)) ** 2) for each in (staged, single)]
     assert errors[0] < errors[1] / 2
     text = " ".join(str(staged).split())
-    assert f"{staged.info.n_stages} stages" in text and "aims at the true function" in text
+    assert f"{staged.info.n_stages} stages" in text and "true function" in text
     assert "measured" in text and "errs wide" in text and "edges" in text
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import run_r
+from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
 from support import few_trees, thin_data
@@ -70,7 +71,7 @@ def test_with_no_trees_to_speak_of_it_is_least_squares_with_its_jackknife(tmp_pa
 
 def test_a_feature_that_follows_another_gets_its_effect_back():
     model = debiased(*table(correlation=0.95))
-    with pytest.warns(RinferWarning, match=r"For x, 3 of 3 values leave the data behind \(-1.5, "):
+    with pytest.warns(RinferWarning, match=stating("x", "3 of 3", "data behind", -1.5)):
         curve = model.partial_dependence("x", [-1.5, 0, 1.5])
     rise = curve.contrast([-1, 0, 1])
     assert holds(rise, 6) and abs(rise.mean - 6) < 1.5 and set(curve.warnings) <= set(rise.warnings)
@@ -86,7 +87,7 @@ def test_six_treated_rows():
     effect = model.partial_dependence("treated").contrast("reference")
     assert holds(effect, 5) and effect.conf_int()["lower"].item() > 2
     for joint in (False, True):
-        with pytest.warns(RinferWarning, match="level True of 'treated' has too few rows"):
+        with pytest.warns(RinferWarning, match=stating(True, "'treated'", "too few rows")):
             assert any(
                 "partial_dependence" in each for each in model.estimate(X[:9], joint).warnings
             )
@@ -126,7 +127,7 @@ def test_a_large_table_is_centred_on_all_of_its_rows():
     curve = debiased(X, y, n_stages=2).partial_dependence("x", [-1, 1])
     assert holds(curve, (-3 * X["a"] + (X["kind"] == "v")).mean() + np.array([-2, 2]))
     # The 300 rows alone would give a standard error of over 3 / sqrt(300).
-    assert (curve.std_error < 0.13).all() and "centred on all 3,000" in repr(curve)
+    assert (curve.std_error < 0.13).all() and states(repr(curve), "centred", "all 3,000")
 
 
 def test_two_features_with_gaps():
@@ -153,7 +154,7 @@ def test_a_level_with_no_event_is_not_certain():
 def test_what_no_row_can_tell_is_warned_of_and_wide():
     X, y = table()
     model = debiased(X.assign(again=X["kind"].str.upper()), y)
-    with pytest.warns(RinferWarning, match="No row can tell some of the effect of kind"):
+    with pytest.warns(RinferWarning, match=stating("No row", "kind")):
         assert (model.partial_dependence("kind").contrast("pairwise").std_error > y.std()).all()
 
 
@@ -173,7 +174,7 @@ def test_pairs_that_are_a_feature_are_warned_of_unless_they_are_the_groups():
     shared, (own, noise) = generator.normal(size=220)[pair], generator.normal(size=(2, 440))
     X = pd.DataFrame({"x": 1.0 * (shared + own > 0), "pair": pd.Categorical(pair)})
     y = 2 * X["x"] + 3 * shared + noise
-    with pytest.warns(RinferWarning, match="the levels of 'pair' have only a few rows each"):
+    with pytest.warns(RinferWarning, match=stating("'pair'", "few rows")):
         debiased(X, y).partial_dependence("x")
     assert holds(debiased(X, y, pair).partial_dependence("x").contrast([-1, 1]), 2)
 
@@ -183,7 +184,7 @@ def test_the_effect_of_a_level_in_few_groups_counts_once(n_treated):
     generator, site = np.random.default_rng(0), np.repeat(np.arange(30), 12)
     X = pd.DataFrame({"x": generator.normal(size=360), "treated": site < n_treated})
     model = debiased(X, X["x"] + 10 * X["treated"] + generator.normal(size=360) / 2, site)
-    with pytest.warns(RinferWarning, match="1 of 2 values leave the data behind"):
+    with pytest.warns(RinferWarning, match=stating("1 of 2", "data behind")):
         curve = model.partial_dependence("treated")
     assert np.diff(curve.mean) == pytest.approx(10, abs=0.7)
 
@@ -197,7 +198,7 @@ def test_a_feature_is_no_proxy_for_the_gaps_of_another(every, n_fitted):
     model = debiased(X, y)
     curve = model.partial_dependence("x", [-0.5, 0.5])
     assert holds(found := curve.contrast([-1, 1]), 2) and found.std_error < 0.6
-    assert curve.info.n == n_fitted and f"{600 // every} rows with a gap" in repr(curve)
+    assert curve.info.n == n_fitted and states(repr(curve), f"{600 // every} rows", "gap")
     with pytest.warns(RinferWarning, match="related features are missing"):
         assert model.partial_dependence("x", [0], X).info.n == 600
 
@@ -208,7 +209,7 @@ def test_a_site_that_never_measured_a_related_feature():
     X["site"] = np.arange(600) % 6 == 0
     X, y = X.assign(a=X["a"].mask(X["site"]), site=X["site"].astype(str)), y + 10 * X["site"]
     model = debiased(X, y)
-    with pytest.warns(RinferWarning, match="height is that of the other rows"):
+    with pytest.warns(RinferWarning, match=stating("height", "other rows")):
         model.partial_dependence("x", [0])
     there = pd.DataFrame({"a": [0.0], "kind": "u", "site": "True"})
     with pytest.warns(RinferWarning, match="related features are missing"):

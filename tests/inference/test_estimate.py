@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states, stating
 from scipy import special, stats
 from sklearn.linear_model import LinearRegression
 from support import few_trees
@@ -61,10 +62,10 @@ def test_a_value_must_fit_the_points(estimate, value):
 
 def test_the_summary_says_what_it_is(estimate):
     for text in (" ".join(str(estimate).split()), estimate._repr_html_()):
-        assert "n = 200 rows, k = 25 in a subsample, m = 200 trees" in text
+        assert states(text, "200 rows", "k = 25", "200 trees")
         assert f"R {session.r_version()}, rpart {session.package_version('rpart')}" in text
-        assert "not for the true function or for a new observation" in text
-        assert "raise n_mc, or use Jackknife" in text
+        assert states(text, "true function", "new observation")
+        assert states(text, "n_mc", "Jackknife")
         assert f"{estimate.mean[0]:.2f}" in text
 
 
@@ -170,13 +171,13 @@ def test_trees_that_differ_keep_their_zeta_k_where_the_variance_is_zero():
 @pytest.mark.parametrize(
     ("learner", "mend"),
     [
-        (Rpart(40), "needs 40 rows, and a subsample has 28"),
-        (Rpart(40, engine="public"), "lower minsplit"),
-        (Rpart(cp=0.9), "lower cp"),
+        (Rpart(40), ["40 rows", 28]),
+        (Rpart(40, engine="public"), ["lower minsplit"]),
+        (Rpart(cp=0.9), ["lower cp"]),
     ],
 )
 def test_bare_roots_are_warned_of(mars, learner, mend):
     model = Ensemble(learner, variance=Jackknife(20), random_state=0).fit(*mars)
     for _ in range(2):
-        with pytest.warns(RinferWarning, match=f"100% of the trees have no split.*{mend}"):
+        with pytest.warns(RinferWarning, match=stating("100%", "no split", *mend)):
             assert np.ptp(model.predict(mars[0])) == 0

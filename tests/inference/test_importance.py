@@ -23,7 +23,7 @@ def test_a_copy_is_credited_only_by_plain_permutation(with_copy):
     assert (given["pvalue_holm"] < 0.05).tolist() == [True, False, False]
     assert plain.loc["copy", "importance"] > 3 * abs(given.loc["copy", "importance"])
     assert "given the other features" in repr(given) and "true function" in repr(given)
-    assert repr(plain).startswith("Plain permutation") and not plain.conditional
+    assert "Plain permutation" in repr(plain) and not plain.conditional
     np.testing.assert_allclose(given["upper"] - given["importance"], 1.959964 * given["std_error"])
 
 

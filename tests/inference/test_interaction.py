@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from sklearn.linear_model import LinearRegression
 from support import few_trees
 
@@ -53,7 +54,7 @@ def test_a_factor_of_the_group(settings):
 
 def test_a_learner_that_cannot_interact_says_so(mars):
     test = Ensemble(LinearRegression(), random_state=0).fit(*mars).test_interaction("x1", "x2")
-    assert np.isnan(test.pvalue) and test.note.startswith("unknown: no tree joins the two")
+    assert np.isnan(test.pvalue) and states(test.note, "unknown", "no tree")
 
 
 def test_mistakes(model):

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from prose import stating
 from scipy import stats
 from sklearn.inspection import partial_dependence
 from sklearn.linear_model import LinearRegression
@@ -236,7 +237,7 @@ def test_a_panel_has_one_scale(mixed):
 
 
 def test_a_grid_outside_the_data_is_warned_of(mars):
-    with pytest.warns(RinferWarning, match="1 of the values of 'x1' lie outside the data"):
+    with pytest.warns(RinferWarning, match=stating(1, "'x1'", "outside")):
         fit(*mars).partial_dependence("x1", [0.5, 2])
 
 

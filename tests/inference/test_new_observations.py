@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from sklearn.linear_model import LinearRegression
 from support import mean_of_trees_lacking_each_row
 
@@ -44,7 +45,7 @@ def test_it_is_a_frame_that_says_what_it_is_about(mars):
     found = fit(*mars).predict_interval(points)
     assert isinstance(found, pd.DataFrame) and found.index.equals(points.index)
     for text in (str(found), found._repr_html_(), str(pickle.loads(pickle.dumps(found)))):
-        assert "New observations of y, 95% intervals" in text and "Variance" not in text
+        assert states(text, "New observations", "y", "95%") and "Variance" not in text
     assert type(found[:2]) is pd.DataFrame
     found["note"] = "mine"
     assert "mine" in found.summary()

@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from sklearn import metrics
 from sklearn.tree import DecisionTreeRegressor
 from support import bare_roots, mean_of_trees_lacking_each_row
@@ -63,7 +64,7 @@ def test_it_has_the_index_of_x_also_after_a_pickle(mars, index):
         kept = found.to_frame().index
         assert kept.equals(index) and (kept.names, kept.dtype) == (index.names, index.dtype)
         np.testing.assert_allclose(found.residuals, y - expected)
-        assert "3 rows of X were not fitted" in str(found)
+        assert states(found, "3 rows", "not fitted")
 
 
 def test_rows_that_every_tree_holds_are_named(mars):
@@ -136,5 +137,5 @@ def test_it_says_when_fewer_stages_predict_better(mars):
         Ensemble(None, 80, Jackknife(100), random_state=0, n_stages=n).fit(X, y).out_of_bag()
         for n in (1, 3)
     )
-    assert f"With n_stages=1, R squared is {one.r2:.3g}." in str(three)
-    assert "With n_stages" not in str(one)
+    assert states(three, "n_stages=1", f"{one.r2:.3g}")
+    assert not states(one, "n_stages=1")

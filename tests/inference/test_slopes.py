@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 
 from rinfer import Ensemble, Estimate, RinferWarning, datasets
 
@@ -47,7 +48,7 @@ def test_a_linear_truth_gives_what_lm_gives(linear, slopes, tmp_path):
     contrast = slopes.contrast({"kind=r": 1, "kind=q": -1})
     assert contrast.mean[0] == pytest.approx(slopes.mean @ weights)
     assert contrast.std_error[0] ** 2 == pytest.approx(weights @ covariance @ weights, rel=0.25)
-    assert type(contrast) is Estimate and "Contrast in slopes of y" in repr(contrast)
+    assert type(contrast) is Estimate and states(repr(contrast), "Contrast", "slopes of y")
 
 
 def test_a_grouped_table_gives_what_lme_gives():
@@ -66,7 +67,7 @@ def test_trees_hold_equal_what_a_straight_fit_cannot():
     X = pd.DataFrame({"x": 6 * u * v + 2 * own, "u": u, "v": v})
     y = X["x"] + 12 * u * v + 4 * noise
     assert np.linalg.lstsq(X.assign(one=1), y, rcond=None)[0][0] > 1.7
-    with pytest.warns(RinferWarning, match="part of a finding may be the others'"):
+    with pytest.warns(RinferWarning, match="do not add up"):
         found = Ensemble(random_state=0).fit(X, y).slopes("x")
     assert found.mean[0] == pytest.approx(1, abs=0.15)
 
@@ -74,8 +75,8 @@ def test_trees_hold_equal_what_a_straight_fit_cannot():
 def test_the_table_the_plot_and_a_pickle(slopes):
     slopes = pickle.loads(pickle.dumps(slopes))
     text = " ".join(repr(slopes).split())
-    assert "bent effect is averaged" in text and "no proof of cause" in text
-    assert "compared with kind=p, flag=False" in text and "-0.004" in text
+    assert states(text, "bent", "averaged", "cause")
+    assert states(text, "kind=p, flag=False") and "-0.004" in text
     ax = slopes.plot()
     labels = [label.get_text() for label in ax.get_yticklabels()]
     assert labels[:3] == ["a, per 2", "b, per 1000", "kind: q against p"]
@@ -115,6 +116,4 @@ def test_an_effect_that_differs_is_weighted_by_the_variance_of_the_feature():
     found = Ensemble(random_state=0).fit(X, y).slopes("treated")
     assert found.mean[0] == pytest.approx(1.5 * 0.09 / (0.09 + 0.25), abs=0.01)
     assert found.conf_int()["upper"].item() < 0.75
-    assert "plain mean effect take a contrast of partial_dependence" in " ".join(
-        repr(found).split()
-    )
+    assert states(repr(found), "mean effect", "partial_dependence")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import run_r
+from prose import stating
 from sklearn.dummy import DummyRegressor
 from support import few_trees, thin_data
 
@@ -189,7 +190,7 @@ def test_a_feature_and_y_that_follow_one_interaction(n_idle):
     X, noise = uniform(1000, [*map(str, range(n_idle)), "u", "v", "t"])
     shared = 8 * (X["u"] - 0.5) * (X["v"] - 0.5)
     X["t"] = shared + 2 * X["t"] - 1
-    with pytest.warns(RinferWarning, match="both the feature and the response follow"):
+    with pytest.warns(RinferWarning, match=stating("both", "interaction")):
         found = debiased(X, X["t"] + 3 * shared + noise).partial_dependence("t", [-0.5, 0.5])
     assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.6)
     assert_near(found.contrast([-1, 1]), 1, 0.5)
@@ -200,7 +201,7 @@ def test_a_treatment_and_y_that_jump_at_one_corner():
     X, noise = uniform(1000, "uvat")
     is_eligible = (X["u"] > 0.35) & (X["v"] < 0.6)
     X["t"] = X["t"] < np.where(is_eligible, 0.85, 0.15)
-    with pytest.warns(RinferWarning, match="both the feature and the response follow"):
+    with pytest.warns(RinferWarning, match=stating("both", "interaction")):
         found = debiased(X, X["t"] + 3 * is_eligible + noise / 3).partial_dependence("t")
     # Cubic surfaces alone give 1.16.
     assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.08)

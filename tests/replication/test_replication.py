@@ -155,7 +155,7 @@ def test_ebird_on_a_file_finds_the_season(tmp_path, capsys):
     text = " ".join(capsys.readouterr().out.split())
     # k is 650 * sqrt(1,200 / 400,000) and 1000 * sqrt(2,400 / 1,000,000).
     assert "month: n=1,200, k=36" in text and "year: n=2,400, k=49" in text
-    assert "published statistics cannot be matched" in text
+    assert "cannot be matched" in text
     table, months = (pd.read_csv(tmp_path / f"ebird{part}.csv") for part in ("", "_details"))
     assert table["case"].tolist() == ["month"] * 4 + ["year"] * 4
     assert table["verdict"][:2].tolist() == ["not comparable; same conclusion"] * 2

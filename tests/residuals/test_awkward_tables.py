@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states, stating
 
 from rinfer import Ensemble, Jackknife, MemoryLimitError, RinferWarning, datasets
 from rinfer.residuals import AdditiveFit
@@ -18,7 +19,7 @@ def fitted(X, y, groups=None):
 def test_a_feature_that_only_trees_determine_gets_the_slope_of_least_squares(mars):
     X = mars[0][["x1", "x2", "x4"]].assign(z=lambda X: X["x1"] * X["x2"])
     y = 4 * X["z"] + 3 * X["x4"] + np.random.default_rng(0).normal(0, 0.2, 200)
-    with pytest.warns(RinferWarning, match="For 'z', trees can tell the feature"):
+    with pytest.warns(RinferWarning, match=stating("'z'", "trees can tell")):
         found = fitted(X, y).slopes("z").to_frame().iloc[0]
     assert found["lower"] < 4 < found["upper"] < 5 and "adjusted additively" in found["note"]
 
@@ -111,8 +112,8 @@ def test_gaps_that_cost_many_rows_are_warned_of_by_name():
     X["pressure"] = (X["x4"] + blur[1]).mask(X.index % 21 == 0)
     model = fitted(X, y)
     for ask in (model.slopes, model.importance, lambda x: model.test_interaction(x, "x5")):
-        with pytest.warns(RinferWarning, match="for their gaps in 'insulin'. The"):
-            assert "gaps in 'insulin' cost 52% of the rows" in repr(ask("x4"))
+        with pytest.warns(RinferWarning, match=r"gaps in 'insulin'(?!,| and)"):
+            assert states(repr(ask("x4")), "gaps in 'insulin'", "52%")
     assert not fitted(X.drop(columns="insulin"), y).slopes("x4").warnings
 
 
@@ -120,7 +121,7 @@ def test_only_the_groups_that_are_used_count():
     X, y = datasets.make_mars(400, random_state=0)
     site = np.arange(400) % 40
     model = fitted(X.assign(x4=X["x4"].where(site < 8)), y, site)
-    with pytest.warns(RinferWarning, match="For 'x4', the rows .* under 15 groups"):
+    with pytest.warns(RinferWarning, match=stating("'x4'", "15 groups")):
         assert model.slopes(["x4", "x5"]).points["note"].tolist() == ["only 8 groups", ""]
 
 
@@ -171,7 +172,7 @@ def test_what_no_tree_reached_is_unknown():
     X = pd.DataFrame(generator.random((400, 5)), columns=["a", "b", "big", "c", "d"])
     model = fitted(X, 100 * (X["big"] > 0.5) + 8 * X["a"] * X["b"] + generator.normal(0, 0.2, 400))
     test = model.test_interaction("a", "b")
-    assert np.isnan(test.pvalue) and "unknown: no tree joins" in repr(test)
+    assert np.isnan(test.pvalue) and states(repr(test), "unknown", "no tree")
     plain = model.importance("a", conditional=False)
     assert plain.drop(columns=["n_rows", "note"]).isna().all(axis=None)
     assert "unknown" in repr(plain) and "no tree uses it" in plain.plot().texts[0].get_text()

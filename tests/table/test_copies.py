@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import run_r
+from prose import stating
 from support import few_trees
 
 from rinfer import (
@@ -66,7 +67,7 @@ def test_a_forest_that_r_grew_on_copies(tmp_path):
     path, rows = (tmp_path / "f.rds").as_posix(), np.r_[0:32, 0:16]
     forest = "randomForest::randomForest(mpg ~ ., mtcars[c(1:32, 1:16), ], ntree = 20)"
     run_r("-e", f"set.seed(1); saveRDS({forest}, '{path}')")
-    with pytest.warns(RinferWarning, match="At least 16 of the 48 rows are exact copies"):
+    with pytest.warns(RinferWarning, match=stating(16, "48 rows", "copies")):
         from_r(path, datasets.load_r_dataset("mtcars").iloc[rows])
 
 

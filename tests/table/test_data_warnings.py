@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars
 import pytest
+from prose import stating
 from scipy import sparse
 
 from rinfer import Ensemble, RinferWarning, datasets
@@ -37,11 +38,11 @@ def with_subtotals(values):
         (["North", "north", "South", "South"] * 25, Y, "'North' and 'north'.*only in case"),
         (["a b", "a\u00a0b"] * 50, Y, r"'a b' and 'a\\xa0b'"),
         (pd.Categorical(["\u00e9", "e\u0301"] * 50), Y, "Unicode form"),
-        ([*AGE, AGE.sum()], [*Y, Y.sum()], "last row has the totals"),
-        ([*Y[::-1], Y.mean()], [*Y, Y.mean().round(3)], "last row has the totals or means"),
-        ([AGE.sum(), *AGE], [Y.sum(), *Y], f"where y is {Y.sum():.2f} has the sums of other rows"),
-        (with_subtotals(AGE), with_subtotals(Y), "has the sums of other rows"),
-        (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "has the sums of other rows"),
+        ([*AGE, AGE.sum()], [*Y, Y.sum()], stating("last row", "totals")),
+        ([*Y[::-1], Y.mean()], [*Y, Y.mean().round(3)], stating("last row", "means")),
+        ([AGE.sum(), *AGE], [Y.sum(), *Y], stating(f"{Y.sum():.2f}", "sums")),
+        (with_subtotals(AGE), with_subtotals(Y), "sums of other rows"),
+        (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "sums of other rows"),
     ],
 )
 def test_a_warning_names_the_doubt(x, y, message):

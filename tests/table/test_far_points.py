@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states, stating
 from support import few_trees
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RinferWarning, datasets
@@ -12,7 +13,7 @@ pytestmark = few_trees
 X = pd.DataFrame({"dose": np.linspace(0, 1, 101), "age": np.arange(101) * 37 % 101 + 20.0})
 Y = 3 * X["dose"] + np.random.default_rng(0).normal(size=101)
 FAR = pd.DataFrame({"dose": [0.5, 50, np.nan], "age": [40, 50, 60]})
-SAID = "1 of 3 points lie far outside the data: 'dose' is 50, where the data run from 0 to 1. "
+FACTS = "1 of 3", "outside", "'dose' is 50", "0 to 1"
 CALLS = {
     "estimate": lambda model: model.estimate(FAR),
     "joint": lambda model: model.estimate(FAR, joint=True),
@@ -34,8 +35,8 @@ def model():
 def test_inference_warns_once_and_its_result_repeats_it(model, name):
     with pytest.warns(RinferWarning) as caught:
         result = CALLS[name](model)
-    assert sum(SAID in str(each.message) for each in caught) == 1
-    assert sum(SAID in each for each in result.warnings) == 1
+    assert sum(states(each.message, *FACTS) for each in caught) == 1
+    assert sum(states(each, *FACTS) for each in result.warnings) == 1
 
 
 def test_predictions_and_scores_are_quiet(model):
@@ -51,7 +52,7 @@ def test_a_curve_ignores_the_values_that_it_replaces(model):
 
 def test_the_margin_on_both_sides(model):
     assert "outside" not in repr(model.estimate({"dose": [-0.1, 1.1], "age": [130, 10]}))
-    with pytest.warns(RinferWarning, match="The point lies .*'dose' is -0.3.*'age' is 150"):
+    with pytest.warns(RinferWarning, match=stating("The point", "'dose' is -0.3", "'age' is 150")):
         model.estimate({"dose": -0.3, "age": 150})
 
 

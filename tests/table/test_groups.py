@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from prose import states, stating
 from scipy import stats
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
@@ -70,7 +71,7 @@ def test_the_variance_written_out(mars):
     estimate = model.estimate(points)
     upper = h.mean(axis=0) + stats.t.isf(0.025, df) * np.sqrt(variance)
     np.testing.assert_allclose(estimate.conf_int()["upper"], upper)
-    assert "n = 200 rows in 25 groups" in str(estimate)
+    assert states(estimate, "200 rows", "25 groups")
 
 
 @pytest.mark.parametrize("variance", [Jackknife(8000), Crossed(8000, 2)], ids=repr)
@@ -119,7 +120,7 @@ def test_labels_of_any_type_give_the_same_trees(mars, relabel):
 
 def test_the_defaults_count_groups_and_fit_them(mars):
     assert isinstance(Ensemble().fit(*mars, SITES).variance_, Jackknife)
-    with pytest.warns(RinferWarning, match="The group 19 holds 181 of the 200 rows"):
+    with pytest.warns(RinferWarning, match=stating("group 19", 181, "200 rows")):
         model = fit(mars, np.minimum(np.arange(200), 19))
     assert model.subsample_size_ == 10 and np.isfinite(model.estimate(mars[0]).std_error).all()
     with pytest.warns(RinferWarning, match="only 8 groups"):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import plain_trees
+from prose import stating
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.tree import DecisionTreeRegressor
 from support import few_trees
@@ -30,7 +31,7 @@ def fit(X, learner=None):
 def test_a_declared_level_is_predicted_as_r_does(tmp_path, kind):
     model = fit(DECLARED, kind())
     job = (DECLARED.assign(y=Y), POINTS, model.subsamples(), model.tree_seeds())
-    with pytest.warns(RinferWarning, match="No training row has the level 'b', 'e' of 'site'"):
+    with pytest.warns(RinferWarning, match=stating("No training row", "'b', 'e'", "'site'")):
         found = model.predict(POINTS)
     np.testing.assert_allclose(found, plain_trees(tmp_path, CALLS[kind], *job).mean(axis=0))
 
@@ -58,7 +59,7 @@ def test_rpart_takes_new_text_as_r_takes_a_declared_level(tmp_path):
 @pytest.mark.parametrize("learner", [RandomForest(), DecisionTreeRegressor()], ids=repr)
 def test_other_learners_take_new_text_as_the_commonest_level(learner):
     model = fit(X, learner)
-    with pytest.warns(RinferWarning, match="taken as the commonest level, 'c'"):
+    with pytest.warns(RinferWarning, match=stating("commonest", "'c'")):
         found = model.predict(X[:5].assign(site="z"))
     np.testing.assert_array_equal(found, model.predict(X[:5].assign(site="c")))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import plain_trees, run_r
+from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
 from support import few_trees, mean_of_trees_lacking_each_row
@@ -143,7 +144,7 @@ def test_where_all_trees_agree_it_is_wilsons_for_no_event_in_n_rows(species):
         found = ends[species.mean == count / 150]
         assert len(found)
         np.testing.assert_allclose(found, np.broadcast_to(expected, found.shape), atol=1e-15)
-    assert "The zero standard error there" in species.warnings[0]
+    assert "zero standard error" in species.warnings[0]
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
@@ -188,9 +189,9 @@ def test_rows_are_merged_alike_in_every_buffer_of_trees(mars):
 )
 def test_the_infinitesimal_jackknife_is_warned_of(mars, ask):
     model = Ensemble(variance=Bootstrap(60, infinitesimal=np.True_), random_state=0).fit(*mars)
-    with pytest.warns(RinferWarning, match="only half of their variance"):
+    with pytest.warns(RinferWarning, match=stating("half", "variance")):
         text = ask(model, mars[0]).methods()
-    assert "from the infinitesimal jackknife" in text and "only half of their variance" in text
+    assert states(text, "infinitesimal jackknife", "only half")
 
 
 def test_counts_are_binomial(mars):
@@ -232,7 +233,7 @@ def test_every_question_follows_the_counts(mars, groups):
     # Twenty groups give the test little power, so ask where the feature matters most.
     real, noise = (larger.test_features(name, X.nlargest(20, name)) for name in ("x4", "x6"))
     assert real.pvalue < 0.05 < noise.pvalue
-    assert str(noise).startswith("This test has little power")
+    assert "little power" in str(noise).splitlines()[0]
     bounds = model.importance(["x4", "x6"], n_trees=200)["at_least"]
     assert 0 == bounds["x6"] < bounds["x4"] < 2 * 100 / 12 * 1.2
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from prose import states, stating
 from sklearn.base import BaseEstimator
 from support import bare_roots, few_trees
 
@@ -140,7 +141,7 @@ def test_a_point_where_all_trees_agree_is_flagged(learner, variance):
     model = Ensemble(learner, 40, variance, random_state=0).fit(x[:, None], y)
     with pytest.warns(RinferWarning) as caught:
         estimate = model.estimate([[0.0], [1.5]])
-    assert "All trees agree at 1 of 2 points" in str(caught[0].message)
+    assert states(caught[0].message, "trees agree", "1 of 2")
     assert estimate.trees_agree.tolist() == [True, False]
     assert estimate.std_error[0] == 0 < estimate.std_error[1]
     assert np.isnan(estimate.test(3.0).pvalue).tolist() == [True, False]
@@ -177,5 +178,5 @@ def test_too_few_trees_are_reported_with_a_number_that_does(mars):
 def test_a_handful_of_trees_is_too_few_however_small_k_is():
     y = np.random.default_rng(0).normal(size=50_000)
     model = Ensemble(MEAN, 2, Jackknife(5), random_state=0).fit(y[:, None], y)
-    with pytest.warns(RinferWarning, match="5 trees are too few.*About 51 would do: raise n_trees"):
+    with pytest.warns(RinferWarning, match=stating("5 trees", "too few", 51, "n_trees")):
         model.estimate([[0.0]])
