@@ -191,14 +191,17 @@ def test_intervals_for_new_observations(rinfer, iris, tmp_path):
 
 
 def test_help_and_mistyped_options_load_no_heavy_library():
-    run_python("""
+    run_python(
+        """
         import contextlib, sys
         from rinfer.cli import main
         for line in ("--help", "--version", "test --help", "intervals a.csv --target y --sed 1"):
             with contextlib.suppress(SystemExit):
                 assert main(line.split()) == 2
         assert not {"numpy", "pandas", "sklearn"} & set(sys.modules)
-    """)
+        """,
+        from_scratch=True,
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.* trees are too few")

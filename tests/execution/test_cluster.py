@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import sys
+from multiprocessing import forkserver
 from pathlib import Path
 
+import dask
 import joblib
 import numpy as np
 import psutil
@@ -18,6 +21,18 @@ from rinfer.execution import dask_cluster
 
 pytestmark = few_trees
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forked_workers():
+    """Workers are forked from a process that has done the slow imports, but has not started R."""
+    if sys.platform != "linux":
+        yield
+        return
+    forkserver.set_forkserver_preload(["distributed", "rinfer.ensemble"])
+    forkserver.ensure_running()
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        yield
 
 
 def start_cluster(n_workers):
@@ -70,6 +85,14 @@ def test_the_trees_grow_on_the_clusters_workers(client, mars):
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
+def test_whole_features_go_to_the_cluster(client, mars):
+    model = Ensemble(random_state=0).fit(*mars)
+    expected = model.importance(["x1", "x4"], n_trees=100)
+    with on(client):
+        found = model.importance(["x1", "x4"], n_trees=100)
+    assert found.equals(expected)
+
+
 def test_dying_workers_cost_a_retry_and_then_give_an_error(client, mars, tmp_path):
     model = Ensemble(Fatal(), 100, Jackknife(1500), random_state=0).fit(*mars)
     expected, seed = model.predict(mars[0][:1]), int(model.tree_seeds()[700])
@@ -105,14 +128,6 @@ def test_workers_with_different_r_packages_are_reported(mars, tmp_path):
         model = Ensemble(variance=Internal(50, 200), random_state=0).fit(*mars)
         with on(client), pytest.warns(RinferWarning, match=r"different versions .* and 9\.9"):
             assert model.estimate(mars[0][:1]).info.versions["rpart"].endswith("and 9.9")
-
-
-def test_whole_features_go_to_the_cluster(client, mars):
-    model = Ensemble(random_state=0).fit(*mars)
-    expected = model.importance(["x1", "x4"], n_trees=100)
-    with on(client):
-        found = model.importance(["x1", "x4"], n_trees=100)
-    assert found.equals(expected)
 
 
 def test_an_adaptive_cluster_is_woken_from_no_workers(mars):

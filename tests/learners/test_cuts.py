@@ -109,5 +109,6 @@ def test_the_threads_of_blas_change_no_bit_of_a_slope_or_an_importance():
                 return [each.tolist() for each in found]
         assert answers(1) == answers(2)
         """,
+        from_scratch=True,
         OMP_NUM_THREADS=None,
     )

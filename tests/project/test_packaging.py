@@ -124,6 +124,7 @@ def test_a_wheel_runs_the_main_job_from_any_folder(unpacked_sdist, tmp_path):
         print(session.script_path(""), model.export_r("out", air[:1]).exists())
         """,
         cwd=tmp_path,
+        from_scratch=True,
         PYTHONPATH=tmp_path / "site",
     )
     assert done.stdout.split() == [os.fspath(tmp_path / "site/rinfer/r_scripts"), "True"]

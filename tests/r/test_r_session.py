@@ -39,11 +39,14 @@ def expected():
 
 
 def test_importing_and_fitting_start_no_r():
-    run_python("""
+    run_python(
+        """
         import sys, rinfer, rinfer.cli
         rinfer.Ensemble().fit(*rinfer.datasets.make_slr(50)).subsamples()
         assert not {"rpy2", "matplotlib", "distributed"} & set(sys.modules)
-    """)
+        """,
+        from_scratch=True,
+    )
 
 
 def test_starting_r_leaves_the_library_path_of_child_processes_alone():

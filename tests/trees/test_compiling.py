@@ -30,11 +30,14 @@ def test_an_install_that_cannot_be_written_to(tmp_path, has_home):
 
 
 def test_loading_leaves_the_garbage_collector_as_it_was():
-    run_python("""
+    run_python(
+        """
         import gc, rinfer
         rinfer.Estimate
         assert gc.isenabled() and not gc.get_freeze_count()
         gc.disable(), gc.freeze()
         rinfer.Rpart().start()
         assert not gc.isenabled() and gc.get_freeze_count()
-    """)
+        """,
+        from_scratch=True,
+    )
