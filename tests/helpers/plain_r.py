@@ -1,5 +1,6 @@
 """The reference for the trees: a loop in Rscript over the exported functions and formulas."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 SCRIPT = Path(__file__).with_name("plain_loop.R")
+#: Loading `methods` and compiling would take longer than most of these scripts do.
+QUICK_R = {"R_DEFAULT_PACKAGES": "datasets,utils,stats", "R_ENABLE_JIT": "0"}
 
 
 def write_frame(frame, path):
@@ -47,9 +50,14 @@ def plain_trees_of_each(folder, jobs):
     ]
 
 
-def run_r(*arguments, cwd=None):
-    done = subprocess.run(
-        ["Rscript", *map(str, arguments)], cwd=cwd, capture_output=True, text=True
+def try_r(*arguments, cwd=None):
+    command = ["Rscript", *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=os.environ | QUICK_R, capture_output=True, text=True
     )
+
+
+def run_r(*arguments, cwd=None):
+    done = try_r(*arguments, cwd=cwd)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

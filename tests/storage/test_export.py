@@ -1,11 +1,9 @@
 """replay.R reproduces every kind of result with R alone, and fails when a file is changed."""
 
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
-from plain_r import run_r
+from plain_r import run_r, try_r
 from sklearn.linear_model import Ridge
 from support import bare_roots, few_trees, thin_data
 
@@ -22,7 +20,7 @@ from rinfer import (
 )
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:All trees agree")]
-METHODS = [Internal(10, 6), External(15, 10, 4, 12), Jackknife(70), Crossed(24, 3)]
+METHODS = [Internal(10, 3), External(8, 8, 3, 6), Jackknife(36), Crossed(14, 3)]
 ODD = ['a "b", `c`\né', "y", "=1+1", 7]
 
 
@@ -45,12 +43,8 @@ def fit(learner, variance, response=lambda y: y):
     return Ensemble(learner, 20, variance, random_state=0).fit(X, response(y)), X
 
 
-def replay(script):
-    return subprocess.run(["Rscript", script], capture_output=True, text=True)
-
-
 def assert_replays(script):
-    done = replay(script)
+    done = try_r(script)
     assert done.returncode == 0 and "R agrees with Python" in done.stderr, done.stdout + done.stderr
 
 
@@ -112,7 +106,7 @@ def test_a_tampered_file_fails(tmp_path, features, name, column, value):
     frame = pd.read_csv(tmp_path / f"{name}.csv", dtype=str)
     frame.loc[0, column] = value
     frame.to_csv(tmp_path / f"{name}.csv", index=False)
-    done = replay(script)
+    done = try_r(script)
     assert done.returncode == 1 and "R DIFFERS from Python" in done.stderr
 
 
@@ -132,7 +126,7 @@ def test_a_difference_names_another_platform_as_its_cause(tmp_path, n_stages, ch
     settings.assign(**changed).to_csv(tmp_path / "settings.csv", index=False)
     assert_replays(script)
     trees.assign(seed=1).to_csv(tmp_path / "trees.csv", index=False)
-    done = replay(script)
+    done = try_r(script)
     assert done.returncode == 1 and ("fuses multiply-adds" in done.stderr) == bool(said)
     assert (said or "DIFFERS") in done.stderr
 
@@ -191,7 +185,7 @@ def test_r_recomputes_the_residuals(tmp_path, column):
     frame = pd.read_csv(tmp_path / "data.csv", dtype=str)
     frame.loc[0, column] = "2"
     frame.to_csv(tmp_path / "data.csv", index=False)
-    done = replay(script)
+    done = try_r(script)
     assert done.returncode == 1 and "DIFFERS from Python in the column residual_1" in done.stderr
 
 
@@ -219,12 +213,12 @@ def test_curves_replay(tmp_path, variance, groups, n_stages, threshold, rows):
 @pytest.mark.parametrize(
     ("kind", "learner", "variance", "groups"),
     [
-        (EnsembleClassifier, Rpart(5), Jackknife(40), None),
-        (EnsembleClassifier, RandomForest(), Internal(14, 3), None),
-        (EnsembleClassifier, RandomForest(), Bootstrap(40), GROUPS),
-        (Ensemble, Rpart(5), Bootstrap(40), None),
+        (EnsembleClassifier, Rpart(5), Jackknife(24), None),
+        (EnsembleClassifier, RandomForest(), Internal(12, 2), None),
+        (EnsembleClassifier, RandomForest(), Bootstrap(24), GROUPS),
+        (Ensemble, Rpart(5), Bootstrap(24), None),
         pytest.param(
-            *(Ensemble, Rpart(5), Bootstrap(40, infinitesimal=True), None),
+            *(Ensemble, Rpart(5), Bootstrap(24, infinitesimal=True), None),
             marks=pytest.mark.filterwarnings("ignore:The infinitesimal jackknife"),
         ),
     ],

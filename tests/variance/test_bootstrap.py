@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from plain_r import plain_trees, run_r
+from plain_r import plain_trees_of_each, run_r
 from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
@@ -48,39 +48,42 @@ def counts_of(model, n):
 def test_the_trees_are_rs_on_the_drawn_rows(tmp_path, mars, learner, call, groups):
     (X, y), model = mars, fit(mars, learner, 4, groups)
     trees = zip(model.subsamples(), model.tree_seeds(), model.tree_predictions(X), strict=True)
-    for rows, seed, found in list(trees)[:: 1 if groups is not None else 3]:
+    trees = list(trees)[:: 1 if groups is not None else 3]
+    jobs = [(call, X.assign(y=y), X, [rows], [seed]) for rows, seed, _ in trees]
+    for (rows, _, found), expected in zip(trees, plain_trees_of_each(tmp_path, jobs), strict=True):
         assert len(set(rows)) < len(rows)
-        expected = plain_trees(tmp_path, call, X.assign(y=y), X, [rows], [seed])
         np.testing.assert_allclose(found, expected[0], rtol=1e-12)
 
 
-def in_r(tmp_path, model, points, code):
-    """Run R on the trees' predictions and counts, with a column for each tree as in ranger."""
-    np.savetxt(tmp_path / "trees.txt", model.tree_predictions(points).T)
-    np.savetxt(tmp_path / "counts.txt", counts_of(model, 200).T, "%d")
-    read = "trees <- as.matrix(read.table('trees.txt'));"
-    read += "counts <- as.matrix(read.table('counts.txt'));"
-    said = run_r("-e", f"{read} cat(format({code}, digits = 15))", cwd=tmp_path)
-    return np.array(said.split(), float)
-
-
 @pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
-@pytest.mark.parametrize("size", [None, 120])
-@pytest.mark.parametrize(
-    ("infinitesimal", "counts", "factor"),
-    [(False, "pmin(counts, 1)", 199 / 200), (True, "counts", 1)],
-)
-def test_the_variance_is_rangers(tmp_path, mars, size, infinitesimal, counts, factor):
+def test_the_variance_is_rangers(tmp_path, mars):
     """Ours divides by m (m - 1) for its m^2, and adds the variance of a mean of m trees."""
-    points, m = mars[0][:8], 1500
-    model = Ensemble(RandomForest(nodesize=5), size, Bootstrap(m, infinitesimal), random_state=0)
-    code = f"ranger:::rInfJack(trees, {counts}, calibrate = FALSE)$var.hat"
-    theirs = in_r(tmp_path, model.fit(*mars), points, code)
-    assert (theirs > 0).all()
-    of_trees = model.tree_predictions(points).var(axis=0, ddof=1) / m
-    for joint in (False, True):
-        found = model.estimate(points, joint).std_error ** 2
-        np.testing.assert_allclose(found, theirs * factor * m / (m - 1) + of_trees)
+    points, m, cases = mars[0][:8], 1500, []
+    # ranger takes seconds to load, so one R does every case.
+    code = ["read <- function(name) as.matrix(read.table(name))"]
+    for size in (None, 120):
+        for infinitesimal, counts, factor in [(False, "pmin(n, 1)", 199 / 200), (True, "n", 1)]:
+            variance, name = Bootstrap(m, infinitesimal), f"{size}-{infinitesimal}"
+            model = Ensemble(RandomForest(nodesize=5), size, variance, random_state=0).fit(*mars)
+            # A column for each tree, as in ranger.
+            np.savetxt(tmp_path / f"{name}.trees", model.tree_predictions(points).T)
+            np.savetxt(tmp_path / f"{name}.counts", counts_of(model, 200).T, "%d")
+            code += [
+                f"trees <- read('{name}.trees'); n <- read('{name}.counts')",
+                f"found <- ranger:::rInfJack(trees, {counts}, calibrate = FALSE)$var.hat",
+                f"writeBin(as.double(found), '{name}')",
+            ]
+            cases.append((name, model, factor))
+    run_r("-e", ";".join(code), cwd=tmp_path)
+    for name, model, factor in cases:
+        theirs = np.fromfile(tmp_path / name)
+        assert len(theirs) == 8 and (theirs > 0).all()
+        of_trees = model.tree_predictions(points).var(axis=0, ddof=1) / m
+        for joint in (False, True):
+            found = model.estimate(points, joint).std_error ** 2
+            np.testing.assert_allclose(
+                found, theirs * factor * m / (m - 1) + of_trees, err_msg=name
+            )
 
 
 def test_the_variance_is_that_of_leaving_each_row_out():
