@@ -2,10 +2,16 @@ import os
 
 import pytest
 
-from rinfer import datasets
-from rinfer.execution import placement
+from rinfer import Internal, datasets
+from rinfer.execution import placement, processes
+from rinfer.forest import forest
+from rinfer.replication import chi_squared, histograms, level, table1
 
 os.environ["MPLBACKEND"] = "agg"
+# R then collects its garbage less often.
+os.environ["R_GC_MEM_GROW"] = "3"
+# Idle workers wait for the next test that needs them, since starting them takes seconds.
+processes._IDLE_SECONDS = 3600
 
 
 @pytest.fixture
@@ -18,6 +24,34 @@ def eager_workers(monkeypatch):
     """Hand even a tiny job to the workers."""
     monkeypatch.setattr(placement, "SECONDS_TO_START", 0)
     monkeypatch.setattr(placement, "SECONDS_TO_WAKE", 0)
+
+
+@pytest.fixture
+def cheap_variances(monkeypatch):
+    """In this process, the trees that only a variance needs are cut further than by --quick."""
+    monkeypatch.setattr(table1, "_N_MC", 10)
+    monkeypatch.setattr(histograms, "_QUICK_DIVISOR", 500)
+    monkeypatch.setattr(histograms, "Internal", lambda n_fixed, n_mc: Internal(n_fixed, 10))
+    for module, study in ((level, level.Level), (chi_squared, chi_squared.ChiSquared)):
+        monkeypatch.setattr(study, "_n_mc", 10)
+        monkeypatch.setattr(module, "_N_ZETA_K", 200)
+    monkeypatch.setattr(histograms, "_N_ZETA_K", 200)
+
+
+@pytest.fixture(autouse=True)
+def one_spot_check(request, monkeypatch):
+    """A run compares at least three trees with R's, which is most of the time of a tiny one.
+
+    The tests of the learners keep all three.
+    """
+    if request.path.parent.name != "learners":
+        monkeypatch.setattr(forest, "_FEWEST_CHECKED", 1)
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_leaks(monkeypatch):
+    """What other tests' forests leaked would send this one's trees to a new worker."""
+    monkeypatch.setattr(placement._leaked, "here", 0)
 
 
 @pytest.fixture(autouse=True)

@@ -74,12 +74,6 @@ def test_n_jobs_follows_scikit_learn(mars):
         assert process_ids(mars, 2) == {os.getpid()}
 
 
-def test_a_small_job_starts_no_worker(mars):
-    processes.spare.replace(None)
-    Ensemble(variance=Internal(10, 120), n_jobs=2).fit(*mars).predict(mars[0][:1])
-    assert not processes.spare.is_ready(2)
-
-
 @pytest.mark.usefixtures("eager_workers")
 def test_workers_serve_several_threads_and_cross_validation(mars):
     model = Ensemble(variance=Jackknife(2100), n_jobs=2, random_state=0).fit(*mars)
@@ -89,12 +83,6 @@ def test_workers_serve_several_threads_and_cross_validation(mars):
             np.testing.assert_array_equal(found, alone.predict(mars[0]))
     scores = cross_val_score(model, *mars, cv=2, n_jobs=2)
     np.testing.assert_array_equal(scores, cross_val_score(alone, *mars, cv=2))
-
-
-@pytest.mark.usefixtures("eager_workers")
-def test_an_error_in_a_workers_r_arrives_as_itself():
-    with pytest.raises(RError, match="every feature is missing"):
-        grow(Rpart(), [[np.nan], [np.nan], [1], [2]], [1, 2, 3, 4], [[0, 1]], [[1]], n_jobs=2)
 
 
 def fatal_model(mars, marker, n_jobs):
@@ -111,9 +99,21 @@ def test_a_killed_worker_costs_a_retry(mars, tmp_path):
 
 
 @pytest.mark.usefixtures("eager_workers")
-def test_repeated_deaths_are_an_error(mars):
+def test_an_error_in_a_workers_r_arrives_as_itself():
+    with pytest.raises(RError, match="every feature is missing"):
+        grow(Rpart(), [[np.nan], [np.nan], [1], [2]], [1, 2, 3, 4], [[0, 1]], [[1]], n_jobs=2)
+
+
+def test_a_small_job_starts_no_worker(mars):
+    processes.spare.replace(None)
+    Ensemble(variance=Internal(10, 120), n_jobs=2).fit(*mars).predict(mars[0][:1])
+    assert not processes.spare.is_ready(2)
+
+
+def test_repeated_deaths_are_an_error():
+    """With no model to load, workers start quickly. test_cluster.py kills those of a model."""
     with pytest.raises(WorkerError, match="died 3 times in a row.*no result"):
-        fatal_model(mars, None, 2).predict(mars[0][:1])
+        list(placement.map_in_order(signal.raise_signal, [signal.SIGKILL], 2))
 
 
 def test_processes_are_replaced_before_random_forest_leaks_much(mars, monkeypatch):

@@ -219,6 +219,9 @@ def test_the_warning_of_few_trees_has_a_line_that_grows_more(data, joint):
     larger = eval(line, {"sklearn": sklearn, "model": model})
     assert larger.feature_names_in_.tolist() == ["x", "z", "site", "grade", "flag"]
     assert isinstance(larger.variance_, Bootstrap) and larger.variance_.n_trees > 800
+    # A joint estimate asks for some 90,000 trees, and the error settles long before that.
+    larger.set_params(variance__n_trees=min(larger.variance_.n_trees, 5000))
+    larger.fit(*larger.training_data())
     assert larger.out_of_bag().mse == pytest.approx(model.out_of_bag().mse, rel=0.05)
 
 

@@ -81,16 +81,21 @@ def test_examples(path, tmp_path, monkeypatch, capfd):
 
 
 @few_trees
-def test_docstring_examples(tmp_path, monkeypatch):
+@pytest.mark.parametrize("of_studies", [False, True])
+def test_docstring_examples(tmp_path, monkeypatch, request, of_studies):
     monkeypatch.chdir(tmp_path)
+    if of_studies:
+        request.getfixturevalue("cheap_variances")
     names = [module.name for module in pkgutil.walk_packages(rinfer.__path__, "rinfer.")]
     public = {name: getattr(rinfer, name) for name in rinfer.__all__}
     results = [
-        doctest.testmod(importlib.import_module(name), extraglobs=public)
+        doctest.DocTestRunner(verbose=False).run(test)
         for name in names
         if not name.endswith("__main__")
+        for test in doctest.DocTestFinder().find(importlib.import_module(name), extraglobs=public)
+        if test.name.endswith(".replicate") == of_studies
     ]
-    assert sum(result.attempted for result in results) > 10
+    assert sum(result.attempted for result in results) > (0 if of_studies else 10)
     assert not any(result.failed for result in results)
 
 

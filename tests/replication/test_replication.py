@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from support import environment_with, wait_for
 
-from rinfer import Ensemble, External, Internal, RinferWarning, datasets, list_studies, replicate
+from rinfer import Ensemble, External, RinferWarning, datasets, list_studies, replicate
 from rinfer.cli import main
-from rinfer.replication import chi_squared, histograms, level, published, table1, verdicts
+from rinfer.replication import published, verdicts
 from rinfer.replication.ebird import EBird
 from rinfer.replication.level import Level
 from rinfer.storage.checkpoints import Checkpoint, Unit, complete
@@ -47,18 +47,6 @@ def test_the_list_gives_each_studys_cost(capsys):
     assert list_studies().loc["level", "trees"] == 250 * 2 * 56_000
     assert main(["replicate"]) == 0
     assert "28,000,000" in capsys.readouterr().out
-
-
-@pytest.fixture
-def cheap_variances(monkeypatch):
-    """In this process, the trees that only a variance needs are cut further than by --quick."""
-    monkeypatch.setattr(table1, "_N_MC", 10)
-    monkeypatch.setattr(histograms, "_QUICK_DIVISOR", 500)
-    monkeypatch.setattr(histograms, "Internal", lambda n_fixed, n_mc: Internal(n_fixed, 10))
-    for module, study in ((level, Level), (chi_squared, chi_squared.ChiSquared)):
-        monkeypatch.setattr(study, "_n_mc", 10)
-        monkeypatch.setattr(module, "_N_ZETA_K", 200)
-    monkeypatch.setattr(histograms, "_N_ZETA_K", 200)
 
 
 @pytest.mark.usefixtures("cheap_variances")
