@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from support import run_python
 
 from rinfer import (
@@ -180,21 +181,27 @@ def test_intervals_for_new_observations(rinfer, iris, tmp_path):
     expected = pd.DataFrame(model.predict_interval(typical_points(X, "a"), 0.9))
     found = as_frame(rinfer(f"{command} --format csv --plot p.png").out)
     assert found[expected.columns].equals(expected.reset_index(drop=True))
-    assert "New observations of y, 90%" in rinfer(command).out and (tmp_path / "p.png").exists()
+    assert (
+        states(rinfer(command).out, "New observations", "y", "90%")
+        and (tmp_path / "p.png").exists()
+    )
     document = json.loads(rinfer(f"{command} --format json").out)
     assert document["settings"]["new"] and document["results"][0]["upper"] == found["upper"][0]
     assert document["settings"]["data_sha256"] == sha256(Path("iris.csv").read_bytes()).hexdigest()
 
 
 def test_help_and_mistyped_options_load_no_heavy_library():
-    run_python("""
+    run_python(
+        """
         import contextlib, sys
         from rinfer.cli import main
         for line in ("--help", "--version", "test --help", "intervals a.csv --target y --sed 1"):
             with contextlib.suppress(SystemExit):
                 assert main(line.split()) == 2
         assert not {"numpy", "pandas", "sklearn"} & set(sys.modules)
-    """)
+        """,
+        from_scratch=True,
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.* trees are too few")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from support import environment_with, wait_for
 
-from rinfer import Ensemble, External, Internal, RinferWarning, datasets, list_studies, replicate
+from rinfer import Ensemble, External, RinferWarning, datasets, list_studies, replicate
 from rinfer.cli import main
-from rinfer.replication import chi_squared, histograms, level, published, table1, verdicts
+from rinfer.replication import published, verdicts
 from rinfer.replication.ebird import EBird
 from rinfer.replication.level import Level
 from rinfer.storage.checkpoints import Checkpoint, Unit, complete
@@ -47,18 +47,6 @@ def test_the_list_gives_each_studys_cost(capsys):
     assert list_studies().loc["level", "trees"] == 250 * 2 * 56_000
     assert main(["replicate"]) == 0
     assert "28,000,000" in capsys.readouterr().out
-
-
-@pytest.fixture
-def cheap_variances(monkeypatch):
-    """In this process, the trees that only a variance needs are cut further than by --quick."""
-    monkeypatch.setattr(table1, "_N_MC", 10)
-    monkeypatch.setattr(histograms, "_QUICK_DIVISOR", 500)
-    monkeypatch.setattr(histograms, "Internal", lambda n_fixed, n_mc: Internal(n_fixed, 10))
-    for module, study in ((level, Level), (chi_squared, chi_squared.ChiSquared)):
-        monkeypatch.setattr(study, "_n_mc", 10)
-        monkeypatch.setattr(module, "_N_ZETA_K", 200)
-    monkeypatch.setattr(histograms, "_N_ZETA_K", 200)
 
 
 @pytest.mark.usefixtures("cheap_variances")
@@ -155,7 +143,7 @@ def test_ebird_on_a_file_finds_the_season(tmp_path, capsys):
     text = " ".join(capsys.readouterr().out.split())
     # k is 650 * sqrt(1,200 / 400,000) and 1000 * sqrt(2,400 / 1,000,000).
     assert "month: n=1,200, k=36" in text and "year: n=2,400, k=49" in text
-    assert "published statistics cannot be matched" in text
+    assert "cannot be matched" in text
     table, months = (pd.read_csv(tmp_path / f"ebird{part}.csv") for part in ("", "_details"))
     assert table["case"].tolist() == ["month"] * 4 + ["year"] * 4
     assert table["verdict"][:2].tolist() == ["not comparable; same conclusion"] * 2

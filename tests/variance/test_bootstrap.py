@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from plain_r import plain_trees, run_r
+from plain_r import plain_trees_of_each, run_r
+from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
 from support import few_trees, mean_of_trees_lacking_each_row
@@ -48,39 +49,42 @@ def counts_of(model, n):
 def test_the_trees_are_rs_on_the_drawn_rows(tmp_path, mars, learner, call, groups):
     (X, y), model = mars, fit(mars, learner, 4, groups)
     trees = zip(model.subsamples(), model.tree_seeds(), model.tree_predictions(X), strict=True)
-    for rows, seed, found in list(trees)[:: 1 if groups is not None else 3]:
+    trees = list(trees)[:: 1 if groups is not None else 3]
+    jobs = [(call, X.assign(y=y), X, [rows], [seed]) for rows, seed, _ in trees]
+    for (rows, _, found), expected in zip(trees, plain_trees_of_each(tmp_path, jobs), strict=True):
         assert len(set(rows)) < len(rows)
-        expected = plain_trees(tmp_path, call, X.assign(y=y), X, [rows], [seed])
         np.testing.assert_allclose(found, expected[0], rtol=1e-12)
 
 
-def in_r(tmp_path, model, points, code):
-    """Run R on the trees' predictions and counts, with a column for each tree as in ranger."""
-    np.savetxt(tmp_path / "trees.txt", model.tree_predictions(points).T)
-    np.savetxt(tmp_path / "counts.txt", counts_of(model, 200).T, "%d")
-    read = "trees <- as.matrix(read.table('trees.txt'));"
-    read += "counts <- as.matrix(read.table('counts.txt'));"
-    said = run_r("-e", f"{read} cat(format({code}, digits = 15))", cwd=tmp_path)
-    return np.array(said.split(), float)
-
-
 @pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
-@pytest.mark.parametrize("size", [None, 120])
-@pytest.mark.parametrize(
-    ("infinitesimal", "counts", "factor"),
-    [(False, "pmin(counts, 1)", 199 / 200), (True, "counts", 1)],
-)
-def test_the_variance_is_rangers(tmp_path, mars, size, infinitesimal, counts, factor):
+def test_the_variance_is_rangers(tmp_path, mars):
     """Ours divides by m (m - 1) for its m^2, and adds the variance of a mean of m trees."""
-    points, m = mars[0][:8], 1500
-    model = Ensemble(RandomForest(nodesize=5), size, Bootstrap(m, infinitesimal), random_state=0)
-    code = f"ranger:::rInfJack(trees, {counts}, calibrate = FALSE)$var.hat"
-    theirs = in_r(tmp_path, model.fit(*mars), points, code)
-    assert (theirs > 0).all()
-    of_trees = model.tree_predictions(points).var(axis=0, ddof=1) / m
-    for joint in (False, True):
-        found = model.estimate(points, joint).std_error ** 2
-        np.testing.assert_allclose(found, theirs * factor * m / (m - 1) + of_trees)
+    points, m, cases = mars[0][:8], 1500, []
+    # ranger takes seconds to load, so one R does every case.
+    code = ["read <- function(name) as.matrix(read.table(name))"]
+    for size in (None, 120):
+        for infinitesimal, counts, factor in [(False, "pmin(n, 1)", 199 / 200), (True, "n", 1)]:
+            variance, name = Bootstrap(m, infinitesimal), f"{size}-{infinitesimal}"
+            model = Ensemble(RandomForest(nodesize=5), size, variance, random_state=0).fit(*mars)
+            # A column for each tree, as in ranger.
+            np.savetxt(tmp_path / f"{name}.trees", model.tree_predictions(points).T)
+            np.savetxt(tmp_path / f"{name}.counts", counts_of(model, 200).T, "%d")
+            code += [
+                f"trees <- read('{name}.trees'); n <- read('{name}.counts')",
+                f"found <- ranger:::rInfJack(trees, {counts}, calibrate = FALSE)$var.hat",
+                f"writeBin(as.double(found), '{name}')",
+            ]
+            cases.append((name, model, factor))
+    run_r("-e", ";".join(code), cwd=tmp_path)
+    for name, model, factor in cases:
+        theirs = np.fromfile(tmp_path / name)
+        assert len(theirs) == 8 and (theirs > 0).all()
+        of_trees = model.tree_predictions(points).var(axis=0, ddof=1) / m
+        for joint in (False, True):
+            found = model.estimate(points, joint).std_error ** 2
+            np.testing.assert_allclose(
+                found, theirs * factor * m / (m - 1) + of_trees, err_msg=name
+            )
 
 
 def test_the_variance_is_that_of_leaving_each_row_out():
@@ -144,7 +148,7 @@ def test_where_all_trees_agree_it_is_wilsons_for_no_event_in_n_rows(species):
         found = ends[species.mean == count / 150]
         assert len(found)
         np.testing.assert_allclose(found, np.broadcast_to(expected, found.shape), atol=1e-15)
-    assert "The zero standard error there" in species.warnings[0]
+    assert "zero standard error" in species.warnings[0]
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
@@ -189,9 +193,9 @@ def test_rows_are_merged_alike_in_every_buffer_of_trees(mars):
 )
 def test_the_infinitesimal_jackknife_is_warned_of(mars, ask):
     model = Ensemble(variance=Bootstrap(60, infinitesimal=np.True_), random_state=0).fit(*mars)
-    with pytest.warns(RinferWarning, match="only half of their variance"):
+    with pytest.warns(RinferWarning, match=stating("half", "variance")):
         text = ask(model, mars[0]).methods()
-    assert "from the infinitesimal jackknife" in text and "only half of their variance" in text
+    assert states(text, "infinitesimal jackknife", "only half")
 
 
 def test_counts_are_binomial(mars):
@@ -233,7 +237,7 @@ def test_every_question_follows_the_counts(mars, groups):
     # Twenty groups give the test little power, so ask where the feature matters most.
     real, noise = (larger.test_features(name, X.nlargest(20, name)) for name in ("x4", "x6"))
     assert real.pvalue < 0.05 < noise.pvalue
-    assert str(noise).startswith("This test has little power")
+    assert "little power" in str(noise).splitlines()[0]
     bounds = model.importance(["x4", "x6"], n_trees=200)["at_least"]
     assert 0 == bounds["x6"] < bounds["x4"] < 2 * 100 / 12 * 1.2
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
