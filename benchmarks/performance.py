@@ -1,7 +1,7 @@
 """Measure speed as ratios within one run, then time and memory at scale.
 
-    python benchmarks/performance.py [speed] [walk] [second] [curve] [checks] [start] [analysis]
-                                     [neighbours] [workers] [scale] [coverage]
+    python benchmarks/performance.py [speed] [walk] [second] [disk] [curve] [checks] [start]
+                                     [analysis] [neighbours] [workers] [scale] [coverage]
 
 With no argument it runs all but coverage, which is a long study and times nothing. Run it on
 an otherwise idle machine.
@@ -32,7 +32,9 @@ import whole_analysis
 from sections import run_sections
 from workloads import Problem, as_numbers, mars, run_in_r, with_factors_and_gaps
 
-from rinfer import Ensemble, Internal, Jackknife, RandomForest, RinferWarning, Rpart
+from rinfer import Bootstrap, Ensemble, Internal, Jackknife, RandomForest, RinferWarning, Rpart
+from rinfer.execution import placement
+from rinfer.forest import private_folder
 from rinfer.learners import RLearner
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
@@ -213,6 +215,24 @@ def second_call() -> None:
             show(label, [first / second for first, second in rounds], ">= 10", detail)
 
 
+def second_call_from_disk() -> None:
+    """Deep trees that outgrow memory. The seconds are the processor's, in this process."""
+    problem = mars(2000, 5, k=2000, n_points=10)
+    SMALL.estimate(RandomForest(), Internal(2, 50))
+    model = Ensemble(RandomForest(nodesize=5), variance=Bootstrap(10_000), random_state=0)
+    model.fit(problem.X, problem.y)
+    times = [time.process_time()]
+    # Left to itself, rinfer would move to a worker, whose time is not counted.
+    with mock.patch.object(placement, "MOST_BYTES_LEAKED", sys.maxsize):
+        for points in (problem.points[:5], problem.points[5:]):
+            model.estimate(points)
+            times.append(time.process_time())
+    first, second = np.diff(times)
+    size = sum(each.stat().st_size for each in private_folder.path().iterdir())
+    detail = f"{first:.1f} and {second:.2f} s; {size / 1e6:,.0f} MB on disk"
+    show("first call / second: 10,000 deep trees", [first / second], ">= 10", detail)
+
+
 def curve() -> None:
     SMALL.estimate(Rpart(), Internal(2, 50))
     for label, problem in (("numbers", SMALL), ("factors and gaps", with_factors_and_gaps(SMALL))):
@@ -302,6 +322,7 @@ def main() -> None:
         "speed": speed,
         "walk": walk,
         "second": second_call,
+        "disk": second_call_from_disk,
         "curve": curve,
         "checks": checks,
         "start": cold_start,

@@ -1,4 +1,4 @@
-"""Limit what one request may hold in memory."""
+"""Limit what one request may hold in memory, and what cached trees may take on disk."""
 
 import math
 import os
@@ -7,14 +7,21 @@ from rinfer.errors import MemoryLimitError
 
 LIMIT_VARIABLE = "RINFER_MEMORY_LIMIT_GB"
 DEFAULT_LIMIT_GB = 1.0
+DISK_VARIABLE = "RINFER_DISK_LIMIT_GB"
+DEFAULT_DISK_GB = 20.0
+
+
+def _setting(variable: str, default: float) -> tuple[str, float]:
+    """Return a variable's text, and its number or else NaN."""
+    text = os.environ.get(variable) or str(default)
+    try:
+        return text, float(text)
+    except ValueError:
+        return text, math.nan
 
 
 def limit_in_bytes() -> int:
-    text = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_LIMIT_GB)
-    try:
-        gigabytes = float(text)
-    except ValueError:
-        gigabytes = math.nan
+    text, gigabytes = _setting(LIMIT_VARIABLE, DEFAULT_LIMIT_GB)
     if not 0 < gigabytes < math.inf:
         raise ValueError(f"{LIMIT_VARIABLE} must be a positive number of gigabytes; got {text!r}.")
     return int(gigabytes * 1e9)
@@ -23,6 +30,17 @@ def limit_in_bytes() -> int:
 def bytes_for_kept_trees() -> int:
     """Return the memory that all models' cached trees may take together."""
     return limit_in_bytes() // 4
+
+
+def bytes_on_disk() -> int:
+    """Return the disk space that all models' cached trees may take together."""
+    text, gigabytes = _setting(DISK_VARIABLE, DEFAULT_DISK_GB)
+    if not 0 <= gigabytes < math.inf:
+        raise ValueError(
+            f"{DISK_VARIABLE} must be a number of gigabytes, such as 20, or 0 to keep no trees on "
+            f"disk; got {text!r}."
+        )
+    return int(gigabytes * 1e9)
 
 
 def how_many_fit(numbers_each: int) -> int:

@@ -42,6 +42,9 @@ class Work(NamedTuple):
     bytes_leaked: int = 0
     #: Light work may well finish in this process sooner than it could be sent to a cluster.
     is_light: bool = False
+    #: Completes a task when its turn comes. It runs in this process, whose files a worker may not
+    #: see, and is left out of the timing because workers would not save it.
+    load: Callable[[Any], Any] = lambda task: task
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -67,7 +70,7 @@ def perform(work: Work, n_jobs: int | None) -> Generator[Any, None, None]:
     """Yield each task's result, moving to workers only if that saves time or limits a leak."""
     if open_cluster := _cluster(n_jobs):
         done = (yield from _perform_here(work, n_workers=2)) if work.is_light else 0
-        yield from run_on_pool(open_cluster, work.function, work.tasks[done:])
+        yield from run_on_pool(open_cluster, work.function, work.tasks[done:], work.load)
         return
     n_workers = count_workers(n_jobs)
     done = yield from _perform_here(work, n_workers)
@@ -85,8 +88,9 @@ def _perform_here(work: Work, n_workers: int) -> Generator[Any, None, int]:
         is_worth_it = n_workers > 1 and seconds_left * (1 - 1 / n_workers) >= overhead
         if is_worth_it or (must_hand_over and _leaked.here > MOST_BYTES_LEAKED):
             return done
+        loaded = work.load(task)
         started = time.perf_counter()
-        result = work.function(task)
+        result = work.function(loaded)
         seconds += time.perf_counter() - started
         _leaked.here += work.bytes_leaked
         yield result
@@ -100,7 +104,7 @@ def _perform_on_processes(work: Work, n_workers: int) -> Generator[Any, None, No
     while tasks:
         count = n_workers * (MOST_BYTES_LEAKED // leak + 1) if leak else len(tasks)
         shift, tasks = tasks[:count], tasks[count:]
-        yield from run_on_pool(open_pool, work.function, shift)
+        yield from run_on_pool(open_pool, work.function, shift, work.load)
         _leaked.in_each_worker += leak * len(shift) // n_workers
         if _leaked.in_each_worker > MOST_BYTES_LEAKED:
             processes.spare.replace(None)

@@ -30,12 +30,15 @@ OpenPool = Callable[[Callable[[Any], Any]], AbstractContextManager[Pool]]
 
 
 def run_on_pool(
-    open_pool: OpenPool, function: Callable[[Any], Any], tasks: Sequence[Any]
+    open_pool: OpenPool,
+    function: Callable[[Any], Any],
+    tasks: Sequence[Any],
+    load: Callable[[Any], Any] = lambda task: task,
 ) -> Generator[Any, None, None]:
-    """Yield ``function(task)`` for each task, in order.
+    """Yield ``function(load(task))`` for each task, in order.
 
-    Up to three tasks a worker are submitted ahead, to keep the workers busy without letting results
-    pile up.
+    Up to three tasks a worker are loaded here and submitted ahead, to keep the workers busy without
+    letting tasks or results pile up.
     """
     done = deaths = 0
     while done < len(tasks):
@@ -44,7 +47,7 @@ def run_on_pool(
                 pending: deque[Any] = deque()
                 while done < len(tasks):
                     ahead = tasks[done + len(pending) : done + 3 * pool.n_workers]
-                    pending.extend(pool.submit(task) for task in ahead)
+                    pending.extend(pool.submit(load(task)) for task in ahead)
                     result = pool.result(pending.popleft())
                     done, deaths = done + 1, 0
                     yield result

@@ -7,6 +7,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.forest.forest import Forest, Member
+from rinfer.forest.on_disk import TreeFile
 from rinfer.forest.question import Question
 from rinfer.learners import GrownTrees, Runtime, Trees
 from rinfer.sampling import Batch, rows_from
@@ -18,6 +19,24 @@ class Task(NamedTuple):
     start: int
     stop: int
     kept: dict[Member, GrownTrees]
+
+
+class WaitingTask(NamedTuple):
+    """A task whose turn has not come, so its trees may still be on disk."""
+
+    part: str
+    start: int
+    stop: int
+    kept: dict[Member, GrownTrees | TreeFile]
+
+    def load(self) -> Task:
+        """Read the files. Trees that cannot be read are left out, and so are grown again."""
+        kept = {
+            member: trees
+            for member, each in self.kept.items()
+            if (trees := each.read() if isinstance(each, TreeFile) else each)
+        }
+        return Task(self.part, self.start, self.stop, kept)
 
 
 class Done(NamedTuple):
@@ -59,7 +78,7 @@ class Job:
     def members(self) -> list[Member]:
         return self.forest.members(self.question.variants)
 
-    def batch(self, task: Task, rows: Integers | None = None) -> Batch:
+    def batch(self, task: Task | WaitingTask, rows: Integers | None = None) -> Batch:
         return Batch(task.part, self.forest.plan[task.part], task.start, task.stop, rows)
 
     def do(self, task: Task) -> Done:

@@ -1,22 +1,29 @@
-"""Cache trees between calls, for as long as their table lives and there is room.
+"""Cache trees between calls, in memory or else on disk, for as long as their table lives.
 
-All models of a process share one budget. A set of trees is kept whole or not at all, so an
-ensemble that is too large for it runs in flat memory.
+All models of a process share one budget for each place. A set of trees is kept whole in one of
+them or not at all, so an ensemble of any size runs in flat memory.
 """
 
 import itertools
+import shutil
 import threading
 import weakref
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 
 from rinfer.common import memory
+from rinfer.errors import warn
+from rinfer.forest import private_folder
+from rinfer.forest.on_disk import TreeFile
 from rinfer.learners import GrownTrees
 from rinfer.table import Table
+
+_OTHER_DISK = "Set the environment variable TMPDIR to a folder on a disk with room"
 
 _lock = threading.Lock()
 _clock = itertools.count()
 _shelves: weakref.WeakKeyDictionary[Table, dict[Hashable, "Shelf"]] = weakref.WeakKeyDictionary()
+_warned_of: weakref.WeakSet[Table] = weakref.WeakSet()
 
 
 @dataclass(eq=False)
@@ -24,53 +31,120 @@ class Shelf:
     """One cached set of trees, in batches keyed by the number of each one's first tree."""
 
     n_trees: int
-    batches: dict[int, GrownTrees] = field(default_factory=dict)
+    is_worth_disk: bool
+    batches: dict[int, GrownTrees | TreeFile] = field(default_factory=dict)
+    is_on_disk: bool = False
     nbytes: int = 0
     n_kept: int = 0
     last_used: int = 0
+    #: Why the disk last refused these trees, and what the user can do about it.
+    refusal: str | None = None
 
     @property
     def bytes_when_full(self) -> float:
         return self.nbytes * self.n_trees / max(self.n_kept, 1)
 
     def keep(self, start: int, trees: GrownTrees, in_use: Collection["Shelf"]) -> bool:
-        """Add a batch, clearing the least recently used shelves to make room.
+        """Add a batch. The least recently used shelves make room, and go to disk if they can.
 
-        If clearing all idle shelves would not be enough, clear this one and return False.
+        If neither memory nor disk can take the whole set, clear this shelf and return False.
         """
         with _lock:
-            if (earlier := self.batches.get(start)) is not None:
-                self.nbytes -= earlier.nbytes
-                self.n_kept -= earlier.compact.n_trees
+            if (earlier := self.batches.get(start)) is None:
+                self.n_kept += trees.compact.n_trees
+            self.nbytes += trees.nbytes - (0 if earlier is None else earlier.nbytes)
             self.batches[start] = trees
-            self.nbytes += trees.nbytes
-            self.n_kept += trees.compact.n_trees
-
-            filled = [each for own in _shelves.values() for each in own.values() if each.n_kept]
-            idle = sorted((each for each in filled if each not in in_use), key=_last_used)
-            excess = sum(each.bytes_when_full for each in filled) - memory.bytes_for_kept_trees()
-            if excess > sum(each.bytes_when_full for each in idle):
-                self._clear()
-                return False
-            for each in idle:
-                if excess > 0:
-                    excess -= each.bytes_when_full
-                    each._clear()
+            if self.is_on_disk:
+                return self._write_or_clear([start], in_use)
+            evicted = _to_evict(_filled(on_disk=False), memory.bytes_for_kept_trees(), in_use)
+            if evicted is None:
+                return self._write_or_clear([*self.batches], in_use)
+            for each in evicted:
+                each._write_or_clear([*each.batches], in_use)
             return True
 
     def discard(self) -> None:
         with _lock:
             self._clear()
 
+    def _write_or_clear(self, starts: list[int], in_use: Collection["Shelf"]) -> bool:
+        self.refusal = None
+        if self.is_worth_disk and memory.bytes_on_disk() and private_folder.is_main_process():
+            try:
+                self.refusal = self._make_room_on_disk(in_use)
+                if self.refusal is None:
+                    self._write(starts)
+                    return True
+            except OSError as error:
+                self.refusal = f"they cannot be written to disk ({error}). {_OTHER_DISK}"
+        self._clear()
+        return False
+
+    def _make_room_on_disk(self, in_use: Collection["Shelf"]) -> str | None:
+        """Clear idle shelves until this one fits, or else return why it cannot."""
+        folder, limit, there = private_folder.path(), memory.bytes_on_disk(), _filled(on_disk=True)
+        # Other programs need the disk too.
+        half = (shutil.disk_usage(folder).free + sum(each.nbytes for each in there)) // 2
+        shelves, busy = {*there, self}, {*in_use, self}
+        if (evicted := _to_evict(shelves, min(limit, half), busy)) is not None:
+            for each in evicted:
+                each._clear()
+            return None
+        needed = sum(each.bytes_when_full for each in shelves & busy)
+        cause = (
+            f"the limit of {limit / 1e9:g} GB. Raise it with the environment variable "
+            f"{memory.DISK_VARIABLE}"
+            if limit < half
+            else f"half of the free space in {folder.parent}. {_OTHER_DISK}"
+        )
+        return f"on disk they need at least {needed / 1e9:.3g} GB, over {cause}"
+
+    def _write(self, starts: list[int]) -> None:
+        folder = private_folder.path()
+        for start in starts:
+            if isinstance(trees := self.batches[start], GrownTrees):
+                self.batches[start] = TreeFile(trees, folder)
+        self.is_on_disk = True
+
     def _clear(self) -> None:
-        self.batches, self.nbytes, self.n_kept = {}, 0, 0
+        self.batches, self.is_on_disk, self.nbytes, self.n_kept = {}, False, 0, 0
 
 
-def shelf_of(table: Table, identity: Hashable, n_trees: int) -> Shelf:
+def shelf_of(table: Table, identity: Hashable, n_trees: int, is_worth_disk: bool) -> Shelf:
+    # Refuse a bad setting now, not when the trees first outgrow memory.
+    memory.bytes_on_disk()
     with _lock:
-        shelf = _shelves.setdefault(table, {}).setdefault(identity, Shelf(n_trees))
+        shelf = _shelves.setdefault(table, {}).setdefault(identity, Shelf(n_trees, is_worth_disk))
         shelf.last_used = next(_clock)
         return shelf
+
+
+def warn_once_of_refusal(table: Table, shelf: Shelf) -> None:
+    with _lock:
+        if (refusal := shelf.refusal) is None or table in _warned_of:
+            return
+        _warned_of.add(table)
+    warn(
+        "The trees will be grown again for each call, which is slow but changes no result. They "
+        f"do not fit in memory, and {refusal}, or set {memory.DISK_VARIABLE}=0 to regrow them "
+        "without this warning."
+    )
+
+
+def _filled(on_disk: bool) -> list[Shelf]:
+    everything = (each for own in _shelves.values() for each in own.values())
+    return [each for each in everything if each.n_kept and each.is_on_disk == on_disk]
+
+
+def _to_evict(shelves: Collection[Shelf], room: int, busy: Collection[Shelf]) -> list[Shelf] | None:
+    """Choose idle shelves, longest unused first, so that the rest fit. None if they never would."""
+    excess = sum(each.bytes_when_full for each in shelves) - room
+    evicted = []
+    for each in sorted((each for each in shelves if each not in busy), key=_last_used):
+        if excess > 0:
+            excess -= each.bytes_when_full
+            evicted.append(each)
+    return None if excess > 0 else evicted
 
 
 def _last_used(shelf: Shelf) -> int:

@@ -9,11 +9,11 @@ from rinfer.common.software import Versions, describe_software
 from rinfer.errors import RError, warn
 from rinfer.execution import Work, check_n_jobs, count_workers, perform, progress_bar
 from rinfer.forest.forest import Forest, Member
-from rinfer.forest.job import Done, Job, Task
-from rinfer.forest.kept import Shelf, shelf_of
+from rinfer.forest.job import Done, Job, WaitingTask
+from rinfer.forest.kept import Shelf, shelf_of, warn_once_of_refusal
 from rinfer.forest.question import Answer, Question
-from rinfer.learners import Runtime
-from rinfer.sampling import Batch
+from rinfer.learners import Runtime, SavedForest
+from rinfer.sampling import Batch, Stream
 
 #: Once a run has lasted long enough to judge its pace, it warns if over an hour is left.
 SECONDS_TO_JUDGE, SECONDS_TO_WARN_OF = 3.0, 3600.0
@@ -54,8 +54,8 @@ class Run:
         """Yield each batch of the forest with its answer, in the order of the plan."""
         job = Job(forest, question)
         shelves = {
-            (part, member): shelf_of(forest.table, forest.identity(part, member), draws.n_trees)
-            for part, draws in forest.plan.items()
+            (part, member): _shelf(forest, part, member)
+            for part in forest.plan
             for member in job.members
         }
         in_use = set(shelves.values())
@@ -69,6 +69,7 @@ class Run:
                 shelf = shelves[task.part, member]
                 if shelf in in_use and not shelf.keep(task.start, trees, in_use):
                     in_use.remove(shelf)
+                    warn_once_of_refusal(forest.table, shelf)
             self.note((task.stop - task.start) * len(job.members), done.runtimes)
             n_done += task.stop - task.start
             n_bare += done.n_bare
@@ -162,20 +163,28 @@ def _discarding_on_error(results: Iterator[Done], shelves: Iterable[Shelf]) -> I
         raise
 
 
-def _task(batch: Batch, job: Job, shelves: dict[tuple[str, Member], Shelf]) -> Task:
+def _shelf(forest: Forest, part: str, member: Member) -> Shelf:
+    draws = forest.plan[part]
+    # Residualising trees answer one question, and a saved forest's are quick to rebuild.
+    is_used_once = getattr(draws, "stream", None) is Stream.ADJUSTMENT
+    is_worth_disk = not is_used_once and not isinstance(forest.learner, SavedForest)
+    return shelf_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
+
+
+def _task(batch: Batch, job: Job, shelves: dict[tuple[str, Member], Shelf]) -> WaitingTask:
     kept = {
         member: trees
         for member in job.members
         if (trees := shelves[batch.part, member].batches.get(batch.start))
         and trees.can_predict(job.question.points)
     }
-    return Task(batch.part, batch.start, batch.stop, kept)
+    return WaitingTask(batch.part, batch.start, batch.stop, kept)
 
 
-def _work(job: Job, tasks: list[Task]) -> Work:
+def _work(job: Job, tasks: list[WaitingTask]) -> Work:
     learner, n_members = job.forest.learner, len(job.members)
     most_to_grow = max((task.stop - task.start) * (n_members - len(task.kept)) for task in tasks)
     if not most_to_grow:
-        return Work(job.do, tasks, is_light=True)
+        return Work(job.do, tasks, is_light=True, load=WaitingTask.load)
     leak = most_to_grow * learner.bytes_leaked(job.forest.subsample_size)
-    return Work(job.do, tasks, prepare=job.forest.start, bytes_leaked=leak)
+    return Work(job.do, tasks, prepare=job.forest.start, bytes_leaked=leak, load=WaitingTask.load)

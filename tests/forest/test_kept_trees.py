@@ -21,6 +21,7 @@ def bytes_kept():
 @pytest.fixture
 def grown(monkeypatch):
     """The number of trees that each call into R grew, starting with none kept or checked."""
+    monkeypatch.setenv("RINFER_DISK_LIMIT_GB", "0")
     Rpart().start(), RandomForest().start()
     counts, real = [], rlearner.grow_in_r
 
