@@ -10,6 +10,7 @@ from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed
 from rinfer.importing.description import Description
 from rinfer.learners import SavedForest
+from rinfer.learners.forest_nodes import ForestNodes
 from rinfer.table import Table
 from rinfer.trees import PointMatrix, walk
 
@@ -85,11 +86,24 @@ class Misfit:
                 )
             tolerance = _TOLERANCE * np.abs(table.y).max()
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
-        return (
-            is_wrong
-            & (nodes.left_child == 0)
-            & ~_is_below_a_cut_at_0(nodes.left_child, nodes.split_cut)
-        )
+        return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
+
+    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
+        """randomForest's regression can record a split that it did not make, with leaves of no rows.
+
+        That happens in a node whose responses are all the same, and the cut is often 0.
+        """
+        is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
+        if self.found.package != "randomForest" or self.table.response.classes:
+            return is_below
+        y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
+        below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
+        parents = np.flatnonzero((child > 0) & ((nodes.split_cut == 0) | (below < above)))
+        while len(parents):
+            children = np.append(child[parents] - 1, child[parents])
+            is_below[children] = True
+            parents = children[child[children] > 0]
+        return is_below
 
 
 def verify(table: Table, saved: SavedForest, found: Description) -> None:
@@ -128,16 +142,6 @@ def _are_stray(cuts: Floats, values: Floats) -> bool:
         first, last = (values.searchsorted(mirrored + side * tolerance) for side in (-1, 1))
         is_stray.append((first == last).all())
     return bool(np.mean(is_stray) > _STRAYS)
-
-
-def _is_below_a_cut_at_0(left_child: Integers, cuts: Floats) -> Booleans:
-    is_below = np.zeros(len(cuts), dtype=bool)
-    parents = np.flatnonzero((left_child > 0) & (cuts == 0))
-    while len(parents):
-        children = np.append(left_child[parents] - 1, left_child[parents])
-        is_below[children] = True
-        parents = children[left_child[children] > 0]
-    return is_below
 
 
 def _trees_at_once(saved: SavedForest) -> int:
