@@ -6,7 +6,6 @@
 with R's on real responses. They need the R packages AER, MASS and survival.
 """
 
-import functools
 import subprocess
 import warnings
 from pathlib import Path
@@ -57,7 +56,6 @@ def draw(problem: Varying, response: str, generator: np.random.Generator) -> np.
     return generator.poisson(mean) if response == "counts" else generator.gamma(2, mean / 2)
 
 
-@functools.cache
 def truths(table: str, response: str) -> dict[str, np.ndarray]:
     problem = varying(Case(table, "subgroup", "number", "weak"))
 

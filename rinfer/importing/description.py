@@ -1,16 +1,12 @@
-"""Read R's description of a saved forest, which has one form whatever package grew it."""
+"""R's description of a saved forest, which has one form whatever package grew it."""
 
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.errors import RError
 from rinfer.learners.forest_nodes import ForestNodes, Recoding
-from rinfer.r import session
 
 
 @dataclass
@@ -51,26 +47,6 @@ class Description:
     @property
     def n_trees(self) -> int:
         return len(self.nodes.n_nodes)
-
-
-def read_description(forest: Any) -> Description:
-    is_file = isinstance(forest, str | os.PathLike)
-    if not is_file and not type(forest).__module__.startswith("rpy2"):
-        raise TypeError(
-            f"forest must be the path of an rds or rda file, or an rpy2 object; got {forest!r:.60}."
-        )
-    try:
-        if not is_file:
-            return described(session.call("describe_forest", forest=forest))
-        path = Path(forest).expanduser()
-        # Open it first, so that a missing file raises Python's usual error.
-        path.open("rb").close()
-        return described(session.call("saved_forest", path=str(path)))
-    except RError as error:
-        cause = str(error).removeprefix("R reported: ")
-        raise ValueError(
-            f"{forest if is_file else 'The forest'} cannot be taken: {cause}."
-        ) from None
 
 
 def described(found: dict[str, Any]) -> Description:

@@ -12,7 +12,8 @@ from rinfer.ensemble import Ensemble
 from rinfer.execution import check_n_jobs
 from rinfer.importing import random_forest
 from rinfer.importing.arguments import Arguments
-from rinfer.importing.description import Description, read_description
+from rinfer.importing.description import Description
+from rinfer.importing.loading import read_description
 from rinfer.importing.matching import matched
 from rinfer.inference.fitting import warn_if_over_half
 from rinfer.inference.regrowth import trees_to_regrow

@@ -89,7 +89,7 @@ class Misfit:
         return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
 
     def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
-        """randomForest's regression can record a split that it did not make, with leaves of no rows.
+        """randomForest's regression can record a split that it did not make, with an empty leaf.
 
         That happens in a node whose responses are all the same, and the cut is often 0.
         """
