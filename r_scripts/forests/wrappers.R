@@ -1,36 +1,95 @@
 # Take the forest out of whatever wraps it, and pass it to the describer for its package.
+#
+# Nothing that was saved is run, and no wrapper's package is needed. An unwrapper returns a list:
+# the `forest`, and whatever it knows of its `columns` (see made_columns.R), the `response`'s name,
+# the rows' `y`, and the `data`.
 
-# caret calls randomForest() on a matrix, so the formula and the dropped rows are in its own object.
-from_caret <- function(fit) {
-  if (!is.null(fit[["preProcess"]])) {
-    stop(
-      "caret transformed the features first; save its $finalModel, and give as X what ",
-      "predict(fit$preProcess, features) returns"
-    )
-  }
-  if (length(fit[["recipe"]][["steps"]])) {
-    stop(
-      "caret's recipe transformed the features first; save its $finalModel, and give as X what ",
-      "recipes::bake(fit$recipe, data) returns"
-    )
-  }
-  if (!is.null(fit[["control"]][["sampling"]])) {
-    stop(
-      "caret resampled the rows to balance the classes, so they are not a sample of the data; ",
-      "train it again without sampling"
-    )
-  }
-  forest <- fit[["finalModel"]]
-  if (inherits(forest, "randomForest")) {
-    for (name in intersect(c("terms", "na.action"), names(fit))) forest[[name]] <- fit[[name]]
-  }
-  forest
+is_forest <- function(object) {
+  is_of(object, c("randomForest", "ranger", "train", "model_fit", "workflow", "last_fit", "Learner"))
 }
 
 describe_forest <- function(forest) {
-  if (inherits(forest, "train")) forest <- from_caret(forest)
-  if (!inherits(forest, "randomForest")) {
+  if (is_of(forest, "last_fit")) forest <- part(forest, ".workflow", 1L)
+  unwrappers <- list(
+    train = from_caret, model_fit = from_parsnip, workflow = from_workflow, Learner = from_mlr3
+  )
+  kind <- intersect(oldClass(forest), names(unwrappers))
+  if (!length(kind)) {
+    return(describe_bare(with_carets_values(forest)))
+  }
+  held <- unwrappers[[kind[1L]]](forest)
+  found <- describe_bare(held[["forest"]])
+  if (is_of(forest, "train")) found <- as_caret_had_it(found, forest)
+  if (length(held[["response"]])) found$response <- enc2utf8(held[["response"]][1L])
+  y <- held[["y"]]
+  if (!length(found[["y"]]) && identical(length(y), as.integer(found[["n_rows"]]))) {
+    found$y <- as.double(if (is.factor(y)) match(as.character(y), found[["classes"]]) else y)
+  }
+  found$made <- describe_columns(held[["columns"]], found[["names"]])
+  if (length(held[["data"]])) found$data <- describe_table(held[["data"]], "its data")
+  found
+}
+
+describe_bare <- function(forest) {
+  if (!is_of(forest, "randomForest")) {
     stop("it is of class ", class(forest)[1L], ", and one from randomForest() is needed")
   }
   describe_random_forest(forest)
+}
+
+is_of <- function(object, classes) any(oldClass(object) %in% classes)
+
+# Follow names or places into lists and environments, without dispatch. What is absent is NULL.
+part <- function(object, ...) {
+  for (name in list(...)) {
+    object <- if (is.environment(object)) {
+      stored_in(object, name)
+    } else if (is.list(object) && (is.character(name) || name <= length(unclass(object)))) {
+      .subset2(object, name)
+    }
+  }
+  object
+}
+
+# An active binding runs when it is read, and so does a promise. substitute() gives a promise's code
+# instead, except in the global environment, which is never saved anyway.
+stored_in <- function(place, name) {
+  if (name %in% ls(place, all.names = TRUE) && !bindingIsActive(name, place)) {
+    do.call(substitute, list(as.name(name), place))
+  }
+}
+
+# Write values into the forest's call, where its describer looks for them. They replace any dots.
+with_values <- function(forest, values) {
+  if (!is.call(call <- part(forest, "call"))) {
+    return(forest)
+  }
+  is_dots <- function(given) is.name(given) && grepl("^[.][.]([.]|[0-9]+)$", as.character(given))
+  call <- as.list(call)
+  call <- call[!vapply(call, is_dots, NA)]
+  values <- values[nzchar(names(values))]
+  call[names(values)] <- values
+  forest[["call"]] <- as.call(call)
+  forest
+}
+
+# Return a base data frame of bare columns. A date becomes the number that R split.
+plain_frame <- function(table) {
+  if (is.matrix(table)) table <- as.data.frame(unclass(table))
+  if (!is.list(table)) {
+    return(NULL)
+  }
+  rows <- if (.row_names_info(table) > 0L) as.character(attr(table, "row.names"))
+  columns <- Filter(function(each) is.atomic(each) && is.null(attr(each, "dim")), unclass(table))
+  frame <- list2DF(lapply(columns, plain_column))
+  if (length(frame) && !anyDuplicated(rows)) row.names(frame) <- rows
+  frame
+}
+
+plain_column <- function(values) {
+  bare <- as.vector(unclass(values))
+  if (!is_of(values, "factor")) {
+    return(bare)
+  }
+  structure(bare, levels = attr(values, "levels"), class = c("ordered"[is.ordered(values)], "factor"))
 }

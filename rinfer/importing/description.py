@@ -1,12 +1,29 @@
 """R's description of a saved forest, which has one form whatever package grew it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.r.data import as_frame
+
+
+class MadeColumn(NamedTuple):
+    """How a wrapper made one of the forest's columns from one of the user's variables."""
+
+    variable: str
+    levels: tuple[str, ...] = ()
+    is_ordered: bool = False
+    recoding: Recoding = Recoding()
+    #: A dummy's scaling is already in its values, so only this shows it.
+    is_scaled: bool = False
+
+    @property
+    def is_recoded(self) -> bool:
+        return self.recoding != Recoding()
 
 
 @dataclass
@@ -43,6 +60,10 @@ class Description:
     columns: Integers | None = None
     recoded: dict[int, Recoding] = field(default_factory=dict)
     cuts_are_midpoints: bool = True
+    #: From a wrapper, one for each of R's columns, or None if it cannot be followed.
+    made: list[MadeColumn | None] = field(default_factory=list)
+    #: The rows that a wrapper holds.
+    data: pd.DataFrame | None = None
 
     @property
     def n_trees(self) -> int:
@@ -89,6 +110,19 @@ def described(found: dict[str, Any]) -> Description:
         expressions={name: text[0] for name, text in dict(call["expressions"]).items()},
         is_stripped=bool(call["is_stripped"][0]),
         stored=found["stored"],
+        made=[each and _made_column(each) for each in found.get("made", [])],
+        data=as_frame(found["data"]) if "data" in found else None,
+    )
+
+
+def _made_column(made: dict[str, Any]) -> MadeColumn:
+    of_levels, (centre,), (scale,) = (made[name].tolist() for name in Recoding._fields)
+    return MadeColumn(
+        made["variable"][0],
+        tuple(made["levels"]),
+        bool(made["is_ordered"][0]),
+        Recoding(tuple(of_levels), centre, scale),
+        "is_scaled" in made,
     )
 
 

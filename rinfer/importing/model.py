@@ -15,6 +15,7 @@ from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.loading import read_description
 from rinfer.importing.matching import matched
+from rinfer.importing.variables import in_own_variables
 from rinfer.inference.fitting import warn_if_over_half
 from rinfer.inference.regrowth import trees_to_regrow
 from rinfer.learners.saved_forest import Regrowth
@@ -45,11 +46,12 @@ def from_r(
     Parameters
     ----------
     forest : path or rpy2 object
-        An rds or rda file, or the forest itself; also inside caret's ``train`` object. Open only
-        files that you trust, as with a pickle.
-    X : DataFrame or array
+        An rds or rda file, or the forest itself; also inside caret's ``train`` object, a parsnip
+        fit, a workflow or an mlr3 learner. Open only files that you trust, as with a pickle.
+    X : DataFrame or array, optional
         The rows that it was grown on, in their order. Columns are matched by name, and others are
-        ignored. So are rows that R dropped, or that a ``subset`` left out.
+        ignored. So are rows that R dropped, or that a ``subset`` left out. Give the variables
+        as they were before any dummies or scaling. caret and workflows hold theirs, so need no X.
     y : Series, array or column name, optional
         The response, if neither the forest nor X has it under the name that R knew.
     regrow : int or False, optional
@@ -96,13 +98,19 @@ def model_of(
     n_jobs: int | None,
     random_state: Any,
 ) -> Ensemble | EnsembleClassifier:
-    if X is None:
+    if X is None and found.data is None:
         raise ValueError(
             "The forest does not hold its data; give X, the rows that it was grown on."
         )
     _check_counts(found)
-    frame, adapter = as_frame(X, "X"), _ADAPTERS[found.package]
-    table, saved = matched(found, frame, has_names(X, frame), y)
+    frame, adapter = as_frame(found.data if X is None else X, "X"), _ADAPTERS[found.package]
+    found = in_own_variables(found, frame, named := has_names(X, frame))
+    try:
+        table, saved = matched(found, frame, named, y)
+    except ValueError as error:
+        if X is not None:
+            raise
+        raise ValueError(f"The data that the forest holds will not do as X. {error}") from None
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
     call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
     n, n_trees = len(table.y), found.n_trees

@@ -26,8 +26,8 @@ def columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[int
     if absent := [name for name in wanted if name not in places]:
         raise ValueError(
             f"X lacks the forest's column {listed(absent)}. Add it under that name: a term of a "
-            "formula, such as log(x), with its values; and for caret, its column for each level, "
-            "as model.matrix(fit$terms, data) makes them in R."
+            "formula, such as log(x), with its values; and for caret's $finalModel, its column "
+            "for each level, as model.matrix(fit$terms, data) makes them in R."
         )
     return [places[name] for name in wanted]
 

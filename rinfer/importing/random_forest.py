@@ -14,6 +14,7 @@ from rinfer.importing import recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
+from rinfer.importing.variables import columns_of_call
 from rinfer.learners import RandomForestCall, SavedForest
 from rinfer.learners.forest_call import UNKNOWN
 from rinfer.sampling import Design
@@ -40,6 +41,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         given.get("nodesize", usual),
         recovering.most_leaves(saved) if given.is_lost("maxnodes") else given.get("maxnodes"),
         weights=weights,
+        columns=columns_of_call(found, table),
         **by_strata,
         **_of_classes(found, table, given),
     )

@@ -13,6 +13,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import listed
 from rinfer.learners.base import GrownTrees, Runtime
 from rinfer.learners.forest_nodes import ForestNodes, Recoding, compact_nodes
+from rinfer.learners.made_columns import MadeColumns, as_r_sees
 from rinfer.learners.rlearner import RLearner
 from rinfer.r import session
 from rinfer.sampling import Design
@@ -45,6 +46,7 @@ class ForestCall(RLearner):
     engine = "auto"
     #: Its function in ``r_scripts/forests``.
     grower: ClassVar[str]
+    columns: MadeColumns | None = None
 
     @property
     def draws_unequally(self) -> bool:
@@ -66,9 +68,10 @@ class ForestCall(RLearner):
         )
 
     def matrix(self, table: Table) -> Matrix:
-        n_levels = np.array([len(feature.levels) for feature in table.features])
-        ordered = np.array([feature.kind == "ordered" for feature in table.features])
-        return Matrix(table.x, n_levels, ordered, np.arange(len(n_levels)), {})
+        seen, columns, recoded = as_r_sees(table, self.columns)
+        n_levels = np.array([len(feature.levels) for feature in seen.features])
+        ordered = np.array([feature.kind == "ordered" for feature in seen.features])
+        return Matrix(seen.x, n_levels, ordered, columns, recoded)
 
     @property
     def identity(self) -> str:
@@ -76,7 +79,7 @@ class ForestCall(RLearner):
 
     def __repr__(self) -> str:
         shown = (
-            f"{name}={f'<{len(value):,} values>' if _is_long(value) else repr(value)}"
+            f"{name}={_shown(name, value)}"
             for name, parameter in inspect.signature(type(self)).parameters.items()
             if (value := getattr(self, name)) != parameter.default or name in self._always_shown
         )
@@ -145,5 +148,9 @@ def by_row(name: str, values: tuple[float, ...] | None, table: Table) -> Floats 
     return None if values is None else np.array(values, float)
 
 
-def _is_long(value: Any) -> bool:
-    return isinstance(value, tuple | list) and len(value) > _LONGEST_SHOWN
+def _shown(name: str, value: Any) -> str:
+    if not isinstance(value, tuple | list):
+        return repr(value)
+    if name == "columns":
+        return f"<{len(value):,} columns>"
+    return f"<{len(value):,} values>" if len(value) > _LONGEST_SHOWN else repr(value)

@@ -7,6 +7,7 @@ import numpy as np
 from rinfer.common.settings import Unset
 from rinfer.errors import warn
 from rinfer.learners.forest_call import ForestCall, by_class, by_row
+from rinfer.learners.made_columns import as_r_sees, has_dummies
 from rinfer.learners.random_forest import RandomForest
 from rinfer.learners.rlearner import RLearner
 from rinfer.sampling import Design
@@ -28,6 +29,9 @@ class RandomForestCall(ForestCall, RandomForest):
         A value for each class. ``predict`` gives the class with the most votes over its cutoff.
     weights : tuple, optional
         Each row's chance of being drawn.
+    columns : tuple, optional
+        The columns that R splits, if a wrapper made them. Each is a feature's name paired with a
+        dict of its value at each level, with (centre, scale), or with None for the feature itself.
     """
 
     grower = "grow_random_forest"
@@ -44,6 +48,7 @@ class RandomForestCall(ForestCall, RandomForest):
         classwt: Any = None,
         cutoff: Any = None,
         weights: Any = None,
+        columns: Any = None,
     ) -> None:
         RandomForest.__init__(self, mtry, nodesize, maxnodes, replace, engine)
         self.sampsize = sampsize
@@ -51,6 +56,7 @@ class RandomForestCall(ForestCall, RandomForest):
         self.classwt = classwt
         self.cutoff = cutoff
         self.weights = weights
+        self.columns = columns
 
     @property
     def draws_unequally(self) -> bool:
@@ -58,7 +64,7 @@ class RandomForestCall(ForestCall, RandomForest):
 
     def check(self, table: Table) -> None:
         ForestCall.check(self, table)
-        RandomForest.check(self, table)
+        RandomForest.check(self, as_r_sees(table, self.columns)[0])
         by_class("cutoff", self.cutoff, table)
         self._draws(table)
 
@@ -85,10 +91,10 @@ class RandomForestCall(ForestCall, RandomForest):
 
     def is_same_on_subsamples(self, table: Table, with_replacement: bool) -> bool:
         counts_distinct_rows = table.response.classes and with_replacement and self.nodesize > 1
-        return self._has_usual_draws and not counts_distinct_rows
+        return self._has_a_plain_form and not counts_distinct_rows
 
     def on_subsamples(self, table: Table, design: Design, need: str) -> RLearner:
-        if not self._has_usual_draws:
+        if not self._has_a_plain_form:
             return super().on_subsamples(table, design, need)
         if not self.is_same_on_subsamples(table, design.with_replacement):
             warn(
@@ -104,8 +110,8 @@ class RandomForestCall(ForestCall, RandomForest):
         return 0
 
     @property
-    def _has_usual_draws(self) -> bool:
-        return not self.draws_unequally and self.classwt is None
+    def _has_a_plain_form(self) -> bool:
+        return not self.draws_unequally and self.classwt is None and not has_dummies(self.columns)
 
     def _draws(self, table: Table) -> dict[str, Any]:
         found = {
