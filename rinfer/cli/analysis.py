@@ -8,9 +8,9 @@ import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
 from rinfer.cli import model_options, output
+from rinfer.cli.forests import refuse_stray_flags, saved_model
 from rinfer.cli.inputs import Inputs
 from rinfer.ensemble import Ensemble
-from rinfer.importing import from_r
 from rinfer.reading import find_column
 from rinfer.results import RunInfo
 from rinfer.table.columns import kind_of
@@ -27,6 +27,7 @@ class Analysis:
         """
         if getattr(options, "comparison", "difference") != "difference" and not options.contrast:
             raise ValueError("--comparison needs a --contrast to apply to, such as reference.")
+        refuse_stray_flags(options)
         self._options = options
         self._inputs = Inputs(options)
         self.model: Any
@@ -61,23 +62,11 @@ class Analysis:
 
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
-        flags = [*model_options.given_flags(options), *(["--groups"] if options.groups else [])]
-        if flags := [flag for flag in flags if flag not in ("--n-trees", "--infinitesimal")]:
-            raise ValueError(f"A forest from R has its own settings; leave out {flags[0]}.")
         output.check_destinations(options)
-        data = self._inputs.data(features)
-        self.model = from_r(
-            options.forest,
-            data,
-            infinitesimal=bool(options.infinitesimal),
-            n_jobs=options.jobs,
-            random_state=options.seed,
-        )
+        self.model = saved_model(options, self._inputs.data(features) if options.data else None)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, _), self.units = self.model.training_data(), self._inputs.units
-        if options.target and options.target.casefold() not in y.name.casefold():
-            raise ValueError(f"The forest predicts {y.name}; leave out --target {options.target}.")
         if options.n_trees is not None:
             self.model.set_params(variance__n_trees=options.n_trees).fit(self.X, y)
 
@@ -123,5 +112,6 @@ class Analysis:
             "k": info.k,
             "m": info.m,
             "n_groups": info.n_groups,
+            "n_regrown": info.n_regrown,
             "warnings": list(warnings),
         }

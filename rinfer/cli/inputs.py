@@ -41,10 +41,10 @@ class Inputs:
     def record(self) -> dict[str, Any]:
         """Return which files were read and how, with checksums that reveal any later change."""
         options = self._options
-        names = ["target", "ignore", "categorical", "numeric"]
+        names = ["target", "ignore", "categorical", "numeric", "forest_name", "regrow", "arguments"]
         return {
-            "data": str(options.data),
-            "data_sha256": self._checksums["data"],
+            "data": options.data and str(options.data),
+            "data_sha256": self._checksums.get("data"),
             "at": options.at and str(options.at),
             "at_sha256": self._checksums.get("at"),
             "forest": options.forest and str(options.forest),

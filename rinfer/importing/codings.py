@@ -1,6 +1,7 @@
 """Turn a column of X into the feature that R saw, or into the few that it may have been."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
         )
     may_have_gaps = found.nodes.missing_goes_right is not None
     if levels := found.levels[place]:
-        codings = [_with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)]
+        codings = _with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)
     else:
         codings = list(dict.fromkeys(_by_order(column, place in found.were_ordered, may_have_gaps)))
     if column.isna().any() and codings[0].missing_is is None and not may_have_gaps:
@@ -36,11 +37,11 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
     return codings
 
 
-def _with_known_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> Feature:
+def _with_known_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> list[Feature]:
     own = tuple(with_levels(column, levels, is_ordered).categories.tolist())
     lost = [each for each in _READ_AS_MISSING if each in levels and not (column == each).any()]
-    missing_is = lost[0] if len(lost) == 1 and column.isna().any() else None
-    return Feature(column.name, "ordered" if is_ordered else "factor", own, missing_is)
+    feature = Feature(column.name, "ordered" if is_ordered else "factor", own)
+    return [replace(feature, missing_is=each) for each in lost if column.isna().any()] or [feature]
 
 
 def _by_order(column: pd.Series, was_ordered: bool, may_have_gaps: bool) -> Iterator[Feature]:

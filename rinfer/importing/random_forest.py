@@ -75,28 +75,15 @@ def _draws(
 ) -> tuple[int, dict[str, Any]]:
     """Return how many rows a tree draws, and any sampsize for each stratum with the strata."""
     n, sampsize = len(table.y), given.get("sampsize")
-    is_lost = given.is_lost("sampsize") or (
-        saved.counts is not None and np.size(sampsize) == 1 and not isinstance(sampsize, dict)
-    )
+    has_several = isinstance(sampsize, dict) or np.size(sampsize) > 1
+    is_lost = given.is_lost("sampsize") or (saved.counts is not None and not has_several)
     # Strata act only on classes, and only with a sampsize for each.
-    if table.response.classes and (is_lost or isinstance(sampsize, dict) or np.size(sampsize) > 1):
-        strata = given.by_row("strata")
-        is_unknown, is_by_class = isinstance(strata, str), not isinstance(strata, pd.Series)
-        codes, labels = _coded(pd.Series(table.response.decode(table.y)) if is_by_class else strata)
-        is_seen = not has_weights and recovering.is_stratified(saved, codes)
-        if is_unknown and not is_seen and not is_lost:
-            sizes = list(sampsize.values() if isinstance(sampsize, dict) else sampsize)
-            return int(sum(sizes)), {"sampsize": dict(enumerate(sizes)), "strata": UNKNOWN}
-        if is_seen or not is_lost:
-            drawn = recovering.sizes_drawn(saved, codes, with_replacement)
-            is_exact = saved.counts is not None or not with_replacement
-            each = by_label(
-                "sampsize", drawn if is_lost or (is_seen and is_exact) else sampsize, labels
-            )
-            if is_seen and not isinstance(sampsize, dict) and drawn is not None:
-                each = _in_the_order_seen(each, drawn)
-            rows = None if is_by_class else tuple(labels[code] for code in codes)
-            return sum(each.values()), {"sampsize": each, "strata": rows}
+    if table.response.classes and (is_lost or has_several):
+        known = sampsize if has_several else None
+        if found := _by_strata(
+            table, saved, given.by_row("strata"), known, with_replacement, has_weights
+        ):
+            return sum(found["sampsize"].values()), found
     usual = n if with_replacement else math.ceil(0.632 * n)
     if is_lost and (saved.counts is not None or not has_weights):
         (sampsize,) = recovering.sizes_drawn(saved, np.zeros(n, int), with_replacement) or [usual]
@@ -105,15 +92,42 @@ def _draws(
     return check_count("sampsize", usual if sampsize is None else sampsize, 1, n), {}
 
 
+def _by_strata(
+    table: Table,
+    saved: SavedForest,
+    strata: Any,
+    sampsize: Any,
+    with_replacement: bool,
+    has_weights: bool,
+) -> dict[str, Any]:
+    """Return the sampsize and the strata, or nothing if the forest shows no sign of any.
+
+    Strata that are unknown are most often the classes, so those are tried.
+    """
+    is_by_class = not isinstance(strata, pd.Series)
+    codes, labels = _coded(pd.Series(table.response.decode(table.y)) if is_by_class else strata)
+    drawn = None
+    if not has_weights and recovering.is_stratified(saved, codes):
+        drawn = recovering.sizes_drawn(saved, codes, with_replacement)
+    if sampsize is None and drawn is None:
+        return {}
+    if sampsize is not None:
+        sizes = [int(v) for v in (sampsize.values() if isinstance(sampsize, dict) else sampsize)]
+        do_agree = len(drawn or ()) == len(sizes) and np.allclose(
+            sorted(drawn or ()), sorted(sizes), 0.03, 1
+        )
+        if isinstance(strata, str) and not do_agree:
+            return {"sampsize": dict(enumerate(sizes)), "strata": UNKNOWN}
+        if do_agree and not isinstance(sampsize, dict):
+            # The call's sizes follow R's levels, whose order a column of X may not have.
+            sampsize = np.sort(sizes)[np.argsort(np.argsort(drawn or (), kind="stable"))]
+    each = by_label("sampsize", drawn if sampsize is None else sampsize, labels)
+    return {"sampsize": each, "strata": None if is_by_class else tuple(labels[v] for v in codes)}
+
+
 def _coded(strata: pd.Series) -> tuple[Integers, list[Any]]:
     """Number the strata as R's factor would."""
     labels = pd.Categorical(strata).remove_unused_categories().categories.tolist()
     if strata.dtype != "category" and all(isinstance(label, str) for label in labels):
         labels = as_r_sorts(labels)[0]
     return pd.Index(labels).get_indexer(strata), labels
-
-
-def _in_the_order_seen(sizes: dict[Any, int], drawn: list[int]) -> dict[Any, int]:
-    """The call's sizes follow R's levels, whose order a column of X may not have."""
-    ranks = np.argsort(np.argsort(drawn, kind="stable"), kind="stable")
-    return dict(zip(sizes, np.sort(list(sizes.values()))[ranks].tolist(), strict=True))

@@ -93,7 +93,7 @@ def size_of_nodes(
     call_with: Callable[[int], ForestCall],
     usual: int,
 ) -> int:
-    """Return the least size of a node at which trial trees have as many leaves as the forest's."""
+    """Return the size of a node at which trial trees have as many leaves as the forest's."""
     n_trees = min(max(_TRIAL_WORK // design.n, _FEWEST_TRIAL_TREES), _MOST_TRIAL_TREES)
     leaves, excess = (saved.nodes.n_nodes + 1) / 2, dict[int, float]()
 
@@ -103,11 +103,16 @@ def size_of_nodes(
         return excess[size] > 0
 
     low, high = (usual, 2 * usual) if is_too_deep(usual) else (0, usual)
-    if abs(excess[usual]) <= 2.5 * leaves.std() * math.sqrt(1 / n_trees + 1 / len(leaves)):
+    noise = 2.5 * leaves.std() * math.sqrt(1 / n_trees + 1 / len(leaves))
+    if abs(excess[usual]) <= noise:
         return usual
     while low and high < design.k and is_too_deep(high):
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if is_too_deep(middle) else (low, middle)
-    return min(excess, key=lambda size: abs(excess[size]))
+    nearest = min(excess, key=lambda size: abs(excess[size]))
+    # Neighbouring sizes grow nearly the same trees, and people choose round ones.
+    if (rounded := max(5 * round(nearest / 5), 1)) not in excess:
+        is_too_deep(rounded)
+    return rounded if abs(excess[rounded]) <= noise else nearest

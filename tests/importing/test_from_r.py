@@ -112,12 +112,11 @@ def test_a_term_is_a_column_of_that_name(data):
     assert from_r("logged.rds", data).out_of_bag().info.target == "log(x)"
 
 
-def test_without_counts_the_cuts_show_a_column_that_r_coded_otherwise(data):
+def test_without_counts_the_cuts_show_how_r_coded_a_column(data):
     X = data.assign(dose=np.array([4, 6, 8])[data["grade"].cat.codes])
-    with pytest.raises(ValueError, match="'dose' of X does not have the values"):
-        from_r("ranks.rds", X)
-    X["dose"] = pd.Categorical(X["dose"], ordered=True)
     np.testing.assert_allclose(from_r("ranks.rds", X).predict(X), np.fromfile("ranks.predicted"))
+    with pytest.raises(ValueError, match="'x' of X does not have the values"):
+        from_r("ranks.rds", X.assign(x=X["x"] * 2.54))
     with pytest.raises(ValueError, match="days since 1970"):
         from_r("ranks.rds", X.assign(x=pd.Timestamp("2020-01-01")))
 
@@ -133,27 +132,12 @@ def test_classes_have_the_type_of_the_response_in_x(data):
         from_r("digits.rds", data).score(data, low)
 
 
-def test_without_counts_it_only_predicts(data):
-    model = from_r("no_inbag.rds", data)
-    np.testing.assert_allclose(model.predict(data), np.fromfile("no_inbag.predicted"), 0, 1e-12)
-    for ask in (lambda: model.estimate(data), model.out_of_bag, model.average, model.subsamples):
-        with pytest.raises(ValueError, match="keep.inbag = TRUE"):
-            ask()
-
-
 @pytest.mark.parametrize(
     ("file", "message"),
     [
         ("no_forest.rds", "keep.forest = TRUE"),
         ("unsupervised.rds", "with a response"),
         ("corr_bias.rds", "corr.bias"),
-        ("strata.rds", "by strata"),
-        ("by_class.rds", "sampsize for each class"),
-        ("by_class_no_inbag.rds", "sampsize for each class"),
-        ("classwt.rds", "classwt"),
-        ("cutoff.rds", "apply your cutoff"),
-        ("weights.rds", "case weights"),
-        ("short_weights.rds", "case weights"),
         ("copies.rds", "a seed of its own"),
         ("scaled.rds", "finalModel"),
         ("balanced.rds", "without sampling"),
@@ -206,8 +190,8 @@ def test_its_parameters_describe_it(data):
     with pytest.warns(RinferWarning, match="57 is over half of the 90 rows"):
         from_r("most.rds", data)
     assert isinstance(from_r("classes.rds", data), EnsembleClassifier)
-    with pytest.warns(RinferWarning, match="gives nodesize by an expression"):
-        from_r("expression.rds", data)
+    with pytest.warns(RinferWarning, match="did not keep nodesize"):
+        assert from_r("expression.rds", data).learner.nodesize == 20
 
 
 @pytest.mark.parametrize("joint", [False, True])
@@ -219,9 +203,7 @@ def test_the_warning_of_few_trees_has_a_line_that_grows_more(data, joint):
     larger = eval(line, {"sklearn": sklearn, "model": model})
     assert larger.feature_names_in_.tolist() == ["x", "z", "site", "grade", "flag"]
     assert isinstance(larger.variance_, Bootstrap) and larger.variance_.n_trees > 800
-    # A joint estimate asks for some 90,000 trees, and the error settles long before that.
-    larger.set_params(variance__n_trees=min(larger.variance_.n_trees, 5000))
-    larger.fit(*larger.training_data())
+    assert "regrow=" in str(caught[0].message)
     assert larger.out_of_bag().mse == pytest.approx(model.out_of_bag().mse, rel=0.05)
 
 
@@ -259,6 +241,6 @@ def test_the_command_line(data, capsys, name):
     assert "m = 90 trees" in capsys.readouterr().out
     assert main(f"intervals data.rds --forest {name}.rds --infinitesimal".split()) == 0
     assert ", infinitesimal=True)" in capsys.readouterr().out
-    for flag in ("--mtry 2", "--target flag"):
+    for flag, said in (("--mtry 2", "leave out --mtry"), ("--target flag", "response differs")):
         assert main(f"intervals data.rds --forest {name}.rds {flag}".split()) == 2
-        assert f"leave out {flag.split()[0]}" in capsys.readouterr().err
+        assert said in capsys.readouterr().err

@@ -1,0 +1,51 @@
+"""Turn the flags about a saved forest into a model."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from rinfer.cli import model_options
+from rinfer.importing import from_r
+from rinfer.reading import find_column
+
+_FLAGS = {"regrow": "--regrow", "arguments": "--argument", "forest_name": "--forest-name"}
+
+
+def refuse_stray_flags(options: argparse.Namespace) -> None:
+    if options.forest:
+        flags = [*model_options.given_flags(options), *(["--groups"] if options.groups else [])]
+        if flags := [flag for flag in flags if flag not in ("--n-trees", "--infinitesimal")]:
+            raise ValueError(f"A forest from R has its own settings; leave out {flags[0]}.")
+    elif flags := [flag for name, flag in _FLAGS.items() if getattr(options, name) is not None]:
+        raise ValueError(f"{flags[0]} is for a forest from R; give --forest, or leave it out.")
+    if options.data is None and (not options.forest or getattr(options, "by", None)):
+        raise ValueError("Give DATA, the file of the rows.")
+
+
+def saved_model(options: argparse.Namespace, data: pd.DataFrame | None) -> Any:
+    y = None
+    if options.target and data is not None:
+        y = data[find_column(options.target, data.columns, "the columns that --ignore leaves")]
+    return from_r(
+        options.forest,
+        data,
+        y,
+        False if options.regrow == 0 else options.regrow,
+        dict(map(_argument, options.arguments or ())),
+        # name
+        infinitesimal=bool(options.infinitesimal),
+        n_jobs=options.jobs,
+        random_state=options.seed,
+    )
+
+
+def _argument(text: str) -> tuple[str, Any]:
+    """Read numbers, TRUE or FALSE. Anything else stays text, such as the name of a column."""
+    name, _, value = text.partition("=")
+    if not value:
+        raise ValueError(f"--argument {text} needs a value, as in nodesize=20 or weights=COLUMN.")
+    numbers = pd.to_numeric(pd.Series(value.split(",")), errors="coerce")
+    if numbers.notna().all():
+        return name, numbers.tolist() if len(numbers) > 1 else numbers.item()
+    return name, {"TRUE": True, "FALSE": False}.get(value, value)

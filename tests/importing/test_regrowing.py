@@ -1,0 +1,246 @@
+"""Forests as people save them: without counts, and with every usual argument."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from plain_r import run_r
+from prose import states
+from sklearn.base import clone
+from support import few_trees
+
+from rinfer import Ensemble, Internal, RinferWarning, from_r
+from rinfer.cli import main
+from rinfer.learners import ForestCall
+
+pytestmark = [
+    few_trees,
+    pytest.mark.filterwarnings("ignore:All trees agree|.* has only the whole numbers"),
+]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("published")
+    run_r(Path(__file__).with_name("published.R"), cwd=folder)
+    return folder
+
+
+@pytest.fixture
+def d(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    return pd.read_csv("d.csv")
+
+
+def predicted(model, X):
+    return model.predict(X) if isinstance(model, Ensemble) else model.predict_proba(X)[:, 1]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "plain",
+        "shallow",
+        "classes",
+        "balanced",
+        "evened",
+        "strata",
+        "ignored_strata",
+        "classwt",
+        "weights",
+        "large_leaves",
+        "lost_maxnodes",
+        "cutoff",
+        "subset",
+        "text",
+        "blank",
+        "down",
+        "event",
+        "stripped",
+    ],
+)
+def test_the_values_are_rs_and_the_larger_forest_is_of_its_kind(d, name):
+    model = from_r(f"{name}.rds", d, regrow=500)
+    np.testing.assert_allclose(predicted(model, d), np.fromfile(name), 0, 1e-12)
+    found = model.estimate(d[:9])
+    np.testing.assert_array_equal(found.mean.reshape(9, -1)[:, -1], predicted(model, d[:9]))
+    assert found.std_error.any() and found.info.n_regrown == 500
+
+
+@pytest.mark.parametrize("name", ["plain", "balanced", "weights"])
+def test_the_variance_is_the_larger_forests_jackknife_and_the_saved_trees_noise(d, name):
+    """A clone with the call for its learner has the very trees that were regrown."""
+    model = from_r(f"{name}.rds", d, regrow=600, random_state=5)
+    call = model._fitted.saved.regrowth.call
+    larger = clone(model).set_params(learner=call, variance__n_trees=600)
+    larger.fit(*model.training_data())
+    trees = larger.tree_predictions(d[:4]).reshape(600, -1)
+    lacks = np.array([~np.isin(np.arange(120), rows) for rows in larger.subsamples()])
+    share = lacks.mean(axis=0) if name != "plain" else np.full(120, lacks.mean())
+    changes = lacks.T @ (trees - trees.mean(axis=0)) / 600 / share[:, None]
+    noise = (lacks.var(axis=0) / share**2).sum() * trees.var(axis=0) / 600
+    jackknife = 119 / 120 * 600 / 599 * ((changes**2).sum(axis=0) - noise)
+    expected = jackknife.clip(0) + trees.var(axis=0, ddof=1) / 500
+    for joint in (False, True):
+        np.testing.assert_allclose(
+            model.estimate(d[:4], joint).std_error ** 2, expected, atol=1e-14
+        )
+
+
+def test_it_is_grown_once_at_the_first_question_by_the_seed_alone(d, monkeypatch):
+    grown, real = [], ForestCall.grow_forest
+    monkeypatch.setattr(ForestCall, "grow_forest", lambda *a: grown.append(a[4]) or real(*a))
+    model = from_r("plain.rds", d, regrow=700)
+    model.predict(d)
+    np.testing.assert_allclose(model.out_of_bag().predictions, np.fromfile("plain.oob"), 0, 1e-12)
+    assert len(model.predict_interval(d[:2])) == 2 and not grown
+    first = model.estimate(d[:3])
+    curve = model.partial_dependence("site")
+    corrected = model.partial_dependence("site", corrected=True)
+    assert sum(grown) == 700
+    assert curve.mean[0] == pytest.approx(model.predict(d.assign(site="p")).mean())
+    assert states(first, "700", "the variance") and states(first.methods(), "700", "same call")
+    assert states(corrected, "all of this result") and "In place of" in corrected.methods()
+    again = pickle.loads(pickle.dumps(model))
+    assert again.estimate(d[:3]).to_frame().equals(first.to_frame())
+    other = from_r("plain.rds", d, regrow=700, random_state=1).estimate(d[:3])
+    assert (other.mean == first.mean).all() and (other.std_error != first.std_error).all()
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_workers_change_nothing(d):
+    found = [from_r("strata.rds", d, regrow=2100, n_jobs=n).estimate(d[:3]) for n in (1, 2)]
+    assert found[0].to_frame().equals(found[1].to_frame())
+
+
+def test_by_default_it_grows_enough_and_can_be_told_not_to(d):
+    assert not from_r("shallow.rds", d).estimate(d[:5]).warnings
+    with pytest.raises(ValueError, match="regrow=False"):
+        from_r("plain.rds", d, regrow=False).estimate(d)
+    with pytest.raises(ValueError, match="keep.inbag"):
+        from_r("plain.rds", d).subsamples()
+    with pytest.raises(ValueError, match="regrow"):
+        from_r("plain.rds", d, regrow=1)
+
+
+@pytest.mark.parametrize("name", ["plain", "shallow", "classes"])
+@pytest.mark.parametrize("has_y", [True, False])
+@pytest.mark.parametrize("fault", ["reordered", "shuffled", "other unit"])
+def test_other_data_is_refused_without_counts(d, name, has_y, fault):
+    wrong = {
+        "reordered": d.sort_values("b", ignore_index=True),
+        "shuffled": d.assign(a=d["a"].to_numpy()[::-1]),
+        "other unit": d.assign(a=100 * d["a"]),
+    }[fault]
+    with pytest.raises(ValueError, match="not the data|does not have the values"):
+        from_r(f"{name}.rds", wrong if has_y else wrong[["a", "b", "site"]])
+
+
+def test_the_response_may_be_recoded_but_not_another(d):
+    assert from_r("plain.rds", d.assign(y=np.exp(d["y"]))).out_of_bag().r2 > 0.5
+    assert from_r("classes.rds", d.assign(kind=d["y"])).classes_.tolist() == ["no", "yes"]
+    for name, wrong in (("plain", d.assign(y=d["w"])), ("classes", d.assign(kind=d["site"]))):
+        with pytest.raises(ValueError, match="response differs"):
+            from_r(f"{name}.rds", wrong)
+    with pytest.raises(ValueError, match="y="):
+        from_r("stripped.rds", d.drop(columns="y"))
+    with pytest.raises(ValueError, match="not the data"):
+        from_r("stripped.rds", d, d["y"].to_numpy()[::-1])
+
+
+def test_rows_are_found_by_their_names(d):
+    rows = np.loadtxt("train", int) - 1
+    for X in (d, d.set_axis(d.index + 1).sort_values("b"), d.iloc[rows].reset_index(drop=True)):
+        found = from_r("subset.rds", X).training_data()
+        np.testing.assert_allclose(np.c_[found[0]["a"], found[1]], d.iloc[rows][["a", "y"]])
+
+
+def test_headers_are_respelled_as_r_does(d):
+    X = d[["a", "b"]].set_axis(["age <5", "age >5"], axis=1)
+    np.testing.assert_allclose(from_r("respelled.rds", X).predict(X), np.fromfile("respelled"))
+
+
+@pytest.mark.filterwarnings("ignore:.* over half")
+@pytest.mark.parametrize(
+    "arguments", [{"mtry": 3}, {"nodesize": 8}, {"replace": False}, {"weights": "w"}], ids=str
+)
+def test_another_call_is_refused_at_the_first_question(d, arguments):
+    model = from_r("plain.rds", d, regrow=1000, arguments=arguments)
+    with pytest.raises(ValueError, match="not of the kind.*arguments="):
+        model.estimate(d)
+
+
+def test_lost_arguments_are_recovered(d):
+    fewest = d["kind"].value_counts().min()
+    assert from_r("balanced.rds", d).learner.sampsize == {"yes": 25, "no": 20}
+    assert from_r("evened.rds", d).learner.sampsize == {"yes": fewest, "no": fewest}
+    assert from_r("strata.rds", d).learner.sampsize == {"p": 5, "q": 10, "r": 20}
+    assert from_r("classwt.rds", d).learner.classwt == pytest.approx({"yes": 0.9, "no": 0.1})
+    assert from_r("lost_maxnodes.rds", d).learner.maxnodes == 6
+    assert from_r("trap.rds", d).learner.nodesize == 5 and not Path("trace").exists()
+
+
+@pytest.mark.parametrize("name", ["weights", "strata"])
+def test_the_rest_come_from_the_user(d, name):
+    model = from_r(f"lost_{name}.rds", d)
+    np.testing.assert_allclose(predicted(model, d), np.fromfile(f"lost_{name}"), 0, 1e-12)
+    for ask in (lambda: model.estimate(d), lambda: clone(model).fit(*model.training_data())):
+        with pytest.raises(ValueError, match=f"arguments={{'{name}'"):
+            ask()
+    given = {name: d["w"] ** 3 if name == "weights" else d["a"] > 0.5}
+    assert from_r(f"lost_{name}.rds", d, regrow=500, arguments=given).average().std_error.all()
+    with pytest.raises(ValueError, match="Did you mean 'weights'"):
+        from_r(f"lost_{name}.rds", d, arguments={"weight": 1})
+
+
+def test_a_class_that_every_tree_holds_whole_gives_no_variance(d):
+    with pytest.raises(ValueError, match="can only predict"):
+        from_r("whole_class.rds", d).estimate(d)
+
+
+def test_predict_follows_the_cutoff(d):
+    model = from_r("cutoff.rds", d)
+    assert model.predict(d).tolist() == Path("cutoff.classes").read_text().split()
+    assert (model.predict(d) != model.classes_[model.predict_proba(d).argmax(axis=1)]).any()
+    assert model.out_of_bag().error_rate == pytest.approx(np.loadtxt("cutoff.error"), abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["large_leaves", "classwt"])
+def test_a_clone_grows_rs_kind_of_forest(d, name):
+    model = from_r(f"{name}.rds", d)
+    again = clone(model).set_params(variance__n_trees=3000).fit(*model.training_data())
+    noise = 2 * again.tree_predictions(d)[:, :, 1].var(axis=0).mean() / 3000
+    assert np.mean((predicted(again, d) - np.fromfile(f"many_{name}")) ** 2) < 2.5 * noise
+
+
+def test_what_needs_our_own_draws_says_so(d):
+    model = from_r("large_leaves.rds", d)
+    again = clone(model).set_params(variance__n_trees=40).fit(*model.training_data())
+    with pytest.warns(RinferWarning, match="deeper"):
+        assert len(again.tree_seeds()) == 40
+    model = from_r("balanced.rds", d)
+    X, y, _ = model.training_data()
+    for ask in (
+        lambda: model.test_features("a"),
+        lambda: clone(model).set_params(subsample_size=20).fit(X, y, np.arange(120) // 4),
+        lambda: clone(model).set_params(variance=Internal()).fit(X, y),
+    ):
+        with pytest.raises(ValueError, match="draws its own"):
+            ask()
+
+
+def test_importance_uses_the_call(d):
+    found = from_r("weights.rds", d).importance(["a"], n_trees=100)
+    assert found["at_least"].item() > 0 and "weights=<120 values>" in found.info.learner
+
+
+def test_the_command_line(d, capsys):
+    line = "intervals d.csv --forest lost_weights.rds --regrow 500 --format json"
+    assert main(line.split()) == 2 and "--argument weights=COLUMN" in capsys.readouterr().err
+    d.assign(cubed=d["w"] ** 3).to_csv("cubed.csv", index=False)
+    assert main(f"{line} --argument weights=cubed".replace("d.csv", "cubed.csv").split()) == 0
+    assert json.loads(capsys.readouterr().out)["n_regrown"] == 500
+    assert main(["fit", "d.csv", "--target", "y", "--regrow", "500"]) == 2
