@@ -26,12 +26,12 @@ from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 FOLDER = Path("rinfer-saved-forests")
 N_ROWS, N_POINTS, SAMPLES_FOR_TRUTH = 200, 30, 600
-#: R code that makes a table d, whose response is y.
+#: Each table's package, and R code that turns it, as d, into one whose response is y.
 POPULATIONS = {
-    "CPS1988": "data(CPS1988, package = 'AER'); d <- with(CPS1988, data.frame(CPS1988[-1], y = log(wage)))",
-    "flchain": "d <- with(survival::flchain, data.frame(age, sex, kappa, lambda, mgus, y = factor(death)))",
-    "HealthInsurance": "data(HealthInsurance, package = 'AER'); d <- HealthInsurance; names(d)[5] <- 'y'",
-    "CollegeDistance": "data(CollegeDistance, package = 'AER'); d <- CollegeDistance; names(d)[3] <- 'y'",
+    "CPS1988": ("AER", "d <- data.frame(d[-1], y = log(d$wage))"),
+    "flchain": ("survival", "d <- data.frame(d[c(1:2, 4:5, 8)], y = factor(d$death))"),
+    "HealthInsurance": ("AER", "names(d)[names(d) == 'insurance'] <- 'y'"),
+    "CollegeDistance": ("AER", "names(d)[names(d) == 'score'] <- 'y'"),
 }
 #: The population, and the call with a place for the number of trees.
 FORESTS = {
@@ -83,8 +83,10 @@ def after_r(code: str) -> Iterator[Path]:
 
 def population(case: str) -> str:
     """The first rows of a shuffled table are the points, and the rest are drawn from."""
-    made = f"{POPULATIONS[FORESTS[case][0]]}; set.seed(0); d <- d[sample(nrow(d)), ]"
-    return f"{made}; points <- d[1:{N_POINTS}, ]; d <- d[-(1:{N_POINTS}), ]\n"
+    package, code = POPULATIONS[name := FORESTS[case][0]]
+    made = f"data({name}, package = '{package}'); d <- {name}; {code}\n"
+    made += "set.seed(0); d <- d[sample(nrow(d)), ]\n"
+    return f"{made}points <- d[1:{N_POINTS}, ]; d <- d[-(1:{N_POINTS}), ]\n"
 
 
 def of_a_sample(unit: Unit) -> Record:
@@ -147,9 +149,10 @@ def of_a_check(unit: Unit) -> Record:
     with tempfile.TemporaryDirectory() as made:
         frame.to_csv(path := Path(made, "d.csv"), index=False)
         code = f"d <- read.csv('{path}', stringsAsFactors = TRUE); set.seed({unit.number})\n"
+        code += f"measure <- '{'variable.' * (package == 'ranger')}importance'\n"
         code += "" if is_number else "d$y <- factor(d$y)\n"
-        code += f"f <- {package}(y ~ ., d, mtry = {mtry}, {name} = {size}, {more}); saveRDS(f, 'f.rds')\n"
-        code += "writeBin(as.double(c(f$importance, f$variable.importance)[seq_len(ncol(d) - 1)]), 'importance')"
+        code += f"f <- {package}(y ~ ., d, mtry = {mtry}, {name} = {size}, {more})\n"
+        code += "saveRDS(f, 'f.rds'); writeBin(as.double(f[[measure]]), 'importance')"
         X = pd.read_csv(path)
         with after_r(code) as folder:
             # One of the more important half of the columns.
@@ -202,7 +205,7 @@ def cost(_: int) -> None:
     ]:
         argument = "ntree = {}" if package == "randomForest" else "num.trees = {}, num.threads = 1"
         call = f"{package}(y ~ ., s, {argument})"
-        code = f"{POPULATIONS['CollegeDistance']}; set.seed(1); s <- d[sample(nrow(d), {n}), ]\n"
+        code = f"{population('ranger')}s <- d[1:{n}, ]\n"
         code += f"saveRDS({call.format(500)}, 'f.rds'); saveRDS(s, 's.rds')\n"
         code += f"writeBin(system.time({call.format(n_trees)})[[3]], 'seconds')"
         with after_r(code) as folder:

@@ -211,32 +211,7 @@ def _replicate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target", default="detected", metavar="COL", help="ebird: the outcome")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
-    _forest_options(parser)
     _file_options(parser)
-
-
-def _forest_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("a forest from R")
-    group.add_argument(
-        "--forest",
-        type=Path,
-        metavar="FILE",
-        help="a forest that R grew on DATA, as rds or rda; --n-trees puts one like it in its place",
-    )
-    group.add_argument("--forest-name", metavar="NAME", help="which one, if the file has several")
-    group.add_argument(
-        "--regrow",
-        type=int,
-        metavar="N",
-        help="trees to grow for the variance; by default enough, if R kept no in-bag counts",
-    )
-    group.add_argument(
-        "--argument",
-        dest="arguments",
-        action="append",
-        metavar="NAME=VALUE",
-        help="an argument that R did not keep: nodesize=20, sampsize=40,40 or weights=COLUMN",
-    )
 
 
 def _data_options(parser: argparse.ArgumentParser) -> None:

@@ -70,7 +70,7 @@ def compare(
     if link is None:
         return core.mapped(weights), []
     _check(weights, name, limits)
-    is_used = weights.any(axis=0)
+    is_used = np.abs(weights).sum(axis=0) > 0
     is_undefined, is_rough = (each & is_used for each in _near_poles(core, poles, limits, is_used))
     linked = core.transformed(*link(np.where(is_undefined | ~is_used, np.nan, core.values)))
     logs = linked.mapped(weights)
