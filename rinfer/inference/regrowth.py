@@ -86,9 +86,9 @@ class _FirstTrees(Question[Sketch | None]):
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Sketch | None:
         if batch.start >= same_kind.MOST_TREES:
             return None
-        own, which = trees[AS_GIVEN], slice(0, min(same_kind.MOST_TREES - batch.start, len(batch)))
+        own = trees[AS_GIVEN]
         assert isinstance(own, GrownTrees)
-        return Sketch(own.predict(self.points, which), np.diff(own.compact.split_starts)[which] + 1)
+        return Sketch.of(own.compact, self.points, same_kind.MOST_TREES - batch.start)
 
 
 def _grow_and_check(model: Model, larger: Model) -> None:

@@ -1,7 +1,7 @@
 """Test whether two forests were grown by the same call on the same data.
 
 Given the data, each forest's trees are independent draws. So two of one kind agree, within their
-trees' noise, in what they predict and in how large their trees are. That one check catches a lost
+trees' noise, in what they predict, how large they are and what they split first. That one check catches a lost
 argument and other data alike, and needs nothing of a saved forest but its trees.
 """
 
@@ -12,21 +12,30 @@ from scipy import stats
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.table import Table
+from rinfer.trees import CompactTrees, PointMatrix, walk
 
 #: More trees would find differences too small to bear on a variance.
 MOST_TREES = 1000
 _MOST_ROWS = 300
-# The chance that each of the two tests refuses a right table.
+# The chance that each of the three tests refuses a right table.
 _LEVEL = 1e-4
 # Versions of a package break ties differently, which changes the trees by less than these.
-_LEAST_DISAGREEMENT, _LEAST_CHANGE_IN_SIZE = 1.15, 0.015
+_LEAST_DISAGREEMENT, _LEAST_CHANGE_IN_SIZE, _LEAST_CHANGE_AT_ROOTS = 1.15, 0.015, 0.05
 
 
 class Sketch(NamedTuple):
-    """Some trees' predictions at the probes, and their numbers of leaves."""
+    """Some trees' predictions at the probes, numbers of leaves, and first features to be split."""
 
     predictions: Floats
     n_leaves: Integers
+    #: Counted from 1, with 0 for a tree that has no split.
+    root: Integers
+
+    @classmethod
+    def of(cls, trees: CompactTrees, points: PointMatrix, count: int) -> "Sketch":
+        n_splits, first = np.diff(trees.split_starts)[:count], trees.split_starts[:-1][:count]
+        root = np.append(trees.splits["feature"] + 1, 0)[np.where(n_splits, first, -1)]
+        return cls(walk(trees, points, slice(0, len(first))), n_splits + 1, root)
 
 
 def probes(table: Table) -> Floats:
@@ -46,6 +55,8 @@ def difference(saved: Sketch, regrown: Sketch) -> str | None:
             f"its trees have {theirs:.1f} leaves on average, and theirs {ours:.1f}. The likely "
             "cause is a nodesize, maxnodes, sampsize or mtry other than the one that it had"
         )
+    if _differ_at_their_roots(saved.root, regrown.root):
+        return "its trees begin by splitting other features. The likely cause is another mtry"
     ratio, pvalue = disagreement(saved, regrown)
     if ratio > _LEAST_DISAGREEMENT and pvalue < _LEVEL:
         return (
@@ -72,6 +83,17 @@ def disagreement(saved: Sketch, regrown: Sketch) -> tuple[float, float]:
     third = max(float(((products @ products) * products).sum()) / m**3, second**2)
     ratio, df = distance / trace / _noise_share(saved, regrown), second**3 / third**2
     return float(ratio), float(stats.chi2.sf(df + (ratio - 1) * np.sqrt(df / second), df))
+
+
+def _differ_at_their_roots(first: Integers, second: Integers) -> bool:
+    size = max(first.max(), second.max()) + 1
+    counts = np.array([np.bincount(each, minlength=size) for each in (first, second)])
+    # Chi-squared needs a few trees in each cell, so rare features share one.
+    is_rare = counts.sum(axis=0) * min(len(first), len(second)) < 5 * counts.sum()
+    counts = np.column_stack([counts[:, ~is_rare], counts[:, is_rare].sum(axis=1)])
+    counts = counts[:, counts.any(axis=0)]
+    moved = np.abs(counts[0] / len(first) - counts[1] / len(second)).sum() / 2
+    return bool(moved > _LEAST_CHANGE_AT_ROOTS and stats.chi2_contingency(counts)[1] < _LEVEL)
 
 
 def _pooled(first: np.ndarray, second: np.ndarray) -> Floats:
