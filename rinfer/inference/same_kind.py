@@ -1,8 +1,8 @@
 """Test whether two forests were grown by the same call on the same data.
 
 Given the data, each forest's trees are independent draws. So two of one kind agree, within their
-trees' noise, in what they predict, how large they are and what they split first. That one check catches a lost
-argument and other data alike, and needs nothing of a saved forest but its trees.
+trees' noise, in what they predict, how large they are and what they split first. That catches a
+lost argument and other data alike, and needs nothing of a saved forest but its trees.
 """
 
 from typing import NamedTuple
