@@ -4,7 +4,6 @@ import subprocess
 from pathlib import Path
 
 import pandas as pd
-import sklearn
 
 from rinfer import from_r
 
@@ -16,7 +15,4 @@ model = from_r("forest.rds", air)
 print(model.out_of_bag())
 days = air.dropna().iloc[[0, 50, 90]]
 print(model.estimate(days))
-
-larger = sklearn.clone(model).set_params(variance__n_trees=10_000).fit(*model.training_data())
-print(larger.estimate(days))
-larger.partial_dependence("Temp").plot().figure.savefig("forest_from_r.png")
+model.partial_dependence("Temp").plot().figure.savefig("forest_from_r.png")

@@ -16,7 +16,7 @@ from released_calls_2 import MODELS
 from sklearn.base import clone
 from support import ROOT
 
-from rinfer import RinferWarning, replicate
+from rinfer import RinferWarning, datasets, replicate
 from rinfer.replication.level import Level
 
 STORED = ROOT / "tests" / "stored"
@@ -198,3 +198,11 @@ def test_models_of_format_4(place):
 
     expected = stored("models-4")["results"][place]
     np.testing.assert_allclose(*found_and_expected(numbers, expected), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_a_forest_of_format_4_without_counts_gains_intervals():
+    kept, cars = stored("models-4-no-counts"), datasets.load_r_dataset("mtcars")
+    found = kept["model"].estimate(cars)
+    np.testing.assert_allclose(found.mean, kept["predicted"], 0, 1e-12)
+    assert found.std_error.all() and "nodesize=8" in found.methods()
