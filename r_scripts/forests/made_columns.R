@@ -132,6 +132,16 @@ original_frame <- function(frame, columns) {
   list2DF(sapply(unique(variables), original, simplify = FALSE))
 }
 
+# Polynomial contrasts differ in their last digits between builds of R, so those held are the truth.
+with_held_values <- function(columns, frame, original) {
+  held <- function(column, values) {
+    codes <- match(as.character(original[[column$variable]]), column$levels)
+    if (length(column$of_levels)) column$of_levels[codes[!is.na(codes)]] <- values[!is.na(codes)]
+    column
+  }
+  Map(held, in_order_of(columns, names(frame)), frame)
+}
+
 levels_behind <- function(values, columns) {
   first <- columns[[1L]]
   codes <- rep(NA_integer_, nrow(values))

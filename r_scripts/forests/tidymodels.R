@@ -55,6 +55,7 @@ from_workflow <- function(workflow) {
   outcomes <- plain_frame(part(mold, "outcomes"))
   if (!length(outcomes)) outcomes <- plain_frame(part(blueprint, "ptypes", "outcomes"))
   data <- original_frame(made, columns)
+  if (length(data)) columns <- with_held_values(columns, made, data)
   # The x of factor(x) was a number, which is what the user will ask about.
   for (name in names(Filter(is.factor, data))) {
     was_number <- is.numeric(plain_column(part(blueprint, "ptypes", "predictors", name)))

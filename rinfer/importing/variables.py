@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rinfer.errors import listed
+from rinfer.errors import listed, warn
 from rinfer.importing.description import Description, MadeColumn
 from rinfer.importing.names import places_by_name
 from rinfer.learners.made_columns import MadeColumns
@@ -27,6 +27,7 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
             "($finalModel, extract_fit_parsnip), and give X with the columns that R made, as "
             "model.matrix(fit$terms, data), any preProcess, or extract_mold(fit) gives them."
         )
+    _warn_if_rounded_otherwise(found, made)
     variables = list(dict.fromkeys(each.variable for each in made))
     columns = np.array([variables.index(each.variable) for each in made])
     firsts = np.unique(columns, return_index=True)[1].tolist()
@@ -56,6 +57,26 @@ def columns_of_call(found: Description, table: Table) -> MadeColumns | None:
         how = dict(zip(feature.levels, of_levels, strict=True)) if of_levels else (centre, scale)
         columns.append((feature.name, how if made.is_recoded else None))
     return tuple(columns)
+
+
+def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> None:
+    """The last digits of polynomial contrasts depend on R's BLAS, and they break ties at a cut."""
+    nodes, doubtful = found.nodes, {}
+    for place, each in enumerate(made):
+        if not (each.is_ordered and each.recoding.of_levels and found.cuts_are_midpoints):
+            continue
+        values = np.array(each.recoding.of_levels)
+        cuts = np.unique(nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == place + 1)])
+        # randomForest now and then records a cut at 0 that it did not make.
+        is_foreign = not np.isin(cuts[cuts != 0], np.add.outer(values, values) / 2).all()
+        if is_foreign and (np.abs(np.subtract.outer(cuts, values)) < 1e-12).any():
+            doubtful[each.variable] = None
+    if doubtful:
+        warn(
+            f"The R that grew this forest rounded the contrasts of {listed(doubtful)} differently, "
+            "and some cuts lie within that rounding. Predictions here, R's too, can differ from "
+            "those there. Run this there, or give X with the columns that model.matrix made there."
+        )
 
 
 def _has_rs_columns(found: Description, frame: pd.DataFrame, named: bool) -> bool:
