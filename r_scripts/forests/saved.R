@@ -6,7 +6,7 @@ saved_forest <- function(path) {
   if (is.null(names)) {
     return(describe_forest(readRDS(path)))
   }
-  is_forest <- function(name) inherits(found[[name]], c("randomForest", "train"))
+  is_forest <- function(name) inherits(found[[name]], c("randomForest", "ranger", "train"))
   choices <- Filter(is_forest, names)
   if (length(choices) != 1L) {
     held <- if (length(choices)) paste("the forests", toString(choices)) else "no randomForest"

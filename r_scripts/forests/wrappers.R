@@ -29,8 +29,11 @@ from_caret <- function(fit) {
 
 describe_forest <- function(forest) {
   if (inherits(forest, "train")) forest <- from_caret(forest)
+  if (inherits(forest, "ranger")) {
+    return(describe_ranger(forest))
+  }
   if (!inherits(forest, "randomForest")) {
-    stop("it is of class ", class(forest)[1L], ", and one from randomForest() is needed")
+    stop("it is of class ", class(forest)[1L], ", and one from randomForest() or ranger() is needed")
   }
   describe_random_forest(forest)
 }

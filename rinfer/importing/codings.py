@@ -1,6 +1,7 @@
 """Turn a column of X into the feature that R saw, or into the few that it may have been."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,9 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
         codings = [_with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)]
     else:
         codings = list(dict.fromkeys(_by_order(column, place in found.were_ordered, may_have_gaps)))
+        if not found.is_by_order[place]:
+            # Older versions of ranger do not keep the levels of a factor that they partition.
+            codings = [replace(each, kind="factor") for each in codings if each.levels] or codings
     if column.isna().any() and codings[0].missing_is is None and not may_have_gaps:
         raise ValueError(
             f"Column {column.name!r} of X has missing values, and the forest was grown on none. "

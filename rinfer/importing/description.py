@@ -89,6 +89,7 @@ def described(found: dict[str, Any]) -> Description:
         expressions={name: text[0] for name, text in dict(call["expressions"]).items()},
         is_stripped=bool(call["is_stripped"][0]),
         stored=found["stored"],
+        cuts_are_midpoints=bool(found.get("cuts_are_midpoints", [True])[0]),
     )
 
 

@@ -128,7 +128,7 @@ def _match(
     for place, others in enumerate(codings):
         # Numbers are tried as levels only where the cuts show that they were not split as numbers.
         is_settled = not others[0].levels and place not in (*found.were_ordered, *misfit.miscut)
-        for coding in others[1:] if not is_settled else ():
+        for coding in others[1:] if not (is_settled and found.cuts_are_midpoints) else ():
             if not misfit.size:
                 break
             other = _with_feature(table, place, coding, columns[place])

@@ -10,11 +10,12 @@ from rinfer.classifier import EnsembleClassifier
 from rinfer.common.settings import check_count, check_flag, resolve_seed
 from rinfer.ensemble import Ensemble
 from rinfer.execution import check_n_jobs
-from rinfer.importing import random_forest
+from rinfer.importing import random_forest, ranger
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.loading import read_description
 from rinfer.importing.matching import matched
+from rinfer.importing.ranger_levels import with_unordered_factors
 from rinfer.inference.fitting import warn_if_over_half
 from rinfer.inference.regrowth import trees_to_regrow
 from rinfer.learners.saved_forest import Regrowth
@@ -23,7 +24,7 @@ from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
 
 #: For each package, the module with its ``ARGUMENTS`` and ``kind_of``.
-_ADAPTERS = {"randomForest": random_forest}
+_ADAPTERS = {"randomForest": random_forest, "ranger": ranger}
 
 
 def from_r(
@@ -104,6 +105,8 @@ def model_of(
     frame, adapter = as_frame(X, "X"), _ADAPTERS[found.package]
     table, saved = matched(found, frame, has_names(X, frame), y)
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
+    if adapter is ranger:
+        table, saved = with_unordered_factors(found, table, saved, frame, given)
     call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
     n, n_trees = len(table.y), found.n_trees
     if not with_replacement and size == n and saved.counts is not None:
@@ -131,7 +134,8 @@ def _check_counts(found: Description) -> None:
     if np.ptp(counts.sum(axis=1)):
         raise ValueError("The forest combines forests of different sampsize; take one of them.")
     # Very small samples can repeat by chance, so a few repeats do not mean copies.
-    if found.out_of_bag is None and len(np.unique(counts, axis=0)) < 0.9 * len(counts):
+    is_combined = found.package == "randomForest" and found.out_of_bag is None
+    if is_combined and len(np.unique(counts, axis=0)) < 0.9 * len(counts):
         raise ValueError(
             "The forest combines copies of the same trees, which would inflate its variance. Give "
             "each part a seed of its own, or take one of them."

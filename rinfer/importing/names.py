@@ -86,7 +86,8 @@ def with_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> pd.Ca
 def as_r_text(value: Any, levels: list[str]) -> str:
     if str(value) in levels or isinstance(value, str):
         return str(value)
-    if isinstance(value, bool | np.bool_):
+    # ranger keeps a logical response as 0 and 1.
+    if isinstance(value, bool | np.bool_) and not {"0", "1"} >= set(levels):
         return str(value).upper()
     numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
     # R writes a number as a level with 15 significant digits, hence the tolerance.

@@ -84,6 +84,9 @@ class Misfit:
                 least = most = np.bincount(leaves, weights * table.y, size) / np.where(
                     sizes, sizes, np.nan
                 )
+            if self.found.stored.get("splitrule") == ["poisson"]:
+                # Under this rule of ranger's, a leaf of zeros borrows from its parent.
+                most = np.where(least == 0, np.inf, most)
             tolerance = _TOLERANCE * np.abs(table.y).max()
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
         return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
@@ -148,7 +151,7 @@ def _trees_at_once(saved: SavedForest) -> int:
     return max(_NODES_AT_ONCE // max(int(saved.nodes.n_nodes.mean()), saved.n_rows // 4), 1)
 
 
-def _each_trees_predictions(table: Table, saved: SavedForest) -> Iterator[tuple[slice, Floats]]:
+def each_trees_predictions(table: Table, saved: SavedForest) -> Iterator[tuple[slice, Floats]]:
     """Yield arrays of trees by rows by classes."""
     points, step = PointMatrix(table.x, table.response.width), _trees_at_once(saved)
     for start in range(0, saved.n_trees, step):
@@ -159,7 +162,7 @@ def _each_trees_predictions(table: Table, saved: SavedForest) -> Iterator[tuple[
 def _count_wrong_out_of_bag(table: Table, saved: SavedForest) -> int:
     assert saved.counts is not None and saved.out_of_bag is not None
     totals, times = np.zeros_like(saved.out_of_bag), np.zeros((saved.n_rows, 1))
-    for trees, predictions in _each_trees_predictions(table, saved):
+    for trees, predictions in each_trees_predictions(table, saved):
         lacks = (saved.counts[trees] == 0)[:, :, None]
         totals, times = totals + (predictions * lacks).sum(axis=0), times + lacks.sum(axis=0)
     ours, tolerance = totals / np.where(times, times, np.nan), _TOLERANCE * np.abs(table.y).max()
@@ -176,7 +179,7 @@ def _count_impossible_out_of_bag(table: Table, saved: SavedForest) -> int:
     if saved.out_of_bag is None or saved.times_out_of_bag is None:
         return 0
     m, offsets, squares = saved.n_trees, np.zeros(1), np.zeros(1)
-    for _, predictions in _each_trees_predictions(table, saved):
+    for _, predictions in each_trees_predictions(table, saved):
         predictions -= saved.out_of_bag
         offsets, squares = offsets + predictions.sum(axis=0), squares + (predictions**2).sum(axis=0)
     variance = np.maximum(squares / m - (offsets / m) ** 2, 0)

@@ -8,6 +8,7 @@ from rinfer.learners.base import GrownTrees, Learner, Runtime, Sample, Trees
 from rinfer.learners.forest_call import ForestCall
 from rinfer.learners.random_forest import RandomForest
 from rinfer.learners.random_forest_call import RandomForestCall
+from rinfer.learners.ranger_call import RangerCall
 from rinfer.learners.regressor import Regressor
 from rinfer.learners.rlearner import RLearner
 from rinfer.learners.rpart import Rpart
@@ -20,6 +21,7 @@ __all__ = [
     "RLearner",
     "RandomForest",
     "RandomForestCall",
+    "RangerCall",
     "Rpart",
     "Runtime",
     "Sample",

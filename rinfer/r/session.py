@@ -28,6 +28,7 @@ _SCRIPTS = (
     "read_table.R",
     "forests/calls.R",
     "forests/random_forest.R",
+    "forests/ranger.R",
     "forests/wrappers.R",
     "forests/saved.R",
     "replay/classes.R",

@@ -117,6 +117,11 @@ REFERENCES = {
         "jackknife and the infinitesimal jackknife. Journal of Machine Learning Research 15, "
         "1625-1651.",
     ),
+    "ranger": Reference(
+        "Wright and Ziegler 2017",
+        "Wright, M. N. and Ziegler, A. (2017). ranger: a fast implementation of random forests "
+        "for high dimensional data in C++ and R. Journal of Statistical Software 77(1), 1-17.",
+    ),
     "floodgate": Reference(
         "Zhang and Janson 2020",
         "Zhang, L. and Janson, L. (2020). Floodgate: inference for model-free variable "

@@ -1,0 +1,72 @@
+"""Tell how ranger treated a forest's factors, which the forest itself does not record."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.settings import check_choice
+from rinfer.importing.arguments import Arguments
+from rinfer.importing.description import Description
+from rinfer.importing.names import places_by_name
+from rinfer.learners import SavedForest
+from rinfer.learners.forest_nodes import Recoding
+from rinfer.table import Table
+
+_NAME = "respect.unordered.factors"
+
+
+def mode_of(found: Description, table: Table, given: Arguments) -> str:
+    """Return the mode that grows such trees from the table's features."""
+    if not found.is_by_order.all():
+        return "partition"
+    has_factors = any(feature.kind == "factor" for feature in table.features)
+    return _stated_mode(given) or ("order" if has_factors else "ignore")
+
+
+def with_unordered_factors(
+    found: Description, table: Table, saved: SavedForest, frame: pd.DataFrame, given: Arguments
+) -> tuple[Table, SavedForest]:
+    """Undo the order into which ranger put each unordered factor, in its mode "order".
+
+    It keeps an ordered factor's levels in the same way, but those need not follow the response.
+    """
+    columns = range(len(table.features)) if saved.columns is None else saved.columns.tolist()
+    places, is_sorted = places_by_name(frame), {}
+    for column, j in enumerate(columns):
+        if found.levels[j] and table.features[j].kind == "ordered" and column not in saved.recoded:
+            own = frame.dtypes.iloc[places.get(found.names[j], j)]
+            if not getattr(own, "ordered", False):
+                is_sorted[column, j] = _follows_the_response(table, j)
+    is_likely = given.is_lost(_NAME) and found.is_by_order.all() and all(is_sorted.values())
+    is_likely = is_likely and any(len(found.levels[j]) > 2 for _, j in is_sorted)
+    if _stated_mode(given) != "order" and not is_likely:
+        return table, saved
+    features, recoded = list(table.features), dict(saved.recoded)
+    for column, j in filter(is_sorted.get, is_sorted):
+        features[j] = replace(features[j], kind="factor")
+        recoded[column] = Recoding(tuple(range(1, len(features[j].levels) + 1)))
+    return replace(table, features=tuple(features)), replace(saved, recoded=recoded)
+
+
+def _stated_mode(given: Arguments) -> str | None:
+    mode = given.get(_NAME)
+    if mode in (True, False):
+        return "order" if mode else "ignore"
+    if mode is not None:
+        check_choice(_NAME, mode, ("ignore", "order", "partition"))
+    return mode
+
+
+def _follows_the_response(table: Table, feature: int) -> bool:
+    """ranger sorts levels by their mean, or by the first component of their classes' shares."""
+    groups = pd.DataFrame(table.observed.reshape(len(table.y), -1)).groupby(table.x[:, feature])
+    means = groups.mean().to_numpy()
+    if len(means) < 3:
+        return True
+    scores = means[:, 0]
+    if means.shape[1] > 2:
+        spread = np.cov(means.T, aweights=groups.size())
+        scores = means @ np.linalg.svd(spread - spread.mean(axis=0))[2][0]
+    steps, tolerance = np.diff(scores), 1e-9 * np.abs(means).max()
+    return bool((steps >= -tolerance).all() or (steps <= tolerance).all())

@@ -1,0 +1,73 @@
+"""Check that X and y are in a ranger forest's order, by what it stored out of bag.
+
+It keeps no response and no row names, and its values are paired with the rows by position.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.importing import verifying
+from rinfer.importing.description import Description
+from rinfer.learners import SavedForest
+from rinfer.table import Classes, Table
+
+# Nine digits of y, which allows for a file that rounded it.
+_TOLERANCE = 1e-9
+# Values that a file rounded can cross a cut, and so change a few rows' votes.
+_STRAYS = 0.02
+
+
+def verify(found: Description, table: Table, saved: SavedForest, share: float | None) -> None:
+    """``share`` is a row's chance of being out of bag, if that is known and the same for all."""
+    labels, codes = None, found.stored["classes_out_of_bag"]
+    if isinstance(table.response, Classes) and len(codes) == len(table.y):
+        labels = np.append(-1, table.response.order_in_r)[codes]
+    _check_error(found, table, saved, labels)
+    fewest = 1 if share is None else max(stats.binom.ppf(0.01, saved.n_trees, share), 1)
+    if labels is not None:
+        _check_votes(table, saved, labels, fewest)
+    elif saved.counts is None and saved.out_of_bag is not None:
+        times = np.full(len(table.y), fewest)
+        verifying.verify(table, replace(saved, times_out_of_bag=times), found)
+
+
+def _check_error(
+    found: Description, table: Table, saved: SavedForest, labels: Integers | None
+) -> None:
+    misses: Floats
+    if labels is not None:
+        misses = (labels != table.y)[labels >= 0].astype(float)
+    elif saved.out_of_bag is None:
+        return
+    elif table.response.classes:
+        misses = 1 - saved.out_of_bag[np.arange(len(table.y)), table.y.astype(int)]
+    else:
+        misses = table.y - saved.out_of_bag[:, 0]
+    if not len(misses := misses[~np.isnan(misses)]):
+        return
+    ours, theirs = float(np.mean(misses**2)), found.stored["error"][0]
+    if abs(np.sqrt(ours) - np.sqrt(theirs)) > _TOLERANCE * np.abs(table.y).max():
+        raise ValueError(
+            f"X is not the data that the forest was grown on: with this {table.response.name}, its "
+            f"out-of-bag error is {ours:.10g}, and R had {theirs:.10g}. Give the same rows in the "
+            "same order, and the response as R had it, with all of its digits (y=)."
+        )
+
+
+def _check_votes(table: Table, saved: SavedForest, labels: Integers, fewest: float) -> None:
+    """A row's label had the most votes of the trees that lack it, which are at least ``fewest``."""
+    votes = np.zeros((len(labels), table.response.width))
+    for trees, each in verifying.each_trees_predictions(table, saved):
+        lacks = 1 if saved.counts is None else (saved.counts[trees] == 0)[:, :, None]
+        votes += (each * lacks).sum(axis=0)
+    needed = fewest / votes.shape[1] if saved.counts is None else votes.max(axis=1)
+    is_wrong = (labels >= 0) & (votes[np.arange(len(labels)), labels] < needed)
+    if is_wrong.sum() > max(_STRAYS * len(labels), 2 * (saved.counts is None)):
+        raise ValueError(
+            f"X is not the data that the forest was grown on: {is_wrong.sum():,} of its rows cannot "
+            "have R's out-of-bag class. Give the same rows in the same order, and each factor as a "
+            "categorical with the levels in R's order."
+        )

@@ -1,0 +1,196 @@
+"""Forests that ranger grew and saved in a plain Rscript, beside what R itself says of them."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from plain_r import run_r
+from support import few_trees, few_values, thin_data
+
+from rinfer import Ensemble, from_r
+from rinfer.cli import main
+from rinfer.errors import RSetupError
+from rinfer.r import session
+from rinfer.reading import read_table
+
+pytestmark = [
+    few_trees,
+    few_values,
+    thin_data,
+    pytest.mark.filterwarnings("ignore:All trees agree|.* than its mean does|The level .* too few"),
+]
+
+OF_NUMBERS = ["plain", "order", "partition", "extra", "maxstat", "settings", "weighted", "wrapped"]
+OF_CLASSES = ["votes", "shares", "balanced", "logical", "bits", "counted_votes"]
+NEWER = ["gaps", "poisson", "bucket"]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ranger")
+    run_r(Path(__file__).with_name("ranger_forests.R"), cwd=folder)
+    return folder
+
+
+@pytest.fixture
+def data(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    return read_table(Path("data.rds"), []).frame
+
+
+def rows_of(name, data):
+    if not Path(f"{name}.rds").exists():
+        pytest.skip("needs ranger 0.17")
+    return read_table(Path("gappy.rds"), []).frame if name == "gaps" else data
+
+
+def in_rs_order(model, values):
+    if isinstance(model, Ensemble) or len(model.classes_) == 2:
+        return np.ravel(values)
+    return np.ravel(pd.DataFrame(values, columns=model.classes_)[["small", "medium", "large"]])
+
+
+def assert_predicts_as_r(model, name, points):
+    predict = model.predict if isinstance(model, Ensemble) else model.predict_proba
+    expected = np.fromfile(f"{name}.predicted")
+    np.testing.assert_allclose(in_rs_order(model, predict(points)), expected, 0, 1e-12)
+
+
+@pytest.mark.parametrize("name", [*OF_NUMBERS, *OF_CLASSES, *NEWER, "old"])
+def test_it_predicts_as_r_does_and_regrows_its_kind(data, name):
+    data = rows_of(name, data)
+    model = from_r(f"{name}.rds", data, regrow=300)
+    assert_predicts_as_r(model, name, data)
+    assert model.estimate(data[:2]).info.n_regrown == 300
+
+
+@pytest.mark.parametrize("name", ["plain", "shares", "counted"])
+def test_out_of_bag_values_are_rs(data, name):
+    model = from_r(f"{name}.rds", data)
+    found = in_rs_order(model, model.out_of_bag().predictions)
+    np.testing.assert_allclose(found, np.fromfile(f"{name}.oob"), 0, 1e-12)
+
+
+def test_the_arguments_are_those_of_the_call(data):
+    def learner(name):
+        return from_r(f"{name}.rds", data).learner_
+
+    assert from_r("settings.rds", data).subsample_size_ == 40
+    assert repr(learner("settings")) == (
+        "RangerCall(mtry=1, min_node_size=9, max_depth=3, always_split_variables=('z',))"
+    )
+    # ranger ignores the names of its weights.
+    assert learner("votes").class_weights == {"small": 9, "medium": 1, "large": 2}
+    assert learner("balanced").sample_sizes == {"small": 9, "medium": 14, "large": 18}
+    assert learner("weighted").case_weights == tuple(data["w"])
+    assert learner("wrapped").max_depth == 3
+    assert learner("wrapped").respect_unordered_factors == "order"
+    assert learner("wrapped_weights").draws_unequally
+
+
+def test_factors_that_ranger_ordered_stay_unordered(data):
+    as_text = data.astype({"site": object, "grade": object})
+    model = from_r("order.rds", as_text)
+    assert_predicts_as_r(model, "order", as_text)
+    X = model.training_data()[0]
+    assert [X[name].cat.ordered for name in ("site", "word", "grade")] == [False, False, True]
+
+
+def test_counts_give_the_variance_without_ranger(data, monkeypatch):
+    monkeypatch.setattr(session, "package_version", None)
+    model = from_r("counted.rds", data)
+    assert model.estimate(data[:2]).info.n_regrown == 0
+    np.testing.assert_array_equal(
+        model.tree_predictions(data).ravel(), np.fromfile("counted.trees")
+    )
+
+
+@pytest.mark.parametrize("name", ["plain", "stumps", "votes", "shares", "counted_votes"])
+def test_rows_in_another_order_are_refused(data, name):
+    with pytest.raises(ValueError, match="X is not the data"):
+        from_r(f"{name}.rds", data[::-1])
+
+
+@pytest.mark.parametrize("name", ["shares", "votes", "counted_votes"])
+def test_rows_that_moved_within_their_class_are_refused(data, name):
+    places = pd.Series(range(len(data))).groupby(data["kind"].to_numpy())
+    moved = data.iloc[places.transform(lambda own: own.to_numpy()[::-1])]
+    with pytest.raises(ValueError, match="X is not the data"):
+        from_r(f"{name}.rds", moved)
+
+
+def test_another_response_is_refused(data):
+    with pytest.raises(ValueError, match="out-of-bag error is"):
+        from_r("stumps.rds", data, y=data["y"].round(2))
+    with pytest.raises(ValueError, match="does not keep its response"):
+        from_r("plain.rds", data.drop(columns="y"))
+
+
+@pytest.mark.parametrize("name", ["partition", "plain"])
+def test_levels_in_another_order_never_change_a_prediction(data, name):
+    data = data.assign(site=data["site"].cat.reorder_categories(["C", "a", "b", "d", "unused"]))
+    try:
+        model = from_r(f"{name}.rds", data)
+    except ValueError as error:
+        assert "in R's order" in str(error)
+    else:
+        assert_predicts_as_r(model, name, data)
+
+
+def test_a_lost_argument_is_asked_for_and_tested(data):
+    with pytest.raises(ValueError, match="arguments={'sample.fraction'"):
+        from_r("lost.rds", data, regrow=200).estimate(data[:1])
+    with pytest.raises(ValueError, match="not of the kind"):
+        from_r("lost.rds", data, regrow=200, arguments={"sample.fraction": 0.6}).estimate(data[:1])
+    from_r("lost.rds", data, regrow=200, arguments={"sample.fraction": 0.3}).estimate(data[:1])
+
+
+@pytest.mark.parametrize("name", ["holdout", "inbag", "regularization", "deforest"])
+def test_some_forests_only_predict(data, name):
+    model = from_r(f"{name}.rds", data)
+    assert_predicts_as_r(model, name, data)
+    with pytest.raises(ValueError, match=f"has {name}.* no variance"):
+        model.estimate(data[:1])
+
+
+@pytest.mark.parametrize(
+    "name", ["write.forest", "quantile", "survival", "impurity_corrected", "hshrink"]
+)
+def test_others_are_refused_by_name(data, name):
+    with pytest.raises(ValueError, match=f"cannot be taken: .*{name}"):
+        from_r(f"{name}.rds", rows_of(name, data))
+
+
+def test_points_have_no_gaps_unless_the_rows_had(data):
+    with pytest.raises(ValueError, match="'x' of points has missing values"):
+        from_r("plain.rds", data).predict(data.assign(x=np.nan))
+
+
+def test_an_old_ranger_is_not_left_to_ignore_an_argument(data, monkeypatch):
+    monkeypatch.setattr(session, "package_version", lambda package: "0.14.1")
+    with pytest.raises(RSetupError, match=r"min\.bucket takes ranger 0\.15"):
+        from_r("plain.rds", data, arguments={"min.bucket": 3}).estimate(data[:1])
+
+
+def test_a_clone_grows_distinct_trees_and_a_pickle_keeps_the_saved_ones(data):
+    model = from_r("order.rds", data, regrow=200)
+    assert_predicts_as_r(pickle.loads(pickle.dumps(model)), "order", data)
+    other = sklearn.clone(model).set_params(variance__n_trees=1500).fit(*model.training_data())
+    assert len(np.unique(other.tree_predictions(data), axis=0)) == 1500
+
+
+def test_importance_and_curves(data):
+    model = from_r("order.rds", data, regrow=200)
+    assert "site" in str(model.importance(["site"], n_trees=100))
+    assert "Wright and Ziegler 2017" in model.partial_dependence("site").methods()
+
+
+def test_the_command_line(data, capsys):
+    line = "curve data.rds --forest counted.rds --vary site --format json"
+    for more in ("", "--n-trees 100"):
+        assert main(f"{line} {more}".split()) == 0
+        assert '"learner": "ranger"' in json.dumps(json.loads(capsys.readouterr().out))
