@@ -75,12 +75,17 @@ with_carets_values <- function(forest) {
       values[[name]] <- as.vector(tuned[[name]])
     }
   }
-  # The sizes follow the strata's levels, whose order would be lost.
-  n_sizes <- length(values[["sampsize"]])
-  if (n_sizes > 1L && n_sizes == nlevels(values[["strata"]]) && is.null(names(values$sampsize))) {
-    names(values$sampsize) <- levels(values[["strata"]])
+  with_values(forest, with_named_sizes(values))
+}
+
+# The sizes follow the strata's levels, whose order would be lost.
+with_named_sizes <- function(values) {
+  sizes <- values[["sampsize"]]
+  levels <- attr(values[["strata"]], "levels")
+  if (length(sizes) > 1L && length(sizes) == length(levels) && is.null(names(sizes))) {
+    names(values[["sampsize"]]) <- levels
   }
-  with_values(forest, values)
+  values
 }
 
 as_caret_had_it <- function(found, fit) {

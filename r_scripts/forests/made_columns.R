@@ -36,10 +36,10 @@ dummy_columns <- function(variable, levels, is_ordered, contrast) {
 
 # Name a formula's variables as model.frame() does, and give what the user calls each: factor(x) is
 # x, unless another term has x too.
-variables_of <- function(terms) {
+variables_of <- function(terms, is_used = TRUE) {
   given <- as.list(attr(terms, "variables"))[-1L]
   own <- vapply(given, function(each) if (is.name(each)) as.character(each) else deparse1(each), "")
-  used <- unlist(lapply(given, all.vars))
+  used <- unlist(lapply(given[is_used], all.vars))
   inner <- function(each, name) {
     makers <- c("factor", "as.factor", "ordered", "as.ordered")
     is_factor <- length(each) == 2L && deparse1(each[[1L]]) %in% makers && is.name(each[[2L]])
@@ -51,8 +51,8 @@ variables_of <- function(terms) {
 # The columns that model.matrix() makes of the main effects. That is not called, since it would run
 # the terms. Interactions and terms of several columns are left out.
 formula_columns <- function(terms, levels, contrasts) {
-  variables <- variables_of(terms)
   factors <- attr(terms, "factors")
+  variables <- variables_of(terms, if (length(factors)) rowSums(factors) > 0L else TRUE)
   # Without an intercept, the first factor has a column for every level.
   is_first <- identical(as.integer(attr(terms, "intercept")), 0L)
   columns <- list()
@@ -127,7 +127,8 @@ original_frame <- function(frame, columns) {
   original <- function(name) {
     own <- columns[variables == name]
     values <- frame[variables == name]
-    if (length(own[[1L]]$of_levels)) levels_behind(values, own) else unscaled(values[[1L]], own[[1L]])
+    first <- own[[1L]]
+    if (length(first$of_levels)) levels_behind(values, own) else unscaled(values[[1L]], first)
   }
   list2DF(sapply(unique(variables), original, simplify = FALSE))
 }
@@ -151,8 +152,8 @@ levels_behind <- function(values, columns) {
   }
   if (anyNA(codes[!is.na(values[[1L]])])) {
     stop(
-      "its columns for ", first$variable, " have unknown contrasts; save extract_fit_parsnip(fit), ",
-      "and give as X extract_mold(fit)$predictors"
+      "its columns for ", first$variable, " have unknown contrasts; save ",
+      "extract_fit_parsnip(fit), and give as X extract_mold(fit)$predictors"
     )
   }
   if (identical(first$levels, c("FALSE", "TRUE"))) {

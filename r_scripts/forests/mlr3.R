@@ -1,13 +1,9 @@
-# Unwrap an mlr3 learner. Its public fields are mostly active bindings, so its state is read instead.
+# Unwrap an mlr3 learner. Its $model is an active binding, so its state is read instead.
 
 from_mlr3 <- function(learner) {
   kind <- class(learner)[1L]
   if (!grepl("^Learner(Regr|Classif)(Ranger|RandomForest)$", kind)) {
     stop("mlr3's learner is a ", kind, ", and one for ranger or randomForest is needed")
-  }
-  private <- function(object, ...) part(object, ".__enclos_env__", "private", ...)
-  if (identical(private(learner, ".predict_type"), "quantiles")) {
-    stop("it predicts quantiles, not the mean of its trees; set its predict_type to \"response\"")
   }
   state <- part(learner, "state")
   forest <- part(state, "model")
@@ -15,7 +11,7 @@ from_mlr3 <- function(learner) {
   if (!is_forest(forest)) forest <- part(forest, "model")
   values <- part(state, "param_vals")
   values <- values[names(values) %in% names(part(forest, "call"))]
-  roles <- private(part(state, "train_task"), ".col_roles")
+  roles <- part(state, "train_task", ".__enclos_env__", "private", ".col_roles")
   # Older learners write task$weights$weight in the call, whether or not the task has weights.
   if (length(roles) && is.call(as.list(part(forest, "call"))[["case.weights"]])) {
     name <- c(part(roles, "weight"), part(roles, "weights_learner"))

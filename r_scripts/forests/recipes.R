@@ -15,22 +15,14 @@ recipe_columns <- function(recipe, mend) {
   # A function in the step names the dummies, so their names are taken from the result, in order.
   unused <- setdiff(part(recipe, "term_info", "variable"), names)
   for (step in part(recipe, "steps")) {
-    kind <- class(step)[1L]
-    refuse <- function(...) stop("its recipe has ", kind, ..., "; ", mend)
-    if (!kind %in% paste0("step_", c("center", "scale", "normalize", "dummy"))) {
-      refuse(", and only step_dummy, step_center, step_scale and step_normalize can be read")
-    }
-    if (isTRUE(part(step, "skip"))) refuse(" with skip = TRUE")
     changed <- unlist(lapply(c("means", "sds", "levels"), function(each) names(part(step, each))))
-    if (any(changed %in% with_role(recipe, "outcome"))) refuse(" on the response")
-    if (kind != "step_dummy") {
-      columns <- rescaled(columns, part(step, "means"), part(step, "sds"))
-      next
+    if (length(fault <- fault_of(step, changed, with_role(recipe, "outcome")))) {
+      stop("its recipe has ", class(step)[1L], fault, "; ", mend)
     }
-    if (isTRUE(part(step, "keep_original_cols"))) refuse(" with keep_original_cols = TRUE")
-    for (name in changed) {
+    columns <- rescaled(columns, part(step, "means"), part(step, "sds"))
+    for (name in names(part(step, "levels"))) {
       made <- dummies_of_step(step, name)
-      if (!length(made) || length(made) > length(unused)) refuse(" with unknown contrasts")
+      if (!length(made) %in% seq_along(unused)) stop(name, " has unknown contrasts; ", mend)
       columns[[name]] <- NULL
       columns[unused[seq_along(made)]] <- made
       unused <- unused[-seq_along(made)]
@@ -38,6 +30,18 @@ recipe_columns <- function(recipe, mend) {
   }
   if (length(unused)) stop("its recipe made ", toString(unused), " in an unknown way; ", mend)
   columns
+}
+
+fault_of <- function(step, changed, response) {
+  if (!class(step)[1L] %in% paste0("step_", c("center", "scale", "normalize", "dummy"))) {
+    ", and only step_dummy, step_center, step_scale and step_normalize can be read"
+  } else if (any(changed %in% response)) {
+    " on the response"
+  } else if (isTRUE(part(step, "skip"))) {
+    " with skip = TRUE"
+  } else if (isTRUE(part(step, "keep_original_cols"))) {
+    " with keep_original_cols = TRUE"
+  }
 }
 
 dummies_of_step <- function(step, name) {

@@ -21,8 +21,8 @@ from_parsnip <- function(fit) {
   held
 }
 
-# parsnip writes an argument as a quosure, `~ 5`, and some inside min_rows(). The value of a variable
-# is not looked up in the quosure's environment, where it may have changed since.
+# parsnip writes an argument as a quosure, `~ 5`, and some inside min_rows(). A variable is not
+# looked up in the quosure's environment, where its value may have changed since.
 unquoted <- function(given) {
   if (!is.call(given)) {
     return(given)
@@ -49,8 +49,8 @@ from_workflow <- function(workflow) {
   } else {
     recipe_columns(part(blueprint, "recipe"), mend)
   }
-  if (!is.null(weights <- part(workflow, "pre", "case_weights"))) {
-    if (is_of(forest, "ranger")) forest <- with_values(forest, list(case.weights = unclass(weights)))
+  if (!is.null(weights <- part(workflow, "pre", "case_weights")) && is_of(forest, "ranger")) {
+    forest <- with_values(forest, list(case.weights = unclass(weights)))
   }
   outcomes <- plain_frame(part(mold, "outcomes"))
   if (!length(outcomes)) outcomes <- plain_frame(part(blueprint, "ptypes", "outcomes"))

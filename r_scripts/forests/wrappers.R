@@ -5,7 +5,8 @@
 # the rows' `y`, and the `data`.
 
 is_forest <- function(object) {
-  is_of(object, c("randomForest", "ranger", "train", "model_fit", "workflow", "last_fit", "Learner"))
+  wrappers <- c("train", "model_fit", "workflow", "last_fit", "Learner")
+  is_of(object, c("randomForest", "ranger", wrappers))
 }
 
 describe_forest <- function(forest) {
@@ -95,5 +96,6 @@ plain_column <- function(values) {
   if (!is_of(values, "factor")) {
     return(bare)
   }
-  structure(bare, levels = attr(values, "levels"), class = c("ordered"[is.ordered(values)], "factor"))
+  kind <- intersect(oldClass(values), c("ordered", "factor"))
+  structure(bare, levels = attr(values, "levels"), class = kind)
 }

@@ -13,6 +13,7 @@ from rinfer.importing import ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.ranger_levels import mode_of
+from rinfer.importing.variables import columns_of_call
 from rinfer.learners import RangerCall, SavedForest
 from rinfer.learners.forest_call import UNKNOWN
 from rinfer.table import Table
@@ -59,6 +60,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         poisson_tau=setting("poisson.tau") if rule == "poisson" else None,
         split_select_weights=setting("split.select.weights"),
         always_split_variables=_features(setting("always.split.variables"), found, table),
+        columns=columns_of_call(found, table),
         **draws,
     )
     unsupported = {

@@ -18,9 +18,12 @@ _NAME = "respect.unordered.factors"
 
 def mode_of(found: Description, table: Table, given: Arguments) -> str:
     """Return the mode that grows such trees from the table's features."""
-    if not found.is_by_order.all():
+    # ranger never saw a factor that a wrapper made into dummies.
+    dummied = {each.variable for each in found.made if each and each.recoding.of_levels}
+    seen = [j for j, name in enumerate(found.names) if name not in dummied]
+    if not found.is_by_order[seen].all():
         return "partition"
-    has_factors = any(feature.kind == "factor" for feature in table.features)
+    has_factors = any(table.features[j].kind == "factor" for j in seen)
     return _stated_mode(given) or ("order" if has_factors else "ignore")
 
 

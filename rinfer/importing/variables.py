@@ -37,6 +37,7 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
     recoded = {place: each.recoding for place, each in enumerate(made) if each.is_recoded}
     return replace(
         found,
+        made=list(made),
         names=variables,
         levels=list(levels),
         is_by_order=np.array(is_by_order),
@@ -61,12 +62,14 @@ def columns_of_call(found: Description, table: Table) -> MadeColumns | None:
 
 def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> None:
     """The last digits of polynomial contrasts depend on R's BLAS, and they break ties at a cut."""
-    nodes, doubtful = found.nodes, {}
+    nodes, doubtful = found.nodes, dict[str, None]()
     for place, each in enumerate(made):
         if not (each.is_ordered and each.recoding.of_levels and found.cuts_are_midpoints):
             continue
         values = np.array(each.recoding.of_levels)
-        cuts = np.unique(nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == place + 1)])
+        cuts = np.unique(
+            nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == place + 1)]
+        )
         # randomForest now and then records a cut at 0 that it did not make.
         is_foreign = not np.isin(cuts[cuts != 0], np.add.outer(values, values) / 2).all()
         if is_foreign and (np.abs(np.subtract.outer(cuts, values)) < 1e-12).any():

@@ -1,6 +1,7 @@
 """Check that X is the data that a forest was grown on, row for row, by what its trees hold."""
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +11,8 @@ from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed
 from rinfer.importing.description import Description
 from rinfer.learners import SavedForest
-from rinfer.learners.forest_nodes import ForestNodes
+from rinfer.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.learners.made_columns import made_from
 from rinfer.table import Table
 from rinfer.trees import PointMatrix, walk
 
@@ -60,8 +62,10 @@ class Misfit:
             feature
             for column, feature in enumerate(columns)
             if table.features[feature].kind != "factor"
-            and column not in saved.recoded
-            and _are_stray(nodes.split_cut[split == column + 1], table.x[:, feature])
+            and not (recoding := saved.recoded.get(column, Recoding())).of_levels
+            and _are_stray(
+                nodes.split_cut[split == column + 1], made_from(table.x[:, feature], recoding)
+            )
         ]
 
     def _is_wrong(self, tree: int, points: PointMatrix) -> Booleans:
@@ -97,16 +101,27 @@ class Misfit:
         That happens in a node whose responses are all the same, and the cut is often 0.
         """
         is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
-        if self.found.package != "randomForest" or self.table.response.classes:
+        if self.found.package != "randomForest":
             return is_below
-        y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
-        below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
-        parents = np.flatnonzero((child > 0) & ((nodes.split_cut == 0) | (below < above)))
+        is_stray = self._is_cut_rounded_up(nodes)
+        if not self.table.response.classes:
+            y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
+            below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
+            is_stray |= (nodes.split_cut == 0) | (below < above)
+        parents = np.flatnonzero((child > 0) & is_stray)
         while len(parents):
             children = np.append(child[parents] - 1, child[parents])
             is_below[children] = True
             parents = children[child[children] > 0]
         return is_below
+
+    def _is_cut_rounded_up(self, nodes: ForestNodes) -> Booleans:
+        """Two levels' polynomial contrasts can be neighbouring doubles, with no cut between."""
+        is_rounded = np.zeros(len(nodes.split_cut), dtype=bool)
+        for column, (values, _, _) in self.saved.recoded.items():
+            if uppers := [value for value in values if math.nextafter(value, -math.inf) in values]:
+                is_rounded |= (nodes.split_feature == column + 1) & np.isin(nodes.split_cut, uppers)
+        return is_rounded
 
 
 def verify(table: Table, saved: SavedForest, found: Description) -> None:

@@ -10,7 +10,7 @@ from rinfer.errors import listed
 from rinfer.learners.forest_nodes import Recoding
 from rinfer.table import Feature, Table
 
-#: Each column's feature, with its value at each level, its centre and scale, or None if it is as is.
+#: Each column's feature, with its value at each level, its centre and scale, or None for neither.
 MadeColumns = tuple[tuple[Hashable, dict[Hashable, float] | tuple[float, float] | None], ...]
 
 

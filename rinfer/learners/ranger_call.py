@@ -51,6 +51,8 @@ class RangerCall(ForestCall):
         Only marks a forest whose value R did not keep. The model's ``subsample_size`` sets it.
     unsupported : str, optional
         The argument, if the saved forest had one, that rules out a variance.
+    columns : tuple, optional
+        As for :class:`RandomForestCall`.
     """
 
     option = "ranger"
@@ -78,6 +80,7 @@ class RangerCall(ForestCall):
         always_split_variables: Any = None,
         sample_fraction: str | None = None,
         unsupported: str | None = None,
+        columns: Any = None,
     ) -> None:
         self.mtry = mtry
         self.min_node_size = min_node_size
@@ -97,6 +100,7 @@ class RangerCall(ForestCall):
         self.always_split_variables = always_split_variables
         self.sample_fraction = sample_fraction
         self.unsupported = unsupported
+        self.columns = columns
 
     @property
     def draws_unequally(self) -> bool:
@@ -126,13 +130,14 @@ class RangerCall(ForestCall):
                 "can predict, but has no variance; grow it again without that."
             )
         super().check(table)
+        n_columns = len(self.matrix(table).columns)
         if self.sample_fraction is not None:
             raise ValueError("Give the model's subsample_size in place of sample_fraction.")
         check_flag("probability", self.probability)
         modes = ("ignore", "order", "partition")
         check_choice("respect_unordered_factors", self.respect_unordered_factors, modes)
         if self.mtry is not None:
-            check_count("mtry", self.mtry, 1, self.matrix(table).x.shape[1])
+            check_count("mtry", self.mtry, 1, n_columns)
         self._check_rule(table)
         self._by_position(table)
         self.check_gaps(table, table.has_missing, "X")
