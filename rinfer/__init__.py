@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rinfer import datasets
     from rinfer.classifier import EnsembleClassifier
     from rinfer.ensemble import Ensemble
-    from rinfer.importing import from_r
+    from rinfer.importing import fit_in_r, from_r
     from rinfer.inference import grow
     from rinfer.learners import RandomForest, Rpart
     from rinfer.replication import Replication, list_studies, replicate
@@ -63,6 +63,7 @@ __all__ = [
     "WorkerError",
     "__version__",
     "datasets",
+    "fit_in_r",
     "from_r",
     "grow",
     "list_studies",

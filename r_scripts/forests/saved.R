@@ -1,16 +1,103 @@
-# Find the forest in a file that R saved.
+# Find the forest in a file that R saved, without running any of the code that the file may hold.
 
-saved_forest <- function(path) {
-  found <- new.env(parent = emptyenv())
-  names <- tryCatch(load(path, envir = found), error = function(problem) NULL)
-  if (is.null(names)) {
-    return(describe_forest(readRDS(path)))
+# Return the `forest`'s description, or else the kind of `problem` and the `details`.
+saved_forest <- function(path, megabytes, name = NULL) {
+  # R takes no limit below the size that its heap starts with.
+  mem.maxVSize(max(megabytes, gc()[2L, 4L] + 1))
+  failed <- function(kind) {
+    function(problem) {
+      cause <- conditionMessage(problem)
+      is_too_large <- grepl("^vector memory|^cannot allocate", cause)
+      list(problem = if (is_too_large) "memory" else kind, details = cause)
+    }
   }
-  is_forest <- function(name) inherits(found[[name]], c("randomForest", "train"))
-  choices <- Filter(is_forest, names)
-  if (length(choices) != 1L) {
-    held <- if (length(choices)) paste("the forests", toString(choices)) else "no randomForest"
-    stop("it holds ", held, "; save one alone with saveRDS(forest, file)")
+  held <- new.env(parent = emptyenv())
+  read <- function() {
+    file <- gzfile(path, "rb")
+    on.exit(close(file))
+    is_workspace <- identical(readBin(file, "raw", 2L), charToRaw("RD"))
+    if (is_workspace) load(path, held) else held$object <- readRDS(path)
+    is_workspace
   }
-  describe_forest(found[[choices]])
+  is_workspace <- tryCatch(read(), error = failed("damage"))
+  if (is.list(is_workspace)) {
+    return(is_workspace)
+  }
+  disarm(held)
+  tryCatch(chosen_forest(if (is_workspace) held else held$object, name), error = failed("forest"))
+}
+
+chosen_forest <- function(object, name = NULL) {
+  forests <- forests_in(object)
+  if (!length(forests) && is.environment(object) && !is.object(object)) {
+    stop("it holds no forest; save one with saveRDS(forest, file)")
+  }
+  # The describer says best why something else is no forest.
+  if (!length(forests)) forests <- list(object)
+  choices <- enc2utf8(as.character(names(forests)))
+  place <- if (is.null(name)) seq_along(forests) else which(choices == name)
+  if (length(place) != 1L && length(choices)) {
+    return(list(problem = "choice", details = choices))
+  }
+  list(forest = describe_forest(forests[[max(place, 1L)]]))
+}
+
+# List the forests under the names that R code would reach them by, such as `fits$small`.
+forests_in <- function(object) {
+  seen <- new.env(parent = emptyenv())
+  search <- function(object, path, depth) {
+    if (is_forest(object)) {
+      return(structure(list(object), names = path))
+    }
+    parts <- if (depth < 20L) parts_of(object, seen)
+    names <- if (is.null(names(parts))) character(length(parts)) else names(parts)
+    is_named <- !is.na(names) & nzchar(names) & !duplicated(names)
+    paths <- paste0(path, ifelse(
+      is_named, paste0(if (nzchar(path)) "$", names), sprintf("[[%d]]", seq_along(parts))
+    ))
+    within <- function(place) search(parts[[place]], paths[place], depth + 1L)
+    do.call(c, lapply(unname(which(vapply(parts, can_hold, NA))), within))
+  }
+  search(object, "", 0L)
+}
+
+can_hold <- function(object) typeof(object) %in% c("list", "environment")
+
+# Return a list's items, or the variables of an environment that is neither `seen` nor R's own.
+parts_of <- function(object, seen) {
+  if (typeof(object) != "environment") {
+    return(if (typeof(object) == "list") unclass(object))
+  }
+  address <- format.default(object)
+  if (is.null(seen[[address]]) && !identical(object, topenv(object))) {
+    seen[[address]] <- TRUE
+    variables_of(object)
+  }
+}
+
+# A promise gives its code, and an active binding NULL.
+variables_of <- function(frame) {
+  peek <- function(name) {
+    if (!bindingIsActive(name, frame)) eval(call("substitute", as.name(name), frame))
+  }
+  sapply(setdiff(ls(frame, all.names = TRUE), "..."), peek, simplify = FALSE)
+}
+
+# Make the promises and active bindings inert, so that no describer can run one by reading it.
+disarm <- function(object) {
+  seen <- new.env(parent = emptyenv())
+  waiting <- list(object)
+  disarm_one <- function(object) {
+    parts <- parts_of(object, seen)
+    for (name in if (is.environment(object)) names(parts)) {
+      unlockBinding(name, object)
+      if (bindingIsActive(name, object)) {
+        makeActiveBinding(name, function(...) NULL, object)
+      } else {
+        list2env(parts[name], object)
+      }
+    }
+    unname(parts[vapply(parts, can_hold, NA)])
+  }
+  while (length(waiting)) waiting <- do.call(c, lapply(waiting, disarm_one))
 }

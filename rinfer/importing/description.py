@@ -43,6 +43,8 @@ class Description:
     columns: Integers | None = None
     recoded: dict[int, Recoding] = field(default_factory=dict)
     cuts_are_midpoints: bool = True
+    #: The positions in X of the forest's rows, if it was watched as it grew.
+    rows: Integers | None = None
 
     @property
     def n_trees(self) -> int:

@@ -63,6 +63,8 @@ def matched(
 def _possible_rows(
     found: Description, frame: pd.DataFrame, features: pd.DataFrame, given: pd.Series | None
 ) -> list[Integers]:
+    if found.rows is not None:
+        return [found.rows]
     n, everyone = found.n_rows or len(frame), np.arange(len(frame))
     is_complete = features.notna().all(axis=1).to_numpy()
     if given is not None and len(given) == len(frame):

@@ -23,7 +23,7 @@ from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
 
 #: For each package, the module with its ``ARGUMENTS`` and ``kind_of``.
-_ADAPTERS = {"randomForest": random_forest}
+ADAPTERS = {"randomForest": random_forest}
 
 
 def from_r(
@@ -33,6 +33,7 @@ def from_r(
     regrow: int | bool | None = None,
     arguments: dict[str, Any] | None = None,
     *,
+    name: str | None = None,
     infinitesimal: bool = False,
     n_jobs: int | None = None,
     random_state: Any = 0,
@@ -59,6 +60,9 @@ def from_r(
     arguments : dict, optional
         Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. One
         that has a value for each row can be the name of a column of X.
+    name : str, optional
+        Which forest, where a workspace or a list holds several: ``"rf"``, ``"fits$small"`` or
+        ``"[[2]]"``. Without it, the error lists them.
     infinitesimal : bool, default False
         As for :class:`Bootstrap`. It changes nothing for a forest with ``replace = FALSE``, where
         the two estimators are the same.
@@ -75,7 +79,7 @@ def from_r(
     >>> model = from_r("forest.rds", pandas.read_csv("data.csv"))  # doctest: +SKIP
     """
     check_settings(regrow, infinitesimal, n_jobs)
-    found = read_description(forest)
+    found = read_description(forest, name)
     return model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
 
 
@@ -101,7 +105,7 @@ def model_of(
             "The forest does not hold its data; give X, the rows that it was grown on."
         )
     _check_counts(found)
-    frame, adapter = as_frame(X, "X"), _ADAPTERS[found.package]
+    frame, adapter = as_frame(X, "X"), ADAPTERS[found.package]
     table, saved = matched(found, frame, has_names(X, frame), y)
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
     call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)

@@ -20,7 +20,7 @@ import numpy as np
 from rinfer.errors import RError, RSetupError
 from rinfer.r import install, startup
 
-_SCRIPTS = (
+SCRIPTS = (
     "session.R",
     "grow.R",
     "rpart.R",
@@ -30,6 +30,9 @@ _SCRIPTS = (
     "forests/random_forest.R",
     "forests/wrappers.R",
     "forests/saved.R",
+    "forests/watching.R",
+    "forests/watched.R",
+    "forests/users_code.R",
     "replay/classes.R",
     "replay/build.R",
     "replay/wide_rpart.R",
@@ -80,8 +83,12 @@ def package_version(package: str) -> str:
     """Load an R package, without attaching it, and give its version."""
     version = call("package_version_text", package=package)
     if version is None:
-        raise RSetupError(install.missing_package_message(package, _session().installation))
+        raise missing_package(package)
     return version[0]
+
+
+def missing_package(package: str) -> RSetupError:
+    return RSetupError(install.missing_package_message(package, _session().installation))
 
 
 class _Session:
@@ -91,7 +98,7 @@ class _Session:
         with self._rpy2_lock:
             base = self._rpy2.baseenv
             self._scripts = base["new.env"](parent=base)
-            for name in _SCRIPTS:
+            for name in SCRIPTS:
                 base["sys.source"](str(script_path(name)), envir=self._scripts)
             if started_here:
                 # rpy2 3.5 never shuts R down, which would leave this folder behind.

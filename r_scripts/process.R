@@ -1,0 +1,48 @@
+# Do one job for rinfer/r/process.py. A value in its files is a type, a length, and the items.
+
+local(envir = new.env(parent = baseenv()), {
+  types <- c("NULL", "integer", "double", "character", "list", "named list")
+
+  read_value <- function(file) {
+    head <- readBin(file, "integer", 2L)
+    type <- types[head[1L] + 1L]
+    if (type == "double") {
+      return(readBin(file, type, head[2L]))
+    }
+    if (type == "character") {
+      read_text <- function(size) rawToChar(readBin(file, "raw", size))
+      return(`Encoding<-`(vapply(readBin(file, "integer", head[2L]), read_text, ""), "UTF-8"))
+    }
+    names <- if (type == "named list") read_value(file)
+    `names<-`(lapply(seq_len(head[2L]), function(place) read_value(file)), names)
+  }
+
+  write_value <- function(value, file) {
+    if (is.logical(value)) value <- as.integer(value)
+    type <- if (is.list(value) && !is.null(names(value))) "named list" else typeof(value)
+    writeBin(c(match(type, types) - 1L, length(value)), file)
+    if (type == "named list") write_value(names(value), file)
+    if (is.list(value)) {
+      for (item in value) write_value(item, file)
+    } else if (is.character(value)) {
+      bytes <- lapply(enc2utf8(value), charToRaw)
+      writeBin(lengths(bytes, use.names = FALSE), file)
+      writeBin(as.raw(unlist(bytes)), file)
+    } else if (length(value)) {
+      writeBin(as.vector(value), file)
+    }
+  }
+
+  paths <- commandArgs(trailingOnly = TRUE)
+  job <- read_value(asked <- file(paths[1L], "rb"))
+  close(asked)
+  .libPaths(job$libraries)
+  for (script in job$scripts) sys.source(script, environment())
+  outcome <- tryCatch(
+    list(value = do.call(job$name, job$arguments)),
+    error = function(problem) list(error = conditionMessage(problem))
+  )
+  invisible(gc())
+  write_value(outcome, answered <- file(paths[2L], "wb"))
+  close(answered)
+})

@@ -1,0 +1,118 @@
+"""Run the user's own line of R on their table, and build a model from the forest that it grows."""
+
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.classifier import EnsembleClassifier
+from rinfer.ensemble import Ensemble
+from rinfer.errors import RError, warned
+from rinfer.importing import tables
+from rinfer.importing.description import Description, described
+from rinfer.importing.model import ADAPTERS, check_settings, model_of
+from rinfer.r import data as r_data
+from rinfer.r import process, session
+from rinfer.table.frames import as_frame
+
+_BY_ROW = ("weights", "case.weights", "strata")
+# The packages round these or replace them, and the forest keeps the outcome.
+_STORED = {"mtry", "min.node.size"}
+
+
+def fit_in_r(
+    call: str,
+    data: Any,
+    seed: int,
+    *,
+    y: Any = None,
+    regrow: int | bool | None = None,
+    arguments: dict[str, Any] | None = None,
+    infinitesimal: bool = False,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+) -> Ensemble | EnsembleClassifier:
+    """Run a paper's own line of R after ``set.seed``, and put intervals on the forest it grows.
+
+    The line runs in a new Rscript with R's default generator and options, so its trees are those
+    of a plain script. The model has the rows, columns and arguments that the forest really got.
+
+    Parameters
+    ----------
+    call : str
+        R code that grows one forest, or ends with one. randomForest, ranger and caret need no
+        ``library()``. It runs with all of your rights, so run only code that you trust.
+    data : DataFrame
+        The code can call it ``data``, or by any one name that it does not define, even ``iris``.
+        Categoricals become factors, with their levels and order. Text stays text, as ``read.csv``
+        has left it since R 4.0, and is split by its alphabetical order; for a factor, as in older
+        scripts, use ``astype("category")``. Names are respelled as by ``read.csv``, unless the
+        code quotes one that would be. An index of distinct texts gives the row names.
+    seed : int
+        For ``set.seed``.
+    y, regrow, arguments, infinitesimal, n_jobs, random_state
+        As for :func:`from_r`. The response and the arguments are seen as the forest grows, so
+        they are seldom needed.
+
+    Returns
+    -------
+    Ensemble or EnsembleClassifier
+
+    Examples
+    --------
+    >>> data = datasets.load_r_dataset("airquality")
+    >>> model = fit_in_r("randomForest(Ozone ~ ., data, na.action = na.omit)", data, seed=1)
+    >>> model.feature_names_in_.tolist()
+    ['Solar.R', 'Wind', 'Temp', 'Month', 'Day']
+    """
+    if not isinstance(call, str):
+        raise TypeError(
+            f"call must be R code, such as 'randomForest(y ~ ., data)'; got {call!r:.60}."
+        )
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or abs(int(seed)) >= 2**31:
+        raise ValueError(f"seed must be a whole number that set.seed takes; got {seed!r:.60}.")
+    check_settings(regrow, infinitesimal, n_jobs)
+    frame = as_frame(data, "data")
+    grown = _run(call, frame, seed)
+    found, frame, own_y = _as_seen(grown, frame)
+    y = own_y if y is None else y
+    return model_of(found, frame, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+
+
+def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
+    known = sorted({name for each in ADAPTERS.values() for name in each.ARGUMENTS} - _STORED)
+    table, text = tables.table_for_r(frame), call.replace("\r\n", "\n")
+    grown = process.call("run_users_code", {}, text=text, table=table, seed=seed, known=known)
+    warned(f"R warned: {message}" for message in grown["warnings"])
+    if "missing_package" in grown:
+        raise session.missing_package(grown["missing_package"][0])
+    if "error" in grown:
+        texts = [each["kind"] == "text" for each in table["columns"]]
+        raise RError(f"R reported: {grown['error'][0]}" + tables.about_text(frame.columns[texts]))
+    if "refusal" in grown:
+        raise ValueError(f"The call's result cannot be taken: {grown['refusal'][0]}.")
+    return grown
+
+
+def _as_seen(
+    grown: dict[str, Any], frame: pd.DataFrame
+) -> tuple[Description, pd.DataFrame, pd.Series | None]:
+    """Return the forest, its X, and its y if it does not keep that itself."""
+    found, seen = described(grown["forest"]), grown["seen"]
+    y, strata = (
+        grown[name] and r_data.as_frame(grown[name]).iloc[:, 0] for name in ("y", "strata")
+    )
+    values = found.arguments | ({} if strata is None else {"strata": strata.array})
+    if seen and len(seen["table"]["columns"][0]["values"]) == found.n_rows:
+        frame = tables.table_seen(frame, seen, grown["features"])
+        rows = np.arange(len(frame)) if seen["rows"] is None else seen["rows"].astype(int)
+        found = replace(found, rows=rows)
+        if len(rows) == len(frame):
+            # Values as many as X's rows are taken to be in X's order.
+            order = np.argsort(rows)
+            y = None if y is None else y.iloc[order]
+            for name in values.keys() & _BY_ROW:
+                values[name] = pd.Series(values[name]).iloc[order].array
+    return replace(found, arguments=values), frame, y if found.y is None else None
