@@ -31,8 +31,11 @@ describe_forest <- function(forest) {
 }
 
 describe_bare <- function(forest) {
+  if (is_of(forest, "ranger")) {
+    return(describe_ranger(forest))
+  }
   if (!is_of(forest, "randomForest")) {
-    stop("it is of class ", class(forest)[1L], ", and one from randomForest() is needed")
+    stop("it is of class ", class(forest)[1L], ", and one from randomForest or ranger is needed")
   }
   describe_random_forest(forest)
 }
