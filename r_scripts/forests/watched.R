@@ -7,6 +7,13 @@ describe_watched <- function(fit, data, known) {
   is_bare <- inherits(fit, c("randomForest", "ranger"))
   seen <- if (is_bare) table_seen(inputs, forest$names) else table_of_caret(fit)
   values <- arguments_seen(inputs, known)
+  # ranger goes by position, whatever names a vector has, and does not keep its response.
+  if (forest$package == "ranger") {
+    values <- lapply(values, unname)
+    y <- if (is.factor(inputs$y)) inputs$y else as.double(inputs$y)
+    if (length(forest$classes)) y <- match(as.character(y), forest$classes)
+    if (length(y) == forest$n_rows && !anyNA(y)) forest$y <- as.double(y)
+  }
   is_plain <- vapply(values, is.atomic, NA)
   others <- function(arguments) arguments[!names(arguments) %in% names(values)]
   forest$call <- list(
@@ -18,7 +25,6 @@ describe_watched <- function(fit, data, known) {
     forest = forest,
     seen = if (!is.null(seen)) compared(seen, data),
     features = if (is_bare) forest$names else names(seen),
-    y = if (!is.null(inputs$y)) describe_table(list2DF(list(y = inputs$y)), "y"),
     strata = if (!is.null(values$strata)) describe_table(data.frame(factor(values$strata)), "")
   )
 }
@@ -88,6 +94,8 @@ compared <- function(seen, data) {
   if (!is_traced) is_same <- agree(function(column, own) all(column %in% own))
   is_time <- vapply(seen, inherits, NA, c("Date", "POSIXct", "difftime"), USE.NAMES = FALSE)
   seen[is_time] <- lapply(seen[is_time], as.double)
+  # describe_table() would list a text's values as they come, and not as R ranks them.
+  seen[] <- lapply(seen, function(column) if (is.character(column)) factor(column) else column)
   list(
     table = describe_table(seen, "the table"),
     rows = if (is_traced) rows - 1L,

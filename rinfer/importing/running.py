@@ -1,7 +1,6 @@
 """Run the user's own line of R on their table, and build a model from the forest that it grows."""
 
 import numbers
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from rinfer.classifier import EnsembleClassifier
 from rinfer.ensemble import Ensemble
 from rinfer.errors import RError, warned
-from rinfer.importing import tables
+from rinfer.importing import responses, tables
 from rinfer.importing.description import Description, described
 from rinfer.importing.model import ADAPTERS, check_settings, model_of
 from rinfer.r import data as r_data
@@ -75,9 +74,7 @@ def fit_in_r(
         raise ValueError(f"seed must be a whole number that set.seed takes; got {seed!r:.60}.")
     check_settings(regrow, infinitesimal, n_jobs)
     frame = as_frame(data, "data")
-    grown = _run(call, frame, seed)
-    found, frame, own_y = _as_seen(grown, frame)
-    y = own_y if y is None else y
+    found, frame = _as_seen(_run(call, frame, seed), frame)
     return model_of(found, frame, y, regrow, arguments, infinitesimal, n_jobs, random_state)
 
 
@@ -96,23 +93,24 @@ def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
     return grown
 
 
-def _as_seen(
-    grown: dict[str, Any], frame: pd.DataFrame
-) -> tuple[Description, pd.DataFrame, pd.Series | None]:
-    """Return the forest, its X, and its y if it does not keep that itself."""
+def _as_seen(grown: dict[str, Any], frame: pd.DataFrame) -> tuple[Description, pd.DataFrame]:
+    """Return the forest and its X. Where its table was not seen, they are matched as by from_r."""
     found, seen = described(grown["forest"]), grown["seen"]
-    y, strata = (
-        grown[name] and r_data.as_frame(grown[name]).iloc[:, 0] for name in ("y", "strata")
-    )
-    values = found.arguments | ({} if strata is None else {"strata": strata.array})
-    if seen and len(seen["table"]["columns"][0]["values"]) == found.n_rows:
-        frame = tables.table_seen(frame, seen, grown["features"])
-        rows = np.arange(len(frame)) if seen["rows"] is None else seen["rows"].astype(int)
-        found = replace(found, rows=rows)
-        if len(rows) == len(frame):
-            # Values as many as X's rows are taken to be in X's order.
-            order = np.argsort(rows)
-            y = None if y is None else y.iloc[order]
-            for name in values.keys() & _BY_ROW:
-                values[name] = pd.Series(values[name]).iloc[order].array
-    return replace(found, arguments=values), frame, y if found.y is None else None
+    if grown["strata"]:
+        found.arguments["strata"] = r_data.as_frame(grown["strata"]).iloc[:, 0].array
+    if not seen or len(seen["table"]["columns"][0]["values"]) != found.n_rows:
+        return found, frame
+    frame = tables.table_seen(frame, seen, grown["features"])
+    rows = found.rows = np.arange(len(frame)) if seen["rows"] is None else seen["rows"].astype(int)
+    # Have levels that are numbers tried as levels.
+    factors = {each["name"][0] for each in seen["table"]["columns"] if each["levels"]}
+    found.were_ordered += [place for place, name in enumerate(found.names) if name in factors]
+    if len(rows) == len(frame):
+        # Values as many as X's rows are taken to be in X's order.
+        for name in found.arguments.keys() & _BY_ROW:
+            found.arguments[name] = pd.Series(found.arguments[name]).iloc[np.argsort(rows)].array
+    # The code may have made a new response under the old one's name.
+    own = responses.given_response(found, frame, None) if found.y is not None else None
+    if own is not None and responses.count_conflicts(found, own.iloc[rows]):
+        frame = frame.drop(columns=own.name)
+    return found, frame

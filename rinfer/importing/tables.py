@@ -67,7 +67,7 @@ def _as_level(value: Any) -> str:
 def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -> pd.DataFrame:
     """Return the features with R's values, under the user's names and labels where they are theirs.
 
-    If R's rows were traced, it has all of the user's rows, so that positions mean the same.
+    If R's rows were traced, it has the user's other rows and columns too, in their places.
     """
     table, rows = as_frame(seen["table"]), seen["rows"]
     columns, changed, times = {}, [], []
@@ -83,8 +83,8 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
         if described["levels"] is not None:
             is_own = own is not None and seen["is_same"][number] and rows is not None
             labels = own.iloc[rows] if own is not None and is_own else column
-            # R's order is known, so nothing has to be tried.
-            column = pd.Series(with_levels(labels, described["levels"], is_ordered=True))
+            is_ordered = described["kind"] == ["ordered"]
+            column = pd.Series(with_levels(labels, described["levels"], is_ordered))
         columns[name if own is None else own.name] = column.reset_index(drop=True)
     if changed:
         warn(
@@ -103,7 +103,11 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
             "order, so a value for each row of data does not line up with them."
         )
         return result
-    return result.set_axis(rows).reindex(range(len(frame))).set_axis(frame.index)
+    result = result.set_axis(rows).reindex(range(len(frame))).set_axis(frame.index)
+    whole = frame.copy(deep=False)
+    for name, column in result.items():
+        whole[name] = column.array
+    return whole
 
 
 def about_text(names: pd.Index) -> str:

@@ -21,6 +21,8 @@ LINES = {
     "strata": """randomForest(kind ~ x.1 + grade, df, subset = n > 1, ntree = 30,
         strata = df$flag[df$n > 1], sampsize = rep(min(table(df$flag)) %/% 3, 2) + 0:1)""",
     "random": "randomForest(data[1:3], data$y, weights = runif(60), nodesize = sample(9, 1), ntree = 30)",
+    "ranger": """s <- 0.5; data$y <- data$y %% 7; ranger(y ~ ., data[-(1:9), -(7:8)], num.trees = 30,
+        sample.fraction = s, case.weights = 1 + runif(51), num.threads = 1)""",
     "untraced": "d <- data[60:1, ]; rownames(d) <- NULL; randomForest(y ~ x.1 + n, d, ntree = 30)",
 }
 
@@ -77,7 +79,9 @@ def fitted(name, data, plain):
     model = fit_in_r(LINES[name], data, 4)
     found = model.out_of_bag().predictions
     found = found[3] if isinstance(found, pd.DataFrame) else found
-    np.testing.assert_allclose(np.asarray(found)[model._model().table.positions], plain(name), 0, 1e-11)
+    np.testing.assert_allclose(
+        np.asarray(found)[model._model().table.positions], plain(name), 0, 1e-11
+    )
     return model
 
 
@@ -115,7 +119,12 @@ def test_random_arguments_are_drawn_once_and_in_rs_order(data, plain):
     assert len(set(call_of(fitted("random", data, plain)).weights)) == 60
 
 
-def test_a_changed_column_is_warned_of(data, plain):
+def test_ranger_with_a_response_that_the_line_made(data, plain):
+    call = call_of(fitted("ranger", data, plain))
+    assert len(set(call.case_weights)) == 51
+
+
+def test_a_changed_column_is_warned_of(data):
     with pytest.warns(RinferWarning) as caught:
         fit_in_r("data$n <- data$n * 2; randomForest(y ~ n, data, ntree = 5)", data, 1)
     assert "changed the values of 'n'" in str(caught[0].message)
