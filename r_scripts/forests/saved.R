@@ -71,12 +71,12 @@ parts_of <- function(object, seen) {
   address <- format.default(object)
   if (is.null(seen[[address]]) && !identical(object, topenv(object))) {
     seen[[address]] <- TRUE
-    variables_of(object)
+    unforced_variables(object)
   }
 }
 
 # A promise gives its code, and an active binding NULL.
-variables_of <- function(frame) {
+unforced_variables <- function(frame) {
   peek <- function(name) {
     if (!bindingIsActive(name, frame)) eval(call("substitute", as.name(name), frame))
   }

@@ -106,7 +106,7 @@ offer_table <- function(data, code) {
 
 forest_left_by <- function(value) {
   forests <- forests_in(value)
-  if (!length(forests)) forests <- forests_in(variables_of(copy_of(globalenv())))
+  if (!length(forests)) forests <- forests_in(unforced_variables(copy_of(globalenv())))
   if (length(forests) > 1L) {
     stop("it leaves the forests ", toString(names(forests)), "; end it with the one that you want")
   }

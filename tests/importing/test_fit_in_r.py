@@ -1,5 +1,7 @@
 """A line of R that rinfer runs, beside the same line in a plain Rscript."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -179,3 +181,9 @@ def test_bad_input_is_refused_before_r_starts(data):
         fit_in_r(data, data, 1)
     with pytest.raises(TypeError, match="Column 'z' holds complex"):
         fit_in_r("1", data.assign(z=1j), 1)
+
+
+def test_no_script_overwrites_a_function_of_another():
+    text = "".join(session.script_path(name).read_text() for name in session.SCRIPTS)
+    names = pd.Series(re.findall(r"^([\w.]+) <- ", text, re.MULTILINE))
+    assert list(names[names.duplicated()]) == []
