@@ -35,7 +35,8 @@ describe_bare <- function(forest) {
     return(describe_ranger(forest))
   }
   if (!is_of(forest, "randomForest")) {
-    stop("it is of class ", class(forest)[1L], ", and one from randomForest or ranger is needed")
+    kind <- class(forest)[1L]
+    stop("it is of class ", kind, ", and one from randomForest() or ranger() is needed")
   }
   describe_random_forest(forest)
 }
