@@ -1,6 +1,7 @@
 # Do one job for rinfer/r/process.py. A value in its files is a type, a length, and the items.
 
-local(envir = new.env(parent = baseenv()), {
+# The global environment is left empty, for the user's own code.
+local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
   types <- c("NULL", "integer", "double", "character", "list", "named list")
 
   read_value <- function(file) {

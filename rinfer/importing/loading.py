@@ -94,5 +94,5 @@ def _refusal(label: str, problem: str, details: list[str], name: str | None) -> 
         )
     cause = " ".join(details[0].split())
     if problem == "damage":
-        cause = f"it is damaged or cut short ({cause}). Copy it again, or save it again from R"
+        cause = f"it is damaged or cut short ({cause:.100}). Copy it again, or save it again from R"
     return ValueError(f"{label} cannot be taken: {cause}." + f" {_SAVE}" * (problem == "foreign"))

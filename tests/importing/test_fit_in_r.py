@@ -17,14 +17,15 @@ ODD_TEXT = "\"); stop('é\\"
 LINES = {
     "formula": "randomForest(y ~ ., data, ntree = 30, na.action = na.omit)",
     "named": """k <- 7.5; train <- na.omit(train); rows <- sample(nrow(train))
-        rf <- randomForest(train[rows, 1:6], train$y[rows], nodesize = k, ntree = 30, mtry = sqrt(6),
-                           weights = 1 + 1 / train$n[rows])
+        rf <- randomForest(train[rows, 1:6], train$y[rows], nodesize = k, ntree = 30,
+                           mtry = sqrt(6), weights = 1 + 1 / train$n[rows])
         importance(rf)""",
     "strata": """randomForest(kind ~ x.1 + grade, df, subset = n > 1, ntree = 30,
         strata = df$flag[df$n > 1], sampsize = rep(min(table(df$flag)) %/% 3, 2) + 0:1)""",
-    "random": "randomForest(data[1:3], data$y, weights = runif(60), nodesize = sample(9, 1), ntree = 30)",
-    "ranger": """s <- 0.5; data$y <- data$y %% 7; ranger(y ~ ., data[-(1:9), -(7:8)], num.trees = 30,
-        sample.fraction = s, case.weights = 1 + runif(51), num.threads = 1)""",
+    "random": """randomForest(data[1:3], data$y, weights = runif(60), nodesize = sample(9, 1),
+        ntree = 30)""",
+    "ranger": """s <- 0.5; data$y <- data$y %% 7; ranger(y ~ ., data[-(1:9), -(7:8)],
+        num.trees = 30, sample.fraction = s, case.weights = 1 + runif(51), num.threads = 1)""",
     "untraced": "d <- data[60:1, ]; rownames(d) <- NULL; randomForest(y ~ x.1 + n, d, ntree = 30)",
 }
 

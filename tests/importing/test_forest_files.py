@@ -10,6 +10,7 @@ import pytest
 from plain_r import run_r
 
 from rinfer import MemoryLimitError, from_r
+from rinfer.r import session
 
 SCRIPT = """
 library(randomForest)
@@ -28,14 +29,15 @@ saveRDS(b, "plain.rds", compress = FALSE)
 saveRDS(b, "xz.rds", compress = "xz")
 save(b, file = "text.rda", ascii = TRUE, compress = "bzip2")
 
-delayedAssign("promised", { Sys.setenv(WAS_RUN = 1); a })
+delayedAssign("promised", { was_run <- TRUE; a })
 box <- new.env()
 box$box <- box
-makeActiveBinding("active", function() { Sys.setenv(WAS_RUN = 1); a }, box)
+makeActiveBinding("active", function() { was_run <- TRUE; a }, box)
 save(promised, box, b, file = "lazy.rda", eval.promises = FALSE)
 trees <- b$forest
 b$forest <- list2env(trees[names(trees) != "ndbigtree"])
-delayedAssign("ndbigtree", { Sys.setenv(WAS_RUN = 1); trees$ndbigtree }, list2env(list(trees = trees)), b$forest)
+home <- list2env(list(sizes = trees$ndbigtree))
+delayedAssign("ndbigtree", { was_run <- TRUE; sizes }, home, b$forest)
 saveRDS(b, "inner.rds")
 
 a$proximity <- matrix(0, 1000, 1000)
@@ -93,6 +95,21 @@ def test_the_forest_is_found(data, file, name):
 def test_what_is_refused_names_its_mend(data, file, name, message):
     with pytest.raises(ValueError, match=message):
         from_r(file, data, name=name)
+
+
+def test_nothing_is_forced_in_an_object_that_r_holds(data):
+    session.r_version()
+    from rpy2 import rinterface
+
+    box = rinterface.evalr("""local({
+        box <- list2env(list(forests = readRDS("list.rds")))
+        delayedAssign("promised", box$was_run <- TRUE, assign.env = box)
+        makeActiveBinding("active", function() box$was_run <- TRUE, box)
+        box
+    })""")
+    found = from_r(box, data, name="forests[[2]]").predict(data)
+    np.testing.assert_allclose(found, np.fromfile("b.predicted"), 1e-13)
+    assert "was_run" not in list(box.keys())
 
 
 def test_damage_is_named(data):
