@@ -33,7 +33,7 @@ def saved_model(options: argparse.Namespace, data: pd.DataFrame | None) -> Any:
         y,
         False if options.regrow == 0 else options.regrow,
         dict(map(_argument, options.arguments or ())),
-        # name
+        name=options.forest_name,
         infinitesimal=bool(options.infinitesimal),
         n_jobs=options.jobs,
         random_state=options.seed,

@@ -75,7 +75,9 @@ class Arguments:
             raise ValueError(
                 f"{name} has {len(column):,} values; give one for each of the {len(rows):,} rows."
             )
-        column = column.iloc[rows] if len(column) == len(frame) else column
+        # What R itself kept is in the forest's order, and what the user gives is in X's.
+        is_rs = value is self._found.arguments.get(name) and len(column) == len(rows)
+        column = column.iloc[rows] if len(column) == len(frame) and not is_rs else column
         if column.isna().any():
             raise ValueError(f"{name} has missing values; give one for each of the forest's rows.")
         return column

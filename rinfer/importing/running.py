@@ -16,7 +16,6 @@ from rinfer.r import data as r_data
 from rinfer.r import process, session
 from rinfer.table.frames import as_frame
 
-_BY_ROW = ("weights", "case.weights", "strata")
 # The packages round these or replace them, and the forest keeps the outcome.
 _STORED = {"mtry", "min.node.size"}
 
@@ -105,10 +104,6 @@ def _as_seen(grown: dict[str, Any], frame: pd.DataFrame) -> tuple[Description, p
     # Have levels that are numbers tried as levels.
     factors = {each["name"][0] for each in seen["table"]["columns"] if each["levels"]}
     found.were_ordered += [place for place, name in enumerate(found.names) if name in factors]
-    if len(rows) == len(frame):
-        # Values as many as X's rows are taken to be in X's order.
-        for name in found.arguments.keys() & _BY_ROW:
-            found.arguments[name] = pd.Series(found.arguments[name]).iloc[np.argsort(rows)].array
     # The code may have made a new response under the old one's name.
     own = responses.given_response(found, frame, None) if found.y is not None else None
     if own is not None and responses.count_conflicts(found, own.iloc[rows]):

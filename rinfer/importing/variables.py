@@ -66,7 +66,9 @@ def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> No
         if not (each.is_ordered and each.recoding.of_levels and found.cuts_are_midpoints):
             continue
         values = np.array(each.recoding.of_levels)
-        cuts = np.unique(nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == place + 1)])
+        cuts = np.unique(
+            nodes.split_cut[(nodes.left_child > 0) & (nodes.split_feature == place + 1)]
+        )
         # randomForest now and then records a cut at 0 that it did not make.
         is_foreign = not np.isin(cuts[cuts != 0], np.add.outer(values, values) / 2).all()
         if is_foreign and (np.abs(np.subtract.outer(cuts, values)) < 1e-12).any():

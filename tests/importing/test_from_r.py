@@ -142,7 +142,7 @@ def test_classes_have_the_type_of_the_response_in_x(data):
         ("scaled.rds", "finalModel"),
         ("balanced.rds", "without sampling"),
         ("recipe.rds", "recipes::bake"),
-        ("two.rda", "forest, other; save one alone"),
+        ("two.rda", "'forest', 'other'; choose one"),
         ("data.rds", "of class data.frame"),
         ("regression.oob", "cannot be taken"),
     ],
