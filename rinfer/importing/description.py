@@ -64,6 +64,8 @@ class Description:
     made: list[MadeColumn | None] = field(default_factory=list)
     #: The rows that a wrapper holds.
     data: pd.DataFrame | None = None
+    #: The positions in X of the forest's rows, if it was watched as it grew.
+    rows: Integers | None = None
 
     @property
     def n_trees(self) -> int:

@@ -25,7 +25,7 @@ from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
 
 #: For each package, the module with its ``ARGUMENTS`` and ``kind_of``.
-_ADAPTERS = {"randomForest": random_forest, "ranger": ranger}
+ADAPTERS = {"randomForest": random_forest, "ranger": ranger}
 
 
 def from_r(
@@ -35,6 +35,7 @@ def from_r(
     regrow: int | bool | None = None,
     arguments: dict[str, Any] | None = None,
     *,
+    name: str | None = None,
     infinitesimal: bool = False,
     n_jobs: int | None = None,
     random_state: Any = 0,
@@ -62,6 +63,9 @@ def from_r(
     arguments : dict, optional
         Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. One
         that has a value for each row can be the name of a column of X.
+    name : str, optional
+        Which forest, where a workspace or a list holds several: ``"rf"``, ``"fits$small"`` or
+        ``"[[2]]"``. Without it, the error lists them.
     infinitesimal : bool, default False
         As for :class:`Bootstrap`. It changes nothing for a forest with ``replace = FALSE``, where
         the two estimators are the same.
@@ -78,7 +82,7 @@ def from_r(
     >>> model = from_r("forest.rds", pandas.read_csv("data.csv"))  # doctest: +SKIP
     """
     check_settings(regrow, infinitesimal, n_jobs)
-    found = read_description(forest)
+    found = read_description(forest, name)
     return model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
 
 
@@ -104,7 +108,7 @@ def model_of(
             "The forest does not hold its data; give X, the rows that it was grown on."
         )
     _check_counts(found)
-    frame, adapter = as_frame(found.data if X is None else X, "X"), _ADAPTERS[found.package]
+    frame, adapter = as_frame(found.data if X is None else X, "X"), ADAPTERS[found.package]
     found = in_own_variables(found, frame, named := has_names(X, frame))
     try:
         table, saved = matched(found, frame, named, y)
