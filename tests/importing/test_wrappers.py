@@ -1,5 +1,6 @@
 """Real objects from caret, tidymodels and mlr3, read without those packages. See wrapped/make.R."""
 
+import functools
 import pickle
 import shutil
 from pathlib import Path
@@ -12,6 +13,8 @@ from sklearn.base import clone
 from support import few_trees
 
 from rinfer import Ensemble, RinferWarning, from_r
+from rinfer.errors import RError
+from rinfer.importing.description import described
 from rinfer.r import session
 from rinfer.reading import read_table
 
@@ -35,9 +38,21 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def data(folder, monkeypatch):
     monkeypatch.chdir(folder)
+    monkeypatch.setattr("rinfer.importing.model.read_description", read_here)
     return table("data")
 
 
+@functools.cache
+def read_here(file, name):
+    """A process for each file is slow, and would hide the trace of any code that ran in it."""
+    session.r_version()
+    from rpy2.rinterface import baseenv
+
+    forest = baseenv["readRDS"](str(Path(file).resolve()))
+    return described(session.call("describe_forest", forest=forest))
+
+
+@functools.cache
 def table(name):
     return read_table(STORED / f"{name}.rds", []).frame
 
@@ -136,7 +151,7 @@ def test_other_data_is_refused(data):
     ],
 )
 def test_what_is_refused_is_named(data, name, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(RError, match=message):
         from_r(f"{name}.rds", data)
 
 
@@ -144,6 +159,12 @@ def test_parallel_copies_count_once(data):
     model = from_r("copies.rds")
     assert model.variance.n_trees == 8
     assert_predicts_as_r(model, "caret_scaled")
+
+
+def test_files_that_are_opened_apart():
+    assert_predicts_as_r(from_r(STORED / "workflow_recipe.rds"), "workflow_recipe")
+    with pytest.raises(ValueError, match="cannot be taken: caret's method is lm"):
+        from_r(STORED / "caret_lm.rds")
 
 
 def test_the_workflow_of_a_last_fit(data):
@@ -159,6 +180,12 @@ def test_nothing_that_was_saved_is_run(data):
     for name in ("terms", "quosure", "naming", "model"):
         from_r(f"trap_{name}.rds", data)
     for name in ("state", "promise"):
-        with pytest.raises(ValueError, match="holds no model"):
+        with pytest.raises(RError, match="holds no model"):
             from_r(f"trap_{name}.rds", data)
     assert "code_was_run" not in session.call("ls", name=".GlobalEnv")
+    # The same trap does spring when its binding is read.
+    from rpy2.rinterface import baseenv
+
+    baseenv["get"]("state", baseenv["readRDS"]("trap_state.rds"))
+    assert "code_was_run" in session.call("ls", name=".GlobalEnv")
+    baseenv["rm"](list="code_was_run", envir=baseenv["globalenv"]())
