@@ -50,8 +50,8 @@ require_readable_ranger <- function(forest, trees) {
   if (is.null(trees)) stop("its trees were not kept; grow it again with write.forest = TRUE")
   if (isTRUE(forest[["importance.mode"]] %in% c("impurity_corrected", "impurity_unbiased"))) {
     stop(
-      "it has importance = \"", forest[["importance.mode"]], "\", so its trees also split shuffled ",
-      "columns and are not meant to predict; grow it again without that"
+      "it has importance = \"", forest[["importance.mode"]], "\", so its trees also split ",
+      "shuffled columns and are not meant to predict; grow it again without that"
     )
   }
   if (!identical(as.double(trees[["num.trees"]]), as.double(length(trees[["split.values"]])))) {
@@ -130,7 +130,7 @@ ranger_classes <- function(trees) {
 
 ranger_out_of_bag <- function(forest, trees) {
   predicted <- forest[["predictions"]]
-  if (!length(predicted) || forest[["treetype"]] == "Classification") {
+  if (all(is.na(unlist(predicted))) || forest[["treetype"]] == "Classification") {
     return(NULL)
   }
   if (is.list(predicted)) predicted <- do.call(rbind, predicted)
@@ -180,7 +180,7 @@ ranger_nodes <- function(trees) {
   )
 }
 
-# A leaf keeps its mean or its vote in place of a cut. Classes come in the order of their first rows.
+# A leaf keeps its mean or its vote in place of a cut. Classes are in order of appearance.
 ranger_leaves <- function(trees, values, is_leaf) {
   classes <- trees[["class.values"]]
   if (is.null(classes)) {

@@ -33,7 +33,7 @@ describe_forest <- function(forest) {
     return(describe_ranger(forest))
   }
   if (!inherits(forest, "randomForest")) {
-    stop("it is of class ", class(forest)[1L], ", and one from randomForest() or ranger() is needed")
+    stop("it is of class ", class(forest)[1L], ", and a randomForest or ranger is needed")
   }
   describe_random_forest(forest)
 }

@@ -12,6 +12,7 @@ from rinfer.errors import listed
 from rinfer.importing import ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
+from rinfer.importing.guessed_levels import check_guessed_levels
 from rinfer.importing.ranger_levels import mode_of
 from rinfer.learners import RangerCall, SavedForest
 from rinfer.learners.forest_call import UNKNOWN
@@ -76,6 +77,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
     is_usual = not (call.draws_unequally or call.unsupported or given.is_lost("sample.fraction"))
     share = (1 - 1 / len(table.y)) ** size if with_replacement else 1 - size / len(table.y)
     ranger_rows.verify(found, table, saved, share if is_usual else None)
+    check_guessed_levels(found, table, saved)
     return Kind(call, call, with_replacement, size)
 
 
@@ -93,7 +95,9 @@ def _draws(
     if saved.counts is not None:
         labels, codes = table.response.classes, table.y.astype(int)
         may_be = labels and (is_by_class or given.is_lost("sample.fraction"))
-        if may_be and (recovering.is_stratified(saved, codes) or is_by_class and saved.n_trees < 5):
+        if may_be and (
+            recovering.is_stratified(saved, codes) or (is_by_class and saved.n_trees < 5)
+        ):
             sizes = np.bincount(codes, saved.counts[0]).astype(int).tolist()
             return sum(sizes), {"sample_sizes": dict(zip(labels, sizes, strict=True))}
         if weights is None and found.is_stripped and _are_unequal(saved.counts):
@@ -153,7 +157,7 @@ def _limit_on_depth(saved: SavedForest) -> int | None:
     """Return the limit on a tree's depth, if the trees' depths pile up against one."""
     sizes, child = saved.nodes.n_nodes, saved.nodes.left_child
     starts, trees = np.cumsum(sizes) - sizes, np.arange(len(sizes)).repeat(sizes)
-    nodes, reaching = starts, []
+    nodes, reaching = starts, list[int]()
     while len(nodes) and len(reaching) <= sizes.max():
         reaching.append(len(np.unique(trees[nodes])))
         parents = nodes[child[nodes] > 0]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.settings import check_choice
+from rinfer.errors import warn
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.names import places_by_name
@@ -14,6 +15,8 @@ from rinfer.learners.forest_nodes import Recoding
 from rinfer.table import Table
 
 _NAME = "respect.unordered.factors"
+# With 10 rows a level the jackknife still matched the true variance. With 2 it gave a third of it.
+_FEWEST_ROWS_A_LEVEL = 10
 
 
 def mode_of(found: Description, table: Table, given: Arguments) -> str:
@@ -46,7 +49,19 @@ def with_unordered_factors(
     for column, j in filter(is_sorted.get, is_sorted):
         features[j] = replace(features[j], kind="factor")
         recoded[column] = Recoding(tuple(range(1, len(features[j].levels) + 1)))
+        _warn_if_levels_are_thin(table, j)
     return replace(table, features=tuple(features)), replace(saved, recoded=recoded)
+
+
+def _warn_if_levels_are_thin(table: Table, feature: int) -> None:
+    n_levels = pd.Series(table.x[:, feature]).nunique()
+    if n_levels > 2 and len(table.y) < _FEWEST_ROWS_A_LEVEL * n_levels:
+        warn(
+            f"ranger ordered the {n_levels:,} levels of {table.names[feature]!r} by the response "
+            "of all rows, also those out of bag. With so few rows a level, intervals are too "
+            "narrow and out-of-bag errors too small. Merge rare levels, or grow it with "
+            f"{_NAME} = 'ignore'."
+        )
 
 
 def _stated_mode(given: Arguments) -> str | None:

@@ -67,7 +67,7 @@ def _check_votes(table: Table, saved: SavedForest, labels: Integers, fewest: flo
     is_wrong = (labels >= 0) & (votes[np.arange(len(labels)), labels] < needed)
     if is_wrong.sum() > max(_STRAYS * len(labels), 2 * (saved.counts is None)):
         raise ValueError(
-            f"X is not the data that the forest was grown on: {is_wrong.sum():,} of its rows cannot "
-            "have R's out-of-bag class. Give the same rows in the same order, and each factor as a "
-            "categorical with the levels in R's order."
+            f"X is not the data that the forest was grown on: {is_wrong.sum():,} of its rows "
+            "cannot have R's out-of-bag class. Give the same rows in the same order, and each "
+            "factor as a categorical with the levels in R's order."
         )

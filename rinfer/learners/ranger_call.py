@@ -139,7 +139,7 @@ class RangerCall(ForestCall):
         self._check_version(table)
 
     def check_points(self, table: Table, points: Floats) -> None:
-        self.check_gaps(table, np.isnan(points).any(axis=0), "points")
+        self.check_gaps(table, np.any(np.isnan(points), axis=0), "points")
 
     def check_gaps(self, table: Table, has_missing: Booleans, argument: str) -> None:
         cause = "and the forest was grown on none"
@@ -205,7 +205,7 @@ class RangerCall(ForestCall):
         if most is not None and not 0 <= table.y.min() <= table.y.max() <= most:
             raise ValueError(
                 f"splitrule={self.splitrule!r} needs a response from 0 to {most}, and these trees "
-                "are for another, such as a standardised one. Ask a forest with ranger's usual rule."
+                "are for another, as importance() standardises it. Use ranger's usual rule."
             )
 
     def _check_version(self, table: Table) -> None:

@@ -62,7 +62,13 @@ keep("stumps", ranger(y ~ ., dy, max.depth = 1, mtry = 6))
 counted <- keep("counted", ranger(y ~ ., dy, keep.inbag = TRUE, num.trees = 400))
 each <- predict(counted, features, predict.all = TRUE, num.threads = 1)$predictions
 writeBin(as.double(each), "counted.trees")
-writeBin(as.double(unlist(counted$inbag.counts)), "counted.inbag")
+
+stumps <- ranger(y ~ word + z, dy, max.depth = 1, mtry = 1, sample.fraction = 0.5)
+stumps$forest$covariate.levels <- NULL
+saveRDS(stumps, "word_stumps.rds")
+thin <- data.frame(place = factor(rep(1:30, 3)), y = d$y)
+saveRDS(ranger(y ~ ., thin, respect.unordered.factors = "order"), "thin.rds")
+saveRDS(ranger(y ~ ., dy, replace = FALSE, sample.fraction = 1), "whole.rds")
 
 wrapped <- function(...) ranger(y ~ ., dy, ...)
 keep("wrapped", wrapped(max.depth = 3, respect.unordered.factors = "order"))

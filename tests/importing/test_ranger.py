@@ -11,7 +11,7 @@ import sklearn
 from plain_r import run_r
 from support import few_trees, few_values, thin_data
 
-from rinfer import Ensemble, from_r
+from rinfer import Ensemble, RinferWarning, from_r
 from rinfer.cli import main
 from rinfer.errors import RSetupError
 from rinfer.r import session
@@ -22,6 +22,7 @@ pytestmark = [
     few_values,
     thin_data,
     pytest.mark.filterwarnings("ignore:All trees agree|.* than its mean does|The level .* too few"),
+    pytest.mark.filterwarnings("ignore:R did not keep the order"),
 ]
 
 OF_NUMBERS = ["plain", "order", "partition", "extra", "maxstat", "settings", "weighted", "wrapped"]
@@ -139,6 +140,21 @@ def test_levels_in_another_order_never_change_a_prediction(data, name):
         assert "in R's order" in str(error)
     else:
         assert_predicts_as_r(model, name, data)
+
+
+def test_an_order_that_the_trees_cannot_confirm_is_warned_of(data):
+    with pytest.warns(RinferWarning, match="order of the levels of 'word'"):
+        from_r("word_stumps.rds", data)
+
+
+def test_ordering_many_small_levels_is_warned_of(data):
+    with pytest.warns(RinferWarning, match="ordered the 30 levels of 'place'"):
+        from_r("thin.rds", data.assign(place=np.tile(np.arange(1, 31), 3)))
+
+
+def test_trees_on_all_rows_have_nothing_out_of_bag(data):
+    with pytest.raises(ValueError, match="can only predict"):
+        from_r("whole.rds", data).out_of_bag()
 
 
 def test_a_lost_argument_is_asked_for_and_tested(data):
