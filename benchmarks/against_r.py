@@ -1,15 +1,14 @@
 """Compare every tree with the one that R's exported functions grow, on random tables.
 
-    python benchmarks/against_r.py [--tables 2000] [--seed 0]
+    python benchmarks/against_r.py [--tables 2000] [--forests 2000] [--seed 0]
 
 Run it after any change to the R code, the learners or the walk. Each table is given to both
 learners, with a number and with classes as its response, in calls to R of random sizes; and to a
 plain loop in Rscript. It uses all cores, resumes while the code is unchanged, and exits with
-status 1 if any prediction differs.
+status 1 if any prediction differs. It ends with saved_against_r.py, for the forests that R saves.
 """
 
 import argparse
-import hashlib
 import itertools
 import sys
 import tempfile
@@ -17,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import saved_against_r
 
-import rinfer
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RandomForest, RError, Rpart
 from rinfer.r import session
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
@@ -67,25 +66,21 @@ def compare(unit: Unit) -> Record:
     return {"runs": runs}
 
 
-def digest_of_code() -> str:
-    folders = (Path(rinfer.__file__).parent, session.script_path(""), HELPERS)
-    paths = [path for each in folders for kind in ("*.py", "*.R") for path in each.rglob(kind)]
-    return hashlib.sha256(
-        b"".join(map(Path.read_bytes, sorted([*paths, Path(__file__)])))
-    ).hexdigest()
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--tables", type=int, default=2000)
+    parser.add_argument("--forests", type=int, default=2000, help="saved by each package")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
     software = dict(pair for kind in (Rpart, RandomForest) for pair in kind().start().versions)
     builds = [session.call("find.package", package=each)[0] for each in ("rpart", "randomForest")]
-    settings = {"code": digest_of_code(), "builds": builds, **software}
+    code = saved_against_r.digest_of_code(
+        Path(__file__), *HELPERS.rglob("*.py"), *HELPERS.rglob("*.R")
+    )
+    settings = {"code": code, "builds": builds, **software}
     count = -(-options.tables // TABLES_A_UNIT)
     units = {Unit(str(options.seed), i): 4 * TABLES_A_UNIT * N_TREES for i in range(count)}
     (records,) = complete(
@@ -98,7 +93,7 @@ def main() -> int:
     print(software, runs.groupby("learner")[columns].sum(), sep="\n")
     if len(wrong := runs[runs["differ"] > 0]):
         print(f"{len(wrong):,} runs differ from R:", wrong.head(20).to_string(), sep="\n")
-    return int(len(wrong) > 0)
+    return max(int(len(wrong) > 0), saved_against_r.run(options.forests, options.seed))
 
 
 if __name__ == "__main__":
