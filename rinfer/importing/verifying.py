@@ -54,8 +54,8 @@ class Misfit:
             return []
         nodes = saved.nodes.of_trees(0, _trees_at_once(saved))
         columns = range(len(table.features)) if saved.columns is None else saved.columns
-        # randomForest now and then records a cut at 0 that it did not make.
-        split = np.where((nodes.left_child > 0) & (nodes.split_cut != 0), nodes.split_feature, 0)
+        is_sure = (nodes.left_child > 0) & ~self._may_be_stray(nodes)
+        split = np.where(is_sure, nodes.split_feature, 0)
         return [
             feature
             for column, feature in enumerate(columns)
@@ -91,17 +91,20 @@ class Misfit:
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
         return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
 
-    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
+    def _may_be_stray(self, nodes: ForestNodes) -> Booleans:
         """randomForest's regression can record a split that it did not make, with an empty leaf.
 
         That happens in a node whose responses are all the same, and the cut is often 0.
         """
-        is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
         if self.found.package != "randomForest" or self.table.response.classes:
-            return is_below
+            return np.zeros(len(nodes.left_child), dtype=bool)
         y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
         below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
-        parents = np.flatnonzero((child > 0) & ((nodes.split_cut == 0) | (below < above)))
+        return (nodes.split_cut == 0) | (below < above)
+
+    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
+        is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
+        parents = np.flatnonzero((child > 0) & self._may_be_stray(nodes))
         while len(parents):
             children = np.append(child[parents] - 1, child[parents])
             is_below[children] = True
