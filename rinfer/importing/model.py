@@ -13,6 +13,7 @@ from rinfer.execution import check_n_jobs
 from rinfer.importing import random_forest, ranger
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
+from rinfer.importing.guessed_levels import check_guessed_levels
 from rinfer.importing.loading import read_description
 from rinfer.importing.matching import matched
 from rinfer.importing.ranger_levels import with_unordered_factors
@@ -120,6 +121,9 @@ def model_of(
     if adapter is ranger:
         table, saved = with_unordered_factors(found, table, saved, frame, given)
     call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
+    # Counts with their out-of-bag values have proved the order of any levels.
+    if saved.counts is None or saved.out_of_bag is None:
+        check_guessed_levels(found, table, saved)
     n, n_trees = len(table.y), found.n_trees
     if not with_replacement and size == n and saved.counts is not None:
         raise ValueError(

@@ -95,7 +95,9 @@ def _draws(
     if saved.counts is not None:
         labels, codes = table.response.classes, table.y.astype(int)
         may_be = labels and (is_by_class or given.is_lost("sample.fraction"))
-        if may_be and (recovering.is_stratified(saved, codes) or is_by_class and saved.n_trees < 5):
+        if may_be and (
+            recovering.is_stratified(saved, codes) or (is_by_class and saved.n_trees < 5)
+        ):
             sizes = np.bincount(codes, saved.counts[0]).astype(int).tolist()
             return sum(sizes), {"sample_sizes": dict(zip(labels, sizes, strict=True))}
         if weights is None and found.is_stripped and _are_unequal(saved.counts):
@@ -155,7 +157,7 @@ def _limit_on_depth(saved: SavedForest) -> int | None:
     """Return the limit on a tree's depth, if the trees' depths pile up against one."""
     sizes, child = saved.nodes.n_nodes, saved.nodes.left_child
     starts, trees = np.cumsum(sizes) - sizes, np.arange(len(sizes)).repeat(sizes)
-    nodes, reaching = starts, []
+    nodes, reaching = starts, list[int]()
     while len(nodes) and len(reaching) <= sizes.max():
         reaching.append(len(np.unique(trees[nodes])))
         parents = nodes[child[nodes] > 0]

@@ -56,8 +56,8 @@ class Misfit:
             return []
         nodes = saved.nodes.of_trees(0, _trees_at_once(saved))
         columns = range(len(table.features)) if saved.columns is None else saved.columns
-        # randomForest now and then records a cut at 0 that it did not make.
-        split = np.where((nodes.left_child > 0) & (nodes.split_cut != 0), nodes.split_feature, 0)
+        is_sure = (nodes.left_child > 0) & ~self._may_be_stray(nodes)
+        split = np.where(is_sure, nodes.split_feature, 0)
         return [
             feature
             for column, feature in enumerate(columns)
@@ -85,9 +85,8 @@ class Misfit:
             np.maximum.at(most, leaves, table.y)
             if counts is not None:
                 sizes = np.bincount(leaves, weights, size)
-                least = most = np.bincount(leaves, weights * table.y, size) / np.where(
-                    sizes, sizes, np.nan
-                )
+                totals = np.bincount(leaves, weights * table.y, size)
+                least = most = totals / np.where(sizes, sizes, np.nan)
             if self.found.stored.get("splitrule") == ["poisson"]:
                 # Under this rule of ranger's, a leaf of zeros borrows from its parent.
                 most = np.where(least == 0, np.inf, most)
@@ -95,19 +94,28 @@ class Misfit:
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
         return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
 
-    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
+    def _may_be_stray(self, nodes: ForestNodes) -> Booleans:
         """randomForest's regression can record a split that it did not make, with an empty leaf.
 
         That happens in a node whose responses are all the same, and the cut is often 0.
         """
+        if self.found.package != "randomForest" or self.table.response.classes:
+            return np.zeros(len(nodes.left_child), dtype=bool)
+        y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
+        below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
+        is_at_0 = (nodes.split_cut == 0) & ~self._can_cut_at_0[nodes.split_feature - 1]
+        return is_at_0 | (below < above)
+
+    @functools.cached_property
+    def _can_cut_at_0(self) -> Booleans:
+        each = _columns_as_r_saw_them(self.table, self.saved)
+        return np.array([np.isin(-values[values > 0], values).any() for values in each])
+
+    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
         is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
-        if self.found.package != "randomForest":
-            return is_below
-        is_stray = self._is_cut_rounded_up(nodes)
-        if not self.table.response.classes:
-            y, tolerance = np.unique(self.table.y), _TOLERANCE * np.abs(self.table.y).max()
-            below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
-            is_stray |= (nodes.split_cut == 0) | (below < above)
+        is_stray = self._may_be_stray(nodes)
+        if self.found.package == "randomForest":
+            is_stray |= self._is_cut_rounded_up(nodes)
         parents = np.flatnonzero((child > 0) & is_stray)
         while len(parents):
             children = np.append(child[parents] - 1, child[parents])
@@ -129,12 +137,10 @@ def verify(table: Table, saved: SavedForest, found: Description) -> None:
     n_wrong_trees, n_rows = np.count_nonzero(misfit.wrong_leaves), len(table.y)
     cause = None
     if saved.counts is not None and saved.out_of_bag is not None:
+        is_wrong = _is_wrong_out_of_bag(table, saved)
         # A value that a file rounded may cross a cut, but only in the trees that did not hold it.
-        n_wrong = _count_wrong_out_of_bag(table, saved)
-        if n_wrong and (
-            n_wrong_trees or _count_impossible_out_of_bag(table, saved) > _STRAYS * n_rows
-        ):
-            cause = f"{n_wrong:,} of its rows lack R's out-of-bag prediction"
+        if is_wrong.any() and (n_wrong_trees or not _is_on_a_cut(table, saved)[is_wrong].all()):
+            cause = f"{is_wrong.sum():,} of its rows lack R's out-of-bag prediction"
     elif saved.counts is None and misfit.miscut:
         raise ValueError(
             f"Column {listed(table.names[j] for j in misfit.miscut)} of X does not have the values "
@@ -174,16 +180,30 @@ def each_trees_predictions(table: Table, saved: SavedForest) -> Iterator[tuple[s
         yield slice(start, start + step), found.reshape(len(found), len(table.y), -1)
 
 
-def _count_wrong_out_of_bag(table: Table, saved: SavedForest) -> int:
+def _is_wrong_out_of_bag(table: Table, saved: SavedForest) -> Booleans:
     assert saved.counts is not None and saved.out_of_bag is not None
     totals, times = np.zeros_like(saved.out_of_bag), np.zeros((saved.n_rows, 1))
     for trees, predictions in each_trees_predictions(table, saved):
         lacks = (saved.counts[trees] == 0)[:, :, None]
         totals, times = totals + (predictions * lacks).sum(axis=0), times + lacks.sum(axis=0)
     ours, tolerance = totals / np.where(times, times, np.nan), _TOLERANCE * np.abs(table.y).max()
-    return int(
-        (~np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True)).any(axis=1).sum()
-    )
+    return ~np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True).all(axis=1)
+
+
+def _is_on_a_cut(table: Table, saved: SavedForest) -> Booleans:
+    """Return whether each row has a value that is a cut, to the fifteen digits of write.csv."""
+    nodes, is_on = saved.nodes, np.zeros(saved.n_rows, dtype=bool)
+    for column, values in enumerate(_columns_as_r_saw_them(table, saved), 1):
+        cuts = np.unique(nodes.split_cut[(nodes.split_feature == column) & (nodes.left_child > 0)])
+        margin = _TOLERANCE / 1000 * np.nanmax(np.abs(values), initial=0)
+        is_on |= cuts.searchsorted(values - margin) < cuts.searchsorted(values + margin)
+    return is_on
+
+
+def _columns_as_r_saw_them(table: Table, saved: SavedForest) -> Iterator[Floats]:
+    columns = range(len(table.features)) if saved.columns is None else saved.columns
+    for column, feature in enumerate(columns):
+        yield made_from(table.x[:, feature], saved.recoded.get(column, Recoding()))
 
 
 def _count_impossible_out_of_bag(table: Table, saved: SavedForest) -> int:

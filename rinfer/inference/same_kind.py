@@ -53,7 +53,7 @@ def difference(saved: Sketch, regrown: Sketch) -> str | None:
     if abs(ours - theirs) > max(stats.norm.isf(_LEVEL / 2) * noise, _LEAST_CHANGE_IN_SIZE * theirs):
         return (
             f"its trees have {theirs:.1f} leaves on average, and theirs {ours:.1f}. The likely "
-            "cause is a nodesize, maxnodes, sampsize or mtry other than the one that it had"
+            "cause is another size of node, limit on the trees, number of rows drawn or mtry"
         )
     if _differ_at_their_roots(saved.root, regrown.root):
         return "its trees begin by splitting other features. The likely cause is another mtry"
