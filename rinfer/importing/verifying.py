@@ -187,7 +187,7 @@ def _is_wrong_out_of_bag(table: Table, saved: SavedForest) -> Booleans:
         lacks = (saved.counts[trees] == 0)[:, :, None]
         totals, times = totals + (predictions * lacks).sum(axis=0), times + lacks.sum(axis=0)
     ours, tolerance = totals / np.where(times, times, np.nan), _TOLERANCE * np.abs(table.y).max()
-    return ~np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True).all(axis=1)
+    return np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True).mean(axis=1) < 1
 
 
 def _is_on_a_cut(table: Table, saved: SavedForest) -> Booleans:
