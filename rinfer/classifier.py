@@ -71,7 +71,10 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
 
     _response_kind = Classes
 
-    importance = _Absent("Ensemble().{fit}.importance()")
+    importance = _Absent(
+        "another model, Ensemble().{fit}.importance()",
+        "For what this forest leans on, ask for permutation_importance() (--permutation). ",
+    )
     slopes = _Absent("Ensemble().{fit}.slopes()")
     test_interaction = _Absent("Ensemble().{fit}.test_interaction(first, second)")
     test_interactions = _Absent("Ensemble().{fit}.test_interactions()")

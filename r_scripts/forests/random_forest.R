@@ -38,11 +38,28 @@ describe_random_forest <- function(forest) {
     row_names = enc2utf8(as.character(row_names)),
     dropped_rows = as.integer(forest[["na.action"]]),
     call = arguments_of(forest[["call"]], known),
+    importance = random_forest_importance(forest),
     stored = list(
+      classes_out_of_bag = codes_or_0(if (has_out_of_bag && !is_regression) forest[["predicted"]]),
       mtry = as.double(forest[["mtry"]]),
       cutoff = as.double(trees[["cutoff"]]),
       class_weights = as.double(trees[["pid"]])
     )
+  )
+}
+
+codes_or_0 <- function(classes) replace(as.integer(unclass(classes)), is.na(unclass(classes)), 0L)
+
+# importance() divides by the standard deviation, unless that is next to nothing.
+random_forest_importance <- function(forest) {
+  table <- as.matrix(unclass(forest[["importance"]]))
+  last <- ncol(table)
+  rise <- if (last > 1L) as.double(table[, last - 1L])
+  spread <- utils::tail(as.double(forest[["importanceSD"]]), nrow(table))
+  list(
+    permutation = as.double(rise),
+    scaled = as.double(rise / ifelse(spread < .Machine$double.eps, 1, spread)),
+    impurity = as.double(table[, last])
   )
 }
 

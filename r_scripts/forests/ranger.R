@@ -24,6 +24,7 @@ describe_ranger <- function(forest) {
     inbag = if (!is_pruned && !has_unusual_draws(call)) join_integers(forest[["inbag.counts"]]),
     out_of_bag = if (!is_pruned) ranger_out_of_bag(forest, trees),
     call = call,
+    importance = ranger_importance(forest, names, call),
     stored = list(
       mtry = as.double(forest[["mtry"]]),
       min.node.size = as.double(forest[["min.node.size"]]),
@@ -37,6 +38,23 @@ describe_ranger <- function(forest) {
       error = as.double(forest[["prediction.error"]]),
       classes_out_of_bag = match(unlist(labels), sort(trees[["class.values"]]), nomatch = 0L)
     )
+  )
+}
+
+# Its one column may have been scaled, which only the call can tell.
+ranger_importance <- function(forest, names, call) {
+  values <- unclass(forest[["variable.importance"]])
+  values <- as.double(if (is.null(names(values))) values else values[names])
+  scaling <- arguments_of(forest[["call"]], "scale.permutation.importance")
+  is_scaled <- any(unlist(lapply(scaling$values, `[[`, "values")) != 0)
+  is_known <- !length(scaling$expressions) && !call$is_stripped
+  mode <- forest[["importance.mode"]]
+  only <- function(is_it) if (isTRUE(is_it)) values else double()
+  list(
+    permutation = only(mode == "permutation" && !is_scaled && is_known),
+    scaled = only(mode == "permutation" && is_scaled),
+    as_stored = only(mode == "permutation" && !is_scaled && !is_known),
+    impurity = only(mode == "impurity")
   )
 }
 

@@ -71,6 +71,10 @@ class Forest:
         return next(iter(self.plan.values())).subsample_size
 
     @property
+    def is_drawn_in_r(self) -> bool:
+        return any(isinstance(draws, DrawnInR) for draws in self.plan.values())
+
+    @property
     def origin(self) -> float:
         return self.table.response.origin(self.response)
 

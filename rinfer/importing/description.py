@@ -60,6 +60,8 @@ class Description:
     columns: Integers | None = None
     recoded: dict[int, Recoding] = field(default_factory=dict)
     cuts_are_midpoints: bool = True
+    #: As in ``SavedForest``.
+    importance: dict[str, Floats] = field(default_factory=dict)
     #: From a wrapper, one for each of R's columns, or None if it cannot be followed.
     made: list[MadeColumn | None] = field(default_factory=list)
     #: The rows that a wrapper holds.
@@ -113,6 +115,11 @@ def described(found: dict[str, Any]) -> Description:
         is_stripped=bool(call["is_stripped"][0]),
         stored=found["stored"],
         cuts_are_midpoints=bool(found.get("cuts_are_midpoints", [True])[0]),
+        importance={
+            name: np.where(np.isnan(each), np.nan, each)
+            for name, each in found["importance"].items()
+            if len(each) == len(found["names"])
+        },
         made=[each and _made_column(each) for each in found.get("made", [])],
         data=as_frame(found["data"]) if "data" in found else None,
     )

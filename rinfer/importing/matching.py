@@ -116,6 +116,9 @@ def _match(
     out_of_bag = found.out_of_bag
     if isinstance(response, Classes) and out_of_bag is not None:
         out_of_bag = out_of_bag[:, np.argsort(response.order_in_r)]
+    classes = found.stored.get("classes_out_of_bag", ())
+    is_whole = isinstance(response, Classes) and len(classes) == len(rows)
+    classes = np.append(-1, getattr(response, "order_in_r", ()))[classes] if is_whole else None
     saved = SavedForest(
         found.nodes.in_classes_of(response),
         found.counts,
@@ -125,6 +128,8 @@ def _match(
         found.recoded,
         out_of_bag,
         found.times_out_of_bag,
+        out_of_bag_classes=classes,
+        importance=found.importance,
     )
     misfit = verifying.Misfit(table, saved, found)
     for place, others in enumerate(codings):

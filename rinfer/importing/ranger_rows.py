@@ -12,7 +12,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.importing import verifying
 from rinfer.importing.description import Description
 from rinfer.learners import SavedForest
-from rinfer.table import Classes, Table
+from rinfer.table import Table
 
 # Nine digits of y, which allows for a file that rounded it.
 _TOLERANCE = 1e-9
@@ -22,9 +22,7 @@ _STRAYS = 0.02
 
 def verify(found: Description, table: Table, saved: SavedForest, share: float | None) -> None:
     """``share`` is a row's chance of being out of bag, if that is known and the same for all."""
-    labels, codes = None, found.stored["classes_out_of_bag"]
-    if isinstance(table.response, Classes) and len(codes) == len(table.y):
-        labels = np.append(-1, table.response.order_in_r)[codes]
+    labels = saved.out_of_bag_classes
     _check_error(found, table, saved, labels)
     fewest = 1 if share is None else max(stats.binom.ppf(0.01, saved.n_trees, share), 1)
     if labels is not None:

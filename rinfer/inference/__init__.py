@@ -17,6 +17,7 @@ from rinfer.inference.interaction import run_interaction_test, run_interaction_t
 from rinfer.inference.joint import estimate_jointly
 from rinfer.inference.model import Model
 from rinfer.inference.out_of_bag import cutoff_of, out_of_bag
+from rinfer.inference.permutation import permutation_importance
 from rinfer.inference.prediction import predict
 from rinfer.inference.several_tests import run_battery, run_each_feature
 from rinfer.inference.slopes import slopes
@@ -39,6 +40,7 @@ __all__ = [
     "make_grid",
     "out_of_bag",
     "partial_dependence",
+    "permutation_importance",
     "predict",
     "predict_interval",
     "run_battery",

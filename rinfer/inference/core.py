@@ -18,8 +18,9 @@ from rinfer.results.classes import by_class
 from rinfer.results.estimands import Estimand
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import RunInfo
-from rinfer.sampling import Batch
-from rinfer.variance import Tally
+from rinfer.sampling import ENSEMBLE, Batch
+from rinfer.variance import Bootstrap, Jackknife, Tally
+from rinfer.variance.influence import InfluenceMethod
 from rinfer.variance.linearised import Linearised
 from rinfer.variance.parts import VarianceParts
 
@@ -76,6 +77,44 @@ def from_trees(
     return Linearised(values, parts, is_unmeasured, model.table.n_groups, model.growth)
 
 
+def with_jackknife(model: Model) -> Model:
+    """Return the model with a method that finds each unit's influence from the same trees."""
+    if isinstance(model.method, Bootstrap):
+        return replace(model, method=Bootstrap(model.method.n_trees))
+    if isinstance(model.method, InfluenceMethod):
+        return model
+    # The paper's fixed rows are in far more trees than the rest.
+    method, design = (
+        Jackknife(model.forest.plan[ENSEMBLE].n_trees),
+        replace(model.design, is_unequal=True),
+    )
+    return replace(model, method=method, design=design)
+
+
+def at_least(
+    model: Model, values: Floats, trees: VarianceParts, direct: Floats, floor: Floats
+) -> Linearised:
+    """Linearise a score of the out-of-bag rows, whose variance is no less than the ``floor``'s."""
+    parts = trees.with_influence(direct).at_least(floor.T @ floor)
+    return Linearised(
+        values, parts, (parts.variance == 0) | np.isnan(values), model.table.n_groups, model.growth
+    )
+
+
+def from_rows(model: Model, values: Floats, influence: Floats, n_groups: int | None) -> Linearised:
+    """Linearise a score of new rows, to which the trees are fixed."""
+    if n_groups:
+        influence = influence * math.sqrt(n_groups / (n_groups - 1))
+    parts = replace(
+        VarianceParts.without_trees(len(values)),
+        from_residuals=influence.T @ influence,
+        influence=influence,
+    )
+    return Linearised(
+        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth
+    )
+
+
 def from_residuals(
     model: Model,
     values: Floats,
@@ -111,7 +150,7 @@ def as_estimate(
     result: type[Result] = Estimate,  # type: ignore[assignment]
 ) -> Result:
     """Build the result and give its warnings. ``points`` labels the values, classes aside."""
-    scale = "identity"
+    scale = "range" if estimand.ranges else "identity"
     if estimand.is_of_response:
         estimand = replace(estimand, limits=_limits_of(model.table.observed))
         scale = scale if estimand.corrected else model.interval_scale

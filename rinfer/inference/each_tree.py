@@ -9,7 +9,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import suggest
 from rinfer.forest import Forest, Predictions, Run
 from rinfer.inference.model import Model
-from rinfer.sampling import Batch, DrawnInR
+from rinfer.sampling import Batch
 from rinfer.table import Points
 
 
@@ -31,7 +31,7 @@ def subsamples(model: Model, part: str) -> Integers | list[Integers]:
     positions = np.empty((forest.n_trees, k), dtype=np.int64)
     with model.run(forest.n_trees) as run:
         batches: Iterable[Batch] = forest.batches()
-        if isinstance(forest.plan[part], DrawnInR):
+        if forest.is_drawn_in_r:
             batches = (
                 each for each, _ in run.ask(forest, Predictions(forest.at(model.table.x[:1])))
             )

@@ -49,7 +49,7 @@ class Regressor:
 
     def _fit_and_predict(self, table: Table, sample: Sample, points: Floats) -> Floats:
         features = [table.features[column] for column in sample.columns]
-        at = _with_indicators(points[:, sample.columns], features)
+        at = with_indicators(points[:, sample.columns], features)
         seeded = [
             name for name in self.estimator.get_params() if name.split("__")[-1] == "random_state"
         ]
@@ -59,7 +59,7 @@ class Regressor:
             model = sklearn.clone(self.estimator)
             model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
             is_row = sample.rows[tree] >= 0
-            x, y = _with_indicators(x[is_row], features), sample.responses[tree][is_row]
+            x, y = with_indicators(x[is_row], features), sample.responses[tree][is_row]
             if n_classes := len(table.response.classes):
                 predictions[tree] = _probabilities(model, x, y.astype(int), at, n_classes).ravel()
             else:
@@ -78,7 +78,7 @@ def _probabilities(model: Any, x: Floats, y: Integers, at: Floats, n_classes: in
     return found
 
 
-def _with_indicators(x: Floats, features: list[Feature]) -> Floats:
+def with_indicators(x: Floats, features: list[Feature]) -> Floats:
     blocks = []
     for column, feature in zip(x.T[:, :, None], features, strict=True):
         if feature.kind == "factor":

@@ -59,6 +59,10 @@ class SavedForest:
     out_of_bag: Floats | None = None
     times_out_of_bag: Integers | None = None
     regrowth: Regrowth | None = None
+    #: The code of each row's out-of-bag class, or -1.
+    out_of_bag_classes: Integers | None = None
+    #: Any of "permutation", "scaled" and "impurity", with a value for each of R's columns.
+    importance: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def n_trees(self) -> int:

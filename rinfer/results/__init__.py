@@ -8,6 +8,7 @@ from rinfer.results.importance import Importance
 from rinfer.results.interaction import InteractionTest, InteractionTests
 from rinfer.results.new_observations import PredictionIntervals
 from rinfer.results.out_of_bag import OutOfBag
+from rinfer.results.printed import Performance, PermutationImportance
 from rinfer.results.report import RunInfo
 from rinfer.results.slopes import Slopes
 
@@ -20,6 +21,8 @@ __all__ = [
     "InteractionTest",
     "InteractionTests",
     "OutOfBag",
+    "Performance",
+    "PermutationImportance",
     "PredictionIntervals",
     "RunInfo",
     "Slopes",

@@ -66,12 +66,14 @@ class Estimate(Reported):
         ``External``. The other methods subtract that noise.
     df : ndarray of shape (N,)
         Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
-    scale : {"identity", "log", "logit", "score"}
-        The scale on which intervals are symmetric, or "score" for Wilson's interval.
+    scale : {"identity", "log", "logit", "score", "range"}
+        The scale on which intervals are symmetric; "score" for Wilson's interval, and "range" where
+        each value has a scale of its own.
     points : DataFrame
     info : RunInfo
     warnings : tuple of str
-    kind : {"prediction", "average", "curve", "slope", "contrast"}
+    kind : str
+        What is estimated, such as "prediction", "average", "curve", "slope" or "contrast".
     corrected : bool
         Whether the one-step correction was added. The zetas then describe the part of the fit that
         the correction's basis cannot express, and are NaN if no tree plays a part.
@@ -405,8 +407,10 @@ class Estimate(Reported):
             )
         return self._core
 
-    def _scale(self) -> scales.Symmetric | scales.Logarithmic | scales.Probabilities:
+    def _scale(self) -> scales.Scale:
         std_error, info = np.where(self.trees_agree, np.nan, self.std_error), self.info
+        if self.scale == "range":
+            return scales.InRanges(self.mean, std_error, self._estimand.ranges)
         if self.scale == "log":
             return scales.Logarithmic(self.mean, std_error)
         if self.scale != "identity":

@@ -73,6 +73,27 @@ HOLM = "P-values were adjusted for their number ({holm})."
 OUT_OF_BAG = (
     "Each row was predicted out of bag, by the trees that lacked it and any group it is in."
 )
+ON_NEW_ROWS = "It was scored on {n_rows:,} new rows, whose own terms give the variance."
+OF_SCORES = (
+    "That was applied to each tree's first-order contribution to a score, with steps smoothed by a "
+    "normal kernel. The rows' own terms were added, and are a floor for the variance."
+)
+AUC = "The rows' terms in the AUC are DeLong's ({delong})."
+AUC_OF_PAIRS = f"The AUC is the mean over pairs of classes ({{hand_till}}). {AUC}"
+IN_RANGE = (
+    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates; that "
+    "of an AUC on new, independent rows is the plain normal one."
+)
+NO_SEARCH = "They do not allow for any search over settings."
+PERMUTATION = (
+    "Importance is the mean rise in a tree's own out-of-bag {loss} when a feature is permuted "
+    "({{bagging}})."
+)
+OF_PERMUTATIONS = (
+    "Each row was also removed from the trees that lack it, as a test row and as a donor, and those "
+    "terms are a floor for the variance. Intervals use Student's t, and ranges of ranks follow from "
+    "Tukey's rule for all pairs."
+)
 CONFORMAL = (
     "Prediction intervals adapt split conformal prediction with a locally weighted score "
     "({split_conformal}). Out-of-bag residuals take the place of a held-out set "
@@ -149,6 +170,9 @@ def about_facts(facts: dict[str, str]) -> list[str]:
         "Rows": "The rows are {}.",
         "Left out": "It leaves out {}.",
         "Notes": "For {}.",
+        "Values": "The values are {}.",
+        "Positive": "Sensitivity is for {}.",
+        "Against": "Differences are paired by row, against {}.",
     }
     return [form.format(literally(facts[name])) for name, form in forms.items() if name in facts]
 

@@ -62,6 +62,17 @@ REFERENCES = {
         "Distribution-free predictive inference for regression. Journal of the American "
         "Statistical Association 113(523), 1094-1111.",
     ),
+    "delong": Reference(
+        "DeLong, DeLong and Clarke-Pearson 1988",
+        "DeLong, E. R., DeLong, D. M. and Clarke-Pearson, D. L. (1988). Comparing the areas under "
+        "two or more correlated receiver operating characteristic curves: a nonparametric "
+        "approach. Biometrics 44(3), 837-845.",
+    ),
+    "hand_till": Reference(
+        "Hand and Till 2001",
+        "Hand, D. J. and Till, R. J. (2001). A simple generalisation of the area under the ROC "
+        "curve for multiple class classification problems. Machine Learning 45(2), 171-186.",
+    ),
     "randomForest": Reference(
         "Liaw and Wiener 2002",
         "Liaw, A. and Wiener, M. (2002). Classification and regression by randomForest. R News "

@@ -1,5 +1,6 @@
 """The scales on which intervals are made, each with the test that matches its interval."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Probabilities(NamedTuple):
     std_error: Floats
     scale: str
     #: The number of groups if there are any, and else of rows.
-    n_units: int
+    n_units: float
 
     def ends(self, quantile: Floats) -> Floats:
         margin, inside = quantile * np.nan_to_num(self.std_error), self._inside
@@ -88,3 +89,49 @@ class Probabilities(NamedTuple):
     def _inside(self) -> Booleans:
         # A linear learner can predict outside (0, 1), where neither form is defined.
         return (self.mean > 0) & (self.mean < 1) & ~np.isnan(self.std_error)
+
+
+class Range(NamedTuple):
+    """Where a metric lies, as ``start + length * u``, and the form of the interval for u."""
+
+    #: "log" for a positive u; for one from 0 to 1, "score" or "plain", which is clipped.
+    form: str
+    start: float = 0
+    length: float = 1
+    n_units: float = np.inf
+
+
+class InRanges(NamedTuple):
+    mean: Floats
+    std_error: Floats
+    ranges: tuple[Range, ...]
+
+    def ends(self, quantile: Floats) -> Floats:
+        found = [
+            np.sort(within.start + within.length * scale.ends(quantile[[place]])[:, 0])
+            for place, within, scale in self._each()
+        ]
+        return np.transpose(found)
+
+    def statistic(self, values: Floats) -> Floats:
+        found = []
+        for place, within, scale in self._each():
+            u = (values[[place]] - within.start) / within.length
+            is_possible = u[0] > 0 if within.form == "log" else 0 <= u[0] <= 1
+            distance = scale.statistic(u)[0] if is_possible else np.copysign(np.inf, 0.5 - u[0])
+            found.append(distance * np.sign(within.length))
+        return np.array(found)
+
+    def _each(self) -> Iterator[tuple[int, Range, Symmetric | Logarithmic | Probabilities]]:
+        for place, within in enumerate(self.ranges):
+            u = (self.mean[[place]] - within.start) / within.length
+            std_error = self.std_error[[place]] / abs(within.length)
+            if within.form == "score":
+                yield place, within, Probabilities(u, std_error, "score", within.n_units)
+            elif within.form == "log" and u[0] > 0:
+                yield place, within, Logarithmic(u, std_error)
+            else:
+                yield place, within, Symmetric(u, std_error, is_clipped=True)
+
+
+Scale = Symmetric | Logarithmic | Probabilities | InRanges

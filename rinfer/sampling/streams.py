@@ -29,6 +29,8 @@ class Stream(enum.IntEnum):
     ADJUSTMENT = 12
     REDRAWS = 13
     BOOTSTRAP = 14
+    FOLDS = 15
+    OUT_OF_BAG_SHUFFLE = 16
 
 
 def permutation(seed: int, key: tuple[int, ...], n: int) -> Integers:

@@ -22,7 +22,15 @@ from rinfer.version import __version__
 
 FORMAT_VERSION = 5
 
-_OF_A_FOREST = ("counts", "package", "columns", "out_of_bag", "times_out_of_bag")
+_OF_A_FOREST = (
+    "counts",
+    "package",
+    "columns",
+    "out_of_bag",
+    "times_out_of_bag",
+    "out_of_bag_classes",
+    "importance",
+)
 
 
 class Fitted(NamedTuple):

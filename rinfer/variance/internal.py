@@ -27,6 +27,7 @@ class Internal(FixedPointMethod):
     """
 
     option = "internal"
+    size_argument = "n_mc"
     _always_shown = ("n_fixed", "n_mc")
 
     def __init__(self, n_fixed: int = 50, n_mc: int = 250) -> None:

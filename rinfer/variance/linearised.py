@@ -51,6 +51,11 @@ class Linearised:
             self, values=values, parts=parts, is_unmeasured=self.is_unmeasured | is_absent
         )
 
+    def with_normal(self, which: Booleans) -> "Linearised":
+        """Give these values the normal quantile, by forgetting how few units they rest on."""
+        assert self.parts.influence is not None
+        return replace(self, parts=replace(self.parts, influence=self.parts.influence * ~which))
+
     def take(self, rows: Integers) -> "Linearised":
         kept = self.values[rows], self.parts.take(rows), self.is_unmeasured[rows]
         return Linearised(*kept, self.n_groups, self.growth)

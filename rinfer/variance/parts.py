@@ -116,6 +116,22 @@ class VarianceParts:
             self, from_data=from_data + shared + shared.T, influence=self.influence + added
         )
 
+    def less(self, other: "VarianceParts") -> "VarianceParts":
+        """Return the parts of the difference from other trees, grown apart on the same units."""
+        assert self.influence is not None and other.influence is not None
+        influence, shared = self.influence - other.influence, self.influence.T @ other.influence
+        sums: dict[str, Any] = {
+            name: getattr(self, name) + getattr(other, name)
+            for name in _COVARIANCES
+            if getattr(self, name) is not None
+        }
+        sums["from_data"] -= shared + shared.T
+        return replace(self, influence=influence, spread=self.spread + other.spread, **sums)
+
+    def at_least(self, floor: Floats) -> "VarianceParts":
+        """Keep the part due to the data at or above a covariance, in every contrast too."""
+        return replace(self, from_data=self.from_data - floor, from_residuals=floor)
+
     def with_margin(self, floor: Floats) -> "VarianceParts":
         """Raise each variance to its floor, and then by any Monte Carlo error that is too large."""
         excess = np.maximum(self._error - advice.TOLERATED_ERROR * self.variance, 0)
@@ -124,6 +140,16 @@ class VarianceParts:
     @property
     def variance(self) -> Floats:
         return _sum_of_positive_parts(*self._measured, self.shortfall, self.margin)
+
+    @property
+    def variance_of_differences(self) -> Floats:
+        """The variance of each value less each other."""
+        terms = (
+            each for each in (*self._measured, self.shortfall, self.margin) if each is not None
+        )
+        return np.asarray(
+            sum(np.maximum(np.diag(v)[:, None] + np.diag(v) - 2 * v, 0) for v in terms)
+        )
 
     @property
     def correlation(self) -> Floats:

@@ -2,6 +2,8 @@
 
 from rinfer.results.estimands.base import Estimand
 from rinfer.results.estimands.contrast import Contrast
+from rinfer.results.estimands.performance import Scores
+from rinfer.results.estimands.permutation import Permutations
 from rinfer.results.estimands.predictions import Averages, Curve, MeanResponses, Predictions
 from rinfer.results.estimands.slopes import PartialSlopes
 
@@ -12,5 +14,7 @@ __all__ = [
     "Estimand",
     "MeanResponses",
     "PartialSlopes",
+    "Permutations",
     "Predictions",
+    "Scores",
 ]

@@ -10,6 +10,7 @@ import pandas as pd
 from rinfer.common.arrays import Booleans
 from rinfer.results import report
 from rinfer.results.report import RunInfo
+from rinfer.results.scales import Range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,8 @@ class Estimand:
     warnings: tuple[str, ...] = ()
     #: What no value can lie beyond.
     limits: tuple[float, float] = (-math.inf, math.inf)
+    #: Where each value lies, if they differ in that.
+    ranges: tuple[Range, ...] = ()
     corrected: bool = False
     #: How many of the first levels of the index name a subgroup.
     n_by: int = 0

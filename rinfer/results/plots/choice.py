@@ -11,7 +11,7 @@ from rinfer.common.settings import check_choice
 from rinfer.errors import suggest
 from rinfer.results.classes import CLASS
 from rinfer.results.labels import label_texts
-from rinfer.results.plots import joint, style
+from rinfer.results.plots import joint, printed, style
 from rinfer.results.plots.joint import Wording
 from rinfer.results.plots.points import plot_intervals
 from rinfer.results.report import RunInfo
@@ -55,6 +55,15 @@ class Drawing(NamedTuple):
         if is_logarithmic:
             style.make_logarithmic(ax)
         return ax
+
+    def as_roc(self, curves: Mapping[str, Floats]) -> Axes:
+        return printed.plot_roc(curves, self.frame.loc["auc"], self.words, self.ax)
+
+    def each_on_its_scale(self, null: float | None) -> Axes:
+        return printed.plot_each_on_its_scale(self.frame, null, self.words, self.ax)
+
+    def as_ranked(self, measure: str) -> Axes:
+        return printed.plot_ranked(self.frame, measure, self.words, self.ax)
 
     def along(self, varied: pd.DataFrame) -> Axes:
         """Plot values whose points differ only in the one or two columns of ``varied``."""

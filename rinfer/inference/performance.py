@@ -1,0 +1,267 @@
+"""Put intervals on a model's error: out of bag, on new rows, or less that of another model.
+
+On new rows only the rows vary. Out of bag, each row also trained the trees that predict the others.
+To first order that gives each tree a contribution to the score, whose jackknife joins the rows' own
+terms.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.execution import one_blas_thread
+from rinfer.forest import AS_GIVEN, Question, Variant, out_of_bag_means
+from rinfer.forest.out_of_bag import lacking
+from rinfer.inference import core, metrics
+from rinfer.inference.metrics import Metric
+from rinfer.inference.model import Model
+from rinfer.inference.out_of_bag import cutoff_of, held_out, warn_of_rows_in_every_tree
+from rinfer.inference.regrowth import source_of_variance
+from rinfer.inference.report import describe_run
+from rinfer.learners import Trees
+from rinfer.results.estimands import Scores
+from rinfer.results.printed import Performance
+from rinfer.results.report import RunInfo
+from rinfer.sampling import ENSEMBLE, Batch
+from rinfer.variance import Tally
+from rinfer.variance.linearised import Linearised
+from rinfer.variance.parts import VarianceParts
+
+
+class Rival(NamedTuple):
+    """Another model of the same rows: one of ours, or else just its predictions."""
+
+    name: str
+    #: Rows by the columns that our own model predicts.
+    predictions: Floats | None = None
+    model: Model | None = None
+
+
+class Rows(NamedTuple):
+    y: Floats
+    units: Integers
+    n_groups: int | None
+
+
+def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
+    table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
+    shown = [held_out(each)[1] for each in sides]
+    predictions = [
+        each.as_prediction(v.mean).reshape(len(table.y), -1)
+        for each, v in zip(sides, shown, strict=True)
+    ]
+    if rival and rival.predictions is not None:
+        predictions.append(rival.predictions)
+    used = np.flatnonzero(np.all([~np.isnan(each[:, 0]) for each in predictions], axis=0))
+    if len(used) < 2:
+        raise ValueError(
+            "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
+        )
+    rows = Rows(table.y[used], table.units[used], table.n_groups)
+    judges = [*sides, model][: len(predictions)]
+    scored = [
+        _score(
+            model,
+            rows,
+            each[used],
+            judge,
+            _stored_classes(judge, used) if place < len(sides) else None,
+        )
+        for place, (judge, each) in enumerate(zip(judges, predictions, strict=True))
+    ]
+    sources = [source_of_variance(each) for each in sides]
+    trees, versions = _through_the_trees(model, sources, rows, used)
+    direct = core.by_unit(model, used, _difference(scored, "terms").T)
+    found = core.at_least(sources[0], _difference(scored, "value"), trees, direct, direct)
+    described = replace(
+        _describe(model, rows, predictions[0][used], scored, rival),
+        warnings=warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width]),
+    )
+    if held_out(model)[0] is not model:
+        kept = (
+            "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
+        )
+        described.facts["Values"] = f"the regrown forest's{kept}"
+    info = describe_run(core.with_jackknife(model), versions, sources[0])
+    return _result(model, found, described, scored, info)
+
+
+def performance_on_new_rows(
+    model: Model, rows: Rows, predictions: Floats, rival: Rival | None, warnings: tuple[str, ...]
+) -> Performance:
+    scored = [_score(model, rows, predictions, model)]
+    if rival is not None:
+        assert rival.predictions is not None
+        scored.append(_score(model, rows, rival.predictions, rival.model or model))
+    direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
+    found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups)
+    described = _describe(model, rows, predictions, scored, rival)
+    if "auc" in scored[0] and rows.n_groups is None:
+        # DeLong's interval is the one that papers print.
+        found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
+        ranges = (
+            each.range._replace(form="plain") if name == "auc" else each.range
+            for name, each in scored[0].items()
+        )
+        described = replace(described, ranges=described.ranges and tuple(ranges))
+    described = replace(described, n_new_rows=len(rows.y), warnings=warnings)
+    return _result(
+        model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
+    )
+
+
+def _score(
+    model: Model, rows: Rows, predictions: Floats, judge: Model, classes: Integers | None = None
+) -> dict[str, Metric]:
+    """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
+    response = model.table.response
+    if not response.is_probability:
+        is_of_ranger = getattr(model.learner, "package", "") == "ranger"
+        return metrics.of_numbers(rows.y, predictions[:, 0], ddof=int(is_of_ranger))
+    codes, shares = rows.y.astype(int), _as_shares(predictions)
+    cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
+    if classes is None and predictions.shape[1] == 1:
+        wrong = np.abs(codes - np.heaviside(shares[:, 1] - 0.5, 0.5))
+    else:
+        wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
+    found = metrics.of_labels(
+        codes, shares, wrong, cutoff, rows.units, [*map(str, response.labels)]
+    )
+    if not response.classes and model.saved is not None:
+        # R took the labels for numbers, and printed a share of the variance.
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], int(model.saved.package == "ranger"))["r2"]
+        found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
+    return found
+
+
+def _as_shares(predictions: Floats) -> Floats:
+    predictions = np.clip(predictions, 0, 1)
+    return predictions if predictions.shape[1] > 1 else np.hstack([1 - predictions, predictions])
+
+
+def _stored_classes(model: Model, used: Integers) -> Integers | None:
+    """R breaks tied votes at random, so only its own classes give the error that it printed."""
+    classes = model.saved and model.saved.out_of_bag_classes
+    return None if classes is None or (classes[used] < 0).any() else classes[used]
+
+
+def _difference(scored: list[dict[str, Metric]], field: str) -> Floats:
+    first, *other = (np.array([getattr(each, field) for each in side.values()]) for side in scored)
+    return first - other[0] if other else first
+
+
+@dataclass(frozen=True, eq=False)
+class _Contributions(Question[Floats]):
+    """Each tree's first-order contribution to each score."""
+
+    units: Integers
+    out_of_bag: Floats
+    #: Predictions by scores, allowing for how few of the trees lack each row.
+    slopes: Floats
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Floats:
+        found = np.empty((len(batch), self.slopes.shape[1]))
+        with one_blas_thread():
+            for which in self.few_at_a_time(range(len(batch))):
+                deviations = trees[AS_GIVEN].predict(self.points, which)
+                deviations -= self.out_of_bag
+                deviations *= lacking(batch, which).take(self.units, axis=1)
+                found[which] = deviations @ self.slopes
+        return found
+
+
+def _through_the_trees(
+    model: Model, sources: list[Model], rows: Rows, used: Integers
+) -> tuple[VarianceParts, dict[str, str]]:
+    """Return the variance that comes through our trees, less any rival's, and the versions."""
+    versions: dict[str, str] = {}
+
+    def contributions(source: Model) -> Iterator[tuple[Batch, Floats]]:
+        forest, n = source.forest.only(ENSEMBLE), source.design.n
+        with source.run(2 * forest.n_trees) as run:
+            means = out_of_bag_means(run, forest)
+            at_rows = np.nan_to_num(means.mean).reshape(n, -1)
+            gradient = np.stack(
+                [v.gradient for v in _score(model, rows, at_rows[used], source).values()], -1
+            )
+            if gradient.shape[1] > source.width:
+                gradient = gradient[:, 1:] - gradient[:, :1]
+            slopes = np.zeros((n, *gradient.shape[1:]))
+            slopes[used] = gradient * np.sqrt(source.variance_factor)
+            slopes = (
+                slopes.reshape(n * source.width, -1)
+                * forest.n_trees
+                / np.maximum(means.n_trees, 1)[:, None]
+            )
+            units = source.table.units.repeat(source.width)
+            yield from run.ask(
+                forest, _Contributions(forest.at(source.table.x), units, at_rows.ravel(), slopes)
+            )
+        versions.update(run.versions)
+
+    def parts_of(source: Model, answers: Iterator[tuple[Batch, Floats]]) -> VarianceParts:
+        count = len(_score(model, rows, np.zeros((len(used), model.width)), model))
+        parts = core.parts_of_trees(core.with_jackknife(source), Tally(count, joint=True), answers)
+        return parts.with_noise_of(source.stands_for) if source.stands_for else parts
+
+    ours, *others = sources
+    if others and _share_their_subsamples(ours, others[0]):
+        # The noise of paired trees cancels in part, so they are subtracted tree by tree.
+        theirs = np.vstack([each for _, each in contributions(others[0])])
+        paired = (
+            (batch, own - theirs[batch.start : batch.stop]) for batch, own in contributions(ours)
+        )
+        return parts_of(ours, paired), versions
+    found = [parts_of(each, contributions(each)) for each in sources]
+    return (found[0].less(found[1]) if others else found[0]), versions
+
+
+def _share_their_subsamples(first: Model, second: Model) -> bool:
+    """Forests that R drew for have the same rows only if they are the same forest."""
+    if first.saved is not None or second.saved is not None:
+        counts = [each.saved and each.saved.counts for each in (first, second)]
+        return np.array_equal(*counts)  # type: ignore[arg-type]
+    plans = [replace(each.design, groups=None) for each in (first, second)]
+    is_alike = plans[0] == plans[1] and repr(first.method) == repr(second.method)
+    in_r = [each.forest.is_drawn_in_r for each in (first, second)]
+    return is_alike and (
+        not any(in_r) or (all(in_r) and first.learner.identity == second.learner.identity)
+    )
+
+
+def _describe(
+    model: Model,
+    rows: Rows,
+    predictions: Floats,
+    scored: list[dict[str, Metric]],
+    rival: Rival | None,
+) -> Scores:
+    response, curves = model.table.response, {}
+    facts: dict[str, Any] = {"Against": rival.name} if rival else {}
+    if response.is_probability:
+        shares = _as_shares(predictions)
+        for code in range(shares.shape[1] == 2, shares.shape[1]):
+            curves[str(response.labels[code])] = metrics.roc_curve(rows.y == code, shares[:, code])
+        if shares.shape[1] == 2:
+            facts["Positive"] = f"{response.name} = {response.labels[1]}"
+    ranges = () if rival else tuple(each.range for each in scored[0].values())
+    return Scores(facts=facts, response=response.name, ranges=ranges, roc_curves=curves)
+
+
+def _result(
+    model: Model,
+    found: Linearised,
+    described: Scores,
+    scored: list[dict[str, Metric]],
+    info: RunInfo,
+) -> Performance:
+    points = pd.DataFrame(index=pd.Index(list(scored[0]), name="metric"))
+    if len(scored) > 1:
+        points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)
+    return core.as_estimate(
+        core.with_jackknife(model), found, described, points, info, (), Performance
+    )

@@ -1,0 +1,206 @@
+"""Put intervals on Breiman's (2001) importance: the mean rise in a tree's own out-of-bag error.
+
+A row acts on it three times: it trains trees, it is tested, and it lends its value. The jackknife
+takes the trees that lack a row, and removes it from those as a test row and as a donor too.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common import memory
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.common.software import Versions
+from rinfer.execution import one_blas_thread
+from rinfer.forest import AS_GIVEN, Question, Variant
+from rinfer.forest.out_of_bag import lacking
+from rinfer.inference import core
+from rinfer.inference.auxiliary import require_variation
+from rinfer.inference.model import Model
+from rinfer.inference.regrowth import source_of_variance
+from rinfer.inference.report import describe_run
+from rinfer.learners import GrownTrees, Trees
+from rinfer.results.estimands import Permutations
+from rinfer.results.printed import PermutationImportance
+from rinfer.sampling import ENSEMBLE, Batch, Stream
+from rinfer.sampling.streams import raw_bits
+from rinfer.trees import PointMatrix, permuting
+from rinfer.variance import Tally
+from rinfer.variance.parts import VarianceParts
+
+# The memory check allows for this many copies of the covariance, and of the units' influences.
+_MATRIX_COPIES, _INFLUENCE_COPIES = 18, 7
+
+
+@dataclass(frozen=True, eq=False)
+class _Rises(Question[tuple[Floats, Floats, Floats]]):
+    """Each tree's importances; and for each unit, how the trees that lack it change without it.
+
+    The third answer counts those trees.
+    """
+
+    y: Floats
+    units: Integers
+    seed: int
+    #: Whether a tree of classes casts a vote, or is judged by its shares.
+    by_votes: bool
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Floats, Floats]:
+        own, (_, width) = trees[AS_GIVEN], self.points.values.shape
+        lacks = np.ascontiguousarray(lacking(batch, slice(None))[:, :-1])
+        keys = raw_bits(self.seed, (Stream.OUT_OF_BAG_SHUFFLE,), batch.start, len(batch))
+        sizes = np.bincount(self.units).astype(float)
+        counts = np.maximum((lacks * sizes).sum(axis=1), 2)[:, None]
+        # So many of a tree's rows are a unit's own, or take a value from it, on average.
+        touched = 2 * sizes - sizes * (sizes - 1) / (counts - 1)
+        shares = lacks / np.where(counts - touched >= 0.5, counts - touched, np.inf)
+        totals, of_units = np.zeros((len(batch), width)), np.zeros((len(sizes), width))
+        # R's permutation leaves a row in place once in so many times, and ours never does.
+        moved = (counts - 1) / counts
+        if isinstance(own, GrownTrees):
+            compact = own.compact._replace(values=self._as_judged(own.compact.values))
+            compact = compact._make(np.require(each, requirements="W") for each in compact)
+            column, target = self._targets()
+            x, units = (np.require(v, requirements="CW") for v in (self.points.values, self.units))
+            permuting.add_rises(
+                compact, x, column, target, units, lacks, keys, shares * moved, totals, of_units
+            )
+        else:
+            for tree in range(len(batch)):
+                self._add_by_predicting(
+                    own, tree, lacks[tree], keys[tree], shares[tree] * moved[tree], totals, of_units
+                )
+        rises = totals * moved / counts
+        with one_blas_thread():
+            return rises, (shares * touched).T @ rises - of_units, lacks.sum(axis=0)
+
+    def _targets(self) -> tuple[Integers, Floats]:
+        """A class is judged by its own share against 1, which for a vote counts the errors."""
+        if self.points.width == 1:
+            return np.zeros(len(self.y), np.int64), self.y.copy()
+        return self.y.astype(np.int64), np.ones(len(self.y))
+
+    def _as_judged(self, values: Floats) -> Floats:
+        if self.points.width == 1 or not self.by_votes:
+            return values
+        return np.eye(self.points.width)[values.argmax(axis=-1)]
+
+    def _add_by_predicting(
+        self,
+        trees: Trees,
+        tree: int,
+        lacks: Booleans,
+        key: np.uint64,
+        shares: Floats,
+        totals: Floats,
+        of_units: Floats,
+    ) -> None:
+        """Do the same for stages, and for trees that only their own package can walk."""
+        x, (column, target) = self.points.values, self._targets()
+        rows, shifts = permuting.shuffled(lacks, self.units.copy(), key, x.shape[1])
+        if len(rows) < 2:
+            return
+        features = np.arange(x.shape[1])
+        donors = rows[(np.arange(len(rows)) + shifts[:, None]) % len(rows)]
+        copies = np.tile(x[rows], (len(features) + 1, 1, 1))
+        copies[features + 1, :, features] = x[donors, features[:, None]]
+        at = PointMatrix(copies.reshape(-1, x.shape[1]), self.points.width)
+        values = self._as_judged(
+            trees.predict(at, slice(tree, tree + 1)).reshape(len(copies), len(rows), -1)
+        )
+        errors = (target[rows] - values[:, np.arange(len(rows)), column[rows]]) ** 2
+        rises, own, other = errors[1:] - errors[0], self.units[rows], self.units[donors]
+        totals[tree] = rises.sum(axis=1)
+        np.add.at(of_units, (own, features[:, None]), rises * shares[own])
+        np.add.at(of_units, (other, features[:, None]), rises * shares[other] * (other != own))
+
+
+def permutation_importance(model: Model) -> PermutationImportance:
+    require_variation(model)
+    table = model.table
+    _require_room(model)
+    source = source_of_variance(model)
+    stored = _stored_table(model)
+    values, trees, removed, share, versions = _measure(source)
+    whose = "the regrown forest's" if source is not model else "the forest's own, from its trees"
+    if "permutation" in stored:
+        values, whose = stored["permutation"].to_numpy(), "R's own, as the forest keeps them"
+    elif source is not model and model.saved is not None and model.saved.counts is not None:
+        values, whose = _measure(model)[0], "the forest's own, from its trees"
+    elif source is not model:
+        # These values carry only the larger forest's noise.
+        model = source
+    if source is not model:
+        trees = trees.with_noise_of(source.stands_for)
+    direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
+    found = core.at_least(source, values, trees, direct, direct * share[:, None])
+    points = stored.drop(columns="permutation", errors="ignore")
+    loss = (
+        "squared error"
+        if not table.response.classes
+        else "error rate"
+        if _by_votes(model)
+        else "Brier score"
+    )
+    described = Permutations(facts={"Values": whose}, response=table.response.name, loss=loss)
+    info = describe_run(core.with_jackknife(model), versions, source)
+    return core.as_estimate(
+        core.with_jackknife(model), found, described, points, info, (), PermutationImportance
+    )
+
+
+def _measure(model: Model) -> tuple[Floats, VarianceParts, Floats, Floats, Versions]:
+    """Return the values, the trees' variance, each unit's removal, and its share out of bag."""
+    table, forest, width = model.table, model.forest.only(ENSEMBLE), len(model.table.features)
+    question = _Rises(
+        forest.at(table.x),
+        table.y,
+        table.units.astype(np.int64),
+        model.design.seed,
+        _by_votes(model),
+    )
+    total, removed, n_lacking = (
+        np.zeros(width),
+        np.zeros((model.design.n_units, width)),
+        np.zeros(model.design.n_units),
+    )
+
+    def each_trees_rises() -> Iterator[tuple[Batch, Floats]]:
+        for batch, (rises, without, count) in run.ask(forest, question):
+            total[:] += rises.sum(axis=0)
+            removed[:] += without
+            n_lacking[:] += count
+            yield batch, rises
+
+    with model.run(forest.n_trees) as run:
+        trees = core.parts_of_trees(
+            core.with_jackknife(model), Tally(width, joint=True), each_trees_rises()
+        )
+    removed /= np.maximum(n_lacking, 1)[:, None]
+    return total / forest.n_trees, trees, removed, n_lacking / forest.n_trees, run.versions
+
+
+def _by_votes(model: Model) -> bool:
+    """ranger judges a probability forest by its shares."""
+    return not getattr(model.learner, "probability", False)
+
+
+def _stored_table(model: Model) -> pd.DataFrame:
+    """Return R's importances, if it has one for each feature and not for each dummy column."""
+    saved, names = model.saved, pd.Index(model.table.names, name="feature", tupleize_cols=False)
+    if saved is None or (saved.columns is not None and len(saved.columns) != len(names)):
+        return pd.DataFrame(index=names)
+    order = np.arange(len(names)) if saved.columns is None else np.argsort(saved.columns)
+    return pd.DataFrame({name: each[order] for name, each in saved.importance.items()}, names)
+
+
+def _require_room(model: Model) -> None:
+    (n, width), n_units = model.table.x.shape, model.design.n_units
+    numbers = width * (_MATRIX_COPIES * width + _INFLUENCE_COPIES * n_units)
+    is_walked = model.n_stages == 1 and getattr(model.learner, "engine", "public") == "auto"
+    numbers += 0 if is_walked else 4 * n * width * (width + 1)
+    memory.require_room(
+        numbers, f"The importance of {width:,} features on {n:,} rows", "Fit fewer features"
+    )

@@ -1,0 +1,174 @@
+"""Read what a model's performance is measured on, and what it is compared with."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed
+from rinfer.inference.model import Model
+from rinfer.inference.performance import Rival, Rows
+from rinfer.learners.regressor import with_indicators
+from rinfer.sampling import Stream
+from rinfer.sampling.streams import permutation
+from rinfer.table import Points, Table
+from rinfer.table.groups import Groups, as_group_column
+from rinfer.table.scoring import truth_to_score
+
+_FOLDS = 10
+
+
+def new_rows(table: Table, y: Any, groups: Any, n_rows: int) -> tuple[Rows, Integers]:
+    """Return the rows that have a response, and where they are."""
+    truth = truth_to_score(table.response, y, n_rows)
+    used = np.flatnonzero(~np.isnan(truth))
+    if (
+        table.response.is_probability
+        and not np.isin(truth[used], range(len(table.response.labels))).all()
+    ):
+        raise ValueError(
+            f"y has labels other than the model's {listed(table.response.labels)}, for which it "
+            "gives no probability. Leave those rows out."
+        )
+    if len(used) < 2:
+        raise ValueError("An interval needs at least two new rows with a response.")
+    if groups is None and table.groups is not None:
+        raise ValueError(
+            "The model was fitted with groups, so give groups= for the new rows too. If each is "
+            "from a group of its own, that is range(len(X))."
+        )
+    if groups is None:
+        return Rows(truth[used], np.arange(len(used)), None), used
+    grouping = Groups.learn(as_group_column(groups, n_rows), used)
+    return Rows(truth[used], grouping.codes, len(grouping)), used
+
+
+def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:
+    table, theirs = model.table, other.table
+    if table.response.labels != theirs.response.labels:
+        raise ValueError(
+            f"against predicts {listed(theirs.response.labels) or 'a number'}, and this model "
+            f"{listed(table.response.labels) or 'a number'}. Fit both to the same y."
+        )
+    if needs_same_rows and (cause := _how_rows_differ(table, theirs)):
+        raise ValueError(
+            f"against was fitted on {cause}. Fit both on the same rows, in the same order."
+        )
+    return Rival(repr(other.learner), model=other)
+
+
+def _how_rows_differ(table: Table, theirs: Table) -> str | None:
+    if len(table.y) != len(theirs.y):
+        return f"{len(theirs.y):,} rows, and this model on {len(table.y):,}"
+    if not np.allclose(table.y, theirs.y, rtol=1e-9, atol=1e-12 * np.abs(table.y).max()):
+        return "other values of the response"
+    if not np.array_equal(*(pd.factorize(each.units)[0] for each in (table, theirs))):
+        return "other groups"
+    # Rows that are sorted by their label can differ although y does not.
+    for name in (each for each in table.names if table.named and each in theirs.names):
+        pair = pd.DataFrame(
+            {j: v.x[:, v.names.index(name)] for j, v in enumerate((table, theirs))}
+        ).dropna()
+        # A feature may have been transformed, binned or given other levels, so one need only
+        # follow from the other.
+        is_function = len(pair.drop_duplicates()) == pair.nunique().max() < len(pair) / 2
+        if not is_function and abs(pair.corr("spearman").iat[0, 1]) < 0.9:
+            return f"other values of {name!r}"
+    return None
+
+
+def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
+    """Cross-validate a scikit-learn estimator on the training rows, or fit it to them for new ones."""
+    table, n = model.table, model.design.n
+    if table.response.classes and not hasattr(estimator, "predict_proba"):
+        raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
+    training = table.rows_as_points(np.arange(n))
+    if points is not None:
+        predictions = _fit_and_predict(
+            table, estimator, training, np.arange(n), points, slice(None)
+        )
+        return Rival(f"{_named(estimator)}, fitted to the same rows", predictions)
+    folds, predictions = _folds(model), np.empty((n, model.width))
+    for fold in np.unique(folds):
+        rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+        predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
+    return Rival(f"{_named(estimator)}, by {folds.max() + 1}-fold cross-validation", predictions)
+
+
+def _named(estimator: Any) -> str:
+    return " ".join(repr(estimator).split())
+
+
+def _folds(model: Model) -> Integers:
+    """Deal whole groups at random, or else rows, with each class shared out evenly."""
+    table = model.table
+    order = permutation(model.design.seed, (Stream.FOLDS,), model.design.n_units)
+    if table.groups is None and table.response.is_probability:
+        order = order[table.y[order].argsort(kind="stable")]
+    return (np.argsort(order) % _FOLDS)[table.units]
+
+
+def _fit_and_predict(
+    table: Table, estimator: Any, training: Points, rows: Integers, points: Points, at: Any
+) -> Floats:
+    # A pipeline may choose columns by name. Anything else gets numbers, as a learner does.
+    is_pipeline = isinstance(estimator, Pipeline)
+    takes_names = is_pipeline and any(
+        hasattr(step, "transformers") or hasattr(step, "categories") for _, step in estimator.steps
+    )
+    x, new = (
+        each.frame.iloc[own]
+        if takes_names
+        else with_indicators(each.values[own], list(table.features))
+        for each, own in ((training, rows), (points, at))
+    )
+    if not (table.response.is_probability and hasattr(estimator, "predict_proba")):
+        return np.reshape(clone(estimator).fit(x, table.y[rows]).predict(new), (len(new), 1))
+    fitted, shares = (
+        clone(estimator).fit(x, table.y[rows].astype(int)),
+        np.zeros((len(new), len(table.response.labels))),
+    )
+    shares[:, fitted.classes_] = fitted.predict_proba(new)
+    return shares[:, -table.response.width :]
+
+
+def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) -> Rival:
+    """Take held-out predictions for each row of X, whose ``index`` and ``used`` rows these are."""
+    labels = list(table.response.labels)
+    if isinstance(given, pd.Series | pd.DataFrame):
+        given = _in_the_rows_order(given, index, used)
+    if isinstance(given, pd.DataFrame) and set(given.columns) == set(labels):
+        given = given[labels]
+    try:
+        values = np.asarray(given, dtype=float).reshape(len(given), -1)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "against must be a fitted model of rinfer's, a scikit-learn estimator, or held-out "
+            f"predictions as numbers (for labels, probabilities); got {given!r:.60}."
+        ) from None
+    if len(values) not in (len(index), len(used)):
+        raise ValueError(f"against has {len(values):,} predictions, for {len(index):,} rows.")
+    values = values[used] if len(values) == len(index) else values
+    if not np.isfinite(values).all():
+        raise ValueError("against has missing or infinite predictions; give one for every row.")
+    if values.shape[1] == 1 and len(labels) == 2:
+        values = np.hstack([1 - values, values])
+    are_shares = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01)
+    if values.shape[1] != (len(labels) or 1) or (labels and not are_shares):
+        wanted = f"the probabilities of {listed(labels)}" if labels else "one number"
+        raise ValueError(f"against must have {wanted} for each row.")
+    return Rival("the predictions that were given", values[:, -table.response.width :])
+
+
+def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
+    """A frame with labels of its own must have the rows'. One numbered from 0 goes by position."""
+    if given.index.equals(index) or given.index.equals(pd.RangeIndex(len(given))):
+        return given
+    if not (given.index.is_unique and index[used].isin(given.index).all()):
+        raise ValueError(
+            "The index of against is not that of the rows. Give the same, or an array."
+        )
+    return given.reindex(index)

@@ -1,0 +1,81 @@
+"""Describe a model's scores, alone or less those of another model."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.results import methods, report
+from rinfer.results.estimands.base import Estimand
+from rinfer.results.report import RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rinfer.results.plots import Drawing
+
+_OUT_OF_BAG = (
+    "Each interval is for the metric's mean over data sets of this size, which is near the error "
+    "that such a model makes on new {units}. It counts the rows both as they are tested and as they "
+    "train the trees."
+)
+_NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
+_SEARCH = (
+    "A search over settings or features is not counted. If these rows chose them, the scores are "
+    "too good."
+)
+_AGAINST = (
+    "Each value is this model's score less the other's on the same rows. So it is the better where "
+    "an error is below 0, or r2, auc, sensitivity or specificity above."
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scores(Estimand):
+    kind = "performance"
+
+    response: str
+    #: For each class against the rest, or for the second of two.
+    roc_curves: dict[str, Floats] = field(default_factory=dict)
+    #: 0 out of bag.
+    n_new_rows: int = 0
+
+    @property
+    def uses_variance(self) -> bool:  # type: ignore[override]
+        return not self.n_new_rows
+
+    @property
+    def null(self) -> float | None:
+        return 0 if "Against" in self.facts else None
+
+    def quantity(self, info: RunInfo) -> str:
+        where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
+        what = "performance" if self.null is None else "difference in performance"
+        return f"{what} for {self.response}, {where}"
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        own = _OUT_OF_BAG.format(units="groups" if info.n_groups else "rows")
+        return [*[_AGAINST] * (self.null == 0), _NEW_ROWS if self.n_new_rows else own, _SEARCH]
+
+    def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        sentences = methods.about_trees(info)
+        if self.n_new_rows:
+            sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
+        else:
+            sentences += [methods.OUT_OF_BAG, methods.about_variance(info), methods.OF_SCORES]
+        if self.roc_curves:
+            sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
+        sentences += [methods.IN_RANGE] if self.ranges else []
+        return [*sentences, *methods.about_facts(self.facts), methods.NO_SEARCH]
+
+    def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+        table = report.with_tests_as_text(frame.drop(columns="df"), info.n)
+        for name in frame.columns.intersection(["model", "against"]):
+            table[name] = frame[name].map("{:.4g}".format, na_action="ignore").fillna("")
+        return table.rename(columns={"mean": "value" if self.null is None else "difference"})
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        if self.roc_curves and self.null is None:
+            return drawing.as_roc(self.roc_curves)
+        return drawing.each_on_its_scale(self.null)
