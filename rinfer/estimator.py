@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from rinfer import inference, sampling
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.settings import check_level, resolve_seed
+from rinfer.errors import warn
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
@@ -102,6 +103,8 @@ class EnsembleBase(BaseEstimator):
         grower = as_learner(learner, self._response_kind is Classes)
         table = Table.from_data(X, y, groups, self._response_kind)
         grower.check(table)
+        if isinstance(grower, ForestCall):
+            grower.check_rows(table)
         size = inference.choose_size(table, self.subsample_size, grower, method.with_replacement)
         seed = resolve_seed(self.random_state)
         if isinstance(grower, ForestCall) and (need := self._needs_our_draws(method, table)):
@@ -589,6 +592,11 @@ class EnsembleBase(BaseEstimator):
                 f"{name} needs each tree's seed, which a forest from R does not keep. Grow one of "
                 "its kind (--n-trees), and ask that: "
                 f"sklearn.clone(model).fit(*model.training_data()).{name}(...)."
+            )
+        if learner is not model.learner and name in ("export_r", "tree_seeds"):
+            warn(
+                f"R drew this model's rows, so {name} gives other trees than those behind its "
+                f"results. For one ensemble throughout, fit it with learner={learner!r}."
             )
         return replace(model, learner=learner)
 

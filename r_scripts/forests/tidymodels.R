@@ -36,7 +36,7 @@ from_workflow <- function(workflow) {
   fit <- part(workflow, "fit", "fit")
   if (is.null(fit)) stop("the workflow is not fitted; save what fit() returns")
   forest <- from_parsnip(fit)$forest
-  mend <- "save extract_fit_parsnip(fit), and give as X extract_mold(fit)$predictors"
+  mend <- "save extract_fit_parsnip(fit), and give extract_mold(fit)'s predictors and outcomes"
   if (length(part(workflow, "post", "actions"))) stop("a tailor adjusts its predictions; ", mend)
   if (!is.null(part(workflow, "fit", "actions", "model", "formula"))) {
     stop("add_model() has a formula of its own; ", mend)

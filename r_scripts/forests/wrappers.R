@@ -5,7 +5,10 @@
 # the rows' `y`, and the `data`.
 
 is_forest <- function(object) {
-  wrappers <- c("train", "model_fit", "workflow", "last_fit", "Learner")
+  if (is_of(object, "train")) {
+    return(is_forest(part(object, "finalModel")))
+  }
+  wrappers <- c("model_fit", "workflow", "last_fit", "Learner")
   is_of(object, c("randomForest", "ranger", wrappers))
 }
 

@@ -41,6 +41,7 @@ class Arguments:
                     f"{name!r} does not change this forest's trees. {suggest(name, known)}"
                 )
         self._found, self._table, self._frame = found, table, frame
+        self._own = set(given or ())
         self._values = found.arguments | dict(given or {})
 
     def get(self, name: str, default: Any = None) -> Any:
@@ -55,6 +56,13 @@ class Arguments:
         """Check whether the forest may have had a value for it that nobody knows."""
         found = self._found
         return name not in self._values and (name in found.expressions or found.is_stripped)
+
+    def refuse_own(self, name: str) -> None:
+        """Refuse the user's value, if there is one, now that the forest has contradicted it."""
+        if name in self._own:
+            raise ValueError(
+                f"The forest was not grown with this {name}. Give what R had, or leave it out."
+            )
 
     def by_row(self, name: str) -> Any:
         """Return a value for each of the forest's rows, or None, or UNKNOWN."""

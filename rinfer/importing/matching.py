@@ -4,6 +4,7 @@ Where the forest leaves a choice open, each is tried, and its trees say which is
 """
 
 import contextlib
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,6 +35,32 @@ def matched(
     found: Description, frame: pd.DataFrame, named: bool, y: Any
 ) -> tuple[Table, SavedForest]:
     given = responses.given_response(found, frame, y)
+    if responses.was_changed_in_the_forest(found, given):
+        found = replace(found, y=None, out_of_bag=None, times_out_of_bag=None)
+    table, saved = _verified(found, frame, named, given, y is not None)
+    warned(data_warnings(table.x, table.y, table.features, table.response))
+    warned(
+        filter(None, [about_copies(table.x, table.y, table.response, None) or _about_names(found)])
+    )
+    warned(filter(None, [verifying.about_rounding(table, saved)]))
+    return table, saved
+
+
+def _about_names(found: Description) -> str | None:
+    """R names the copies of row 12 as 12.1, 12.2 and so on."""
+    names = set(found.row_names)
+    count = sum(bool(re.fullmatch(r"\d+\.\d", name)) and name[:-2] in names for name in names)
+    if not count or not all(re.fullmatch(r"[\d.]+", name) for name in names):
+        return None
+    return (
+        f"R's row names show that {count:,} of the forest's rows are copies of others. A copy "
+        "predicts its row, so the out-of-bag error is too small and intervals are too narrow."
+    )
+
+
+def _verified(
+    found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None, is_explicit: bool
+) -> tuple[Table, SavedForest]:
     features = frame.iloc[:, columns_for(found.names, frame, named)]
     matches, errors = [], []
     for rows in _possible_rows(found, frame, features, given):
@@ -48,15 +75,13 @@ def matched(
         raise errors[0]
     table, saved, n_conflicts, _ = min(matches, key=lambda match: (match.n_conflicts, match.misfit))
     # Counts prove the pairing, so a column that only shares the response's name is no matter.
-    if n_conflicts and (found.counts is None or y is not None):
+    if n_conflicts and (found.counts is None or is_explicit):
         raise ValueError(
             f"X is not the data that the forest was grown on: its response differs from the "
             f"forest's in {n_conflicts:,} of {len(table.y):,} rows. Give the same rows in the same "
             f"order. If the column {found.response!r} is something else, leave it out."
         )
     verifying.verify(table, saved, found)
-    warned(data_warnings(table.x, table.y, table.features, table.response))
-    warned(filter(None, [about_copies(table.x, table.y, table.response, None)]))
     return table, saved
 
 

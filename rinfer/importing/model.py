@@ -104,7 +104,7 @@ def model_of(
     n_jobs: int | None,
     random_state: Any,
 ) -> Ensemble | EnsembleClassifier:
-    if X is None and found.data is None:
+    if X is None and (found.data is None or found.data.empty):
         raise ValueError(
             "The forest does not hold its data; give X, the rows that it was grown on."
         )
@@ -133,8 +133,13 @@ def model_of(
     if regrow or (regrow is None and saved.counts is None):
         count = trees_to_regrow(n) if regrow is None or regrow is True else int(regrow)
         saved = replace(saved, regrowth=Regrowth(clone(call), count))
-    elif not with_replacement and saved.counts is not None:
-        warn_if_over_half(table, size)
+    else:
+        # No larger forest will show a wrong argument.
+        for name in ("mtry", "min.node.size"):
+            if len(kept := found.stored.get(name, ())) and np.any(given.get(name, kept) != kept):
+                given.refuse_own(name)
+        if not with_replacement and saved.counts is not None:
+            warn_if_over_half(table, size)
 
     method = Bootstrap(n_trees, bool(infinitesimal)) if with_replacement else Jackknife(n_trees)
     kind = EnsembleClassifier if found.classes else Ensemble

@@ -16,7 +16,7 @@ from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
 from rinfer.importing.variables import columns_of_call
 from rinfer.learners import RandomForestCall, SavedForest
-from rinfer.learners.forest_call import UNKNOWN
+from rinfer.learners.forest_call import UNKNOWN, ByRow
 from rinfer.sampling import Design
 from rinfer.table import Table
 
@@ -33,7 +33,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         with_replacement = recovering.replaces(saved) is not False
     weights = given.by_row("weights")
     if isinstance(weights, pd.Series):
-        weights = tuple(weights.astype(float))
+        weights = ByRow.of(weights.astype(float), table)
     size, by_strata = _draws(table, saved, given, with_replacement, weights is not None)
     usual = 1 if found.classes else 5
     call = RandomForestCall(
@@ -45,6 +45,11 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         **by_strata,
         **_of_classes(found, table, given),
     )
+    if not _explains_the_draws(call, table, saved, size, with_replacement):
+        # A variable in the call may only share its name with a column of X.
+        name = "strata" if given.is_given("strata") or call.sampsize else "weights"
+        given.refuse_own(name)
+        call.set_params(**{name: UNKNOWN})
     if given.is_lost("nodesize") and UNKNOWN not in (call.weights, call.strata):
         design = Design(len(table.y), size, 0, None, with_replacement)
         call.nodesize = recovering.size_of_nodes(
@@ -57,6 +62,20 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
             )
     is_plain = call.cutoff is None and call.is_same_on_subsamples(table, with_replacement)
     return Kind(call, call.as_plain() if is_plain else call, with_replacement, size)
+
+
+def _explains_the_draws(
+    call: RandomForestCall, table: Table, saved: SavedForest, size: int, with_replacement: bool
+) -> bool:
+    n, weights = len(table.y), call.weights
+    if UNKNOWN in (weights, call.strata) or (weights and (call.sampsize or not with_replacement)):
+        return True
+    strata = pd.Series(call.strata or table.response.decode(table.y)).astype(object)
+    chances = recovering.chances_of(size, with_replacement, np.array(weights or np.ones(n)))
+    for label, count in (call.sampsize or {}).items():
+        rows = (strata == label).to_numpy()
+        chances[rows] = recovering.chances_of(count, with_replacement, np.ones(rows.sum()))
+    return recovering.were_drawn_with(saved, chances)
 
 
 def _of_classes(found: Description, table: Table, given: Arguments) -> dict[str, Any]:
@@ -124,7 +143,10 @@ def _by_strata(
             # The call's sizes follow R's levels, whose order a column of X may not have.
             sampsize = np.sort(sizes)[np.argsort(np.argsort(drawn or (), kind="stable"))]
     each = by_label("sampsize", drawn if sampsize is None else sampsize, labels)
-    return {"sampsize": each, "strata": None if is_by_class else tuple(labels[v] for v in codes)}
+    return {
+        "sampsize": each,
+        "strata": None if is_by_class else ByRow.of((labels[v] for v in codes), table),
+    }
 
 
 def _coded(strata: pd.Series) -> tuple[Integers, list[Any]]:

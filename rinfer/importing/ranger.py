@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from rinfer.common.arrays import Integers
 from rinfer.errors import listed
 from rinfer.importing import ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
@@ -15,7 +13,7 @@ from rinfer.importing.description import Description
 from rinfer.importing.ranger_levels import mode_of
 from rinfer.importing.variables import columns_of_call
 from rinfer.learners import RangerCall, SavedForest
-from rinfer.learners.forest_call import UNKNOWN
+from rinfer.learners.forest_call import UNKNOWN, ByRow
 from rinfer.table import Table
 
 ARGUMENTS = (
@@ -24,8 +22,6 @@ ARGUMENTS = (
     *("poisson.tau", "split.select.weights", "always.split.variables"),
     *("respect.unordered.factors", "regularization.factor", "holdout", "inbag"),
 )
-# The chance of seeing unequal draws where there are none.
-_LEVEL = 1e-4
 
 
 def kind_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Kind:
@@ -89,7 +85,7 @@ def _draws(
     if isinstance(weights, pd.Series):
         if not pd.api.types.is_numeric_dtype(weights) or (weights < 0).any() or not weights.any():
             raise ValueError("case.weights must be numbers of at least 0, and not all 0.")
-        weights = tuple(weights.astype(float)) if weights.nunique() > 1 else None
+        weights = ByRow.of(weights.astype(float), table) if weights.nunique() > 1 else None
     fraction = given.get("sample.fraction")
     is_by_class = isinstance(fraction, dict) or np.size(fraction) > 1
     if saved.counts is not None:
@@ -100,9 +96,15 @@ def _draws(
         ):
             sizes = np.bincount(codes, saved.counts[0]).astype(int).tolist()
             return sum(sizes), {"sample_sizes": dict(zip(labels, sizes, strict=True))}
-        if weights is None and found.is_stripped and _are_unequal(saved.counts):
-            weights = UNKNOWN
-        return int(saved.counts[0].sum()), {"case_weights": weights}
+        size = int(saved.counts[0].sum())
+        if weights != UNKNOWN and (with_replacement or weights is None):
+            odds = np.array(weights or np.ones(n))
+            if not recovering.were_drawn_with(
+                saved, recovering.chances_of(size, with_replacement, odds)
+            ):
+                given.refuse_own("case.weights")
+                weights = UNKNOWN
+        return size, {"case_weights": weights}
     if is_by_class:
         shares = _by_class("sample.fraction", found, table, given)
         if found.stored["is_before_0_12"][0] and not isinstance(fraction, dict):
@@ -142,15 +144,6 @@ def _features(names: Any, found: Description, table: Table) -> Any:
     if absent := [name for name in names if name not in own]:
         raise ValueError(f"always.split.variables has {listed(absent)}, which the forest lacks.")
     return tuple(own[name] for name in names)
-
-
-def _are_unequal(counts: Integers) -> bool:
-    """Check whether some rows were drawn more often than chance allows."""
-    m, n = counts.shape
-    times = np.count_nonzero(counts, axis=0)
-    share = times.mean() / m
-    noise = m * share * (1 - share)
-    return bool(noise and stats.chi2.sf(n * times.var() / noise, n) < _LEVEL)
 
 
 def _limit_on_depth(saved: SavedForest) -> int | None:

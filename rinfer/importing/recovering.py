@@ -58,6 +58,25 @@ def is_stratified(saved: SavedForest, strata: Integers) -> bool:
     return bool(stats.chi2.sf(statistic, max(len(sizes) - 1, 1)) < _LEVEL)
 
 
+def were_drawn_with(saved: SavedForest, chances: Floats) -> bool:
+    """Check whether each row was in as many trees as its chance of being in one suggests."""
+    if (times := times_in_bag(saved)) is None:
+        return True
+    # The 1 keeps a row that is nearly always in, or out, from deciding alone.
+    noise = saved.n_trees * chances * (1 - chances) + 1
+    statistic = ((times - saved.n_trees * chances) ** 2 / noise).sum()
+    return bool(stats.chi2.sf(statistic, len(times)) > _LEVEL / 100)
+
+
+def chances_of(size: int, with_replacement: bool, weights: Floats) -> Floats:
+    """Return each row's chance of being among the draws. Without replacement, weights are equal."""
+    return (
+        -np.expm1(size * np.log1p(-np.minimum(weights / weights.sum(), 1 - 1e-12)))
+        if with_replacement
+        else np.full(len(weights), size / len(weights))
+    )
+
+
 def sizes_drawn(saved: SavedForest, strata: Integers, with_replacement: bool) -> list[int] | None:
     """Return how many rows a tree drew from each stratum."""
     if saved.counts is not None:

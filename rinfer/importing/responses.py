@@ -34,6 +34,21 @@ def given_response(found: Description, frame: pd.DataFrame, y: Any) -> pd.Series
     return given
 
 
+def was_changed_in_the_forest(found: Description, given: pd.Series | None) -> bool:
+    """Check for a script that rewrote the forest's copy of its response, as to undo a logarithm.
+
+    The trees' roots still have the means of the one that grew them.
+    """
+    if found.classes or found.y is None or given is None or found.package != "randomForest":
+        return False
+    if not pd.api.types.is_numeric_dtype(given):
+        return False
+    sizes = found.nodes.n_nodes
+    roots = found.nodes.value[np.cumsum(sizes) - sizes]
+    low, high = np.quantile(roots, [0.1, 0.9])
+    return bool(low < given.mean() < high and not roots.min() <= found.y.mean() <= roots.max())
+
+
 def at_rows(given: pd.Series | None, rows: Integers, n_given: int) -> pd.Series | None:
     return given.iloc[rows] if given is not None and len(given) == n_given else given
 

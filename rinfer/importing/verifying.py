@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -190,13 +190,37 @@ def _is_wrong_out_of_bag(table: Table, saved: SavedForest) -> Booleans:
     return np.isclose(ours, saved.out_of_bag, 0, tolerance, equal_nan=True).mean(axis=1) < 1
 
 
-def _is_on_a_cut(table: Table, saved: SavedForest) -> Booleans:
+def about_rounding(table: Table, saved: SavedForest) -> str | None:
+    """Warn where a file's fifteen digits may have moved values across a cut that they lie on."""
+    features = range(len(table.features)) if saved.columns is None else saved.columns
+    rounded = [column for column, j in enumerate(features) if _has_fifteen_digits(table.x[:, j])]
+    if not (count := _is_on_a_cut(table, saved, rounded).sum()):
+        return None
+    return (
+        f"Column {listed(table.names[features[j]] for j in rounded)} of X has fifteen digits, as "
+        f"write.csv leaves it, and {count:,} rows have a value on a cut. If R had more, some "
+        "trees send those rows the other way. For R's exact predictions, save X as rds."
+    )
+
+
+def _has_fifteen_digits(values: Floats) -> bool:
+    some = np.unique(values[~np.isnan(values)])[:200].tolist()
+    has_many = any(float(f"{value:.13g}") != value for value in some)
+    return has_many and all(float(f"{value:.15g}") == value for value in some)
+
+
+def _is_on_a_cut(
+    table: Table, saved: SavedForest, columns: Container[int] | None = None
+) -> Booleans:
     """Return whether each row has a value that is a cut, to the fifteen digits of write.csv."""
     nodes, is_on = saved.nodes, np.zeros(saved.n_rows, dtype=bool)
-    for column, values in enumerate(_columns_as_r_saw_them(table, saved), 1):
-        cuts = np.unique(nodes.split_cut[(nodes.split_feature == column) & (nodes.left_child > 0)])
-        margin = _TOLERANCE / 1000 * np.nanmax(np.abs(values), initial=0)
-        is_on |= cuts.searchsorted(values - margin) < cuts.searchsorted(values + margin)
+    for column, values in enumerate(_columns_as_r_saw_them(table, saved)):
+        if columns is None or column in columns:
+            cuts = np.unique(
+                nodes.split_cut[(nodes.split_feature == column + 1) & (nodes.left_child > 0)]
+            )
+            margin = _TOLERANCE / 1000 * np.nanmax(np.abs(values), initial=0)
+            is_on |= cuts.searchsorted(values - margin) < cuts.searchsorted(values + margin)
     return is_on
 
 

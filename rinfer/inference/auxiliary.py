@@ -10,6 +10,7 @@ from rinfer.common import memory
 from rinfer.errors import listed
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
+from rinfer.inference.regrowth import require_its_kind
 from rinfer.learners import ForestCall, RLearner
 from rinfer.residuals import Note, Standardised
 from rinfer.variance import Bootstrap, Jackknife
@@ -40,6 +41,7 @@ def auxiliary_ensemble(
     It has the model's learner, k and stages, on fewer subsamples that are drawn uniformly.
     """
     require_variation(model)
+    require_its_kind(model)
     # A scikit-learn learner may be tuned to the user's units.
     is_tree = isinstance(model.learner, RLearner)
     standardise = Standardised.for_residuals if for_residuals else Standardised.of

@@ -63,7 +63,9 @@ def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
     if (saved := model.saved) is not None and saved.counts is None:
         if saved.out_of_bag is not None:
             times = saved.times_out_of_bag
-            times = np.full(saved.n_rows, np.nan) if times is None else times
+            times = (
+                np.where(np.isnan(saved.out_of_bag[:, 0]), 0, np.nan) if times is None else times
+            )
             return model, OutOfBagMeans(
                 saved.out_of_bag.ravel(), times.repeat(model.width), (saved.start(),)
             )

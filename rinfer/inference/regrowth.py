@@ -32,7 +32,9 @@ _MOST_WORK, _FEWEST_UNASKED = 50_000_000, 1000
 # The pace is judged once any workers have started, and only a wait longer than this is announced.
 _SECONDS_TO_JUDGE, _SECONDS_TO_ANNOUNCE = 8.0, 30.0
 
+# The forests whose kind has been checked, and those whose larger forest has been grown too.
 _checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
+_grown: weakref.WeakSet[SavedForest] = weakref.WeakSet()
 
 
 def trees_to_regrow(n_rows: int) -> int:
@@ -60,12 +62,25 @@ def source_of_variance(model: Model) -> Model:
         _require_rows_out_of_bag(model, call, needs_growing=saved is None or bool(saved.regrowth))
     if saved is None or saved.regrowth is None:
         return model
-    method = clone(model.method).set_params(n_trees=saved.regrowth.n_trees)
-    larger = replace(model, learner=call, method=method, saved=None, stands_for=saved.n_trees)
-    if saved not in _checked:
+    larger = _regrown(model, saved.regrowth.n_trees)
+    if saved not in _grown:
+        _warn_before_growing(model, larger.forest.n_trees)
         _grow_and_check(model, larger)
-        _checked.add(saved)
+        _grown.add(saved)
     return larger
+
+
+def require_its_kind(model: Model) -> None:
+    """Check the call of a saved forest, before other trees are grown in its image."""
+    if (saved := model.saved) is not None and saved.regrowth and saved not in _checked:
+        saved.regrowth.call.check(model.table)
+        _grow_and_check(model, _regrown(model, min(saved.regrowth.n_trees, same_kind.MOST_TREES)))
+
+
+def _regrown(model: Model, n_trees: int) -> Model:
+    assert model.saved is not None and model.saved.regrowth is not None
+    call, method = model.saved.regrowth.call, clone(model.method).set_params(n_trees=n_trees)
+    return replace(model, learner=call, method=method, saved=None, stands_for=model.saved.n_trees)
 
 
 def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool) -> None:
@@ -91,8 +106,8 @@ class _FirstTrees(Question[Sketch | None]):
         return Sketch.of(own.compact, self.points, same_kind.MOST_TREES - batch.start)
 
 
-def _grow_and_check(model: Model, larger: Model) -> None:
-    n, n_trees = model.design.n, larger.forest.n_trees
+def _warn_before_growing(model: Model, n_trees: int) -> None:
+    n = model.design.n
     if not model.design.with_replacement:
         warn_if_over_half(model.table, model.design.k)
     if n_trees == trees_to_regrow(n) < (wanted := _trees_for_a_steady_variance(n)):
@@ -101,6 +116,11 @@ def _grow_and_check(model: Model, larger: Model) -> None:
             f"{n_trees:,} unasked. regrow={wanted} (--regrow) takes {wanted / n_trees:.1f} times "
             "as long."
         )
+
+
+def _grow_and_check(model: Model, larger: Model) -> None:
+    assert model.saved is not None
+    n_trees = larger.forest.n_trees
     question = _FirstTrees(model.forest.at(same_kind.probes(model.table)))
     with model.run(model.forest.n_trees) as run:
         saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
@@ -114,8 +134,12 @@ def _grow_and_check(model: Model, larger: Model) -> None:
             if is_last and (how := same_kind.difference(saved, _joined(first))):
                 raise ValueError(
                     f"The saved forest is not of the kind of {larger.learner!r} on these rows: "
-                    f"{how}. Give what it had as from_r(..., arguments={{...}}) (--argument)."
+                    f"{how}. Give what it had as from_r(..., arguments={{...}}) (--argument). If "
+                    "the call is right, R may break ties otherwise here than where it was saved."
+                    + " It has counts, so you can leave out regrow."
+                    * (model.saved.counts is not None)
                 )
+    _checked.add(model.saved)
 
 
 def _joined(sketches: Iterable[Sketch | None]) -> Sketch:

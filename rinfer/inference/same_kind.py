@@ -56,7 +56,10 @@ def difference(saved: Sketch, regrown: Sketch) -> str | None:
             "cause is another size of node, limit on the trees, number of rows drawn or mtry"
         )
     if _differ_at_their_roots(saved.root, regrown.root):
-        return "its trees begin by splitting other features. The likely cause is another mtry"
+        return (
+            "its trees begin by splitting other features. The likely cause is another mtry, or "
+            "weights or strata that R did not keep"
+        )
     ratio, pvalue = disagreement(saved, regrown)
     if ratio > _LEAST_DISAGREEMENT and pvalue < _LEVEL:
         return (

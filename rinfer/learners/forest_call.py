@@ -5,6 +5,7 @@ Strata, class weights and the meaning of a node's size then need no imitation.
 
 import hashlib
 import inspect
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -23,6 +24,18 @@ from rinfer.table import Classes, Table
 UNKNOWN = "unknown"
 # A longer argument is shown by its length, since it has a value for each row.
 _LONGEST_SHOWN = 12
+
+
+class ByRow(tuple[Any, ...]):
+    """A value for each row, with the response of the rows that they belong to."""
+
+    y: Floats
+
+    @classmethod
+    def of(cls, values: Iterable[Any], table: Table) -> "ByRow":
+        found = cls(values)
+        found.y = table.y
+        return found
 
 
 class Matrix(NamedTuple):
@@ -96,6 +109,16 @@ class ForestCall(RLearner):
                 f"other of its kind can be grown. Give it as from_r(..., arguments={{{name!r}: "
                 f"values}}), or as the name of a column of X (--argument {name}=COLUMN)."
             )
+
+    def check_rows(self, table: Table) -> None:
+        for name, value in self.get_params().items():
+            if isinstance(value, ByRow) and not (
+                len(value) == len(table.y) and np.allclose(value.y, table.y)
+            ):
+                raise ValueError(
+                    f"{name} has a value for each of the forest's rows, in its order, and these "
+                    "are other rows. Fit on model.training_data(), or set it anew."
+                )
 
     def start(self, for_classes: bool = False) -> Runtime:
         package = (self.package, session.package_version(self.package))

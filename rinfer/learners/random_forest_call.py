@@ -6,7 +6,7 @@ import numpy as np
 
 from rinfer.common.settings import Unset
 from rinfer.errors import warn
-from rinfer.learners.forest_call import ForestCall, by_class, by_row
+from rinfer.learners.forest_call import UNKNOWN, ForestCall, by_class, by_row
 from rinfer.learners.made_columns import as_r_sees, has_dummies
 from rinfer.learners.random_forest import RandomForest
 from rinfer.learners.rlearner import RLearner
@@ -60,7 +60,7 @@ class RandomForestCall(ForestCall, RandomForest):
 
     @property
     def draws_unequally(self) -> bool:
-        return self.sampsize is not None or self.weights is not None
+        return self.sampsize is not None or self.weights is not None or self.strata == UNKNOWN
 
     def check(self, table: Table) -> None:
         ForestCall.check(self, table)
@@ -84,7 +84,7 @@ class RandomForestCall(ForestCall, RandomForest):
         }
 
     def rows_in_every_tree(self, table: Table, design: Design) -> int:
-        if self.sampsize is None or design.with_replacement:
+        if self.sampsize is None or self.strata == UNKNOWN or design.with_replacement:
             return super().rows_in_every_tree(table, design)
         each = list(table.response.decode(table.y) if self.strata is None else self.strata)
         return sum(size for label, size in self.sampsize.items() if size >= each.count(label))

@@ -6,6 +6,12 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.sampling import Design
 from rinfer.variance.base import Tally
 from rinfer.variance.influence import InfluenceSums
+from rinfer.variance.parts import VarianceParts
+
+# The change without a row is too noisy to mean anything if fewer trees than this lack it.
+_FEWEST_TREES_WITHOUT, _LEAST_SHARE_WITHOUT = 20, 0.05
+# If such rows make up more of the draws, the variance is far too small without them.
+_MOST_HIDDEN = 0.05
 
 
 class CountedSums(InfluenceSums):
@@ -24,6 +30,7 @@ class CountedSums(InfluenceSums):
             # estimators take all of it for a margin, but this one errs wide already.
             self._share_of_fourth_powers = 2 / 3
         self._counts, self._squared_counts = np.zeros(design.n_units), 0.0
+        self._draws = np.zeros(design.n_units)
 
     def add_subsamples(self, units: Integers, values: Floats) -> None:
         super().add_subsamples(units, values)
@@ -34,6 +41,23 @@ class CountedSums(InfluenceSums):
         counts = np.diff(starts, append=units.size) if self._counts_copies else np.ones(len(starts))
         self._counts += np.bincount(units.ravel()[starts], counts, len(self._counts))
         self._squared_counts += float((counts**2).sum())
+        if self._design.is_unequal:
+            self._draws += np.bincount(units.ravel(), minlength=len(self._draws))
+
+    def parts(self) -> VarianceParts:
+        m = self.trees.count
+        is_hidden = m - self._counts < min(_FEWEST_TREES_WITHOUT, _LEAST_SHARE_WITHOUT * m)
+        if (
+            self._design.is_unequal
+            and (share := self._draws @ is_hidden / self._draws.sum()) > _MOST_HIDDEN
+        ):
+            raise ValueError(
+                f"{is_hidden.sum():,} rows make up {share:.0%} of what the trees draw, and "
+                f"nearly all {m:,} trees hold them. No tree shows what they do, so the forest can "
+                "only predict. To balance classes and still have intervals, draw fewer rows from "
+                "each (sampsize, or ranger's sample.fraction), with replacement."
+            )
+        return super().parts()
 
     @property
     def _scale(self) -> float:

@@ -42,7 +42,7 @@ keep("lost_strata", randomForest(of_kind, d, strata = d$a > 0.5, sampsize = c(10
 keep("ignored_strata", randomForest(of_kind, d, strata = d$site, sampsize = 60))
 keep("classwt", randomForest(of_kind, d, classwt = c(no = 1, yes = 9), nodesize = 10))
 keep("weights", randomForest(of_y, d, weights = d$w))
-keep("lost_weights", randomForest(of_y, d, weights = d$w^3))
+keep("lost_weights", randomForest(of_y, d, weights = d$w^1.5))
 keep("large_leaves", randomForest(of_kind, d, nodesize = 20))
 most <- 6
 keep("lost_maxnodes", randomForest(of_y, d, maxnodes = most))
@@ -66,6 +66,22 @@ trap$call$nodesize <- quote(c(writeLines("ran", "trace")))
 keep("trap", trap)
 respelled <- setNames(d[c("a", "b", "y")], make.names(c("age <5", "age >5", "y"), TRUE))
 keep("respelled", randomForest(y ~ ., respelled, ntree = 50), respelled)
+
+# With counts, no larger forest tests the call.
+s <- d$a > 0.8
+sizes <- c(15, 15)
+keep("counted_strata", randomForest(of_kind, d, strata = s, sampsize = sizes, keep.inbag = TRUE))
+w <- 1 / d$w
+keep("other_w", randomForest(of_y, d, weights = w, keep.inbag = TRUE))
+keep("heavy", randomForest(of_y, d, weights = ifelse(d$a > 0.93, 15, 1)))
+undone <- plain
+undone$y <- 10^undone$y
+keep("undone", undone)
+keep("copied", randomForest(of_y, d[c(1:n, 1:3), ], ntree = 50))
+write.csv(d[c(1:n, 1:3), ], "copied.csv", row.names = FALSE)
+thirds <- transform(d, a = round(30 * a) / 7)
+write.csv(thirds, "thirds.csv", row.names = FALSE)
+keep("thirds", randomForest(of_y, thirds, ntree = 50))
 
 # What R's own call gives with many trees, to hold a clone against.
 many <- function(name, ...) keep(name, randomForest(of_kind, d, ntree = 3000, ...))

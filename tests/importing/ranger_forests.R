@@ -16,7 +16,7 @@ d$y <- log(d$x) + 2 * (d$site == "C") + 2 * (d$grade == "mid") + rnorm(n)
 d$kind <- factor(cut(d$y, 3, c("small", "medium", "large")), c("small", "none", "medium", "large"))
 d$high <- d$y > 1
 d$bit <- as.numeric(d$high)
-d$w <- exp(d$z)
+d$w <- exp(d$z / 3)
 d$count <- rpois(n, d$x / 2)
 saveRDS(d, "data.rds")
 with_ <- function(name) d[c(names(features), name)]

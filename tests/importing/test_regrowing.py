@@ -168,9 +168,8 @@ def test_headers_are_respelled_as_r_does(d):
     "arguments", [{"mtry": 3}, {"nodesize": 8}, {"replace": False}, {"weights": "w"}], ids=str
 )
 def test_another_call_is_refused_at_the_first_question(d, arguments):
-    model = from_r("plain.rds", d, regrow=1000, arguments=arguments)
-    with pytest.raises(ValueError, match="not of the kind.*arguments="):
-        model.estimate(d)
+    with pytest.raises(ValueError, match="not of the kind.*arguments=|not grown with this"):
+        from_r("plain.rds", d, regrow=1000, arguments=arguments).estimate(d)
 
 
 def test_lost_arguments_are_recovered(d):
@@ -190,7 +189,7 @@ def test_the_rest_come_from_the_user(d, name):
     for ask in (lambda: model.estimate(d), lambda: clone(model).fit(*model.training_data())):
         with pytest.raises(ValueError, match=f"arguments={{'{name}'"):
             ask()
-    given = {name: d["w"] ** 3 if name == "weights" else d["a"] > 0.5}
+    given = {name: d["w"] ** 1.5 if name == "weights" else d["a"] > 0.5}
     assert from_r(f"lost_{name}.rds", d, regrow=500, arguments=given).average().std_error.all()
     with pytest.raises(ValueError, match="Did you mean 'weights'"):
         from_r(f"lost_{name}.rds", d, arguments={"weight": 1})
@@ -219,7 +218,7 @@ def test_a_clone_grows_rs_kind_of_forest(d, name):
 def test_what_needs_our_own_draws_says_so(d):
     model = from_r("large_leaves.rds", d)
     again = clone(model).set_params(variance__n_trees=40).fit(*model.training_data())
-    with pytest.warns(RinferWarning, match="deeper"):
+    with pytest.warns(RinferWarning, match="deeper|other trees"):
         assert len(again.tree_seeds()) == 40
     model = from_r("balanced.rds", d)
     X, y, _ = model.training_data()
@@ -240,7 +239,52 @@ def test_importance_uses_the_call(d):
 def test_the_command_line(d, capsys):
     line = "intervals d.csv --forest lost_weights.rds --regrow 500 --format json"
     assert main(line.split()) == 2 and "--argument weights=COLUMN" in capsys.readouterr().err
-    d.assign(cubed=d["w"] ** 3).to_csv("cubed.csv", index=False)
-    assert main(f"{line} --argument weights=cubed".replace("d.csv", "cubed.csv").split()) == 0
+    d.assign(raised=d["w"] ** 1.5).to_csv("raised.csv", index=False)
+    assert main(f"{line} --argument weights=raised".replace("d.csv", "raised.csv").split()) == 0
     assert json.loads(capsys.readouterr().out)["n_regrown"] == 500
     assert main(["fit", "d.csv", "--target", "y", "--regrow", "500"]) == 2
+
+
+def test_counts_show_draws_that_the_call_does_not_explain(d):
+    """Taken as even, the strata gave half of the standard error."""
+    found = from_r("counted_strata.rds", d)
+    told = from_r("counted_strata.rds", d, arguments={"strata": d["a"] > 0.8})
+    assert told.learner.sampsize == {False: 15, True: 15}
+    np.testing.assert_array_equal(found.average().std_error, told.average().std_error)
+    # The call's w is not the column of that name.
+    with pytest.raises(ValueError, match="arguments={'weights'"):
+        from_r("other_w.rds", d).importance()
+    for wrong in ({"weights": "w"}, {"weights": 1 / d["w"], "mtry": 3}):
+        with pytest.raises(ValueError, match="not grown with this"):
+            from_r("other_w.rds", d, arguments=wrong)
+
+
+def test_rows_that_weights_put_in_nearly_every_tree_give_no_variance(d):
+    """Their influence was left out, and the standard error was a fifth of the true one."""
+    weights = np.where(d["a"] > 0.93, 15, 1)
+    with pytest.raises(ValueError, match="can only predict"):
+        from_r("heavy.rds", d, regrow=500, arguments={"weights": weights}).average()
+
+
+def test_importance_checks_the_call_too(d):
+    with pytest.raises(ValueError, match="not of the kind"):
+        from_r("plain.rds", d, arguments={"nodesize": 30}).importance("a")
+
+
+def test_a_clone_refuses_weights_for_other_rows(d):
+    model = from_r("weights.rds", d)
+    X, y, _ = model.training_data()
+    with pytest.raises(ValueError, match="other rows"):
+        clone(pickle.loads(pickle.dumps(model))).fit(X[::-1], y[::-1])
+
+
+def test_a_response_that_was_changed_in_the_forest_comes_from_x(d):
+    np.testing.assert_allclose(from_r("undone.rds", d).training_data()[1], d["y"])
+
+
+@pytest.mark.parametrize(
+    ("name", "said"), [("copied", "3 .* are copies"), ("thirds", "'a' .* fifteen")]
+)
+def test_what_a_table_hides_is_warned_of(d, name, said):
+    with pytest.warns(RinferWarning, match=said):
+        from_r(f"{name}.rds", pd.read_csv(f"{name}.csv"))
