@@ -1,7 +1,7 @@
 """Whole forests from R's ``ranger()``."""
 
 import re
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -55,7 +55,8 @@ class RangerCall(ForestCall):
         As for :class:`RandomForestCall`.
     """
 
-    option = "ranger"
+    # The annotation keeps it out of --learner, since only a saved forest can give its arguments.
+    option: ClassVar[str] = "ranger"
     package = "ranger"
     grower = "grow_ranger"
     _always_shown = ("mtry", "min_node_size")
