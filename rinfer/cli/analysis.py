@@ -84,6 +84,16 @@ class Analysis:
             )
         return keys or None
 
+    def new_rows(self) -> tuple[Any, ...]:
+        """Return the features and the response of ``--at``, or nothing without it."""
+        if not self._options.at:
+            return ()
+        if self._options.groups:
+            raise ValueError("New rows with --groups need their own groups; use model.performance.")
+        X, y, _ = self.model.training_data()
+        rows = self._inputs.points(pd.concat([X, y], axis=1))
+        return rows, rows.pop(y.name)
+
     def given_points(self, without: Sequence[Hashable] = ()) -> pd.DataFrame | None:
         return self._inputs.points(self.X.drop(columns=list(without))) if self._options.at else None
 

@@ -43,6 +43,8 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     _fit(command("fit", "how well the model predicts, out of bag"))
+    _performance(command("performance", "the error, R squared or AUC, with intervals"))
+    _check(command("check", "a forest from R: its data, its performance and its importances"))
     _intervals(command("intervals", "confidence intervals for predictions"))
     _curve(command("curve", "the mean prediction as a feature varies, with a band"))
     _importance(command("importance", "how much each feature adds to the others"))
@@ -59,6 +61,22 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     model_options.add_options(parser)
     _output_options(parser)
+
+
+def _performance(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(module="printed", question="performance")
+    _data_options(parser)
+    parser.add_argument("--at", type=Path, metavar="ROWS", help="new rows; default: out of bag")
+    model_options.add_options(parser)
+    _level_option(_output_options(parser))
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(module="printed", question="check", at=None)
+    parser.add_argument("forest", type=Path, metavar="FOREST", help="as rds or rda")
+    _data_options(parser, has_forest=True)
+    model_options.add_options(parser)
+    _level_option(_output_options(parser))
 
 
 def _intervals(parser: argparse.ArgumentParser) -> None:
@@ -134,6 +152,11 @@ def _importance(parser: argparse.ArgumentParser) -> None:
         help="features taken together; once for each set",
     )
     group.add_argument("--plain", action="store_true", help="permute, whatever the other features")
+    group.add_argument(
+        "--permutation",
+        action="store_true",
+        help="Breiman's, as R prints it, with intervals and ranks",
+    )
     model_options.add_options(parser)
     _level_option(_output_options(parser))
 
@@ -214,7 +237,7 @@ def _replicate(parser: argparse.ArgumentParser) -> None:
     _file_options(parser)
 
 
-def _data_options(parser: argparse.ArgumentParser) -> None:
+def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> None:
     parser.add_argument(
         "data",
         type=Path,
@@ -231,18 +254,15 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"
     )
-    _forest_options(parser)
+    _forest_options(parser, has_forest)
     _file_options(parser)
 
 
-def _forest_options(parser: argparse.ArgumentParser) -> None:
+def _forest_options(parser: argparse.ArgumentParser, has_forest: bool) -> None:
     group = parser.add_argument_group("a forest from R")
-    group.add_argument(
-        "--forest",
-        type=Path,
-        metavar="FILE",
-        help="a forest that R grew on DATA, as rds or rda; --n-trees puts one like it in its place",
-    )
+    if not has_forest:
+        about = "a forest that R grew on DATA, as rds or rda; --n-trees grows one in its place"
+        group.add_argument("--forest", type=Path, metavar="FILE", help=about)
     group.add_argument("--forest-name", metavar="NAME", help="which one, if the file has several")
     group.add_argument(
         "--regrow",

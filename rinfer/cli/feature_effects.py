@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.cli import output
+from rinfer.cli import output, printed
 from rinfer.cli.analysis import Analysis
 from rinfer.cli.intervals import deliver_estimate
 from rinfer.common.settings import check_level
@@ -19,6 +19,14 @@ def run(options: argparse.Namespace) -> int:
     members = [name for _, names in options.sets for name in names]
     if len(dict(options.sets)) < len(options.sets) or dict(options.sets).keys() & options.features:
         raise ValueError("Each --set needs a name of its own, which is not among --features.")
+    if getattr(options, "permutation", False):
+        if options.features or options.sets or options.plain:
+            raise ValueError(
+                "--permutation ranks every feature; leave out --features, --set and --plain."
+            )
+        analysis = Analysis(options, [], prefers_jackknife=True)
+        printed.deliver(options, analysis, analysis.model.permutation_importance())
+        return 0
     analysis = Analysis(options, [*options.features, *members], options.question == "importance")
     features = [analysis.feature(name) for name in options.features]
     ask = {"importance": _importance, "slopes": _slopes, "interaction": _interaction}

@@ -10,7 +10,7 @@ from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.results.scales import Range
 
 # An error rate and an AUC are steps in the predictions, so their slopes are those of a normal
-# kernel of this width. A narrower one adds noise, and a wider one misses the rows near the boundary.
+# kernel of this width. A narrower one adds noise, and a wider one blurs the boundary.
 _KERNEL = 0.1
 _GRID = np.linspace(0, 1, 201)
 
@@ -59,7 +59,7 @@ def of_labels(
     labels: list[str],
 ) -> dict[str, Metric]:
     """``wrong`` says whether each row's predicted label is."""
-    (n, n_classes), everyone = shares.shape, np.ones(len(codes), bool)
+    n_classes, everyone = shares.shape[1], np.ones(len(codes), bool)
 
     def among(rows: Booleans) -> Range:
         return Range("score", n_units=len(np.unique(units[rows])))

@@ -145,7 +145,7 @@ def _as_shares(predictions: Floats) -> Floats:
 
 def _stored_classes(model: Model, used: Integers) -> Integers | None:
     """R breaks tied votes at random, so only its own classes give the error that it printed."""
-    classes = model.saved and model.saved.out_of_bag_classes
+    classes = None if model.saved is None else model.saved.out_of_bag_classes
     return None if classes is None or (classes[used] < 0).any() else classes[used]
 
 

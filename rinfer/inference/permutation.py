@@ -26,7 +26,7 @@ from rinfer.results.estimands import Permutations
 from rinfer.results.printed import PermutationImportance
 from rinfer.sampling import ENSEMBLE, Batch, Stream
 from rinfer.sampling.streams import raw_bits
-from rinfer.trees import PointMatrix, permuting
+from rinfer.trees import CompactTrees, PointMatrix, permuting
 from rinfer.variance import Tally
 from rinfer.variance.parts import VarianceParts
 
@@ -61,9 +61,10 @@ class _Rises(Question[tuple[Floats, Floats, Floats]]):
         moved = (counts - 1) / counts
         if isinstance(own, GrownTrees):
             compact = own.compact._replace(values=self._as_judged(own.compact.values))
-            compact = compact._make(np.require(each, requirements="W") for each in compact)
+            # Arrays that come from a cluster can be read-only, which numba treats as another type.
+            compact = CompactTrees._make(v if v.flags.writeable else v.copy() for v in compact)
             column, target = self._targets()
-            x, units = (np.require(v, requirements="CW") for v in (self.points.values, self.units))
+            x, units = np.require(self.points.values, None, ["C", "W"]), self.units.copy()
             permuting.add_rises(
                 compact, x, column, target, units, lacks, keys, shares * moved, totals, of_units
             )

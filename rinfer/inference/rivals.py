@@ -81,7 +81,7 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
 
 
 def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
-    """Cross-validate a scikit-learn estimator on the training rows, or fit it to them for new ones."""
+    """Cross-validate a scikit-learn estimator, or for new rows fit it to the training rows."""
     table, n = model.table, model.design.n
     if table.response.classes and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")

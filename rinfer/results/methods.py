@@ -81,8 +81,8 @@ OF_SCORES = (
 AUC = "The rows' terms in the AUC are DeLong's ({delong})."
 AUC_OF_PAIRS = f"The AUC is the mean over pairs of classes ({{hand_till}}). {AUC}"
 IN_RANGE = (
-    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates; that "
-    "of an AUC on new, independent rows is the plain normal one."
+    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates; "
+    "that of an AUC on new, independent rows is the plain normal one."
 )
 NO_SEARCH = "They do not allow for any search over settings."
 PERMUTATION = (
@@ -90,9 +90,9 @@ PERMUTATION = (
     "({{bagging}})."
 )
 OF_PERMUTATIONS = (
-    "Each row was also removed from the trees that lack it, as a test row and as a donor, and those "
-    "terms are a floor for the variance. Intervals use Student's t, and ranges of ranks follow from "
-    "Tukey's rule for all pairs."
+    "Each row was also removed from the trees that lack it, as a test row and as a donor, and "
+    "those terms are a floor for the variance. Intervals use Student's t, and ranges of ranks "
+    "follow from Tukey's rule for all pairs."
 )
 CONFORMAL = (
     "Prediction intervals adapt split conformal prediction with a locally weighted score "

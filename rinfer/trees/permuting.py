@@ -97,7 +97,7 @@ def _step(split: np.record, sides: Integers, value: float) -> int:
 
 @compiled_part
 def _below(key: np.uint64, count: int, limit: int) -> int:
-    """Return the count-th number of the SplitMix64 stream of this key, scaled to below the limit."""
+    """Return the count-th number of this key's SplitMix64 stream, scaled to below the limit."""
     bits = key + np.uint64(count + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 _OUT_OF_BAG = (
     "Each interval is for the metric's mean over data sets of this size, which is near the error "
-    "that such a model makes on new {units}. It counts the rows both as they are tested and as they "
-    "train the trees."
+    "that such a model makes on new {units}. It counts the rows both as they are tested and as "
+    "they train the trees."
 )
 _NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
 _SEARCH = (

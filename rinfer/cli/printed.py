@@ -1,0 +1,112 @@
+"""Run ``rinfer performance``, ``rinfer importance --permutation`` or ``rinfer check``."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from rinfer.cli import output
+from rinfer.cli.analysis import Analysis
+from rinfer.common.settings import check_level
+from rinfer.results import Estimate, Performance, PermutationImportance
+
+
+def run(options: argparse.Namespace) -> int:
+    check_level("--confidence-level", options.confidence_level)
+    analysis = Analysis(options, [])
+    if options.question == "check":
+        _check(options, analysis)
+    else:
+        deliver(options, analysis, analysis.model.performance(*analysis.new_rows()))
+    return 0
+
+
+def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) -> None:
+    level = options.confidence_level
+    rows = found.to_frame(level).reset_index()
+
+    def document() -> dict[str, Any]:
+        head = analysis.document(
+            options.question, found.info, {"confidence_level": level}, found.warnings
+        )
+        return {**head, "results": output.records(rows)}
+
+    output.deliver(
+        options,
+        lambda: found.summary(level),
+        lambda: rows,
+        document,
+        lambda: found.plot(confidence_level=level),
+        found.methods,
+    )
+
+
+def _check(options: argparse.Namespace, analysis: Analysis) -> None:
+    model, level = analysis.model, options.confidence_level
+    scores: Performance = model.performance()
+    importance: PermutationImportance = model.permutation_importance()
+    frames = {"performance": scores.to_frame(level), "importance": importance.to_frame(level)}
+    about = {
+        "forest": _what_it_is(model, scores),
+        "data": _how_it_matches(scores),
+        "ranks": _settled(frames["importance"]),
+    }
+
+    def summary() -> str:
+        return "\n\n".join(
+            [
+                f"{about['forest']}\n{about['data']}",
+                scores.summary(level),
+                importance.summary(level),
+                about["ranks"],
+            ]
+        )
+
+    def document() -> dict[str, Any]:
+        warnings = dict.fromkeys([*scores.warnings, *importance.warnings])
+        head = analysis.document("check", scores.info, {"confidence_level": level}, warnings)
+        return head | about | {name: output.records(v.reset_index()) for name, v in frames.items()}
+
+    def plot() -> Any:
+        from matplotlib import pyplot
+
+        height = max(4.8, 1.5 + 0.26 * min(len(importance.mean), 30))
+        _, (left, right) = pyplot.subplots(1, 2, figsize=(12, height), layout="constrained")
+        scores.plot(confidence_level=level, ax=left)
+        return importance.plot(confidence_level=level, ax=right)
+
+    output.deliver(
+        options,
+        summary,
+        lambda: pd.concat(frames, names=["table", "name"]).reset_index(),
+        document,
+        plot,
+        lambda: f"{scores.methods()}\n\n{importance.methods()}",
+    )
+
+
+def _what_it_is(model: Any, scores: Performance) -> str:
+    info = scores.info
+    kind = f"{len(info.classes)} classes of" if info.classes else "regression of"
+    return (
+        f"A forest of {model.variance_.n_trees:,} trees from {info.package}, for {kind} "
+        f"{model.training_data()[1].name} on {model.n_features_in_:,} features."
+    )
+
+
+def _how_it_matches(scores: Performance) -> str:
+    larger = ", and a forest regrown on them is of its kind" * bool(scores.info.n_regrown)
+    return f"The {scores.info.n:,} rows match its trees{larger}."
+
+
+def _settled(frame: pd.DataFrame) -> str:
+    """Name the places at the top that are certain, and the first set that is, if no more are."""
+    frame = frame.sort_values("rank", kind="stable")
+    names, worst = [str(name) for name in frame.index], frame["worst_rank"].cummax().to_numpy()
+    n_alone = (frame["best_rank"] == frame["worst_rank"]).cummin().sum()
+    said = [f"{name} is number {place}" for place, name in enumerate(names[:n_alone], 1)]
+    ends = [count for count in range(n_alone + 2, len(names)) if worst[count - 1] == count]
+    if ends:
+        members = ", ".join(names[n_alone : ends[0]])
+        said.append(f"ranks {n_alone + 1} to {ends[0]} are {members}, in some order")
+    return f"Settled: {'; '.join(said)}." if said else "None of the top ranks is settled."
