@@ -1,5 +1,7 @@
 """Very many trees or features, and very large values."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,7 +40,8 @@ def test_a_mistaken_count_of_trees_is_refused(mars, method):
 def test_a_long_run_says_how_long(mars, monkeypatch):
     monkeypatch.setattr(run, "SECONDS_TO_JUDGE", 0)
     monkeypatch.setattr(run, "SECONDS_TO_WARN_OF", 60)
-    # Here a warning is an error, which also ends the run.
+    warnings.filterwarnings("ignore", "The trees will be grown again")
+    # Any other warning is an error here, which also ends the run.
     with pytest.raises(RinferWarning, match=r"50,000,000 trees .* [\d.,]+ (hours|days)"):
         Ensemble(variance=Jackknife(50_000_000)).fit(*mars).predict(mars[0][:1])
 

@@ -2,14 +2,7 @@
 
 describe_random_forest <- function(forest) {
   forest <- unclass(forest)
-  if (identical(forest[["type"]], "unsupervised")) {
-    stop("it is unsupervised, so predicts nothing; grow it with a response")
-  }
-  trees <- forest[["forest"]]
-  if (is.null(trees)) stop("its trees were not kept; grow it again with keep.forest = TRUE")
-  if (!is.null(forest[["coefs"]])) {
-    stop("it has corr.bias, so is not the mean of its trees; grow it again without that")
-  }
+  trees <- random_forest_trees(forest)
   is_regression <- is.null(trees[["nclass"]])
   names <- rownames(as.matrix(forest[["importance"]]))
   if (is.null(names)) names <- names(trees$ncat)
@@ -46,6 +39,18 @@ describe_random_forest <- function(forest) {
       class_weights = as.double(trees[["pid"]])
     )
   )
+}
+
+random_forest_trees <- function(forest) {
+  if (identical(forest[["type"]], "unsupervised")) {
+    stop("it is unsupervised, so predicts nothing; grow it with a response")
+  }
+  trees <- forest[["forest"]]
+  if (is.null(trees)) stop("its trees were not kept; grow it again with keep.forest = TRUE")
+  if (!is.null(forest[["coefs"]])) {
+    stop("it has corr.bias, so is not the mean of its trees; grow it again without that")
+  }
+  trees
 }
 
 codes_or_0 <- function(classes) replace(as.integer(unclass(classes)), is.na(unclass(classes)), 0L)

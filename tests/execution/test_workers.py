@@ -185,9 +185,11 @@ def test_ctrl_c_in_a_script_with_no_main_guard(tmp_path, engine, n_jobs):
             assert len(workers) == (n_jobs if n_jobs > 1 else 0)
             os.killpg(process.pid, signal.SIGINT)
             assert process.stdout.readline() == "stopped\n"
-            assert not workers_of(process) and not list(tmp_path.glob("rinfer-*"))
+            assert not workers_of(process)
+            # The folder of kept trees lasts as long as the process.
+            assert set(tmp_path.glob("rinfer-*")) == set(tmp_path.glob("rinfer-trees-*"))
             process.communicate("\n", timeout=120)
-            assert process.returncode == 0
+            assert process.returncode == 0 and not list(tmp_path.glob("rinfer-*"))
         finally:
             process.kill()
     assert b"trees/s" in shown and b"Traceback" not in shown + os.read(terminal, 65536)
