@@ -77,6 +77,10 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     trees, versions = _through_the_trees(model, sources, rows, used)
     direct = core.by_unit(model, used, _difference(scored, "terms").T)
     found = core.at_least(sources[0], _difference(scored, "value"), trees, direct, direct)
+    # A class with no errors has only the kernel's far tail for a variance, which means nothing.
+    one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
+    is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
+    found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
     described = replace(
         _describe(model, rows, predictions[0][used], scored, rival),
         warnings=warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width]),

@@ -99,7 +99,14 @@ class Linearised:
             f" at {{:,}} of {len(self.values):,} {'values' if self.parts.is_joint else 'points'}"
         )
         found = []
-        if n_agreeing := np.count_nonzero(self.trees_agree):
+        n_agreeing = np.count_nonzero(self.trees_agree)
+        if n_agreeing and scale == "range":
+            found.append(
+                f"Every row scores the same{where.format(n_agreeing)}, as in a class with no "
+                "errors. The standard error there is 0, and a rate's interval rests on the count "
+                "of its rows alone."
+            )
+        elif n_agreeing:
             # Wilson's interval has some width even then.
             found.append(
                 f"All trees agree{where.format(n_agreeing)} (see trees_agree). The zero "

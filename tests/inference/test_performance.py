@@ -20,6 +20,7 @@ from rinfer import (
     EnsembleClassifier,
     Internal,
     Jackknife,
+    RinferWarning,
     Rpart,
     datasets,
     from_r,
@@ -140,6 +141,18 @@ def test_on_new_rows_the_auc_has_delongs_interval(pima):
         *metrics.recall_score(test["type"], model.predict(test), average=None)[::-1],
     ]
     np.testing.assert_allclose(found["mean"], expected)
+
+
+def test_a_class_with_no_errors_has_wilsons_interval():
+    iris = datasets.load_r_dataset("iris")
+    model = EnsembleClassifier(variance=Bootstrap(300), random_state=0)
+    with pytest.warns(RinferWarning, match="class with no errors"):
+        found = model.fit(iris.iloc[:, :4], iris["Species"]).performance()
+    expected = stats.binomtest(0, 50).proportion_ci(method="wilson")
+    np.testing.assert_allclose(
+        found.to_frame().loc["error of setosa", ["lower", "upper"]], expected
+    )
+    assert "0.07135\n" in str(found)
 
 
 def test_the_auc_of_three_classes_is_hand_and_tills():

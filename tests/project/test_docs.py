@@ -9,6 +9,7 @@ import runpy
 
 import pytest
 from builds import is_released_build
+from plain_r import run_r
 from support import ROOT, few_trees
 
 import rinfer
@@ -24,14 +25,14 @@ def blocks(language, page=README):
 
 def test_the_readme_shows_its_real_output(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    run_r("-e", *blocks("r"))
     names = {}
     for code in blocks("python"):
         exec(code, names)
-
-    def without_versions(text):
-        return re.sub(r"^Software: .*\n", "", text, flags=re.MULTILINE)
-
-    assert without_versions(blocks("text")[0]) in without_versions(capsys.readouterr().out)
+    (of_forest, of_slopes), printed = blocks("text"), capsys.readouterr().out
+    assert of_slopes in printed
+    # Another build grows other trees.
+    assert (of_forest if is_released_build("randomForest") else "scaled") in printed
     assert (tmp_path / "airquality.png").stat().st_size > 0
 
 
