@@ -60,6 +60,9 @@ CASES = {
         "AER::DoctorVisits", "freepoor == 'yes'", "gender age income illness private", 400
     ),
     "a balanced forest": Case(*INSURED, 200, "balanced"),
+    "2,000 rows": Case(
+        "AER::Fertility", "morekids == 'yes'", "gender1 age afam hispanic work", 2000
+    ),
     "20 groups": Case(
         "nlme::MathAchieve", "MathAch", "Minority Sex SES MEANSES", 20, groups="School"
     ),
