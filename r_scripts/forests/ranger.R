@@ -46,8 +46,10 @@ ranger_importance <- function(forest, names, call) {
   values <- unclass(forest[["variable.importance"]])
   values <- as.double(if (is.null(names(values))) values else values[names])
   scaling <- arguments_of(forest[["call"]], "scale.permutation.importance")
-  is_scaled <- any(unlist(lapply(scaling$values, `[[`, "values")) != 0)
-  is_known <- !length(scaling$expressions) && !call$is_stripped
+  # With local.importance, ranger scales nothing, whatever it is told.
+  is_local <- !is.null(forest[["variable.importance.local"]])
+  is_scaled <- !is_local && any(unlist(lapply(scaling$values, `[[`, "values")) != 0)
+  is_known <- is_local || (!length(scaling$expressions) && !call$is_stripped)
   mode <- forest[["importance.mode"]]
   only <- function(is_it) if (isTRUE(is_it)) values else double()
   list(

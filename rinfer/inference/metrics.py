@@ -27,15 +27,15 @@ class Metric(NamedTuple):
         return Metric(1 - self.value, -self.terms, -self.gradient, self.range)
 
 
-def of_numbers(y: Floats, predicted: Floats, ddof: int) -> dict[str, Metric]:
-    """``ddof`` is that of the variance in R squared, on which R's packages differ."""
+def of_numbers(y: Floats, predicted: Floats, variance: float | None) -> dict[str, Metric]:
+    """``variance`` is the one in R squared, where it is not the mean square of these rows."""
     everyone, errors = np.ones(len(y), bool), predicted - y
     mse = _mean(errors**2, 2 * errors[:, None], everyone, Range("log"))
     root, spread = (
         np.sqrt(mse.value),
         _mean((y - y.mean()) ** 2, 0 * errors[:, None], everyone, mse.range),
     )
-    variance = spread.value * len(y) / (len(y) - ddof) or np.nan
+    variance = variance or spread.value or np.nan
     unexplained = (mse.terms - mse.value * spread.terms / (spread.value or 1)) / variance
     slope = 0.5 / root if root else 0
     return {
@@ -81,6 +81,12 @@ def of_labels(
     if n_classes == 2:
         return found | {"sensitivity": each[1].complement(), "specificity": each[0].complement()}
     return found | {f"error of {label}": own for label, own in zip(labels, each, strict=True)}
+
+
+def rangers_brier(codes: Integers, shares: Floats) -> Metric:
+    """ranger scores only the share of a row's own class, which for two classes is the same."""
+    errors = (shares - 1) * np.eye(shares.shape[1])[codes]
+    return _mean((errors**2).sum(axis=1), 2 * errors, np.ones(len(codes), bool), Range("score"))
 
 
 def _mean(losses: Floats, slopes: Floats, rows: Booleans, within: Range) -> Metric:

@@ -45,6 +45,8 @@ class Rows(NamedTuple):
     y: Floats
     units: Integers
     n_groups: int | None
+    #: What R divides by in its R squared, which it has only out of bag.
+    variance: float | None = None
 
 
 def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
@@ -61,7 +63,7 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
         raise ValueError(
             "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
         )
-    rows = Rows(table.y[used], table.units[used], table.n_groups)
+    rows = Rows(table.y[used], table.units[used], table.n_groups, _rs_variance(model))
     judges = [*sides, model][: len(predictions)]
     scored = [
         _score(
@@ -124,8 +126,7 @@ def _score(
     """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
     response = model.table.response
     if not response.is_probability:
-        is_of_ranger = getattr(model.learner, "package", "") == "ranger"
-        return metrics.of_numbers(rows.y, predictions[:, 0], ddof=int(is_of_ranger))
+        return metrics.of_numbers(rows.y, predictions[:, 0], rows.variance)
     codes, shares = rows.y.astype(int), _as_shares(predictions)
     cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
     if classes is None and predictions.shape[1] == 1:
@@ -137,9 +138,19 @@ def _score(
     )
     if not response.classes and model.saved is not None:
         # R took the labels for numbers, and printed a share of the variance.
-        r2 = metrics.of_numbers(rows.y, shares[:, 1], int(model.saved.package == "ranger"))["r2"]
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.variance)["r2"]
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
+    if len(response.classes) > 2 and getattr(model.learner, "probability", False):
+        found["ranger_brier"] = metrics.rangers_brier(codes, shares)
     return found
+
+
+def _rs_variance(model: Model) -> float | None:
+    """R's is of all rows, even those that are in every tree. Only ranger's is the unbiased one."""
+    is_of_ranger = getattr(model.learner, "package", "") == "ranger"
+    if model.saved is None and not is_of_ranger:
+        return None
+    return float(model.table.y.var(ddof=int(is_of_ranger)))
 
 
 def _as_shares(predictions: Floats) -> Floats:

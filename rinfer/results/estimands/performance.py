@@ -25,6 +25,10 @@ _SEARCH = (
     "A search over settings or features is not counted. If these rows chose them, the scores are "
     "too good."
 )
+_RANGERS = (
+    "ranger prints ranger_brier, which scores only the probability of a row's own class. brier "
+    "sums over the classes."
+)
 _AGAINST = (
     "Each value is this model's score less the other's on the same rows. So it is the better where "
     "an error is below 0, or r2, auc, sensitivity or specificity above."
@@ -56,7 +60,8 @@ class Scores(Estimand):
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.n_groups else "rows")
-        return [*[_AGAINST] * (self.null == 0), _NEW_ROWS if self.n_new_rows else own, _SEARCH]
+        notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
+        return [*notes, _NEW_ROWS if self.n_new_rows else own, _SEARCH]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         sentences = methods.about_trees(info)

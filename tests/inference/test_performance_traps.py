@@ -1,0 +1,82 @@
+"""Inputs on which a score could be wrong without a sign of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from plain_r import run_r
+from sklearn import metrics
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.svm import LinearSVC
+from support import few_trees
+
+from rinfer import Ensemble, EnsembleClassifier, Jackknife, RinferWarning, datasets, from_r
+from rinfer.cli import main
+
+pytestmark = few_trees
+SAVED = """
+suppressMessages({library(ranger); library(randomForest)}); set.seed(1)
+air <- na.omit(airquality); write.csv(air, "air.csv", row.names = FALSE)
+write.csv(iris, "iris.csv", row.names = FALSE)
+write.csv(MASS::Pima.tr, "pima.csv", row.names = FALSE)
+keep <- function(name, forest, printed = 0) {
+  saveRDS(forest, paste0(name, ".rds")); writeBin(as.double(printed), name)
+}
+f <- ranger(Ozone ~ ., air, num.trees = 50, importance = "permutation", local.importance = TRUE,
+  scale.permutation.importance = TRUE, keep.inbag = TRUE, num.threads = 1)
+keep("local", f, rowMeans(t(f$variable.importance.local)))
+keep("local table", f, f$variable.importance)
+f <- ranger(Species ~ Sepal.Length + Sepal.Width, iris, num.trees = 50, probability = TRUE,
+  keep.inbag = TRUE, num.threads = 1)
+keep("shares", f, f$prediction.error)
+f <- randomForest(Ozone ~ ., air, ntree = 5, keep.inbag = TRUE)
+keep("five", f, f$rsq[5])
+f <- ranger(Ozone ~ ., air, num.trees = 5, keep.inbag = TRUE, num.threads = 1)
+keep("ranger's five", f, f$r.squared)
+f <- randomForest(type ~ ., MASS::Pima.tr, ntree = 50, cutoff = c(0.75, 0.25), keep.inbag = TRUE)
+keep("cutoff", f)
+"""
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    run_r("-e", SAVED, cwd=(folder := tmp_path_factory.mktemp("traps")))
+    return folder
+
+
+@pytest.fixture
+def load(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    return lambda name, data: from_r(f"{name}.rds", pd.read_csv(f"{data}.csv"))
+
+
+@pytest.fixture(scope="module")
+def pima():
+    train, test = (datasets.load_r_dataset(f"MASS::Pima.{each}") for each in ("tr", "te"))
+    model = EnsembleClassifier(variance=Jackknife(100), random_state=0)
+    return model.fit(train.drop(columns="type"), train["type"]), test
+
+
+@pytest.mark.filterwarnings("ignore:.*have no out-of-bag prediction")
+@pytest.mark.parametrize(
+    ("name", "data", "row"),
+    [("shares", "iris", "ranger_brier"), ("five", "air", "r2"), ("ranger's five", "air", "r2")],
+)
+def test_the_value_is_the_one_that_r_prints(load, name, data, row):
+    found = load(name, data).performance().to_frame()
+    np.testing.assert_allclose(found.loc[row, "mean"], np.fromfile(name)[0], 1e-9)
+
+
+def test_ranger_does_not_scale_local_importance(load):
+    found = load("local table", "air").permutation_importance()
+    np.testing.assert_allclose(found.mean, np.fromfile("local table"))
+    # Its rows' own importances are never scaled, and are over all trees, not those that lack them.
+    np.testing.assert_allclose(found.mean[1:3] * np.exp(-1), np.fromfile("local")[1:3], 0.2)
+    assert "scaled" not in found.points
+
+
+def test_r_squared_on_new_rows_is_the_same_for_every_package(load):
+    model, new = load("ranger's five", "air"), pd.read_csv("air.csv")[:15]
+    new["Ozone"] += 0.5
+    expected = metrics.r2_score(new["Ozone"], model.predict(new))
+    assert model.performance(new, new["Ozone"]).mean[2] == pytest.approx(expected)
