@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed, warned
 from rinfer.execution import one_blas_thread
 from rinfer.forest import AS_GIVEN, Question, Variant, out_of_bag_means
 from rinfer.forest.out_of_bag import lacking
@@ -83,10 +84,9 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
     is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
-    described = replace(
-        _describe(model, rows, predictions[0][used], scored, rival),
-        warnings=warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width]),
-    )
+    left_out = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    described = _describe(model, rows, predictions[0][used], scored, rival)
+    described = replace(described, warnings=left_out + described.warnings)
     if held_out(model)[0] is not model:
         kept = (
             "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
@@ -114,7 +114,7 @@ def performance_on_new_rows(
             for name, each in scored[0].items()
         )
         described = replace(described, ranges=described.ranges and tuple(ranges))
-    described = replace(described, n_new_rows=len(rows.y), warnings=warnings)
+    described = replace(described, n_new_rows=len(rows.y), warnings=warnings + described.warnings)
     return _result(
         model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
     )
@@ -263,8 +263,30 @@ def _describe(
             curves[str(response.labels[code])] = metrics.roc_curve(rows.y == code, shares[:, code])
         if shares.shape[1] == 2:
             facts["Positive"] = f"{response.name} = {response.labels[1]}"
+    if rival and rival.model is None and response.is_probability:
+        if response.classes and np.ptp(cutoff_of(model)):
+            facts["Against"] += ", at the forest's cutoff"
+        if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
+            facts["Against"] += ", clipped to lie from 0 to 1"
     ranges = () if rival else tuple(each.range for each in scored[0].values())
-    return Scores(facts=facts, response=response.name, ranges=ranges, roc_curves=curves)
+    return Scores(
+        facts=facts,
+        response=response.name,
+        ranges=ranges,
+        roc_curves=curves,
+        warnings=warned(_doubts(response.labels, rows, scored)),
+    )
+
+
+def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
+    """Say what makes the scores of labels other than they seem."""
+    if len(scored) > 1 and labels:
+        auc = scored[1]["auc"]
+        if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):
+            yield (
+                f"against has an AUC of {auc.value:.2g}, which is worse than chance. Probabilities "
+                f"must be in the order {listed(labels)}, and a single column is for the last."
+            )
 
 
 def _result(

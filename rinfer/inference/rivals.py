@@ -1,10 +1,12 @@
 """Read what a model's performance is measured on, and what it is compared with."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from scipy import stats
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from rinfer.common.arrays import Floats, Integers
@@ -57,7 +59,20 @@ def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:
         raise ValueError(
             f"against was fitted on {cause}. Fit both on the same rows, in the same order."
         )
+    if not table.response.labels and _is_transformed(table.y, theirs.y):
+        raise ValueError(
+            "against was fitted to the response on another scale, such as its logarithm. Turn its "
+            "predictions back, and give them as an array."
+        )
     return Rival(repr(other.learner), model=other)
+
+
+def _is_transformed(y: Floats, other: Floats) -> bool:
+    if len(y) != len(other) or np.allclose(y, other, 1e-6, 1e-9 * np.abs(y).max()):
+        return False
+    # Two sorted samples have the same ranks, but need not be of the same rows.
+    is_sorted = (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all()
+    return not is_sorted and np.array_equal(stats.rankdata(y), stats.rankdata(other))
 
 
 def _how_rows_differ(table: Table, theirs: Table) -> str | None:
@@ -83,7 +98,12 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
 def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
     """Cross-validate a scikit-learn estimator, or for new rows fit it to the training rows."""
     table, n = model.table, model.design.n
-    if table.response.classes and not hasattr(estimator, "predict_proba"):
+    has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
+    if has_classes and not table.response.is_probability:
+        raise TypeError(
+            f"This model predicts a number, so against needs a regressor; got {estimator!r:.60}."
+        )
+    if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
     training = table.rows_as_points(np.arange(n))
     if points is not None:
@@ -140,8 +160,7 @@ def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) ->
     labels = list(table.response.labels)
     if isinstance(given, pd.Series | pd.DataFrame):
         given = _in_the_rows_order(given, index, used)
-    if isinstance(given, pd.DataFrame) and set(given.columns) == set(labels):
-        given = given[labels]
+        given = _in_the_labels_order(given, labels) if labels else given
     try:
         values = np.asarray(given, dtype=float).reshape(len(given), -1)
     except (TypeError, ValueError):
@@ -165,10 +184,47 @@ def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) ->
 
 def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
     """A frame with labels of its own must have the rows'. One numbered from 0 goes by position."""
-    if given.index.equals(index) or given.index.equals(pd.RangeIndex(len(given))):
+    if given.index.equals(index):
         return given
-    if not (given.index.is_unique and index[used].isin(given.index).all()):
+    has_the_rows = given.index.is_unique and index[used].isin(given.index).all()
+    if given.index.equals(pd.RangeIndex(len(given))) and len(given) in (len(index), len(used)):
+        places = used if len(given) == len(index) else np.arange(len(used))
+        if has_the_rows and not index[used].equals(pd.Index(places)):
+            raise ValueError(
+                "against is numbered from 0, and the rows have those numbers in another order. "
+                "Give against.loc[X.index] to pair them by label, or an array for their positions."
+            )
+        return given
+    # Beside a dropped first row, R's numbers from 1 would hold all of ours, and be off by one.
+    is_shifted = len(given) == len(index) and not index.isin(given.index).all()
+    if is_shifted or not has_the_rows:
         raise ValueError(
             "The index of against is not that of the rows. Give the same, or an array."
         )
     return given.reindex(index)
+
+
+def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
+    """Go by any names of labels, which may have a prefix as in ".pred_yes" and "prob.yes"."""
+    frame = given.to_frame() if isinstance(given, pd.Series) else given
+    # pandas numbers columns that have no names.
+    if isinstance(frame.columns, pd.RangeIndex) or getattr(given, "name", "") is None:
+        return given
+    codes = [_label_in(name, labels) for name in frame.columns]
+    if len(codes) == 1:
+        return 1 - given if codes == [0] and len(labels) == 2 else given
+    if set(codes) == set(range(len(labels))) and len(codes) == len(labels):
+        return frame.iloc[:, np.argsort(codes)]
+    raise ValueError(
+        f"against must have the probabilities of {listed(labels)}, and its columns are "
+        f"{listed(list(frame.columns))}. Name them so, or give an array in that order."
+    )
+
+
+def _label_in(name: Any, labels: list[Any]) -> int:
+    """Return the code of the label that a column is named for, or -1."""
+    if name in labels:
+        return labels.index(name)
+    texts = [str(label) for label in labels]
+    spellings = str(name), re.sub(r"^(\.pred|proba?|p)[._ ]", "", str(name))
+    return next((texts.index(each) for each in spellings if each in texts), -1)

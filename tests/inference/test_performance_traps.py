@@ -80,3 +80,58 @@ def test_r_squared_on_new_rows_is_the_same_for_every_package(load):
     new["Ozone"] += 0.5
     expected = metrics.r2_score(new["Ozone"], model.predict(new))
     assert model.performance(new, new["Ozone"]).mean[2] == pytest.approx(expected)
+
+
+def test_probabilities_go_by_their_names(pima):
+    model, test = pima
+    X, y, _ = model.training_data()
+    yes = LogisticRegression(max_iter=1000).fit(X, y).predict_proba(test[X.columns])[:, 1]
+    expected = metrics.brier_score_loss(test["type"] == "Yes", yes)
+    for against in (
+        pd.Series(yes, test.index, name="Yes"),
+        pd.Series(1 - yes, test.index, name="No"),
+        pd.DataFrame({"prob.No": 1 - yes}, test.index),
+        pd.DataFrame({".pred_Yes": yes, ".pred_No": 1 - yes}, test.index),
+        pd.DataFrame(np.transpose([1 - yes, yes]), test.index),
+    ):
+        found = model.performance(test, test["type"], against)
+        assert found.points.loc["brier", "against"] == pytest.approx(expected)
+    with pytest.raises(ValueError, match="its columns are"):
+        model.performance(test, test["type"], pd.DataFrame({"sick": yes, "well": 1 - yes}))
+    with pytest.warns(RinferWarning, match="worse than chance"):
+        model.performance(test, test["type"], np.transpose([yes, 1 - yes]))
+
+
+def test_an_index_that_could_mean_two_orders_is_refused():
+    X, y = datasets.make_mars(60, random_state=0)
+    model, order = Ensemble(variance=Jackknife(100)), np.random.default_rng(0).permutation(60)
+    model.fit(X.iloc[order], y.iloc[order])
+    with pytest.raises(ValueError, match="another order"):
+        model.performance(against=y + 1)
+    assert model.performance(against=(y + 1)[order]).points.iat[0, 1] == pytest.approx(1)
+    with pytest.warns(RinferWarning):
+        model.fit(X, y.mask(y.index == 0))
+    with pytest.raises(ValueError, match="index"):
+        model.performance(against=y.set_axis(range(1, 61)))
+
+
+def test_a_rival_of_another_kind_is_refused():
+    X, y = datasets.make_mars(60, random_state=0)
+    model = Ensemble(variance=Jackknife(50)).fit(X, y.round())
+    with pytest.raises(TypeError, match="regressor"):
+        model.performance(against=LogisticRegression())
+    with pytest.raises(ValueError, match="another scale"):
+        model.performance(X + 0.01, y, clone(model).fit(X, np.log(y.round())))
+    model.fit(X, 1 * (y > y.median()))
+    with pytest.raises(TypeError, match="predict_proba"):
+        model.performance(against=LinearSVC())
+    assert "clipped" in model.performance(against=LinearRegression()).methods()
+
+
+def test_a_rival_is_said_to_share_the_cutoff(load, pima):
+    test = pima[1]
+    chances = (test["glu"] / 400).to_numpy() + 1e-4
+    found = load("cutoff", "pima").performance(test, test["type"], chances)
+    expected = np.mean((chances > 0.25) != (test["type"] == "Yes"))
+    assert found.points.loc["error_rate", "against"] == pytest.approx(expected)
+    assert "at the forest's cutoff" in found.methods()
