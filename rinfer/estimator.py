@@ -312,14 +312,18 @@ class EnsembleBase(BaseEstimator):
         index, used = table.index, table.positions
         if at is not None:
             index, (rows, used) = at.frame.index, rivals.new_rows(table, y, groups, len(at.values))
-            warn_if_reordered(index, y, "y")
+            doubts = [*at.warnings, *warn_if_reordered(index, y, "y")]
+            doubts += warn_if_reordered(index, groups, "groups")
+            doubts += rivals.warn_of_training_rows(table, at.values[used], rows, "the model's")
 
         rival = None
         if isinstance(against, EnsembleBase):
             rival = rivals.one_of_ours(model, against._model(), needs_same_rows=at is None)
             if at is not None:
+                other, theirs = against._model(), against._points_to_predict(X).values[used]
+                doubts += rivals.warn_of_training_rows(other.table, theirs, rows, "against's")
                 rival = rival._replace(
-                    predictions=against._predict(X).reshape(len(index), -1)[used]
+                    predictions=inference.predict(other, theirs).reshape(len(used), -1)
                 )
         elif hasattr(against, "fit"):
             rival = rivals.of_estimator(model, against, at)
@@ -330,7 +334,7 @@ class EnsembleBase(BaseEstimator):
         if at is None:
             return out_of_bag_performance(model, rival)
         predictions = inference.predict(model, at.values).reshape(len(index), -1)[used]
-        return performance_on_new_rows(model, rows, predictions, rival, at.warnings)
+        return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
 
     def permutation_importance(self) -> PermutationImportance:
         """Give Breiman's importance of each feature, with an interval and a range of ranks.

@@ -96,6 +96,11 @@ def _what_it_is(model: Any, scores: Performance) -> str:
 
 def _how_it_matches(scores: Performance) -> str:
     larger = ", and a forest regrown on them is of its kind" * bool(scores.info.n_regrown)
+    if not scores.info.is_from_r:
+        return (
+            f"R grew it anew, in place of the saved forest whose trees the {scores.info.n:,} rows "
+            "match. So these are not the numbers that the saved one prints."
+        )
     return f"The {scores.info.n:,} rows match its trees{larger}."
 
 

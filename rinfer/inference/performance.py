@@ -114,7 +114,12 @@ def performance_on_new_rows(
             for name, each in scored[0].items()
         )
         described = replace(described, ranges=described.ranges and tuple(ranges))
-    described = replace(described, n_new_rows=len(rows.y), warnings=warnings + described.warnings)
+    described = replace(
+        described,
+        n_new_rows=len(rows.y),
+        n_new_groups=rows.n_groups,
+        warnings=warnings + described.warnings,
+    )
     return _result(
         model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
     )
@@ -280,6 +285,17 @@ def _describe(
 
 def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
     """Say what makes the scores of labels other than they seem."""
+    counts = {
+        label: len(np.unique(rows.units[rows.y == code])) for code, label in enumerate(labels)
+    }
+    if absent := [label for label, count in counts.items() if not count]:
+        auc_is = "over the other classes alone" if len(labels) - len(absent) > 1 else "missing"
+        yield f"No scored row is of {listed(absent)}, so its rate is missing, and the AUC is {auc_is}."
+    if lone := [label for label, count in counts.items() if count == 1]:
+        yield (
+            f"Only one {'group' if rows.n_groups else 'row'} has {listed(lone)}, so the variation "
+            "within that class is not measured. Do not use the interval of its rate or of the AUC."
+        )
     if len(scored) > 1 and labels:
         auc = scored[1]["auc"]
         if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):

@@ -10,13 +10,14 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import listed
+from rinfer.errors import listed, warned
 from rinfer.inference.model import Model
 from rinfer.inference.performance import Rival, Rows
 from rinfer.learners.regressor import with_indicators
 from rinfer.sampling import Stream
 from rinfer.sampling.streams import permutation
 from rinfer.table import Points, Table
+from rinfer.table.copies import about_training_rows
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.scoring import truth_to_score
 
@@ -46,6 +47,10 @@ def new_rows(table: Table, y: Any, groups: Any, n_rows: int) -> tuple[Rows, Inte
         return Rows(truth[used], np.arange(len(used)), None), used
     grouping = Groups.learn(as_group_column(groups, n_rows), used)
     return Rows(truth[used], grouping.codes, len(grouping)), used
+
+
+def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> tuple[str, ...]:
+    return warned(filter(None, [about_training_rows(table.x, table.y, x, rows.y, whose)]))
 
 
 def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:

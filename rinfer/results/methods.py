@@ -74,6 +74,10 @@ OUT_OF_BAG = (
     "Each row was predicted out of bag, by the trees that lacked it and any group it is in."
 )
 ON_NEW_ROWS = "It was scored on {n_rows:,} new rows, whose own terms give the variance."
+ON_NEW_GROUPS = (
+    "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' own terms, summed by "
+    "group, give the variance."
+)
 OF_SCORES = (
     "That was applied to each tree's first-order contribution to a score, with steps smoothed by a "
     "normal kernel. The rows' own terms were added, and are a floor for the variance."

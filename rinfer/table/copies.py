@@ -6,6 +6,7 @@ Copies have neither. Rows are compared by a 64-bit hash, which is a sum over the
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.table.groups import Groups
@@ -25,9 +26,7 @@ _FEWEST_STACKED, _STACKS = 20, (2, 3)
 def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None) -> str | None:
     """Return a warning if many rows are copies of others, outside their own group."""
     columns = [*x.T, y]
-    keys = np.zeros(len(y), dtype=np.uint64)
-    for place, column in enumerate(columns):
-        keys += _hashed(column, place)
+    keys = _keys(columns)
     kinds = pd.factorize(keys)[0]
     firsts = np.flatnonzero(~pd.Series(kinds).duplicated())
     if len(y) - len(firsts) < _FEWEST_ORIGINALS:
@@ -46,6 +45,28 @@ def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None
             return None
         copies = copies * (twins(columns, firsts, keys[firsts], counts) < _RARE)
     return _warning(copies.sum(), len(y), groups) if _are_many(copies, counts, classes) else None
+
+
+def about_training_rows(
+    x: Floats, y: Floats, new_x: Floats, new_y: Floats, whose: str
+) -> str | None:
+    """Return a warning if new rows repeat training rows more often than those repeat each other."""
+    keys = pd.Series(_keys([*x.T, y]))
+    n_known = int(np.isin(_keys([*new_x.T, new_y]), keys).sum())
+    n_twins = int(keys.duplicated(keep=False).sum())
+    if stats.hypergeom.sf(n_known - 1, len(y) + len(new_y), n_known + n_twins, len(new_y)) > 1e-4:
+        return None
+    return (
+        f"{n_known:,} of the {len(new_y):,} new rows are among {whose} training rows, so its "
+        "scores are too good. Leave those out, or give no rows for the scores out of bag."
+    )
+
+
+def _keys(columns: list[Floats]) -> np.ndarray:
+    keys = np.zeros(len(columns[0]), dtype=np.uint64)
+    for place, column in enumerate(columns):
+        keys += _hashed(column, place)
+    return keys
 
 
 def _hashed(values: Floats, place: int) -> np.ndarray:

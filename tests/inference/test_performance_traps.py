@@ -135,3 +135,44 @@ def test_a_rival_is_said_to_share_the_cutoff(load, pima):
     expected = np.mean((chances > 0.25) != (test["type"] == "Yes"))
     assert found.points.loc["error_rate", "against"] == pytest.approx(expected)
     assert "at the forest's cutoff" in found.methods()
+
+
+def test_training_rows_given_as_new_are_noticed(pima):
+    model, test = pima
+    X, y, _ = model.training_data()
+    mixed = pd.concat([test, X.assign(type=y)[:30]], ignore_index=True)
+    with pytest.warns(RinferWarning, match="30 of the 362 new rows are among the model's"):
+        assert model.performance(mixed, mixed["type"]).warnings
+    other = clone(model).fit(test[X.columns], test["type"])
+    with pytest.warns(RinferWarning, match="332 of the 332 new rows are among against's"):
+        model.performance(test, test["type"], other)
+
+
+@pytest.mark.filterwarnings("ignore:.*exact copies")
+def test_rows_that_repeat_by_chance_are_not():
+    X = np.random.default_rng(0).integers(3, size=(400, 3))
+    model = Ensemble(variance=Jackknife(50), random_state=0).fit(X[:200, :2], X[:200].sum(axis=1))
+    assert not model.performance(X[200:, :2], X[200:].sum(axis=1)).warnings
+
+
+@pytest.mark.filterwarnings("ignore:Every row scores the same")
+@pytest.mark.parametrize(("count", "cause"), [(0, "No scored row is of 'Yes'"), (1, "one row has")])
+def test_a_class_with_too_few_rows_is_named(pima, count, cause):
+    model, test = pima
+    few = pd.concat([test[test["type"] == "No"], test[test["type"] == "Yes"][:count]])
+    with pytest.warns(RinferWarning, match=cause):
+        model.performance(few, few["type"])
+
+
+def test_the_new_rows_groups_are_reported(pima):
+    model, test = pima
+    groups = pd.Series(np.arange(len(test)) // 4, test.index)
+    found = model.performance(test, test["type"], groups=groups)
+    assert "in 83 groups" in found.methods() and "in 83 groups" in str(found)
+    with pytest.warns(RinferWarning, match="X and groups have the same index"):
+        model.performance(test, test["type"], groups=groups[::-1])
+
+
+def test_check_says_when_the_forest_is_not_the_saved_one(load, capsys):
+    assert main(["check", "cutoff.rds", "pima.csv", "--n-trees", "60"]) == 0
+    assert "in place of the saved forest" in capsys.readouterr().out

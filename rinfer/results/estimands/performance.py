@@ -44,6 +44,7 @@ class Scores(Estimand):
     roc_curves: dict[str, Floats] = field(default_factory=dict)
     #: 0 out of bag.
     n_new_rows: int = 0
+    n_new_groups: int | None = None
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -55,6 +56,7 @@ class Scores(Estimand):
 
     def quantity(self, info: RunInfo) -> str:
         where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
+        where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
         what = "performance" if self.null is None else "difference in performance"
         return f"{what} for {self.response}, {where}"
 
@@ -65,7 +67,11 @@ class Scores(Estimand):
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         sentences = methods.about_trees(info)
-        if self.n_new_rows:
+        if self.n_new_groups:
+            sentences.append(
+                methods.ON_NEW_GROUPS.format(n_rows=self.n_new_rows, n_groups=self.n_new_groups)
+            )
+        elif self.n_new_rows:
             sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
         else:
             sentences += [methods.OUT_OF_BAG, methods.about_variance(info), methods.OF_SCORES]
