@@ -52,7 +52,7 @@ class Rows(NamedTuple):
 
 def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
-    shown = [held_out(each)[1] for each in sides]
+    scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)
         for each, v in zip(sides, shown, strict=True)
@@ -87,7 +87,9 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     left_out = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
     described = _describe(model, rows, predictions[0][used], scored, rival)
     described = replace(described, warnings=left_out + described.warnings)
-    if held_out(model)[0] is not model:
+    if len(sides) > 1 and scored_models[1] is not sides[1]:
+        described.facts["Against"] += ", as regrown"
+    if scored_models[0] is not model:
         kept = (
             "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
         )
@@ -290,7 +292,7 @@ def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]
     }
     if absent := [label for label, count in counts.items() if not count]:
         auc_is = "over the other classes alone" if len(labels) - len(absent) > 1 else "missing"
-        yield f"No scored row is of {listed(absent)}, so its rate is missing, and the AUC is {auc_is}."
+        yield f"No scored row is of {listed(absent)}, so it has no rate, and the AUC is {auc_is}."
     if lone := [label for label, count in counts.items() if count == 1]:
         yield (
             f"Only one {'group' if rows.n_groups else 'row'} has {listed(lone)}, so the variation "

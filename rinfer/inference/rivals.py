@@ -211,15 +211,24 @@ def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
 
 def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
     """Go by any names of labels, which may have a prefix as in ".pred_yes" and "prob.yes"."""
-    frame = given.to_frame() if isinstance(given, pd.Series) else given
-    # pandas numbers columns that have no names.
-    if isinstance(frame.columns, pd.RangeIndex) or getattr(given, "name", "") is None:
-        return given
+    frame = (
+        given.to_frame(given.name if given.name is not None else "")
+        if isinstance(given, pd.Series)
+        else given
+    )
     codes = [_label_in(name, labels) for name in frame.columns]
+    if sorted(codes) == list(range(len(labels))):
+        return frame.iloc[:, np.argsort(codes)]
+    if codes == [0] and str(frame.columns[0]) == "0" and len(labels) == 2:
+        raise ValueError(
+            "against is named 0, which may be the label or just the number of its column. Give "
+            f"the probabilities of {labels[1]!r} as an array."
+        )
     if len(codes) == 1:
         return 1 - given if codes == [0] and len(labels) == 2 else given
-    if set(codes) == set(range(len(labels))) and len(codes) == len(labels):
-        return frame.iloc[:, np.argsort(codes)]
+    # pandas numbers columns that have no names.
+    if frame.columns.equals(pd.RangeIndex(len(codes))):
+        return given
     raise ValueError(
         f"against must have the probabilities of {listed(labels)}, and its columns are "
         f"{listed(list(frame.columns))}. Name them so, or give an array in that order."

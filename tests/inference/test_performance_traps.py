@@ -176,3 +176,20 @@ def test_the_new_rows_groups_are_reported(pima):
 def test_check_says_when_the_forest_is_not_the_saved_one(load, capsys):
     assert main(["check", "cutoff.rds", "pima.csv", "--n-trees", "60"]) == 0
     assert "in place of the saved forest" in capsys.readouterr().out
+
+
+def test_a_column_that_pandas_numbered_is_not_taken_for_a_label():
+    X, y = datasets.make_mars(60, random_state=0)
+    y = 1 * (y > y.median())
+    model, chances = Ensemble(variance=Jackknife(100)).fit(X, y), 0.2 + 0.6 * y.to_numpy()
+    with pytest.raises(ValueError, match="named 0"):
+        model.performance(against=pd.DataFrame(chances))
+    both = pd.DataFrame(np.transpose([1 - chances, chances]))
+    for against in (
+        pd.Series(chances),
+        both,
+        both.iloc[:, ::-1],
+        both.rename(columns=str)[["1", "0"]],
+    ):
+        found = model.performance(against=against)
+        assert found.points.loc["brier", "against"] == pytest.approx(0.04)
