@@ -116,9 +116,10 @@ def described(found: dict[str, Any]) -> Description:
         stored=found["stored"],
         cuts_are_midpoints=bool(found.get("cuts_are_midpoints", [True])[0]),
         importance={
-            name: np.where(np.isnan(each), np.nan, each)
+            name: np.array(each)
             for name, each in found["importance"].items()
-            if len(each) == len(found["names"])
+            # With oob.error = FALSE, ranger keeps a table of NaN.
+            if len(each) == len(found["names"]) and np.isfinite(each).all()
         },
         made=[each and _made_column(each) for each in found.get("made", [])],
         data=as_frame(found["data"]) if "data" in found else None,

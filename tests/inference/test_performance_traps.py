@@ -35,6 +35,9 @@ f <- ranger(Ozone ~ ., air, num.trees = 5, keep.inbag = TRUE, num.threads = 1)
 keep("ranger's five", f, f$r.squared)
 f <- randomForest(type ~ ., MASS::Pima.tr, ntree = 50, cutoff = c(0.75, 0.25), keep.inbag = TRUE)
 keep("cutoff", f)
+f <- ranger(Ozone ~ ., air, importance = "permutation", num.threads = 1, seed = 1)
+keep("no table", ranger(Ozone ~ ., air, importance = "permutation", keep.inbag = TRUE,
+  num.threads = 1, seed = 1, oob.error = FALSE), f$variable.importance)
 """
 
 
@@ -193,3 +196,9 @@ def test_a_column_that_pandas_numbered_is_not_taken_for_a_label():
     ):
         found = model.performance(against=against)
         assert found.points.loc["brier", "against"] == pytest.approx(0.04)
+
+
+def test_a_stored_table_of_nan_is_measured_again(load):
+    found = load("no table", "air").permutation_importance()
+    np.testing.assert_allclose(found.mean, np.fromfile("no table"), 0.15, 30)
+    assert "from its trees" in str(found)
