@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed, warned
 from rinfer.execution import one_blas_thread
 from rinfer.forest import AS_GIVEN, Question, Variant, out_of_bag_means
 from rinfer.forest.out_of_bag import lacking
@@ -45,11 +46,13 @@ class Rows(NamedTuple):
     y: Floats
     units: Integers
     n_groups: int | None
+    #: What R divides by in its R squared, which it has only out of bag.
+    variance: float | None = None
 
 
 def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
-    shown = [held_out(each)[1] for each in sides]
+    scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)
         for each, v in zip(sides, shown, strict=True)
@@ -61,7 +64,7 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
         raise ValueError(
             "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
         )
-    rows = Rows(table.y[used], table.units[used], table.n_groups)
+    rows = Rows(table.y[used], table.units[used], table.n_groups, _rs_variance(model))
     judges = [*sides, model][: len(predictions)]
     scored = [
         _score(
@@ -81,11 +84,12 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
     one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
     is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
-    described = replace(
-        _describe(model, rows, predictions[0][used], scored, rival),
-        warnings=warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width]),
-    )
-    if held_out(model)[0] is not model:
+    left_out = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    described = _describe(model, rows, predictions[0][used], scored, rival)
+    described = replace(described, warnings=left_out + described.warnings)
+    if len(sides) > 1 and scored_models[1] is not sides[1]:
+        described.facts["Against"] += ", as regrown"
+    if scored_models[0] is not model:
         kept = (
             "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
         )
@@ -112,7 +116,12 @@ def performance_on_new_rows(
             for name, each in scored[0].items()
         )
         described = replace(described, ranges=described.ranges and tuple(ranges))
-    described = replace(described, n_new_rows=len(rows.y), warnings=warnings)
+    described = replace(
+        described,
+        n_new_rows=len(rows.y),
+        n_new_groups=rows.n_groups,
+        warnings=warnings + described.warnings,
+    )
     return _result(
         model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
     )
@@ -124,8 +133,7 @@ def _score(
     """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
     response = model.table.response
     if not response.is_probability:
-        is_of_ranger = getattr(model.learner, "package", "") == "ranger"
-        return metrics.of_numbers(rows.y, predictions[:, 0], ddof=int(is_of_ranger))
+        return metrics.of_numbers(rows.y, predictions[:, 0], rows.variance)
     codes, shares = rows.y.astype(int), _as_shares(predictions)
     cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
     if classes is None and predictions.shape[1] == 1:
@@ -137,9 +145,19 @@ def _score(
     )
     if not response.classes and model.saved is not None:
         # R took the labels for numbers, and printed a share of the variance.
-        r2 = metrics.of_numbers(rows.y, shares[:, 1], int(model.saved.package == "ranger"))["r2"]
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.variance)["r2"]
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
+    if len(response.classes) > 2 and getattr(model.learner, "probability", False):
+        found["ranger_brier"] = metrics.rangers_brier(codes, shares)
     return found
+
+
+def _rs_variance(model: Model) -> float | None:
+    """R's is of all rows, even those that are in every tree. Only ranger's is the unbiased one."""
+    is_of_ranger = getattr(model.learner, "package", "") == "ranger"
+    if model.saved is None and not is_of_ranger:
+        return None
+    return float(model.table.y.var(ddof=int(is_of_ranger)))
 
 
 def _as_shares(predictions: Floats) -> Floats:
@@ -252,8 +270,41 @@ def _describe(
             curves[str(response.labels[code])] = metrics.roc_curve(rows.y == code, shares[:, code])
         if shares.shape[1] == 2:
             facts["Positive"] = f"{response.name} = {response.labels[1]}"
+    if rival and rival.model is None and response.is_probability:
+        if response.classes and np.ptp(cutoff_of(model)):
+            facts["Against"] += ", at the forest's cutoff"
+        if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
+            facts["Against"] += ", clipped to lie from 0 to 1"
     ranges = () if rival else tuple(each.range for each in scored[0].values())
-    return Scores(facts=facts, response=response.name, ranges=ranges, roc_curves=curves)
+    return Scores(
+        facts=facts,
+        response=response.name,
+        ranges=ranges,
+        roc_curves=curves,
+        warnings=warned(_doubts(response.labels, rows, scored)),
+    )
+
+
+def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
+    """Say what makes the scores of labels other than they seem."""
+    counts = {
+        label: len(np.unique(rows.units[rows.y == code])) for code, label in enumerate(labels)
+    }
+    if absent := [label for label, count in counts.items() if not count]:
+        auc_is = "over the other classes alone" if len(labels) - len(absent) > 1 else "missing"
+        yield f"No scored row is of {listed(absent)}, so it has no rate, and the AUC is {auc_is}."
+    if lone := [label for label, count in counts.items() if count == 1]:
+        yield (
+            f"Only one {'group' if rows.n_groups else 'row'} has {listed(lone)}, so the variation "
+            "within that class is not measured. Do not use the interval of its rate or of the AUC."
+        )
+    if len(scored) > 1 and labels:
+        auc = scored[1]["auc"]
+        if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):
+            yield (
+                f"against has an AUC of {auc.value:.2g}, which is worse than chance. Probabilities "
+                f"must be in the order {listed(labels)}, and a single column is for the last."
+            )
 
 
 def _result(

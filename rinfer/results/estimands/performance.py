@@ -25,6 +25,10 @@ _SEARCH = (
     "A search over settings or features is not counted. If these rows chose them, the scores are "
     "too good."
 )
+_RANGERS = (
+    "ranger prints ranger_brier, which scores only the probability of a row's own class. brier "
+    "sums over the classes."
+)
 _AGAINST = (
     "Each value is this model's score less the other's on the same rows. So it is the better where "
     "an error is below 0, or r2, auc, sensitivity or specificity above."
@@ -40,6 +44,7 @@ class Scores(Estimand):
     roc_curves: dict[str, Floats] = field(default_factory=dict)
     #: 0 out of bag.
     n_new_rows: int = 0
+    n_new_groups: int | None = None
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -51,16 +56,22 @@ class Scores(Estimand):
 
     def quantity(self, info: RunInfo) -> str:
         where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
+        where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
         what = "performance" if self.null is None else "difference in performance"
         return f"{what} for {self.response}, {where}"
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.n_groups else "rows")
-        return [*[_AGAINST] * (self.null == 0), _NEW_ROWS if self.n_new_rows else own, _SEARCH]
+        notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
+        return [*notes, _NEW_ROWS if self.n_new_rows else own, _SEARCH]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         sentences = methods.about_trees(info)
-        if self.n_new_rows:
+        if self.n_new_groups:
+            sentences.append(
+                methods.ON_NEW_GROUPS.format(n_rows=self.n_new_rows, n_groups=self.n_new_groups)
+            )
+        elif self.n_new_rows:
             sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
         else:
             sentences += [methods.OUT_OF_BAG, methods.about_variance(info), methods.OF_SCORES]
