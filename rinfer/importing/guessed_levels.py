@@ -28,7 +28,7 @@ def check_guessed_levels(found: Description, table: Table, saved: SavedForest) -
     guessed = [j for j in split.tolist() if not found.levels[j] and _is_sorted(table.features[j])]
     if not guessed:
         return
-    if Misfit(table, saved, found).wrong_leaves.any():
+    if not _fits(found, table, saved):
         raise ValueError(
             "X is not the data that the forest was grown on: some leaves have a value that their "
             "rows cannot give. The likely cause is the order of the levels of "
@@ -39,6 +39,10 @@ def check_guessed_levels(found: Description, table: Table, saved: SavedForest) -
             f"R did not keep the order of the levels of {listed(unsure)}, and the trees do not "
             f"confirm the sorted one. A wrong order gives wrong predictions. {_MEND}"
         )
+
+
+def _fits(found: Description, table: Table, saved: SavedForest) -> bool:
+    return not Misfit(table, saved, found, excuses_empty_leaves=True).wrong_leaves.any()
 
 
 def _is_sorted(feature: Feature) -> bool:
@@ -54,6 +58,6 @@ def _fits_another_order(found: Description, table: Table, saved: SavedForest, fe
     for place in np.argsort(counts[:-1] + counts[1:], kind="stable")[:_MOST_SWAPS]:
         pair, x = used[place : place + 2], table.x.copy()
         x[:, feature] = np.where(np.isin(codes, pair), pair.sum() - codes, codes)
-        if not Misfit(replace(table, x=x), saved, found).wrong_leaves.any():
+        if _fits(found, replace(table, x=x), saved):
             return True
     return False

@@ -36,6 +36,8 @@ class Misfit:
     table: Table
     saved: SavedForest
     found: Description
+    #: For a check that one wrong leaf would fail.
+    excuses_empty_leaves: bool = False
 
     @property
     def size(self) -> float:
@@ -92,6 +94,10 @@ class Misfit:
                 most = np.where(least == 0, np.inf, most)
             tolerance = _TOLERANCE * np.abs(table.y).max()
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
+            if self.excuses_empty_leaves:
+                is_wrong &= ~(
+                    self._may_be_left_empty(nodes) & (np.bincount(leaves, None, size) == 0)
+                )
         return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
 
     def _may_be_stray(self, nodes: ForestNodes) -> Booleans:
@@ -105,6 +111,16 @@ class Misfit:
         below, above = (y.searchsorted(nodes.value + side * tolerance) for side in (-1, 1))
         is_at_0 = (nodes.split_cut == 0) & ~self._can_cut_at_0[nodes.split_feature - 1]
         return is_at_0 | (below < above)
+
+    def _may_be_left_empty(self, nodes: ForestNodes) -> Booleans:
+        """In a node of varied responses, such a split looks like a real one at 0 or of levels."""
+        is_child = np.zeros(len(nodes.left_child), dtype=bool)
+        if self.found.package == "randomForest" and self.saved.columns is None:
+            is_factor = np.array([each.kind == "factor" for each in self.table.features])
+            is_doubtful = (nodes.split_cut == 0) | is_factor[nodes.split_feature - 1]
+            left = nodes.left_child[(nodes.left_child > 0) & is_doubtful]
+            is_child[np.append(left - 1, left)] = True
+        return is_child
 
     @functools.cached_property
     def _can_cut_at_0(self) -> Booleans:

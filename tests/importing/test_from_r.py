@@ -244,3 +244,22 @@ def test_the_command_line(data, capsys, name):
     for flag, said in (("--mtry 2", "leave out --mtry"), ("--target flag", "response differs")):
         assert main(f"intervals data.rds --forest {name}.rds {flag}".split()) == 2
         assert said in capsys.readouterr().err
+
+
+EMPTY_LEAF = """
+suppressMessages(library(randomForest)); set.seed(1)
+d <- data.frame(text = rep(c("a", "b"), each = 40), x = c(-20:19, 1:40))
+d$y <- 100 * (d$text == "b") + d$x + rnorm(80)
+f <- randomForest(y ~ ., d, mtry = 2, maxnodes = 4, ntree = 20)
+# As R does now and then: the rows with "b" are all on one side of the cut that is recorded.
+f$forest$xbestsplit[3, 1] <- 0
+f$forest$nodepred[f$forest$rightDaughter[3, 1], 1] <- f$forest$nodepred[3, 1]
+saveRDS(f, "f.rds"); write.csv(d, "d.csv", row.names = FALSE); writeBin(unname(predict(f, d)), "p")
+"""
+
+
+def test_an_empty_leaf_does_not_condemn_the_order_of_text(tmp_path):
+    run_r("-e", EMPTY_LEAF, cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "d.csv")
+    found = from_r(tmp_path / "f.rds", table).predict(table)
+    np.testing.assert_allclose(found, np.fromfile(tmp_path / "p"), 1e-12)
