@@ -37,7 +37,7 @@ def with_unordered_factors(
 
     It keeps an ordered factor's levels in the same way, but those need not follow the response.
     """
-    columns = range(len(table.features)) if saved.columns is None else saved.columns.tolist()
+    columns = saved.feature_of_each_column(table).tolist()
     places, is_sorted = places_by_name(frame), {}
     for column, j in enumerate(columns):
         if found.levels[j] and table.features[j].kind == "ordered" and column not in saved.recoded:

@@ -57,7 +57,7 @@ class Misfit:
         if not self.found.cuts_are_midpoints:
             return []
         nodes = saved.nodes.of_trees(0, _trees_at_once(saved))
-        columns = range(len(table.features)) if saved.columns is None else saved.columns
+        columns = saved.feature_of_each_column(table)
         is_sure = (nodes.left_child > 0) & ~self._may_be_stray(nodes)
         split = np.where(is_sure, nodes.split_feature, 0)
         return [
@@ -208,7 +208,7 @@ def _is_wrong_out_of_bag(table: Table, saved: SavedForest) -> Booleans:
 
 def about_rounding(table: Table, saved: SavedForest) -> str | None:
     """Warn where a file's fifteen digits may have moved values across a cut that they lie on."""
-    features = range(len(table.features)) if saved.columns is None else saved.columns
+    features = saved.feature_of_each_column(table)
     rounded = [column for column, j in enumerate(features) if _has_fifteen_digits(table.x[:, j])]
     if not (count := _is_on_a_cut(table, saved, rounded).sum()):
         return None
@@ -241,7 +241,7 @@ def _is_on_a_cut(
 
 
 def _columns_as_r_saw_them(table: Table, saved: SavedForest) -> Iterator[Floats]:
-    columns = range(len(table.features)) if saved.columns is None else saved.columns
+    columns = saved.feature_of_each_column(table)
     for column, feature in enumerate(columns):
         yield made_from(table.x[:, feature], saved.recoded.get(column, Recoding()))
 

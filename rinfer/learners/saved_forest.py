@@ -73,8 +73,11 @@ class SavedForest:
         size = self.n_rows if self.counts is None else int(self.counts[0].sum())
         return CountedDraws(self.counts, self.n_trees, size, self.n_rows)
 
+    def feature_of_each_column(self, table: Table) -> Integers:
+        return np.arange(len(table.features)) if self.columns is None else self.columns
+
     def compact(self, table: Table, start: int, stop: int) -> CompactTrees:
-        columns = np.arange(len(table.features)) if self.columns is None else self.columns
+        columns = self.feature_of_each_column(table)
         return compact_nodes(self.nodes.of_trees(start, stop), table, columns, self.recoded)
 
     @property
