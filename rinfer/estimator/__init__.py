@@ -1,0 +1,13 @@
+"""The base of Ensemble and EnsembleClassifier. The computing is done elsewhere."""
+
+from rinfer.estimator.each_tree import EachTreeMethods
+from rinfer.estimator.feature_tests import FeatureTestMethods
+from rinfer.estimator.predictions import PredictionMethods
+from rinfer.estimator.printed import PrintedMethods
+
+
+class EnsembleBase(PredictionMethods, PrintedMethods, FeatureTestMethods, EachTreeMethods):
+    """The methods that both estimators share.
+
+    A classifier's results have a row for each point and class.
+    """

@@ -1,0 +1,258 @@
+"""Fit and store an estimator, and read the points that it is asked about."""
+
+import inspect
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import check_is_fitted
+
+from rinfer import inference, sampling
+from rinfer.common.arrays import Floats, Integers
+from rinfer.common.settings import resolve_seed
+from rinfer.errors import warn
+from rinfer.execution import check_n_jobs
+from rinfer.inference import Model
+from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
+from rinfer.storage import pickles
+from rinfer.table import Classes, Points, Response, Table
+from rinfer.table.levels import NewLevels
+from rinfer.variance import Bootstrap, Internal, Jackknife, VarianceMethod
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+# The chi-squared test loses its level as the number of points nears n_fixed, 50 by default.
+_DEFAULT_TEST_POINTS = 20
+
+
+class FittedEnsemble(BaseEstimator):
+    """All that the methods of both estimators rest on."""
+
+    learner: Any
+    subsample_size: float | str | None
+    variance: VarianceMethod | None
+    n_jobs: int | None
+    random_state: Any
+
+    _response_kind: ClassVar[type[Response]] = Response
+
+    # scikit-learn routes groups here only after set_fit_request(groups=True), so that those meant
+    # for a splitter alone change no model.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
+    def fit(self, X: Any, y: Any, groups: Any = None, **others: Any) -> "Self":
+        """Check and copy the training data, and fix the seed.
+
+        Trees are grown here only if the model has several stages.
+
+        Parameters
+        ----------
+        X : DataFrame, array or list of rows, shape (n, p)
+            Text and categorical columns are factors, and ordered categoricals ordered factors.
+        y : Series, array or list, shape (n,)
+            Numbers, or two labels, of which the later is the one whose probability is
+            predicted; for a classifier, its classes. Rows with no response are dropped, with a
+            warning.
+        groups : Series, array or list, shape (n,), optional
+            Labels of any type. Rows of one group may depend on each other; groups may not.
+        **others
+            No other argument is accepted. Case weights (``sample_weight``) are refused.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> chicks = datasets.load_r_dataset("ChickWeight")
+        >>> X, y = chicks[["Time", "Diet"]], chicks["weight"]
+        >>> Ensemble().fit(X, y, groups=chicks["Chick"]).variance_
+        Jackknife(n_trees=10000)
+        """
+        _refuse_others(others)
+        check_n_jobs(self.n_jobs)
+        learner = Rpart() if self.learner is None else self.learner
+        usual = Internal() if groups is None else Jackknife()
+        method = usual if self.variance is None else self.variance
+        if not isinstance(method, VarianceMethod):
+            raise TypeError(
+                "variance must be Internal(), External(), Jackknife(), Bootstrap() or "
+                f"Crossed(...), with the parentheses; got {method!r}."
+            )
+        if groups is not None and not method.counts_groups:
+            raise ValueError(
+                f"{method!r} takes every row as independent, so its variance would be too small "
+                "with groups. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
+            )
+        grower = as_learner(learner, self._response_kind is Classes)
+        table = Table.from_data(X, y, groups, self._response_kind)
+        grower.check(table)
+        if isinstance(grower, ForestCall):
+            grower.check_rows(table)
+        size = inference.choose_size(table, self.subsample_size, grower, method.with_replacement)
+        seed = resolve_seed(self.random_state)
+        if isinstance(grower, ForestCall) and (need := self._needs_our_draws(method, table)):
+            design = sampling.Design(len(table.y), size, seed, None, method.with_replacement)
+            grower = grower.on_subsamples(table, design, need)
+        filled_in = grower if isinstance(grower, RLearner) else clone(learner)
+        fitted = pickles.Fitted(table, filled_in, clone(method), size, seed)
+        model = self._model_of(fitted)
+        method.plan(model.design)
+        residuals = inference.with_stages(model, getattr(self, "n_stages", 1)).residuals
+        # Store the fit last, so that a fit that fails leaves the earlier one intact.
+        self._set_fitted(fitted._replace(residuals=residuals))
+        return self
+
+    def training_data(self) -> tuple[pd.DataFrame, pd.Series, Integers | None]:
+        """Return the arguments with which ``fit`` would build the same training table again.
+
+        For a forest from R these are its own features, levels, rows and response.
+
+        Returns
+        -------
+        X, y, groups
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> Ensemble().fit(X, y).training_data()[0].shape
+        (200, 1)
+        """
+        table = self._model().table
+        X = table.rows_as_points(np.arange(len(table.y))).frame
+        y = pd.Series(table.response.decode(table.y), X.index, name=table.response.name)
+        return X, y, None if table.groups is None else table.groups.codes.copy()
+
+    def set_params(self, **params: Any) -> "Self":
+        """Set the arguments, including nested ones such as ``learner__minsplit``.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> Ensemble().set_params(learner__minsplit=20).learner
+        Rpart(minsplit=20)
+        """
+        for name, default in (("learner", Rpart), ("variance", Internal)):
+            is_nested = any(key.startswith(f"{name}__") for key in params)
+            if is_nested and params.get(name, getattr(self, name)) is None:
+                params[name] = default()
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not isinstance(self.learner, RandomForest)
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = pickles.to_state(self.get_params(deep=False), getattr(self, "_fitted", None))
+        if hasattr(self, "_metadata_request"):
+            routing = self.get_metadata_routing()
+            state["requests"] = {name: getattr(routing, name).requests for name in ("fit", "score")}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parameters, fitted = pickles.from_state(state)
+        self.__dict__.update(self._default_arguments())
+        self.__dict__.update(parameters)
+        with config_context(enable_metadata_routing=True):
+            for name, requests in state.get("requests", {}).items():
+                getattr(self, f"set_{name}_request")(**requests)
+        if fitted is not None:
+            self._set_fitted(fitted)
+
+    def _set_fitted(self, fitted: pickles.Fitted) -> None:
+        self._fitted = fitted
+        table, self.learner_, self.variance_, self.subsample_size_, self.seed_, *_ = fitted
+        self.n_features_in_ = len(table.features)
+        self.__dict__.pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in table.names):
+            self.feature_names_in_ = np.array(table.names, dtype=object)
+
+    def _default_arguments(self) -> dict[str, Any]:
+        """Return the constructor's defaults, which fill in arguments that an old pickle lacks."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+    def _model(self) -> Model:
+        check_is_fitted(self)
+        return self._model_of(self._fitted)
+
+    def _regrowable(self, name: str) -> Model:
+        model = self._model()
+        learner = model.learner
+        if isinstance(learner, ForestCall):
+            learner = learner.on_subsamples(model.table, model.design, name)
+        if model.saved is not None:
+            raise ValueError(
+                f"{name} needs each tree's seed, which a forest from R does not keep. Grow one of "
+                "its kind (--n-trees), and ask that: "
+                f"sklearn.clone(model).fit(*model.training_data()).{name}(...)."
+            )
+        if learner is not model.learner and name in ("export_r", "tree_seeds"):
+            warn(
+                f"R drew this model's rows, so {name} gives other trees than those behind its "
+                f"results. For one ensemble throughout, fit it with learner={learner!r}."
+            )
+        return replace(model, learner=learner)
+
+    def _model_of(self, fitted: pickles.Fitted) -> Model:
+        table, learner, method, size, seed, *_ = fitted
+        grower = as_learner(learner, bool(table.response.classes))
+        design = sampling.Design(len(table.y), size, seed, table.groups, method.with_replacement)
+        if isinstance(grower, ForestCall):
+            design = replace(design, is_unequal=grower.draws_unequally)
+        return Model(table, grower, method, design, self.n_jobs, fitted.residuals, fitted.saved)
+
+    def _needs_our_draws(self, method: VarianceMethod, table: Table) -> str | None:
+        """Name what keeps R from drawing the rows, if anything does."""
+        if table.groups is not None:
+            return "A fit with groups"
+        if getattr(self, "n_stages", 1) != 1:
+            return "A fit with stages"
+        return None if isinstance(method, Bootstrap | Jackknife) else repr(method)
+
+    def _predict(self, points: Any) -> Floats:
+        return inference.predict(self._model(), self._points_to_predict(points).values)
+
+    def _points_to_predict(self, points: Any) -> Points:
+        """Take even an unseen level, which inference refuses but cross-validation needs."""
+        # rpart routes a level that it has not seen just as it does a missing value.
+        taken_as: NewLevels = (
+            "missing" if isinstance(self.learner_, Rpart) else "the commonest level"
+        )
+        return self._points(
+            points, taken_as if self._fitted.saved is None else "refused", may_be_far=True
+        )
+
+    def _points(
+        self, points: Any, new_levels: NewLevels = "refused", may_be_far: bool = False
+    ) -> Points:
+        model = self._model()
+        unchecked = range(self.n_features_in_) if may_be_far else ()
+        encoded = model.table.points(points, new_levels, unchecked)
+        model.learner.check_points(model.table, encoded.values)
+        return encoded
+
+    def _test_points(self, points: Any) -> Points:
+        if points is not None:
+            return self._points(points)
+        model = self._model()
+        rows = sampling.rows_to_test_at(model.design, _DEFAULT_TEST_POINTS)
+        return model.table.rows_as_points(rows)
+
+
+def _refuse_others(others: dict[str, Any]) -> None:
+    if others.pop("sample_weight", None) is not None:
+        raise TypeError(
+            "rinfer takes no sample_weight: its variances are for rows of equal weight. Fit "
+            "without weights. Repeated rows can stand for whole counts, but not for survey weights."
+        )
+    if others:
+        raise TypeError(f"fit() got an unexpected keyword argument {next(iter(others))!r}")

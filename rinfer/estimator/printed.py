@@ -1,0 +1,96 @@
+"""The estimators' methods for the numbers that papers print."""
+
+from typing import Any
+
+from rinfer import inference
+from rinfer.estimator.fitting import FittedEnsemble
+from rinfer.inference import rivals
+from rinfer.inference.performance import out_of_bag_performance, performance_on_new_rows
+from rinfer.results import (
+    Performance,
+    PermutationImportance,
+)
+from rinfer.table.frames import warn_if_reordered
+
+
+class PrintedMethods(FittedEnsemble):
+    def performance(
+        self, X: Any = None, y: Any = None, against: Any = None, *, groups: Any = None
+    ) -> Performance:
+        """Score the predictions, with an interval for each metric: out of bag, or on new rows.
+
+        Parameters
+        ----------
+        X, y : optional
+            New rows, as for :meth:`fit`.
+        against : model, scikit-learn estimator or array, optional
+            Give the paired difference from another model of the same rows. An estimator is
+            cross-validated in ten folds, or for new rows fitted to the training rows. An array has
+            held-out predictions, which for labels are probabilities in the order of ``classes_``.
+        groups : optional
+            The groups of the new rows.
+
+        Returns
+        -------
+        Performance
+            A joint :class:`Estimate`, with a row for each metric.
+
+        Examples
+        --------
+        >>> from sklearn.linear_model import LinearRegression
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(2000), random_state=0).fit(X, y)
+        >>> model.performance(against=LinearRegression()).points.index.tolist()
+        ['mse', 'rmse', 'r2']
+        """
+        model, table = self._model(), self._fitted.table
+        if (X is None) != (y is None) or (X is None and groups is not None):
+            raise ValueError("For new rows give both X and y; out of bag, none of X, y and groups.")
+        at = None if X is None else self._points_to_predict(X)
+        index, used = table.index, table.positions
+        if at is not None:
+            index, (rows, used) = at.frame.index, rivals.new_rows(table, y, groups, len(at.values))
+            doubts = [*at.warnings, *warn_if_reordered(index, y, "y")]
+            doubts += warn_if_reordered(index, groups, "groups")
+            doubts += rivals.warn_of_training_rows(table, at.values[used], rows, "the model's")
+
+        rival = None
+        if isinstance(against, FittedEnsemble):
+            rival = rivals.one_of_ours(model, against._model(), needs_same_rows=at is None)
+            if at is not None:
+                other, theirs = against._model(), against._points_to_predict(X).values[used]
+                doubts += rivals.warn_of_training_rows(other.table, theirs, rows, "against's")
+                rival = rival._replace(
+                    predictions=inference.predict(other, theirs).reshape(len(used), -1)
+                )
+        elif hasattr(against, "fit"):
+            rival = rivals.of_estimator(model, against, at)
+            if at is not None and rival.predictions is not None:
+                rival = rival._replace(predictions=rival.predictions[used])
+        elif against is not None:
+            rival = rivals.of_predictions(table, against, index, used)
+        if at is None:
+            return out_of_bag_performance(model, rival)
+        predictions = inference.predict(model, at.values).reshape(len(index), -1)[used]
+        return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
+
+    def permutation_importance(self) -> PermutationImportance:
+        """Give Breiman's importance of each feature, with an interval and a range of ranks.
+
+        It is the mean rise in a tree's own out-of-bag error when the feature is permuted: the
+        squared error, or for classes the error rate. It is about the forest, so it also credits the
+        correlates of a real feature. For a forest that R saved with this table, the values are R's.
+
+        Returns
+        -------
+        PermutationImportance
+            A joint :class:`Estimate`, with a row for each feature.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, n_features=6, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(2000), random_state=0).fit(X, y)
+        >>> (model.permutation_importance().conf_int()["lower"] > 0)[["x3", "x6"]].tolist()
+        [True, False]
+        """
+        return inference.permutation_importance(self._model())
