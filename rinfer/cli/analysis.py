@@ -31,6 +31,8 @@ class Analysis:
         self._options = options
         self._inputs = Inputs(options)
         self.model: Any
+        #: The training rows' groups, if the model is a forest from R and so was fitted without.
+        self.groups: Any = None
         if options.forest:
             self._take_forest(features)
             return
@@ -63,10 +65,17 @@ class Analysis:
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         output.check_destinations(options)
-        self.model = saved_model(options, self._inputs.data(features) if options.data else None)
+        grouping = [options.groups] if options.groups else []
+        data = self._inputs.data([*features, *grouping]) if options.data else None
+        self.model = saved_model(options, data)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, _), self.units = self.model.training_data(), self._inputs.units
+        if options.groups and data is not None:
+            labels = data[
+                find_column(options.groups, data.columns, "the columns that --ignore leaves")
+            ]
+            self.groups = labels.to_numpy()[self.X.index]
         if options.n_trees is not None:
             self.model.set_params(variance__n_trees=options.n_trees).fit(self.X, y)
 

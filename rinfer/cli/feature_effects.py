@@ -25,7 +25,8 @@ def run(options: argparse.Namespace) -> int:
                 "--permutation ranks every feature; leave out --features, --set and --plain."
             )
         analysis = Analysis(options, [], prefers_jackknife=True)
-        printed.deliver(options, analysis, analysis.model.permutation_importance())
+        found = analysis.model.permutation_importance(groups=analysis.groups)
+        printed.deliver(options, analysis, found)
         return 0
     analysis = Analysis(options, [*options.features, *members], options.question == "importance")
     features = [analysis.feature(name) for name in options.features]

@@ -14,12 +14,20 @@ _FLAGS = {"regrow": "--regrow", "arguments": "--argument", "forest_name": "--for
 
 def refuse_stray_flags(options: argparse.Namespace) -> None:
     if options.forest:
-        flags = [*model_options.given_flags(options), *(["--groups"] if options.groups else [])]
+        is_printed = options.module == "printed" or getattr(options, "permutation", False)
+        if options.groups and not is_printed:
+            raise ValueError(
+                "A forest from R drew rows and not groups, so only check, performance and "
+                "importance --permutation can count them. Leave out --groups, or else --forest."
+            )
+        flags = model_options.given_flags(options)
         if flags := [flag for flag in flags if flag not in ("--n-trees", "--infinitesimal")]:
             raise ValueError(f"A forest from R has its own settings; leave out {flags[0]}.")
     elif flags := [flag for name, flag in _FLAGS.items() if getattr(options, name) is not None]:
         raise ValueError(f"{flags[0]} is for a forest from R; give --forest, or leave it out.")
-    if options.data is None and (not options.forest or getattr(options, "by", None)):
+    if options.data is None and (
+        not options.forest or options.groups or getattr(options, "by", None)
+    ):
         raise ValueError("Give DATA, the file of the rows.")
 
 

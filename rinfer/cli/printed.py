@@ -17,7 +17,8 @@ def run(options: argparse.Namespace) -> int:
     if options.question == "check":
         _check(options, analysis)
     else:
-        deliver(options, analysis, analysis.model.performance(*analysis.new_rows()))
+        found = analysis.model.performance(*analysis.new_rows(), groups=analysis.groups)
+        deliver(options, analysis, found)
     return 0
 
 
@@ -43,8 +44,8 @@ def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) ->
 
 def _check(options: argparse.Namespace, analysis: Analysis) -> None:
     model, level = analysis.model, options.confidence_level
-    scores: Performance = model.performance()
-    importance: PermutationImportance = model.permutation_importance()
+    scores: Performance = model.performance(groups=analysis.groups)
+    importance: PermutationImportance = model.permutation_importance(groups=analysis.groups)
     frames = {"performance": scores.to_frame(level), "importance": importance.to_frame(level)}
     about = {
         "forest": _what_it_is(model, scores),

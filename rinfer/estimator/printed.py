@@ -28,7 +28,9 @@ class PrintedMethods(FittedEnsemble):
             cross-validated in ten folds, or for new rows fitted to the training rows. An array has
             held-out predictions, which for labels are probabilities in the order of ``classes_``.
         groups : optional
-            The groups of the new rows.
+            The groups of the new rows. Out of bag, those of the training rows, for a model that
+            was not fitted with them, such as a forest from R. Its values stay as they are, and the
+            intervals count the groups.
 
         Returns
         -------
@@ -44,11 +46,13 @@ class PrintedMethods(FittedEnsemble):
         ['mse', 'rmse', 'r2']
         """
         model, table = self._model(), self._fitted.table
-        if (X is None) != (y is None) or (X is None and groups is not None):
-            raise ValueError("For new rows give both X and y; out of bag, none of X, y and groups.")
+        if (X is None) != (y is None):
+            raise ValueError("For new rows give both X and y; out of bag, neither.")
         at = None if X is None else self._points_to_predict(X)
         index, used = table.index, table.positions
-        if at is not None:
+        if at is None:
+            groups = rivals.groups_of_training_rows(table, groups)
+        else:
             index, (rows, used) = at.frame.index, rivals.new_rows(table, y, groups, len(at.values))
             doubts = [*at.warnings, *warn_if_reordered(index, y, "y")]
             doubts += warn_if_reordered(index, groups, "groups")
@@ -70,16 +74,21 @@ class PrintedMethods(FittedEnsemble):
         elif against is not None:
             rival = rivals.of_predictions(table, against, index, used)
         if at is None:
-            return out_of_bag_performance(model, rival)
+            return out_of_bag_performance(model, rival, groups)
         predictions = inference.predict(model, at.values).reshape(len(index), -1)[used]
         return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
 
-    def permutation_importance(self) -> PermutationImportance:
+    def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:
         """Give Breiman's importance of each feature, with an interval and a range of ranks.
 
         It is the mean rise in a tree's own out-of-bag error when the feature is permuted: the
         squared error, or for classes the error rate. It is about the forest, so it also credits the
         correlates of a real feature. For a forest that R saved with this table, the values are R's.
+
+        Parameters
+        ----------
+        groups : optional
+            As for :meth:`performance` out of bag.
 
         Returns
         -------
@@ -93,4 +102,6 @@ class PrintedMethods(FittedEnsemble):
         >>> (model.permutation_importance().conf_int()["lower"] > 0)[["x3", "x6"]].tolist()
         [True, False]
         """
-        return inference.permutation_importance(self._model())
+        model = self._model()
+        known = rivals.groups_of_training_rows(model.table, groups)
+        return inference.permutation_importance(model, known)

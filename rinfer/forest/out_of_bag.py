@@ -10,6 +10,7 @@ import numpy as np
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.forest.forest import AS_GIVEN, Forest, Member, Variant
 from rinfer.forest.question import Question
+from rinfer.forest.recording import Recording
 from rinfer.forest.run import Run
 from rinfer.learners import Runtime, Trees
 from rinfer.sampling import ENSEMBLE, Batch
@@ -80,22 +81,30 @@ def means_from(question: Totals, answers: Iterable[tuple[Batch, Total]]) -> tupl
     return question.origin + totals / np.where(counts, counts, np.nan), counts
 
 
-def out_of_bag_means(run: Run, forest: Forest, variant: Variant = AS_GIVEN) -> OutOfBagMeans:
-    """Return the out-of-bag means of the ensemble's trees, summed over the stages."""
+def out_of_bag_means(
+    run: Run, forest: Forest, variant: Variant = AS_GIVEN, recording: Recording | None = None
+) -> OutOfBagMeans:
+    """Return the out-of-bag means of the ensemble's trees, summed over the stages.
+
+    A forest of one stage may have a ``recording`` at the training rows.
+    """
     stages = [forest.one_stage_on(forest.response_of(each)) for each in forest.members([variant])]
-    found = [_of_one_stage(run, stage.only(ENSEMBLE), variant) for stage in stages]
+    found = [_of_one_stage(run, stage.only(ENSEMBLE), variant, recording) for stage in stages]
     return found[0]._replace(mean=np.sum([each.mean for each in found], axis=0))
 
 
-def _of_one_stage(run: Run, forest: Forest, variant: Variant) -> OutOfBagMeans:
+def _of_one_stage(
+    run: Run, forest: Forest, variant: Variant, recording: Recording | None
+) -> OutOfBagMeans:
     remembered = _remembered.setdefault(forest.table, {})
     identity = forest.identity(ENSEMBLE, Member(variant))
     if (found := remembered.get(identity)) is not None:
         run.note(forest.n_trees, found.runtimes)
         return found
-    points = forest.at(forest.training_rows(variant))
+    points = recording.points if recording else forest.at(forest.training_rows(variant))
     question = Totals(points, forest.origin, variant, forest.table.units.repeat(points.width))
-    found = OutOfBagMeans(*means_from(question, run.ask(forest, question)), run.runtimes)
+    answers = recording.ask(run, question) if recording else run.ask(forest, question)
+    found = OutOfBagMeans(*means_from(question, answers), run.runtimes)
     if variant == AS_GIVEN:
         remembered[identity] = found
     return found

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rinfer.common import memory
 from rinfer.common.arrays import Floats, Integers
 from rinfer.forest.forest import AS_GIVEN, Forest, Variant
 from rinfer.forest.out_of_bag import Totals, lacking, means_from
-from rinfer.forest.question import Answer, Predictions, Question
+from rinfer.forest.question import Question
+from rinfer.forest.recording import Recording
 from rinfer.forest.run import Run
 from rinfer.learners import Trees
 from rinfer.sampling import Batch
@@ -35,11 +35,9 @@ class PerturbedPredictions:
         self._run, self._forest = run, forest
         self._points = PointMatrix(copies.reshape(-1, copies.shape[-1]))
         self._units = np.tile(forest.table.units[rows], len(copies))
-        self._recorded: list[tuple[Batch, Floats]] | None = None
-        if record and memory.how_many_fit(len(self._points)) >= _ROOM_TO_RECORD * forest.n_trees:
-            self._recorded = list(run.ask(forest, Predictions(self._points)))
+        self._recording = Recording(run, forest, self._points, _ROOM_TO_RECORD * record)
         totals = Totals(self._points, forest.origin, AS_GIVEN, self._units)
-        mean, self._n_trees = means_from(totals, self._ask(totals))
+        mean, self._n_trees = means_from(totals, self._recording.ask(run, totals))
         if not self._n_trees.all():
             raise ValueError(
                 f"Some rows are in all {forest.n_trees:,} trees, so have no out-of-bag prediction. "
@@ -50,25 +48,8 @@ class PerturbedPredictions:
     def shares(self, weights: Floats) -> Iterator[tuple[Batch, Floats]]:
         """Yield each tree's first-order contribution to the sum of ``weights * mean``."""
         scaled = weights.ravel() * self._forest.n_trees / self._n_trees
-        return self._ask(_Shares(self._points, self._units, self.mean.ravel(), scaled))
-
-    def _ask(self, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
-        if self._recorded is None:
-            return self._run.ask(self._forest, question)
-        return (
-            (batch, question.answer(batch, {AS_GIVEN: _Recorded(predictions)}))
-            for batch, predictions in self._recorded
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Recorded:
-    """Stored predictions, standing in for trees that were already walked at the same points."""
-
-    predictions: Floats
-
-    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
-        return self.predictions[which].copy()
+        question = _Shares(self._points, self._units, self.mean.ravel(), scaled)
+        return self._recording.ask(self._run, question)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from rinfer.results.estimands import Estimand
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import RunInfo
 from rinfer.sampling import ENSEMBLE, Batch
+from rinfer.table import Groups
 from rinfer.variance import Bootstrap, Jackknife, Tally
 from rinfer.variance.influence import InfluenceMethod
 from rinfer.variance.linearised import Linearised
@@ -92,12 +93,26 @@ def with_jackknife(model: Model) -> Model:
 
 
 def at_least(
-    model: Model, values: Floats, trees: VarianceParts, direct: Floats, floor: Floats
+    model: Model,
+    values: Floats,
+    trees: VarianceParts,
+    direct: Floats,
+    floor: Floats,
+    groups: Groups | None,
 ) -> Linearised:
-    """Linearise a score of the out-of-bag rows, whose variance is no less than the ``floor``'s."""
-    parts = trees.with_influence(direct).at_least(floor.T @ floor)
+    """Linearise a score of the out-of-bag rows, whose variance is no less than the ``floor``'s.
+
+    If the trees drew rows that fall in ``groups``, a group's influence is the total of its rows'.
+    """
+    parts, n_groups = trees.with_influence(direct), model.table.n_groups
+    if groups is not None:
+        assert parts.influence is not None
+        n_groups, factor = len(groups), math.sqrt(len(groups) / (len(groups) - 1))
+        parts = parts.in_coarser_units(factor * groups.totals(parts.influence))
+        floor = factor * groups.totals(floor)
+    parts = parts.at_least(floor.T @ floor)
     return Linearised(
-        values, parts, (parts.variance == 0) | np.isnan(values), model.table.n_groups, model.growth
+        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth
     )
 
 

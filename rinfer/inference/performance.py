@@ -5,8 +5,8 @@ To first order that gives each tree a contribution to the score, whose jackknife
 terms.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +14,18 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import listed, warned
-from rinfer.execution import one_blas_thread
-from rinfer.forest import AS_GIVEN, Question, Variant, out_of_bag_means
-from rinfer.forest.out_of_bag import lacking
 from rinfer.inference import core, metrics
+from rinfer.inference.contributions import OutOfBagTrees, through_the_trees
 from rinfer.inference.metrics import Metric
 from rinfer.inference.model import Model
 from rinfer.inference.out_of_bag import cutoff_of, held_out, warn_of_rows_in_every_tree
 from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
-from rinfer.learners import Trees
 from rinfer.results.estimands import Scores
 from rinfer.results.printed import Performance
 from rinfer.results.report import RunInfo
-from rinfer.sampling import ENSEMBLE, Batch
-from rinfer.variance import Tally
+from rinfer.table import Groups
 from rinfer.variance.linearised import Linearised
-from rinfer.variance.parts import VarianceParts
 
 
 class Rival(NamedTuple):
@@ -50,8 +45,10 @@ class Rows(NamedTuple):
     variance: float | None = None
 
 
-def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
+def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | None) -> Performance:
+    """``groups`` are for a model whose trees drew rows without regard to them."""
     table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
+    sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
     scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)
@@ -64,7 +61,8 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
         raise ValueError(
             "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
         )
-    rows = Rows(table.y[used], table.units[used], table.n_groups, _rs_variance(model))
+    clustered = table if groups is None else replace(table, groups=groups)
+    rows = Rows(table.y[used], clustered.units[used], clustered.n_groups, _rs_variance(model))
     judges = [*sides, model][: len(predictions)]
     scored = [
         _score(
@@ -76,10 +74,19 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
         )
         for place, (judge, each) in enumerate(zip(judges, predictions, strict=True))
     ]
-    sources = [source_of_variance(each) for each in sides]
-    trees, versions = _through_the_trees(model, sources, rows, used)
+
+    def gradient(source: Model, at_rows: Floats) -> Floats:
+        each = _score(model, rows, at_rows[used], source).values()
+        slopes = np.stack([metric.gradient for metric in each], -1)
+        found = np.zeros((*at_rows.shape, len(each)))
+        found[used] = slopes if slopes.shape[1] == source.width else slopes[:, 1:] - slopes[:, :1]
+        return found
+
+    trees = through_the_trees(sources, len(scored[0]), gradient)
     direct = core.by_unit(model, used, _difference(scored, "terms").T)
-    found = core.at_least(sources[0], _difference(scored, "value"), trees, direct, direct)
+    found = core.at_least(
+        sources[0].model, _difference(scored, "value"), trees, direct, direct, groups
+    )
     # A class with no errors has only the kernel's far tail for a variance, which means nothing.
     one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
     is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
@@ -94,7 +101,8 @@ def out_of_bag_performance(model: Model, rival: Rival | None) -> Performance:
             "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
         )
         described.facts["Values"] = f"the regrown forest's{kept}"
-    info = describe_run(core.with_jackknife(model), versions, sources[0])
+    versions = {name: version for each in sources for name, version in each.versions.items()}
+    info = describe_run(core.with_jackknife(model), versions, sources[0].model, groups)
     return _result(model, found, described, scored, info)
 
 
@@ -174,85 +182,6 @@ def _stored_classes(model: Model, used: Integers) -> Integers | None:
 def _difference(scored: list[dict[str, Metric]], field: str) -> Floats:
     first, *other = (np.array([getattr(each, field) for each in side.values()]) for side in scored)
     return first - other[0] if other else first
-
-
-@dataclass(frozen=True, eq=False)
-class _Contributions(Question[Floats]):
-    """Each tree's first-order contribution to each score."""
-
-    units: Integers
-    out_of_bag: Floats
-    #: Predictions by scores, allowing for how few of the trees lack each row.
-    slopes: Floats
-
-    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Floats:
-        found = np.empty((len(batch), self.slopes.shape[1]))
-        with one_blas_thread():
-            for which in self.few_at_a_time(range(len(batch))):
-                deviations = trees[AS_GIVEN].predict(self.points, which)
-                deviations -= self.out_of_bag
-                deviations *= lacking(batch, which).take(self.units, axis=1)
-                found[which] = deviations @ self.slopes
-        return found
-
-
-def _through_the_trees(
-    model: Model, sources: list[Model], rows: Rows, used: Integers
-) -> tuple[VarianceParts, dict[str, str]]:
-    """Return the variance that comes through our trees, less any rival's, and the versions."""
-    versions: dict[str, str] = {}
-
-    def contributions(source: Model) -> Iterator[tuple[Batch, Floats]]:
-        forest, n = source.forest.only(ENSEMBLE), source.design.n
-        with source.run(2 * forest.n_trees) as run:
-            means = out_of_bag_means(run, forest)
-            at_rows = np.nan_to_num(means.mean).reshape(n, -1)
-            gradient = np.stack(
-                [v.gradient for v in _score(model, rows, at_rows[used], source).values()], -1
-            )
-            if gradient.shape[1] > source.width:
-                gradient = gradient[:, 1:] - gradient[:, :1]
-            slopes = np.zeros((n, *gradient.shape[1:]))
-            slopes[used] = gradient * np.sqrt(source.variance_factor)
-            slopes = (
-                slopes.reshape(n * source.width, -1)
-                * forest.n_trees
-                / np.maximum(means.n_trees, 1)[:, None]
-            )
-            units = source.table.units.repeat(source.width)
-            yield from run.ask(
-                forest, _Contributions(forest.at(source.table.x), units, at_rows.ravel(), slopes)
-            )
-        versions.update(run.versions)
-
-    def parts_of(source: Model, answers: Iterator[tuple[Batch, Floats]]) -> VarianceParts:
-        count = len(_score(model, rows, np.zeros((len(used), model.width)), model))
-        parts = core.parts_of_trees(core.with_jackknife(source), Tally(count, joint=True), answers)
-        return parts.with_noise_of(source.stands_for) if source.stands_for else parts
-
-    ours, *others = sources
-    if others and _share_their_subsamples(ours, others[0]):
-        # The noise of paired trees cancels in part, so they are subtracted tree by tree.
-        theirs = np.vstack([each for _, each in contributions(others[0])])
-        paired = (
-            (batch, own - theirs[batch.start : batch.stop]) for batch, own in contributions(ours)
-        )
-        return parts_of(ours, paired), versions
-    found = [parts_of(each, contributions(each)) for each in sources]
-    return (found[0].less(found[1]) if others else found[0]), versions
-
-
-def _share_their_subsamples(first: Model, second: Model) -> bool:
-    """Forests that R drew for have the same rows only if they are the same forest."""
-    if first.saved is not None or second.saved is not None:
-        counts = [each.saved and each.saved.counts for each in (first, second)]
-        return np.array_equal(*counts)  # type: ignore[arg-type]
-    plans = [replace(each.design, groups=None) for each in (first, second)]
-    is_alike = plans[0] == plans[1] and repr(first.method) == repr(second.method)
-    in_r = [each.forest.is_drawn_in_r for each in (first, second)]
-    return is_alike and (
-        not any(in_r) or (all(in_r) and first.learner.identity == second.learner.identity)
-    )
 
 
 def _describe(

@@ -26,6 +26,7 @@ from rinfer.results.estimands import Permutations
 from rinfer.results.printed import PermutationImportance
 from rinfer.sampling import ENSEMBLE, Batch, Stream
 from rinfer.sampling.streams import raw_bits
+from rinfer.table import Groups
 from rinfer.trees import CompactTrees, PointMatrix, permuting
 from rinfer.variance import Tally
 from rinfer.variance.parts import VarianceParts
@@ -118,7 +119,8 @@ class _Rises(Question[tuple[Floats, Floats, Floats]]):
         np.add.at(of_units, (other, features[:, None]), rises * shares[other] * (other != own))
 
 
-def permutation_importance(model: Model) -> PermutationImportance:
+def permutation_importance(model: Model, groups: Groups | None) -> PermutationImportance:
+    """``groups`` are for a model whose trees drew rows without regard to them."""
     require_variation(model)
     table = model.table
     _require_room(model)
@@ -136,7 +138,7 @@ def permutation_importance(model: Model) -> PermutationImportance:
     if source is not model:
         trees = trees.with_noise_of(source.stands_for)
     direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
-    found = core.at_least(source, values, trees, direct, direct * share[:, None])
+    found = core.at_least(source, values, trees, direct, direct * share[:, None], groups)
     points = stored.drop(columns="permutation", errors="ignore")
     loss = (
         "squared error"
@@ -146,7 +148,7 @@ def permutation_importance(model: Model) -> PermutationImportance:
         else "Brier score"
     )
     described = Permutations(facts={"Values": whose}, response=table.response.name, loss=loss)
-    info = describe_run(core.with_jackknife(model), versions, source)
+    info = describe_run(core.with_jackknife(model), versions, source, groups)
     return core.as_estimate(
         core.with_jackknife(model), found, described, points, info, (), PermutationImportance
     )

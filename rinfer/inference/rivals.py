@@ -1,6 +1,7 @@
 """Read what a model's performance is measured on, and what it is compared with."""
 
 import re
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from rinfer.sampling import Stream
 from rinfer.sampling.streams import permutation
 from rinfer.table import Points, Table
 from rinfer.table.copies import about_training_rows
+from rinfer.table.frames import warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.scoring import truth_to_score
 
@@ -47,6 +49,21 @@ def new_rows(table: Table, y: Any, groups: Any, n_rows: int) -> tuple[Rows, Inte
         return Rows(truth[used], np.arange(len(used)), None), used
     grouping = Groups.learn(as_group_column(groups, n_rows), used)
     return Rows(truth[used], grouping.codes, len(grouping)), used
+
+
+def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
+    """Read groups that the fit was not given: a label for each row of X, or each that was used."""
+    if groups is None:
+        return None
+    if table.groups is not None:
+        raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
+    if isinstance(groups, str):
+        raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
+    if isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index):
+        warn_if_reordered(table.index[table.positions], groups, "groups")
+        return Groups.learn(as_group_column(groups, len(table.y)), np.arange(len(table.y)))
+    warn_if_reordered(table.index, groups, "groups")
+    return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
 
 
 def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> tuple[str, ...]:

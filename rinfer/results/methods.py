@@ -73,6 +73,10 @@ HOLM = "P-values were adjusted for their number ({holm})."
 OUT_OF_BAG = (
     "Each row was predicted out of bag, by the trees that lacked it and any group it is in."
 )
+IN_KNOWN_GROUPS = (
+    "Each row was predicted out of bag, by trees that could hold others of its group. The rows' "
+    "influences were summed by group."
+)
 ON_NEW_ROWS = "It was scored on {n_rows:,} new rows, whose own terms give the variance."
 ON_NEW_GROUPS = (
     "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' own terms, summed by "
@@ -116,8 +120,10 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     trees = f"{info.m:,} {'trees' if info.package else 'fits'} of {learner}"
     drawn = f"a subsample of {info.k:,} rows"
     if info.with_replacement:
-        drawn = "a bootstrap sample of " + ("the groups" if info.n_groups else f"{info.k:,} rows")
-    elif info.n_groups:
+        drawn = "a bootstrap sample of " + (
+            "the groups" if info.draws_groups else f"{info.k:,} rows"
+        )
+    elif info.draws_groups:
         drawn += " from half of the groups"
     if info.is_from_r:
         return [

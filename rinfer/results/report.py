@@ -57,6 +57,8 @@ class RunInfo:
     n_regrown : int
         The trees of a larger forest that R grew by the call of a saved one. They gave the variance
         and, unless ``is_from_r``, the values too.
+    trees_ignore_groups : bool
+        Whether the trees drew single rows, so that only the variance counts the groups.
     """
 
     n: int
@@ -78,6 +80,7 @@ class RunInfo:
     estimator: str = field(default="", repr=False)
     with_replacement: bool = field(default=False, repr=False)
     n_regrown: int = field(default=0, repr=False)
+    trees_ignore_groups: bool = field(default=False, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "estimator" not in state:
@@ -90,6 +93,10 @@ class RunInfo:
                 "with_replacement": method == "Bootstrap",
             }
         vars(self).update(state)
+
+    @property
+    def draws_groups(self) -> bool:
+        return bool(self.n_groups) and not self.trees_ignore_groups
 
     @property
     def is_probability(self) -> bool:

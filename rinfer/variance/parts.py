@@ -116,6 +116,12 @@ class VarianceParts:
             self, from_data=from_data + shared + shared.T, influence=self.influence + added
         )
 
+    def in_coarser_units(self, influence: Floats) -> "VarianceParts":
+        """Replace the influences by their totals in groups, which hold as much of the noise."""
+        assert self.noise_removed is not None
+        from_data = influence.T @ influence - self.noise_removed
+        return replace(self, from_data=from_data, influence=influence, n_units=len(influence))
+
     def less(self, other: "VarianceParts") -> "VarianceParts":
         """Return the parts of the difference from other trees, grown apart on the same units."""
         assert self.influence is not None and other.influence is not None

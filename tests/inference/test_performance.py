@@ -255,3 +255,10 @@ def test_the_commands(load, capsys):
     ):
         assert main(f"{line} {few}".split()) == 0
         assert f"\n{row}," in capsys.readouterr().out
+
+
+def test_predictions_too_large_to_record_give_the_same_result(mars, monkeypatch):
+    model = Ensemble(variance=Jackknife(3000), random_state=0)
+    recorded = model.fit(*mars).performance().to_frame()
+    monkeypatch.setenv("RINFER_MEMORY_LIMIT_GB", "0.01")
+    assert model.fit(*mars).performance().to_frame().equals(recorded)

@@ -21,6 +21,10 @@ _OUT_OF_BAG = (
     "they train the trees."
 )
 _NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
+_KNOWN_GROUPS = (
+    "The trees drew single rows, so these are scores for new rows of the same groups. On new "
+    "groups the model may do much worse; fit one with the groups to measure that."
+)
 _SEARCH = (
     "A search over settings or features is not counted. If these rows chose them, the scores are "
     "too good."
@@ -61,9 +65,10 @@ class Scores(Estimand):
         return f"{what} for {self.response}, {where}"
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
-        own = _OUT_OF_BAG.format(units="groups" if info.n_groups else "rows")
+        own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
-        return [*notes, _NEW_ROWS if self.n_new_rows else own, _SEARCH]
+        leak = [_KNOWN_GROUPS] * info.trees_ignore_groups
+        return [*notes, _NEW_ROWS if self.n_new_rows else own, *leak, _SEARCH]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         sentences = methods.about_trees(info)
@@ -74,7 +79,8 @@ class Scores(Estimand):
         elif self.n_new_rows:
             sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
         else:
-            sentences += [methods.OUT_OF_BAG, methods.about_variance(info), methods.OF_SCORES]
+            held_out = methods.IN_KNOWN_GROUPS if info.trees_ignore_groups else methods.OUT_OF_BAG
+            sentences += [held_out, methods.about_variance(info), methods.OF_SCORES]
         if self.roc_curves:
             sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
         sentences += [methods.IN_RANGE] if self.ranges else []

@@ -19,6 +19,10 @@ _MEANING = (
     "Each interval is for that number's mean over data sets of this size. It is about the forest, "
     "which leans on a harmless correlate of a real feature too."
 )
+_KNOWN_GROUPS = (
+    "The trees drew single rows, so they also lean on any feature that tells the groups apart, "
+    "even one that says nothing of a new group. Fit a model with the groups to leave that out."
+)
 _RANKS = "The ranges of ranks hold all at once, at the intervals' level."
 _STORED = {
     "scaled": (
@@ -49,7 +53,8 @@ class Permutations(Estimand):
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         stored = [text for name, text in _STORED.items() if name in points]
-        return [_MEANING.format(loss=self.loss), *([] if compares else [_RANKS, *stored])]
+        meaning = [_MEANING.format(loss=self.loss), *[_KNOWN_GROUPS] * info.trees_ignore_groups]
+        return meaning if compares else [*meaning, _RANKS, *stored]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         return [
@@ -58,6 +63,7 @@ class Permutations(Estimand):
             *methods.about_facts(self.facts),
             methods.about_variance(info),
             methods.OF_PERMUTATIONS,
+            *[methods.IN_KNOWN_GROUPS] * info.trees_ignore_groups,
         ]
 
     def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
