@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from rinfer import inference, sampling
-from rinfer.common.arrays import Floats, Integers
+from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
 from rinfer.errors import warn
 from rinfer.execution import check_n_jobs
@@ -40,11 +40,11 @@ class FittedEnsemble(BaseEstimator):
 
     _response_kind: ClassVar[type[Response]] = Response
 
-    # scikit-learn routes groups here only after set_fit_request(groups=True), so that those meant
-    # for a splitter alone change no model.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    # scikit-learn routes these here only after set_fit_request, so that groups that are meant for a
+    # splitter alone, or weights for a scorer, change no model.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
 
-    def fit(self, X: Any, y: Any, groups: Any = None, **others: Any) -> "Self":
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
         """Check and copy the training data, and fix the seed.
 
         Trees are grown here only if the model has several stages.
@@ -59,8 +59,10 @@ class FittedEnsemble(BaseEstimator):
             warning.
         groups : Series, array or list, shape (n,), optional
             Labels of any type. Rows of one group may depend on each other; groups may not.
-        **others
-            No other argument is accepted. Case weights (``sample_weight``) are refused.
+        sample_weight : Series or array, shape (n,), optional
+            Sampling weights: how many units of the population each row stands for, or for a rate
+            its exposure. Every result is then about that population. Their scale changes nothing,
+            so they are not counts of repeated rows. Rows of weight 0 are dropped, with a warning.
 
         Returns
         -------
@@ -73,23 +75,24 @@ class FittedEnsemble(BaseEstimator):
         >>> Ensemble().fit(X, y, groups=chicks["Chick"]).variance_
         Jackknife(n_trees=10000)
         """
-        _refuse_others(others)
         check_n_jobs(self.n_jobs)
         learner = Rpart() if self.learner is None else self.learner
-        usual = Internal() if groups is None else Jackknife()
-        method = usual if self.variance is None else self.variance
+        method = Internal() if self.variance is None else self.variance
         if not isinstance(method, VarianceMethod):
             raise TypeError(
                 "variance must be Internal(), External(), Jackknife(), Bootstrap() or "
                 f"Crossed(...), with the parentheses; got {method!r}."
             )
-        if groups is not None and not method.counts_groups:
+        if groups is not None and self.variance is not None and not method.counts_groups:
             raise ValueError(
                 f"{method!r} takes every row as independent, so its variance would be too small "
                 "with groups. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
             )
         grower = as_learner(learner, self._response_kind is Classes)
-        table = Table.from_data(X, y, groups, self._response_kind)
+        table = Table.from_data(X, y, groups, self._response_kind, weights=sample_weight)
+        if self.variance is None and (table.groups is not None or table.weights is not None):
+            # The paper's 50 fixed rows cannot count groups, and would often miss the heavy rows.
+            method = Jackknife()
         grower.check(table)
         if isinstance(grower, ForestCall):
             grower.check_rows(table)
@@ -107,7 +110,7 @@ class FittedEnsemble(BaseEstimator):
         self._set_fitted(fitted._replace(residuals=residuals))
         return self
 
-    def training_data(self) -> tuple[pd.DataFrame, pd.Series, Integers | None]:
+    def training_data(self) -> tuple[Any, ...]:
         """Return the arguments with which ``fit`` would build the same training table again.
 
         For a forest from R these are its own features, levels, rows and response.
@@ -115,6 +118,8 @@ class FittedEnsemble(BaseEstimator):
         Returns
         -------
         X, y, groups
+            And then ``sample_weight``, if the rows have unequal weights. These are the ones that
+            rpart gets: each over the smallest, rounded to single precision.
 
         Examples
         --------
@@ -125,7 +130,9 @@ class FittedEnsemble(BaseEstimator):
         table = self._model().table
         X = table.rows_as_points(np.arange(len(table.y))).frame
         y = pd.Series(table.response.decode(table.y), X.index, name=table.response.name)
-        return X, y, None if table.groups is None else table.groups.codes.copy()
+        groups = None if table.groups is None else table.groups.codes.copy()
+        weights = () if table.weights is None else (table.weights.for_trees.copy(),)
+        return X, y, groups, *weights
 
     def set_params(self, **params: Any) -> "Self":
         """Set the arguments, including nested ones such as ``learner__minsplit``.
@@ -246,13 +253,3 @@ class FittedEnsemble(BaseEstimator):
         model = self._model()
         rows = sampling.rows_to_test_at(model.design, _DEFAULT_TEST_POINTS)
         return model.table.rows_as_points(rows)
-
-
-def _refuse_others(others: dict[str, Any]) -> None:
-    if others.pop("sample_weight", None) is not None:
-        raise TypeError(
-            "rinfer takes no sample_weight: its variances are for rows of equal weight. Fit "
-            "without weights. Repeated rows can stand for whole counts, but not for survey weights."
-        )
-    if others:
-        raise TypeError(f"fit() got an unexpected keyword argument {next(iter(others))!r}")

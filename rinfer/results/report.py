@@ -57,6 +57,10 @@ class RunInfo:
     n_regrown : int
         The trees of a larger forest that R grew by the call of a saved one. They gave the variance
         and, unless ``is_from_r``, the values too.
+    n_effective : float or None
+        With unequal weights, Kish's effective number of rows.
+    n_weightless : int
+        The rows of X that are not among the n, because their weight is 0.
     trees_ignore_groups : bool
         Whether the trees drew single rows, so that only the variance counts the groups.
     """
@@ -81,6 +85,8 @@ class RunInfo:
     with_replacement: bool = field(default=False, repr=False)
     n_regrown: int = field(default=0, repr=False)
     trees_ignore_groups: bool = field(default=False, repr=False)
+    n_effective: float | None = field(default=None, repr=False)
+    n_weightless: int = field(default=0, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "estimator" not in state:

@@ -5,6 +5,7 @@ from rinfer.table.groups import Groups
 from rinfer.table.response import Classes, Response, TwoLabels
 from rinfer.table.training import Points, Table
 from rinfer.table.typical import typical_points
+from rinfer.table.weights import Weights
 
 __all__ = [
     "Classes",
@@ -14,5 +15,6 @@ __all__ = [
     "Response",
     "Table",
     "TwoLabels",
+    "Weights",
     "typical_points",
 ]

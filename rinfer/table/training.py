@@ -17,6 +17,7 @@ from rinfer.table.frames import as_frame, has_names, warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.levels import NewLevels, warn_of_empty_levels, without_new_levels
 from rinfer.table.response import Response, as_response_column
+from rinfer.table.weights import Weights, as_weight_column, effective_size
 
 # With fewer rows than this, a tree of minsplit=10 has no more than two or three splits.
 _FEWEST_ROWS_IN_A_TREE = 30
@@ -46,6 +47,9 @@ class Table:
     #: The index of the user's X, including the rows that have no response.
     index: pd.Index
     groups: Groups | None = None
+    weights: Weights | None = None
+    #: How many rows of X were dropped for a weight of 0.
+    n_weightless: int = 0
     has_missing: Booleans = field(init=False)
 
     def __post_init__(self) -> None:
@@ -59,6 +63,7 @@ class Table:
         groups: Any = None,
         kind: type[Response] = Response,
         may_have_copies: bool = False,
+        weights: Any = None,
     ) -> "Table":
         frame, column = as_frame(X, "X"), as_response_column(y)
         if len(frame) != len(column):
@@ -70,18 +75,26 @@ class Table:
         if isinstance(X, pd.DataFrame | pd.Series):
             warn_if_reordered(frame.index, y, "y")
             warn_if_reordered(frame.index, groups, "groups")
-        response = kind.learn(column)
-        values = response.encode(column)
+            warn_if_reordered(frame.index, weights, "sample_weight")
+        n_weightless, is_kept = 0, np.ones(len(frame), dtype=bool)
+        if weights is not None and (has_response := column.notna().to_numpy()).any():
+            weights = as_weight_column(weights, has_response)
+            n_weightless = int(np.count_nonzero(has_response & (weights == 0)))
+            is_kept = weights != 0
+        response = kind.learn(column[is_kept])
+        values = np.full(len(frame), np.nan)
+        values[is_kept] = response.encode(column[is_kept])
         positions = np.flatnonzero(~np.isnan(values))
         if not len(positions):
             raise ValueError(
                 f"{response.name} is missing in every row; give rows that have a response."
             )
         index = frame.index.copy(deep=True)
+        if n_unknown := len(index) - len(positions) - n_weightless:
+            warn(f"Dropped {n_unknown:,} of {len(index):,} rows with no response.")
+        if n_weightless:
+            warn(f"Dropped {n_weightless:,} of {len(index):,} rows with a weight of 0.")
         if len(positions) < len(frame):
-            warn(
-                f"Dropped {len(frame) - len(positions):,} of {len(frame):,} rows with no response."
-            )
             frame = frame.iloc[positions]
         features = tuple(Feature.learn(name, column) for name, column in frame.items())
         x = _encode(features, frame, "X")
@@ -93,7 +106,9 @@ class Table:
             copies := about_copies(x, values[positions], response, grouping)
         ):
             warn(copies)
-        return cls(x, values[positions], positions, features, response, named, index, grouping)
+        weights = None if weights is None else Weights.learn(weights, positions)
+        rest = features, response, named, index, grouping, weights, n_weightless
+        return cls(x, values[positions], positions, *rest)
 
     @property
     def names(self) -> list[Hashable]:
@@ -137,10 +152,32 @@ class Table:
         """Sum the rows' values within each group. Without groups, return them as they are."""
         return values if self.groups is None else self.groups.totals(values)
 
+    @property
+    def row_weights(self) -> Floats | None:
+        """Each row's weight, with a mean of 1."""
+        return None if self.weights is None else self.weights.values
+
+    @property
+    def n_effective(self) -> float | None:
+        """With weights, the number of equal rows that would be worth as much."""
+        return None if self.weights is None else effective_size(self.weights.values)
+
+    def weighted(self, values: Floats, power: float = 1) -> Floats:
+        """Multiply each row's values by its weight. The power 0.5 makes least squares weighted."""
+        if self.weights is None:
+            return values
+        return values * (self.weights.values**power).reshape(-1, *[1] * (values.ndim - 1))
+
+    def mean(self, values: Floats) -> Floats:
+        """Return the weighted mean over the rows."""
+        return self.weighted(values).mean(axis=0)
+
     def subset(self, rows: Integers) -> "Table":
         groups = self.groups and Groups(pd.factorize(self.groups.codes[rows])[0])
         kept = {name: getattr(self, name)[rows] for name in ("x", "y", "positions")}
-        return replace(self, groups=groups, **kept)
+        return replace(
+            self, groups=groups, weights=self.weights and self.weights.take(rows), **kept
+        )
 
     def points(
         self, points: Any, new_levels: NewLevels = "refused", may_be_far: Container[int] = ()

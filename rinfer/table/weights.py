@@ -1,0 +1,123 @@
+"""Sampling weights: how many units of the population each row stands for."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.errors import warn
+from rinfer.table import columns
+from rinfer.table.frames import refuse_unless_in_memory, unmasked
+
+# rpart gets this many bits of each weight, as in single precision. That hides the rounding error of
+# a change of scale, which would otherwise decide its tied splits.
+_BITS_FOR_TREES = 24
+# Beyond this ratio a light row is lost in the rounding of rpart's running sums.
+_WIDEST_RATIO = 1e12
+# The rows that hold most of the squared weight give most of a mean's variance. They are warned of
+# if they have so many times the weight of the rest, and are few or make the table count as little.
+_TIMES_THE_REST, _FEW_ROWS, _LEAST_SHARE = 5, 5, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Positive weights, whose scale means nothing."""
+
+    #: Over the smallest weight of the rows that were fitted.
+    relative: Floats
+
+    @classmethod
+    def learn(cls, values: Floats, positions: Integers) -> "Weights | None":
+        """Take the weights of the rows at ``positions``. Equal ones are no weights."""
+        values = values[positions]
+        if values.max() / _WIDEST_RATIO > values.min():
+            raise ValueError(
+                f"sample_weight runs from {values.min():.3g} to {values.max():.3g}, too wide a "
+                "range to sum accurately. Set the negligible ones to 0, or trim the largest."
+            )
+        weights = cls(values / values.min())
+        if not np.ptp(weights.for_trees):
+            return None
+        if warning := weights._about_huge_ones(positions):
+            warn(warning)
+        return weights
+
+    @functools.cached_property
+    def values(self) -> Floats:
+        """With a mean of 1, so that a weighted sum still counts rows."""
+        return self.relative / self.relative.mean()
+
+    @functools.cached_property
+    def for_trees(self) -> Floats:
+        fractions, exponents = np.frexp(self.relative)
+        return np.ldexp(np.round(np.ldexp(fractions, _BITS_FOR_TREES)), exponents - _BITS_FOR_TREES)
+
+    def take(self, rows: Integers) -> "Weights":
+        return Weights(self.relative[rows])
+
+    def _about_huge_ones(self, positions: Integers) -> str | None:
+        ordered, n_effective = np.sort(self.values)[::-1], effective_size(self.values)
+        count = int(np.searchsorted(np.cumsum(ordered**2), (ordered**2).sum() / 2)) + 1
+        are_few = count <= _FEW_ROWS or n_effective < _LEAST_SHARE * len(ordered)
+        if not are_few or ordered[count - 1] < _TIMES_THE_REST * ordered[count:].mean():
+            return None
+        share, place = ordered[:count].sum() / len(ordered), positions[self.values.argmax()]
+        return (
+            f"A few weights are huge: the largest {count:,}, led by the one at position {place}, "
+            f"hold {share:.0%} of the total, and the {len(ordered):,} rows count as "
+            f"{n_effective:,.1f}. Results rest on those rows, so intervals get fewer degrees of "
+            "freedom and may still be too narrow. Check those weights, or trim them."
+        )
+
+
+def effective_size(weights: Floats) -> float:
+    """Return Kish's number of equal rows whose mean would be as precise."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def as_weight_column(weights: Any, is_needed: Booleans) -> Floats:
+    """Read a weight for each row. Only those that are needed must be valid."""
+    refuse_unless_in_memory(weights, "sample_weight")
+    if isinstance(weights, str):
+        raise TypeError(f"sample_weight needs a number for each row, such as data[{weights!r}].")
+    if hasattr(weights, "to_pandas"):
+        weights = weights.to_pandas()
+    if not isinstance(weights, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray):
+        weights = np.asarray(unmasked(weights))
+    if weights.ndim == 2 and weights.shape[1] == 1:
+        weights = pd.DataFrame(weights).iloc[:, 0]
+    if weights.shape != is_needed.shape:
+        raise ValueError(
+            f"X has {len(is_needed):,} rows, but sample_weight has shape {weights.shape}; give one "
+            "column, with a weight for each row."
+        )
+    values = _as_numbers(columns.plain(pd.Series(weights)))
+    faults = {
+        "missing": (np.isnan(values), "Give such rows a weight of 0 to leave them out"),
+        "infinite": (np.isinf(values), "Check for a chance of 0 of being drawn"),
+        "negative": (values < 0, "If that is a code for a missing weight, make it 0"),
+    }
+    for cause, (is_bad, mend) in faults.items():
+        if len(bad := np.flatnonzero(is_bad & is_needed)):
+            raise ValueError(
+                f"sample_weight is {cause} in {len(bad):,} row(s), first at position {bad[0]}. A "
+                f"weight says how many units of the population a row stands for. {mend}."
+            )
+    if not values[is_needed].any():
+        raise ValueError("sample_weight is zero in every row; give some rows a weight above 0.")
+    return values
+
+
+def _as_numbers(column: pd.Series) -> Floats:
+    try:
+        if column.dtype.kind in "mMc" or any(isinstance(each, str) for each in column.unique()):
+            raise TypeError
+        return np.array(column.astype(object).where(column.notna(), np.nan), dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "sample_weight must be numbers. Convert it with pandas.to_numeric, and mend any value "
+            "that is not one."
+        ) from None
