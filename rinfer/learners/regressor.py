@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 import sklearn
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.learners.base import RegrownTrees, Runtime, Sample, Trees
@@ -30,7 +35,8 @@ class Regressor:
         return repr((type(self.estimator), self.estimator.get_params()))
 
     def check(self, table: Table) -> None:
-        pass
+        if table.weights is not None:
+            weight_arguments(self.estimator)
 
     def check_points(self, table: Table, points: Floats) -> None:
         pass
@@ -41,7 +47,7 @@ class Regressor:
     def bytes_leaked(self, subsample_size: int) -> int:
         return 0
 
-    def start(self, for_classes: bool = False) -> Runtime:
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         return Runtime((("scikit-learn", sklearn.__version__),))
 
     def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
@@ -54,16 +60,22 @@ class Regressor:
             name for name in self.estimator.get_params() if name.split("__")[-1] == "random_state"
         ]
         predictions = np.empty((len(sample.rows), len(points) * table.response.width))
+        weights = None
+        if table.weights is not None:
+            # A mean of 1 keeps the meaning of a penalty.
+            weights = table.weights.for_trees / table.weights.for_trees.mean()
         for tree, seed in enumerate(sample.seeds):
             (x,) = sample[tree : tree + 1].features(table)
             model = sklearn.clone(self.estimator)
             model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
             is_row = sample.rows[tree] >= 0
             x, y = with_indicators(x[is_row], features), sample.responses[tree][is_row]
+            own = None if weights is None else weights[sample.rows[tree][is_row]]
             if n_classes := len(table.response.classes):
-                predictions[tree] = _probabilities(model, x, y.astype(int), at, n_classes).ravel()
+                found = _probabilities(model, x, y.astype(int), own, at, n_classes)
             else:
-                predictions[tree] = np.ravel(model.fit(x, y).predict(at))
+                found = fit_with_weights(model, x, y, own).predict(at)
+            predictions[tree] = np.ravel(found)
         if not np.isfinite(predictions).all():
             raise ValueError(
                 f"{self!r} predicted NaN or infinity from a subsample. "
@@ -72,9 +84,57 @@ class Regressor:
         return predictions
 
 
-def _probabilities(model: Any, x: Floats, y: Integers, at: Floats, n_classes: int) -> Floats:
+def fit_with_weights(estimator: Any, x: Any, y: Any, weights: Floats | None) -> Any:
+    """Fit the estimator itself and return it, or refuse one that cannot take the weights."""
+    if weights is None:
+        return estimator.fit(x, y)
+    # Each step gets a copy, since some scale their weights in place.
+    arguments = {name: weights.copy() for name in weight_arguments(estimator)}
+    # Steps can be named only with routing off, so the fit is the same whatever the user's setting.
+    with sklearn.config_context(enable_metadata_routing=False):
+        return estimator.fit(x, y, **arguments)
+
+
+def weight_arguments(estimator: Any, is_needed: bool = True) -> list[str]:
+    """Name the arguments of ``fit`` that take weights. Refuse if the part that predicts has none.
+
+    A pipeline's earlier steps get them too if they can, unless their fit request declines them.
+    """
+    if isinstance(estimator, Pipeline):
+        last = estimator.steps[-1][0]
+        return [
+            f"{name}__{argument}"
+            for name, step in estimator.steps
+            for argument in weight_arguments(step, is_needed and name == last)
+        ]
+    # These hand on whatever they are given. Any other fit(**kwargs) might drop it in silence.
+    if isinstance(estimator, GridSearchCV | RandomizedSearchCV):
+        return weight_arguments(estimator.estimator, is_needed)
+    if isinstance(estimator, TransformedTargetRegressor):
+        inner = estimator.regressor
+        return ["sample_weight"] if inner is None else weight_arguments(inner, is_needed)
+    if has_fit_parameter(estimator, "sample_weight"):
+        return ["sample_weight"] if is_needed or not _declines_weights(estimator) else []
+    if is_needed:
+        raise ValueError(
+            f"{type(estimator).__name__}.fit takes no sample_weight, so it would describe the "
+            "sample and not the weighted population. Use an estimator whose fit takes it, such as "
+            "scikit-learn's trees and linear models, alone or as the last step of a Pipeline."
+        )
+    return []
+
+
+def _declines_weights(step: Any) -> bool:
+    request = getattr(get_routing_for_object(step), "fit", None)
+    return request is not None and request.requests.get("sample_weight") is False
+
+
+def _probabilities(
+    model: Any, x: Floats, y: Integers, weights: Floats | None, at: Floats, n_classes: int
+) -> Floats:
     found, present = np.zeros((len(at), n_classes)), np.unique(y)
-    found[:, present] = model.fit(x, y).predict_proba(at) if len(present) > 1 else 1
+    is_mixed = len(present) > 1
+    found[:, present] = fit_with_weights(model, x, y, weights).predict_proba(at) if is_mixed else 1
     return found
 
 
