@@ -13,7 +13,7 @@ from rinfer.results import ClassesOutOfBag
 from rinfer.storage import pickles
 from rinfer.table import Classes
 from rinfer.table.frames import rows_to_predict
-from rinfer.table.scoring import truth_to_score
+from rinfer.table.scoring import truth_to_score, weights_to_score
 from rinfer.variance import VarianceMethod
 
 
@@ -170,6 +170,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
             As for :meth:`fit`. A new class counts as wrong. Labels of another type than the
             classes, such as text for numbers, are refused.
         sample_weight : array of shape (n,), optional
+            The weights of these rows. A model that was fitted with weights warns without them.
 
         Returns
         -------
@@ -184,7 +185,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         likeliest = self._likeliest(X)
         truth = truth_to_score(self._fitted.table.response, y, len(likeliest))
         known = ~np.isnan(truth)
-        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        weights = weights_to_score(sample_weight, known, self._fitted.table.weights is not None)
         return float(np.average((truth == likeliest)[known], weights=weights))
 
     def _likeliest(self, X: Any) -> Integers:

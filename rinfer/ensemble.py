@@ -20,7 +20,7 @@ from rinfer.results import (
 )
 from rinfer.storage import pickles
 from rinfer.table.frames import rows_to_predict
-from rinfer.table.scoring import truth_to_score
+from rinfer.table.scoring import truth_to_score, weights_to_score
 from rinfer.variance import Jackknife, VarianceMethod
 
 
@@ -332,6 +332,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         X, y
             As for :meth:`fit`. Two labels are scored as 0 and 1.
         sample_weight : array of shape (n,), optional
+            The weights of these rows. A model that was fitted with weights warns without them.
 
         Returns
         -------
@@ -347,7 +348,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         predicted = self.predict(X)
         truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)
-        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        weights = weights_to_score(sample_weight, known, self._fitted.table.weights is not None)
         return float(r2_score(truth[known], predicted[known], sample_weight=weights))
 
     @property

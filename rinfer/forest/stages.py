@@ -69,4 +69,4 @@ def _after_each_stage(run: Run, forest: Forest, variant: Variant) -> Iterator[Fl
 def out_of_bag_error(forest: Forest, residuals: Floats) -> float:
     if (response := forest.table.response).is_probability:
         residuals = forest.response - response.clip(forest.response - residuals)
-    return float(np.mean(residuals**2))
+    return float(forest.table.mean(residuals**2))

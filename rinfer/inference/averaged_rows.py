@@ -13,11 +13,18 @@ from rinfer.inference.membership import Membership
 from rinfer.inference.model import Model
 from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.subgroups import codes_of_each, features_among, subgroup_keys, subgroups
-from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
+from rinfer.inference.training_rows import (
+    NO_FEATURE,
+    OTHER_ROWS,
+    UNWEIGHTED,
+    check_weights_of_points,
+    rows_matching,
+)
 from rinfer.residuals import Note
 from rinfer.residuals.notes import lost_from_a_subgroup
 from rinfer.residuals.rows import FEWEST_UNITS, LOSS_TO_WARN_OF, SMALLEST_SHARE, rows_for_a_curve
 from rinfer.sampling import rows_to_average
+from rinfer.sampling.unequal import by_priority
 from rinfer.table import Points, Table
 from rinfer.table.frames import as_frame, has_names
 
@@ -43,6 +50,8 @@ class AveragedRows(NamedTuple):
     #: For each subgroup, its points, and the training rows that they are unless they are fixed.
     points: list[Floats]
     samples: list[Integers]
+    #: The weights of each subgroup's sample, if the table has any.
+    weights: list[Floats]
     labels: pd.Index | None
     facts: dict[str, str]
     warnings: tuple[str, ...]
@@ -59,11 +68,15 @@ def averaged_rows(
     twins: Integers | None = everyone
     notes: list[Note] = []
     if at is not None:
-        twins, notes = rows_matching(table, at, columns, of_points) if is_corrected else (None, [])
+        twins = None
+        if is_corrected or table.weights:
+            twins, notes = rows_matching(table, at, columns, of_points)
+        warnings += check_weights_of_points(table, twins, of_points)
     members = Membership(np.zeros_like(everyone), np.zeros(of_points.max() + 1, int), [])
     if twins is not None:
         members = Membership.of(table, columns, twins, of_points, codes_of_each(keys))
-    is_sample = twins is not None and bool((twins >= 0).all())
+    # Rows that the fit dropped have no weight.
+    is_sample = twins is not None and bool((twins >= 0).all() or table.weights)
     fixed = None if is_sample or at is None else at.values
 
     usable: Integers = everyone
@@ -84,22 +97,38 @@ def averaged_rows(
     if n_lost > _MOST_GAPS * len(everyone) and len(np.unique(table.units[usable])) >= FEWEST_UNITS:
         model, usable = on_rows(source_of_variance(model), usable), np.arange(len(usable))
 
-    each_code, samples = range(of_points.max() + 1), []
+    each_code, samples, weights = range(of_points.max() + 1), [], []
     if fixed is None:
         share = min(int(_SHARE_OF_ROWS * len(usable)), _MOST_ROWS) if is_corrected else 0
         count = max(share, _DEFAULT_ROWS) if rows is None and by is None else _MOST_ROWS
         pools = [usable[codes == code] for code in each_code]
-        samples = [pool[rows_to_average(model.design.seed, len(pool), count)] for pool in pools]
+        for pool in pools:
+            if model.table.weights is None:
+                samples.append(pool[rows_to_average(model.design.seed, len(pool), count)])
+                continue
+            chosen, own = by_priority(model.design.seed, model.table.row_weights[pool], count)
+            samples.append(pool[chosen])
+            weights.append(own)
         points = [model.table.x[sample] for sample in samples]
         over = f"{_sizes(samples)} training rows"
         if is_corrected and sum(map(len, samples)) < sum(map(len, pools)):
             over += f", and centred on all {_sizes(pools)}"
     else:
         points = [fixed[of_points == code] for code in each_code]
-        over = f"{_sizes(points)} given rows, taken as fixed"
+        over = f"{_sizes(points)} given rows, taken as fixed" + UNWEIGHTED * bool(table.weights)
     facts = {"Averages": f"over {'' if by is None else 'subgroups of '}{over}", **facts}
     return AveragedRows(
-        model, usable, codes, members.terms, notes, points, samples, labels, facts, warnings
+        model,
+        usable,
+        codes,
+        members.terms,
+        notes,
+        points,
+        samples,
+        weights,
+        labels,
+        facts,
+        warnings,
     )
 
 
@@ -134,8 +163,11 @@ def _usable_rows(
 ) -> tuple[Integers, list[Note]]:
     """Leave out the rows that lack a related feature, unless a subgroup is mostly such rows."""
     usable, notes = rows_for_a_curve(table, tuple(columns), needed)
-    kept, sizes = (np.bincount(each, minlength=n_subgroups) for each in (codes[usable], codes))
-    lost = float(((sizes - kept) / np.maximum(sizes, 1))[:n_subgroups].max())
+    weights = table.row_weights
+    kept, sizes = (np.bincount(codes[v], weights[v], n_subgroups) for v in (usable, slice(None)))
+    lost = float(
+        ((sizes[:n_subgroups] - kept[:n_subgroups]) / np.maximum(sizes[:n_subgroups], 1e-300)).max()
+    )
     if needed is not None or not codes.any() or lost <= LOSS_TO_WARN_OF:
         return usable, notes
     if 1 - lost < SMALLEST_SHARE:

@@ -17,7 +17,13 @@ from rinfer.inference.subgroups import (
     subgroup_keys,
     subgroups,
 )
-from rinfer.inference.training_rows import NO_FEATURE, OTHER_ROWS, rows_matching
+from rinfer.inference.training_rows import (
+    NO_FEATURE,
+    OTHER_ROWS,
+    UNWEIGHTED,
+    check_weights_of_points,
+    rows_matching,
+)
 from rinfer.residuals import Note
 from rinfer.results.estimands import Averages, MeanResponses
 from rinfer.results.estimate import Estimate
@@ -40,10 +46,18 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     request = f"The averages of {len(index):,} subgroups of {len(codes):,} rows"
     require_room(model, len(index), len(codes), request, "Use fewer subgroups or points")
 
-    order = np.argsort(codes, kind="stable")
-    cells = Cells(at.values[order], np.bincount(codes), order if points is None else None)
+    order, twins, notes = np.argsort(codes, kind="stable"), None, []
+    if points is not None and (is_corrected or table.weights):
+        twins, notes = rows_matching(table, at, [], codes)
+        warnings += check_weights_of_points(table, twins, codes)
+    rows, weights = order if points is None else None if twins is None else twins[order], None
+    if table.weights and rows is not None:
+        # The -1 of a row that the fit dropped picks the 0.
+        weights = np.append(table.row_weights, 0)[rows]
+    cells = Cells(at.values[order], np.bincount(codes), order if points is None else None, weights)
     small = small_subgroups(table, codes, index) if points is None else []
     over = f"{len(codes):,} " + ("given points, taken as fixed" if points else "training rows")
+    over += UNWEIGHTED * bool(table.weights and weights is None)
     frame = pd.DataFrame({"n_rows": cells.sizes}, index)
     facts = {"Averages": f"over {over}"}
     if is_corrected and points is None:
@@ -52,8 +66,11 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
             model, codes, MeanResponses(facts=facts, warnings=warnings), frame, small
         )
     crossed = columns[:_MOST_CROSSED]
-    twins, notes = rows_matching(table, at, [], codes) if is_corrected else (None, [])
-    if twins is None and keys is not None and len(columns) < index.nlevels:
+    if (
+        not (is_corrected and twins is not None)
+        and keys is not None
+        and len(columns) < index.nlevels
+    ):
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
     if not is_corrected:

@@ -24,6 +24,7 @@ from rinfer.learners import Rpart
 from rinfer.results.new_observations import PredictionIntervals
 from rinfer.sampling import ENSEMBLE, Stream, UniformDraws
 from rinfer.table import Points
+from rinfer.table.weights import effective_size, weighted_quantile
 
 # The scale is fitted by this many trees, with rpart's default minsplit.
 _SCALE_TREES, _SCALE_MINSPLIT = 500, 20
@@ -38,7 +39,7 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
             f"A new observation of {model.table.response.name} is one of two labels, so it has no "
             "interval. Use estimate, or leave out --new, for an interval on its probability."
         )
-    _rank_for(level, model.design.n)
+    _share_for(level, model.table.row_weights)
     forest, at = model.forest, points.values
     source, found = held_out(model)
     with model.run(forest.plan[ENSEMBLE].n_trees) as run:
@@ -46,12 +47,13 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
         sizes = np.abs(model.table.y - found.mean)
         sizes[sizes <= model.rounding] = 0
         known, usual = ~np.isnan(sizes), float(np.nanmean(sizes))
-        rank = _rank_for(level, int(known.sum()))
+        share = _share_for(level, weights := model.table.row_weights[known])
         mean, margin = mean_of(run, forest, at), np.zeros(len(at))
         if usual:
             scale = _scale_forest(model, np.where(known, sizes, usual))
             scores = sizes / (out_of_bag_means(run, scale).mean + _FLOOR * usual)
-            margin = np.sort(scores[known])[rank - 1] * (mean_of(run, scale, at) + _FLOOR * usual)
+            bound = weighted_quantile(scores[known], weights, share)
+            margin = bound * (mean_of(run, scale, at) + _FLOOR * usual)
 
     warnings = warn_of_rows_in_every_tree(model, found.n_trees)
     if not margin.any():
@@ -85,16 +87,22 @@ def _scale_forest(model: Model, sizes: Floats) -> Forest:
     return Forest(model.table, learner, {ENSEMBLE: draws}, sizes)
 
 
-def _rank_for(level: float, n: int) -> int:
-    """Return which of n sorted residuals bounds a new one with at least this probability."""
+def _share_for(level: float, weights: Floats) -> float:
+    """Return the share of the residuals that bounds a new one with at least this probability.
+
+    The new row takes the weight that a unit of the population has on average, which is 1/n of the
+    total where n is the effective number of rows.
+    """
+    n = effective_size(weights)
     # Round first, so that a product such as 0.55 * 100 is the whole number that it should be.
-    rank = max(math.ceil(round(level * (n + 1), 9)), 1)
-    if rank > n:
+    share = round(level * (n + 1), 9) / n
+    if share > 1:
         needed = math.ceil(round(level / (1 - level), 6))
+        count = f"in effect {n:,.1f}, for their weights" if np.ptp(weights) else f"{n:,.0f}"
         raise ValueError(
             f"confidence_level={level:g} needs at least {needed:,} "
-            f"rows with an out-of-bag residual, and there are {n:,}: a new residual exceeds all "
-            f"of theirs once in {n + 1:,} times. Ask for at most "
+            f"rows with an out-of-bag residual, and there are {count}: a new residual exceeds all "
+            f"of theirs once in {n + 1:,.0f} times. Ask for at most "
             f"{math.floor(1e6 * n / (n + 1)) / 1e6:g}, or give more rows."
         )
-    return rank
+    return share

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Floats, Integers
+from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.inference.model import Model
 from rinfer.results.classes import by_class
 from rinfer.results.estimands import Estimand
@@ -72,10 +72,9 @@ def from_trees(
     if direct is not None:
         parts, is_unmeasured = parts.with_influence(direct), is_unmeasured & ~direct.any(axis=0)
         parts = parts.with_margin((direct**2).sum(axis=0)) if is_floored else parts
-    if not (model.table.groups if is_floored else model.rests_on_few_units):
+    if not (model.has_unequal_units if is_floored else model.rests_on_few_units):
         parts = replace(parts, influence=None, fourth_powers=None)
-    is_unmeasured |= parts.variance == 0
-    return Linearised(values, parts, is_unmeasured, model.table.n_groups, model.growth)
+    return _linearised(model, values, parts, is_unmeasured | (parts.variance == 0))
 
 
 def with_jackknife(model: Model) -> Model:
@@ -111,12 +110,13 @@ def at_least(
         parts = parts.in_coarser_units(factor * groups.totals(parts.influence))
         floor = factor * groups.totals(floor)
     parts = parts.at_least(floor.T @ floor)
-    return Linearised(
-        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth
-    )
+    found = _linearised(model, values, parts, (parts.variance == 0) | np.isnan(values))
+    return replace(found, n_groups=n_groups)
 
 
-def from_rows(model: Model, values: Floats, influence: Floats, n_groups: int | None) -> Linearised:
+def from_rows(
+    model: Model, values: Floats, influence: Floats, n_groups: int | None, n_effective: float | None
+) -> Linearised:
     """Linearise a score of new rows, to which the trees are fixed."""
     if n_groups:
         influence = influence * math.sqrt(n_groups / (n_groups - 1))
@@ -126,7 +126,7 @@ def from_rows(model: Model, values: Floats, influence: Floats, n_groups: int | N
         influence=influence,
     )
     return Linearised(
-        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth
+        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth, n_effective
     )
 
 
@@ -152,7 +152,14 @@ def from_residuals(
         share_of_fourth_powers=1.0,
     )
     is_unmeasured = np.sqrt(parts.variance) <= rounding
-    return Linearised(values, parts, is_unmeasured, model.table.n_groups, model.growth)
+    return _linearised(model, values, parts, is_unmeasured)
+
+
+def _linearised(
+    model: Model, values: Floats, parts: VarianceParts, is_unmeasured: Booleans
+) -> Linearised:
+    table = model.table
+    return Linearised(values, parts, is_unmeasured, table.n_groups, model.growth, table.n_effective)
 
 
 def as_estimate(

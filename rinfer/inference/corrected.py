@@ -181,7 +181,7 @@ def subgroup_means(
     require_room_to_correct(model, 2 * len(frame))
     origin, each = model.forest.origin, np.eye(len(frame))
     with one_blas_thread():
-        constant, base = AdditiveFit(table, []), np.full((n, 1), 1 / n)
+        constant, base = AdditiveFit(table, []), table.weighted(np.full((n, 1), 1 / n))
         one_step = OneStepCorrection(table, constant, base, [Block(each[codes], each)])
         step, sandwich = (
             one_step.step(table.observed - origin),

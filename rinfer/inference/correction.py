@@ -1,6 +1,7 @@
 """Choose the basis that corrects some means, and warn of where it has too little data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +83,7 @@ class Correction:
         self._table = table = model.table.subset(means.rows)
         self._columns, self._notes, (n, width) = columns, means.notes, table.x.shape
         self._each_cell = means.cells.each()[: len(means.combination)]
+        self._cell_weights = means.cells.weights_of_each()
         self._are_sampled = means.cells.rows is not None
         everyone = Subgroups(
             np.zeros(n, int), np.zeros(len(self._each_cell), int), np.zeros(1, int)
@@ -93,8 +95,9 @@ class Correction:
         require_room_to_correct(model, len(of_values) + n_subgroups * basis(table.x[:1]).shape[1])
         # On a very large table, memory goes to the rows and not to the knots.
         most_knots = min(max(MOST_CELLS // (n * width) - 2, 0), MOST_KNOTS)
+        rest = [j for j in range(width) if j not in columns]
         with one_blas_thread():
-            others = AdditiveFit(table, [j for j in range(width) if j not in columns], most_knots)
+            others = AdditiveFit(table, rest, most_knots)
             at_cells = np.array([basis(points).mean(axis=0) for points in self._each_cell])
             blocks = [varied := Block(basis(table.x), at_cells)]
             if n_subgroups > 1:
@@ -102,15 +105,18 @@ class Correction:
                 own = Block(each[of_rows], each[of_values], 0, _FEWEST_ROWS_OF_A_SUBGROUP)
                 terms, cell_terms = map(products, own[:2], varied[:2])
                 blocks += [own, own._replace(terms=terms, cell_terms=cell_terms)]
-            asked = [self._averaged(values[0]) for values in self._alike()]
-            self._penalised = PenalisedBasis(table, columns, others, n_subgroups, asked)
+            asked = [self._averaged(values[0])[0] for values in self._alike()]
+            # The tests that choose the penalised columns are for rows that count equally.
+            plain = replace(table, weights=None)
+            fit = others if table.weights is None else AdditiveFit(plain, rest, most_knots)
+            self._penalised = PenalisedBasis(plain, columns, fit, n_subgroups, asked)
             self.factors = self._penalised.at(table.x, of_rows)
             #: The first of the penalised columns' two factors, for each value.
             self.lines = self._penalised.lines(np.array([p[0] for p in self._each_cell]), of_values)
             if (terms := self.factors.columns()).size:
                 blocks.append(Block(terms, self._penalised_cell_terms(), PENALTY))
             is_of_all = self._are_sampled and not self.subgroups.of_rows.any()
-            base = np.full((n, 1), 1 / n) if is_of_all else self._base_weights(others)
+            base = table.row_weights[:, None] / n if is_of_all else self._base_weights(others)
             self.one_step = OneStepCorrection(table, others, base, blocks)
 
     def influence_as_sample(self, residuals: Floats) -> Floats:
@@ -126,7 +132,8 @@ class Correction:
         for value, subgroup in enumerate(of_values):
             rows = of_rows == subgroup
             there = fit[rows] + modifiers[rows] @ np.tensordot(self.lines[value], crossed, 1)
-            influence[rows, value] = (there - there.mean(axis=0)) / len(there)
+            shares = (weights := self._table.row_weights[rows]) / weights.sum()
+            influence[rows, value] = shares[:, None] * (there - shares @ there)
         return self._table.by_unit(influence.reshape(len(fit), -1))
 
     def warnings(self, index: pd.Index) -> list[str]:
@@ -163,18 +170,23 @@ class Correction:
             notes += [SHARED_INTERACTION] * is_shared
         return [*warnings, *(f"For {name}, {note.warning}" for note in notes)]
 
-    def _averaged(self, value: int) -> Floats:
-        of_rows, of_values, _ = self.subgroups
+    def _averaged(self, value: int) -> tuple[Floats, Floats]:
+        """Return the points that a value is the mean over, and their weights."""
+        table, (of_rows, of_values, _) = self._table, self.subgroups
         if not self._are_sampled:
-            return self._each_cell[value]
-        return self._table.x[of_rows == of_values[value]] if of_rows.any() else self._table.x
+            return self._each_cell[value], self._cell_weights[value]
+        if not of_rows.any():
+            return table.x, table.row_weights
+        rows = of_rows == of_values[value]
+        return table.x[rows], table.row_weights[rows]
 
     def _alike(self) -> Iterator[Integers]:
         """Yield the values that average over the same rows, a set at a time."""
         codes = self.subgroups.of_values
         if not self._are_sampled:
             rest = [
-                np.delete(points, self._columns, axis=1).tobytes() for points in self._each_cell
+                np.delete(points, self._columns, axis=1).tobytes() + weights.tobytes()
+                for points, weights in zip(self._each_cell, self._cell_weights, strict=False)
             ]
             codes = pd.factorize(np.array(rest, dtype=object))[0]
         for code in np.unique(codes):
@@ -183,7 +195,7 @@ class Correction:
     def _base_weights(self, others: AdditiveFit) -> Floats:
         weights = np.empty((len(self._table.y), len(self._each_cell)))
         for values in self._alike():
-            weights[:, values] = others.weights_for(self._averaged(values[0]))[:, None]
+            weights[:, values] = others.weights_for(*self._averaged(values[0]))[:, None]
         return weights
 
     def _penalised_cell_terms(self) -> Floats:
@@ -192,9 +204,11 @@ class Correction:
             np.empty((len(self.lines), each.shape[1])) for each in self.factors[::2]
         )
         for values in self._alike():
-            points = self._averaged(values[0])
+            points, weights = self._averaged(values[0])
             there = self._penalised.at(points, np.zeros(len(points), int))
-            surfaces[values], modifiers[values] = (each.mean(axis=0) for each in there[::2])
+            surfaces[values], modifiers[values] = (
+                weights @ each / weights.sum() for each in there[::2]
+            )
         return np.hstack([surfaces, products(self.lines, modifiers)])
 
     def _is_extrapolation(self) -> Booleans:
@@ -202,7 +216,9 @@ class Correction:
         with one_blas_thread():
             for values in self._alike():
                 points = np.array([self._each_cell[value][0] for value in values])
-                flags[values] = self._penalised.is_extrapolation(points, self._averaged(values[0]))
+                flags[values] = self._penalised.is_extrapolation(
+                    points, self._averaged(values[0])[0]
+                )
         return flags
 
 

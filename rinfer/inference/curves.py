@@ -80,9 +80,13 @@ def make_grid(
     cell_sizes = np.repeat(sizes, n_values)
     points[:, columns] = np.repeat(np.tile(combinations, (len(sizes), 1)), cell_sizes, axis=0)
     model.learner.check_points(table, points)
-    sampled = [np.tile(each, n_values) for each in over.samples]
     subgroups = Subgroups(over.codes, np.arange(len(sizes)).repeat(n_values), over.terms)
-    cells = Cells(points, cell_sizes, np.concatenate(sampled) if sampled else None)
+    cells = Cells(
+        points,
+        cell_sizes,
+        _for_each_value(over.samples, n_values),
+        _for_each_value(over.weights, n_values),
+    )
     means = Means(cells, np.eye(len(cell_sizes)), over.usable, over.notes, subgroups)
     if is_corrected:
         means = _centred_on_all_rows(over, columns, means)
@@ -90,6 +94,10 @@ def make_grid(
     return Grid(
         over.model, columns, frame, means, is_corrected, over.facts, outside + over.warnings
     )
+
+
+def _for_each_value(of_subgroups: list[np.ndarray], n_values: int) -> np.ndarray | None:
+    return np.concatenate([np.tile(v, n_values) for v in of_subgroups]) if of_subgroups else None
 
 
 def _labels(
@@ -125,7 +133,12 @@ def _centred_on_all_rows(over: AveragedRows, columns: list[int], means: Means) -
             middle = np.quantile(present, 0.5, method="lower")
             points[:, column] = middle if is_number else distinct[counts.argmax()]
         sizes = np.append(cells.sizes, [len(sample), len(members)])
-        cells = Cells(np.vstack([cells.points, points]), sizes, np.append(cells.rows, rows))
+        weights = cells.weights
+        if weights is not None:
+            weights = np.concatenate([weights, over.weights[code], table.row_weights[members]])
+        cells = Cells(
+            np.vstack([cells.points, points]), sizes, np.append(cells.rows, rows), weights
+        )
         combination = np.hstack([combination, np.outer(subgroups.of_values == code, [-1.0, 1.0])])
     return means._replace(cells=cells, combination=combination)
 

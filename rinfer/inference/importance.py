@@ -112,7 +112,8 @@ def _conditional_importance(model: Model, alpha: float, run: Run, columns: tuple
     copies = np.array(
         [conditionally_permuted(part, each, number) for number, each in enumerate(donors)]
     )
-    row, change = _rise_in_error(model, run, part.rows, donors, copies)
+    weights = residualizer.table.row_weights
+    row, change = _rise_in_error(model, run, part.rows, weights, donors, copies)
 
     response_residuals = residualizer.residuals(residualizer.table.y)
     pvalue, at_least = floodgate(part, change, response_residuals, alpha)
@@ -131,7 +132,7 @@ def _plain_importance(model: Model, alpha: float, run: Run, columns: tuple[int, 
     donors = _donors(table, columns, model.design.seed)
     copies = np.tile(table.x, (len(donors), 1, 1))
     copies[:, :, columns] = table.x[:, columns][donors]
-    row, _ = _rise_in_error(model, run, rows, donors, copies)
+    row, _ = _rise_in_error(model, run, rows, table.row_weights, donors, copies)
     if not row.std_error > 0:
         return row._replace(pvalue=1.0, at_least=0.0)
     pvalue = stats.t.sf(row.importance / row.std_error, row.df)
@@ -144,7 +145,7 @@ def _donors(table: Table, columns: tuple[int, ...], seed: int) -> Integers:
 
 
 def _rise_in_error(
-    model: Model, run: Run, rows: Integers, donors: Integers, copies: Floats
+    model: Model, run: Run, rows: Integers, weights: Floats, donors: Integers, copies: Floats
 ) -> tuple[_Row, Floats]:
     """Return the rise with its standard error, and how much each row's prediction fell."""
     forest, table, n_copies = model.forest, model.table, len(copies)
@@ -156,14 +157,15 @@ def _rise_in_error(
         return _Row(len(rows), [_NEVER_USED]), np.zeros(len(rows))
     errors = table.y[rows] - at.mean
     rises = errors[1:] ** 2 - errors[0] ** 2
+    rise = (weights * rises).mean()
 
     # A row has three influences: it is predicted, it donates a value, and it trains trees.
-    terms, givers = (rises - rises.mean())[..., None] / rises.size, rows[donors]
+    terms, givers = (weights * (rises - rise))[..., None] / rises.size, rows[donors]
     is_another = table.units[givers] != table.units[rows]
     direct = core.by_unit(model, rows, terms.sum(axis=0))
     direct += core.by_unit(model, givers, terms * is_another[..., None])
-    slopes = np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
+    slopes = weights * np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
     trees = core.parts_of_trees(model, Tally(1, joint=True), at.shares(slopes))
-    found = core.from_trees(model, np.array([rises.mean()]), trees, direct, is_floored=True)
+    found = core.from_trees(model, np.array([rise]), trees, direct, is_floored=True)
     row = _Row(len(rows), [], found.values[0], found.std_error[0], found.df[0])
     return row, change.mean(axis=0)

@@ -35,14 +35,19 @@ class Cells(NamedTuple):
     sizes: Integers
     #: The training row behind each sampled point, or None if the points are fixed.
     rows: Integers | None = None
+    #: Each point's weight, on any scale, unless they are all equal.
+    weights: Floats | None = None
 
     def means(self, values: Floats) -> Floats:
         """Average within cells along the last axis, which holds each point's values in turn."""
         starts, rest = np.cumsum(self.sizes) - self.sizes, values.shape[:-1]
+        sizes = self.sizes if self.weights is None else np.add.reduceat(self.weights, starts)
+        if self.weights is not None:
+            values = values * self.weights.repeat(values.shape[-1] // len(self.points))
         if values.shape[-1] == len(self.points):
-            return np.add.reduceat(values, starts, axis=-1) / self.sizes
+            return np.add.reduceat(values, starts, axis=-1) / sizes
         totals = np.add.reduceat(values.reshape(*rest, len(self.points), -1), starts, axis=-2)
-        return (totals / self.sizes[:, None]).reshape(*rest, -1)
+        return (totals / sizes[:, None]).reshape(*rest, -1)
 
     def at_points(self, means: Floats) -> Floats:
         """Repeat each cell's values for each of its points."""
@@ -50,6 +55,10 @@ class Cells(NamedTuple):
 
     def each(self) -> list[Floats]:
         return np.split(self.points, np.cumsum(self.sizes[:-1]))
+
+    def weights_of_each(self) -> list[Floats]:
+        weights = np.ones(len(self.points)) if self.weights is None else self.weights
+        return np.split(weights, np.cumsum(self.sizes[:-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,5 +138,7 @@ def influence_as_sample(model: Model, cells: Cells, predictions: Floats) -> Floa
     deviations = model.beyond_rounding(predictions - cells.at_points(cells.means(predictions)))
     ends = np.cumsum(cells.sizes[:-1])
     terms = np.split(deviations.reshape(len(cells.rows), -1), ends)
-    each_cell = zip(np.split(cells.rows, ends), terms, strict=True)
-    return np.hstack([core.by_unit(model, rows, own / len(rows)) for rows, own in each_cell])
+    each_cell = zip(np.split(cells.rows, ends), terms, cells.weights_of_each(), strict=True)
+    return np.hstack(
+        [core.by_unit(model, rows, own * w[:, None] / w.sum()) for rows, own, w in each_cell]
+    )

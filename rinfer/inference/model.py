@@ -67,14 +67,21 @@ class Model:
         return min(1.0, 2 / self.n_stages)
 
     @property
+    def has_unequal_units(self) -> bool:
+        return self.table.groups is not None or self.table.weights is not None
+
+    @property
     def rests_on_few_units(self) -> bool:
         """Return whether a variance may come from so few units that it needs Student's t.
 
-        Groups can be few, a label can be rare, and a bootstrapped forest predicts from the few rows
-        nearest to a point.
+        Groups can be few, weights huge and a label rare, and a bootstrapped forest predicts from
+        the few rows nearest to a point.
         """
-        has_groups = self.design.groups is not None
-        return has_groups or self.table.response.is_probability or self.design.with_replacement
+        return (
+            self.has_unequal_units
+            or self.table.response.is_probability
+            or self.design.with_replacement
+        )
 
     @property
     def interval_scale(self) -> str:

@@ -138,10 +138,11 @@ def _estimate(part: PartialledOut) -> tuple[Floats, Scores, list[Note]]:
     towards 0.
     """
     residualizer, weights = part.residualizer, part.residuals @ part.directions @ part.directions.T
-    first = weights.T @ residualizer.residuals(residualizer.table.y)
+    weighted = residualizer.table.weighted(weights)
+    first = weighted.T @ residualizer.residuals(residualizer.table.y)
     rest = residualizer.table.y - part.values @ first
     residuals = residualizer.residuals(rest)
-    step = weights.T @ residuals
+    step = weighted.T @ residuals
     scores = Scores.of(residualizer, weights, residuals - part.residuals @ step)
     return first + step, scores, part.confounding_notes(rest, residuals)
 

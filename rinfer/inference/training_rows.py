@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import warned
 from rinfer.residuals import Note
 from rinfer.residuals.notes import AMBIGUOUS_ROWS
 from rinfer.residuals.rows import FEWEST_ROWS
@@ -19,9 +20,15 @@ OTHER_ROWS = (
     f"not a subgroup of {FEWEST_ROWS} or more training rows, so an effect that is special to them "
     "is corrected only in part"
 )
+UNWEIGHTED = " and as of equal weight"
 # A table of a few factors repeats its rows, so their values do not say which is meant. Points count
 # as training rows only if at most this share of them could as well be others.
 _MOST_AMBIGUOUS = 0.05
+_NO_WEIGHTS = (
+    f"The given rows are not clearly {FEWEST_ROWS} or more of the training rows, so they have no "
+    "weights, and each counts once in the mean. For a part of the weighted population, use by, or "
+    "give its rows of X with their index."
+)
 
 
 class Match(NamedTuple):
@@ -72,6 +79,22 @@ def rows_matching(
     if not are_enough(found):
         return None, []
     return (None, [AMBIGUOUS_ROWS]) if np.mean(spare > 0) > _MOST_AMBIGUOUS else (found, [])
+
+
+def check_weights_of_points(
+    table: Table, rows: Integers | None, subgroups: Integers
+) -> tuple[str, ...]:
+    """Warn if a weighted model averages over points that have no weights. ``rows`` match them."""
+    if table.weights is None or (np.bincount(subgroups).max() == 1 and rows is None):
+        return ()
+    if rows is None:
+        return warned([_NO_WEIGHTS])
+    if not np.bincount(subgroups, rows >= 0).all():
+        raise ValueError(
+            "A subgroup has only rows that the fit dropped, for no response or a weight of 0, so "
+            "it stands for none of the population. Leave it out."
+        )
+    return ()
 
 
 def _places(index: pd.Index, labels: pd.Index) -> Integers | None:

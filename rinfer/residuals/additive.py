@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 from rinfer.common import memory
 from rinfer.common.arrays import Floats
 from rinfer.residuals.fixed_effects import FixedEffects
-from rinfer.residuals.terms import MOST_LEVELS, Terms, span_of, standardised_columns
+from rinfer.residuals.terms import MOST_LEVELS, Terms, projected, span_of, standardised_columns
 from rinfer.table import Table
 
 #: A numeric feature gets at most four knots, and fewer if the fit would otherwise have under ten
@@ -46,7 +46,9 @@ class AdditiveFit:
         memory.require_room(_MATRIX_COPIES * n * width, request, "Fit fewer rows or features")
         scaled, self._means, self._lengths = standardised_columns(self.terms_at(table.x))
         vectors, values, rotation = span_of(
-            self.fixed_effects.residuals(scaled) if large else scaled
+            table.weighted(self.fixed_effects.residuals(scaled), 0.5)
+            if large or table.weights
+            else scaled
         )
         #: The fit may use at most half of the degrees of freedom that the fixed effects leave.
         self.most_parameters = (n + 1 - self.fixed_effects.n_parameters) / 2
@@ -55,7 +57,8 @@ class AdditiveFit:
             self.is_shrunk = True
             shrinking = np.sqrt(_ridge_shares(values**2, self.most_parameters))
         vectors *= shrinking
-        #: ``root @ root.T`` is the hat matrix of the terms, adjusted for the fixed effects.
+        #: ``root @ root.T`` is the hat matrix of the terms, adjusted for the fixed effects. It is
+        #: for rows that are scaled by the roots of their weights.
         self.root, self._to_root = vectors, rotation * shrinking / values
 
     @property
@@ -68,27 +71,29 @@ class AdditiveFit:
 
     def residuals(self, values: Floats) -> Floats:
         within_levels = self.fixed_effects.residuals(values)
-        return within_levels - self.root @ (self.root.T @ within_levels)
+        return within_levels - projected(self._table, self.root, within_levels)
 
     def leverage_along(self, weights: Floats) -> Floats:
         """Return each row's or group's leverage in the direction of its own ``weights``."""
         table, rows = self._table, np.arange(len(weights))
+        weights = table.weighted(weights, 0.5)
         by_unit = sparse.csr_array((weights, (table.units, rows)))
         taken = ((by_unit @ self.root) ** 2).sum(axis=1)
         taken += (by_unit @ self.fixed_effects.root).power(2).sum(axis=1)
         squares = table.by_unit(weights**2)
         return taken / np.where(squares > 0, squares, 1)
 
-    def weights_for(self, points: Floats) -> Floats:
-        """Return row weights w such that ``w @ y`` is the mean of y's fit at the points."""
-        weights = self.fixed_effects.weights_for(points)
+    def weights_for(self, points: Floats, of_points: Floats) -> Floats:
+        """Return row weights w such that ``w @ y`` is the points' weighted mean of y's fit."""
+        table, weights = self._table, self.fixed_effects.weights_for(points, of_points)
         lacking = np.zeros(len(self._means))
         for first in range(0, len(points), len(weights)):
-            terms = self.terms_at(points[first : first + len(weights)])
-            lacking += np.nan_to_num(terms - self._means).sum(axis=0) / len(points)
-        if self.fixed_effects.columns:
-            lacking -= weights @ (self.terms_at(self._table.x) - self._means)
-        return weights + self.root @ (lacking / self._lengths @ self._to_root)
+            block = slice(first, first + len(weights))
+            terms = np.nan_to_num(self.terms_at(points[block]) - self._means)
+            lacking += of_points[block] @ terms / of_points.sum()
+        if self.fixed_effects.columns or table.weights:
+            lacking -= weights @ (self.terms_at(table.x) - self._means)
+        return weights + table.weighted(self.root @ (lacking / self._lengths @ self._to_root), 0.5)
 
 
 def _large_factors(table: Table, all_terms: dict[int, Terms]) -> list[int]:

@@ -12,7 +12,8 @@ import numpy as np
 from rinfer.common.arrays import Floats, Integers
 from rinfer.residuals.partialling_out import PartialledOut
 from rinfer.sampling import Stream
-from rinfer.sampling.streams import permutation, raw_bits
+from rinfer.sampling.streams import permutation, raw_bits, uniforms
+from rinfer.sampling.unequal import in_proportion
 from rinfer.table import Table
 
 # Redrawn values are rounded to this many bits of their range. That is far finer than the data, and
@@ -21,13 +22,22 @@ _BITS_KEPT = 40
 
 
 def donors_of(table: Table, columns: tuple[int, ...], seed: int, number: int) -> Integers:
-    """Choose a donor row for each row. Group-level features are permuted between groups."""
+    """Choose a donor row for each row. Group-level features are permuted between groups.
+
+    With weights, a row or group lends its value as often as its weight says.
+    """
     groups, n, key = table.groups, len(table.y), (Stream.REDRAWS, number)
     if groups is None or not all(groups.is_constant(table.x[:, j]) for j in columns):
-        return permutation(seed, key, n)
-    partners = permutation(seed, key, len(groups))[groups.codes]
+        return _lenders(seed, key, n, table.weights and table.row_weights)
+    totals = table.weights and groups.totals(table.row_weights)
+    partners = _lenders(seed, key, len(groups), totals)[groups.codes]
     places = raw_bits(seed, (*key, 1), 0, n) % groups.sizes[partners].astype(np.uint64)
     return groups.row_at(partners, places.astype(np.intp))
+
+
+def _lenders(seed: int, key: tuple[int, ...], count: int, weights: Floats | None) -> Integers:
+    order = permutation(seed, key, count)
+    return order if weights is None else in_proportion(seed, (*key, 3), weights)[order]
 
 
 def conditionally_permuted(part: PartialledOut, donors: Integers, number: int) -> Floats:
@@ -39,7 +49,7 @@ def conditionally_permuted(part: PartialledOut, donors: Integers, number: int) -
             x[:, [block.column]] = _without_rounding_error(values)
         else:
             key = (Stream.REDRAWS, number, 2, block.column)
-            uniform = (raw_bits(part.residualizer.seed, key, 0, len(x)) >> np.uint64(11)) / 2.0**53
+            uniform = uniforms(part.residualizer.seed, key, len(x))
             observed = block.levels.searchsorted(x[:, block.column])
             drawn = _redrawn_levels(fitted[:, block.places], observed, uniform, donors)
             x[:, block.column] = block.levels[drawn]

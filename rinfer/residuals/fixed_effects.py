@@ -17,31 +17,35 @@ class FixedEffects:
     """A fit of a mean for each level of some factors. With no factors it fits the overall mean."""
 
     def __init__(self, table: Table, columns: list[int]) -> None:
-        self._x, self.columns = table.x, _without_coarser(table, columns)
+        self._table, self.columns = table, _without_coarser(table, columns)
         self._levels = [pd.Index(pd.unique(table.x[:, j])) for j in self.columns]
         indicators = self._indicators(table.x)
-        self._scaling = sparse.diags(indicators.sum(axis=0) ** -0.5)
-        #: ``root @ root.T`` is the hat matrix: exactly for one factor, roughly for several.
-        self.root = sparse.csr_array(indicators @ self._scaling)
+        self._scaling = sparse.diags((table.row_weights @ indicators) ** -0.5)
+        #: ``root @ root.T`` is the hat matrix, for rows that are scaled by the roots of their
+        #: weights: exactly for one factor, roughly for several.
+        self.root = sparse.csr_array(
+            sparse.diags(table.row_weights**0.5) @ indicators @ self._scaling
+        )
         self.n_parameters = self.root.shape[1] - len(self.columns[1:])
 
     def residuals(self, values: Floats) -> Floats:
-        centred = values - values.mean(axis=0)
+        centred = values - self._table.mean(values)
         if not self.columns or not centred.size:
             return centred
         if centred.ndim == 2:
             return np.column_stack([self.residuals(column) for column in centred.T])
-        return centred - self.root @ lsmr(self.root, centred, **_PRECISION)[0]
+        fit = self.root @ lsmr(self.root, self._table.weighted(centred, 0.5), **_PRECISION)[0]
+        return centred - self._table.weighted(fit, -0.5)
 
-    def weights_for(self, points: Floats) -> Floats:
+    def weights_for(self, points: Floats, of_points: Floats) -> Floats:
         """Return the minimum-norm row weights that give each level its share of the points."""
-        shares = self._indicators(points).sum(axis=0) / len(points)
+        shares = of_points @ self._indicators(points) / of_points.sum()
         # A level that no row has, such as a missing value, counts as an average level.
         counts = self._scaling.diagonal() ** -2
         ends = np.cumsum([len(each) for each in self._levels] or [1])
         for own in np.split(np.arange(len(shares)), ends[:-1]):
-            shares[own] += (1 - shares[own].sum()) * counts[own] / len(self._x)
-        return lsmr(self.root.T, self._scaling @ shares, **_PRECISION)[0]
+            shares[own] += (1 - shares[own].sum()) * counts[own] / len(self._table.y)
+        return self._table.weighted(lsmr(self.root.T, self._scaling @ shares, **_PRECISION)[0], 0.5)
 
     def _indicators(self, x: Floats) -> sparse.csr_array:
         blocks = [

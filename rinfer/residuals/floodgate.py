@@ -18,7 +18,8 @@ from rinfer.common.arrays import Floats
 from rinfer.residuals.partialling_out import PartialledOut
 from rinfer.residuals.scores import Scores
 from rinfer.residuals.splines import basis_of
-from rinfer.residuals.terms import span_of, standardised_columns
+from rinfer.residuals.terms import weighted_span
+from rinfer.table.weights import weighted_quantile
 
 # A feature's spline is averaged over this many quantiles of its residual, in place of random
 # redraws.
@@ -35,7 +36,8 @@ def floodgate(
     """
     residualizer, change = part.residualizer, part.residualizer.additive.residuals(change)
     straight = Scores.of(residualizer, part.residuals @ part.directions, response_residuals)
-    as_fitted = Scores.of(residualizer, change / (np.linalg.norm(change) or 1), response_residuals)
+    length = np.linalg.norm(residualizer.table.weighted(change, 0.5))
+    as_fitted = Scores.of(residualizer, change / (length or 1), response_residuals)
     pvalue = min(2 * min(straight.pvalue_against_any(), as_fitted.pvalue_against_positive()), 1.0)
     if pvalue >= alpha:
         return pvalue, 0.0
@@ -55,8 +57,13 @@ def floodgate(
 def _residual_spline(part: PartialledOut) -> Floats:
     """Return an orthonormal spline basis of a numeric feature, less its mean over the redraws."""
     values, residuals = part.values[:, 0], part.residuals[:, 0]
-    basis = basis_of(part.residualizer.table, part.blocks[0].column, values)
-    redraws = np.quantile(residuals, (np.arange(_N_REDRAWS) + 0.5) / _N_REDRAWS)
+    table, levels = part.residualizer.table, (np.arange(_N_REDRAWS) + 0.5) / _N_REDRAWS
+    basis = basis_of(table, part.blocks[0].column, values)
+    redraws = (
+        np.quantile(residuals, levels)
+        if table.weights is None
+        else weighted_quantile(residuals, table.row_weights, levels)
+    )
     expected = sum(basis(values - residuals + each) for each in redraws) / _N_REDRAWS
     centred = part.residualizer.additive.residuals((basis(values) - expected)[:, 1:])
-    return span_of(standardised_columns(centred)[0])[0]
+    return weighted_span(table, centred)

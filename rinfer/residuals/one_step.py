@@ -5,8 +5,9 @@ propensity: our weights are least-squares ones, as in automatic debiasing (Chern
 Singh 2022), so they remove only the bias that the basis can express.
 
 A cell is a set of points whose mean prediction is wanted. B is the basis, b(v) its mean in cell v,
-and L its ridge penalties. The weights B (B'B + L)^-1 b(v) are found block by block, by the
-Frisch-Waugh-Lovell theorem, starting from an additive fit of the features that are not varied.
+L its ridge penalties, and W the rows' sampling weights. The weights W B (B'WB + L)^-1 b(v) are
+found block by block, by the Frisch-Waugh-Lovell theorem, starting from an additive fit of the
+features that are not varied.
 
 The sandwich is of type HC3 (MacKinnon and White 1985), or CR3 with groups, except that leverage is
 capped and the variance has a floor.
@@ -22,7 +23,7 @@ from rinfer.common.arrays import Booleans, Floats
 from rinfer.residuals.additive import AdditiveFit
 from rinfer.residuals.rows import FEWEST_UNITS
 from rinfer.residuals.scores import MOST_LEVERAGE, pooled_covariance
-from rinfer.residuals.terms import span_of, standardised_columns
+from rinfer.residuals.terms import projected, weighted_span
 from rinfer.table import Table
 
 # The basis runs from 0 to 1, so its sums of squares count rows. A count below this is rounding.
@@ -82,7 +83,7 @@ class OneStepCorrection:
 
     def _add(self, block: Block) -> None:
         partialled = self._residuals(block.terms)
-        gram = (block.terms - block.terms.mean(axis=0)).T @ partialled
+        gram = (block.terms - block.terms.mean(axis=0)).T @ self.table.weighted(partialled)
         shortfall = block.cell_terms - self.weights.T @ block.terms
         if block.penalty:
             gram[np.diag_indices_from(gram)] += block.penalty
@@ -94,9 +95,10 @@ class OneStepCorrection:
             undetermined = shortfall @ directions[:, ~is_seen]
             undetermined[np.abs(undetermined) < _NEGLIGIBLE_ROWS] = 0
             self.undetermined.append(undetermined)
-        self._roots.append(partialled @ to_root)
+        self._roots.append(self.table.weighted(partialled @ to_root, 0.5))
         self._to_roots.append(to_root)
-        self.weights = self.weights + self._roots[-1] @ (shortfall @ to_root).T
+        added = self._roots[-1] @ (shortfall @ to_root).T
+        self.weights = self.weights + self.table.weighted(added, 0.5)
         if not block.penalty:
             self._finest, self._unpenalised_weights = block, self.weights
 
@@ -106,8 +108,9 @@ class OneStepCorrection:
     def share_confirmed(self, observed: Floats, predictions: Floats) -> float:
         """Return how much of the predictions beyond the basis the response bears out, 0 to 1."""
         detail = self._residuals(predictions)
-        squares = float((detail**2).sum())
-        slope = (detail * self._residuals(observed)).sum() / squares if squares else 1
+        weighted = self.table.weighted(detail)
+        squares = float((weighted * detail).sum())
+        slope = (weighted * self._residuals(observed)).sum() / squares if squares else 1
         return float(np.clip(slope, 0, 1))
 
     def sandwich(self, residuals: Floats) -> Sandwich:
@@ -121,7 +124,8 @@ class OneStepCorrection:
         """Return the others' part of the residuals' fit at each row, and each block's slopes."""
         slopes: list[Floats] = []
         for place in reversed(range(len(self.blocks))):
-            slopes.insert(0, self._to_roots[place] @ (self._roots[place].T @ residuals))
+            along = self._roots[place].T @ self.table.weighted(residuals, 0.5)
+            slopes.insert(0, self._to_roots[place] @ along)
             residuals = residuals - self.blocks[place].terms @ slopes[0]
         return residuals - self.others.residuals(residuals), slopes
 
@@ -140,22 +144,23 @@ class OneStepCorrection:
         terms, cell_terms, *_ = self._finest
         if terms.shape[1] == 1:
             return np.full(len(cell_terms), np.inf)
-        inverse = np.linalg.pinv(terms.T @ terms, hermitian=True)
-        squares = ((cell_terms @ inverse) * cell_terms).sum(axis=1)
+        weighted = self.table.weighted(terms)
+        solved = cell_terms @ np.linalg.pinv(terms.T @ weighted, hermitian=True)
+        squares = ((solved @ (weighted.T @ weighted)) * solved).sum(axis=1)
         return np.where(squares > 0, squares, np.inf)
 
     def follows(self, observed: Floats, columns: Floats) -> bool:
         """Check whether some penalised columns clearly explain what the unpenalised ones leave."""
         left, terms = (self._residuals(each, -1) for each in (observed, columns))
-        span = span_of(standardised_columns(terms)[0])[0]
-        share = ((span.T @ left) ** 2).sum() / ((left**2).sum() or 1)
+        table, span = self.table, weighted_span(self.table, terms)
+        share = ((span.T @ table.weighted(left)) ** 2).sum() / (table.weighted(left**2).sum() or 1)
         # Chance gives each column 1 / n.
-        return bool(share > _TELLING_SHARE + 3 * span.shape[1] / len(left))
+        return bool(share > _TELLING_SHARE + 3 * span.shape[1] / (table.n_effective or len(left)))
 
     def _residuals(self, values: Floats, n_blocks: int | None = None) -> Floats:
         residuals = self.others.residuals(values)
         for root in self._roots[:n_blocks]:
-            residuals -= root @ (root.T @ values)
+            residuals -= projected(self.table, root, values)
         return residuals
 
     def _leave_one_out_errors(self, errors: Floats) -> Floats:
@@ -165,6 +170,7 @@ class OneStepCorrection:
             leverage = fixed.power(2).sum(axis=1)
             leverage += sum((each**2).sum(axis=1) for each in (*self._roots, self.others.root))
             return errors / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]
+        errors = self.table.weighted(errors, 0.5)
         found = errors.copy()
         for rows in groups.rows_of_each():
             own = fixed[rows]
@@ -173,13 +179,13 @@ class OneStepCorrection:
             vectors, values, _ = np.linalg.svd(root, full_matrices=False)
             leverage = np.minimum(values**2, MOST_LEVERAGE)
             found[rows] += (vectors * (leverage / (1 - leverage))) @ (vectors.T @ errors[rows])
-        return found
+        return self.table.weighted(found, -0.5)
 
     def _floor(self, errors: Floats) -> Floats:
         """Return a floor for the covariance, since the few rows of a level can agree by chance."""
         table = self.table
         unpenalised = self._roots[: sum(not block.penalty for block in self.blocks)]
-        root = np.column_stack([np.full(len(errors), len(errors) ** -0.5), *unpenalised])
+        root = np.column_stack([np.sqrt(table.row_weights / len(errors)), *unpenalised])
         # For the rows of a level, one over the number of its rows or groups.
         leverage = np.abs((root * table.by_unit(root)[table.units]).sum(axis=1))
         # Given points can rest on a rare level of another feature.

@@ -6,6 +6,7 @@ al. 2018) cross-fits that fit. We use an in-sample additive fit and then out-of-
 theorem does not cover ours.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -57,7 +58,8 @@ class PartialledOut:
     blocks: list[Block]
     values: Floats
     residuals: Floats
-    #: ``residuals @ directions`` is orthonormal, and omits what the other features determine.
+    #: ``residuals @ directions`` is orthonormal under the rows' weights, and omits what the other
+    #: features determine.
     directions: Floats
     #: Which columns of ``values`` take no part in an omitted direction.
     is_separable: Booleans
@@ -92,25 +94,27 @@ def partial_out(
     if len(columns) == 1 and (reason := collinearity_with_another(residualizer.table, columns[0])):
         return Untestable(reason, len(rows))
     blocks, values = _columns_of(residualizer.table, columns)
-    centred = values - values.mean(axis=0)
-    whitening = _whitening(centred)
-    after_additive = residualizer.additive.residuals(centred)
+    # The angles and lengths below are those of rows scaled by the roots of their weights.
+    scaled = functools.partial(residualizer.table.weighted, power=0.5)
+    centred = values - residualizer.table.mean(values)
+    additive_residuals, centred = residualizer.additive.residuals(centred), scaled(centred)
+    whitening, after_additive = _whitening(centred), scaled(additive_residuals)
     not_collinear = _principal(after_additive, whitening)
     not_collinear = not_collinear[:, _shares(after_additive, not_collinear) > _ROUNDING_SHARE**2]
     if not not_collinear.shape[1]:
         return Untestable("the others determine it", len(rows))
 
     residuals = np.column_stack([residualizer.residuals(column) for column in values.T])
-    axes = _principal(residuals, not_collinear)
-    shares = _shares(residuals, axes)
+    axes = _principal(scaled(residuals), not_collinear)
+    shares = _shares(scaled(residuals), axes)
     is_identified = shares > np.minimum(
         _SMALL_RESIDUAL_SHARE, _MOSTLY_BY_TREES * _shares(after_additive, axes)
     )
     if falls_back and not is_identified.all():
-        residualizer, residuals = replace(residualizer, uses_trees=False), after_additive
+        residualizer, residuals = replace(residualizer, uses_trees=False), additive_residuals
         axes, shares, is_identified = (
             not_collinear,
-            _shares(residuals, not_collinear),
+            _shares(after_additive, not_collinear),
             np.ones_like(is_identified),
         )
         notes.append(ADDITIVE_ONLY)

@@ -68,7 +68,7 @@ class Residualizer:
         residuals = self._after_trees(self._after_additive_fit(values), self.excluded, values)
         for _ in range(_MOST_STAGES):
             before, residuals = residuals, self._after_trees(residuals, self.excluded)
-            if residuals @ residuals >= (1 - _WORTHWHILE_GAIN) * (before @ before):
+            if self._gains_little(before, residuals):
                 break
         return residuals
 
@@ -78,14 +78,18 @@ class Residualizer:
         for _ in range(_MOST_STAGES // 2):
             before = residuals
             residuals = self._after_trees(self._after_trees(residuals, (first,)), (second,))
-            if residuals @ residuals >= (1 - _WORTHWHILE_GAIN) * (before @ before):
+            if self._gains_little(before, residuals):
                 break
         return residuals
 
     def nonadditive_share(self, values: Floats, residuals: Floats) -> float:
         """Return the share of the additive fit's residual sum of squares that the trees removed."""
-        before = float((self.additive.residuals(values) ** 2).sum())
-        return 1 - float((residuals**2).sum()) / before if before else 0.0
+        before = float(self.table.weighted(self.additive.residuals(values) ** 2).sum())
+        return 1 - float(self.table.weighted(residuals**2).sum()) / before if before else 0.0
+
+    def _gains_little(self, before: Floats, after: Floats) -> bool:
+        then, now = (self.table.weighted(each) @ each for each in (before, after))
+        return bool(now >= (1 - _WORTHWHILE_GAIN) * then)
 
     def _after_additive_fit(self, values: Floats) -> Floats:
         residuals = self.additive.residuals(values)
@@ -103,7 +107,8 @@ class Residualizer:
         fitted = np.nan_to_num(out_of_bag_means(self.run, forest, Variant(dropped)).mean)
         fitted = self._after_additive_fit(fitted)
         # Trees flatten a real signal and find one in noise. A least-squares multiple mends both.
-        return residuals - max(float(residuals @ fitted), 0) / (fitted @ fitted or 1) * fitted
+        weighted = self.table.weighted(fitted)
+        return residuals - max(float(residuals @ weighted), 0) / (fitted @ weighted or 1) * fitted
 
     def _can_grow_without(self, dropped: tuple[int, ...]) -> bool:
         """Check that each subsample has a row in which some feature is present, as rpart needs."""

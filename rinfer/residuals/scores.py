@@ -22,7 +22,10 @@ MOST_LEVERAGE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """The sums ``total = weights' residuals``, with each unit's contribution in ``influence``."""
+    """The sums ``total = weights' residuals``, with each unit's contribution in ``influence``.
+
+    Each row's product also carries its sampling weight.
+    """
 
     total: Floats
     influence: Floats
@@ -35,6 +38,7 @@ class Scores:
         weights = weights.reshape(len(residuals), -1)
         # The fit shrinks a unit's residuals by its leverage, which is taken along its weights.
         leverage = np.transpose([additive.leverage_along(each) for each in weights.T])
+        weights = table.weighted(weights)
         terms = table.by_unit(weights * residuals[:, None])
         influence = terms / (1 - np.minimum(leverage, MOST_LEVERAGE))
         pooled = pooled_covariance(table, weights, residuals, additive.n_parameters)
@@ -87,7 +91,7 @@ def pooled_covariance(
     table: Table, weights: Floats, residuals: Floats, n_parameters: float
 ) -> Floats:
     """Return the covariance of ``weights' residuals`` if rows and groups were equally noisy."""
-    noise = residuals @ residuals / max(len(residuals) - n_parameters, 1)
+    noise = _sum_of_squares(table, residuals) / max(len(residuals) - n_parameters, 1)
     own = np.minimum(_variance_within_groups(table, residuals), noise)
     by_unit = table.by_unit(weights)
     return own * weights.T @ weights + (noise - own) * by_unit.T @ by_unit
@@ -97,4 +101,10 @@ def _variance_within_groups(table: Table, residuals: Floats) -> float:
     if (groups := table.groups) is None or len(groups) == len(residuals):
         return np.inf
     within = residuals - (groups.totals(residuals) / groups.sizes)[groups.codes]
-    return float(within @ within / (len(residuals) - len(groups)))
+    return _sum_of_squares(table, within) / (len(residuals) - len(groups))
+
+
+def _sum_of_squares(table: Table, residuals: Floats) -> float:
+    """Count each row as a weighted mean's variance does, which is by its squared weight."""
+    weighted = table.weighted(residuals)
+    return float(weighted @ weighted / np.mean(table.row_weights**2))

@@ -34,7 +34,8 @@ class ClassesOutOfBag(HeldOut):
     error_rate : float
         The share of rows whose class is not the predicted one.
     confusion : DataFrame
-        Counts, with a row for each observed class and a column for each predicted one.
+        Counts, with a row for each observed class and a column for each predicted one. With
+        weights they are weighted, like every measure here, and still sum to the number of rows.
     brier : float
         The mean over the rows of the squared errors, summed over the classes. For two classes it
         is half of that, as in scikit-learn.
@@ -56,11 +57,13 @@ class ClassesOutOfBag(HeldOut):
     @property
     def confusion(self) -> pd.DataFrame:
         observed, predicted = self._pairs()
-        counts = observed.T @ np.eye(observed.shape[1])[(predicted / self._cutoff).argmax(axis=1)]
-        classes = self.predictions.columns
-        return pd.DataFrame(
-            counts.astype(int), classes.rename("observed"), classes.rename("predicted")
+        chosen = np.eye(observed.shape[1])[(predicted / self._cutoff).argmax(axis=1)]
+        weights = self._known_weights
+        counts = (
+            (observed.T @ chosen).astype(int) if weights is None else observed.T * weights @ chosen
         )
+        classes = self.predictions.columns
+        return pd.DataFrame(counts, classes.rename("observed"), classes.rename("predicted"))
 
     @property
     def error_rate(self) -> float:
@@ -84,7 +87,8 @@ class ClassesOutOfBag(HeldOut):
         columns = {"observed": self.observed, "predicted": self.predicted_classes}
         columns |= {f"P({label})": chances for label, chances in self.predictions.items()}
         columns["n_trees"] = self.n_trees
-        return pd.DataFrame({name: v.array for name, v in columns.items()}, self.observed.index)
+        frame = pd.DataFrame({name: v.array for name, v in columns.items()}, self.observed.index)
+        return self._with_weights(frame)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the confusion table, shaded by the share of each observed class.
@@ -107,8 +111,9 @@ class ClassesOutOfBag(HeldOut):
         from rinfer.results import plots
 
         title = f"error rate = {self.error_rate:.3g}, Brier score = {self.brier:.3g}"
+        title += "" if self._weights is None else " (weighted)"
         return plots.plot_confusion(self.confusion, title, ax)
 
     def _report(self) -> Report:
         facts = {"Error": f"error rate {self.error_rate:.4g}, Brier score {self.brier:.4g}"}
-        return self._report_of(self.confusion, [], facts)
+        return self._report_of(self.confusion.round(1), [], facts)

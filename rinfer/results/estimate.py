@@ -414,7 +414,7 @@ class Estimate(Reported):
         if self.scale == "log":
             return scales.Logarithmic(self.mean, std_error)
         if self.scale != "identity":
-            return scales.Probabilities(self.mean, std_error, self.scale, info.n_groups or info.n)
+            return scales.Probabilities(self.mean, std_error, self.scale, info.n_units)
         # The paper's own interval is left as it is.
         is_clipped = self._estimand.is_probability(info) and (info.n_stages > 1 or self.corrected)
         return scales.Symmetric(self.mean, std_error, is_clipped)

@@ -222,6 +222,15 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
         data = f"We took the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
     if info.n_left_out:
         data += f" Another {info.n_left_out:,} were left out for missing values."
+    if info.n_weightless:
+        data += f" We dropped {info.n_weightless:,} rows of weight 0."
+    if info.n_effective is not None:
+        data += (
+            " Sampling weights entered the trees, and every mean and fit over the rows. The "
+            f"effective number of rows was {info.n_effective:,.1f} ({{effective_size}}), which "
+            "limits the degrees of freedom. Strata and a finite population were not modelled, so "
+            "intervals err wide."
+        )
     software = [
         f"{name} {version}" + (f" ({{{name}}})" if name in REFERENCES else "")
         for name, version in info.versions.items()

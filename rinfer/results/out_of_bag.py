@@ -11,6 +11,7 @@ from scipy import stats
 from rinfer.common.arrays import Floats
 from rinfer.results.held_out import HeldOut
 from rinfer.results.report import Report
+from rinfer.table.weights import effective_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ class OutOfBag(HeldOut):
     """How well an ensemble predicts rows that it has not seen.
 
     It is made by :meth:`Ensemble.out_of_bag`. Each Series has the index of the X given to ``fit``.
-    A row with no response, or that every tree holds, has NaN and is left out of the measures.
+    A row with no response, or that every tree holds, has NaN and is left out of the measures. These
+    are weighted if the fit was.
 
     Attributes
     ----------
@@ -65,10 +67,12 @@ class OutOfBag(HeldOut):
         if self.info.label is None:
             return None
         observed, predicted = self._pairs()
-        return float(np.mean(np.abs(observed - np.heaviside(predicted - 0.5, 0.5))))
+        return float(self._mean(np.abs(observed - np.heaviside(predicted - 0.5, 0.5))))
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``observed``, ``prediction``, ``residual`` and ``n_trees`` for each row of X.
+
+        With weights there is also ``weight``, whose mean is 1.
 
         Examples
         --------
@@ -78,7 +82,8 @@ class OutOfBag(HeldOut):
         200
         """
         columns = (self.observed, self.predictions, self.residuals, self.n_trees)
-        return pd.DataFrame({each.name: each.to_numpy() for each in columns}, self.observed.index)
+        frame = pd.DataFrame({each.name: each.to_numpy() for each in columns}, self.observed.index)
+        return self._with_weights(frame)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw observed against predicted; for two labels, in up to ten bins of the prediction.
@@ -102,10 +107,13 @@ class OutOfBag(HeldOut):
 
         observed, predicted = self._pairs()
         title = f"n = {len(observed):,}, R\u00b2 = {self.r2:.3f}"
+        weights = self._known_weights
+        title += "" if weights is None else " (weighted)"
         if self.brier is None:
-            return plots.plot_fit(observed, predicted, self.info.target, title, ax)
+            return plots.plot_fit(observed, predicted, weights, self.info.target, title, ax)
         title += f", Brier score = {self.brier:.3g}"
-        return plots.plot_calibration(_bins(observed, predicted), self.info.target, title, ax)
+        bins = _bins(observed, predicted, np.ones(len(observed)) if weights is None else weights)
+        return plots.plot_calibration(bins, self.info.target, title, ax)
 
     def _report(self) -> Report:
         measures = {"mean squared error": self.mse, "its square root": math.sqrt(self.mse)}
@@ -123,13 +131,19 @@ class OutOfBag(HeldOut):
         return self._report_of(table, notes, {})
 
 
-def _bins(observed: Floats, predicted: Floats) -> pd.DataFrame:
+def _bins(observed: Floats, predicted: Floats, weights: Floats) -> pd.DataFrame:
     """Return the share of ones, with Wilson's interval, in bins of about equal size."""
     n_bins = int(np.clip(len(observed) // _FEWEST_ROWS_IN_A_BIN, 2, _MOST_BINS))
     places = np.quantile(predicted, np.arange(1, n_bins) / n_bins).searchsorted(predicted)
     rows = []
     for place in np.unique(places):
         inside = places == place
-        test = stats.binomtest(int(observed[inside].sum()), int(inside.sum()))
-        rows.append((predicted[inside].mean(), test.statistic, *test.proportion_ci(0.95, "wilson")))
+        chance, share = (
+            np.average(v[inside], weights=weights[inside]) for v in (predicted, observed)
+        )
+        pull = stats.norm.isf(0.025) ** 2 / effective_size(weights[inside])
+        margin = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        rows.append(
+            (chance, share, *((share + pull / 2 + side * margin) / (1 + pull) for side in (-1, 1)))
+        )
     return pd.DataFrame(rows, columns=["predicted", "observed", "lower", "upper"])

@@ -25,6 +25,7 @@ REFERENCES = {
         "Robins, J. (2018). Double/debiased machine learning for treatment and structural "
         "parameters. The Econometrics Journal 21(1), C1-C68.",
     ),
+    "effective_size": Reference("Kish 1965", "Kish, L. (1965). Survey Sampling. New York: Wiley."),
     "automatic_debiasing": Reference(
         "Chernozhukov, Newey and Singh 2022",
         "Chernozhukov, V., Newey, W. K. and Singh, R. (2022). Automatic debiased machine learning "

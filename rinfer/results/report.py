@@ -101,6 +101,11 @@ class RunInfo:
         vars(self).update(state)
 
     @property
+    def n_units(self) -> float:
+        """How many independent units of equal weight the data is worth, at most."""
+        return min(self.n_groups or self.n, self.n_effective or self.n)
+
+    @property
     def draws_groups(self) -> bool:
         return bool(self.n_groups) and not self.trees_ignore_groups
 
@@ -166,11 +171,21 @@ class Report:
         return {
             "Trees": f"{info.learner}{stages}, seed {info.seed}",
             "Sizes": f"n = {rows}, k = {info.k:,} in a subsample, m = {trees}",
+            **({"Weights": weights} if (weights := _about_weights(info)) else {}),
             **({"Variance": info.variance} if self.uses_variance else {}),
             **({"Regrown": regrown} if info.n_regrown else {}),
             **self.more_facts,
             "Software": describe_software(info.versions.items()),
         }
+
+
+def _about_weights(info: RunInfo) -> str:
+    said = []
+    if info.n_effective is not None:
+        said.append(f"used, so this is of the population; effective n = {info.n_effective:,.1f}")
+    if info.n_weightless:
+        said.append(f"{info.n_weightless:,} rows of weight 0 were dropped")
+    return "; ".join(said)
 
 
 def number_format(std_error: Floats, values: Floats) -> str:

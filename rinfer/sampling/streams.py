@@ -8,7 +8,7 @@ import enum
 
 import numpy as np
 
-from rinfer.common.arrays import Integers
+from rinfer.common.arrays import Floats, Integers
 
 
 class Stream(enum.IntEnum):
@@ -80,3 +80,7 @@ def subsets_by_redrawing(
         pending.sort(axis=1)
         chosen[unsettled] = pending
         unsettled = unsettled[which[np.diff(which, prepend=-1) > 0]]
+
+
+def uniforms(seed: int, key: tuple[int, ...], count: int) -> Floats:
+    return (raw_bits(seed, key, 0, count) >> np.uint64(11)) / 2.0**53

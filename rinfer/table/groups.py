@@ -37,6 +37,11 @@ class Groups:
                 f"{unlabelled[0]}. Give each a label, of its own if it stands alone, or drop it."
             )
         groups = cls(codes)
+        if any(isinstance(name, float) and name % 1 for name in names.tolist()):
+            warn(
+                "groups has fractions for labels. If they are weights, pass them by name: "
+                "fit(X, y, sample_weight=weights)."
+            )
         if len(groups) < _FEWEST_GROUPS:
             raise ValueError(
                 f"There are {len(groups)} group(s), and a variance between groups needs at least "

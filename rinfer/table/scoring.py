@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 from rinfer.errors import listed, warn
 from rinfer.table.response import Response, as_response_column
+from rinfer.table.weights import as_weight_column
 
 _TEXT, _NUMBERS, _BOOLEANS = "text", "numbers", "booleans"
 
@@ -36,6 +37,19 @@ def truth_to_score(response: Response, y: Any, n_rows: int) -> Floats:
             "every prediction counts as wrong. If they are the same classes, spell them alike."
         )
     return np.array([*codes, np.nan])[places]
+
+
+def weights_to_score(weights: Any, known: Booleans, was_weighted: bool) -> Floats | None:
+    """Return the weights of the rows that have a response."""
+    if weights is not None:
+        return as_weight_column(weights, known)[known]
+    if was_weighted:
+        warn(
+            "The model was fitted with weights, and score was given none, so each row counts once. "
+            "For the population's score pass sample_weight; in a search or a cross-validation, "
+            "route it with set_score_request(sample_weight=True)."
+        )
+    return None
 
 
 def _refuse_other_types(given: list[Any], response: Response) -> None:

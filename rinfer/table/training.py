@@ -153,9 +153,9 @@ class Table:
         return values if self.groups is None else self.groups.totals(values)
 
     @property
-    def row_weights(self) -> Floats | None:
+    def row_weights(self) -> Floats:
         """Each row's weight, with a mean of 1."""
-        return None if self.weights is None else self.weights.values
+        return np.ones(len(self.y)) if self.weights is None else self.weights.values
 
     @property
     def n_effective(self) -> float | None:

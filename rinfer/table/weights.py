@@ -78,6 +78,14 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
+def weighted_quantile(values: Floats, weights: Floats, levels: Floats | float) -> Floats:
+    """Return the smallest values at or below which lie these shares of the weight."""
+    order = values.argsort(kind="stable")
+    so_far = np.cumsum(weights[order])
+    places = so_far.searchsorted(np.multiply(levels, so_far[-1] * (1 - 1e-12)))
+    return values[order][np.minimum(places, len(values) - 1)]
+
+
 def as_weight_column(weights: Any, is_needed: Booleans) -> Floats:
     """Read a weight for each row. Only those that are needed must be valid."""
     refuse_unless_in_memory(weights, "sample_weight")

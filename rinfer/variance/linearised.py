@@ -31,6 +31,8 @@ class Linearised:
     is_unmeasured: Booleans
     n_groups: int | None
     growth: Growth
+    #: With weights, the effective number of rows.
+    n_effective: float | None = None
 
     def mapped(self, weights: Floats) -> "Linearised":
         """Return ``weights @ values``, which is NaN where it weighs one that is."""
@@ -58,7 +60,7 @@ class Linearised:
 
     def take(self, rows: Integers) -> "Linearised":
         kept = self.values[rows], self.parts.take(rows), self.is_unmeasured[rows]
-        return Linearised(*kept, self.n_groups, self.growth)
+        return Linearised(*kept, self.n_groups, self.growth, self.n_effective)
 
     @property
     def std_error(self) -> Floats:
@@ -66,7 +68,8 @@ class Linearised:
 
     @property
     def df(self) -> Floats:
-        return degrees_of_freedom(self._variance, self.parts.variance_of_variance, self.n_groups)
+        df = degrees_of_freedom(self._variance, self.parts.variance_of_variance, self.n_groups)
+        return df if self.n_effective is None else np.clip(df, 2, max(self.n_effective - 1, 2))
 
     @property
     def zetas(self) -> tuple[Floats, Floats]:

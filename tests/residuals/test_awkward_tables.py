@@ -53,7 +53,9 @@ def test_several_large_factors_are_fitted_by_least_squares():
     )
     inverse = np.linalg.pinv(design.to_numpy(), 1e-10)
     np.testing.assert_allclose(fit.residuals(y), y - design @ (inverse @ y), atol=1e-9)
-    np.testing.assert_allclose(fit.weights_for(table.x[:9]), design[:9].mean() @ inverse, atol=1e-9)
+    np.testing.assert_allclose(
+        fit.weights_for(table.x[:9], np.ones(9)), design[:9].mean() @ inverse, atol=1e-9
+    )
     assert fit.n_parameters == pytest.approx(np.trace(inverse @ design.to_numpy()), rel=0.01)
 
 

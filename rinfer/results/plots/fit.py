@@ -8,7 +8,15 @@ from rinfer.common.arrays import Floats
 from rinfer.results.plots.style import BLUE, GREY, LITERAL, label_places, new_axes, shortened
 
 
-def plot_fit(observed: Floats, predicted: Floats, target: str, title: str, ax: Axes | None) -> Axes:
+def plot_fit(
+    observed: Floats,
+    predicted: Floats,
+    weights: Floats | None,
+    target: str,
+    title: str,
+    ax: Axes | None,
+) -> Axes:
+    """A point's area shows its weight."""
     ax = ax or new_axes(5.2, 5.0)
     # Many points are drawn small, faint and rasterised. The cut-offs are matters of taste.
     is_crowded = len(observed) > 2000
@@ -16,7 +24,7 @@ def plot_fit(observed: Floats, predicted: Floats, target: str, title: str, ax: A
     ax.scatter(
         predicted,
         observed,
-        6 if is_crowded else 16,
+        (6 if is_crowded else 16) * (1 if weights is None else weights),
         BLUE,
         alpha=opacity,
         linewidths=0,
@@ -44,11 +52,11 @@ def plot_calibration(bins: pd.DataFrame, target: str, title: str, ax: Axes | Non
 def plot_confusion(counts: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     side = 3.2 + 0.35 * len(counts)
     ax = ax or new_axes(side + 0.6, side)
-    shares = counts.div(counts.sum(axis=1).clip(lower=1), axis=0).to_numpy()
+    shares = counts.div(counts.sum(axis=1).replace(0, 1), axis=0).to_numpy()
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
     for (row, column), count in np.ndenumerate(counts.to_numpy()):
         colour = "white" if shares[row, column] > 0.6 else "black"
-        ax.text(column, row, f"{count:,}", ha="center", va="center", color=colour, size="small")
+        ax.text(column, row, f"{count:,.0f}", ha="center", va="center", color=colour, size="small")
     labels, places = [shortened(str(label), 20) for label in counts.index], np.arange(len(counts))
     label_places(ax, places.astype(float), labels, room=48)
     ax.set_xlim(-0.5, len(counts) - 0.5)
