@@ -4,9 +4,11 @@
 
 Each number's truth is its own mean over the samples. Every table gains an idle column of noise.
 "coverage" uses all cores, and resumes if it is stopped. "cost" is a timing, for an idle machine. It
-needs the R packages AER, nlme and survival.
+needs the R packages carData, ggplot2, mlmRev, modeldata, ranger, survey and survival.
 """
 
+import functools
+import re
 import subprocess
 import time
 import warnings
@@ -14,7 +16,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from sections import run_sections, show
 from sklearn.linear_model import LinearRegression
@@ -23,6 +24,7 @@ from rinfer import (
     Bootstrap,
     Ensemble,
     EnsembleClassifier,
+    Jackknife,
     RandomForest,
     RinferWarning,
     datasets,
@@ -30,76 +32,116 @@ from rinfer import (
 )
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
-N_TREES = 3000
+N_TREES, ROWS_OF_A_GROUP = 5000, 8
 
 
 class Case(NamedTuple):
     table: str
     response: str
+    #: Expressions of the table's columns.
     features: str
     #: Rows, or groups if there are any.
     size: int
+    #: One of ours, or a line of R.
     model: str = "forest"
     groups: str | None = None
 
 
-WAGES = ("AER::CPS1988", "log(wage)", "education experience ethnicity smsa region parttime")
-INSURED = (
-    "AER::HealthInsurance",
-    "insurance == 'no'",
-    "health age married selfemp family education",
-)
+SCHOOLS = ("mlmRev::Chem97", "score", "gender age gcsescore", 30)
 CASES = {
-    "wages, 100 rows": Case(*WAGES, 100),
-    "wages, 500 rows": Case(*WAGES, 500),
-    "wages, the paper's defaults": Case(*WAGES, 200, "default"),
-    "correlated and rare features": Case(
-        "survival::flchain", "death == 1", "age sex kappa lambda mgus", 200
+    "correlated features, 100 rows": Case(
+        "ggplot2::diamonds", "log(price)", "carat x color clarity depth table", 100
     ),
-    "a class of 4%": Case(
-        "AER::DoctorVisits", "freepoor == 'yes'", "gender age income illness private", 400
+    "a saved randomForest": Case(
+        "survey::apipop",
+        "api00",
+        "meals ell stype pcttest",
+        200,
+        "randomForest(y ~ ., data, importance = TRUE)",
     ),
-    "a balanced forest": Case(*INSURED, 200, "balanced"),
-    "2,000 rows": Case(
-        "AER::Fertility", "morekids == 'yes'", "gender1 age afam hispanic work", 2000
+    "a class of 5%": Case(
+        "modeldata::lending_club", "Class == 'bad'", "int_rate term annual_inc revol_util", 400
     ),
-    "20 groups": Case(
-        "nlme::MathAchieve", "MathAch", "Minority Sex SES MEANSES", 20, groups="School"
+    "a balanced forest": Case(
+        "modeldata::mlc_churn",
+        "churn == 'yes'",
+        "international_plan voice_mail_plan total_day_minutes number_customer_service_calls",
+        250,
+        "randomForest(y ~ ., data, importance = TRUE, sampsize = rep(min(table(data$y)), 2))",
     ),
+    "rare 0/1 features": Case(
+        "ggplot2::diamonds", "log(price)", "carat clarity=='I1' color=='J' cut=='Fair'", 200
+    ),
+    "the paper's defaults": Case(
+        "carData::GSSvocab", "vocab", "gender nativeBorn age educ", 300, "default"
+    ),
+    "30 groups": Case(*SCHOOLS, groups="school"),
+    "30 groups that ranger ignored": Case(
+        *SCHOOLS, "ranger::ranger(y ~ ., data, importance = 'permutation')", "school"
+    ),
+    "ranger's probabilities": Case(
+        "carData::Arrests",
+        "released == 'No'",
+        "colour age sex employed citizen checks",
+        200,
+        "ranger::ranger(y ~ ., data, probability = TRUE)",
+    ),
+    "five classes, 2,000 rows": Case(
+        "ggplot2::diamonds", "cut", "carat depth table", 2000, "subsamples"
+    ),
+    # This table helped to choose the method. It shows a limit, and is left out of the means.
+    "a heavy tail": Case("survival::flchain", "kappa", "age sex death", 150),
 }
 
 
-def fitted(case: Case, unit: Unit) -> Any:
-    generator, frame = unit.generator(0), datasets.load_r_dataset(case.table)
-    groups = None
+@functools.cache
+def population(case: Case) -> pd.DataFrame:
+    frame = datasets.load_r_dataset(case.table)
+    names = {"y": case.response} | {re.split("=", each)[0]: each for each in case.features.split()}
+    names |= {"group": case.groups} if case.groups else {}
+    found = {name: frame[v] if v in frame else frame.eval(v) for name, v in names.items()}
+    return pd.DataFrame(found).dropna()
+
+
+def fitted(case: Case, unit: Unit) -> tuple[Any, Any]:
+    """Return the model, and any groups that it was fitted without."""
+    generator, frame, groups = unit.generator(0), population(case), None
     if case.groups:
-        # Groups are drawn with replacement, since there are few, and 14 rows of each are kept.
-        each = [rows for _, rows in frame.groupby(case.groups, observed=True)]
-        drawn = [each[place] for place in generator.integers(len(each), size=case.size)]
-        frame = pd.concat([rows.sample(14, random_state=generator) for rows in drawn])
-        groups = np.arange(case.size).repeat(14)
+        sizes = frame["group"].value_counts()
+        drawn = generator.choice(sizes.index[sizes >= ROWS_OF_A_GROUP], case.size, replace=False)
+        each = (
+            frame[frame["group"] == v].sample(ROWS_OF_A_GROUP, random_state=generator)
+            for v in drawn
+        )
+        frame = pd.concat(each, ignore_index=True)
+        groups = frame.pop("group")
     else:
-        frame = frame.sample(case.size, random_state=generator)
-    frame = frame.reset_index(drop=True)
-    X, y = (
-        frame[case.features.split()].assign(idle=generator.normal(size=len(frame))),
-        frame.eval(case.response),
-    )
-    if case.model == "balanced":
-        call = "randomForest(y ~ ., data, importance = TRUE, sampsize = rep(min(table(data$y)), 2))"
-        return fit_in_r(call, X.assign(y=y.astype("category")), unit.number, regrow=N_TREES)
-    if case.model == "default":
-        return Ensemble(random_state=unit.number).fit(X, y)
-    kind, size = (EnsembleClassifier, 1) if y.dtype == bool else (Ensemble, 5)
-    model = kind(RandomForest(nodesize=size), variance=Bootstrap(N_TREES), random_state=unit.number)
-    return model.fit(X, y, groups)
+        frame = frame.sample(case.size, random_state=generator, ignore_index=True)
+    X, y = frame.assign(idle=generator.normal(size=len(frame))).drop(columns="y"), frame["y"]
+    is_labels = y.dtype.kind not in "if"
+    if "(" in case.model:
+        data = X.assign(y=y.astype("category") if is_labels else y)
+        return fit_in_r(case.model, data, unit.number + 1, regrow=N_TREES), groups
+    settings = {
+        "default": {},
+        "subsamples": {"variance": Jackknife(N_TREES)},
+        "forest": {
+            "learner": RandomForest(nodesize=1 if is_labels else 5),
+            "variance": Bootstrap(N_TREES),
+        },
+    }
+    kind = EnsembleClassifier if is_labels else Ensemble
+    return kind(**settings[case.model], random_state=unit.number).fit(X, y, groups), None
 
 
 def of_a_sample(unit: Unit) -> Record:
-    model = fitted(CASES[unit.case], unit)
-    found = {"metric": model.performance(), "importance": model.permutation_importance()}
+    model, groups = fitted(CASES[unit.case], unit)
+    found = {
+        "metric": model.performance(groups=groups),
+        "importance": model.permutation_importance(groups=groups),
+    }
     if isinstance(model, Ensemble):
-        found["against"] = model.performance(against=LinearRegression())
+        found["against"] = model.performance(against=LinearRegression(), groups=groups)
     frames = pd.concat(
         {name: each.to_frame() for name, each in found.items()}, names=["what", "name"]
     )
@@ -125,9 +167,11 @@ def coverage(most: int) -> None:
     )
     each["over true"] = each.pop("width") / (2 * 1.96 * each.pop("spread"))
     summary = {"holds": ["mean", "min", "count"], "over true": ["mean", "max"]}
-    show("Coverage, and width over the true width", each.groupby("what").agg(summary))
+    kept_out = each.drop("a heavy tail")
+    show("Coverage, and width over the true width", kept_out.groupby("what").agg(summary))
     show("By case", each.groupby(["case", "what"]).agg(summary))
-    show("The lowest", each.nsmallest(8, "holds"))
+    show("The lowest", each.nsmallest(12, "holds"))
+    show("The widest", each.nlargest(8, "over true"))
 
     importance = rows[rows["what"] == "importance"].copy()
     idle = importance[importance["name"] == "idle"]

@@ -165,7 +165,7 @@ def as_estimate(
     result: type[Result] = Estimate,  # type: ignore[assignment]
 ) -> Result:
     """Build the result and give its warnings. ``points`` labels the values, classes aside."""
-    scale = "range" if estimand.ranges else "identity"
+    scale = estimand.scale
     if estimand.is_of_response:
         estimand = replace(estimand, limits=_limits_of(model.table.observed))
         scale = scale if estimand.corrected else model.interval_scale

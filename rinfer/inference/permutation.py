@@ -5,7 +5,8 @@ takes the trees that lack a row, and removes it from those as a test row and as 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,22 +34,42 @@ from rinfer.variance.parts import VarianceParts
 
 # The memory check allows for this many copies of the covariance, and of the units' influences.
 _MATRIX_COPIES, _INFLUENCE_COPIES = 18, 7
+# A rare feature's effect can be in rows that the data lacks, and one such row moves its importance
+# by about this share of a row's error. With less, its upper end is often too low.
+_WORTH_OF_A_ROW = 0.6
+
+
+class _Answer(NamedTuple):
+    #: Trees by features.
+    rises: Floats
+    #: Units by features: how the trees that lack a unit change without it, in all.
+    without: Floats
+    #: How many trees lack each unit.
+    n_lacking: Floats
+    #: The total error of the trees' out-of-bag rows, and their number.
+    error: float
+    n_tested: float
+
+
+class _Measured(NamedTuple):
+    values: Floats
+    trees: VarianceParts
+    #: Units by features: the mean change, in the trees that lack a unit, when it is removed.
+    removed: Floats
+    share_lacking: Floats
+    mean_error: float
+    versions: Versions
 
 
 @dataclass(frozen=True, eq=False)
-class _Rises(Question[tuple[Floats, Floats, Floats]]):
-    """Each tree's importances; and for each unit, how the trees that lack it change without it.
-
-    The third answer counts those trees.
-    """
-
+class _Rises(Question[_Answer]):
     y: Floats
     units: Integers
     seed: int
     #: Whether a tree of classes casts a vote, or is judged by its shares.
     by_votes: bool
 
-    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> tuple[Floats, Floats, Floats]:
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> _Answer:
         own, (_, width) = trees[AS_GIVEN], self.points.values.shape
         lacks = np.ascontiguousarray(lacking(batch, slice(None))[:, :-1])
         keys = raw_bits(self.seed, (Stream.OUT_OF_BAG_SHUFFLE,), batch.start, len(batch))
@@ -66,17 +87,20 @@ class _Rises(Question[tuple[Floats, Floats, Floats]]):
             compact = CompactTrees._make(v if v.flags.writeable else v.copy() for v in compact)
             column, target = self._targets()
             x, units = np.require(self.points.values, None, ["C", "W"]), self.units.copy()
-            permuting.add_rises(
+            error = permuting.add_rises(
                 compact, x, column, target, units, lacks, keys, shares * moved, totals, of_units
             )
         else:
-            for tree in range(len(batch)):
+            error = sum(
                 self._add_by_predicting(
                     own, tree, lacks[tree], keys[tree], shares[tree] * moved[tree], totals, of_units
                 )
+                for tree in range(len(batch))
+            )
         rises = totals * moved / counts
         with one_blas_thread():
-            return rises, (shares * touched).T @ rises - of_units, lacks.sum(axis=0)
+            without = (shares * touched).T @ rises - of_units
+        return _Answer(rises, without, lacks.sum(axis=0), error, counts.sum())
 
     def _targets(self) -> tuple[Integers, Floats]:
         """A class is judged by its own share against 1, which for a vote counts the errors."""
@@ -98,12 +122,12 @@ class _Rises(Question[tuple[Floats, Floats, Floats]]):
         shares: Floats,
         totals: Floats,
         of_units: Floats,
-    ) -> None:
+    ) -> float:
         """Do the same for stages, and for trees that only their own package can walk."""
         x, (column, target) = self.points.values, self._targets()
         rows, shifts = permuting.shuffled(lacks, self.units.copy(), key, x.shape[1])
         if len(rows) < 2:
-            return
+            return 0.0
         features = np.arange(x.shape[1])
         donors = rows[(np.arange(len(rows)) + shifts[:, None]) % len(rows)]
         copies = np.tile(x[rows], (len(features) + 1, 1, 1))
@@ -117,6 +141,7 @@ class _Rises(Question[tuple[Floats, Floats, Floats]]):
         totals[tree] = rises.sum(axis=1)
         np.add.at(of_units, (own, features[:, None]), rises * shares[own])
         np.add.at(of_units, (other, features[:, None]), rises * shares[other] * (other != own))
+        return float(errors[0].sum())
 
 
 def permutation_importance(model: Model, groups: Groups | None) -> PermutationImportance:
@@ -126,12 +151,12 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     _require_room(model)
     source = source_of_variance(model)
     stored = _stored_table(model)
-    values, trees, removed, share, versions = _measure(source)
+    values, trees, removed, share, mean_error, versions = _measure(source)
     whose = "the regrown forest's" if source is not model else "the forest's own, from its trees"
     if "permutation" in stored:
         values, whose = stored["permutation"].to_numpy(), "R's own, as the forest keeps them"
     elif source is not model and model.saved is not None and model.saved.counts is not None:
-        values, whose = _measure(model)[0], "the forest's own, from its trees"
+        values, whose = _measure(model).values, "the forest's own, from its trees"
     elif source is not model:
         # These values carry only the larger forest's noise.
         model = source
@@ -147,15 +172,21 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
         if _by_votes(model)
         else "Brier score"
     )
-    described = Permutations(facts={"Values": whose}, response=table.response.name, loss=loss)
+    described = Permutations(
+        facts={"Values": whose},
+        least_slope=_WORTH_OF_A_ROW * mean_error / model.design.n,
+        response=table.response.name,
+        loss=loss,
+    )
     info = describe_run(core.with_jackknife(model), versions, source, groups)
-    return core.as_estimate(
+    result = core.as_estimate(
         core.with_jackknife(model), found, described, points, info, (), PermutationImportance
     )
+    # The skew already allows for an unsteady variance, which Satterthwaite's rule would do again.
+    return replace(result, df=np.full(len(values), (info.n_groups or info.n) - 1.0))
 
 
-def _measure(model: Model) -> tuple[Floats, VarianceParts, Floats, Floats, Versions]:
-    """Return the values, the trees' variance, each unit's removal, and its share out of bag."""
+def _measure(model: Model) -> _Measured:
     table, forest, width = model.table, model.forest.only(ENSEMBLE), len(model.table.features)
     question = _Rises(
         forest.at(table.x),
@@ -164,25 +195,23 @@ def _measure(model: Model) -> tuple[Floats, VarianceParts, Floats, Floats, Versi
         model.design.seed,
         _by_votes(model),
     )
-    total, removed, n_lacking = (
-        np.zeros(width),
-        np.zeros((model.design.n_units, width)),
-        np.zeros(model.design.n_units),
-    )
+    total, errors = np.zeros(width), np.zeros(2)
+    removed, n_lacking = np.zeros((model.design.n_units, width)), np.zeros(model.design.n_units)
 
     def each_trees_rises() -> Iterator[tuple[Batch, Floats]]:
-        for batch, (rises, without, count) in run.ask(forest, question):
-            total[:] += rises.sum(axis=0)
-            removed[:] += without
-            n_lacking[:] += count
-            yield batch, rises
+        for batch, answer in run.ask(forest, question):
+            total[:] += answer.rises.sum(axis=0)
+            removed[:] += answer.without
+            n_lacking[:] += answer.n_lacking
+            errors[:] += answer.error, answer.n_tested
+            yield batch, answer.rises
 
-    with model.run(forest.n_trees) as run:
+    with model.run(m := forest.n_trees) as run:
         trees = core.parts_of_trees(
             core.with_jackknife(model), Tally(width, joint=True), each_trees_rises()
         )
     removed /= np.maximum(n_lacking, 1)[:, None]
-    return total / forest.n_trees, trees, removed, n_lacking / forest.n_trees, run.versions
+    return _Measured(total / m, trees, removed, n_lacking / m, errors[0] / errors[1], run.versions)
 
 
 def _by_votes(model: Model) -> bool:

@@ -66,9 +66,9 @@ class Estimate(Reported):
         ``External``. The other methods subtract that noise.
     df : ndarray of shape (N,)
         Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
-    scale : {"identity", "log", "logit", "score", "range"}
-        The scale on which intervals are symmetric; "score" for Wilson's interval, and "range" where
-        each value has a scale of its own.
+    scale : {"identity", "log", "logit", "score", "skewed", "range"}
+        The scale on which intervals are symmetric; "score" for Wilson's interval, "skewed" for that
+        of a permutation importance, and "range" where each value has a scale of its own.
     points : DataFrame
     info : RunInfo
     warnings : tuple of str
@@ -411,6 +411,8 @@ class Estimate(Reported):
         std_error, info = np.where(self.trees_agree, np.nan, self.std_error), self.info
         if self.scale == "range":
             return scales.InRanges(self.mean, std_error, self._estimand.ranges)
+        if self.scale == "skewed":
+            return scales.Skewed(self.mean, std_error, self._estimand.least_slope)
         if self.scale == "log":
             return scales.Logarithmic(self.mean, std_error)
         if self.scale != "identity":

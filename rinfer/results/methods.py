@@ -99,8 +99,8 @@ PERMUTATION = (
 )
 OF_PERMUTATIONS = (
     "Each row was also removed from the trees that lack it, as a test row and as a donor, and "
-    "those terms are a floor for the variance. Intervals use Student's t, and ranges of ranks "
-    "follow from Tukey's rule for all pairs."
+    "those terms are a floor for the variance. Intervals are score intervals whose variance grows "
+    "with the importance, and ranges of ranks follow from Tukey's rule for all pairs."
 )
 CONFORMAL = (
     "Prediction intervals adapt split conformal prediction with a locally weighted score "

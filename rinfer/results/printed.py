@@ -82,13 +82,13 @@ class PermutationImportance(Estimate):
         [1, 1, 1]
         """
         check_level("confidence_level", confidence_level)
-        count, variance = len(self.mean), self.std_error**2
-        spread = np.sqrt(self._joint("ranks").parts.variance_of_differences)
+        core, count, variance = self._joint("ranks"), len(self.mean), self.std_error**2
+        spread = np.sqrt(core.parts.variance_of_differences)
         statistic = (self.mean[:, None] - self.mean) / np.where(spread > 0, spread, np.inf)
         least = _tukeys_quantile(confidence_level, count)
         first, second = np.nonzero(statistic > least)
         # Welch's degrees of freedom for each pair that could be significant.
-        unsteadiness = variance**2 / self.df
+        unsteadiness = variance**2 / core.df
         df = (variance[first] + variance[second]) ** 2 / np.maximum(
             unsteadiness[first] + unsteadiness[second], np.finfo(float).tiny ** 0.5
         )

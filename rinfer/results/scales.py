@@ -9,6 +9,12 @@ from scipy import special
 from rinfer.common.arrays import Booleans, Floats
 
 _SIDES = np.array([[-1], [1]])
+# A large squared effect's variance is in proportion to it. Counting from this many standard errors
+# below 0 keeps the slope finite for a small one: fewer widen an idle feature's interval, and more
+# miss a weak effect.
+_OFFSET = 3
+# With no effect the jackknife gives twice the variance, so no end gets less than half of it.
+_LEAST_SHARE = 0.5
 
 
 class Symmetric(NamedTuple):
@@ -91,6 +97,39 @@ class Probabilities(NamedTuple):
         return (self.mean > 0) & (self.mean < 1) & ~np.isnan(self.std_error)
 
 
+class Skewed(NamedTuple):
+    """Score intervals for a squared effect, whose variance grows with it.
+
+    Data that happens to show little of an effect gives a small value and a small standard error
+    together. So each end uses the variance that it would have itself, along a straight line.
+    """
+
+    mean: Floats
+    std_error: Floats
+    #: The line is at least this steep, even where no row showed any effect.
+    least_slope: float
+
+    def ends(self, quantile: Floats) -> Floats:
+        variance, slope = self._line
+        shift = quantile**2 * slope / 2
+        margin = np.sqrt(shift**2 + quantile**2 * variance)
+        below = np.maximum(margin - shift, quantile * np.sqrt(_LEAST_SHARE * variance))
+        return self.mean + np.array([-below, margin + shift])
+
+    def statistic(self, values: Floats) -> Floats:
+        (variance, slope), distance = self._line, self.mean - values
+        there = np.maximum(variance - slope * distance, _LEAST_SHARE * variance)
+        return distance / np.sqrt(np.where(there > 0, there, np.nan))
+
+    @property
+    def _line(self) -> tuple[Floats, Floats]:
+        std_error = np.nan_to_num(self.std_error)
+        size = np.maximum(self.mean, 0) + _OFFSET * std_error
+        return std_error**2, np.maximum(
+            std_error**2 / np.where(size > 0, size, 1), self.least_slope
+        )
+
+
 class Range(NamedTuple):
     """Where a metric lies, as ``start + length * u``, and the form of the interval for u."""
 
@@ -134,4 +173,4 @@ class InRanges(NamedTuple):
                 yield place, within, Symmetric(u, std_error, is_clipped=True)
 
 
-Scale = Symmetric | Logarithmic | Probabilities | InRanges
+Scale = Symmetric | Logarithmic | Probabilities | Skewed | InRanges

@@ -42,25 +42,28 @@ def add_rises(
     shares: Floats,
     totals: Floats,
     of_units: Floats,
-) -> None:
+) -> float:
     """Add each row's rise in squared error to its tree's ``totals``, and to ``of_units``.
 
     A row's error is that of its own ``column`` of the leaf against its ``target``. Its rise goes to
-    its own unit and to its donor's, times the tree's ``shares`` for those.
+    its own unit and to its donor's, times the tree's ``shares`` for those. Return the total
+    of the errors before any rise.
     """
-    seen = np.full(x.shape[1], -1, np.int64)
+    seen, error = np.full(x.shape[1], -1, np.int64), 0.0
     for tree in range(len(keys)):
         splits = trees.splits[trees.split_starts[tree] : trees.split_starts[tree + 1]]
         values = trees.values[trees.value_starts[tree] :]
         rows, shifts = shuffled(lacks[tree], units, keys[tree], x.shape[1])
         path = np.empty(len(splits), np.int64)
-        for place in range(len(rows) if len(splits) else 0):
-            row, at, depth, stamp = rows[place], 0, 0, tree * len(x) + place
+        for place in range(len(rows)):
+            # A tree with no split is its first leaf.
+            row, at, depth, stamp = rows[place], 0 if len(splits) else ~0, 0, tree * len(x) + place
             while at >= 0:
                 path[depth] = at
                 depth += 1
                 at = _step(splits[at], trees.sides, x[row, splits[at].feature])
             before = (target[row] - values[~at, column[row]]) ** 2
+            error += before
             for step in range(depth):
                 feature = splits[path[step]].feature
                 if seen[feature] == stamp:
@@ -81,6 +84,7 @@ def add_rises(
                     totals[tree, feature] += rise
                     of_units[own, feature] += rise * shares[tree, own]
                     of_units[other, feature] += rise * shares[tree, other] * (other != own)
+    return error
 
 
 @compiled_part

@@ -107,10 +107,11 @@ class Linearised:
                 "of its rows alone."
             )
         elif n_agreeing:
-            # Wilson's interval has some width even then.
+            # A score interval has some width even then.
+            has_width = scale in ("score", "skewed")
             found.append(
                 f"All trees agree{where.format(n_agreeing)} (see trees_agree). The zero "
-                f"{'standard error' if scale == 'score' else 'width'} there means that the "
+                f"{'standard error' if has_width else 'width'} there means that the "
                 "uncertainty could not be measured, not that there is none."
                 + " More trees or larger subsamples may show it."
                 * self.parts.has_trees

@@ -3,9 +3,19 @@
 import numpy as np
 import pytest
 from plain_r import run_r
+from scipy import stats
 from support import few_trees
 
-from rinfer import Bootstrap, Ensemble, EnsembleClassifier, Jackknife, RandomForest, Rpart, datasets
+from rinfer import (
+    Bootstrap,
+    Ensemble,
+    EnsembleClassifier,
+    Jackknife,
+    RandomForest,
+    RinferWarning,
+    Rpart,
+    datasets,
+)
 from rinfer.sampling import Stream
 from rinfer.sampling.streams import raw_bits
 from rinfer.trees.permuting import shuffled
@@ -84,3 +94,21 @@ def test_ranks_and_contrasts(mars):
     assert found.plot().get_yticklabels()[0].get_text() == "x3"
     again = model.set_params(n_jobs=2).fit(*mars).permutation_importance()
     assert again.to_frame().equals(found.to_frame())
+
+
+def test_each_end_has_the_variance_that_it_would_have_itself(mars):
+    X, y = mars[0].assign(absent=0.0), mars[1].to_numpy()
+    with pytest.warns(RinferWarning):
+        model = Ensemble(variance=Jackknife(300), random_state=0).fit(X, y)
+        found = model.permutation_importance()
+    lacks = np.array([~np.isin(np.arange(200), rows) for rows in model.subsamples()])
+    of_a_row = ((model.tree_predictions(X) - y) ** 2)[lacks].mean() / 200
+    value, variance, quantile = found.mean, found.std_error**2, stats.t.isf(0.025, 199)
+    size = np.maximum(value, 0) + 3 * found.std_error
+    slope = np.fmax(variance / np.where(size > 0, size, np.nan), 0.6 * of_a_row)
+    for end in found.conf_int().to_numpy().T:
+        there = np.maximum(variance + slope * (end - value), variance / 2)
+        np.testing.assert_allclose((end - value) ** 2, quantile**2 * there, atol=1e-12)
+        np.testing.assert_allclose(found.test(end).pvalue[:-1], 0.05)
+    # A 0/1 feature that no row happens to have may still matter.
+    assert found.conf_int().loc["absent", "upper"] > 0 == found.std_error[-1]

@@ -39,9 +39,16 @@ class Estimand:
     limits: tuple[float, float] = (-math.inf, math.inf)
     #: Where each value lies, if they differ in that.
     ranges: tuple[Range, ...] = ()
+    #: For squared effects, how much their variance grows with them at the least.
+    least_slope: float = 0.0
     corrected: bool = False
     #: How many of the first levels of the index name a subgroup.
     n_by: int = 0
+
+    @property
+    def scale(self) -> str:
+        """The scale of the intervals, unless the values are of the response."""
+        return "range" if self.ranges else "identity"
 
     @property
     def null(self) -> float | None:

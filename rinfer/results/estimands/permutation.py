@@ -45,6 +45,10 @@ class Permutations(Estimand):
     loss: str
 
     @property
+    def scale(self) -> str:
+        return "skewed"
+
+    @property
     def null(self) -> float:
         return 0
 
