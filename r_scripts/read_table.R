@@ -47,11 +47,28 @@ describe_table <- function(table, name) {
     stop(name, " is a ", class(table)[1L], "; a data frame is needed")
   }
   named_rows <- is.character(attr(table, "row.names"))
+  settings <- stata_characteristics(table)
   list(
     name = name,
     columns = unname(Map(describe_column, table, enc2utf8(names(table)))),
-    row_names = if (named_rows) enc2utf8(row.names(table))
+    row_names = if (named_rows) enc2utf8(row.names(table)),
+    stata_keys = vapply(settings, `[[`, "", 2L),
+    stata_values = enc2utf8(vapply(settings, `[[`, "", 3L))
   )
+}
+
+# foreign and readstata13 keep a Stata file's characteristics, and so the weights of its svyset.
+stata_characteristics <- function(table) {
+  fields <- attr(table, "expansion.fields", exact = TRUE)
+  unname(Filter(is_about_weights, if (is.list(fields)) unclass(fields) else list()))
+}
+
+is_about_weights <- function(field) {
+  if (!is.character(field) || length(field) != 3L) {
+    return(FALSE)
+  }
+  all(!is.na(field), validEnc(field)) &&
+    grepl("^_dta (_svy_w[a-z0-9]+|[pi]weight)$", paste(field[[1L]], field[[2L]]))
 }
 
 describe_column <- function(values, name) {

@@ -2,6 +2,6 @@
 
 from rinfer.reading.names import find_column, match_column
 from rinfer.reading.reader import Reading, read_table
-from rinfer.reading.source import FileOptions
+from rinfer.reading.source import FileOptions, WeightMark
 
-__all__ = ["FileOptions", "Reading", "find_column", "match_column", "read_table"]
+__all__ = ["FileOptions", "Reading", "WeightMark", "find_column", "match_column", "read_table"]

@@ -7,19 +7,23 @@ import pandas as pd
 
 from rinfer.r import session
 from rinfer.r.data import as_frame
-from rinfer.reading import time_formats
-from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, holding
+from rinfer.reading import time_formats, weight_marks
+from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, WeightMark, holding
 
 # zoo, tsibble and chron mark plain numbers as dates with these classes.
 _DATE_CLASSES = {"yearmon", "yearqtr", "yearmonth", "yearquarter", "yearweek", "dates"}
 
 
-def read_columns(path: str, is_workspace: bool, name: str | None) -> list[TypedColumn]:
+def read_columns(
+    path: str, is_workspace: bool, name: str | None
+) -> tuple[list[TypedColumn], WeightMark | None]:
     if is_workspace:
         table = session.call("rda_table", path=path, name=name)
     else:
         table = session.call("rds_table", path=path)
-    return [_typed(column) for column in table["columns"]]
+    columns = [_typed(column) for column in table["columns"]]
+    settings = dict(zip(table["stata_keys"], table["stata_values"], strict=True))
+    return columns, weight_marks.of_svyset(settings, [str(column.name) for column in columns])
 
 
 def _typed(column: dict[str, Any]) -> TypedColumn:

@@ -19,12 +19,13 @@ from rinfer.reading.formats import read_source
 from rinfer.reading.missing import MissingCodes
 from rinfer.reading.names import Columns, fold
 from rinfer.reading.non_answers import warn_of_non_answers
-from rinfer.reading.source import FileOptions, Source
+from rinfer.reading.source import FileOptions, Source, WeightMark
 
 # R, readr and pandas give these names to a column of row names when they read or write one.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|row\.?names")
 # read.csv gives that column this name, which a real feature could also have.
 _MAYBE_ROW_NAMES = re.compile(r"X(\.\d+)?")
+_NEW_ROWS = "the file, and new rows need their own column for --weights or --groups"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Reading:
     checksum: str
     #: Such as "mins" or "%", for each column that has one.
     units: dict[Hashable, str]
+    #: Each row's number as the user would find it, and what to call that: "line" or "row".
+    numbers: pd.Index
+    place: str
+    #: The frame's name for the column of weights that was asked for.
+    weights: Hashable | None
+    weight_mark: WeightMark | None
 
 
 def read_table(
@@ -46,20 +53,35 @@ def read_table(
     ignore: Sequence[str] = (),
     categorical: Sequence[str] = (),
     numeric: Sequence[str] = (),
+    weights: str | None = None,
     like: pd.DataFrame | None = None,
     units: Mapping[Hashable, str] | None = None,
 ) -> Reading:
     """Read a table whose header has some of the ``expected`` names, the response's first.
 
-    With ``like``, keep just that frame's columns, under its names, as its kinds and in ``units``.
+    The column of ``weights`` is read as numbers, even if it is to be ignored. With ``like``, keep
+    that frame's columns, under its names, as its kinds and in ``units``; and of the others only
+    ``categorical`` and ``weights``.
     """
     raw = path.read_bytes()
     try:
-        source = _with_distinct_names(read_source(path, raw, expected, options), expected)
+        sought = [*expected, *(() if like is None else categorical), *filter(None, [weights])]
+        source = _with_distinct_names(read_source(path, raw, sought, options), sought)
         names = Columns(source.cells.columns, "the file")
-        asked, ignored, factors, amounts = (
-            [names.find(name) for name in each] for each in (expected, ignore, categorical, numeric)
+        asked, ignored, amounts = (
+            [names.find(name) for name in each] for each in (expected, ignore, numeric)
         )
+        own = names if like is None else Columns(source.cells, _NEW_ROWS)
+        factors = [own.find(name) for name in categorical]
+        weighing = own.find(weights) if weights else None
+        if weighing is not None:
+            if weighing in factors:
+                raise ValueError(
+                    f"{weighing!r} holds the --weights, which are numbers, so it cannot be the "
+                    "--groups or --categorical too. Name another column."
+                )
+            amounts.append(weighing)
+            ignored = [name for name in ignored if name != weighing]
         if both := set(factors) & set(amounts):
             raise ValueError(f"{listed(both)} cannot be both --numeric and a category; choose one.")
         if like is None:
@@ -67,6 +89,7 @@ def read_table(
             wanted = {name: name for name in kept}
         else:
             wanted = {name: names.find(name) for name in like.columns}
+            wanted |= {name: name for name in (*factors, *amounts) if name not in wanted.values()}
         codes = MissingCodes(options, names, must_exist=like is None)
         columns, decimal = _as_cells(source, wanted, codes, options, set(factors))
         response = next(iter(asked), None)
@@ -76,7 +99,7 @@ def read_table(
                 columns, decimal = _as_cells(source, wanted, codes, options, set(factors))
 
         def typed(name: Hashable, cells: Cells) -> Any:
-            if like is not None:
+            if like is not None and name in like:
                 return kinds.like(cells, like[name], (units or {}).get(name, ""), decimal)
             if name in factors:
                 return cells.as_categories(decimal)
@@ -97,7 +120,8 @@ def read_table(
     if like is None:
         _warn_of_row_counters(frame)
     description = _describe(path, frame, source.facts, decimal, found)
-    return Reading(frame, description, hashlib.sha256(raw).hexdigest(), found)
+    checksum, rows = hashlib.sha256(raw).hexdigest(), (source.cells.index, source.place)
+    return Reading(frame, description, checksum, found, *rows, weighing, source.weight_mark)
 
 
 def _with_distinct_names(source: Source, expected: Sequence[str]) -> Source:

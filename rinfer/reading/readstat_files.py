@@ -18,8 +18,8 @@ FORMATS = {
 WITH_ENCODING = FORMATS.keys() - {"SPSS portable"}
 
 
-def read_columns(path: str, name: str, encoding: str | None) -> list[TypedColumn]:
-    """Read the columns with pyreadstat, which gives declared missing values as NaN."""
+def read_columns(path: str, name: str, encoding: str | None) -> tuple[list[TypedColumn], list[str]]:
+    """Read the columns, with declared missing values as NaN, and name those stored as numbers."""
     import pyreadstat
 
     program, function = FORMATS[name]
@@ -28,10 +28,11 @@ def read_columns(path: str, name: str, encoding: str | None) -> list[TypedColumn
         warnings.simplefilter("ignore")
         # pyreadstat's own conversion stops at one wild date, and drops the days of a duration.
         frame, facts = getattr(pyreadstat, function)(path, disable_datetime_conversion=True, **more)
-    return [
+    columns = [
         TypedColumn(column, values, _declared(column, program, facts))
         for column, values in frame.infer_objects().items()
     ]
+    return columns, [each for each in frame if facts.readstat_variable_types[each] != "string"]
 
 
 def _declared(column: str, program: str, facts: Any) -> Declared:

@@ -60,6 +60,15 @@ class TypedColumn(NamedTuple):
     declared: Declared
 
 
+class WeightMark(NamedTuple):
+    """What a file declares to be its rows' weights."""
+
+    #: One column, or one for each stage of the sampling.
+    columns: tuple[str, ...]
+    #: Whether they may count repeated rows, which sampling weights do not.
+    may_be_counts: bool = True
+
+
 @dataclass(frozen=True)
 class Source:
     """A file's named columns, indexed by each row's number as the user would find it."""
@@ -72,3 +81,4 @@ class Source:
     #: Whether the format knows text from numbers and missing values, so that nothing is guessed.
     is_typed: bool = False
     declared: dict[Hashable, Declared] = field(default_factory=dict)
+    weight_mark: WeightMark | None = None
