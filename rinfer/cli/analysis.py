@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
-from rinfer.cli import model_options, output
+from rinfer.cli import model_options, output, weights
 from rinfer.cli.forests import refuse_stray_flags, saved_model
 from rinfer.cli.inputs import Inputs
 from rinfer.ensemble import Ensemble
-from rinfer.reading import find_column
+from rinfer.errors import warned
+from rinfer.reading import find_column, match_column
 from rinfer.results import RunInfo
 from rinfer.table.columns import kind_of
 from rinfer.variance import Jackknife
@@ -33,45 +34,80 @@ class Analysis:
         self.model: Any
         #: The training rows' groups, if the model is a forest from R and so was fitted without.
         self.groups: Any = None
+        self._weights_name: Hashable | None = None
+        self._warnings: list[str] = []
         if options.forest:
             self._take_forest(features)
-            return
-        if not options.target:
+        elif options.target:
+            self._fit(features, prefers_jackknife)
+        else:
             raise ValueError("--target is required, unless --forest gives a forest from R.")
-        defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
-        if options.groups or prefers_jackknife:
-            defaults["variance"] = Jackknife()
-        parameters = model_options.parameters(options, defaults)
+
+    def _fit(self, features: list[str], prefers_jackknife: bool) -> None:
+        options = self._options
         output.check_destinations(options)
         grouping = [options.groups] if options.groups else []
-        data = self._inputs.data([options.target, *grouping, *features], labels=grouping)
+        data = self._inputs.data([options.target, *grouping, *features], grouping, options.weights)
         where = "the columns that --ignore leaves"
         y = data.pop(find_column(options.target, data.columns, where))
         groups = None
         if options.groups:
             groups = data.pop(find_column(options.groups, data.columns, f"{where}, bar the target"))
-        self.X, self.units = data, self._inputs.units
+        sample_weight = self._take_weights(data, y)
+        # Rows of weight 0 are no part of the population, so they do not decide what is typical.
+        self.X = data if sample_weight is None else data[sample_weight != 0]
+        self.units = self._inputs.units
+        self._warn_of_unused_weights("data")
+
+        defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
+        is_weighted = sample_weight is not None and weights.are_unequal(sample_weight, y)
+        if options.groups or prefers_jackknife or is_weighted:
+            defaults["variance"] = Jackknife()
+        parameters = model_options.parameters(options, defaults)
         is_text = kind_of(y, str(y.name)) in ("factor", "ordered")
-        if not (options.classes or (is_text and y.nunique() > 2)):
-            self.model = Ensemble(**parameters).fit(self.X, y, groups)
+        if not (options.classes or (is_text and y[self.X.index].nunique() > 2)):
+            self.model = Ensemble(**parameters)
         elif parameters.pop("n_stages") == 1:
-            self.model = EnsembleClassifier(**parameters).fit(self.X, y, groups)
+            self.model = EnsembleClassifier(**parameters)
         else:
             raise ValueError(
                 f"{y.name} is classes, which have no stages. Leave out --debias and --n-stages; "
                 "rinfer curve --corrected aims at the true probabilities."
             )
+        with weights.called_by_the_flag():
+            self.model.fit(data, y, groups, sample_weight)
+
+    def _take_weights(self, data: pd.DataFrame, y: pd.Series) -> pd.Series | None:
+        """Remove the column of weights from ``data``, and return it."""
+        reading = self._inputs.readings["data"]
+        if reading.weights is None:
+            return None
+        if reading.weights == y.name:
+            raise ValueError(
+                f"{y.name!r} cannot be both the --target and the --weights. Name another column."
+            )
+        self._weights_name = data.pop(reading.weights).name
+        return weights.checked(reading, y, self._options.data)
+
+    def _warn_of_unused_weights(self, option: str) -> None:
+        options, reading = self._options, self._inputs.readings.get(option)
+        if reading and reading.weight_mark and not options.weights:
+            path, mark = getattr(options, option), reading.weight_mark
+            message = weights.about_unused(path, mark, self.X.columns, bool(options.forest))
+            self._warnings += warned([message])
 
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         output.check_destinations(options)
-        grouping = [options.groups] if options.groups else []
+        # New rows have groups of their own, and the forest's rows then need none.
+        grouping = [options.groups] if options.groups and not options.at else []
         data = self._inputs.data([*features, *grouping]) if options.data else None
         self.model = saved_model(options, data)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
-        (self.X, y, _), self.units = self.model.training_data(), self._inputs.units
-        if options.groups and data is not None:
+        (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
+        self._warn_of_unused_weights("data")
+        if grouping and data is not None:
             labels = data[
                 find_column(options.groups, data.columns, "the columns that --ignore leaves")
             ]
@@ -81,6 +117,11 @@ class Analysis:
 
     def feature(self, name: str) -> Hashable:
         where = "the features, which leave out the target, --groups and --ignore"
+        if (own := self._weights_name) and match_column(name, [*self.X, own], where) == own:
+            raise ValueError(
+                f"{own!r} holds the --weights, so it is not a feature. To have it as both, copy "
+                "the column under another name."
+            )
         return find_column(name, self.X.columns, where)
 
     def subgroups(self) -> list[Any] | None:
@@ -93,15 +134,20 @@ class Analysis:
             )
         return keys or None
 
-    def new_rows(self) -> tuple[Any, ...]:
-        """Return the features and the response of ``--at``, or nothing without it."""
-        if not self._options.at:
-            return ()
-        if self._options.groups:
-            raise ValueError("New rows with --groups need their own groups; use model.performance.")
-        X, y, _ = self.model.training_data()
-        rows = self._inputs.points(pd.concat([X, y], axis=1))
-        return rows, rows.pop(y.name)
+    def new_rows(self) -> dict[str, Any]:
+        """Return the rows of ``--at`` as the arguments of ``performance``."""
+        options = self._options
+        X, y, *_ = self.model.training_data()
+        grouping = [options.groups] if options.groups else []
+        rows = self._inputs.points(pd.concat([X, y], axis=1), grouping, options.weights)
+        self._warn_of_unused_weights("at")
+        found = {"X": rows[X.columns], "y": rows[y.name]}
+        if options.groups:
+            found["groups"] = rows[find_column(options.groups, rows.columns, str(options.at))]
+        if options.weights:
+            column = weights.checked(self._inputs.readings["at"], found["y"], options.at)
+            found["sample_weight"] = column.set_axis(rows.index)
+        return found
 
     def given_points(self, without: Sequence[Hashable] = ()) -> pd.DataFrame | None:
         return self._inputs.points(self.X.drop(columns=list(without))) if self._options.at else None
@@ -119,6 +165,7 @@ class Analysis:
             "subsample_size": model.subsample_size_,
             "n_stages": info.n_stages if isinstance(model, EnsembleClassifier) else model.n_stages_,
             "groups": self._options.groups,
+            "weights": self._options.weights,
             "seed": model.seed_,
             "classes": list(info.classes),
         }
@@ -131,6 +178,8 @@ class Analysis:
             "k": info.k,
             "m": info.m,
             "n_groups": info.n_groups,
+            "n_effective": info.n_effective,
+            "n_weightless": info.n_weightless,
             "n_regrown": info.n_regrown,
-            "warnings": list(warnings),
+            "warnings": list(dict.fromkeys([*self._warnings, *warnings])),
         }

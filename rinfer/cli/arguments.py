@@ -66,7 +66,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 def _performance(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="printed", question="performance")
     _data_options(parser)
-    parser.add_argument("--at", type=Path, metavar="ROWS", help="new rows; default: out of bag")
+    about = "new rows, with their own column for any --groups or --weights; default: out of bag"
+    parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
     model_options.add_options(parser)
     _level_option(_output_options(parser))
 
@@ -254,6 +255,12 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
     parser.add_argument(
         "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"
     )
+    parser.add_argument(
+        "--weights",
+        type=_name,
+        metavar="COL",
+        help="sampling weights, or a rate's exposure; not counts of repeated rows",
+    )
     _forest_options(parser, has_forest)
     _file_options(parser)
 
@@ -312,6 +319,13 @@ def _output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 
 def _column_list(group: argparse._ArgumentGroup, flag: str, summary: str) -> None:
     group.add_argument(flag, type=_names, action="extend", default=[], metavar="A,B", help=summary)
+
+
+def _name(text: str) -> str:
+    # A script's unset variable must not turn the option off.
+    if not text.strip():
+        raise argparse.ArgumentTypeError("give the name of a column")
+    return text
 
 
 def _names(text: str) -> list[str]:

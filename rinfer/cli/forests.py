@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rinfer.cli import model_options
+from rinfer.errors import as_argument
 from rinfer.importing import from_r
 from rinfer.reading import find_column
 
@@ -14,6 +15,13 @@ _FLAGS = {"regrow": "--regrow", "arguments": "--argument", "forest_name": "--for
 
 def refuse_stray_flags(options: argparse.Namespace) -> None:
     if options.forest:
+        if options.weights:
+            raise ValueError(
+                "--weights are sampling weights, which a forest from R cannot take. If R grew it "
+                "with its own, which are chances of being drawn, pass --argument "
+                f"{as_argument(f'weights={options.weights}')} (for ranger, case.weights). For a "
+                "weighted analysis, fit a model without the forest."
+            )
         is_printed = options.module == "printed" or getattr(options, "permutation", False)
         if options.groups and not is_printed:
             raise ValueError(
@@ -26,7 +34,7 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
     elif flags := [flag for name, flag in _FLAGS.items() if getattr(options, name) is not None]:
         raise ValueError(f"{flags[0]} is for a forest from R; give --forest, or leave it out.")
     if options.data is None and (
-        not options.forest or options.groups or getattr(options, "by", None)
+        not options.forest or (options.groups and not options.at) or getattr(options, "by", None)
     ):
         raise ValueError("Give DATA, the file of the rows.")
 

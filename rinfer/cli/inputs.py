@@ -17,36 +17,50 @@ class Inputs:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
         self._how = {each.name: getattr(options, each.name) for each in fields(FileOptions)}
-        self._checksums: dict[str, str] = {}
+        #: Each file that has been read, by its option: "data" or "at".
+        self.readings: dict[str, Reading] = {}
         #: Units of measurement, by column.
         self.units: dict[Hashable, str] = {}
         #: The columns that ``--by`` names.
         self.by: list[pd.Series] = []
 
-    def data(self, expected: Sequence[str], labels: Sequence[str] = ()) -> pd.DataFrame:
-        """Read the data. The columns in ``labels`` are read as categories, whatever they hold."""
+    def data(
+        self, expected: Sequence[str], labels: Sequence[str] = (), weights: str | None = None
+    ) -> pd.DataFrame:
+        """Read the data, with ``labels`` as categories whatever they hold.
+
+        The column of ``weights`` is in the frame, whatever ``--ignore`` says.
+        """
         options, by = self._options, getattr(self._options, "by", [])
         only_by = [name for name in options.ignore if fold(name) in map(fold, by)]
         ignored = [name for name in options.ignore if name not in only_by]
         columns = {"ignore": ignored, "categorical": [*options.categorical, *labels]}
-        reading = self._read("data", [*expected, *by], numeric=options.numeric, **columns)
+        reading = self._read(
+            "data", [*expected, *by], numeric=options.numeric, weights=weights, **columns
+        )
         self.units, frame = reading.units, reading.frame
         self.by = [frame[find_column(name, frame.columns, "the file")] for name in by]
-        return frame.drop(columns=[find_column(name, frame, "the file") for name in only_by])
+        dropped = {find_column(name, frame, "the file") for name in only_by} - {reading.weights}
+        return frame.drop(columns=list(dropped))
 
-    def points(self, X: pd.DataFrame) -> pd.DataFrame:
-        frame = self._read("at", list(X.columns), like=X, units=self.units).frame
+    def points(
+        self, X: pd.DataFrame, labels: Sequence[str] = (), weights: str | None = None
+    ) -> pd.DataFrame:
+        """Read the columns of X from ``--at``, and that file's own ``labels`` and ``weights``."""
+        own = {"categorical": labels, "weights": weights}
+        frame = self._read("at", list(X.columns), like=X, units=self.units, **own).frame
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="point"))
 
     def record(self) -> dict[str, Any]:
         """Return which files were read and how, with checksums that reveal any later change."""
         options = self._options
+        checksums = {option: reading.checksum for option, reading in self.readings.items()}
         names = ["target", "ignore", "categorical", "numeric", "forest_name", "regrow", "arguments"]
         return {
             "data": options.data and str(options.data),
-            "data_sha256": self._checksums.get("data"),
+            "data_sha256": checksums.get("data"),
             "at": options.at and str(options.at),
-            "at_sha256": self._checksums.get("at"),
+            "at_sha256": checksums.get("at"),
             "forest": options.forest and str(options.forest),
             "forest_sha256": options.forest and sha256(options.forest.read_bytes()).hexdigest(),
             **{name: getattr(options, name) for name in names},
@@ -59,5 +73,5 @@ class Inputs:
             how = replace(how, table=None, footer=None)
         reading = read_table(getattr(self._options, option), expected, how, **columns)
         say(reading.description)
-        self._checksums[option] = reading.checksum
+        self.readings[option] = reading
         return reading

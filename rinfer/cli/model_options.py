@@ -31,7 +31,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     for role, (folder, usual) in _ROLES.items():
         group = parser.add_argument_group(role)
         kinds = read_catalogue(folder)
-        aside = "; jackknife with --groups or --debias" if role == "variance" else ""
+        aside = "; jackknife with --groups, unequal --weights or --debias" * (role == "variance")
         group.add_argument(
             f"--{role}", type=str.lower, choices=kinds, help=f"default: {usual}{aside}"
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.cli import output
+from rinfer.cli import output, weights
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
 from rinfer.results import Estimate, Performance, PermutationImportance
@@ -16,9 +16,13 @@ def run(options: argparse.Namespace) -> int:
     analysis = Analysis(options, [])
     if options.question == "check":
         _check(options, analysis)
-    else:
-        found = analysis.model.performance(*analysis.new_rows(), groups=analysis.groups)
+    elif options.at:
+        rows = analysis.new_rows()
+        with weights.called_by_the_flag():
+            found = analysis.model.performance(**rows)
         deliver(options, analysis, found)
+    else:
+        deliver(options, analysis, analysis.model.performance(groups=analysis.groups))
     return 0
 
 

@@ -1,0 +1,83 @@
+"""Check the column that ``--weights`` names, and warn of one that it should have named."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Collection, Hashable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rinfer.errors import as_argument, listed
+from rinfer.reading import Reading, WeightMark
+from rinfer.table.weights import Weights
+
+
+def checked(reading: Reading, y: pd.Series, path: Path) -> pd.Series:
+    """Return the weights, or refuse them by the file's own lines. Rows with no y need none."""
+    weights, is_needed = reading.frame[reading.weights], y.notna().to_numpy()
+    values, column = weights.to_numpy(), f"{path}: the --weights column {weights.name!r}"
+    faults = {
+        "missing": (np.isnan(values), "Give such rows a weight of 0 to leave them out"),
+        "negative": (values < 0, "If that is a code for a missing weight, make it 0"),
+    }
+    for cause, (is_bad, mend) in faults.items():
+        if len(bad := np.flatnonzero(is_bad & is_needed)):
+            raise ValueError(
+                f"{column} is {cause} in {len(bad):,} row(s), first on {reading.place} "
+                f"{reading.numbers[bad[0]]}. A weight says how many units of the population a row "
+                f"stands for. {mend}."
+            )
+    if is_needed.any() and not values[is_needed].any():
+        raise ValueError(
+            f"{column} is 0 in every row that has a response; give some a weight above 0."
+        )
+    return weights
+
+
+def are_unequal(weights: pd.Series, y: pd.Series) -> bool:
+    """Return whether ``fit`` will take these as weights, since equal ones are none."""
+    used = np.flatnonzero(y.notna().to_numpy() & (weights.to_numpy() > 0))
+    with warnings.catch_warnings(), called_by_the_flag():
+        # The fit gives these warnings.
+        warnings.simplefilter("ignore")
+        return len(used) > 0 and Weights.learn(weights.to_numpy(), used) is not None
+
+
+@contextlib.contextmanager
+def called_by_the_flag() -> Iterator[None]:
+    """Put the flag for the library's argument in its errors. A quoted name is a column's."""
+    try:
+        yield
+    except ValueError as error:
+        message = str(error).replace(" a sample_weight ", " a --weights column ")
+        message = re.sub(r"(?<![\w'\"])sample_weight\b=?", "--weights", message)
+        if message != str(error):
+            raise ValueError(message) from None
+        raise
+
+
+def about_unused(
+    path: Path, mark: WeightMark, features: Collection[Hashable], has_forest: bool
+) -> str:
+    """Word the warning for a file that marks its weights, in a run without ``--weights``."""
+    if len(mark.columns) == 1:
+        marked, flag = "its weight", f"--weights {as_argument(*mark.columns)}"
+    else:
+        marked, flag = "the weights of its stages", "--weights with a column of their product"
+    sentences = [
+        f"{path} marks {listed(mark.columns)} as {marked}, but these results count every row "
+        "alike.",
+        f"For the population that was sampled, pass {flag}"
+        + (" and leave out --forest." if has_forest else "."),
+    ]
+    if mark.may_be_counts:
+        sentences.append(
+            "That is for sampling weights; if these are frequencies, repeat the rows instead."
+        )
+    for name in mark.columns:
+        if name in features:
+            mend = "" if has_forest else f"; --ignore {as_argument(name)} leaves it out"
+            sentences.append(f"{name!r} is being used as a feature{mend}.")
+    return " ".join(sentences)
