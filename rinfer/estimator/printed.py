@@ -15,7 +15,13 @@ from rinfer.table.frames import warn_if_reordered
 
 class PrintedMethods(FittedEnsemble):
     def performance(
-        self, X: Any = None, y: Any = None, against: Any = None, *, groups: Any = None
+        self,
+        X: Any = None,
+        y: Any = None,
+        against: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
     ) -> Performance:
         """Score the predictions, with an interval for each metric: out of bag, or on new rows.
 
@@ -31,6 +37,8 @@ class PrintedMethods(FittedEnsemble):
             The groups of the new rows. Out of bag, those of the training rows, for a model that
             was not fitted with them, such as a forest from R. Its values stay as they are, and the
             intervals count the groups.
+        sample_weight : optional
+            The weights of the new rows. Out of bag, the fit's own are used.
 
         Returns
         -------
@@ -48,14 +56,20 @@ class PrintedMethods(FittedEnsemble):
         model, table = self._model(), self._fitted.table
         if (X is None) != (y is None):
             raise ValueError("For new rows give both X and y; out of bag, neither.")
+        if X is None and sample_weight is not None:
+            raise ValueError(
+                "sample_weight is for new rows. Out of bag the scores have the weights of the fit, "
+                "so give them there."
+            )
         at = None if X is None else self._points_to_predict(X)
         index, used = table.index, table.positions
         if at is None:
             groups = rivals.groups_of_training_rows(table, groups)
         else:
-            index, (rows, used) = at.frame.index, rivals.new_rows(table, y, groups, len(at.values))
-            doubts = [*at.warnings, *warn_if_reordered(index, y, "y")]
-            doubts += warn_if_reordered(index, groups, "groups")
+            index, doubts = at.frame.index, list(at.warnings)
+            rows, used = rivals.new_rows(table, y, groups, sample_weight, len(index))
+            for name, column in {"y": y, "groups": groups, "sample_weight": sample_weight}.items():
+                doubts += warn_if_reordered(index, column, name)
             doubts += rivals.warn_of_training_rows(table, at.values[used], rows, "the model's")
 
         rival = None

@@ -8,11 +8,13 @@ from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.results.scales import Range
+from rinfer.table.weights import effective_size
 
 # An error rate and an AUC are steps in the predictions, so their slopes are those of a normal
 # kernel of this width. A narrower one adds noise, and a wider one blurs the boundary.
 _KERNEL = 0.1
 _GRID = np.linspace(0, 1, 201)
+_SMOOTHER = np.exp(-(((_GRID[:, None] - _GRID) / _KERNEL) ** 2) / 2) / _KERNEL / np.sqrt(2 * np.pi)
 
 
 class Metric(NamedTuple):
@@ -27,14 +29,13 @@ class Metric(NamedTuple):
         return Metric(1 - self.value, -self.terms, -self.gradient, self.range)
 
 
-def of_numbers(y: Floats, predicted: Floats, variance: float | None) -> dict[str, Metric]:
+def of_numbers(
+    y: Floats, predicted: Floats, weights: Floats, variance: float | None
+) -> dict[str, Metric]:
     """``variance`` is the one in R squared, where it is not the mean square of these rows."""
-    everyone, errors = np.ones(len(y), bool), predicted - y
-    mse = _mean(errors**2, 2 * errors[:, None], everyone, Range("log"))
-    root, spread = (
-        np.sqrt(mse.value),
-        _mean((y - y.mean()) ** 2, 0 * errors[:, None], everyone, mse.range),
-    )
+    errors, centred = predicted - y, y - np.average(y, weights=weights)
+    mse = _mean(errors**2, 2 * errors[:, None], weights, Range("log"))
+    root, spread = np.sqrt(mse.value), _mean(centred**2, 0 * errors[:, None], weights, mse.range)
     variance = variance or spread.value or np.nan
     unexplained = (mse.terms - mse.value * spread.terms / (spread.value or 1)) / variance
     slope = 0.5 / root if root else 0
@@ -56,45 +57,48 @@ def of_labels(
     wrong: Floats,
     cutoff: Floats,
     units: Integers,
+    weights: Floats,
     labels: list[str],
 ) -> dict[str, Metric]:
     """``wrong`` says whether each row's predicted label is."""
-    n_classes, everyone = shares.shape[1], np.ones(len(codes), bool)
+    n_classes = shares.shape[1]
 
     def among(rows: Booleans) -> Range:
-        return Range("score", n_units=len(np.unique(units[rows])))
+        n_units = len(np.unique(units[rows]))
+        return Range("score", n_units=n_units and min(n_units, effective_size(weights[rows])))
 
     slopes, errors = _slopes_of_errors(codes, shares, cutoff), shares - np.eye(n_classes)[codes]
     # For two classes it is half of the sum, as in scikit-learn.
-    weight = 0.5 if n_classes == 2 else 1
-    brier = weight * (errors**2).sum(axis=1), 2 * weight * errors
+    factor = 0.5 if n_classes == 2 else 1
+    brier = factor * (errors**2).sum(axis=1), 2 * factor * errors
+    of_rarest = min((among(codes == code) for code in np.unique(codes)), key=lambda r: r.n_units)
     found = {
-        "error_rate": _mean(wrong, slopes, everyone, among(everyone)),
-        "brier": _mean(*brier, everyone, Range("score", length=2 * weight, n_units=np.inf)),
-        "auc": _auc(
-            codes,
-            shares,
-            min((among(codes == c) for c in np.unique(codes)), key=lambda r: r.n_units),
-        ),
+        "error_rate": _mean(wrong, slopes, weights, among(codes >= 0)),
+        "brier": _mean(*brier, weights, Range("score", length=2 * factor, n_units=np.inf)),
+        "auc": _auc(codes, shares, weights, of_rarest),
     }
-    each = [_mean(wrong, slopes, codes == code, among(codes == code)) for code in range(n_classes)]
+    each = [
+        _mean(wrong, slopes, weights * (codes == code), among(codes == code))
+        for code in range(n_classes)
+    ]
     if n_classes == 2:
         return found | {"sensitivity": each[1].complement(), "specificity": each[0].complement()}
     return found | {f"error of {label}": own for label, own in zip(labels, each, strict=True)}
 
 
-def rangers_brier(codes: Integers, shares: Floats) -> Metric:
+def rangers_brier(codes: Integers, shares: Floats, weights: Floats) -> Metric:
     """ranger scores only the share of a row's own class, which for two classes is the same."""
     errors = (shares - 1) * np.eye(shares.shape[1])[codes]
-    return _mean((errors**2).sum(axis=1), 2 * errors, np.ones(len(codes), bool), Range("score"))
+    return _mean((errors**2).sum(axis=1), 2 * errors, weights, Range("score"))
 
 
-def _mean(losses: Floats, slopes: Floats, rows: Booleans, within: Range) -> Metric:
-    if not (count := int(rows.sum())):
-        return Metric(np.nan, np.zeros(len(rows)), np.zeros_like(slopes), within)
-    value = float(losses[rows].mean())
-    terms = rows * (losses - value) / np.sqrt(count * max(count - 1, 1))
-    return Metric(value, terms, slopes * rows[:, None] / count, within)
+def _mean(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Metric:
+    """A weight of 0 leaves a row out."""
+    if not (count := np.count_nonzero(weights)):
+        return Metric(np.nan, np.zeros(len(weights)), np.zeros_like(slopes), within)
+    value, shares = float(np.average(losses, weights=weights)), weights / weights.sum()
+    terms = shares * (losses - value) * np.sqrt(count / max(count - 1, 1))
+    return Metric(value, terms, slopes * shares[:, None], within)
 
 
 def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats) -> Floats:
@@ -110,7 +114,7 @@ def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats) -> Floats
     return slopes
 
 
-def _auc(codes: Integers, shares: Floats, within: Range) -> Metric:
+def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Metric:
     """The terms are DeLong's. For more than two classes it is Hand and Till's mean over pairs."""
     present = np.unique(codes)
     pairs = (
@@ -120,33 +124,37 @@ def _auc(codes: Integers, shares: Floats, within: Range) -> Metric:
     )
     values, terms, gradient = [], np.zeros(len(codes)), np.zeros_like(shares)
     for first, second in pairs:
+        scores = shares[:, first]
         for own, other, sign in ((first, second, 1), (second, first, -1)):
-            rows, scores, others = (
-                codes == own,
-                shares[:, first],
-                np.sort(shares[codes == other, first]),
+            others = scores[codes == other], weights[codes == other]
+            below, density = (
+                _share_below(scores, *others),
+                np.interp(scores, _GRID, _density(*others)),
             )
-            below = (
-                (others.searchsorted(scores) + others.searchsorted(scores, "right"))
-                / 2
-                / len(others)
-            )
-            density = np.interp(scores, _GRID, _density(others))
-            side = _mean(below if sign > 0 else 1 - below, sign * density[:, None], rows, within)
+            wins = below if sign > 0 else 1 - below
+            side = _mean(wins, sign * density[:, None], weights * (codes == own), within)
             terms += side.terms / len(pairs)
             gradient[:, first] += side.gradient[:, 0] / len(pairs)
         values.append(side.value)
     return Metric(float(np.mean(values)) if values else np.nan, terms, gradient, within)
 
 
-def _density(scores: Floats) -> Floats:
-    counts = np.bincount(np.rint(scores * (len(_GRID) - 1)).astype(int), minlength=len(_GRID))
-    return stats.norm.pdf(_GRID[:, None] - _GRID, scale=_KERNEL) @ counts / len(scores)
+def _share_below(scores: Floats, others: Floats, weights: Floats) -> Floats:
+    """A tie counts as half."""
+    order = others.argsort()
+    so_far = np.append(0, np.cumsum(weights[order]))
+    places = (others[order].searchsorted(scores, side) for side in ("left", "right"))
+    return np.sum([so_far[each] for each in places], axis=0) / 2 / so_far[-1]
 
 
-def roc_curve(is_positive: Booleans, scores: Floats) -> Floats:
+def _density(scores: Floats, weights: Floats) -> Floats:
+    counts = np.bincount(np.rint(scores * (len(_GRID) - 1)).astype(int), weights, len(_GRID))
+    return _SMOOTHER @ counts / weights.sum()
+
+
+def roc_curve(is_positive: Booleans, scores: Floats, weights: Floats) -> Floats:
     """Return the false and the true positive rates, as two rows."""
     order = np.argsort(-scores, kind="stable")
     ends = np.append(np.flatnonzero(np.diff(scores[order])), len(scores) - 1)
-    counts = np.cumsum([~is_positive[order], is_positive[order]], axis=1)[:, ends]
-    return np.column_stack([[0, 0], counts / np.maximum(counts[:, -1:], 1)])
+    counts = np.cumsum((weights * [~is_positive, is_positive])[:, order], axis=1)[:, ends]
+    return np.column_stack([[0, 0], counts / np.where(counts[:, -1:], counts[:, -1:], 1)])

@@ -25,6 +25,7 @@ from rinfer.results.estimands import Scores
 from rinfer.results.printed import Performance
 from rinfer.results.report import RunInfo
 from rinfer.table import Groups
+from rinfer.table.weights import effective_size
 from rinfer.variance.linearised import Linearised
 
 
@@ -41,6 +42,7 @@ class Rows(NamedTuple):
     y: Floats
     units: Integers
     n_groups: int | None
+    weights: Floats
     #: What R divides by in its R squared, which it has only out of bag.
     variance: float | None = None
 
@@ -62,7 +64,13 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
             "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
         )
     clustered = table if groups is None else replace(table, groups=groups)
-    rows = Rows(table.y[used], clustered.units[used], clustered.n_groups, _rs_variance(model))
+    rows = Rows(
+        table.y[used],
+        clustered.units[used],
+        clustered.n_groups,
+        table.row_weights[used],
+        _rs_variance(model),
+    )
     judges = [*sides, model][: len(predictions)]
     scored = [
         _score(
@@ -114,9 +122,10 @@ def performance_on_new_rows(
         assert rival.predictions is not None
         scored.append(_score(model, rows, rival.predictions, rival.model or model))
     direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
-    found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups)
+    n_effective = effective_size(rows.weights) if np.ptp(rows.weights) else None
+    found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups, n_effective)
     described = _describe(model, rows, predictions, scored, rival)
-    if "auc" in scored[0] and rows.n_groups is None:
+    if "auc" in scored[0] and rows.n_groups is None and n_effective is None:
         # DeLong's interval is the one that papers print.
         found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
         ranges = (
@@ -128,6 +137,7 @@ def performance_on_new_rows(
         described,
         n_new_rows=len(rows.y),
         n_new_groups=rows.n_groups,
+        n_new_effective=n_effective,
         warnings=warnings + described.warnings,
     )
     return _result(
@@ -141,7 +151,7 @@ def _score(
     """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
     response = model.table.response
     if not response.is_probability:
-        return metrics.of_numbers(rows.y, predictions[:, 0], rows.variance)
+        return metrics.of_numbers(rows.y, predictions[:, 0], rows.weights, rows.variance)
     codes, shares = rows.y.astype(int), _as_shares(predictions)
     cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
     if classes is None and predictions.shape[1] == 1:
@@ -149,14 +159,14 @@ def _score(
     else:
         wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
     found = metrics.of_labels(
-        codes, shares, wrong, cutoff, rows.units, [*map(str, response.labels)]
+        codes, shares, wrong, cutoff, rows.units, rows.weights, [*map(str, response.labels)]
     )
     if not response.classes and model.saved is not None:
         # R took the labels for numbers, and printed a share of the variance.
-        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.variance)["r2"]
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.variance)["r2"]
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
     if len(response.classes) > 2 and getattr(model.learner, "probability", False):
-        found["ranger_brier"] = metrics.rangers_brier(codes, shares)
+        found["ranger_brier"] = metrics.rangers_brier(codes, shares, rows.weights)
     return found
 
 
@@ -196,7 +206,9 @@ def _describe(
     if response.is_probability:
         shares = _as_shares(predictions)
         for code in range(shares.shape[1] == 2, shares.shape[1]):
-            curves[str(response.labels[code])] = metrics.roc_curve(rows.y == code, shares[:, code])
+            curves[str(response.labels[code])] = metrics.roc_curve(
+                rows.y == code, shares[:, code], rows.weights
+            )
         if shares.shape[1] == 2:
             facts["Positive"] = f"{response.name} = {response.labels[1]}"
     if rival and rival.model is None and response.is_probability:

@@ -46,7 +46,7 @@ class _Answer(NamedTuple):
     without: Floats
     #: How many trees lack each unit.
     n_lacking: Floats
-    #: The total error of the trees' out-of-bag rows, and their number.
+    #: The total error of the trees' out-of-bag rows, and their total weight.
     error: float
     n_tested: float
 
@@ -65,6 +65,7 @@ class _Measured(NamedTuple):
 class _Rises(Question[_Answer]):
     y: Floats
     units: Integers
+    weights: Floats
     seed: int
     #: Whether a tree of classes casts a vote, or is judged by its shares.
     by_votes: bool
@@ -73,14 +74,10 @@ class _Rises(Question[_Answer]):
         own, (_, width) = trees[AS_GIVEN], self.points.values.shape
         lacks = np.ascontiguousarray(lacking(batch, slice(None))[:, :-1])
         keys = raw_bits(self.seed, (Stream.OUT_OF_BAG_SHUFFLE,), batch.start, len(batch))
-        sizes = np.bincount(self.units).astype(float)
-        counts = np.maximum((lacks * sizes).sum(axis=1), 2)[:, None]
-        # So many of a tree's rows are a unit's own, or take a value from it, on average.
-        touched = 2 * sizes - sizes * (sizes - 1) / (counts - 1)
-        shares = lacks / np.where(counts - touched >= 0.5, counts - touched, np.inf)
-        totals, of_units = np.zeros((len(batch), width)), np.zeros((len(sizes), width))
-        # R's permutation leaves a row in place once in so many times, and ours never does.
-        moved = (counts - 1) / counts
+        pairs, touched, moved, tested = self._pairs(lacks)
+        left = pairs - touched
+        shares = lacks / np.where(left >= 0.5 * self.weights.min() ** 2, left, np.inf)
+        totals, of_units = np.zeros((len(batch), width)), np.zeros((lacks.shape[1], width))
         if isinstance(own, GrownTrees):
             compact = own.compact._replace(values=self._as_judged(own.compact.values))
             # Arrays that come from a cluster can be read-only, which numba treats as another type.
@@ -88,7 +85,17 @@ class _Rises(Question[_Answer]):
             column, target = self._targets()
             x, units = np.require(self.points.values, None, ["C", "W"]), self.units.copy()
             error = permuting.add_rises(
-                compact, x, column, target, units, lacks, keys, shares * moved, totals, of_units
+                compact,
+                x,
+                column,
+                target,
+                units,
+                self.weights.copy(),
+                lacks,
+                keys,
+                shares * moved,
+                totals,
+                of_units,
             )
         else:
             error = sum(
@@ -97,10 +104,25 @@ class _Rises(Question[_Answer]):
                 )
                 for tree in range(len(batch))
             )
-        rises = totals * moved / counts
+        rises = totals * moved / pairs
         with one_blas_thread():
             without = (shares * touched).T @ rises - of_units
-        return _Answer(rises, without, lacks.sum(axis=0), error, counts.sum())
+        return _Answer(rises, without, lacks.sum(axis=0), error, tested)
+
+    def _pairs(self, lacks: Booleans) -> tuple[Floats, Floats, Floats, float]:
+        """Return the weight that each tree's pairs of a row and its donor have on average.
+
+        Next come the part of it that involves each unit; the share of R's pairs that are of two
+        rows, since its permutation can leave a row in place; and the weight of all tested rows.
+        """
+        ones, sizes, squares = (np.bincount(self.units, self.weights**power) for power in range(3))
+        with one_blas_thread():
+            count, total, square = (lacks @ np.column_stack([ones, sizes, squares])).T[:, :, None]
+        has_pairs, others = count > 1, np.maximum(count - 1, 1)
+        distinct = np.where(has_pairs, total**2 - square, 1)
+        touched = (2 * total * sizes - (sizes**2 + squares)) / others
+        moved = distinct / np.where(has_pairs, total**2, 1)
+        return distinct / others, touched, moved, float((total * has_pairs).sum())
 
     def _targets(self) -> tuple[Integers, Floats]:
         """A class is judged by its own share against 1, which for a vote counts the errors."""
@@ -137,11 +159,12 @@ class _Rises(Question[_Answer]):
             trees.predict(at, slice(tree, tree + 1)).reshape(len(copies), len(rows), -1)
         )
         errors = (target[rows] - values[:, np.arange(len(rows)), column[rows]]) ** 2
-        rises, own, other = errors[1:] - errors[0], self.units[rows], self.units[donors]
+        rises = (errors[1:] - errors[0]) * self.weights[rows] * self.weights[donors]
+        own, other = self.units[rows], self.units[donors]
         totals[tree] = rises.sum(axis=1)
         np.add.at(of_units, (own, features[:, None]), rises * shares[own])
         np.add.at(of_units, (other, features[:, None]), rises * shares[other] * (other != own))
-        return float(errors[0].sum())
+        return float(errors[0] @ self.weights[rows])
 
 
 def permutation_importance(model: Model, groups: Groups | None) -> PermutationImportance:
@@ -174,7 +197,7 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     )
     described = Permutations(
         facts={"Values": whose},
-        least_slope=_WORTH_OF_A_ROW * mean_error / model.design.n,
+        least_slope=_WORTH_OF_A_ROW * mean_error / (table.n_effective or model.design.n),
         response=table.response.name,
         loss=loss,
     )
@@ -183,7 +206,7 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
         core.with_jackknife(model), found, described, points, info, (), PermutationImportance
     )
     # The skew already allows for an unsteady variance, which Satterthwaite's rule would do again.
-    return replace(result, df=np.full(len(values), (info.n_groups or info.n) - 1.0))
+    return replace(result, df=np.full(len(values), max(info.n_units - 1.0, 2)))
 
 
 def _measure(model: Model) -> _Measured:
@@ -192,6 +215,7 @@ def _measure(model: Model) -> _Measured:
         forest.at(table.x),
         table.y,
         table.units.astype(np.int64),
+        table.row_weights,
         model.design.seed,
         _by_votes(model),
     )
@@ -211,7 +235,9 @@ def _measure(model: Model) -> _Measured:
             core.with_jackknife(model), Tally(width, joint=True), each_trees_rises()
         )
     removed /= np.maximum(n_lacking, 1)[:, None]
-    return _Measured(total / m, trees, removed, n_lacking / m, errors[0] / errors[1], run.versions)
+    return _Measured(
+        total / m, trees, removed, n_lacking / m, errors[0] / (errors[1] or 1), run.versions
+    )
 
 
 def _by_votes(model: Model) -> bool:

@@ -11,25 +11,35 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import listed, warned
+from rinfer.errors import listed, warn, warned
 from rinfer.inference.model import Model
 from rinfer.inference.performance import Rival, Rows
-from rinfer.learners.regressor import with_indicators
+from rinfer.learners.regressor import fit_with_weights, with_indicators
 from rinfer.sampling import Stream
 from rinfer.sampling.streams import permutation
-from rinfer.table import Points, Table
+from rinfer.table import Points, Table, Weights
 from rinfer.table.copies import about_training_rows
 from rinfer.table.frames import warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.scoring import truth_to_score
+from rinfer.table.weights import as_weight_column
 
 _FOLDS = 10
 
 
-def new_rows(table: Table, y: Any, groups: Any, n_rows: int) -> tuple[Rows, Integers]:
-    """Return the rows that have a response, and where they are."""
+def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
+    """Return the rows that have a response and any weight, and where they are."""
     truth = truth_to_score(table.response, y, n_rows)
-    used = np.flatnonzero(~np.isnan(truth))
+    if weights is None and table.weights is not None:
+        raise ValueError(
+            "The model was fitted with weights, so give sample_weight= for the new rows too. If "
+            "they are a simple sample of the population, that is numpy.ones(len(X))."
+        )
+    is_known = ~np.isnan(truth)
+    weights = np.ones(n_rows) if weights is None else as_weight_column(weights, is_known)
+    used = np.flatnonzero(is_known & (weights > 0))
+    if n_weightless := int(is_known.sum()) - len(used):
+        warn(f"Dropped {n_weightless:,} of {n_rows:,} new rows with a weight of 0.")
     if (
         table.response.is_probability
         and not np.isin(truth[used], range(len(table.response.labels))).all()
@@ -45,10 +55,12 @@ def new_rows(table: Table, y: Any, groups: Any, n_rows: int) -> tuple[Rows, Inte
             "The model was fitted with groups, so give groups= for the new rows too. If each is "
             "from a group of its own, that is range(len(X))."
         )
+    unequal = Weights.learn(weights, used)
+    weights = np.ones(len(used)) if unequal is None else unequal.values
     if groups is None:
-        return Rows(truth[used], np.arange(len(used)), None), used
+        return Rows(truth[used], np.arange(len(used)), None, weights), used
     grouping = Groups.learn(as_group_column(groups, n_rows), used)
-    return Rows(truth[used], grouping.codes, len(grouping)), used
+    return Rows(truth[used], grouping.codes, len(grouping), weights), used
 
 
 def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
@@ -104,6 +116,9 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
         return "other values of the response"
     if not np.array_equal(*(pd.factorize(each.units)[0] for each in (table, theirs))):
         return "other groups"
+    # A rival without weights is scored with ours, which shows what weighting its trees would gain.
+    if theirs.weights and not np.allclose(table.row_weights, theirs.row_weights, rtol=1e-6, atol=0):
+        return "other weights" if table.weights else "weights, and this model on none"
     # Rows that are sorted by their label can differ although y does not.
     for name in (each for each in table.names if table.named and each in theirs.names):
         pair = pd.DataFrame(
@@ -167,10 +182,12 @@ def _fit_and_predict(
         else with_indicators(each.values[own], list(table.features))
         for each, own in ((training, rows), (points, at))
     )
+    weights = table.weights and table.row_weights[rows]
     if not (table.response.is_probability and hasattr(estimator, "predict_proba")):
-        return np.reshape(clone(estimator).fit(x, table.y[rows]).predict(new), (len(new), 1))
+        fitted = fit_with_weights(clone(estimator), x, table.y[rows], weights)
+        return np.reshape(fitted.predict(new), (len(new), 1))
     fitted, shares = (
-        clone(estimator).fit(x, table.y[rows].astype(int)),
+        fit_with_weights(clone(estimator), x, table.y[rows].astype(int), weights),
         np.zeros((len(new), len(table.response.labels))),
     )
     shares[:, fitted.classes_] = fitted.predict_proba(new)

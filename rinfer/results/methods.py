@@ -82,6 +82,7 @@ ON_NEW_GROUPS = (
     "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' own terms, summed by "
     "group, give the variance."
 )
+OF_WEIGHTED_ROWS = "Those rows had sampling weights, and an effective number of {n_effective:,.1f}."
 OF_SCORES = (
     "That was applied to each tree's first-order contribution to a score, with steps smoothed by a "
     "normal kernel. The rows' own terms were added, and are a floor for the variance."
@@ -90,7 +91,7 @@ AUC = "The rows' terms in the AUC are DeLong's ({delong})."
 AUC_OF_PAIRS = f"The AUC is the mean over pairs of classes ({{hand_till}}). {AUC}"
 IN_RANGE = (
     "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates; "
-    "that of an AUC on new, independent rows is the plain normal one."
+    "that of an AUC on new, independent rows of equal weight is the plain normal one."
 )
 NO_SEARCH = "They do not allow for any search over settings."
 PERMUTATION = (

@@ -37,6 +37,7 @@ def add_rises(
     column: Integers,
     target: Floats,
     units: Integers,
+    weights: Floats,
     lacks: Booleans,
     keys: np.ndarray,
     shares: Floats,
@@ -45,9 +46,9 @@ def add_rises(
 ) -> float:
     """Add each row's rise in squared error to its tree's ``totals``, and to ``of_units``.
 
-    A row's error is that of its own ``column`` of the leaf against its ``target``. Its rise goes to
-    its own unit and to its donor's, times the tree's ``shares`` for those. Return the total
-    of the errors before any rise.
+    A row's error is that of its own ``column`` of the leaf against its ``target``. Its rise carries
+    its own weight and its donor's, and goes to the units of both, times the tree's ``shares`` for
+    those. Return the weighted total of the errors before any rise.
     """
     seen, error = np.full(x.shape[1], -1, np.int64), 0.0
     for tree in range(len(keys)):
@@ -63,7 +64,7 @@ def add_rises(
                 depth += 1
                 at = _step(splits[at], trees.sides, x[row, splits[at].feature])
             before = (target[row] - values[~at, column[row]]) ** 2
-            error += before
+            error += weights[row] * before
             for step in range(depth):
                 feature = splits[path[step]].feature
                 if seen[feature] == stamp:
@@ -80,6 +81,7 @@ def add_rises(
                     )
                 rise = (target[row] - values[~at, column[row]]) ** 2 - before
                 if rise != 0:
+                    rise *= weights[row] * weights[donor]
                     own, other = units[row], units[donor]
                     totals[tree, feature] += rise
                     of_units[own, feature] += rise * shares[tree, own]

@@ -49,6 +49,8 @@ class Scores(Estimand):
     #: 0 out of bag.
     n_new_rows: int = 0
     n_new_groups: int | None = None
+    #: If the new rows have weights, their effective number.
+    n_new_effective: float | None = None
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -61,6 +63,11 @@ class Scores(Estimand):
     def quantity(self, info: RunInfo) -> str:
         where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
         where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
+        where += (
+            f", weighted (effective n = {self.n_new_effective:,.1f})"
+            if self.n_new_effective
+            else ""
+        )
         what = "performance" if self.null is None else "difference in performance"
         return f"{what} for {self.response}, {where}"
 
@@ -81,6 +88,8 @@ class Scores(Estimand):
         else:
             held_out = methods.IN_KNOWN_GROUPS if info.trees_ignore_groups else methods.OUT_OF_BAG
             sentences += [held_out, methods.about_variance(info), methods.OF_SCORES]
+        if self.n_new_effective:
+            sentences.append(methods.OF_WEIGHTED_ROWS.format(n_effective=self.n_new_effective))
         if self.roc_curves:
             sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
         sentences += [methods.IN_RANGE] if self.ranges else []
