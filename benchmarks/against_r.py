@@ -3,9 +3,10 @@
     python benchmarks/against_r.py [--tables 2000] [--forests 2000] [--seed 0]
 
 Run it after any change to the R code, the learners or the walk. Each table is given to both
-learners, with a number and with classes as its response, in calls to R of random sizes; and to a
-plain loop in Rscript. It uses all cores, resumes while the code is unchanged, and exits with
-status 1 if any prediction differs. It ends with saved_against_r.py, for the forests that R saves.
+learners and to rpart with weights, with a number and with classes as its response, in calls to R of
+random sizes; and to a plain loop in Rscript. It uses all cores, resumes while the code is
+unchanged, and exits with status 1 if any prediction differs. It ends with saved_against_r.py, for
+the forests that R saves.
 """
 
 import argparse
@@ -26,22 +27,31 @@ HELPERS = Path(__file__).parent.parent / "tests" / "helpers"
 sys.path.insert(0, str(HELPERS))
 
 from plain_r import plain_trees_of_each  # noqa: E402
-from random_tables import random_calls, random_problem, random_problem_of_classes  # noqa: E402
+from random_tables import (  # noqa: E402
+    random_calls,
+    random_problem,
+    random_problem_of_classes,
+    random_weights,
+    with_weights,
+)
 
 TABLES_A_UNIT, N_TREES, MOST_POINTS = 25, 24, 1500
 SIZES = (*(8, 20, 20, 50, 50, 75) * 4, 250, 250, 1500)
+#: Each learner, and whether its rows have weights.
+KINDS = ((Rpart, False), (Rpart, True), (RandomForest, False))
 
 
 def compare(unit: Unit) -> Record:
     runs, jobs, found = [], [], []
     for number in range(unit.number * TABLES_A_UNIT, (unit.number + 1) * TABLES_A_UNIT):
-        for kind, of_classes in itertools.product((Rpart, RandomForest), (False, True)):
+        for (kind, is_weighted), of_classes in itertools.product(KINDS, (False, True)):
             seed = [int(unit.case), number]
             draw = random_problem_of_classes if of_classes else random_problem
             learner, call, X, y, points, k = draw(seed, kind, SIZES, MOST_POINTS)
             estimator = EnsembleClassifier if of_classes else Ensemble
-            model = estimator(learner, k, Jackknife(N_TREES), random_state=number).fit(X, y)
-            if warning := learner.start(of_classes).warning:
+            model = estimator(learner, k, Jackknife(N_TREES), random_state=number)
+            model.fit(X, y, sample_weight=random_weights(seed, len(y)) if is_weighted else None)
+            if warning := learner.start(of_classes, is_weighted).warning:
                 raise SystemExit(warning)
             try:
                 with random_calls(seed):
@@ -49,9 +59,12 @@ def compare(unit: Unit) -> Record:
             except RError:
                 # The package's own checks have found a difference.
                 found.append(np.full((N_TREES, 1), np.inf))
-            jobs.append((call, X.assign(y=y), points, model.subsamples(), model.tree_seeds()))
+            trees = model.subsamples(), model.tree_seeds(), *model.training_data()[3:]
+            jobs.append(
+                (with_weights(call) if is_weighted else call, X.assign(y=y), points, *trees)
+            )
             has_gaps = bool(X.isna().any(axis=None) or points.isna().any(axis=None))
-            name = kind.package + (", classes" if of_classes else "")
+            name = kind.package + ", classes" * of_classes + ", weighted" * is_weighted
             runs.append(
                 {"learner": name, "table": number, "k": k, "gaps": has_gaps, "points": len(points)}
             )
@@ -82,7 +95,8 @@ def main() -> int:
     )
     settings = {"code": code, "builds": builds, **software}
     count = -(-options.tables // TABLES_A_UNIT)
-    units = {Unit(str(options.seed), i): 4 * TABLES_A_UNIT * N_TREES for i in range(count)}
+    n_trees = 2 * len(KINDS) * TABLES_A_UNIT * N_TREES
+    units = {Unit(str(options.seed), i): n_trees for i in range(count)}
     (records,) = complete(
         Checkpoint(Path("rinfer-against-r"), settings), units, compare, -1
     ).values()

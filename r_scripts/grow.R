@@ -1,13 +1,15 @@
 # Grow batches of trees on subsamples that Python has gathered.
 #
-# A learner is a function of a `setup` that returns two functions: `grow(x, y, seed, has_empty_row)`
-# grows one tree, and `join(trees)` turns a list of its results into plain vectors. An empty row is
-# one whose features are all missing.
+# A learner is a function of a `setup` that returns two functions:
+# `grow(x, y, seed, has_empty_row, weights)` grows one tree, and `join(trees)` turns a list of its
+# results into plain vectors. An empty row is one whose features are all missing. `weights` is NULL
+# if the table has none.
 
-# `features` and `responses` are serialised lists, with a matrix for each subsample.
-grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row) {
+# `features`, `responses` and any `weights` are serialised lists, with a matrix for each subsample.
+grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row, weights = NULL) {
   features <- unserialize(features)
   responses <- unserialize(responses)
+  if (!is.null(weights)) weights <- unserialize(weights)
   use_default_generator()
   grower <- get(learner)(setup)
   grow <- grower$grow
@@ -15,13 +17,15 @@ grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row
   for (tree in seq_along(seeds)) {
     x <- features[[tree]]
     y <- responses[[tree]]
+    w <- weights[[tree]]
     if (anyNA(y)) {
       # A missing response pads the matrix of a tree that has fewer rows than the rest.
       is_row <- !is.na(y)
       x <- if (setup$by_feature) x[is_row, , drop = FALSE] else x[, is_row, drop = FALSE]
       y <- y[is_row]
+      w <- w[is_row]
     }
-    trees[[tree]] <- grow(x, y, seeds[tree], has_empty_row[tree])
+    trees[[tree]] <- grow(x, y, seeds[tree], has_empty_row[tree], w)
   }
   grower$join(trees)
 }

@@ -3,7 +3,7 @@
 random_forest_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- setup$control
-  grow <- function(x, y, seed, has_empty_row) {
+  grow <- function(x, y, seed, has_empty_row, weights) {
     set.seed(seed)
     if (!is.null(setup$class_order)) {
       return(forest_of_classes(as_frame(x, setup), c(y), setup$class_order, control, seed)(points))
@@ -56,7 +56,7 @@ regression_grower <- function(setup) {
   node_integers <- integer(n_nodes)
   feature_doubles <- double(n_features)
 
-  function(x, y, seed, has_empty_row) {
+  function(x, y, seed, has_empty_row, weights) {
     size <- length(y)
     # randomForest centres the response, and the rounding decides tied splits.
     centre <- mean.default(y)
@@ -105,7 +105,7 @@ class_grower <- function(setup) {
   child_integers <- integer(2L * n_nodes)
   feature_doubles <- double(n_features)
 
-  function(x, y, seed, has_empty_row) {
+  function(x, y, seed, has_empty_row, weights) {
     size <- length(y)
     seen <- class_order[class_order %in% y]
     n_seen <- length(seen)

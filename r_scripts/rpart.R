@@ -1,6 +1,7 @@
 # Grow rpart trees, through the exported functions or through the compiled routine.
 
-# Here x has an observation in each row. rpart ignores one whose features are all missing.
+# Here x has an observation in each row. rpart ignores one whose features are all missing, but
+# only without weights: see kept_by_rpart.
 usable_rows <- function(x) {
   usable <- .rowSums(is.na(x), nrow(x), ncol(x)) < ncol(x)
   if (!any(usable)) {
@@ -15,14 +16,14 @@ usable_rows <- function(x) {
 rpart_public <- function(setup) {
   points <- as_frame(setup$points, setup)
   control <- do.call(rpart::rpart.control, setup$control)
-  grow <- function(x, y, seed, has_empty_row) {
-    if (has_empty_row) usable_rows(x)
+  grow <- function(x, y, seed, has_empty_row, weights) {
+    if (has_empty_row && is.null(weights)) usable_rows(x)
     subsample <- as_frame(t.default(x), setup)
     set.seed(seed)
     if (is.null(setup$class_order)) {
-      return(predict_rpart(fit_rpart(subsample, c(y), control), points))
+      return(predict_rpart(fit_rpart(subsample, c(y), control, c(weights)), points))
     }
-    rpart_of_classes(subsample, c(y), setup$class_order, control)(points)
+    rpart_of_classes(subsample, c(y), setup$class_order, control, c(weights))(points)
   }
   list(grow = grow, join = join_predictions)
 }
@@ -51,8 +52,9 @@ rpart_routine <- function(setup, n_categories) {
   routine <- get("C_rpart", asNamespace("rpart"), inherits = FALSE)
   costs <- rep(1, length(n_categories))
   # The routine counts the rows of x, and ignores any weights beyond them.
-  weights <- rep(1, setup$subsample_size)
-  of_numbers <- function(options, x, y) {
+  ones <- rep(1, setup$subsample_size)
+  of_numbers <- function(options, x, y, weights) {
+    if (is.null(weights)) weights <- ones
     .Call(routine, n_categories, 1L, options, 0, 0L, 0L, y, x, weights, 1L, costs)
   }
   class_order <- setup$class_order
@@ -60,16 +62,23 @@ rpart_routine <- function(setup, n_categories) {
     return(of_numbers)
   }
   losses <- lapply(seq_along(class_order), function(count) 1 - diag(count))
-  function(options, x, y) {
+  function(options, x, y, weights) {
     seen <- class_order[class_order %in% y]
     y <- as.double(match(y, seen))
     n_seen <- length(seen)
     if (n_seen == 1L) {
-      fit <- of_numbers(options, x, y)
+      fit <- of_numbers(options, x, y, weights)
       shares <- 1
     } else {
-      counts <- tabulate(y, n_seen)
-      prior <- counts / length(y)
+      if (is.null(weights)) {
+        counts <- tabulate(y, n_seen)
+        weights <- ones
+      } else {
+        # These sums must round as sum() does. rpart raises any below 1 to 1, but no weight is less.
+        counts <- double(n_seen)
+        for (class in seq_len(n_seen)) counts[class] <- sum(weights[y == class])
+      }
+      prior <- counts / sum(counts)
       # The parameters are the prior, the losses, and 1 for Gini's index.
       parameters <- c(prior, losses[[n_seen]], 1)
       fit <- .Call(routine, n_categories, 3L, options, parameters, 0L, 0L, y, x, weights, 1L, costs)
@@ -91,27 +100,27 @@ rpart_fast <- function(setup) {
   plain <- fast_rpart_options(setup, with_surrogates = FALSE)
   full <- fast_rpart_options(setup, with_surrogates = TRUE)
 
-  with_surrogates <- function(x, y, seed, has_empty_row) {
-    if (has_empty_row) {
+  with_surrogates <- function(x, y, seed, has_empty_row, weights) {
+    if (has_empty_row && is.null(weights)) {
       usable <- usable_rows(x)
       x <- x[usable, , drop = FALSE]
       y <- y[usable]
     }
-    fit_with(full, x, y)
+    fit_with(full, x, y, weights)
   }
-  without_surrogates <- function(x, y, seed, has_empty_row) fit_with(plain, x, y)
+  without_surrogates <- function(x, y, seed, has_empty_row, weights) fit_with(plain, x, y, weights)
 
   # With no missing values, surrogates change no split, and only a level that never reached a node
   # needs them. They add about 40% to the time of a fit, so a fit without them is tried first while
   # under a quarter of the trees need them (break-even is 0.4 / 1.4).
   n_grown <- n_in_need <- 0L
-  with_surrogates_if_needed <- function(x, y, seed, has_empty_row) {
+  with_surrogates_if_needed <- function(x, y, seed, has_empty_row, weights) {
     is_likely <- 4L * n_in_need > n_grown + 3L
-    fit <- if (is_likely) with_surrogates(x, y, seed, FALSE) else without_surrogates(x, y)
+    fit <- fit_with(if (is_likely) full else plain, x, y, weights)
     is_needed <- has_undecided_level(fit)
     n_grown <<- n_grown + 1L
     n_in_need <<- n_in_need + is_needed
-    if (is_needed && !is_likely) with_surrogates(x, y, seed, FALSE) else fit
+    if (is_needed && !is_likely) fit_with(full, x, y, weights) else fit
   }
 
   grow <- if (setup$for_gaps) {

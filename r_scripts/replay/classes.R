@@ -43,11 +43,11 @@ forest_of_classes <- function(x, y, class_order, control, seed) {
   }
 }
 
-rpart_of_classes <- function(x, y, class_order, control) {
-  # rpart drops rows whose features are all missing, which may leave a class empty.
-  kept <- rowSums(!is.na(as_numbers(x))) > 0
+rpart_of_classes <- function(x, y, class_order, control, weights = NULL) {
+  # The rows that rpart drops may leave a class empty.
+  kept <- kept_by_rpart(x, weights)
   y <- as_classes(y[kept], class_order)
-  fit <- if (nlevels(y) > 1L) fit_rpart(x[kept, , drop = FALSE], y, control)
+  fit <- if (nlevels(y) > 1L) fit_rpart(x[kept, , drop = FALSE], y, control, weights[kept])
   function(points) {
     chances <- if (is.null(fit)) 1 else predict_rpart(fit, points)
     for_all_classes(chances, levels(y), nrow(points), length(class_order))

@@ -4,17 +4,21 @@
 # as one matrix. The trees are the same.
 most_terms <- 1000L
 
-fit_rpart <- function(x, y, control) {
+fit_rpart <- function(x, y, control, weights = NULL) {
   method <- if (is.factor(y)) "class" else "anova"
   if (length(x) <= most_terms) {
     x$y <- y
-    return(rpart::rpart(y ~ ., x, method = method, control = control))
+    return(rpart::rpart(y ~ ., x, weights = weights, method = method, control = control))
   }
-  # Drop the rows whose features are all missing, as na.rpart does with a formula.
-  kept <- rowSums(!is.na(as_numbers(x))) > 0
+  kept <- kept_by_rpart(x, weights)
   frame <- one_term_frame(x[kept, , drop = FALSE], y[kept])
+  frame[["(weights)"]] <- weights[kept]
   rpart::rpart(model = frame, method = method, control = control)
 }
+
+# With a formula, rpart drops the rows whose features are all missing. It counts a weight as one of
+# them, so it drops no weighted row.
+kept_by_rpart <- function(x, weights) !is.null(weights) | rowSums(!is.na(as_numbers(x))) > 0
 
 predict_rpart <- function(fit, x) {
   stats::predict(fit, if (length(x) <= most_terms) x else one_term_frame(x, double(nrow(x))))

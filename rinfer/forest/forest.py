@@ -82,7 +82,7 @@ class Forest:
         return PointMatrix(points, self.table.response.width)
 
     def start(self) -> Runtime:
-        return self.learner.start(bool(self.table.response.classes))
+        return self.learner.start(bool(self.table.response.classes), self.table.weights is not None)
 
     def only(self, part: str) -> "Forest":
         return replace(self, plan={part: self.plan[part]})

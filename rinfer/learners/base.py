@@ -120,8 +120,8 @@ class Learner(Protocol):
     def bytes_leaked(self, subsample_size: int) -> int:
         """Return the memory that growing one tree takes from its process and never gives back."""
 
-    def start(self, for_classes: bool = False) -> Runtime:
-        """Get this process ready to grow regression trees, or classification trees."""
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
+        """Get this process ready to grow regression or classification trees, weighted or not."""
 
     def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
         """Grow the sample's trees. ``for_gaps`` says that points will have missing values.

@@ -99,6 +99,7 @@ class ForestCall(RLearner):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def check(self, table: Table) -> None:
+        self._check_weights(table)
         given = self.get_params()
         if any(isinstance(value, np.ndarray) or hasattr(value, "iloc") for value in given.values()):
             raise TypeError(f"Give the arguments of {type(self).__name__} as tuples or dicts.")
@@ -120,13 +121,14 @@ class ForestCall(RLearner):
                     "are other rows. Fit on model.training_data(), or set it anew."
                 )
 
-    def start(self, for_classes: bool = False) -> Runtime:
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         package = (self.package, session.package_version(self.package))
         return Runtime((("R", session.r_version()), package))
 
     def grow_forest(
         self, table: Table, y: Floats, design: Design, n_trees: int, seed: int
     ) -> GrownTrees:
+        self._check_weights(table)
         runtime, matrix, response = self.start(), self.matrix(table), table.response
         setup = {"x": matrix.x, "n_levels": matrix.n_levels, "ordered": matrix.ordered}
         if isinstance(response, Classes):

@@ -51,6 +51,9 @@ def grow_in_r(
         has_empty_row: Booleans = np.zeros(len(features), dtype=bool)
         if table.has_missing[sample.columns].all():
             has_empty_row = np.any(np.isnan(features).all(axis=2) & (piece.rows >= 0), axis=1)
+        weights = None
+        if table.weights is not None:
+            weights = serialised_matrices(table.weights.for_trees[piece.rows][:, None])
         if by_feature:
             features = features.swapaxes(1, 2)
         with session.lock:
@@ -63,6 +66,7 @@ def grow_in_r(
                 responses=serialised_matrices(piece.responses[:, None]),
                 seeds=piece.seeds,
                 has_empty_row=has_empty_row,
+                weights=weights,
             )
             _remember_pace(workload, len(features) / (time.perf_counter() - started))
         pieces.append(read(grown, len(features)))

@@ -21,8 +21,8 @@ _MOST_LEVELS = 53
 class RandomForest(RLearner):
     """Trees from ``randomForest(ntree = 1, sampsize = k)``, one on each subsample.
 
-    For classes a tree casts a vote. It takes no missing values, and no unordered factor of more
-    than 53 levels.
+    For classes a tree casts a vote. It takes no missing values, no sampling weights, and no
+    unordered factor of more than 53 levels.
 
     Parameters
     ----------

@@ -40,6 +40,7 @@ class RLearner(Settings):
     #: Versions of the package whose compiled routine is known to take rinfer's arguments.
     tried_versions: ClassVar[tuple[str, ...]]
     accepts_missing: ClassVar[bool]
+    accepts_weights: ClassVar[bool] = False
     #: Whether the R functions take each feature's values together, not each observation's.
     _by_feature: ClassVar[bool]
     #: The fast path may differ from the exported functions by this share of the largest absolute y.
@@ -69,7 +70,18 @@ class RLearner(Settings):
     def check(self, table: Table) -> None:
         check_choice("engine", self.engine, ("auto", "public"))
         self.control(len(table.features))
+        self._check_weights(table)
         _refuse_overflow(table)
+
+    def _check_weights(self, table: Table) -> None:
+        if table.weights is not None and not self.accepts_weights:
+            kind = "Classifier" if table.response.classes else "Regressor"
+            raise ValueError(
+                f"{type(self).__name__} cannot take a sample_weight that differs between rows: "
+                f"{self.package}'s own weights only set the chance that a row is drawn, and enter "
+                "no split or leaf. Use Rpart() (--learner rpart) or, for trees that try random "
+                f"features, scikit-learn's DecisionTree{kind}(max_features='sqrt')."
+            )
 
     def check_points(self, table: Table, points: Floats) -> None:
         pass
@@ -77,12 +89,13 @@ class RLearner(Settings):
     def bytes_leaked(self, subsample_size: int) -> int:
         return 0
 
-    def start(self, for_classes: bool = False) -> Runtime:
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         versions = (
             ("R", session.r_version()),
             (self.package, session.package_version(self.package)),
         )
-        problem = self._fast_path_problem(for_classes) if self.engine == "auto" else None
+        is_auto = self.engine == "auto"
+        problem = self._fast_path_problem(for_classes, is_weighted) if is_auto else None
         if problem is None:
             return Runtime(versions)
         return Runtime(
@@ -93,8 +106,9 @@ class RLearner(Settings):
         )
 
     def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
-        for_classes = bool(table.response.classes)
-        if self.engine != "auto" or self._fast_path_problem(for_classes) is not None:
+        self._check_weights(table)
+        kind = bool(table.response.classes), table.weights is not None
+        if self.engine != "auto" or self._fast_path_problem(*kind) is not None:
             return RegrownTrees(sample, functools.partial(self._grow_publicly, table))
         for_gaps = for_gaps or bool(table.has_missing[sample.columns].any())
         try:
@@ -103,7 +117,7 @@ class RLearner(Settings):
                 self._spot_check(table, sample, trees, n_checked)
         except UnexpectedOutput as cause:
             raise RError(self._describe_failure(cause, table, sample)) from None
-        return GrownTrees(trees, self.start(for_classes), for_gaps)
+        return GrownTrees(trees, self.start(*kind), for_gaps)
 
     def _grow_fast(
         self, table: Table, sample: Sample, for_gaps: bool, is_apart: bool = False
@@ -151,8 +165,8 @@ class RLearner(Settings):
             f"result: {cause}. Give the learner engine='public' (--engine public), which is right "
             "but slower. Please report this message to rinfer's developers, with the data if you "
             f"can: {self!r} on {sample.rows.shape[1]:,} of {len(table.y):,} rows; features "
-            f"{dict(kinds)}, {np.count_nonzero(table.has_missing)} with gaps; {software}; "
-            f"{session.r_platform()}."
+            f"{dict(kinds)}, {np.count_nonzero(table.has_missing)} with gaps; "
+            f"{'' if table.weights is None else 'weighted; '}{software}; {session.r_platform()}."
         )
 
     def _setup(self, table: Table, sample: Sample) -> dict[str, Any]:
@@ -170,7 +184,7 @@ class RLearner(Settings):
     @classmethod
     @functools.cache
     @collector_paused()
-    def _fast_path_problem(cls, for_classes: bool) -> str | None:
+    def _fast_path_problem(cls, for_classes: bool, is_weighted: bool = False) -> str | None:
         """Return why the compiled routine and the walk of its trees cannot be trusted, or None.
 
         The routine is not exported, so a new version may change it without notice. This is also
@@ -178,7 +192,7 @@ class RLearner(Settings):
         """
         is_untried = session.package_version(cls.package) not in cls.tried_versions
         learner = cls().for_classes() if for_classes else cls()
-        cases = list(check_cases(cls.accepts_missing, for_classes))
+        cases = list(check_cases(cls.accepts_missing, for_classes, is_weighted))
         for table, sample in reversed(cases):
             expected = learner._grow_publicly(table, sample, table.x)
             # Try an untried version in another process first, on the last case, which has every

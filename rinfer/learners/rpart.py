@@ -22,6 +22,7 @@ class Rpart(RLearner):
 
     For classes it is ``method = "class"``, and a tree predicts the shares of its leaf.
     The arguments are those of R's ``rpart.control``, with its defaults, except ``minsplit``.
+    A fit's ``sample_weight`` becomes rpart's ``weights``; the sizes of nodes still count rows.
 
     Parameters
     ----------
@@ -59,6 +60,7 @@ class Rpart(RLearner):
     replay_scripts = ("wide_rpart", "rpart")
     tried_versions = ("4.1.19", "4.1.27")
     accepts_missing = True
+    accepts_weights = True
     _by_feature = True
     _tolerance = 0.0
     _always_shown = ("minsplit",)

@@ -96,7 +96,7 @@ class SavedForest:
     def bytes_leaked(self, subsample_size: int) -> int:
         return 0
 
-    def start(self, for_classes: bool = False) -> Runtime:
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         return Runtime(((self.package, "(a saved forest)"),))
 
     def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:

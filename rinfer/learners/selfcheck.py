@@ -7,6 +7,7 @@ import pandas as pd
 
 from rinfer.learners.base import Sample
 from rinfer.table import Classes, Feature, Response, Table
+from rinfer.table.weights import Weights
 
 # The tables are small because every process checks them.
 _N_ROWS = 60
@@ -18,7 +19,9 @@ _FEATURES = (
 )
 
 
-def check_cases(with_missing: bool, for_classes: bool) -> Iterator[tuple[Table, Sample]]:
+def check_cases(
+    with_missing: bool, for_classes: bool, is_weighted: bool = False
+) -> Iterator[tuple[Table, Sample]]:
     """Yield cases of numbers alone, of factors whose levels a subsample lacks, and of NaNs."""
     row = np.arange(_N_ROWS)
     x = np.column_stack([np.sin(row * 1.7), row % 4, row * 3 % 7 + 1, row * 5 % 11 + 1])
@@ -32,7 +35,10 @@ def check_cases(with_missing: bool, for_classes: bool) -> Iterator[tuple[Table, 
         # The subsamples hold all four classes, the middle two, and just one.
         kept = [row[0::3], np.flatnonzero(np.isin(y, [1, 2])), np.flatnonzero(y == 3)]
         rows, seeds = np.array([np.resize(each, 20) for each in kept]), np.array([1, 2, 3])
+    # So uneven that the heavier child is often the one with fewer rows.
+    weights = Weights(1 + (row * 7 % 13) ** 3 / 70) if is_weighted else None
     cases = [(x, 2), (x, 4), (gappy, 4)] if with_missing else [(x, 2), (x, 4)]
+    index = pd.RangeIndex(_N_ROWS)
     for values, n_features in cases:
-        table = Table(values, y, row, _FEATURES, response, True, pd.RangeIndex(_N_ROWS))
+        table = Table(values, y, row, _FEATURES, response, True, index, weights=weights)
         yield table, Sample(rows, y[rows], seeds, np.arange(n_features))

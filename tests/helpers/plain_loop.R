@@ -1,6 +1,7 @@
 # Usage: Rscript plain_loop.R FOLDER ...
 # Each folder's code.txt has three lines of R: the call, the data and the points. A frame
 # given as NULL is read from the files that plain_r.py wrote. Its last column is y.
+# If there is a weights.bin, the call can use `w`, the weights of the rows of `d`.
 suppressMessages(library(rpart))
 suppressMessages(library(randomForest))
 
@@ -23,16 +24,17 @@ read_frame <- function(name) {
 }
 
 # Each point's probability of every class in turn. Neither package takes an empty class.
-predict_classes <- function(call, d, points, seed) {
+predict_classes <- function(call, d, w, points, seed) {
   chances <- matrix(0, nlevels(d$y), nrow(points), dimnames = list(levels(d$y)))
-  d <- d[rowSums(is.na(d)) < ncol(d) - 1, ]
+  # rpart drops the rows that have no feature, unless they have weights.
+  if (is.null(w)) d <- d[rowSums(is.na(d)) < ncol(d) - 1, ]
   d$y <- droplevels(d$y)
   if (nlevels(d$y) == 1 || (call[[1]] == "randomForest" && would_hang(d))) {
     counts <- table(d$y)
     commonest <- names(counts)[counts == max(counts)]
     chances[commonest[seed %% length(commonest) + 1], ] <- 1
   } else {
-    fit <- suppressWarnings(eval(call, list(d = d)))
+    fit <- suppressWarnings(eval(call, list(d = d, w = w)))
     chances[levels(d$y), ] <- t(predict(fit, points, type = "prob"))
   }
   chances
@@ -59,14 +61,17 @@ for (folder in commandArgs(trailingOnly = TRUE)) {
   points <- eval(code[[3]])
   if (is.null(points)) points <- read_frame("points")
 
+  weights <- if (file.exists("weights.bin")) readBin("weights.bin", "double", nrow(data))
+
   trees <- as.matrix(read.table("trees.txt"))
   predictions <- apply(trees, 1, function(tree) {
     d <- data[tree[-1], ]
+    w <- weights[tree[-1]]
     set.seed(tree[1])
     if (is.factor(d$y)) {
-      return(predict_classes(code[[1]], d, points, tree[1]))
+      return(predict_classes(code[[1]], d, w, points, tree[1]))
     }
-    predict(suppressWarnings(eval(code[[1]], list(d = d))), points)
+    predict(suppressWarnings(eval(code[[1]], list(d = d, w = w))), points)
   })
   writeBin(as.double(predictions), "predictions.bin")
 }

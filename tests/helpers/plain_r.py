@@ -33,10 +33,13 @@ def plain_trees(folder, *job):
 
 
 def plain_trees_of_each(folder, jobs):
-    """Each job is a call, data, points, subsamples and seeds. One R does them all."""
+    """Each job is a call, data, points, subsamples, seeds and any weights. One R does them all."""
     places = [folder / f"job-{number}" for number in range(len(jobs))]
-    for place, (call, data, points, subsamples, seeds) in zip(places, jobs, strict=True):
+    for place, (call, data, points, subsamples, seeds, *weights) in zip(places, jobs, strict=True):
         place.mkdir(exist_ok=True)
+        (place / "weights.bin").unlink(missing_ok=True)
+        if weights:
+            np.asarray(weights[0], float).tofile(place / "weights.bin")
         for name, frame in (("data", data), ("points", points)):
             if not isinstance(frame, str):
                 write_frame(frame, place / name)
@@ -45,7 +48,7 @@ def plain_trees_of_each(folder, jobs):
         (place / "code.txt").write_text("\n".join([call, *sources, ""]))
     run_r(SCRIPT, *places)
     return [
-        np.fromfile(place / "predictions.bin").reshape(len(job[-1]), -1)
+        np.fromfile(place / "predictions.bin").reshape(len(job[4]), -1)
         for place, job in zip(places, jobs, strict=True)
     ]
 

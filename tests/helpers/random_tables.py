@@ -153,6 +153,25 @@ def random_problem_of_classes(seed, kind, *sizes):
     return Problem(learner, call, X, pd.Series(pd.Categorical(codes)), points, k)
 
 
+def random_weights(seed, n):
+    """Few values, which tie; smooth ones; a huge range; or a few heavy rows. Never all equal."""
+    generator = np.random.default_rng(seed).spawn(2)[1]
+    kinds = [
+        generator.integers(1, 4, n) * 1.0,
+        generator.choice([15.1, 20.36, 44.21], n),
+        generator.lognormal(size=n),
+        10 ** generator.uniform(-5, 5, n),
+        np.where(generator.random(n) < 0.05, 300.0, 1.0),
+    ]
+    weights = kinds[generator.integers(len(kinds))]
+    weights[0] = 2 * weights[1]
+    return weights * generator.choice([1, 1e-4, 37])
+
+
+def with_weights(call):
+    return call.replace("y~.,d,", "y~.,d,weights=w,")
+
+
 class _RandomPace(dict):
     def __init__(self, generator):
         self.generator, self.most = generator, generator.choice([1, 3, 8])
