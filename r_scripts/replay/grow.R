@@ -13,7 +13,8 @@ grow_all <- function(alter = function(subsample, tree) subsample, rows = trainin
     totals <- counts <- double(n)
     for (tree in seq_len(nrow(trees))) {
       set.seed(trees$seed[tree])
-      predictor <- grow_tree(alter(data[subsamples[[tree]], ], tree), trees$seed[tree])
+      drawn <- subsamples[[tree]]
+      predictor <- grow_tree(alter(data[drawn, ], tree), trees$seed[tree], tree_weights[drawn])
       predicted <- predictor(points)
       h[tree, ] <- h[tree, ] + keep(predicted)
       if (trees$part[tree] == "ensemble") at_points <- at_points + predicted

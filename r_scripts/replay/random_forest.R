@@ -1,4 +1,4 @@
-grow_tree <- function(subsample, seed) {
+grow_tree <- function(subsample, seed, weights) {
   x <- subsample[names(subsample) != "y"]
   if (!is.null(control$mtry)) control$mtry <- min(control$mtry, ncol(x))
   if (length(class_order)) {

@@ -39,6 +39,11 @@ has_groups <- "group" %in% names(row_facts)
 unit_of_row <- if (has_groups) row_facts$group else seq_len(n)
 units <- do.call(rbind, if (has_groups) read_lines("group_halves") else subsamples)
 
+# Sampling weights have a mean of 1 here. The trees get them over the smallest, and rounded.
+has_weights <- "weight" %in% names(row_facts)
+row_weights <- if (has_weights) row_facts[["weight"]] / mean(row_facts[["weight"]]) else rep(1, n)
+tree_weights <- if (has_weights) row_facts[["tree_weight"]]
+
 # A tree predicts a number at each point, or the probability of each class in turn.
 class_order <- if (settings$has_classes) read("classes")$code else integer()
 width <- max(length(class_order), 1)

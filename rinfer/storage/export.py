@@ -139,6 +139,7 @@ def _write_settings(
         "is_probability": str(info.is_probability).upper(),
         "has_classes": str(bool(info.classes)).upper(),
         "with_replacement": str(model.design.with_replacement).upper(),
+        "n_weightless": model.table.n_weightless,
         **request,
         "rounding": _exact(model.rounding),
     }
@@ -151,10 +152,12 @@ def _write_settings(
 
 
 def _more_columns(model: Model, altered: Variant | None) -> dict[str, np.ndarray]:
-    """Return each row's group, and each stage's residuals for R to check its own against."""
+    """Return each row's group and weights, and each stage's residuals for R to check its own by."""
     columns: dict[str, np.ndarray] = {}
     if model.table.groups is not None:
         columns["group"] = model.table.groups.codes + 1
+    if (weights := model.table.weights) is not None:
+        columns |= {"weight": weights.relative, "tree_weight": weights.for_trees}
     residuals = {"residual": model.residuals}
     if altered is not None and model.residuals:
         with model.run(0) as run:

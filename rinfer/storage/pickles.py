@@ -17,10 +17,11 @@ from rinfer.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.learners.saved_forest import Regrowth
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.frames import index_of, levels_of
+from rinfer.table.weights import Weights
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 _OF_A_FOREST = (
     "counts",
@@ -61,6 +62,8 @@ def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any
         "named": table.named,
         "index": _plain_index(table.index),
         "groups": None if table.groups is None else table.groups.codes,
+        "weights": None if table.weights is None else table.weights.relative,
+        "n_weightless": table.n_weightless,
     }
     saved = fitted.saved and _plain_forest(fitted.saved)
     return {**state, "fitted": {**fitted._asdict(), "table": stored_table, "saved": saved}}
@@ -80,6 +83,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     stored["response"] = _response(*stored["response"])
     if stored.get("groups") is not None:
         stored["groups"] = Groups(stored["groups"])
+    if stored.get("weights") is not None:
+        stored["weights"] = Weights(stored["weights"])
     # Format 1 has no index, and does not say if X ended in rows with no response.
     by_position = [(None, range(stored["positions"][-1] + 1), "int64")]
     stored["index"] = _index(stored.get("index", by_position))

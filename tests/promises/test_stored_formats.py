@@ -206,3 +206,17 @@ def test_a_forest_of_format_4_without_counts_gains_intervals():
     found = kept["model"].estimate(cars)
     np.testing.assert_allclose(found.mean, kept["predicted"], 0, 1e-12)
     assert found.std_error.all() and "nodesize=8" in found.methods()
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@pytest.mark.parametrize("place", [0, 1], ids=["two stages and groups", "a classifier"])
+def test_weighted_models_of_format_6(place):
+    kept = stored("models-6")
+    model, weights = kept["models"][place], kept["weights"]
+    np.testing.assert_allclose(model.training_data()[3], weights[1:] / weights[1], rtol=1e-7)
+    assert model._fitted.table.n_weightless == 1
+
+    def numbers():
+        return stored("models-6")["models"][place].tree_predictions(kept["points"])
+
+    np.testing.assert_allclose(*found_and_expected(numbers, kept["trees"][place]), rtol=1e-9)

@@ -232,3 +232,27 @@ def test_classes_and_the_bootstrap_replay(tmp_path, kind, learner, variance, gro
     requests += [{"vary": "y", "corrected": each} for each in (False, True)]
     for request in requests:
         assert_replays(model.export_r(tmp_path, overwrite=True, **request))
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 of 80 rows with a weight of 0")
+@pytest.mark.parametrize(
+    ("kind", "variance", "groups", "more", "features"),
+    [
+        (Ensemble, Jackknife(24), GROUPS, {"n_stages": 2}, None),
+        (Ensemble, Jackknife(24), None, {"n_stages": 2}, "y"),
+        (EnsembleClassifier, Bootstrap(24), GROUPS, {}, None),
+    ],
+    ids=["stages", "a test", "classes"],
+)
+def test_weighted_trees_replay(tmp_path, kind, variance, groups, more, features):
+    X, y = table(gaps=0.3)
+    y = y if kind is Ensemble else pd.cut(y, [-9, 0, 1, 9], labels=[*"abc"])
+    weights = np.arange(80) ** 0.7
+    model = kind(Rpart(5, xval=0), variance=variance, random_state=0, **more)
+    script = model.fit(X, y, groups, weights).export_r(tmp_path, X[:3], features=features)
+    assert_replays(script)
+    assert pd.read_csv(tmp_path / "settings.csv")["n_weightless"].item() == 1
+    if features is None:
+        frame = pd.read_csv(tmp_path / "data.csv", dtype=str)
+        frame.assign(tree_weight=1).to_csv(tmp_path / "data.csv", index=False)
+        assert "R DIFFERS from Python" in try_r(script).stderr
