@@ -13,7 +13,7 @@ from sklearn.metrics import confusion_matrix, log_loss, roc_auc_score
 from sklearn.model_selection import cross_validate
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import bare_roots, few_trees, thin_data
+from support import bare_roots, expected_failed_checks, few_trees, huge_weights, thin_data
 
 from rinfer import (
     Bootstrap,
@@ -61,8 +61,10 @@ X, Y = table()
     [
         EnsembleClassifier(variance=Internal(10, 10)),
         EnsembleClassifier(RandomForest(), variance=Bootstrap(30)),
-    ]
+    ],
+    expected_failed_checks=expected_failed_checks,
 )
+@huge_weights
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 

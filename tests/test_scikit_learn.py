@@ -3,16 +3,20 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.tree import ExtraTreeRegressor
+from sklearn.tree import DecisionTreeClassifier, ExtraTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import bare_roots, few_values, run_python
+from support import bare_roots, expected_failed_checks, few_values, huge_weights, run_python
 
-from rinfer import Ensemble, EnsembleClassifier, Internal, Jackknife, RandomForest, Rpart
+from rinfer import Bootstrap, Ensemble, EnsembleClassifier, Internal, Jackknife, RandomForest, Rpart
+from rinfer.learners.regressor import fit_with_weights
 from rinfer.storage import pickles
 
 # scikit-learn's checks fit regressors to class codes.
@@ -27,9 +31,11 @@ FEW = Internal(10, 10)
         Ensemble(RandomForest(), variance=FEW),
         Ensemble.debiased(variance=Jackknife(60)),
         Ensemble(RandomForest(), variance=Internal(5, 10), n_stages=2),
-    ]
+    ],
+    expected_failed_checks=expected_failed_checks,
 )
 @bare_roots
+@huge_weights
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -117,3 +123,85 @@ def test_the_rows_to_predict_have_two_names(mars, estimator, method):
     for arguments in ({}, {"X": X, "points": X}):
         with pytest.raises(TypeError, match="Give the rows to predict once"):
             predict(**arguments)
+
+
+@pytest.fixture
+def weighted(mars):
+    """Weights that single precision holds exactly, on a scale far from 1."""
+    return mars[0].to_numpy(), mars[1].to_numpy(), 512.0 * (1 + np.arange(len(mars[1])) % 7)
+
+
+def ridge_by_formula(x, y, weights, at, is_scaled):
+    centre, level = (np.average(each, 0, weights) for each in (x, y))
+    scale = np.sqrt(np.average((x - centre) ** 2, 0, weights)) if is_scaled else 1
+    z = (x - centre) / scale
+    slopes = np.linalg.solve(z.T * weights @ z + np.eye(x.shape[1]), z.T * weights @ (y - level))
+    return level + (at - centre) / scale @ slopes
+
+
+@pytest.mark.parametrize("is_routed", [False, True])
+@pytest.mark.parametrize(
+    ("learner", "is_scaled"),
+    [
+        (Ridge(), False),
+        (make_pipeline(StandardScaler(), "passthrough", make_pipeline(Ridge())), True),
+        (TransformedTargetRegressor(make_pipeline(StandardScaler(), Ridge())), True),
+        (GridSearchCV(Ridge(), {"alpha": [1]}, cv=2), False),
+    ],
+    ids=["alone", "pipeline", "target", "search"],
+)
+def test_a_learner_gets_weights_with_a_mean_of_1(weighted, learner, is_scaled, is_routed):
+    X, y, weights = weighted
+    with config_context(enable_metadata_routing=is_routed):
+        model = Ensemble(learner, None, Bootstrap(3), random_state=0)
+        found = model.fit(X, y, np.sqrt(np.arange(len(y))) // 0.5, weights).tree_predictions(X[:5])
+    for tree, rows in zip(found, model.subsamples(), strict=True):
+        rows = rows[rows >= 0]
+        own = weights[rows] / weights.mean()
+        np.testing.assert_allclose(tree, ridge_by_formula(X[rows], y[rows], own, X[:5], is_scaled))
+
+
+def test_a_classifier_as_learner_gets_weights(weighted):
+    X, y, weights = weighted
+    y = y > np.median(y)
+    model = EnsembleClassifier(DecisionTreeClassifier(min_samples_split=99), 30, Jackknife(3))
+    found = model.set_params(random_state=0).fit(X, y, None, weights).tree_predictions(X[:1])
+    rows = model.subsamples()
+    np.testing.assert_allclose(found[:, 0, 1], np.average(y[rows], 1, weights[rows]))
+
+
+def test_an_early_step_may_decline_weights(weighted):
+    with config_context(enable_metadata_routing=True):
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+    fit_with_weights(make_pipeline(scaler, Ridge()), *weighted)
+    np.testing.assert_allclose(scaler.mean_, weighted[0].mean(axis=0))
+
+
+@pytest.mark.parametrize(
+    "learner", [KNeighborsRegressor(), make_pipeline(StandardScaler(), KNeighborsRegressor())]
+)
+def test_a_learner_that_takes_no_weights_is_refused(weighted, learner):
+    X, y, weights = weighted
+    with pytest.raises(ValueError, match="KNeighborsRegressor.fit takes no sample_weight.* Use"):
+        Ensemble(learner).fit(X, y, sample_weight=weights)
+    Ensemble(learner).fit(X, y, sample_weight=np.ones(len(y)))
+
+
+@pytest.mark.parametrize("estimator", [Ensemble, EnsembleClassifier])
+def test_weights_pass_through_a_pipeline_and_routing(weighted, estimator):
+    X, y, weights = weighted
+    y = y if estimator is Ensemble else y > np.median(y)
+
+    def received(model, **arguments):
+        return Pipeline([("ensemble", model)]).fit(X, y, **arguments)[-1].training_data()[3:]
+
+    expected = [weights / weights.min()]
+    np.testing.assert_array_equal(received(estimator(), ensemble__sample_weight=weights), expected)
+    with config_context(enable_metadata_routing=True):
+        asking = estimator().set_fit_request(sample_weight=True)
+        for model in (asking, clone(asking), pickle.loads(pickle.dumps(asking))):
+            np.testing.assert_array_equal(received(model, sample_weight=weights), expected)
+        # Weights that another step asks for change no model that does not.
+        scaler = StandardScaler().set_fit_request(sample_weight=True)
+        pipeline = make_pipeline(scaler, estimator()).fit(X, y, sample_weight=weights)
+        assert len(pipeline[-1].training_data()) == 3

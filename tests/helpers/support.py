@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 few_trees = pytest.mark.filterwarnings("ignore:.* trees are too few")
 bare_roots = pytest.mark.filterwarnings("ignore:.* of the trees have no split")
 thin_data = pytest.mark.filterwarnings("ignore:[^$]* leave the data behind")
+huge_weights = pytest.mark.filterwarnings("ignore:A few weights are huge")
 few_values = pytest.mark.filterwarnings("ignore:.* has only the whole numbers")
 
 
@@ -79,3 +80,15 @@ def wait_for(condition, seconds=120):
 def mean_of_trees_lacking_each_row(model, X):
     lacks = np.array([~np.isin(np.arange(len(X)), rows) for rows in model.subsamples()])
     return (model.tree_predictions(X) * lacks).sum(axis=0) / lacks.sum(axis=0)
+
+
+def expected_failed_checks(estimator):
+    """Those of scikit-learn's checks that do not apply, with the reasons."""
+    failing = {
+        "check_sample_weight_equivalence_on_dense_data": (
+            "These are sampling weights: a row of weight 2 is one observation, not two."
+        )
+    }
+    if type(estimator.learner).__name__ == "RandomForest":
+        failing["check_sample_weights_not_overwritten"] = "RandomForest refuses unequal weights."
+    return failing
