@@ -7,7 +7,6 @@ Each number's truth is its own mean over the samples. Every table gains an idle 
 needs the R packages carData, ggplot2, mlmRev, modeldata, ranger, survey and survival.
 """
 
-import functools
 import re
 import subprocess
 import time
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from real_tables import of_r
 from sections import run_sections, show
 from sklearn.linear_model import LinearRegression
 
@@ -94,9 +94,8 @@ CASES = {
 }
 
 
-@functools.cache
 def population(case: Case) -> pd.DataFrame:
-    frame = datasets.load_r_dataset(case.table)
+    frame = of_r(case.table)
     names = {"y": case.response} | {re.split("=", each)[0]: each for each in case.features.split()}
     names |= {"group": case.groups} if case.groups else {}
     found = {name: frame[v] if v in frame else frame.eval(v) for name, v in names.items()}

@@ -28,3 +28,9 @@ def load(name: str) -> tuple[pd.DataFrame, pd.Series]:
     package, response, unused = _FROM_R[name]
     frame = datasets.load_r_dataset(name, package).drop(columns=unused).dropna()
     return frame.drop(columns=response), frame[response]
+
+
+@functools.cache
+def of_r(name: str) -> pd.DataFrame:
+    """Any of R's tables, read once in each worker. Do not change it."""
+    return datasets.load_r_dataset(name)
