@@ -17,7 +17,7 @@ grow_batch <- function(learner, setup, features, responses, seeds, has_empty_row
   for (tree in seq_along(seeds)) {
     x <- features[[tree]]
     y <- responses[[tree]]
-    w <- weights[[tree]]
+    w <- if (!is.null(weights)) weights[[tree]]
     if (anyNA(y)) {
       # A missing response pads the matrix of a tree that has fewer rows than the rest.
       is_row <- !is.na(y)
