@@ -18,6 +18,10 @@ used <- drop(columns_of("basis", "row"))
 n_used <- length(used)
 unit <- unit_of_row[used]
 base <- matrix(base, n_used, n_values)
+# Weighted least squares is the plain kind on rows that are scaled by the roots of their weights.
+# Every root of a hat matrix below is for such rows.
+w <- row_weights[used] / mean(row_weights[used])
+root_w <- sqrt(w)
 by_unit <- function(values) {
   totals <- matrix(0, max(unit_of_row), ncol(values))
   totals[sort(unique(unit)), ] <- rowsum(values, unit)
@@ -32,7 +36,7 @@ indicators <- function(name) {
 }
 fixed <- do.call(cbind, lapply(features$column[features$fixed_effect], indicators))
 if (is.null(fixed)) fixed <- matrix(1, n_used)
-fixed <- sweep(fixed, 2, sqrt(colSums(fixed)), "/")
+fixed <- sweep(root_w * fixed, 2, sqrt(colSums(w * fixed)), "/")
 fixed_qr <- qr(fixed)
 n_fixed <- ncol(fixed) - max(sum(features$fixed_effect) - 1, 0)
 
@@ -40,7 +44,7 @@ n_fixed <- ncol(fixed) - max(sum(features$fixed_effect) - 1, 0)
 others <- others[, apply(others, 2, function(v) diff(range(v)) > 0), drop = FALSE]
 root <- others
 if (ncol(others)) {
-  parts <- svd(qr.resid(fixed_qr, scale(others) / sqrt(n_used - 1)))
+  parts <- svd(qr.resid(fixed_qr, root_w * scale(others) / sqrt(n_used - 1)))
   squares <- parts$d[parts$d > 1e-6 * max(parts$d, 1)]^2
   shares <- function(log_penalty) squares / (squares + exp(log_penalty))
   excess <- function(log_penalty) sum(shares(log_penalty)) - (n_used + 1 - n_fixed) / 2
@@ -48,8 +52,8 @@ if (ncol(others)) {
   root <- sweep(parts$u[, seq_along(squares), drop = FALSE], 2, sqrt(shares(log_penalty)), "*")
 }
 residuals_of_others <- function(values) {
-  left <- qr.resid(fixed_qr, values)
-  left - root %*% crossprod(root, left)
+  left <- qr.resid(fixed_qr, root_w * values)
+  (left - root %*% crossprod(root, left)) / root_w
 }
 
 # Last come blocks of columns: the varied features; any subgroups, and the varied features within
@@ -76,23 +80,23 @@ blocks <- list(
 blocks <- Filter(function(block) ncol(block$terms) > 0, blocks)
 own_root <- level_root <- matrix(0, n_used, 0)
 residuals_of <- function(values) {
-  residuals_of_others(values) - own_root %*% crossprod(own_root, values)
+  residuals_of_others(values) - own_root %*% crossprod(own_root, root_w * values) / root_w
 }
 weights <- base
 undetermined <- matrix(0, n_values, 0)
 for (place in seq_along(blocks)) {
   block <- blocks[[place]]
   left <- residuals_of(block$terms)
-  gram <- eigen(crossprod(scale(block$terms, scale = FALSE), left), symmetric = TRUE)
+  gram <- eigen(crossprod(scale(block$terms, scale = FALSE), w * left), symmetric = TRUE)
   squares <- gram$values + block$penalty
   is_seen <- squares > block$fewest
   to_root <- sweep(gram$vectors[, is_seen, drop = FALSE], 2, sqrt(squares[is_seen]), "/")
   lacking <- block$in_cells - crossprod(weights, block$terms)
-  weights <- weights + tcrossprod(left %*% to_root, lacking %*% to_root)
+  weights <- weights + tcrossprod(w * left %*% to_root, lacking %*% to_root)
   undetermined <- cbind(undetermined, lacking %*% gram$vectors[, !is_seen, drop = FALSE])
-  own_root <- cbind(own_root, left %*% to_root)
+  own_root <- cbind(own_root, root_w * left %*% to_root)
   if (!block$penalty) level_root <- own_root
-  blocks[[place]]$solver <- tcrossprod(to_root, left %*% to_root)
+  blocks[[place]]$solver <- tcrossprod(to_root, w * left %*% to_root)
 }
 
 # Each point is predicted by the trees that lack the unit it was made from, and so is each row.
@@ -113,7 +117,7 @@ y <- matrix(observed(training$y[used]), n_used, byrow = TRUE)
 # So far as y does not confirm the trees' fit beyond the basis, a third of it is dropped. The rows'
 # noise is what is left of y after the basis and the confirmed share.
 beyond_basis <- residuals_of(scale(at_rows, scale = FALSE))
-slope <- sum(beyond_basis * residuals_of(scale(y, scale = FALSE))) / sum(beyond_basis^2)
+slope <- sum(w * beyond_basis * residuals_of(scale(y, scale = FALSE))) / sum(w * beyond_basis^2)
 confirmed <- max(min(slope, 1, na.rm = TRUE), 0)
 kept <- 1 - (1 - confirmed) / 3
 residuals <- beyond_rounding(y - kept * at_rows)
@@ -124,22 +128,23 @@ errors <- left_out <- residuals_of(beyond_rounding(y - confirmed * at_rows))
 whole_root <- cbind(fixed, root, own_root)
 for (rows in split(seq_len(n_used), unit)) {
   hat <- eigen(tcrossprod(whole_root[rows, , drop = FALSE]), symmetric = TRUE)
-  left_out[rows, ] <- hat$vectors %*% (crossprod(hat$vectors, errors[rows, , drop = FALSE]) /
-    (1 - pmin(hat$values, 0.9)))
+  along <- crossprod(hat$vectors, root_w[rows] * errors[rows, , drop = FALSE])
+  left_out[rows, ] <- hat$vectors %*% (along / (1 - pmin(hat$values, 0.9))) / root_w[rows]
 }
 influence <- by_unit((weights %x% t(rep(1, width))) * left_out[, of_each_class])
 
 # The sandwich has a floor, which comes from the noise pooled over all rows. It counts most where a
 # value rests on few rows.
-level_root <- cbind(1 / sqrt(n_used), level_root)
+level_root <- cbind(root_w / sqrt(n_used), level_root)
 leverage <- abs(rowSums(level_root * by_unit(level_root)[unit, , drop = FALSE]))
 leverage <- pmax(abs(by_unit(base))[unit, , drop = FALSE], leverage)
 if (settings$is_probability) {
   least <- by_value(colSums(weights^2 * pmin(8 * leverage, 1)) / 4)
 } else {
   few <- weights * pmin(5 * leverage, 1)
-  noise <- sum(errors^2) / max(n_used - n_fixed - sum(root^2) - sum(own_root^2), 1)
-  within <- sum((errors - ave(drop(errors), unit))^2) / (n_used - length(unique(unit)))
+  sum_of_squares <- function(values) sum((w * values)^2) / mean(w^2)
+  noise <- sum_of_squares(errors) / max(n_used - n_fixed - sum(root^2) - sum(own_root^2), 1)
+  within <- sum_of_squares(errors - ave(drop(errors), unit)) / (n_used - length(unique(unit)))
   within <- min(within, noise, na.rm = TRUE)
   least <- within * colSums(few^2) + (noise - within) * colSums(by_unit(few)^2)
 }
@@ -158,7 +163,7 @@ if (any(!is.na(point_facts$sampled_row))) {
       fit <- fit + cbind(surfaces, products(lines, modifiers)) %*% (last$solver %*% residuals)
     }
     share <- drop(columns_of("basis", "subgroup") == columns_of("cells", "subgroup")[value])
-    share <- share / sum(share)
+    share <- w * share / sum(w * share)
     classes <- (value - 1) * width + seq_len(width)
     centred <- sweep(fit, 2, colSums(share * fit))
     influence[, classes] <- influence[, classes] + by_unit(share * centred)
@@ -167,7 +172,7 @@ if (any(!is.na(point_facts$sampled_row))) {
 
 # The variance method gives the variance of the detail that the basis cannot express.
 shares <- (t(h) - out_of_bag) * t(lacks) / share_lacking
-in_each_cell <- rowsum(shares[in_cells, , drop = FALSE], cell) / tabulate(cell)
+in_each_cell <- rowsum(shares[in_cells, , drop = FALSE] * share_of_cell, cell)
 in_each_step <- crossprod(weights %x% diag(width), shares[-in_cells, ])
 in_each_mean <- combination %*% in_each_cell
 detail <- t(in_each_mean - in_each_step)
@@ -187,7 +192,7 @@ if (!is.null(of_trees$var_of_var_from_seeds)) {
   var_of_var <- var_of_var + of_trees$var_of_var_from_seeds
 }
 df <- ifelse(var_of_var > 0 & measured > 1e-12 * shortfall, 2 * measured^2 / var_of_var, Inf)
-if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
+df <- limited(df)
 
 std_error <- sqrt(measured + shortfall)
 clip <- function(p) if (settings$is_probability) pmin(pmax(p, 0), 1) else p

@@ -15,13 +15,12 @@ found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)
 estimate <- if (is_clipped) cell_means(predicted) else h[1, ] + found$mean
 variance <- diag(found$sigma) * (varies(h) | colSums(as_sample != 0) > 0)
 
-# The quantile is normal, unless the variance rests on few seeds, events, groups or near rows.
-rests_on_few <- (settings$is_probability || has_groups || settings$with_replacement) &&
+# The quantile is normal, unless the variance rests on few seeds, events, groups or telling rows.
+rests_on_few <- any(settings$is_probability, has_groups, has_weights, settings$with_replacement) &&
   !is.null(found$var_of_var_from_units)
 var_of_var <- if (rests_on_few) pmin(found$var_of_var_from_units, variance^2) else 0
 if (!is.null(found$var_of_var_from_seeds)) var_of_var <- var_of_var + found$var_of_var_from_seeds
-df <- ifelse(variance > 0, 2 * variance^2 / var_of_var, Inf)
-if (has_groups) df <- pmin(pmax(df, 2), max(unit_of_row) - 1)
+df <- limited(ifelse(variance > 0, 2 * variance^2 / var_of_var, Inf))
 variance <- variance * narrowing
 multiple <- qt((1 + settings$confidence_level) / 2, df)
 margin <- multiple * sqrt(variance)
@@ -34,7 +33,7 @@ end <- function(side) {
     # Wilson's interval, which reaches at least as far as for no event in any unit.
     pull <- margin[inside] * relative
     ends[inside] <- (p + pull / 2 + side * sqrt(margin[inside]^2 + pull^2 / 4)) / (1 + pull)
-    unseen <- multiple^2 / (max(unit_of_row) + multiple^2)
+    unseen <- multiple^2 / (min(max(unit_of_row), n_effective) + multiple^2)
     ends <- if (side > 0) pmax(ends, unseen) else pmin(ends, 1 - unseen)
   } else {
     ends[inside] <- plogis(qlogis(p) + side * relative)

@@ -42,6 +42,11 @@ units <- do.call(rbind, if (has_groups) read_lines("group_halves") else subsampl
 # Sampling weights have a mean of 1 here. The trees get them over the smallest, and rounded.
 has_weights <- "weight" %in% names(row_facts)
 row_weights <- if (has_weights) row_facts[["weight"]] / mean(row_facts[["weight"]]) else rep(1, n)
+n_effective <- n / mean(row_weights^2)
+limited <- function(df) {
+  most <- min(if (has_groups) max(unit_of_row) else Inf, if (has_weights) n_effective else Inf) - 1
+  if (is.finite(most)) pmax(pmin(df, most), 2) else df
+}
 tree_weights <- if (has_weights) row_facts[["tree_weight"]]
 
 # A tree predicts a number at each point, or the probability of each class in turn.
@@ -53,15 +58,17 @@ by_value <- function(of_each) rep(of_each, each = width)
 # A curve averages the points of each cell; otherwise each point stands alone.
 point_facts <- read("points", colClasses = "numeric")
 cell <- if ("cell" %in% names(point_facts)) point_facts$cell else seq_len(nrow(points))
+share_of_cell <- if ("weight" %in% names(point_facts)) point_facts$weight else 1 + 0 * cell
+share_of_cell <- by_value(share_of_cell / ave(share_of_cell, cell, FUN = sum))
 cell <- by_value(cell - 1) * width + seq_len(width)
-cell_means <- function(values) as.vector(rowsum(values, cell)) / tabulate(cell)
+cell_means <- function(values) as.vector(rowsum(values * share_of_cell, cell))
 # Each unit's influence on each cell's mean, as one of the rows averaged over.
 as_sample <- matrix(0, max(unit_of_row), max(cell))
 influence_as_sample <- function(predicted) {
   deviations <- predicted - cell_means(predicted)[cell]
   deviations[abs(deviations) <= settings$rounding] <- 0
   unit <- factor(unit_of_row[by_value(point_facts$sampled_row)], seq_len(max(unit_of_row)))
-  unname(tapply(deviations / tabulate(cell)[cell], list(unit, cell), sum, default = 0))
+  unname(tapply(deviations * share_of_cell, list(unit, cell), sum, default = 0))
 }
 
 # Return whether the trees that give the variance differ by more than rounding error.

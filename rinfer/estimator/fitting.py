@@ -13,9 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 from rinfer import inference, sampling
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
-from rinfer.errors import warn
+from rinfer.errors import warn, warned
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
+from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
 from rinfer.storage import pickles
 from rinfer.table import Classes, Points, Response, Table
@@ -226,7 +227,9 @@ class FittedEnsemble(BaseEstimator):
         return None if isinstance(method, Bootstrap | Jackknife) else repr(method)
 
     def _predict(self, points: Any) -> Floats:
-        return inference.predict(self._model(), self._points_to_predict(points).values)
+        model, at = self._model(), self._points_to_predict(points)
+        warned(sample_bias_warnings(model))
+        return inference.predict(model, at.values)
 
     def _points_to_predict(self, points: Any) -> Points:
         """Take even an unseen level, which inference refuses but cross-validation needs."""

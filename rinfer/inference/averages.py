@@ -46,7 +46,8 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     request = f"The averages of {len(index):,} subgroups of {len(codes):,} rows"
     require_room(model, len(index), len(codes), request, "Use fewer subgroups or points")
 
-    order, twins, notes = np.argsort(codes, kind="stable"), None, []
+    order, twins = np.argsort(codes, kind="stable"), None
+    notes: list[Note] = []
     if points is not None and (is_corrected or table.weights):
         twins, notes = rows_matching(table, at, [], codes)
         warnings += check_weights_of_points(table, twins, codes)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.inference.model import Model
+from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.results.classes import by_class
 from rinfer.results.estimands import Estimand
 from rinfer.results.estimate import Estimate
@@ -176,6 +177,7 @@ def as_estimate(
     if estimand.is_of_response:
         estimand = replace(estimand, limits=_limits_of(model.table.observed))
         scale = scale if estimand.corrected else model.interval_scale
+        warnings = warnings if estimand.corrected else [*sample_bias_warnings(model), *warnings]
     if len(points) < len(core.values):
         points = by_class(points, info.classes)
     standing = model.method.standing_warnings() if core.parts.has_trees else []

@@ -19,6 +19,7 @@ from rinfer.forest import Question, Variant
 from rinfer.inference.model import Model
 from rinfer.inference.moments import moments_of, numbers_for_joint
 from rinfer.inference.report import describe_run
+from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.learners import RLearner, Trees
 from rinfer.results.classes import by_class
 from rinfer.results.feature_test import FeatureTest
@@ -87,7 +88,7 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
         )
     all_moments, versions = _moments(model, comparisons, model.forest.at(points.values))
     info = describe_run(model, versions)
-    shared = model.method.standing_warnings()
+    shared = model.method.standing_warnings() + sample_bias_warnings(model)
     shared += model.method.test_warnings(model.design, all_moments)
     if multiple := max(each.multiple_of_trees_needed() for each in all_moments):
         shared.append(model.growth.warning(multiple))

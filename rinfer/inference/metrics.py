@@ -94,7 +94,7 @@ def rangers_brier(codes: Integers, shares: Floats, weights: Floats) -> Metric:
 
 def _mean(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Metric:
     """A weight of 0 leaves a row out."""
-    if not (count := np.count_nonzero(weights)):
+    if not (count := int(np.count_nonzero(weights))):
         return Metric(np.nan, np.zeros(len(weights)), np.zeros_like(slopes), within)
     value, shares = float(np.average(losses, weights=weights)), weights / weights.sum()
     terms = shares * (losses - value) * np.sqrt(count / max(count - 1, 1))

@@ -182,7 +182,7 @@ def _fit_and_predict(
         else with_indicators(each.values[own], list(table.features))
         for each, own in ((training, rows), (points, at))
     )
-    weights = table.weights and table.row_weights[rows]
+    weights = None if table.weights is None else table.row_weights[rows]
     if not (table.response.is_probability and hasattr(estimator, "predict_proba")):
         fitted = fit_with_weights(clone(estimator), x, table.y[rows], weights)
         return np.reshape(fitted.predict(new), (len(new), 1))

@@ -28,8 +28,8 @@ def donors_of(table: Table, columns: tuple[int, ...], seed: int, number: int) ->
     """
     groups, n, key = table.groups, len(table.y), (Stream.REDRAWS, number)
     if groups is None or not all(groups.is_constant(table.x[:, j]) for j in columns):
-        return _lenders(seed, key, n, table.weights and table.row_weights)
-    totals = table.weights and groups.totals(table.row_weights)
+        return _lenders(seed, key, n, table.sample_weight)
+    totals = None if table.weights is None else groups.totals(table.row_weights)
     partners = _lenders(seed, key, len(groups), totals)[groups.codes]
     places = raw_bits(seed, (*key, 1), 0, n) % groups.sizes[partners].astype(np.uint64)
     return groups.row_at(partners, places.astype(np.intp))

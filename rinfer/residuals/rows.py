@@ -121,13 +121,10 @@ def _complete_rows(
 
 
 def _notes_on_gaps(table: Table, related: list[int], among: Booleans, kept: Booleans) -> list[Note]:
-    notes = []
+    notes, weights = [], table.row_weights
     if np.isnan(table.x[:, related][kept]).any():
         notes.append(proxy_for_gaps(table.names[j] for j in related))
-    elif (
-        related
-        and (lost := 1 - table.weighted(kept).sum() / table.weighted(among).sum()) > LOSS_TO_WARN_OF
-    ):
+    elif related and (lost := 1 - weights[kept].sum() / weights[among].sum()) > LOSS_TO_WARN_OF:
         notes.append(rows_lost_to_gaps(_most_to_blame(table, related, among), lost))
     n_used = len(np.unique(table.units[kept]))
     # If the whole table has few groups, ``fit`` has already warned of that.

@@ -182,7 +182,7 @@ class Report:
 def _about_weights(info: RunInfo) -> str:
     said = []
     if info.n_effective is not None:
-        said.append(f"used, so this is of the population; effective n = {info.n_effective:,.1f}")
+        said.append(f"used; effective n = {info.n_effective:,.1f}")
     if info.n_weightless:
         said.append(f"{info.n_weightless:,} rows of weight 0 were dropped")
     return "; ".join(said)

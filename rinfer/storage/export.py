@@ -219,6 +219,8 @@ def _write_table(
     cell = np.repeat(np.arange(len(cells.sizes)), cells.sizes)
     row = np.full(len(cell), np.nan) if cells.rows is None else cells.rows
     facts = {"cell": cell + 1, "sampled_row": row + 1}
+    if cells.weights is not None:
+        facts["weight"] = cells.weights
     if points.is_corrected:
         facts["unit"] = units_behind(model, cells, points.columns) + 1
     values = np.column_stack([cells.points, *facts.values()])

@@ -135,9 +135,13 @@ class Table:
         return self.response.observed(self.y).reshape(len(self.y), -1)
 
     def count_units_of(self, column: int) -> int:
-        """Count the groups if the feature is constant within them, and otherwise the rows."""
+        """Count the groups if the feature is constant within them, and otherwise the rows.
+
+        Weights can make either worth fewer.
+        """
         is_of_group = self.groups is not None and self.groups.is_constant(self.x[:, column])
-        return len(self.groups or ()) if is_of_group else len(self.y)
+        count = len(self.groups or ()) if is_of_group else len(self.y)
+        return min(count, round(self.n_effective or count))
 
     @property
     def n_groups(self) -> int | None:
@@ -156,6 +160,11 @@ class Table:
     def row_weights(self) -> Floats:
         """Each row's weight, with a mean of 1."""
         return np.ones(len(self.y)) if self.weights is None else self.weights.values
+
+    @property
+    def sample_weight(self) -> Floats | None:
+        """The same, or None if they are all equal."""
+        return None if self.weights is None else self.weights.values
 
     @property
     def n_effective(self) -> float | None:

@@ -240,9 +240,10 @@ def test_classes_and_the_bootstrap_replay(tmp_path, kind, learner, variance, gro
     [
         (Ensemble, Jackknife(24), GROUPS, {"n_stages": 2}, None),
         (Ensemble, Jackknife(24), None, {"n_stages": 2}, "y"),
-        (EnsembleClassifier, Bootstrap(24), GROUPS, {}, None),
+        (EnsembleClassifier, Bootstrap(24), None, {}, None),
+        (Ensemble, Internal(8, 3), None, {}, None),
     ],
-    ids=["stages", "a test", "classes"],
+    ids=["stages", "a test", "classes", "the paper's"],
 )
 def test_weighted_trees_replay(tmp_path, kind, variance, groups, more, features):
     X, y = table(gaps=0.3)
@@ -256,3 +257,23 @@ def test_weighted_trees_replay(tmp_path, kind, variance, groups, more, features)
         frame = pd.read_csv(tmp_path / "data.csv", dtype=str)
         frame.assign(tree_weight=1).to_csv(tmp_path / "data.csv", index=False)
         assert "R DIFFERS from Python" in try_r(script).stderr
+
+
+@thin_data
+@pytest.mark.parametrize(
+    ("groups", "labels", "asked"),
+    [
+        (None, None, {"by": ODD[3]}),
+        (GROUPS, [*"abc"], {"rows": slice(30, None)}),
+        (GROUPS, None, {"corrected": False}),
+    ],
+    ids=["subgroups", "classes", "uncorrected"],
+)
+def test_weighted_curves_replay(tmp_path, groups, labels, asked):
+    X, y = table(gaps=0)
+    kind, y = (EnsembleClassifier, pd.qcut(y, 3, labels)) if labels else (Ensemble, y)
+    model = kind(Rpart(5, xval=0), variance=Jackknife(30), random_state=0)
+    model.fit(X, y, groups, 1 + np.arange(80) % 7**1.5)
+    asked = {"corrected": True, **asked}
+    rows = X[asked.pop("rows")] if "rows" in asked else None
+    assert_replays(model.export_r(tmp_path, rows, vary=ODD[0], values=[-0.5, 0.5], **asked))

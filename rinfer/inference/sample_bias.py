@@ -1,0 +1,42 @@
+"""Warn where weighted trees still predict the sample, and not its population.
+
+A weight acts only against the others in its leaf, so a leaf of one row ignores it. That matters if
+the chance of being drawn depends on the response, beyond what the features say.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rinfer.forest import out_of_bag_means
+from rinfer.inference.model import Model
+from rinfer.sampling import ENSEMBLE
+from rinfer.variance import Bootstrap, Jackknife
+
+# A mean over all rows needs few trees, and these add a twentieth to the default number.
+_N_TREES = 500
+# Trees fit their rows' mean, so by chance it seldom moves by this many standard errors.
+_MOST_BIAS = 1.5
+
+
+def sample_bias_warnings(model: Model) -> list[str]:
+    if (table := model.table).weights is None:
+        return []
+    if model.forest.plan[ENSEMBLE].n_trees > 2 * _N_TREES:
+        method = Bootstrap if model.design.with_replacement else Jackknife
+        model = replace(model, method=method(_N_TREES))
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        predictions = model.as_prediction(out_of_bag_means(run, model.forest).mean)
+    errors = model.beyond_rounding(
+        np.nan_to_num(predictions.reshape(table.observed.shape) - table.observed)
+    )
+    bias = table.mean(errors)
+    std_error = np.linalg.norm(table.by_unit(table.weighted(errors - bias)), axis=0) / len(errors)
+    if not (np.abs(bias) > _MOST_BIAS * std_error).any():
+        return []
+    return [
+        f"Out of bag, the trees miss the population's mean of {table.response.target} by "
+        f"{np.abs(bias).max():.3g}. Small leaves heed the weights only in part, so where those "
+        "bear on the response, predictions lean towards the sample. Averages and curves with "
+        "corrected=True (--corrected) and slopes do not; more stages or larger leaves lessen it."
+    ]
