@@ -69,7 +69,7 @@ CASES = {
         250,
         "randomForest(y ~ ., data, importance = TRUE, sampsize = rep(min(table(data$y)), 2))",
     ),
-    "rare 0/1 features": Case(
+    "rare levels as features": Case(
         "ggplot2::diamonds", "log(price)", "carat clarity=='I1' color=='J' cut=='Fair'", 200
     ),
     "the paper's defaults": Case(
