@@ -10,11 +10,13 @@ needs the R packages carData, ggplot2, mlmRev, modeldata, ranger, survey and sur
 import re
 import subprocess
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from real_tables import of_r
 from sections import run_sections, show
@@ -30,6 +32,7 @@ from rinfer import (
     datasets,
     fit_in_r,
 )
+from rinfer.forest import out_of_bag
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 N_TREES, ROWS_OF_A_GROUP = 5000, 8
@@ -187,39 +190,58 @@ def seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
+def added_by_r(X: pd.DataFrame, y: pd.Series, n_trees: int, mtry: int) -> float:
+    """Return the seconds that importance = TRUE adds to R's call, as a median of five pairs."""
+    code = f"""d <- read.csv('stdin', stringsAsFactors = TRUE); x <- d[-ncol(d)]
+    suppressMessages(library(randomForest))
+    took <- function(i) {{
+      system.time(randomForest(x, d$y, ntree = {n_trees}, mtry = {mtry}, importance = i))
+    }}
+    cat(median(replicate(5, took(TRUE)[[1]] - took(FALSE)[[1]])))"""
+    rows = X.assign(y=y).to_csv(index=False)
+    return float(subprocess.check_output(["Rscript", "-e", code], input=rows, text=True))
+
+
+def costs_of(model: Any) -> dict[str, float]:
+    """Time each question on trees that are grown, and have not yet been walked out of bag."""
+    times = []
+    for _ in range(6):
+        times.append([])
+        for ask in (model.out_of_bag, model.performance, model.permutation_importance):
+            out_of_bag._remembered.clear()
+            times[-1].append(seconds(ask))
+    # The first turn grows the trees.
+    held_out, performance, importance = np.median(times[1:], axis=0)
+    tracemalloc.start()
+    model.performance(), model.permutation_importance()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {
+        "performance over out_of_bag": performance / held_out,
+        "importance, seconds": importance,
+        "peak, GB": peak / 1e9,
+    }
+
+
 def cost(_: int) -> None:
     rows = {}
-    for n, width, n_trees in [
-        (200, 10, 5000),
-        (2000, 10, 1000),
-        (200, 200, 1000),
-        (200, 2000, 1000),
+    for kind, n, width, n_trees in [
+        ("numbers", 200, 10, 5000),
+        ("classes", 200, 10, 5000),
+        ("numbers", 2000, 10, 500),
+        ("classes", 2000, 10, 500),
+        ("numbers", 200, 200, 2000),
+        ("numbers", 200, 2000, 2000),
     ]:
         X, y = datasets.make_mars(n, n_features=width, random_state=0)
-        grow = (
-            f"system.time(randomForest::randomForest(x, y, ntree = {n_trees}, importance = i))[[1]]"
-        )
-        code = "d <- read.csv('stdin'); x <- d[-ncol(d)]; y <- d$y\n"
-        code += f"for (i in c(FALSE, TRUE)) cat({grow}, '')"
-        printed = subprocess.check_output(
-            ["Rscript", "-e", code], input=X.assign(y=y).to_csv(index=False), text=True
-        )
-        plain, with_importance = map(float, printed.split())
-
-        def grown(X: pd.DataFrame = X, y: pd.Series = y, n_trees: int = n_trees) -> Ensemble:
-            model = Ensemble(RandomForest(nodesize=5), variance=Bootstrap(n_trees), random_state=0)
-            model.fit(X, y).predict(X[:1])
-            return model
-
-        first, second = grown(), grown()
-        out_of_bag = seconds(first.out_of_bag)
-        first.performance(), first.permutation_importance()
-        importance = seconds(second.permutation_importance)
-        rows[n, width, n_trees] = {
-            "performance over out_of_bag": seconds(second.performance) / out_of_bag,
-            "importance, seconds": importance,
-            "over what R's adds": importance / (with_importance - plain),
-        }
+        # R's usual mtry on a wide table would drown the added time in that of growing.
+        mtry, estimator, nodesize = min(width // 3, 10), Ensemble, 5
+        if kind == "classes":
+            y, estimator, nodesize = pd.qcut(y, 3, [*"abc"]), EnsembleClassifier, 1
+        model = estimator(RandomForest(mtry, nodesize), variance=Bootstrap(n_trees), random_state=0)
+        found = rows[kind, n, width, n_trees] = costs_of(model.fit(X, y))
+        found["over what R's adds"] = found["importance, seconds"] / added_by_r(X, y, n_trees, mtry)
+    rows["the paper's", 500, 5, 12_500] = costs_of(Ensemble().fit(*datasets.make_mars(500)))
     show("On trees that are grown, by rows, columns and trees", pd.DataFrame(rows).T)
 
 

@@ -26,6 +26,7 @@ from rinfer.learners import GrownTrees, Trees
 from rinfer.results.estimands import Permutations
 from rinfer.results.printed import PermutationImportance
 from rinfer.sampling import ENSEMBLE, Batch, Stream
+from rinfer.sampling.batches import merged
 from rinfer.sampling.streams import raw_bits
 from rinfer.table import Groups
 from rinfer.trees import CompactTrees, PointMatrix, permuting
@@ -99,7 +100,8 @@ class _Rises(Question[_Answer]):
             )
         rises = totals * moved / counts
         with one_blas_thread():
-            without = (shares * touched).T @ rises - of_units
+            without = (shares * touched).T @ rises
+        without -= of_units
         return _Answer(rises, without, lacks.sum(axis=0), error, counts.sum())
 
     def _targets(self) -> tuple[Integers, Floats]:
@@ -207,9 +209,9 @@ def _measure(model: Model) -> _Measured:
             yield batch, answer.rises
 
     with model.run(m := forest.n_trees) as run:
-        trees = core.parts_of_trees(
-            core.with_jackknife(model), Tally(width, joint=True), each_trees_rises()
-        )
+        # A wide table has small batches, and each would cost a pass over the whole covariance.
+        rises = merged(each_trees_rises(), max(width // 2, 1))
+        trees = core.parts_of_trees(core.with_jackknife(model), Tally(width, joint=True), rises)
     removed /= np.maximum(n_lacking, 1)[:, None]
     return _Measured(total / m, trees, removed, n_lacking / m, errors[0] / errors[1], run.versions)
 

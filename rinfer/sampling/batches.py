@@ -1,13 +1,14 @@
 """Cut a plan's trees into batches, which are the unit of work and fix the order of every sum."""
 
 import functools
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from rinfer.common import memory
-from rinfer.common.arrays import Integers
+from rinfer.common.arrays import Floats, Integers
 from rinfer.sampling.draws import Draws
 
 #: The trees to grow for each named part, such as the ensemble.
@@ -55,6 +56,15 @@ def rows_from(counts: Integers) -> Integers:
     """Turn each tree's in-bag counts into its rows, in order. All trees drew equally many."""
     everyone = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(counts))
     return everyone.repeat(counts.ravel()).reshape(len(counts), -1)
+
+
+def merged(answers: Iterable[tuple[Batch, Floats]], n_trees: int) -> Iterator[tuple[Batch, Floats]]:
+    """Join consecutive batches of one part, and their trees' values, into about ``n_trees``."""
+    for _, run in itertools.groupby(answers, lambda answer: answer[0].start // n_trees):
+        parts, values = zip(*run, strict=True)
+        first = parts[0]
+        rows = None if first.draws.groups else np.vstack([each.rows for each in parts])
+        yield Batch(first.part, first.draws, first.start, parts[-1].stop, rows), np.vstack(values)
 
 
 def batch_size(draws: Draws, n_features: int) -> int:

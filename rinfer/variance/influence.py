@@ -60,7 +60,7 @@ class InfluenceSums:
 
     def moments(self) -> InfluenceMoments:
         design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
-        from_data = positive_part(self._sums_of_powers()[0] - self._bias)
+        from_data = positive_part(self._sums_of_powers()[0] - self._bias(zeta_k))
         return InfluenceMoments(
             mean=self.trees.mean,
             variance=from_data + zeta_k / m,
@@ -81,7 +81,7 @@ class InfluenceSums:
             squares = influence.T @ influence
         else:
             squares, fourth_powers = self._sums_of_powers()
-        from_data = squares - self._bias
+        from_data = squares - (bias := self._bias(zeta_k))
         return VarianceParts(
             from_data=from_data,
             from_seeds=np.zeros_like(from_data),
@@ -89,7 +89,7 @@ class InfluenceSums:
             zeta_1=from_data * design.n / design.k**2,
             zeta_k=zeta_k,
             spread=self.trees.spread,
-            noise_removed=self._bias,
+            noise_removed=bias,
             n_units=self._n_noisy_units,
             influence=influence,
             fourth_powers=fourth_powers,
@@ -120,9 +120,8 @@ class InfluenceSums:
         n, k = self._design.n_units, self._design.units_in_a_tree
         return k * (1 - k / n)
 
-    @property
-    def _bias(self) -> Floats:
-        return self._variance_of_counts * self.trees.covariance / self.trees.count * self._scale
+    def _bias(self, zeta_k: Floats) -> Floats:
+        return self._variance_of_counts * zeta_k / self.trees.count * self._scale
 
     @property
     def _usual_signal_to_noise(self) -> float:
@@ -148,7 +147,7 @@ class InfluenceSums:
 
     def _multiple_needed_for_trace(self, from_data: Floats) -> float:
         """A test depends on the trace, whose noise has the form of one value's in matrices."""
-        bias, n, m = self._bias, self._n_noisy_units, self.trees.count
+        bias, n, m = self._bias(self.trees.covariance), self._n_noisy_units, self.trees.count
         signal, single, noise = (
             diagonal(v).sum() for v in (from_data, self.trees.covariance, bias)
         )

@@ -112,3 +112,12 @@ def test_each_end_has_the_variance_that_it_would_have_itself(mars):
         np.testing.assert_allclose(found.test(end).pvalue[:-1], 0.05)
     # A 0/1 feature that no row happens to have may still matter.
     assert found.conf_int().loc["absent", "upper"] > 0 == found.std_error[-1]
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(100) // 4])
+def test_the_small_batches_of_a_wide_table_are_summed_together(groups, monkeypatch):
+    X, y = datasets.make_mars(100, n_features=300, random_state=0)
+    model = Ensemble(RandomForest(5), variance=Bootstrap(200), random_state=0).fit(X, y, groups)
+    together = model.permutation_importance().covariance
+    monkeypatch.setattr("rinfer.inference.permutation.merged", lambda answers, _: answers)
+    np.testing.assert_allclose(together, model.permutation_importance().covariance, atol=1e-9)
