@@ -195,11 +195,14 @@ suppressMessages(library(survey)); data(api); data(nhanes)
 d <- subset({0.table}, !is.na({0.response}))
 d$race <- if (!is.null(d$race)) factor(d$race)
 design <- svydesign(~{groups}, strata = {strata}, weights = ~{0.weights}, data = d, nest = TRUE)
-means <- svyby(~{0.response}, ~{by}, design, svymean)
-slopes <- coef(summary(svyglm({0.response} ~ {terms}, design)))[-1, 1:2]
-write.csv(rbind(data.frame(what = "mean", term = means[[1]], value = means[[2]], se = means$se),
-                data.frame(what = "slope", term = rownames(slopes), value = slopes[, 1],
-                           se = slopes[, 2])), row.names = FALSE)
+ask <- function(design) {{
+  means <- svyby(~{0.response}, ~{by}, design, svymean)
+  slopes <- coef(summary(svyglm({0.response} ~ {terms}, design)))[-1, 1:2]
+  rbind(data.frame(what = "mean", term = means[[1]], value = means[[2]], se = means$se),
+        data.frame(what = "slope", term = rownames(slopes), value = slopes[, 1], se = slopes[, 2]))
+}}
+plain <- svydesign(design$cluster, weights = ~{0.weights}, data = d)
+write.csv(cbind(ask(design), jackknife = ask(as.svrepdesign(plain, "JK1"))$se), row.names = FALSE)
 """
 
 
@@ -224,6 +227,9 @@ def beside_survey(survey: Survey) -> pd.DataFrame:
         "se"
     ]
     theirs["standard error over its"] = ours["std_error"].to_numpy() / theirs["se"]
+    theirs["over its jackknife without strata"] = ours["std_error"].to_numpy() / theirs.pop(
+        "jackknife"
+    )
     return theirs.set_index(["what", "term"])
 
 
@@ -259,4 +265,4 @@ def cost(_: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    run_sections(__doc__, {"coverage": coverage, "survey": survey, "cost": cost}, 200, ["cost"])
+    run_sections(__doc__, {"coverage": coverage, "survey": survey, "cost": cost}, 150, ["cost"])

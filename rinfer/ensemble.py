@@ -42,7 +42,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
     variance : Internal, External, Jackknife, Crossed or Bootstrap, optional
         How subsamples are drawn and the variance estimated. The default is the paper's
         ``Internal(n_fixed=50, n_mc=250)``; ``Jackknife()`` is better calibrated, and is the default
-        with groups. ``Bootstrap()`` gives Breiman's forest, and takes n rows by default.
+        with groups or weights. ``Bootstrap()`` gives Breiman's forest, and takes n rows by default.
     n_jobs : int, optional
         Worker processes, as in scikit-learn: -1 is all cores. It never changes a result.
     random_state : int, RandomState or Generator, optional

@@ -48,8 +48,8 @@ class PredictionMethods(FittedEnsemble):
         Parameters
         ----------
         points : DataFrame or array of shape (N, p), optional
-            Points that you give are taken as fixed. The default is the training rows, which count
-            as a random sample.
+            Points that you give are taken as fixed, and have weights only if they are training
+            rows. The default is the training rows, which count as a random sample.
         by : optional
             What pandas' ``groupby`` takes: a column's name, a label for each point or row of X, a
             function or dict of the index, a ``Grouper``, or a list of these. Labels go by position.

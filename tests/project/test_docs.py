@@ -10,7 +10,7 @@ import runpy
 import pytest
 from builds import is_released_build
 from plain_r import run_r
-from support import ROOT, few_trees
+from support import ROOT, few_trees, huge_weights
 
 import rinfer
 from rinfer.estimator import EnsembleBase
@@ -48,11 +48,13 @@ EXAMPLES = {
 WORKED = {
     "chick_weights": "worked-analysis",
     "forest_from_r": "forests-from-r",
+    "rates": "weights",
     "subgroups": "subgroups",
 }
 
 
 @few_trees
+@huge_weights
 @pytest.mark.parametrize("name", WORKED)
 def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
@@ -63,7 +65,7 @@ def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, mon
     code, output = (
         "".join(blocks(kind, page.read_text())).splitlines() for kind in ("(?:python|r)", "text")
     )
-    assert len(code) > 8 and [line for line in code if line not in sources] == []
+    assert len(code) > 6 and [line for line in code if line not in sources] == []
     if name == "forest_from_r" and not is_released_build("randomForest"):
         # Another build grows other trees, so only the lines without figures can be the same.
         output = [line.strip() for line in output if not re.search(r"\d", line)]
