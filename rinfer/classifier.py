@@ -185,7 +185,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         likeliest = self._likeliest(X)
         truth = truth_to_score(self._fitted.table.response, y, len(likeliest))
         known = ~np.isnan(truth)
-        weights = weights_to_score(sample_weight, known, self._fitted.table.weights is not None)
+        weights = weights_to_score(X, sample_weight, known, self._fitted.table.is_weighted)
         return float(np.average((truth == likeliest)[known], weights=weights))
 
     def _likeliest(self, X: Any) -> Integers:

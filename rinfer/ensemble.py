@@ -348,7 +348,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         predicted = self.predict(X)
         truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)
-        weights = weights_to_score(sample_weight, known, self._fitted.table.weights is not None)
+        weights = weights_to_score(X, sample_weight, known, self._fitted.table.is_weighted)
         return float(r2_score(truth[known], predicted[known], sample_weight=weights))
 
     @property

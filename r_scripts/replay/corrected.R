@@ -89,7 +89,8 @@ for (place in seq_along(blocks)) {
   left <- residuals_of(block$terms)
   gram <- eigen(crossprod(scale(block$terms, scale = FALSE), w * left), symmetric = TRUE)
   squares <- gram$values + block$penalty
-  is_seen <- squares > block$fewest
+  n_rows <- if (has_weights && !block$penalty) colSums((left %*% gram$vectors)^2) else squares
+  is_seen <- n_rows > block$fewest & squares > 0
   to_root <- sweep(gram$vectors[, is_seen, drop = FALSE], 2, sqrt(squares[is_seen]), "/")
   lacking <- block$in_cells - crossprod(weights, block$terms)
   weights <- weights + tcrossprod(w * left %*% to_root, lacking %*% to_root)

@@ -69,14 +69,14 @@ def averaged_rows(
     notes: list[Note] = []
     if at is not None:
         twins = None
-        if is_corrected or table.weights:
+        if is_corrected or table.is_weighted:
             twins, notes = rows_matching(table, at, columns, of_points)
         warnings += check_weights_of_points(table, twins, of_points)
     members = Membership(np.zeros_like(everyone), np.zeros(of_points.max() + 1, int), [])
     if twins is not None:
         members = Membership.of(table, columns, twins, of_points, codes_of_each(keys))
     # Rows that the fit dropped have no weight.
-    is_sample = twins is not None and bool((twins >= 0).all() or table.weights)
+    is_sample = twins is not None and bool((twins >= 0).all() or table.is_weighted)
     fixed = None if is_sample or at is None else at.values
 
     usable: Integers = everyone
@@ -115,7 +115,7 @@ def averaged_rows(
             over += f", and centred on all {_sizes(pools)}"
     else:
         points = [fixed[of_points == code] for code in each_code]
-        over = f"{_sizes(points)} given rows, taken as fixed" + UNWEIGHTED * bool(table.weights)
+        over = f"{_sizes(points)} given rows, taken as fixed" + UNWEIGHTED * table.is_weighted
     facts = {"Averages": f"over {'' if by is None else 'subgroups of '}{over}", **facts}
     return AveragedRows(
         model,

@@ -48,17 +48,20 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
 
     order, twins = np.argsort(codes, kind="stable"), None
     notes: list[Note] = []
-    if points is not None and (is_corrected or table.weights):
+    if points is not None and (is_corrected or table.is_weighted):
         twins, notes = rows_matching(table, at, [], codes)
         warnings += check_weights_of_points(table, twins, codes)
     rows, weights = order if points is None else None if twins is None else twins[order], None
-    if table.weights and rows is not None:
+    if table.is_weighted and rows is not None:
         # The -1 of a row that the fit dropped picks the 0.
         weights = np.append(table.row_weights, 0)[rows]
     cells = Cells(at.values[order], np.bincount(codes), order if points is None else None, weights)
     small = small_subgroups(table, codes, index) if points is None else []
     over = f"{len(codes):,} " + ("given points, taken as fixed" if points else "training rows")
-    over += UNWEIGHTED * bool(table.weights and weights is None)
+    if table.is_weighted and weights is None:
+        over += UNWEIGHTED
+    elif weights is not None and not weights.all():
+        over += f", less the {np.count_nonzero(weights == 0):,} that the fit dropped"
     frame = pd.DataFrame({"n_rows": cells.sizes}, index)
     facts = {"Averages": f"over {over}"}
     if is_corrected and points is None:

@@ -13,6 +13,7 @@ from rinfer.forest.stages import out_of_bag_error
 from rinfer.inference.model import Model
 from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
+from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.results.classes_out_of_bag import ClassesOutOfBag
 from rinfer.results.out_of_bag import OutOfBag
 from rinfer.sampling import ENSEMBLE
@@ -27,7 +28,8 @@ def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
         "info": describe_run(
             model, dict(pair for each in found.runtimes for pair in each.versions)
         ),
-        "warnings": warn_of_rows_in_every_tree(model, n_trees),
+        "warnings": warn_of_rows_in_every_tree(model, n_trees)
+        + warned(sample_bias_warnings(model)),
         "_weights": table.weights and table.on_given_rows(table.row_weights, "weight").to_numpy(),
     }
     result: OutOfBag | ClassesOutOfBag

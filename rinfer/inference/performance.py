@@ -21,6 +21,7 @@ from rinfer.inference.model import Model
 from rinfer.inference.out_of_bag import cutoff_of, held_out, warn_of_rows_in_every_tree
 from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
+from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.results.estimands import Scores
 from rinfer.results.printed import Performance
 from rinfer.results.report import RunInfo
@@ -259,5 +260,11 @@ def _result(
     if len(scored) > 1:
         points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)
     return core.as_estimate(
-        core.with_jackknife(model), found, described, points, info, (), Performance
+        core.with_jackknife(model),
+        found,
+        described,
+        points,
+        info,
+        sample_bias_warnings(model),
+        Performance,
     )

@@ -30,7 +30,7 @@ _FOLDS = 10
 def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
     """Return the rows that have a response and any weight, and where they are."""
     truth = truth_to_score(table.response, y, n_rows)
-    if weights is None and table.weights is not None:
+    if weights is None and table.is_weighted:
         raise ValueError(
             "The model was fitted with weights, so give sample_weight= for the new rows too. If "
             "they are a simple sample of the population, that is numpy.ones(len(X))."

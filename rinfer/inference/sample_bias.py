@@ -15,8 +15,9 @@ from rinfer.variance import Bootstrap, Jackknife
 
 # A mean over all rows needs few trees, and these add a twentieth to the default number.
 _N_TREES = 500
-# Trees fit their rows' mean, so by chance it seldom moves by this many standard errors.
-_MOST_BIAS = 1.5
+# In standard errors: a bias that would spoil an interval, and a shift from the unweighted bias that
+# chance seldom gives.
+_MOST_BIAS, _MOST_SHIFT = 1.5, 2.5
 
 
 def sample_bias_warnings(model: Model) -> list[str]:
@@ -30,9 +31,13 @@ def sample_bias_warnings(model: Model) -> list[str]:
     errors = model.beyond_rounding(
         np.nan_to_num(predictions.reshape(table.observed.shape) - table.observed)
     )
-    bias = table.mean(errors)
-    std_error = np.linalg.norm(table.by_unit(table.weighted(errors - bias)), axis=0) / len(errors)
-    if not (np.abs(bias) > _MOST_BIAS * std_error).any():
+    bias, of_sample = table.mean(errors), errors.mean(axis=0)
+    terms, plain = table.weighted(errors - bias), errors - of_sample
+    std_error, of_shift = (
+        np.linalg.norm(table.by_unit(each), axis=0) / len(errors) for each in (terms, terms - plain)
+    )
+    is_of_weights = np.abs(bias - of_sample) > _MOST_SHIFT * of_shift
+    if not (is_of_weights & (np.abs(bias) > _MOST_BIAS * std_error)).any():
         return []
     return [
         f"Out of bag, the trees miss the population's mean of {table.response.target} by "

@@ -26,8 +26,8 @@ UNWEIGHTED = " and as of equal weight"
 _MOST_AMBIGUOUS = 0.05
 _NO_WEIGHTS = (
     f"The given rows are not clearly {FEWEST_ROWS} or more of the training rows, so they have no "
-    "weights, and each counts once in the mean. For a part of the weighted population, use by, or "
-    "give its rows of X with their index."
+    "weights, and each counts once in the mean. For a part of the weighted population, use by "
+    "(--by), or give its rows of X with their index."
 )
 
 
@@ -76,7 +76,8 @@ def rows_matching(
         if np.array_equal(rows[found[found >= 0]], points[found >= 0], equal_nan=True):
             return found if are_enough(found) else None, []
     found, spare = match_in_turn(rows, points, subgroups, may_repeat=False)
-    if not are_enough(found):
+    # A weighted mean leaves out the points that are no row, which must not be new ones.
+    if not are_enough(found) or (table.is_weighted and (found < 0).any()):
         return None, []
     return (None, [AMBIGUOUS_ROWS]) if np.mean(spare > 0) > _MOST_AMBIGUOUS else (found, [])
 
@@ -85,7 +86,7 @@ def check_weights_of_points(
     table: Table, rows: Integers | None, subgroups: Integers
 ) -> tuple[str, ...]:
     """Warn if a weighted model averages over points that have no weights. ``rows`` match them."""
-    if table.weights is None or (np.bincount(subgroups).max() == 1 and rows is None):
+    if not table.is_weighted or (np.bincount(subgroups).max() == 1 and rows is None):
         return ()
     if rows is None:
         return warned([_NO_WEIGHTS])

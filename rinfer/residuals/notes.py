@@ -74,10 +74,11 @@ def proxy_for_gaps(names: Iterable[Hashable]) -> Note:
     )
 
 
-def rows_lost_to_gaps(names: list[Hashable], share: float) -> Note:
+def rows_lost_to_gaps(names: list[Hashable], share: float, by_weight: bool) -> Note:
+    rows = "rows, by weight," if by_weight else "rows"
     return Note(
-        f"gaps in {listed(names, 3)} cost {share:.0%} of the rows",
-        f"over a fifth of the rows were left out for their gaps in {listed(names)}. The result "
+        f"gaps in {listed(names, 3)} cost {share:.0%} of the {'weight' if by_weight else 'rows'}",
+        f"over a fifth of the {rows} were left out for their gaps in {listed(names)}. The result "
         "is about the other rows. To use them all, fill in those gaps or leave that out of X.",
     )
 

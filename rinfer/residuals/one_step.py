@@ -90,7 +90,9 @@ class OneStepCorrection:
             to_root = linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(gram)))
         else:
             squares, directions = np.linalg.eigh(gram)
-            is_seen = squares > block.fewest_rows
+            # However light they are, a subgroup's own rows determine its curve.
+            n_rows = ((partialled @ directions) ** 2).sum(axis=0) if self.table.weights else squares
+            is_seen = (n_rows > block.fewest_rows) & (squares > 0)
             to_root = directions[:, is_seen] / np.sqrt(squares[is_seen])
             undetermined = shortfall @ directions[:, ~is_seen]
             undetermined[np.abs(undetermined) < _NEGLIGIBLE_ROWS] = 0

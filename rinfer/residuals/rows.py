@@ -96,12 +96,11 @@ def _needs_dropped_rows(
 
 def _differ_from_the_rest(table: Table, kept: Booleans) -> bool:
     """Check whether the kept rows' mean response differs by more than random gaps would explain."""
-    n_kept, n = kept.sum(), len(kept)
-    excess = table.observed[kept].mean(axis=0) - table.observed.mean(axis=0)
-    by_chance = table.observed.std(axis=0) * np.sqrt(1 / n_kept - 1 / n)
-    return bool(
-        n_kept < n and (np.abs(excess) > stats.norm.isf(_SIGNIFICANCE_LEVEL / 2) * by_chance).any()
-    )
+    weights, centred = table.row_weights, table.observed - table.mean(table.observed)
+    contrast = weights * (kept / weights[kept].sum() - 1 / len(kept))
+    by_chance = np.sqrt(table.mean(centred**2)) * np.linalg.norm(contrast)
+    quantile = stats.norm.isf(_SIGNIFICANCE_LEVEL / 2)
+    return bool(not kept.all() and (np.abs(contrast @ centred) > quantile * by_chance).any())
 
 
 def _complete_rows(
@@ -125,7 +124,11 @@ def _notes_on_gaps(table: Table, related: list[int], among: Booleans, kept: Bool
     if np.isnan(table.x[:, related][kept]).any():
         notes.append(proxy_for_gaps(table.names[j] for j in related))
     elif related and (lost := 1 - weights[kept].sum() / weights[among].sum()) > LOSS_TO_WARN_OF:
-        notes.append(rows_lost_to_gaps(_most_to_blame(table, related, among), lost))
+        notes.append(
+            rows_lost_to_gaps(
+                _most_to_blame(table, related, among), lost, table.weights is not None
+            )
+        )
     n_used = len(np.unique(table.units[kept]))
     # If the whole table has few groups, ``fit`` has already warned of that.
     if 0 < n_used < FEWEST_TO_TRUST <= (table.n_groups or 0):
@@ -148,9 +151,10 @@ def lack_of_variation(table: Table, columns: tuple[int, ...], rows: Integers) ->
 
 def _most_to_blame(table: Table, gappy: list[int], among: Booleans) -> list[Hashable]:
     """Name the features with the most gaps, without which few rows would be lost."""
-    gaps = {j: np.isnan(table.x[among, j]) for j in gappy}
-    rest, blamed = sorted(gaps, key=lambda j: -gaps[j].sum()), []
-    while rest and np.any([gaps[j] for j in rest], axis=0).mean() > LOSS_TO_WARN_OF:
+    gaps, weights = {j: np.isnan(table.x[among, j]) for j in gappy}, table.row_weights[among]
+    rest, blamed = sorted(gaps, key=lambda j: -(weights @ gaps[j])), []
+    most = LOSS_TO_WARN_OF * weights.sum()
+    while rest and (not blamed or weights @ np.any([gaps[j] for j in rest], axis=0) > most):
         blamed.append(table.names[rest.pop(0)])
     return blamed
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.errors import listed, warn
+from rinfer.table.frames import warn_if_reordered
 from rinfer.table.response import Response, as_response_column
 from rinfer.table.weights import as_weight_column
 
@@ -39,9 +40,11 @@ def truth_to_score(response: Response, y: Any, n_rows: int) -> Floats:
     return np.array([*codes, np.nan])[places]
 
 
-def weights_to_score(weights: Any, known: Booleans, was_weighted: bool) -> Floats | None:
+def weights_to_score(X: Any, weights: Any, known: Booleans, was_weighted: bool) -> Floats | None:
     """Return the weights of the rows that have a response."""
     if weights is not None:
+        if isinstance(X, pd.DataFrame | pd.Series):
+            warn_if_reordered(X.index, weights, "sample_weight")
         return as_weight_column(weights, known)[known]
     if was_weighted:
         warn(

@@ -157,6 +157,11 @@ class Table:
         return values if self.groups is None else self.groups.totals(values)
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether the rows of X differ in weight, if only in that some had none."""
+        return self.weights is not None or self.n_weightless > 0
+
+    @property
     def row_weights(self) -> Floats:
         """Each row's weight, with a mean of 1."""
         return np.ones(len(self.y)) if self.weights is None else self.weights.values

@@ -15,8 +15,8 @@ from rinfer.table.frames import refuse_unless_in_memory, unmasked
 # rpart gets this many bits of each weight, as in single precision. That hides the rounding error of
 # a change of scale, which would otherwise decide its tied splits.
 _BITS_FOR_TREES = 24
-# Beyond this ratio a light row is lost in the rounding of rpart's running sums.
-_WIDEST_RATIO = 1e12
+# Beyond this ratio a light row is lost in the rounding of sums of squares.
+_WIDEST_RATIO = 1e9
 # The rows that hold most of the squared weight give most of a mean's variance. They are warned of
 # if they have so many times the weight of the rest, and are few or make the table count as little.
 _TIMES_THE_REST, _FEW_ROWS, _LEAST_SHARE = 5, 5, 0.1

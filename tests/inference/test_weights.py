@@ -302,3 +302,54 @@ def test_nothing_ignores_the_weights_in_silence():
         model.score(X, y)
     with pytest.warns(RinferWarning, match="pass them by name"):
         Ensemble().fit(X, y, weights)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize("are_equal", [False, True])
+def test_given_rows_leave_out_just_those_that_the_fit_dropped(are_equal):
+    X, y, weights = survey()
+    is_kept = np.arange(200) < 80
+    weights = (1 if are_equal else weights) * is_kept
+    model = fit(X, y, weights)
+    found = model.average(X)
+    assert found.mean == pytest.approx(np.average(model.predict(X), weights=weights))
+    assert "less the 120 that" in found.methods()
+    whole, given = (model.partial_dependence("a", [0.5], rows).mean for rows in (None, X))
+    assert given == pytest.approx(whole)
+    # Half of these equal training rows, and the rest are no fewer than the fit dropped.
+    with pytest.warns(RinferWarning, match="each counts once"):
+        found = model.average(all_treated := X[is_kept].assign(treated=True))
+    assert found.mean == pytest.approx(model.predict(all_treated).mean())
+    with pytest.raises(ValueError, match="give sample_weight"):
+        model.performance(*survey(50, 1)[:2])
+
+
+@pytest.mark.filterwarnings("error:[^$]* leave the data behind")
+@pytest.mark.parametrize("ratio", [200, 1e8])
+def test_a_light_subgroup_keeps_its_own_curve(ratio):
+    generator, is_light = np.random.default_rng(0), np.arange(400) < 200
+    X = pd.DataFrame({"x": generator.random(400), "light": is_light})
+    y = np.where(is_light, -2, 1) * X["x"] + generator.normal(size=400) / 2
+    plain, weighted = (
+        fit(X, y, each).partial_dependence("x", [0.1, 0.9], by="light", corrected=True)
+        for each in (None, np.where(is_light, 1, ratio))
+    )
+    np.testing.assert_allclose(weighted.mean, plain.mean, atol=0.1)
+    assert (weighted.std_error < 2 * plain.std_error).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*lean towards the sample")
+def test_rows_lost_to_gaps_are_counted_by_weight():
+    generator, has_gap = np.random.default_rng(0), np.arange(600) < 60
+    x, own, noise = generator.normal(size=(3, 600))
+    X = pd.DataFrame({"x": x, "kin": np.where(has_gap, np.nan, x + own)})
+    # The rows with a gap are like the sample's others, but not like the population's.
+    y, weights = x + noise + 4 * (np.arange(600) > 360) + 1.8 * has_gap, np.ones(600)
+    weights[:360] = np.where(has_gap, 10, 5)[:360]
+    with pytest.warns(RinferWarning) as caught:
+        fit(X, y, weights).partial_dependence("x", [0], corrected=True)
+    said = " ".join(str(each.message) for each in caught)
+    assert (
+        "by weight, were left out for their gaps in 'kin'" in said
+        and "differ from the rest" in said
+    )
