@@ -3,8 +3,8 @@
     RSCRIPT=/path/to/Rscript python benchmarks/against_subsample.py
 
 Each interval's truth is its own forest's mean importance over the samples, and times are CPU
-seconds. It needs the R package AER. RSCRIPT names an R that has randomForestSRC, if this one lacks
-it. It uses all cores, and resumes if it is stopped.
+seconds. It needs the R package survey. RSCRIPT names an R that has randomForestSRC, if this one
+lacks it. It uses all cores, and resumes if it is stopped.
 """
 
 import io
@@ -16,12 +16,13 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
+from real_tables import of_r
 from sections import run_sections, show
 
-from rinfer import RinferWarning, datasets, fit_in_r
+from rinfer import RinferWarning, fit_in_r
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
-N_ROWS = 200
+N_ROWS, COLUMNS = 200, ["api00", "stype", "meals", "ell", "mobility", "full", "enroll"]
 PEER = """
 suppressMessages(library(randomForestSRC)); options(rf.cores = 1, mc.cores = 1); set.seed({seed})
 d <- read.csv("{path}", stringsAsFactors = TRUE)
@@ -37,9 +38,8 @@ write.csv(rbind(each("subsample", found$ci.Z), each("its jackknife", found$ci.jk
 
 
 def of_a_sample(unit: Unit) -> Record:
-    wages = datasets.load_r_dataset("AER::CPS1988")
-    sample = wages.sample(N_ROWS, random_state=unit.generator(0)).reset_index(drop=True)
-    sample = sample.eval("y = log(wage)").drop(columns="wage")
+    schools = of_r("survey::apipop")[COLUMNS].dropna().rename(columns={"api00": "y"})
+    sample = schools.sample(N_ROWS, random_state=unit.generator(0), ignore_index=True)
     with tempfile.TemporaryDirectory() as folder:
         sample.to_csv(path := Path(folder, "sample.csv"), index=False)
         code = PEER.format(seed=unit.number, path=path.as_posix())
@@ -59,7 +59,7 @@ def of_a_sample(unit: Unit) -> Record:
 
 
 def compare(most: int) -> None:
-    units = {Unit("wages", i): 1 for i in range(most)}
+    units = {Unit("schools", i): 1 for i in range(most)}
     checkpoint = Checkpoint(Path("rinfer-against-subsample"), {})
     (records,) = complete(checkpoint, units, of_a_sample, n_jobs=-1).values()
     rows = pd.DataFrame(row for record in records for row in record["rows"])

@@ -99,20 +99,17 @@ class Analysis:
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         output.check_destinations(options)
-        # New rows have groups of their own, and the forest's rows then need none.
-        grouping = [options.groups] if options.groups and not options.at else []
-        data = self._inputs.data([*features, *grouping]) if options.data else None
+        data = self._inputs.data(features) if options.data else None
         self.model = saved_model(options, data)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
         self._warn_of_unused_weights("data")
-        if grouping and data is not None:
-            labels = data[
-                find_column(options.groups, data.columns, "the columns that --ignore leaves")
-            ]
-            self.groups = labels.to_numpy()[self.X.index]
+        # New rows have groups of their own, and the forest's rows then need none.
+        if options.groups and not options.at:
+            self.groups = self._inputs.labels(options.groups).to_numpy()
         if options.n_trees is not None:
+            self.groups = None if self.groups is None else self.groups[self.X.index]
             self.model.set_params(variance__n_trees=options.n_trees).fit(self.X, y)
 
     def feature(self, name: str) -> Hashable:

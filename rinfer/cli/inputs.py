@@ -1,6 +1,7 @@
 """Read the files that the options name, and say how they were read."""
 
 import argparse
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
 from hashlib import sha256
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from rinfer.cli.messages import say
+from rinfer.errors import RinferWarning
 from rinfer.reading import FileOptions, Reading, find_column, read_table
 from rinfer.reading.names import fold
 
@@ -42,6 +44,17 @@ class Inputs:
         self.by = [frame[find_column(name, frame.columns, "the file")] for name in by]
         dropped = {find_column(name, frame, "the file") for name in only_by} - {reading.weights}
         return frame.drop(columns=list(dropped))
+
+    def labels(self, name: str) -> pd.Series:
+        """Read one column of the data again as labels, in which 1.1 and 1.10 differ."""
+        options = self._options
+        with warnings.catch_warnings():
+            # The first reading has given them.
+            warnings.simplefilter("ignore", RinferWarning)
+            ignored = [each for each in options.ignore if fold(each) != fold(name)]
+            how = FileOptions(**self._how)
+            frame = read_table(options.data, [name], how, ignore=ignored, categorical=[name]).frame
+        return frame[find_column(name, frame.columns, "the file")]
 
     def points(
         self, X: pd.DataFrame, labels: Sequence[str] = (), weights: str | None = None

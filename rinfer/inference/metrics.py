@@ -72,6 +72,8 @@ def of_labels(
     factor = 0.5 if n_classes == 2 else 1
     brier = factor * (errors**2).sum(axis=1), 2 * factor * errors
     of_rarest = min((among(codes == code) for code in np.unique(codes)), key=lambda r: r.n_units)
+    # Of K classes, one is in 2 / K of the pairs.
+    of_rarest = of_rarest._replace(n_units=of_rarest.n_units * max(len(np.unique(codes)) / 2, 1))
     found = {
         "error_rate": _mean(wrong, slopes, weights, among(codes >= 0)),
         "brier": _mean(*brier, weights, Range("score", length=2 * factor, n_units=np.inf)),

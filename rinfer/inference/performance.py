@@ -102,7 +102,9 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
     left_out = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
     described = _describe(model, rows, predictions[0][used], scored, rival)
-    described = replace(described, warnings=left_out + described.warnings)
+    described = replace(
+        described, warnings=(*(groups.warnings if groups else ()), *left_out, *described.warnings)
+    )
     if len(sides) > 1 and scored_models[1] is not sides[1]:
         described.facts["Against"] += ", as regrown"
     if scored_models[0] is not model:

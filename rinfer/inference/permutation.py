@@ -199,6 +199,7 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     )
     described = Permutations(
         facts={"Values": whose},
+        warnings=groups.warnings if groups else (),
         least_slope=_WORTH_OF_A_ROW * mean_error / (table.n_effective or model.design.n),
         response=table.response.name,
         loss=loss,

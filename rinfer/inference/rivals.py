@@ -71,11 +71,30 @@ def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
         raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
     if isinstance(groups, str):
         raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
-    if isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index):
-        warn_if_reordered(table.index[table.positions], groups, "groups")
-        return Groups.learn(as_group_column(groups, len(table.y)), np.arange(len(table.y)))
-    warn_if_reordered(table.index, groups, "groups")
-    return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
+    if not (isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index)):
+        warn_if_reordered(table.index, groups, "groups")
+        return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
+    own = table.index[table.positions]
+    if isinstance(groups, pd.Series | pd.DataFrame) and not groups.index.equals(own):
+        if not (groups.index.is_unique and own.isin(groups.index).all()):
+            raise ValueError(
+                "groups is as long as the rows that were used, but has another index. Give a label "
+                f"for each of the {len(table.index):,} rows of X."
+            )
+        groups = groups.reindex(own)
+    elif not isinstance(groups, pd.Series | pd.DataFrame):
+        _require_the_order_of_x(table.positions, len(table.index), "groups")
+    return Groups.learn(as_group_column(groups, len(own)), np.arange(len(own)))
+
+
+def _require_the_order_of_x(used: Integers, n_rows: int, argument: str) -> None:
+    """Values for the used rows alone could be in the order of X, or in that of R's subset."""
+    if (np.diff(used) < 0).any():
+        raise ValueError(
+            f"R took its {len(used):,} rows from X in another order, so it is not clear which "
+            f"value of {argument} is whose. Give a Series with the index of X, or a value for each "
+            f"of its {n_rows:,} rows."
+        )
 
 
 def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> tuple[str, ...]:
@@ -209,6 +228,8 @@ def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) ->
         ) from None
     if len(values) not in (len(index), len(used)):
         raise ValueError(f"against has {len(values):,} predictions, for {len(index):,} rows.")
+    if len(values) != len(index):
+        _require_the_order_of_x(used, len(index), "against")
     values = values[used] if len(values) == len(index) else values
     if not np.isfinite(values).all():
         raise ValueError("against has missing or infinite predictions; give one for every row.")

@@ -412,7 +412,8 @@ class Estimate(Reported):
         if self.scale == "range":
             return scales.InRanges(self.mean, std_error, self._estimand.ranges)
         if self.scale == "skewed":
-            return scales.Skewed(self.mean, std_error, self._estimand.least_slope)
+            noise = np.diag(self._joint("interval").parts.from_trees)
+            return scales.Skewed(self.mean, std_error, self._estimand.least_slope, noise)
         if self.scale == "log":
             return scales.Logarithmic(self.mean, std_error)
         if self.scale != "identity":

@@ -222,7 +222,10 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
     if info.n_groups:
         data = f"We took the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
     if info.n_left_out:
-        data += f" Another {info.n_left_out:,} were left out for missing values."
+        why = "left out for missing values"
+        if info.is_from_r or info.n_regrown:
+            why = "not among the forest's training rows"
+        data += f" Another {info.n_left_out:,} were {why}."
     if info.n_weightless:
         data += f" We dropped {info.n_weightless:,} rows of weight 0."
     if info.n_effective is not None:

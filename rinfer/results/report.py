@@ -46,7 +46,8 @@ class RunInfo:
     is_from_r : bool
         Whether the trees are those of a forest that R saved, which no seed of ours gives.
     n_left_out : int
-        The rows of X that are not among the n, because of missing values.
+        The rows of X that are not among the n, because of missing values or, for a forest from
+        R, a subset.
     has_missing : bool
         Whether any feature is missing in some of the n rows.
     package : str
@@ -230,6 +231,13 @@ def with_tests_as_text(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
         name for name in defaults if name in frame and (frame[name] == defaults[name]).all()
     ]
     return table.astype(object).where(table.notna(), "").drop(columns=uninformative)
+
+
+def with_short_ends(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Shorten a score interval's ends where no standard error sets their digits."""
+    is_flat, ends = frame["std_error"] == 0, ["lower", "upper"]
+    table.loc[is_flat, ends] = frame.loc[is_flat, ends].map("{:.4g}".format)
+    return table
 
 
 def _as_text(values: Floats, std_error: float) -> list[str]:

@@ -13,7 +13,7 @@ _SIDES = np.array([[-1], [1]])
 # below 0 keeps the slope finite for a small one: fewer widen an idle feature's interval, and more
 # miss a weak effect.
 _OFFSET = 3
-# With no effect the jackknife gives twice the variance, so no end gets less than half of it.
+# With no effect the jackknife gives twice the data's variance, so no end gets under half of it.
 _LEAST_SHARE = 0.5
 
 
@@ -108,18 +108,25 @@ class Skewed(NamedTuple):
     std_error: Floats
     #: The line is at least this steep, even where no row showed any effect.
     least_slope: float
+    #: The part of the variance that is the trees' noise, and so is the same for any effect.
+    noise: Floats
 
     def ends(self, quantile: Floats) -> Floats:
         variance, slope = self._line
         shift = quantile**2 * slope / 2
         margin = np.sqrt(shift**2 + quantile**2 * variance)
-        below = np.maximum(margin - shift, quantile * np.sqrt(_LEAST_SHARE * variance))
+        below = np.maximum(margin - shift, quantile * np.sqrt(self._least))
         return self.mean + np.array([-below, margin + shift])
 
     def statistic(self, values: Floats) -> Floats:
         (variance, slope), distance = self._line, self.mean - values
-        there = np.maximum(variance - slope * distance, _LEAST_SHARE * variance)
+        there = np.maximum(variance - slope * distance, self._least)
         return distance / np.sqrt(np.where(there > 0, there, np.nan))
+
+    @property
+    def _least(self) -> Floats:
+        variance = np.nan_to_num(self.std_error) ** 2
+        return variance - (1 - _LEAST_SHARE) * np.maximum(variance - self.noise, 0)
 
     @property
     def _line(self) -> tuple[Floats, Floats]:

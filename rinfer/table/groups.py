@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import warn
+from rinfer.errors import warned
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 # Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
@@ -21,6 +21,8 @@ class Groups:
     """Each row's group, numbered by first appearance so that labels change nothing."""
 
     codes: Integers
+    #: Those that were given as the labels were read.
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def learn(cls, labels: pd.Series, positions: Integers) -> "Groups":
@@ -37,8 +39,9 @@ class Groups:
                 f"{unlabelled[0]}. Give each a label, of its own if it stands alone, or drop it."
             )
         groups = cls(codes)
+        doubts = []
         if any(isinstance(name, float) and name % 1 for name in names.tolist()):
-            warn(
+            doubts.append(
                 "groups has fractions for labels. If they are weights, pass them by name: "
                 "fit(X, y, sample_weight=weights)."
             )
@@ -48,17 +51,17 @@ class Groups:
                 f"{_FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
             )
         if len(groups) < FEWEST_TO_TRUST:
-            warn(
+            doubts.append(
                 f"There are only {len(groups)} groups. With under about {FEWEST_TO_TRUST}, the "
                 "variance is unsteady, and intervals and tests may not hold their level."
             )
         if 2 * groups.sizes.max() > len(codes):
-            warn(
+            doubts.append(
                 f"The group {names.tolist()[groups.sizes.argmax()]!r} holds "
                 f"{groups.sizes.max():,} of the {len(codes):,} rows. Results rest mostly on that "
                 "one group, and intervals may not hold their level."
             )
-        return groups
+        return cls(codes, warned(doubts))
 
     def __len__(self) -> int:
         return len(self.sizes)

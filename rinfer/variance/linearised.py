@@ -117,7 +117,7 @@ class Linearised:
                 f"{'standard error' if has_width else 'width'} there means that the "
                 "uncertainty could not be measured, not that there is none."
                 + " More trees or larger subsamples may show it."
-                * self.parts.has_trees
+                * (self.parts.has_trees and scale != "skewed")
             )
         if (lacking := self.lacks_trees).any():
             multiple = self.parts.multiple_of_trees_needed[lacking].max()

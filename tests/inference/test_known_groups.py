@@ -8,7 +8,7 @@ import pytest
 from plain_r import run_r
 from support import few_trees
 
-from rinfer import Bootstrap, Ensemble, Rpart, datasets, from_r
+from rinfer import Bootstrap, Ensemble, RinferWarning, Rpart, datasets, from_r
 from rinfer.cli import main
 
 pytestmark = few_trees
@@ -17,6 +17,9 @@ set.seed(1); d <- ChickWeight[c("weight", "Time", "Diet", "Chick")]; d$Time[c(3,
 write.csv(d, "chicks.csv", row.names = FALSE)
 saveRDS(randomForest::randomForest(weight ~ Time + Diet, transform(d, Diet = as.numeric(Diet)),
                                    ntree = 100, na.action = na.omit, importance = TRUE), "f.rds")
+d <- na.omit(d); d$site <- paste0("1.", as.integer(d$Chick))
+write.csv(d, "sites.csv", row.names = FALSE, quote = FALSE); rownames(d) <- NULL
+saveRDS(randomForest::randomForest(weight ~ Time, d[sample(576, 200), ], ntree = 50), "part.rds")
 """
 
 
@@ -41,9 +44,38 @@ def test_a_groups_influence_is_the_total_of_its_rows():
     assert found.df.max() <= 19
 
 
-def test_a_saved_forest_keeps_its_values_and_counts_the_groups(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    run_r("-e", SAVED)
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    run_r("-e", SAVED, cwd=(made := tmp_path_factory.mktemp("chicks")))
+    return made
+
+
+def test_values_for_a_shuffled_subset_go_by_their_index_or_are_refused(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    chicks = pd.read_csv("sites.csv")
+    model = from_r("part.rds", chicks, regrow=300)
+    used = chicks[chicks.index.isin(model.training_data()[0].index)]
+    whole = model.performance(groups=chicks["Chick"])
+    assert model.performance(groups=used["Chick"]).to_frame().equals(whole.to_frame())
+    assert model.performance(against=used["weight"]).points["against"]["mse"] == 0
+    assert "376 were not among the forest's training rows" in whole.methods()
+    for name, column in (("groups", "Chick"), ("against", "weight")):
+        with pytest.raises(ValueError, match="in another order"):
+            model.performance(**{name: used[column].to_numpy()})
+    with pytest.raises(ValueError, match="another index"):
+        model.performance(groups=chicks["Chick"].drop(used.index)[:200])
+    with pytest.raises(ValueError, match="in another order"):
+        model.performance(against=used["weight"].reset_index(drop=True))
+    with pytest.warns(RinferWarning, match="only 4 groups"):
+        assert "only 4 groups" in model.performance(groups=chicks["Diet"]).methods()
+    # As numbers, the sites 1.1 and 1.10 would be one.
+    line = "performance sites.csv --forest part.rds --regrow 300 --groups site --format json"
+    assert not main(line.split())
+    assert json.loads(capsys.readouterr().out)["n_groups"] == used["Chick"].nunique()
+
+
+def test_a_saved_forest_keeps_its_values_and_counts_the_groups(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
     chicks = pd.read_csv("chicks.csv")
     model = from_r("f.rds", chicks, regrow=1000)
     for ask in (model.performance, model.permutation_importance):

@@ -20,6 +20,7 @@ from rinfer import (
     EnsembleClassifier,
     Internal,
     Jackknife,
+    RandomForest,
     RinferWarning,
     Rpart,
     datasets,
@@ -262,3 +263,11 @@ def test_predictions_too_large_to_record_give_the_same_result(mars, monkeypatch)
     recorded = model.fit(*mars).performance().to_frame()
     monkeypatch.setenv("RINFER_MEMORY_LIMIT_GB", "0.01")
     assert model.fit(*mars).performance().to_frame().equals(recorded)
+
+
+def test_one_small_class_of_many_limits_only_its_share_of_the_auc():
+    glass = datasets.load_r_dataset("MASS::fgl")
+    model = EnsembleClassifier(RandomForest(), variance=Bootstrap(1500), random_state=0)
+    auc = model.fit(glass.drop(columns="type"), glass["type"]).performance().to_frame().loc["auc"]
+    # The smallest class has 9 rows, and is in a third of the pairs.
+    assert auc["lower"] == pytest.approx(27 / (27 + stats.t.isf(0.025, auc["df"]) ** 2))

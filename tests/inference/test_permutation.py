@@ -107,7 +107,7 @@ def test_each_end_has_the_variance_that_it_would_have_itself(mars):
     size = np.maximum(value, 0) + 3 * found.std_error
     slope = np.fmax(variance / np.where(size > 0, size, np.nan), 0.6 * of_a_row)
     for end in found.conf_int().to_numpy().T:
-        there = np.maximum(variance + slope * (end - value), variance / 2)
+        there = np.maximum(variance + slope * (end - value), (variance + found.zeta_k / 300) / 2)
         np.testing.assert_allclose((end - value) ** 2, quantile**2 * there, atol=1e-12)
         np.testing.assert_allclose(found.test(end).pvalue[:-1], 0.05)
     # A 0/1 feature that no row happens to have may still matter.

@@ -97,9 +97,7 @@ class Scores(Estimand):
 
     def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
         table = report.with_tests_as_text(frame.drop(columns="df"), info.n)
-        # Without a standard error to set the digits, Wilson's ends would get ten.
-        is_flat, ends = frame["std_error"] == 0, ["lower", "upper"]
-        table.loc[is_flat, ends] = frame.loc[is_flat, ends].map("{:.4g}".format)
+        table = report.with_short_ends(table, frame)
         for name in frame.columns.intersection(["model", "against"]):
             table[name] = frame[name].map("{:.4g}".format, na_action="ignore").fillna("")
         return table.rename(columns={"mean": "value" if self.null is None else "difference"})

@@ -75,6 +75,7 @@ class Permutations(Estimand):
         table = report.with_tests_as_text(
             frame.drop(columns=["df", "rank", "best_rank", "worst_rank"]), info.n
         )
+        table = report.with_short_ends(table, frame)
         ranks = zip(frame["best_rank"], frame["worst_rank"], strict=True)
         table.insert(4, "ranks", [str(a) if a == b else f"{a}-{b}" for a, b in ranks])
         for name in frame.columns.intersection(list(_STORED)):
