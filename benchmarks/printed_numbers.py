@@ -89,8 +89,8 @@ CASES = {
         200,
         "ranger::ranger(y ~ ., data, probability = TRUE)",
     ),
-    "five classes, 2,000 rows": Case(
-        "ggplot2::diamonds", "cut", "carat depth table", 2000, "subsamples"
+    "five levels, 2,000 rows": Case(
+        "carData::GSSvocab", "educGroup", "vocab age gender nativeBorn", 2000, "subsamples"
     ),
     # This table helped to choose the method. It shows a limit, and is left out of the means.
     "a heavy tail": Case("survival::flchain", "kappa", "age sex death", 150),

@@ -132,8 +132,9 @@ class Correction:
         for value, subgroup in enumerate(of_values):
             rows = of_rows == subgroup
             there = fit[rows] + modifiers[rows] @ np.tensordot(self.lines[value], crossed, 1)
-            shares = (weights := self._table.row_weights[rows]) / weights.sum()
-            influence[rows, value] = shares[:, None] * (there - shares @ there)
+            weights = self._table.row_weights[rows]
+            there -= np.average(there, axis=0, weights=weights)
+            influence[rows, value] = there * weights[:, None] / weights.sum()
         return self._table.by_unit(influence.reshape(len(fit), -1))
 
     def warnings(self, index: pd.Index) -> list[str]:
@@ -207,7 +208,7 @@ class Correction:
             points, weights = self._averaged(values[0])
             there = self._penalised.at(points, np.zeros(len(points), int))
             surfaces[values], modifiers[values] = (
-                weights @ each / weights.sum() for each in there[::2]
+                np.average(each, axis=0, weights=weights) for each in there[::2]
             )
         return np.hstack([surfaces, products(self.lines, modifiers)])
 

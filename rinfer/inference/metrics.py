@@ -13,6 +13,9 @@ from rinfer.table.weights import effective_size
 # An error rate and an AUC are steps in the predictions, so their slopes are those of a normal
 # kernel of this width. A narrower one adds noise, and a wider one blurs the boundary.
 _KERNEL = 0.1
+# A mean of trees on small subsamples is steadier, and so is its boundary. Its kernel narrows with
+# the root of their share of the rows, down to this.
+_NARROWEST_KERNEL = 0.025
 _GRID = np.linspace(0, 1, 201)
 _SMOOTHER = np.exp(-(((_GRID[:, None] - _GRID) / _KERNEL) ** 2) / 2) / _KERNEL / np.sqrt(2 * np.pi)
 
@@ -56,18 +59,23 @@ def of_labels(
     shares: Floats,
     wrong: Floats,
     cutoff: Floats,
+    share_drawn: float,
     units: Integers,
     weights: Floats,
     labels: list[str],
 ) -> dict[str, Metric]:
-    """``wrong`` says whether each row's predicted label is."""
+    """``wrong`` marks the rows whose predicted label is. ``share_drawn`` is 1 for a bootstrap."""
     n_classes = shares.shape[1]
 
     def among(rows: Booleans) -> Range:
         n_units = len(np.unique(units[rows]))
         return Range("score", n_units=n_units and min(n_units, effective_size(weights[rows])))
 
-    slopes, errors = _slopes_of_errors(codes, shares, cutoff), shares - np.eye(n_classes)[codes]
+    kernel = max(_KERNEL * share_drawn**0.5, _NARROWEST_KERNEL)
+    slopes, errors = (
+        _slopes_of_errors(codes, shares, cutoff, kernel),
+        shares - np.eye(n_classes)[codes],
+    )
     # For two classes it is half of the sum, as in scikit-learn.
     factor = 0.5 if n_classes == 2 else 1
     brier = factor * (errors**2).sum(axis=1), 2 * factor * errors
@@ -103,13 +111,13 @@ def _mean(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Met
     return Metric(value, terms, slopes * shares[:, None], within)
 
 
-def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats) -> Floats:
+def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats, kernel: float) -> Floats:
     weights, rows = cutoff.mean() / cutoff, np.arange(len(codes))
     others = shares * weights
     own, others[rows, codes] = others[rows, codes], -np.inf
     rival = others.argmax(axis=1)
     # A share that rises is taken from the rival, so the margin moves twice as far.
-    width = _KERNEL * (weights[codes] + weights[rival])
+    width = kernel * (weights[codes] + weights[rival])
     density = stats.norm.pdf(own - others[rows, rival], scale=width)
     slopes = np.zeros_like(shares)
     slopes[rows, codes], slopes[rows, rival] = -density * weights[codes], density * weights[rival]

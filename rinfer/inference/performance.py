@@ -161,8 +161,16 @@ def _score(
         wrong = np.abs(codes - np.heaviside(shares[:, 1] - 0.5, 0.5))
     else:
         wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
+    share_drawn = 1 if judge.design.with_replacement else judge.design.k / judge.design.n
     found = metrics.of_labels(
-        codes, shares, wrong, cutoff, rows.units, rows.weights, [*map(str, response.labels)]
+        codes,
+        shares,
+        wrong,
+        cutoff,
+        share_drawn,
+        rows.units,
+        rows.weights,
+        [*map(str, response.labels)],
     )
     if not response.classes and model.saved is not None:
         # R took the labels for numbers, and printed a share of the variance.

@@ -90,7 +90,7 @@ class AdditiveFit:
         for first in range(0, len(points), len(weights)):
             block = slice(first, first + len(weights))
             terms = np.nan_to_num(self.terms_at(points[block]) - self._means)
-            lacking += of_points[block] @ terms / of_points.sum()
+            lacking += (terms * of_points[block, None]).sum(axis=0) / of_points.sum()
         if self.fixed_effects.columns or table.weights:
             lacking -= weights @ (self.terms_at(table.x) - self._means)
         return weights + table.weighted(self.root @ (lacking / self._lengths @ self._to_root), 0.5)

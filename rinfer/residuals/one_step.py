@@ -187,7 +187,7 @@ class OneStepCorrection:
         """Return a floor for the covariance, since the few rows of a level can agree by chance."""
         table = self.table
         unpenalised = self._roots[: sum(not block.penalty for block in self.blocks)]
-        root = np.column_stack([np.sqrt(table.row_weights / len(errors)), *unpenalised])
+        root = np.column_stack([table.row_weights**0.5 * len(errors) ** -0.5, *unpenalised])
         # For the rows of a level, one over the number of its rows or groups.
         leverage = np.abs((root * table.by_unit(root)[table.units]).sum(axis=1))
         # Given points can rest on a rare level of another feature.

@@ -152,7 +152,8 @@ def lack_of_variation(table: Table, columns: tuple[int, ...], rows: Integers) ->
 def _most_to_blame(table: Table, gappy: list[int], among: Booleans) -> list[Hashable]:
     """Name the features with the most gaps, without which few rows would be lost."""
     gaps, weights = {j: np.isnan(table.x[among, j]) for j in gappy}, table.row_weights[among]
-    rest, blamed = sorted(gaps, key=lambda j: -(weights @ gaps[j])), []
+    rest = sorted(gaps, key=lambda j: -(weights @ gaps[j]))
+    blamed: list[Hashable] = []
     most = LOSS_TO_WARN_OF * weights.sum()
     while rest and (not blamed or weights @ np.any([gaps[j] for j in rest], axis=0) > most):
         blamed.append(table.names[rest.pop(0)])
