@@ -38,11 +38,21 @@ read_profiles <- function() {
   for (name in names(usual)) {
     paths <- if (nzchar(Sys.getenv(name))) Sys.getenv(name) else usual[[name]]
     for (path in utils::head(paths[utils::file_test("-f", paths)], 1L)) {
-      read <- function() suppressWarnings(try(sys.source(path, globalenv()), silent = TRUE))
+      read <- function() suppressWarnings(try(read_profile(path), silent = TRUE))
       utils::capture.output(invisible(utils::capture.output(read())), type = "message")
     }
   }
   NULL
+}
+
+# A command starts R without the methods package, which a profile may take for granted.
+read_profile <- function(path) {
+  tryCatch(sys.source(path, globalenv()), error = function(problem) {
+    if (!"package:methods" %in% search()) {
+      library("methods")
+      sys.source(path, globalenv())
+    }
+  })
 }
 
 package_version_text <- function(package) {

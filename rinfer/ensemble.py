@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 
 from rinfer import inference
 from rinfer.common.arrays import Floats
@@ -345,6 +344,9 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> round(model.score(*datasets.make_slr(500, random_state=1)), 1)
         0.9
         """
+        # It is slow to import, and no command needs it.
+        from sklearn.metrics import r2_score
+
         predicted = self.predict(X)
         truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)

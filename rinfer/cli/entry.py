@@ -1,5 +1,7 @@
 """Run a command, and turn whatever goes wrong into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -15,6 +17,10 @@ from rinfer.errors import RError, RSetupError, WorkerError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status: 0, or 2 for a mistake in the request, or 1 if R or a worker fails."""
+    if arguments is None:
+        # The process is the command's own. On exit, Python would search the libraries' objects for
+        # garbage several times, which takes a seventh of a short run.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -24,6 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             words = with_negatives_joined(sys.argv[1:] if arguments is None else arguments)
             options = build_parser().parse_args(words)
             with collector_paused():
+                from rinfer.r import startup
+
+                # A saved forest's packages may count on all that R usually attaches.
+                has_no_forest = not getattr(options, "forest", None)
+                startup.may_leave_out_methods = arguments is None and has_no_forest
                 command = importlib.import_module(f"rinfer.cli.{options.module}")
             status = command.run(options)
             sys.stdout.flush()

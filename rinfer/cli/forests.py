@@ -7,7 +7,6 @@ import pandas as pd
 
 from rinfer.cli import model_options
 from rinfer.errors import as_argument
-from rinfer.importing import from_r
 from rinfer.reading import find_column
 
 _FLAGS = {"regrow": "--regrow", "arguments": "--argument", "forest_name": "--forest-name"}
@@ -43,6 +42,9 @@ def saved_model(options: argparse.Namespace, data: pd.DataFrame | None) -> Any:
     y = None
     if options.target and data is not None:
         y = data[find_column(options.target, data.columns, "the columns that --ignore leaves")]
+    # Only a command with --forest waits for this import.
+    from rinfer.importing import from_r
+
     return from_r(
         options.forest,
         data,

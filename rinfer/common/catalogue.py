@@ -6,6 +6,7 @@ Importing them would load scikit-learn, which takes longer than ``rinfer --help`
 import ast
 import functools
 import importlib
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +34,10 @@ def read_catalogue(folder: str) -> dict[str, Entry]:
     """
     entries = {}
     for path in sorted((Path(__file__).parent.parent / folder).glob("[!._]*.py")):
-        for node in ast.parse(path.read_bytes()).body:
+        # Every command waits for this, and most files have no such class.
+        if not re.search(rb"\boption\s*=", source := path.read_bytes()):
+            continue
+        for node in ast.parse(source).body:
             if isinstance(node, ast.ClassDef) and (option := _option_of(node)):
                 entries[option] = Entry(f"rinfer.{folder}.{path.stem}", node.name, _arguments(node))
     return entries

@@ -9,6 +9,10 @@ from rinfer.common.compiled_cache import guard_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# By default numba also compiles a way in from C and one from Python, for every function.
+_FROM_PYTHON = {"no_cfunc_wrapper": True}
+_FROM_COMPILED = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+
 
 def compiled(function: Function) -> Function:
     """Compile a loop that Python calls, and cache it beside the source or in the user's cache.
@@ -16,14 +20,26 @@ def compiled(function: Function) -> Function:
     Give it the same types on every call, or it is compiled again. It checks no index.
     """
     try:
-        loop = numba.njit(cache=True)(function)
+        loop = numba.njit(cache=True, **_FROM_PYTHON)(function)
         guard_cache(loop)
     except Exception:
         # No folder can be written, or numba's cache has changed. Each process compiles for itself.
-        loop = numba.njit(function)
+        loop = numba.njit(**_FROM_PYTHON)(function)
     return cast(Function, loop)
 
 
 def compiled_part(function: Function) -> Function:
-    """Compile a helper that only compiled functions in its file call. It is cached in them."""
-    return cast(Function, numba.njit(forceinline=True)(function))
+    """Compile a helper that only compiled functions in its file call. It is cached in them.
+
+    Python cannot call it.
+    """
+    return cast(Function, numba.njit(forceinline=True, **_FROM_COMPILED)(function))
+
+
+def compiled_in_place(function: Function) -> Function:
+    """Like ``compiled_part``, for a helper that has one caller and mostly calls other helpers.
+
+    numba optimises a helper's code again in each function above it, so this saves it a round.
+    The helpers of inner loops run slower when compiled this way.
+    """
+    return cast(Function, numba.njit(inline="always", **_FROM_COMPILED)(function))

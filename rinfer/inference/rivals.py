@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.pipeline import Pipeline
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import listed, warn, warned
@@ -190,6 +189,8 @@ def _folds(model: Model) -> Integers:
 def _fit_and_predict(
     table: Table, estimator: Any, training: Points, rows: Integers, points: Points, at: Any
 ) -> Floats:
+    from sklearn.pipeline import Pipeline
+
     # A pipeline may choose columns by name. Anything else gets numbers, as a learner does.
     is_pipeline = isinstance(estimator, Pipeline)
     takes_names = is_pipeline and any(

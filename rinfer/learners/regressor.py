@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
@@ -100,6 +97,11 @@ def weight_arguments(estimator: Any, is_needed: bool = True) -> list[str]:
 
     A pipeline's earlier steps get them too if they can, unless their fit request declines them.
     """
+    # These load much of scikit-learn, which R's learners do not need.
+    from sklearn.compose import TransformedTargetRegressor
+    from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+    from sklearn.pipeline import Pipeline
+
     if isinstance(estimator, Pipeline):
         last = estimator.steps[-1][0]
         return [

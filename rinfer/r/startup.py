@@ -9,6 +9,7 @@ import contextlib
 import os
 import subprocess
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rinfer.r.install import RInstallation
@@ -19,35 +20,52 @@ _STARTUP_FILES = ("R_PROFILE", "R_PROFILE_USER", "R_ENVIRON", "R_ENVIRON_USER")
 # The profiles are read afterwards, in silence. A saved workspace is never read.
 _OPTIONS = ("--no-restore", "--no-site-file", "--no-init-file")
 
+# R's default packages but for methods, which takes half of R's start and which no learner needs.
+_WITHOUT_METHODS = "datasets,utils,grDevices,graphics,stats"
+
+#: Set by a command that has the process to itself, so that no other code will use its R.
+may_leave_out_methods = False
+
 
 def start(installation: RInstallation) -> tuple[Any, Any, bool]:
     """Return rpy2's ``rinterface`` and lock, and whether rinfer and not the user started R."""
-    # The import asks an Rscript for one variable, which is quicker with nothing to load.
+    as_it_was = dict(os.environ)
+    # The import asks an Rscript for one variable, which is quicker with nothing to load. Our own
+    # Rscript runs meanwhile.
     quiet = dict.fromkeys(_STARTUP_FILES, os.devnull)
-    with _environment(R_HOME=str(installation.home), R_DEFAULT_PACKAGES="NULL", **quiet):
+    with (
+        ThreadPoolExecutor(1) as aside,
+        _environment(R_HOME=str(installation.home), R_DEFAULT_PACKAGES="NULL", **quiet),
+    ):
+        asked = aside.submit(_launcher_variables, installation, as_it_was)
         from rpy2 import rinterface
         from rpy2.rinterface_lib import embedded, openrlib
 
     if is_ours := not embedded.isinitialized():
         embedded.set_initoptions((*embedded.get_initoptions(), *_OPTIONS))
-        variables = _launcher_variables(installation)
+        variables = asked.result()
         asker = getattr(rinterface, "_getrenvvars", None)
         rinterface._getrenvvars = lambda *arguments, **keywords: variables
+        is_light = may_leave_out_methods and "R_DEFAULT_PACKAGES" not in os.environ
+        packages = {"R_DEFAULT_PACKAGES": _WITHOUT_METHODS} if is_light else {}
         try:
             # A later rpy2 may put the system's libraries first for child processes, which can
             # hand a Python worker another Python's libpython.
-            with _environment(LD_LIBRARY_PATH=None):
+            with _environment(LD_LIBRARY_PATH=None, **packages):
                 rinterface.initr()
         finally:
             rinterface._getrenvvars = asker
     return rinterface, openrlib.rlock, is_ours
 
 
-def _launcher_variables(installation: RInstallation) -> tuple[tuple[str, str], ...]:
+def _launcher_variables(
+    installation: RInstallation, environment: dict[str, str]
+) -> tuple[tuple[str, str], ...]:
     names = ", ".join(f"'{name}'" for name in _LAUNCHER_VARIABLES)
     command = [str(installation.home / "bin" / "Rscript"), "--vanilla", "--default-packages=NULL"]
     asked = subprocess.run(
         [*command, "-e", f"writeLines(Sys.getenv(c({names})))"],
+        env=environment,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         check=True,

@@ -17,6 +17,8 @@ _DATE_CLASSES = {"yearmon", "yearqtr", "yearmonth", "yearquarter", "yearweek", "
 def read_columns(
     path: str, is_workspace: bool, name: str | None
 ) -> tuple[list[TypedColumn], WeightMark | None]:
+    # A command starts R without it, and a table or its columns may be of an S4 class.
+    session.package_version("methods")
     if is_workspace:
         table = session.call("rda_table", path=path, name=name)
     else:

@@ -8,7 +8,7 @@ one step. If the tree is large or the points are few, the points go down one by 
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.compiling import compiled, compiled_part
+from rinfer.common.compiling import compiled, compiled_in_place, compiled_part
 from rinfer.trees.compact import LEFT, RIGHT, UNDECIDED, CompactTrees
 from rinfer.trees.points import GAP, LEVELS_WITH_A_BIT, PointMatrix, Ranked
 
@@ -100,7 +100,7 @@ def _in_16_bits(splits: np.ndarray, points: Ranked) -> np.ndarray:
     return moves
 
 
-@compiled_part
+@compiled_in_place
 def find_leaves(
     splits: np.ndarray,
     moves: np.ndarray,
@@ -120,7 +120,7 @@ def find_leaves(
         _point_by_point(splits, moves, sides, points, first, leaves)
 
 
-@compiled_part
+@compiled_in_place
 def _split_by_split(
     splits: np.ndarray, moves: np.ndarray, sides: Integers, points: Ranked, first: int, at: Integers
 ) -> None:

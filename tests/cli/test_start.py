@@ -1,0 +1,47 @@
+"""A command does no more at its start and its end than it needs to."""
+
+import pandas as pd
+import pytest
+from plain_r import run_r
+from support import run_python
+
+from rinfer import Ensemble
+
+COMMAND = """
+    import atexit, gc, sys
+    from rinfer.cli import main
+    atexit.register(lambda: print("frozen:", gc.get_freeze_count() > 0, file=sys.stderr))
+    sys.argv = "rinfer slopes {} --target y --features x1 --format csv --output out.csv".split()
+    assert main() == 0
+    from rinfer.r import session
+"""
+
+
+def test_a_command_loads_only_what_it_uses(tmp_path, mars):
+    expected = Ensemble(random_state=0).fit(*mars).slopes("x1").mean[0]
+    mars[0].assign(y=mars[1]).to_csv(tmp_path / "data.csv", index=False)
+    checks = """
+    import os
+    unused = {"matplotlib", "rinfer.importing", "sklearn.metrics", "sklearn.pipeline"}
+    assert not unused & set(sys.modules), unused & set(sys.modules)
+    # That is one of the modules that numba loads in order to compile.
+    is_cached = not sys.modules["rinfer.trees.walk"]._look_up_values.stats.cache_misses
+    is_cached &= not sys.modules["rinfer.trees.sums"].add_up_out_of_bag.stats.cache_misses
+    assert not is_cached or "numba.np.linalg" not in sys.modules
+    assert "package:methods" not in session.call("search")
+    assert "R_DEFAULT_PACKAGES" not in os.environ
+    """
+    code = COMMAND.format("data.csv") + checks
+    done = run_python(code, tmp_path, from_scratch=True, R_DEFAULT_PACKAGES=None)
+    assert "frozen: True" in done.stderr
+    assert pd.read_csv(tmp_path / "out.csv")["slope"][0] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_profile_and_a_table_may_still_use_s4(tmp_path, mars):
+    mars[0].assign(y=mars[1]).to_csv(data := tmp_path / "data.csv", index=False)
+    make = f'methods::setClass("Survey", contains = "data.frame")(read.csv("{data}"))'
+    run_r("-e", f'saveRDS({make}, "{tmp_path / "data.rds"}")')
+    run_python(COMMAND.format("data.rds"), tmp_path)
+    (tmp_path / ".Rprofile").write_text('if (is(1, "numeric")) options(profile = "read")\n')
+    check = '    assert session.call("getOption", x="profile") == ["read"]'
+    run_python(COMMAND.format("data.csv") + check, tmp_path, R_PROFILE_USER=None)
