@@ -1,7 +1,5 @@
 """Very many trees or features, and very large values."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,14 +10,11 @@ from rinfer import (
     Ensemble,
     External,
     Internal,
-    Jackknife,
     MemoryLimitError,
     RandomForest,
-    RinferWarning,
     Rpart,
     grow,
 )
-from rinfer.forest import run
 
 BILLION = 10**9
 
@@ -35,15 +30,6 @@ def test_a_mistaken_count_of_trees_is_refused(mars, method):
             call()
     with pytest.raises(MemoryLimitError, match="fewer trees"):
         Ensemble(variance=External(n_fixed=BILLION)).fit(*mars).estimate(point)
-
-
-def test_a_long_run_says_how_long(mars, monkeypatch):
-    monkeypatch.setattr(run, "SECONDS_TO_JUDGE", 0)
-    monkeypatch.setattr(run, "SECONDS_TO_WARN_OF", 60)
-    warnings.filterwarnings("ignore", "The trees will be grown again")
-    # Any other warning is an error here, which also ends the run.
-    with pytest.raises(RinferWarning, match=r"50,000,000 trees .* [\d.,]+ (hours|days)"):
-        Ensemble(variance=Jackknife(50_000_000)).fit(*mars).predict(mars[0][:1])
 
 
 @pytest.mark.parametrize("kind", [Rpart, RandomForest])

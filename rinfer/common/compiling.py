@@ -1,5 +1,6 @@
 """Compile a loop with numba, which neither reorders nor fuses its arithmetic."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -9,9 +10,16 @@ from rinfer.common.compiled_cache import guard_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+def _if_known(*options: str) -> dict[str, Any]:
+    """Turn on those of some undocumented options that this numba has."""
+    known = getattr(sys.modules.get("numba.core.options"), "DefaultOptions", None)
+    return {name: True for name in options if hasattr(known, name)}
+
+
 # By default numba also compiles a way in from C and one from Python, for every function.
-_FROM_PYTHON = {"no_cfunc_wrapper": True}
-_FROM_COMPILED = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_FROM_PYTHON = _if_known("no_cfunc_wrapper")
+_FROM_COMPILED = _if_known("no_cfunc_wrapper", "no_cpython_wrapper")
 
 
 def compiled(function: Function) -> Function:

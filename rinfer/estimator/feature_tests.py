@@ -3,7 +3,9 @@
 from typing import Any
 
 from rinfer import inference
+from rinfer.estimator import levers
 from rinfer.estimator.fitting import FittedEnsemble
+from rinfer.estimator.levers import says_how_long
 from rinfer.results import (
     FeatureTest,
     FeatureTests,
@@ -11,6 +13,7 @@ from rinfer.results import (
 
 
 class FeatureTestMethods(FittedEnsemble):
+    @says_how_long(levers.trees, levers.stages)
     def test_features(
         self, features: Any, points: Any = None, against: str = "permuted"
     ) -> FeatureTest:
@@ -51,6 +54,7 @@ class FeatureTestMethods(FittedEnsemble):
             model, model.table.find(features), self._test_points(points), against
         )
 
+    @says_how_long(levers.trees, levers.stages)
     def test_battery(
         self, features: Any, points: Any = None, *, alpha: float = 0.05
     ) -> FeatureTests:
@@ -83,6 +87,7 @@ class FeatureTestMethods(FittedEnsemble):
             model, model.table.find(features), self._test_points(points), alpha
         )
 
+    @says_how_long(levers.trees, levers.stages, "test_features on a few features (--features)")
     def test_each_feature(
         self, points: Any = None, against: str = "permuted", *, alpha: float = 0.05
     ) -> FeatureTests:

@@ -14,6 +14,8 @@ from rinfer import inference, sampling
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
 from rinfer.errors import warn, warned
+from rinfer.estimator import levers
+from rinfer.estimator.levers import says_how_long
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.inference.sample_bias import sample_bias_warnings
@@ -45,6 +47,7 @@ class FittedEnsemble(BaseEstimator):
     # splitter alone, or weights for a scorer, change no model.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
 
+    @says_how_long(levers.trees_to_fit, levers.STAGES)
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
         """Check and copy the training data, and fix the seed.
 

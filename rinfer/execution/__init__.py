@@ -1,7 +1,14 @@
 """Run tasks in order: in this process, on joblib's workers, or on a Dask cluster."""
 
 from rinfer.execution.blas import one_blas_thread
-from rinfer.execution.placement import Work, check_n_jobs, count_workers, map_in_order, perform
+from rinfer.execution.placement import (
+    Work,
+    check_n_jobs,
+    count_workers,
+    map_in_order,
+    more_workers,
+    perform,
+)
 from rinfer.execution.progress import progress_bar
 
 __all__ = [
@@ -9,6 +16,7 @@ __all__ = [
     "check_n_jobs",
     "count_workers",
     "map_in_order",
+    "more_workers",
     "one_blas_thread",
     "perform",
     "progress_bar",

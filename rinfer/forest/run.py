@@ -1,11 +1,11 @@
 """Answer questions about forests, from cached trees where there are some and else from new ones."""
 
 import contextlib
-import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from rinfer.common.software import Versions, describe_software
+from rinfer.common.steps import followed_by
 from rinfer.errors import RError, warn
 from rinfer.execution import Work, check_n_jobs, count_workers, perform, progress_bar
 from rinfer.forest.forest import Forest, Member
@@ -15,8 +15,8 @@ from rinfer.forest.question import Answer, Question
 from rinfer.learners import Runtime, SavedForest
 from rinfer.sampling import Batch, Stream
 
-#: Once a run has lasted long enough to judge its pace, it warns if over an hour is left.
-SECONDS_TO_JUDGE, SECONDS_TO_WARN_OF = 3.0, 3600.0
+# Residualising ensembles are added until they gain little. A feature or pair takes about this many.
+_USUAL_ADJUSTMENTS = 5
 # If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
 _MOST_BARE = 0.9
 EMPTY_LEAF = (
@@ -35,7 +35,7 @@ class Run:
         """A silent run is part of another, which shows the progress and gives the warnings."""
         check_n_jobs(n_jobs)
         self._n_jobs, self._is_silent = n_jobs, is_silent
-        self._knows_of_wait = False
+        self._n_adjustments = 0
         self._runtimes: dict[Runtime, None] = {}
         self._about_trees: dict[str, str] = {}
         self._cleanup = contextlib.ExitStack()
@@ -52,7 +52,15 @@ class Run:
 
     def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
         """Yield each batch of the forest with its answer, in the order of the plan."""
-        job = Job(forest, question)
+        if not any(map(_is_used_once, forest.plan.values())):
+            yield from self._answers(Job(forest, question))
+            return
+        self._n_adjustments += 1
+        with followed_by(max(_USUAL_ADJUSTMENTS - self._n_adjustments, 0)):
+            yield from self._answers(Job(forest, question, is_asked_again=False))
+
+    def _answers(self, job: Job) -> Iterator[tuple[Batch, Any]]:
+        forest = job.forest
         shelves = {
             (part, member): _shelf(forest, part, member)
             for part in forest.plan
@@ -60,7 +68,7 @@ class Run:
         }
         in_use = set(shelves.values())
         tasks = [_task(batch, job, shelves) for batch in forest.batches()]
-        started, n_done, n_bare = time.monotonic(), 0, 0
+        n_done = n_bare = 0
         results = _discarding_on_error(
             self.closing(perform(_work(job, tasks), self._n_jobs)), in_use
         )
@@ -75,7 +83,6 @@ class Run:
             n_bare += done.n_bare
             if done.has_empty_leaf:
                 self._about_trees["empty"] = EMPTY_LEAF
-            self._warn_if_long(time.monotonic() - started, n_done, forest.n_trees)
             yield job.batch(task, done.rows), done.answer
         # Later stages and helper ensembles may rightly find nothing to split.
         if n_bare > _MOST_BARE * n_done and forest.response is forest.table.y:
@@ -108,18 +115,6 @@ class Run:
     def versions(self) -> Versions:
         """The version of each piece of software, or several if the workers differ."""
         return {name: " and ".join(sorted(found)) for name, found in self._versions().items()}
-
-    def _warn_if_long(self, seconds: float, n_done: int, n_trees: int) -> None:
-        left = seconds / n_done * (n_trees - n_done)
-        if seconds >= SECONDS_TO_JUDGE and left > SECONDS_TO_WARN_OF and not self._knows_of_wait:
-            self._knows_of_wait = True
-            wait = (
-                f"{left / 3600:,.1f} hours" if left < 2 * 86_400 else f"{left / 86_400:,.0f} days"
-            )
-            warn(
-                f"At this pace the {n_trees:,} trees will take about {wait}. If that is too long, "
-                "stop with Ctrl-C, and use fewer trees or points, or more workers."
-            )
 
     def _versions(self) -> dict[str, set[str]]:
         found: dict[str, set[str]] = {}
@@ -163,11 +158,15 @@ def _discarding_on_error(results: Iterator[Done], shelves: Iterable[Shelf]) -> I
         raise
 
 
+def _is_used_once(draws: object) -> bool:
+    """Residualising trees answer one question."""
+    return getattr(draws, "stream", None) is Stream.ADJUSTMENT
+
+
 def _shelf(forest: Forest, part: str, member: Member) -> Shelf:
     draws = forest.plan[part]
-    # Residualising trees answer one question, and a saved forest's are quick to rebuild.
-    is_used_once = getattr(draws, "stream", None) is Stream.ADJUSTMENT
-    is_worth_disk = not is_used_once and not isinstance(forest.learner, SavedForest)
+    # A saved forest's trees are quick to rebuild.
+    is_worth_disk = not _is_used_once(draws) and not isinstance(forest.learner, SavedForest)
     return shelf_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
 
 

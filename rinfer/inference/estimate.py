@@ -3,6 +3,7 @@
 import numpy as np
 
 from rinfer.common.arrays import Floats
+from rinfer.common.steps import in_steps
 from rinfer.forest import Predictions, Run
 from rinfer.inference import core
 from rinfer.inference.model import Model
@@ -25,7 +26,8 @@ def estimate(model: Model, points: Points) -> Estimate:
     source = source_of_variance(model)
     passes = in_passes(source, points.values)
     with source.run(source.forest.n_trees * len(passes)) as run:
-        means, parts = zip(*(_one_pass(source, run, each) for each in passes), strict=True)
+        found = [_one_pass(source, run, each) for each in in_steps(passes, reuses_trees=True)]
+    means, parts = zip(*found, strict=True)
     values = (
         model.as_prediction(np.concatenate(means))
         if source is model

@@ -4,11 +4,9 @@ A forest's sampling variance belongs to the call and the data, not to its own fe
 """
 
 import math
-import time
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from sklearn.base import clone
@@ -22,15 +20,11 @@ from rinfer.inference.same_kind import Sketch
 from rinfer.learners import ForestCall, GrownTrees, SavedForest, Trees
 from rinfer.sampling import Batch
 
-Answer = TypeVar("Answer")
-
 # With this many trees for each root of the rows, and no fewer than the next, most variances are
 # steady.
 _TREES_PER_ROOT, _FEWEST_TREES = 300, 10_000
 # Unasked, it grows no more trees times rows than this, which takes randomForest some minutes.
 _MOST_WORK, _FEWEST_UNASKED = 50_000_000, 1000
-# The pace is judged once any workers have started, and only a wait longer than this is announced.
-_SECONDS_TO_JUDGE, _SECONDS_TO_ANNOUNCE = 8.0, 30.0
 
 # The forests whose kind has been checked, and those whose larger forest has been grown too.
 _checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
@@ -126,7 +120,7 @@ def _grow_and_check(model: Model, larger: Model) -> None:
         saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
     with larger.run(n_trees) as run:
         first: list[Sketch] = []
-        for batch, sketch in _announcing_the_wait(run.ask(larger.forest, question), n_trees):
+        for batch, sketch in run.ask(larger.forest, question):
             if sketch is None:
                 continue
             first.append(sketch)
@@ -144,25 +138,3 @@ def _grow_and_check(model: Model, larger: Model) -> None:
 
 def _joined(sketches: Iterable[Sketch | None]) -> Sketch:
     return Sketch(*map(np.concatenate, zip(*filter(None, sketches), strict=True)))
-
-
-def _announcing_the_wait(
-    answers: Iterator[tuple[Batch, Answer]], n_trees: int
-) -> Iterator[tuple[Batch, Answer]]:
-    started, times, counts = time.monotonic(), [0.0], [0]
-    for batch, answer in answers:
-        if times[-1] < _SECONDS_TO_JUDGE:
-            times.append(time.monotonic() - started)
-            counts.append(batch.stop)
-            # The earlier half of the time includes the start of R and of any workers.
-            lately = batch.stop - float(np.interp(times[-1] / 2, times, counts))
-            left = (n_trees - batch.stop) * times[-1] / 2 / lately
-            if times[-1] >= _SECONDS_TO_JUDGE and left > _SECONDS_TO_ANNOUNCE:
-                wait = (
-                    f"{left / 60:,.0f} minutes" if left > 100 else f"{round(left, -1):.0f} seconds"
-                )
-                warn(
-                    f"R is growing {n_trees:,} trees for the variance, which takes about {wait} "
-                    "more. Later questions reuse them. More workers (n_jobs, --jobs) shorten it."
-                )
-        yield batch, answer

@@ -10,6 +10,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone, is_classifier
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warn, warned
 from rinfer.inference.model import Model
 from rinfer.inference.performance import Rival, Rows
@@ -167,7 +168,7 @@ def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
         )
         return Rival(f"{_named(estimator)}, fitted to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
-    for fold in np.unique(folds):
+    for fold in in_steps(np.unique(folds).tolist()):
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
     return Rival(f"{_named(estimator)}, by {folds.max() + 1}-fold cross-validation", predictions)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common import files
+from rinfer.common.steps import Steps
 from rinfer.errors import RinferWarning
 from rinfer.execution import map_in_order, progress_bar
 
@@ -86,12 +87,17 @@ def complete(
         progress_bar(sum(trees.values()), "trees", sum(trees[unit] for unit in records)) as bar,
         contextlib.closing(map_in_order(compute_quietly, todo, n_jobs)) as results,
         warnings.catch_warnings(),
+        Steps(sum(trees[unit] for unit in todo)) as steps,
     ):
         # joblib replaces a worker once randomForest has leaked much in it, and no work is lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-        for unit, record in zip(todo, results, strict=True):
-            records[unit] = checkpoint.save(unit, record)
+        for unit in todo:
+            steps.size = max(trees[unit], 1)
+            records[unit] = checkpoint.save(unit, next(results))
+            steps.advance()
             bar.update(trees[unit])
+        # Let the pool end by itself: closing it early would kill its workers.
+        next(results, None)
     by_case: dict[str, list[Record]] = {}
     for unit in trees:
         by_case.setdefault(unit.case, []).append(records[unit])

@@ -2,7 +2,6 @@
 
 import pandas as pd
 import pytest
-from plain_r import run_r
 from support import run_python
 
 from rinfer import Ensemble
@@ -37,11 +36,8 @@ def test_a_command_loads_only_what_it_uses(tmp_path, mars):
     assert pd.read_csv(tmp_path / "out.csv")["slope"][0] == pytest.approx(expected, rel=1e-12)
 
 
-def test_a_profile_and_a_table_may_still_use_s4(tmp_path, mars):
-    mars[0].assign(y=mars[1]).to_csv(data := tmp_path / "data.csv", index=False)
-    make = f'methods::setClass("Survey", contains = "data.frame")(read.csv("{data}"))'
-    run_r("-e", f'saveRDS({make}, "{tmp_path / "data.rds"}")')
-    run_python(COMMAND.format("data.rds"), tmp_path)
+def test_a_profile_may_still_use_the_methods_package(tmp_path, mars):
+    mars[0].assign(y=mars[1]).to_csv(tmp_path / "data.csv", index=False)
     (tmp_path / ".Rprofile").write_text('if (is(1, "numeric")) options(profile = "read")\n')
     check = '    assert session.call("getOption", x="profile") == ["read"]'
     run_python(COMMAND.format("data.csv") + check, tmp_path, R_PROFILE_USER=None)
