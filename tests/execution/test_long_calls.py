@@ -88,7 +88,7 @@ def test_one_slow_batch_is_judged_from_within(mars, watch, costs):
     when, ratio, message = watch.of(lambda: fitted.predict(mars[0]))
     assert when < 10 and 0.5 < ratio <= 1
     assert message == (
-        "rinfer: predict will probably take another 2 minutes or more. To shorten it, use fewer "
+        "rinfer: predict will probably take another 90 seconds or more. To shorten it, use fewer "
         "trees (the variance method's n_trees, --n-trees), or more workers (n_jobs=-1, --jobs -1)."
     )
 
