@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.pipeline import Pipeline
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warn, warned
 from rinfer.inference.model import Model
 from rinfer.inference.performance import Rival, Rows
@@ -168,7 +168,7 @@ def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
         )
         return Rival(f"{_named(estimator)}, fitted to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
-    for fold in np.unique(folds):
+    for fold in in_steps(np.unique(folds).tolist()):
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
     return Rival(f"{_named(estimator)}, by {folds.max() + 1}-fold cross-validation", predictions)
@@ -190,6 +190,8 @@ def _folds(model: Model) -> Integers:
 def _fit_and_predict(
     table: Table, estimator: Any, training: Points, rows: Integers, points: Points, at: Any
 ) -> Floats:
+    from sklearn.pipeline import Pipeline
+
     # A pipeline may choose columns by name. Anything else gets numbers, as a learner does.
     is_pipeline = isinstance(estimator, Pipeline)
     takes_names = is_pipeline and any(

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.common.steps import in_steps
 from rinfer.learners.base import RegrownTrees, Runtime, Sample, Trees
 from rinfer.table import Feature, Table
 
@@ -64,10 +62,10 @@ class Regressor:
         if table.weights is not None:
             # A mean of 1 keeps the meaning of a penalty.
             weights = table.weights.for_trees / table.weights.for_trees.mean()
-        for tree, seed in enumerate(sample.seeds):
+        for tree in in_steps(range(len(sample.seeds))):
             (x,) = sample[tree : tree + 1].features(table)
             model = sklearn.clone(self.estimator)
-            model.set_params(**dict.fromkeys(seeded, int(seed) % 2**32))
+            model.set_params(**dict.fromkeys(seeded, int(sample.seeds[tree]) % 2**32))
             is_row = sample.rows[tree] >= 0
             x, y = with_indicators(x[is_row], features), sample.responses[tree][is_row]
             own = None if weights is None else weights[sample.rows[tree][is_row]]
@@ -100,6 +98,11 @@ def weight_arguments(estimator: Any, is_needed: bool = True) -> list[str]:
 
     A pipeline's earlier steps get them too if they can, unless their fit request declines them.
     """
+    # These load much of scikit-learn, which R's learners do not need.
+    from sklearn.compose import TransformedTargetRegressor
+    from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+    from sklearn.pipeline import Pipeline
+
     if isinstance(estimator, Pipeline):
         last = estimator.steps[-1][0]
         return [
