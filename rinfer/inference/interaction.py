@@ -15,6 +15,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
+from rinfer.common.steps import followed_by
 from rinfer.errors import warned
 from rinfer.forest import PerturbedPredictions, Run, for_each
 from rinfer.inference.auxiliary import (
@@ -91,7 +92,9 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
     require_room_for_copies(model, 3)
     table, (auxiliary, _) = model.table, auxiliary_ensemble(model, _N_TREES)
     where = (auxiliary.learner, auxiliary.n_jobs)
-    found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
+    # The pairs come next, and each takes about twice as long as a feature.
+    with followed_by(len(columns) - 1):
+        found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
     obstacles = dict(zip(columns, found, strict=True))
     pairs = list(itertools.combinations(columns, 2))
     outcomes, versions = for_each(
