@@ -1,6 +1,8 @@
 """Real tables with a numeric response, all of which ship with R or scikit-learn."""
 
 import functools
+import io
+import subprocess
 
 import pandas as pd
 from sklearn.datasets import load_diabetes
@@ -34,3 +36,11 @@ def load(name: str) -> tuple[pd.DataFrame, pd.Series]:
 def of_r(name: str) -> pd.DataFrame:
     """Any of R's tables, read once in each worker. Do not change it."""
     return datasets.load_r_dataset(name)
+
+
+@functools.cache
+def gene_expression() -> pd.DataFrame:
+    """The 500 most variable probes of 128 patients, from Bioconductor's package ALL."""
+    code = """suppressMessages(library(ALL)); data(ALL); x <- t(exprs(ALL))
+    write.csv(x[, order(-apply(x, 2, var))[1:500]], row.names = FALSE)"""
+    return pd.read_csv(io.StringIO(subprocess.check_output(["Rscript", "-e", code], text=True)))

@@ -19,6 +19,7 @@ from scipy import stats
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.settings import check_flag, check_level
 from rinfer.errors import warned
+from rinfer.execution import one_blas_thread
 from rinfer.forest import PerturbedPredictions, Run, for_each
 from rinfer.inference import core
 from rinfer.inference.auxiliary import (
@@ -41,10 +42,15 @@ from rinfer.residuals import (
     partial_out,
 )
 from rinfer.residuals.floodgate import floodgate
+from rinfer.residuals.notes import TOO_FEW_ROWS
+from rinfer.residuals.screening import MOST_COLUMNS, Screen
 from rinfer.results.importance import Importance
 from rinfer.table import Table
 from rinfer.variance import Tally
 
+_SCREENED = {
+    "Screened": "to those that predict the feature or the response, and their principal components"
+}
 _NEVER_USED = Note("no tree uses it; try cp=0 or more stages")
 
 
@@ -66,9 +72,13 @@ def importance(
     sets = _named_sets(model.table, features)
     require_room_for_copies(model, 1)
     auxiliary, scale = auxiliary_ensemble(model, n_trees, conditional)
-    assess = functools.partial(
-        _conditional_importance if conditional else _plain_importance, auxiliary, 1 - level
-    )
+    assess = functools.partial(_plain_importance, auxiliary, 1 - level)
+    screen = None
+    if conditional:
+        if len(model.table.features) > MOST_COLUMNS:
+            with one_blas_thread():
+                screen = Screen(auxiliary.table)
+        assess = functools.partial(_conditional_importance, auxiliary, screen, 1 - level)
     rows, versions = for_each(
         assess, list(sets.values()), "features", auxiliary.learner, auxiliary.n_jobs
     )
@@ -88,6 +98,7 @@ def importance(
     result._df = found["df"].to_dict()
     result.info, result.confidence_level = describe_run(auxiliary, versions), level
     result.conditional, result._facts = bool(conditional), HOW_ADJUSTED if conditional else {}
+    result._facts = result._facts | (_SCREENED if screen else {})
     result.warnings = warned(warnings_of(sets, found["notes"]))
     return result
 
@@ -103,15 +114,22 @@ def _named_sets(table: Table, features: Any) -> dict[Hashable, tuple[int, ...]]:
     return {table.names[column]: (column,) for column in columns}
 
 
-def _conditional_importance(model: Model, alpha: float, run: Run, columns: tuple[int, ...]) -> _Row:
-    part = partial_out(run, model.table, columns, model.design.seed, model.engine)
+def _conditional_importance(
+    model: Model, screen: Screen | None, alpha: float, run: Run, columns: tuple[int, ...]
+) -> _Row:
+    table, places, is_confounded = model.table, columns, False
+    if screen is not None:
+        (table, is_confounded), places = screen.narrowed(columns), tuple(range(len(columns)))
+    part = partial_out(run, table, places, model.design.seed, model.engine)
     if isinstance(part, Untestable):
         return _Row(part.n_rows, [Note(part.reason)])
+    if is_confounded:
+        return _Row(len(part.rows), [TOO_FEW_ROWS])
     residualizer = part.residualizer
-    donors = _donors(residualizer.table, columns, model.design.seed)
-    copies = np.array(
-        [conditionally_permuted(part, each, number) for number, each in enumerate(donors)]
-    )
+    donors = _donors(residualizer.table, places, model.design.seed)
+    copies = np.tile(model.table.x[part.rows], (len(donors), 1, 1))
+    for number, (copy, each) in enumerate(zip(copies, donors, strict=True)):
+        copy[:, columns] = conditionally_permuted(part, each, number)[:, places]
     weights = residualizer.table.row_weights
     row, change = _rise_in_error(model, run, part.rows, weights, donors, copies)
 

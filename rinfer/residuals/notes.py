@@ -24,6 +24,11 @@ TOO_MANY = Note(
     "the other features and their levels outnumber half of the rows. They are held equal only "
     "in part, so a finding may be theirs. Use fewer features or levels.",
 )
+TOO_FEW_ROWS = Note(
+    "too few rows to tell",
+    "more columns bear on both it and the response than the rows can hold equal, so there is no "
+    "test. Use fewer columns, or test related ones as a set.",
+)
 ADDITIVE_ONLY = Note(
     "adjusted additively, since trees determine it",
     "trees can tell the feature from the others, so those are adjusted for by an additive fit "

@@ -113,7 +113,7 @@ class Importance(ResultFrame):
 
     def _methods(self) -> list[str]:
         bound = [methods.FLOODGATE] if "at_least" in self else []
-        conditional = [*methods.CONDITIONAL_IMPORTANCE, *bound]
+        conditional = [*methods.CONDITIONAL_IMPORTANCE, *methods.about_facts(self._facts), *bound]
         return [
             *methods.about_trees(self.info, is_auxiliary=True),
             *(conditional if self.conditional else [methods.PLAIN_IMPORTANCE]),

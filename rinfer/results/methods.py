@@ -181,6 +181,7 @@ def about_facts(facts: dict[str, str]) -> list[str]:
         "Rows": "The rows are {}.",
         "Left out": "It leaves out {}.",
         "Notes": "For {}.",
+        "Screened": "For each feature, forward selection first narrowed the others {}.",
         "Values": "The values are {}.",
         "Positive": "Sensitivity is for {}.",
         "Against": "Differences are paired by row, against {}.",

@@ -1,0 +1,123 @@
+"""Narrow a wide table to the columns that bear on some features or on the response.
+
+A column confounds only if it bears on both, so keeping those that predict either leaves little out.
+This is double selection, by forward steps. What very many columns share in small parts is caught by
+their principal components.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, stats
+
+from rinfer.common.arrays import Booleans, Floats
+from rinfer.residuals.modifiers import Coding
+from rinfer.table import Feature, Table
+
+#: A table of more columns than this is narrowed.
+MOST_COLUMNS = 50
+# Components, and then chosen columns, are limited by these and by the rows for each.
+_MOST_COMPONENTS, _ROWS_PER_COMPONENT = 10, 20
+_MOST_CHOSEN, _ROWS_PER_CHOSEN = 35, 6
+# A step takes a column by chance this often. Taking too many costs little, and too few the level.
+_FALSE_STEPS = 0.5
+# A column that keeps less of its squared length than this is a sum of those that were taken.
+_NOTHING_LEFT = 1e-11
+
+
+class Narrowed(NamedTuple):
+    #: The features themselves come first.
+    table: Table
+    #: Whether columns were left out that still predict both the features and the response.
+    is_confounded: bool
+
+
+class Screen:
+    """What all the features of one table share."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, n = table, len(table.y)
+        blocks = [_coded(table, j) for j in range(len(table.features))]
+        self._owners = np.repeat(np.arange(len(blocks)), [each.shape[1] for each in blocks])
+        self._candidates = _unit_columns(table, np.hstack(blocks))
+        self._n_rows = min(table.n_effective or n, n)
+        count = int(min(_MOST_COMPONENTS, self._n_rows // _ROWS_PER_COMPONENT))
+        is_number = np.array([each.kind == "number" for each in table.features])[self._owners]
+        is_straight = ~is_number | (np.diff(self._owners, prepend=-1) > 0)
+        right = linalg.svd(self._candidates[:, is_straight], full_matrices=False)[2][:count]
+        self._loadings = np.zeros((len(self._owners), len(right)))
+        self._loadings[is_straight] = right.T
+        self._components = self._candidates @ self._loadings
+
+    def narrowed(self, columns: tuple[int, ...]) -> Narrowed:
+        table, is_own = self._table, np.isin(self._owners, columns)
+        own = self._candidates[:, is_own]
+        # Without the features' own part, the components are functions of the other columns.
+        components = self._components - own @ self._loadings[is_own]
+        search = _ForwardSearch(self._candidates, ~is_own, self._n_rows)
+        for each in components.T:
+            search.take(each)
+        targets = [own, _unit_columns(table, table.y[:, None])]
+        chosen: list[int] = []
+        room = min(_MOST_CHOSEN, self._n_rows // _ROWS_PER_CHOSEN)
+        while True:
+            best = [place for each in targets if (place := search.best(each)) is not None]
+            if not best or len(chosen) >= room:
+                break
+            # They take turns, so that neither uses up the room.
+            chosen.append(int(self._owners[best[len(chosen) % len(best)]]))
+            for place in np.flatnonzero(self._owners == chosen[-1]):
+                search.take(self._candidates[:, place], place)
+        kept = [*columns, *sorted(chosen)]
+        x = np.hstack([table.x[:, kept], table.weighted(components, -0.5).astype(np.float32)])
+        features = [table.features[j] for j in kept]
+        features += [Feature(f"component {j + 1}", "number") for j in range(components.shape[1])]
+        return Narrowed(replace(table, x=x, features=tuple(features)), len(best) == len(targets))
+
+
+class _ForwardSearch:
+    def __init__(self, candidates: Floats, is_open: Booleans, n_rows: float) -> None:
+        self._candidates, self._n_rows = candidates, n_rows
+        #: Each candidate's squared length beyond the columns that were taken.
+        self._left = np.where(is_open, np.einsum("ij,ij->j", candidates, candidates), 0)
+        self._taken = np.empty((len(candidates), 0))
+
+    def take(self, column: Floats, place: int | None = None) -> None:
+        rest = self._beyond(self._beyond(column))
+        if rest @ rest > _NOTHING_LEFT * (column @ column):
+            self._taken = np.column_stack([self._taken, rest / np.linalg.norm(rest)])
+            self._left -= (self._taken[:, -1] @ self._candidates) ** 2
+        if place is not None:
+            self._left[place] = 0
+
+    def best(self, targets: Floats) -> int | None:
+        """Return the candidate that adds most to any target, if that is more than chance would."""
+        rest = self._beyond(targets)
+        squares, df = (rest**2).sum(axis=0), self._n_rows - self._taken.shape[1] - 2
+        rest = rest[:, squares > _NOTHING_LEFT] / np.sqrt(squares[squares > _NOTHING_LEFT])
+        if not rest.size or df < 1:
+            return None
+        lengths = np.where(self._left > _NOTHING_LEFT, self._left, np.inf)
+        shares = ((rest.T @ self._candidates) ** 2).max(axis=0) / lengths
+        least = stats.beta.isf(_FALSE_STEPS / (len(shares) * rest.shape[1]), 0.5, df / 2)
+        return int(shares.argmax()) if shares.max() > least else None
+
+    def _beyond(self, values: Floats) -> Floats:
+        return values - self._taken @ (self._taken.T @ values)
+
+
+def _coded(table: Table, column: int) -> Floats:
+    """Return a number and its winsorised square, or a factor's levels."""
+    values, coding = table.x[:, column], Coding.of(table, column)
+    coded = coding.at(values)
+    if coding.scale is not None:
+        # Near copies differ only in what winsorising would change.
+        coded[:, 0] = np.nan_to_num(values - np.nanmean(values))
+    return coded
+
+
+def _unit_columns(table: Table, values: Floats) -> Floats:
+    scaled = table.weighted(values - table.mean(values), 0.5)
+    lengths = np.linalg.norm(scaled, axis=0)
+    return scaled / np.where(lengths > 0, lengths, np.inf)
