@@ -265,8 +265,8 @@ def test_bad_input():
     with pytest.raises(ValueError, match="Use EnsembleClassifier"):
         Ensemble().fit(iris[["Petal.Width"]], iris["Species"])
     for kind in (Ensemble, EnsembleClassifier):
-        with pytest.raises(TypeError, match="takes no sample_weight"):
-            kind().fit(X, Y == "low", sample_weight=np.ones(300))
+        with pytest.raises(TypeError, match="unexpected keyword argument 'weights'"):
+            kind().fit(X, Y == "low", weights=np.ones(300))
     for y, message in [(X["x"], "Use Ensemble for an amount"), (["a"] * 300, "1 class")]:
         with pytest.raises(ValueError, match=message):
             EnsembleClassifier().fit(X, y)

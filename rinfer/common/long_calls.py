@@ -46,15 +46,17 @@ def long_call(name: str, levers: Levers) -> Iterator[None]:
         followed.reset(token)
         ended.set()
         if watcher.is_alive():
-            watcher.join()
+            # It may be writing to a stream that nobody reads.
+            watcher.join(timeout=1)
 
 
 def _watch(course: Course, ended: threading.Event, name: str, levers: Levers) -> None:
     wait = SECONDS_TO_JUDGE
     while not ended.wait(wait):
         if message := notice(course, name, levers):
-            # This clears any progress bar, and draws it again below.
-            with tqdm.external_write_mode(sys.stderr):
+            # This clears any progress bar, and draws it again below. A Ctrl-C while a bar is drawn
+            # leaves tqdm's lock held for good, so do without that.
+            with tqdm.external_write_mode(sys.stderr, nolock=True):
                 logging.getLogger("rinfer").warning(message)
             return
         wait = _SECONDS_BETWEEN_LOOKS

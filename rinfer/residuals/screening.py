@@ -67,8 +67,8 @@ class Screen:
                 break
             # They take turns, so that neither uses up the room.
             chosen.append(int(self._owners[best[len(chosen) % len(best)]]))
-            for place in np.flatnonzero(self._owners == chosen[-1]):
-                search.take(self._candidates[:, place], place)
+            for column in np.flatnonzero(self._owners == chosen[-1]).tolist():
+                search.take(self._candidates[:, column], column)
         kept = [*columns, *sorted(chosen)]
         x = np.hstack([table.x[:, kept], table.weighted(components, -0.5).astype(np.float32)])
         features = [table.features[j] for j in kept]

@@ -40,9 +40,12 @@ class Groups:
             )
         groups = cls(codes)
         doubts = []
-        if any(isinstance(name, float) and name % 1 for name in names.tolist()):
+        are_mostly_alone = 2 * len(groups) > len(codes)
+        if are_mostly_alone and any(
+            isinstance(name, float) and name % 1 for name in names.tolist()
+        ):
             doubts.append(
-                "groups has fractions for labels. If they are weights, pass them by name: "
+                "groups has fractions, and few repeat. If they are weights, pass them by name: "
                 "fit(X, y, sample_weight=weights)."
             )
         if len(groups) < _FEWEST_GROUPS:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from sklearn.dummy import DummyRegressor
 from support import few_trees, run_python, wait_for
+from tqdm import tqdm
 
 from rinfer import Ensemble, EnsembleClassifier, Internal, Jackknife, Rpart, grow
 from rinfer.common import long_calls, steps
@@ -202,3 +203,10 @@ def test_a_pipe_gets_it_though_warnings_are_errors():
         """
     )
     assert done.stderr == "rinfer: it will probably take another 2.5 hours or more.\n"
+
+
+def test_a_lock_that_ctrl_c_left_with_the_bar_holds_up_nothing(monkeypatch, caplog):
+    monkeypatch.setattr(long_calls, "SECONDS_TO_JUDGE", 0)
+    monkeypatch.setattr(long_calls, "notice", lambda *_: "a long wait")
+    with tqdm.get_lock(), long_calls.long_call("fit", lambda _: []):
+        assert wait_for(lambda: "a long wait" in caplog.text, 20)

@@ -3,6 +3,7 @@
 import functools
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -184,6 +185,7 @@ def test_ctrl_c_in_a_script_with_no_main_guard(tmp_path, engine, n_jobs):
             workers = workers_of(process)
             assert len(workers) == (n_jobs if n_jobs > 1 else 0)
             os.killpg(process.pid, signal.SIGINT)
+            assert select.select([process.stdout], [], [], 120)[0], "it never stopped"
             assert process.stdout.readline() == "stopped\n"
             assert not workers_of(process)
             # The folder of kept trees lasts as long as the process.

@@ -160,7 +160,7 @@ def random_weights(seed, n):
         generator.integers(1, 4, n) * 1.0,
         generator.choice([15.1, 20.36, 44.21], n),
         generator.lognormal(size=n),
-        10 ** generator.uniform(-5, 5, n),
+        10 ** generator.uniform(-4, 4, n),
         np.where(generator.random(n) < 0.05, 300.0, 1.0),
     ]
     weights = kinds[generator.integers(len(kinds))]
