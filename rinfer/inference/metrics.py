@@ -64,7 +64,7 @@ def of_labels(
     weights: Floats,
     labels: list[str],
 ) -> dict[str, Metric]:
-    """``wrong`` marks the rows whose predicted label is. ``share_drawn`` is 1 for a bootstrap."""
+    """``wrong`` marks the rows whose predicted label is. ``share_drawn`` is k / n."""
     n_classes = shares.shape[1]
 
     def among(rows: Booleans) -> Range:

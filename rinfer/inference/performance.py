@@ -164,7 +164,7 @@ def _score(
         wrong = np.abs(codes - np.heaviside(shares[:, 1] - 0.5, 0.5))
     else:
         wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
-    share_drawn = 1 if judge.design.with_replacement else judge.design.k / judge.design.n
+    share_drawn = min(judge.design.k / judge.design.n, 1)
     found = metrics.of_labels(
         codes,
         shares,

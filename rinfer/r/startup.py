@@ -9,7 +9,6 @@ import contextlib
 import os
 import subprocess
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rinfer.r.install import RInstallation
@@ -29,21 +28,21 @@ may_leave_out_methods = False
 
 def start(installation: RInstallation) -> tuple[Any, Any, bool]:
     """Return rpy2's ``rinterface`` and lock, and whether rinfer and not the user started R."""
-    as_it_was = dict(os.environ)
     # The import asks an Rscript for one variable, which is quicker with nothing to load. Our own
     # Rscript runs meanwhile.
     quiet = dict.fromkeys(_STARTUP_FILES, os.devnull)
     with (
-        ThreadPoolExecutor(1) as aside,
+        _ask_the_launcher(installation) as asked,
         _environment(R_HOME=str(installation.home), R_DEFAULT_PACKAGES="NULL", **quiet),
     ):
-        asked = aside.submit(_launcher_variables, installation, as_it_was)
         from rpy2 import rinterface
         from rpy2.rinterface_lib import embedded, openrlib
 
+        answer = asked.communicate()
+
     if is_ours := not embedded.isinitialized():
         embedded.set_initoptions((*embedded.get_initoptions(), *_OPTIONS))
-        variables = asked.result()
+        variables = _launcher_variables(asked, *answer)
         asker = getattr(rinterface, "_getrenvvars", None)
         rinterface._getrenvvars = lambda *arguments, **keywords: variables
         is_light = may_leave_out_methods and "R_DEFAULT_PACKAGES" not in os.environ
@@ -58,19 +57,23 @@ def start(installation: RInstallation) -> tuple[Any, Any, bool]:
     return rinterface, openrlib.rlock, is_ours
 
 
-def _launcher_variables(
-    installation: RInstallation, environment: dict[str, str]
-) -> tuple[tuple[str, str], ...]:
+def _ask_the_launcher(installation: RInstallation) -> "subprocess.Popen[bytes]":
     names = ", ".join(f"'{name}'" for name in _LAUNCHER_VARIABLES)
     command = [str(installation.home / "bin" / "Rscript"), "--vanilla", "--default-packages=NULL"]
-    asked = subprocess.run(
+    return subprocess.Popen(
         [*command, "-e", f"writeLines(Sys.getenv(c({names})))"],
-        env=environment,
         stdin=subprocess.DEVNULL,
-        capture_output=True,
-        check=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
     )
-    values = map(os.fsdecode, asked.stdout.splitlines()[-len(_LAUNCHER_VARIABLES) :])
+
+
+def _launcher_variables(
+    asked: "subprocess.Popen[bytes]", printed: bytes, said: bytes
+) -> tuple[tuple[str, str], ...]:
+    if asked.returncode:
+        raise subprocess.CalledProcessError(asked.returncode, asked.args, printed, said)
+    values = map(os.fsdecode, printed.splitlines()[-len(_LAUNCHER_VARIABLES) :])
     return tuple(pair for pair in zip(_LAUNCHER_VARIABLES, values, strict=True) if pair[1])
 
 

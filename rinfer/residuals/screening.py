@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, special
 
-from rinfer.common.arrays import Booleans, Floats
+from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.residuals.modifiers import Coding
 from rinfer.table import Feature, Table
 
@@ -20,6 +20,8 @@ MOST_COLUMNS = 50
 # Components, and then chosen columns, are limited by these and by the rows for each.
 _MOST_COMPONENTS, _ROWS_PER_COMPONENT = 10, 20
 _MOST_CHOSEN, _ROWS_PER_CHOSEN = 35, 6
+# A factor of more levels is always kept, since each level may show too little to be chosen.
+_MOST_LEVELS = 30
 # A step takes a column by chance this often. Taking too many costs little, and too few the level.
 _FALSE_STEPS = 0.5
 # A column that keeps less of its squared length than this is a sum of those that were taken.
@@ -41,6 +43,11 @@ class Screen:
         blocks = [_coded(table, j) for j in range(len(table.features))]
         self._owners = np.repeat(np.arange(len(blocks)), [each.shape[1] for each in blocks])
         self._candidates = _unit_columns(table, np.hstack(blocks))
+        self._always = [
+            j
+            for j, feature in enumerate(table.features)
+            if feature.levels and len(np.unique(table.x[:, j])) > _MOST_LEVELS
+        ]
         self._n_rows = min(table.n_effective or n, n)
         count = int(min(_MOST_COMPONENTS, self._n_rows // _ROWS_PER_COMPONENT))
         is_number = np.array([each.kind == "number" for each in table.features])[self._owners]
@@ -55,21 +62,21 @@ class Screen:
         own = self._candidates[:, is_own]
         # Without the features' own part, the components are functions of the other columns.
         components = self._components - own @ self._loadings[is_own]
-        search = _ForwardSearch(self._candidates, ~is_own, self._n_rows)
+        search = _ForwardSearch(self._candidates, self._owners, ~is_own, self._n_rows)
         for each in components.T:
             search.take(each)
         targets = [own, _unit_columns(table, table.y[:, None])]
         chosen: list[int] = []
         room = min(_MOST_CHOSEN, self._n_rows // _ROWS_PER_CHOSEN)
         while True:
-            best = [place for each in targets if (place := search.best(each)) is not None]
+            best = [j for each in targets if (j := search.best(each)) is not None]
             if not best or len(chosen) >= room:
                 break
             # They take turns, so that neither uses up the room.
-            chosen.append(int(self._owners[best[len(chosen) % len(best)]]))
+            chosen.append(best[len(chosen) % len(best)])
             for column in np.flatnonzero(self._owners == chosen[-1]).tolist():
                 search.take(self._candidates[:, column], column)
-        kept = [*columns, *sorted(chosen)]
+        kept = [*columns, *sorted({*chosen, *self._always} - set(columns))]
         x = np.hstack([table.x[:, kept], table.weighted(components, -0.5).astype(np.float32)])
         features = [table.features[j] for j in kept]
         features += [Feature(f"component {j + 1}", "number") for j in range(components.shape[1])]
@@ -77,8 +84,11 @@ class Screen:
 
 
 class _ForwardSearch:
-    def __init__(self, candidates: Floats, is_open: Booleans, n_rows: float) -> None:
-        self._candidates, self._n_rows = candidates, n_rows
+    def __init__(
+        self, candidates: Floats, owners: Integers, is_open: Booleans, n_rows: float
+    ) -> None:
+        """``owners`` has the feature of each candidate column."""
+        self._candidates, self._owners, self._n_rows = candidates, owners, n_rows
         #: Each candidate's squared length beyond the columns that were taken.
         self._left = np.where(is_open, np.einsum("ij,ij->j", candidates, candidates), 0)
         self._taken = np.empty((len(candidates), 0))
@@ -92,29 +102,36 @@ class _ForwardSearch:
             self._left[place] = 0
 
     def best(self, targets: Floats) -> int | None:
-        """Return the candidate that adds most to any target, if that is more than chance would."""
+        """Return the feature that adds most to any target, if that is more than chance would."""
         rest = self._beyond(targets)
         squares, df = (rest**2).sum(axis=0), self._n_rows - self._taken.shape[1] - 2
         rest = rest[:, squares > _NOTHING_LEFT] / np.sqrt(squares[squares > _NOTHING_LEFT])
         if not rest.size or df < 1:
             return None
         lengths = np.where(self._left > _NOTHING_LEFT, self._left, np.inf)
-        shares = ((rest.T @ self._candidates) ** 2).max(axis=0) / lengths
-        least = stats.beta.isf(_FALSE_STEPS / (len(shares) * rest.shape[1]), 0.5, df / 2)
-        return int(shares.argmax()) if shares.max() > least else None
+        shares = np.minimum(((rest.T @ self._candidates) ** 2).max(axis=0) / lengths, 1)
+        alone = special.betainc(df / 2, 0.5, 1 - shares.max())
+        # Several levels can each add too little to show. Their shares about add up.
+        widths, totals = (np.bincount(self._owners, each) for each in (lengths < np.inf, shares))
+        blocks = np.flatnonzero((widths > 2) & (widths < df))
+        widths, totals = widths[blocks], np.minimum(totals[blocks], 1)
+        pvalues = np.append(alone, special.betainc((df + 1 - widths) / 2, widths / 2, 1 - totals))
+        if pvalues.min() * len(shares) * rest.shape[1] > _FALSE_STEPS:
+            return None
+        return int(np.append(self._owners[shares.argmax()], blocks)[pvalues.argmin()])
 
     def _beyond(self, values: Floats) -> Floats:
         return values - self._taken @ (self._taken.T @ values)
 
 
 def _coded(table: Table, column: int) -> Floats:
-    """Return a number and its winsorised square, or a factor's levels."""
+    """Return a number and its winsorised square, or a factor's levels; and where it is missing."""
     values, coding = table.x[:, column], Coding.of(table, column)
     coded = coding.at(values)
     if coding.scale is not None:
         # Near copies differ only in what winsorising would change.
         coded[:, 0] = np.nan_to_num(values - np.nanmean(values))
-    return coded
+    return np.column_stack([coded, np.isnan(values)]) if table.has_missing[column] else coded
 
 
 def _unit_columns(table: Table, values: Floats) -> Floats:

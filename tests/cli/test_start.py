@@ -41,3 +41,15 @@ def test_a_profile_may_still_use_the_methods_package(tmp_path, mars):
     (tmp_path / ".Rprofile").write_text('if (is(1, "numeric")) options(profile = "read")\n')
     check = '    assert session.call("getOption", x="profile") == ["read"]'
     run_python(COMMAND.format("data.csv") + check, tmp_path, R_PROFILE_USER=None)
+
+
+def test_r_starts_after_the_main_thread_has_ended():
+    code = """
+    import threading
+    from rinfer.r import session
+    def work():
+        threading.main_thread().join()
+        print(session.r_version())
+    threading.Thread(target=work).start()
+    """
+    assert run_python(code, from_scratch=True).stdout[0].isdigit()

@@ -63,3 +63,18 @@ def test_more_confounders_than_the_rows_can_hold_leave_no_test():
     with pytest.warns(RinferWarning, match="than the rows can hold equal"):
         found = Ensemble(random_state=0).fit(X, y).importance("x0", n_trees=50).iloc[0]
     assert found["note"] == "too few rows to tell" and np.isnan(found["pvalue"])
+
+
+@pytest.mark.parametrize("kind", ["gaps", "rare levels", "small effects"])
+def test_a_confounder_that_no_single_value_shows_is_kept(kind):
+    X, (own, noise, effects) = wide(600, 60)
+    if kind == "gaps":
+        shift = np.arange(600) < 180
+        X["x1"] = X["x1"].mask(shift)
+    else:
+        sites = np.r_[np.arange(450) // 15, 30 + np.arange(150) // 10]
+        sites = sites if kind == "rare levels" else np.arange(600) // 24
+        shift = sites >= 30 if kind == "rare levels" else 0.3 * np.sign(effects[sites])
+        X["x1"] = pd.Categorical(sites)
+    X["x0"] = shift + own
+    assert "x1" in Screen(Table.from_data(X, shift + noise)).narrowed((0,)).table.names

@@ -25,6 +25,10 @@ _KNOWN_GROUPS = (
     "The trees drew single rows, so these are scores for new rows of the same groups. On new "
     "groups the model may do much worse; fit one with the groups to measure that."
 )
+_STAGES = (
+    "With stages, scores out of bag are worse than on new rows, often by a tenth or more of the "
+    "squared error. To compare models, use one stage or new rows."
+)
 _SEARCH = (
     "A search over settings or features is not counted. If these rows chose them, the scores are "
     "too good."
@@ -74,8 +78,9 @@ class Scores(Estimand):
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
-        leak = [_KNOWN_GROUPS] * info.trees_ignore_groups
-        return [*notes, _NEW_ROWS if self.n_new_rows else own, *leak, _SEARCH]
+        caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
+        caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)
+        return [*notes, _NEW_ROWS if self.n_new_rows else own, *caveats, _SEARCH]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         sentences = methods.about_trees(info)
