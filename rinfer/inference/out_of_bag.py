@@ -29,7 +29,7 @@ def out_of_bag(model: Model) -> OutOfBag | ClassesOutOfBag:
             model, dict(pair for each in found.runtimes for pair in each.versions)
         ),
         "warnings": warn_of_rows_in_every_tree(model, n_trees)
-        + warned(sample_bias_warnings(model)),
+        + warned(sample_bias_warnings(model, found.mean)),
         "_weights": table.weights and table.on_given_rows(table.row_weights, "weight").to_numpy(),
     }
     result: OutOfBag | ClassesOutOfBag

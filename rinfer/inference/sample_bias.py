@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rinfer.common.arrays import Floats
 from rinfer.forest import out_of_bag_means
 from rinfer.inference.model import Model
 from rinfer.sampling import ENSEMBLE
@@ -20,14 +21,11 @@ _N_TREES = 500
 _MOST_BIAS, _MOST_SHIFT = 1.5, 2.5
 
 
-def sample_bias_warnings(model: Model) -> list[str]:
+def sample_bias_warnings(model: Model, out_of_bag: Floats | None = None) -> list[str]:
+    """``out_of_bag`` has the model's own means, if they are at hand."""
     if (table := model.table).weights is None:
         return []
-    if model.forest.plan[ENSEMBLE].n_trees > 2 * _N_TREES:
-        method = Bootstrap if model.design.with_replacement else Jackknife
-        model = replace(model, method=method(_N_TREES))
-    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
-        predictions = model.as_prediction(out_of_bag_means(run, model.forest).mean)
+    predictions = model.as_prediction(_means_of_few(model) if out_of_bag is None else out_of_bag)
     errors = model.beyond_rounding(
         np.nan_to_num(predictions.reshape(table.observed.shape) - table.observed)
     )
@@ -45,3 +43,11 @@ def sample_bias_warnings(model: Model) -> list[str]:
         "bear on the response, predictions lean towards the sample. Averages and curves with "
         "corrected=True (--corrected) and slopes do not; more stages or larger leaves lessen it."
     ]
+
+
+def _means_of_few(model: Model) -> Floats:
+    if model.forest.plan[ENSEMBLE].n_trees > 2 * _N_TREES:
+        method = Bootstrap if model.design.with_replacement else Jackknife
+        model = replace(model, method=method(_N_TREES))
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        return out_of_bag_means(run, model.forest).mean
