@@ -103,10 +103,11 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
     one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
     is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
-    left_out = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    doubts = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    doubts += warned(sample_bias_warnings(model, shown[0].mean))
     described = _describe(model, rows, predictions[0][used], scored, rival)
     described = replace(
-        described, warnings=(*(groups.warnings if groups else ()), *left_out, *described.warnings)
+        described, warnings=(*(groups.warnings if groups else ()), *doubts, *described.warnings)
     )
     if len(sides) > 1 and scored_models[1] is not sides[1]:
         described.facts["Against"] += ", as regrown"
@@ -273,11 +274,5 @@ def _result(
     if len(scored) > 1:
         points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)
     return core.as_estimate(
-        core.with_jackknife(model),
-        found,
-        described,
-        points,
-        info,
-        sample_bias_warnings(model),
-        Performance,
+        core.with_jackknife(model), found, described, points, info, (), Performance
     )

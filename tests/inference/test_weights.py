@@ -131,6 +131,9 @@ def test_trees_that_lean_towards_the_sample_are_warned_of():
     for ask in (model.predict, model.estimate, lambda at: model.test_features(0, at)):
         with pytest.warns(RinferWarning, match="lean towards the sample"):
             ask(X[:3])
+    for ask in (model.out_of_bag, model.performance):
+        with pytest.warns(RinferWarning):
+            assert "lean towards the sample" in ask().methods()
     with pytest.warns(RinferWarning, match="lean towards the sample"):
         assert model.average().conf_int()["lower"].item() > 0
     lower, upper = model.partial_dependence(0, [0.5], corrected=True).conf_int().iloc[0]
