@@ -36,7 +36,7 @@ class Misfit:
     table: Table
     saved: SavedForest
     found: Description
-    #: For a check that one wrong leaf would fail.
+    #: For a check that a few wrong leaves would fail.
     excuses_empty_leaves: bool = False
 
     @property
@@ -149,7 +149,7 @@ class Misfit:
 
 
 def verify(table: Table, saved: SavedForest, found: Description) -> None:
-    misfit = Misfit(table, saved, found)
+    misfit = Misfit(table, saved, found, excuses_empty_leaves=True)
     n_wrong_trees, n_rows = np.count_nonzero(misfit.wrong_leaves), len(table.y)
     cause = None
     if saved.counts is not None and saved.out_of_bag is not None:

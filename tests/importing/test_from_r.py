@@ -263,3 +263,22 @@ def test_an_empty_leaf_does_not_condemn_the_order_of_text(tmp_path):
     table = pd.read_csv(tmp_path / "d.csv")
     found = from_r(tmp_path / "f.rds", table).predict(table)
     np.testing.assert_allclose(found, np.fromfile(tmp_path / "p"), 1e-12)
+
+
+WHOLE_NUMBERS = """
+suppressMessages(library(randomForest)); set.seed(3)
+x <- data.frame(a = round(rnorm(300), 1), b = round(rnorm(300), 1))
+f <- randomForest(x, round(x$a + rnorm(300)), ntree = 7, nodesize = 3, replace = FALSE)
+saveRDS(f, "f.rds"); write.csv(x, "x.csv", row.names = FALSE); writeBin(unname(predict(f, x)), "p")
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.*averaged as amounts")
+def test_empty_leaves_in_many_trees_do_not_condemn_the_right_data(tmp_path):
+    """With whole responses, randomForest often records a cut at 0 that it never made."""
+    run_r("-e", WHOLE_NUMBERS, cwd=tmp_path)
+    X = pd.read_csv(tmp_path / "x.csv")
+    found = from_r(tmp_path / "f.rds", X).predict(X)
+    np.testing.assert_allclose(found, np.fromfile(tmp_path / "p"), atol=1e-12)
+    with pytest.raises(ValueError, match="not the data"):
+        from_r(tmp_path / "f.rds", X[::-1].reset_index(drop=True))
