@@ -11,24 +11,16 @@ import pandas as pd
 
 from rinfer.errors import as_argument, listed
 from rinfer.reading import Reading, WeightMark
-from rinfer.table.weights import Weights
+from rinfer.table.weights import Weights, refuse_impossible
 
 
 def checked(reading: Reading, y: pd.Series, path: Path) -> pd.Series:
     """Return the weights, or refuse them by the file's own lines. Rows with no y need none."""
     weights, is_needed = reading.frame[reading.weights], y.notna().to_numpy()
     values, column = weights.to_numpy(), f"{path}: the --weights column {weights.name!r}"
-    faults = {
-        "missing": (np.isnan(values), "Give such rows a weight of 0 to leave them out"),
-        "negative": (values < 0, "If that is a code for a missing weight, make it 0"),
-    }
-    for cause, (is_bad, mend) in faults.items():
-        if len(bad := np.flatnonzero(is_bad & is_needed)):
-            raise ValueError(
-                f"{column} is {cause} in {len(bad):,} row(s), first on {reading.place} "
-                f"{reading.numbers[bad[0]]}. A weight says how many units of the population a row "
-                f"stands for. {mend}."
-            )
+    refuse_impossible(
+        values, is_needed, column, lambda row: f"on {reading.place} {reading.numbers[row]}"
+    )
     if is_needed.any() and not values[is_needed].any():
         raise ValueError(
             f"{column} is 0 in every row that has a response; give some a weight above 0."

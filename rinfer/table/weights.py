@@ -1,6 +1,7 @@
 """Sampling weights: how many units of the population each row stands for."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,6 +104,16 @@ def as_weight_column(weights: Any, is_needed: Booleans) -> Floats:
             "column, with a weight for each row."
         )
     values = _as_numbers(columns.plain(pd.Series(weights)))
+    refuse_impossible(values, is_needed, "sample_weight", "at position {}".format)
+    if not values[is_needed].any():
+        raise ValueError("sample_weight is zero in every row; give some rows a weight above 0.")
+    return values
+
+
+def refuse_impossible(
+    values: Floats, is_needed: Booleans, name: str, place: Callable[[int], str]
+) -> None:
+    """``place`` says where a row is, in the terms of whoever gave the weights."""
     faults = {
         "missing": (np.isnan(values), "Give such rows a weight of 0 to leave them out"),
         "infinite": (np.isinf(values), "Check for a chance of 0 of being drawn"),
@@ -111,12 +122,9 @@ def as_weight_column(weights: Any, is_needed: Booleans) -> Floats:
     for cause, (is_bad, mend) in faults.items():
         if len(bad := np.flatnonzero(is_bad & is_needed)):
             raise ValueError(
-                f"sample_weight is {cause} in {len(bad):,} row(s), first at position {bad[0]}. A "
+                f"{name} is {cause} in {len(bad):,} row(s), first {place(bad[0])}. A "
                 f"weight says how many units of the population a row stands for. {mend}."
             )
-    if not values[is_needed].any():
-        raise ValueError("sample_weight is zero in every row; give some rows a weight above 0.")
-    return values
 
 
 def _as_numbers(column: pd.Series) -> Floats:
