@@ -141,7 +141,8 @@ class Linearised:
         if (1 - confidence_level) * _DRAWS < 20:
             return float(if_independent)
         values, vectors = np.linalg.eigh(self.parts.correlation[np.ix_(used, used)])
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        # The root of a rounding error is far larger than it, and differs between processors.
+        root = (vectors * np.sqrt(values * (values > _ROUNDING * values[-1]))) @ vectors.T
         # Use RandomState, because numpy promises never to change its stream of numbers.
         generator = np.random.RandomState(0)
         largest = [

@@ -137,6 +137,14 @@ def test_the_band_has_the_level_of_the_multivariate_normal(mars):
     assert one.conf_int(simultaneous=True).equals(one.conf_int())
 
 
+def test_a_singular_band_does_not_magnify_rounding_errors(mars):
+    """Another processor rounds differently, as these multiples do."""
+    joint = fit(*mars, Jackknife(1000)).estimate(mars[0][:3], joint=True)
+    pairs = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]])
+    bands = [joint.contrast(pairs * k).conf_int(simultaneous=True) / k for k in (1, 3, 7, 11, 13)]
+    np.testing.assert_allclose(bands[1:], bands[:1] * 4, rtol=1e-12)
+
+
 def test_an_average_of_a_linear_fit_has_the_variance_of_the_mean_response():
     """Half of it comes from the fit, and half from the rows that are averaged."""
     generator = np.random.default_rng(0)

@@ -41,7 +41,9 @@ def assert_keeps(found, released, where):
     elif isinstance(released, float):
         # The first release gave the root of a rounding error where no tree varied.
         expected = 0.0 if "std_error[" in where and released**2 < 1e-16 else released
-        assert found == pytest.approx(expected, rel=1e-9, abs=1e-13, nan_ok=True), where
+        # So did the third in the band of classes, whose covariance is singular.
+        margin = 1e-7 if re.match(r"estimates: classes.*: band\[", where) else 1e-13
+        assert found == pytest.approx(expected, rel=1e-9, abs=margin, nan_ok=True), where
     else:
         assert found == released, where
 
