@@ -8,6 +8,7 @@ a usual one. CPU seconds include child processes. Wall seconds need an idle mach
 
 import argparse
 import compileall
+import io
 import os
 import resource
 import statistics
@@ -17,6 +18,8 @@ import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+import pandas as pd
 
 from rinfer import datasets
 
@@ -79,7 +82,9 @@ def main() -> None:
             ratios = [ours / theirs for ours, theirs in zip(new, old, strict=True)]
             medians = "".join(f"{statistics.median(each):8.2f}" for each in (old, new, ratios))
             print(f"{kind:7}{clock:5}{medians}   {min(ratios):.2f} to {max(ratios):.2f}")
-    is_same = len({run.printed for runs in found.values() for run in runs}) == 1
+    # A later release may add columns.
+    tables = [pd.read_csv(io.StringIO(run.printed)) for runs in found.values() for run in runs]
+    is_same = all(each[tables[0].columns].equals(tables[0]) for each in tables)
     print("\nAll runs printed the same numbers." if is_same else "\nThe printed numbers DIFFER.")
 
 

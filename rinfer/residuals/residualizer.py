@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.forest import Forest, Run, Variant, out_of_bag_means
@@ -131,5 +131,5 @@ def _with_ranks(table: Table) -> Table:
     x = table.x.copy()
     for j, feature in enumerate(table.features):
         if feature.kind == "number":
-            x[:, j] = stats.rankdata(x[:, j], nan_policy="omit")
+            x[:, j] = pd.Series(x[:, j]).rank()
     return replace(table, x=x)

@@ -7,7 +7,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import interpolate
 
 from rinfer.common.arrays import Floats
 from rinfer.residuals.terms import MOST_LEVELS, products
@@ -78,7 +78,7 @@ def _spline(knots: Floats) -> Basis:
         return (x / 2 - knots[0] / 2) / (knots[-1] / 2 - knots[0] / 2)
 
     places = np.unique(position(knots))
-    spline = CubicSpline(places, np.eye(len(places)), bc_type="natural")
+    spline = interpolate.CubicSpline(places, np.eye(len(places)), bc_type="natural")
 
     def at(x: Floats) -> Floats:
         # A natural spline is linear beyond its outer knots.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import Unset, check_choice, check_level
@@ -228,7 +228,7 @@ class Estimate(Reported):
         tail = (1 - confidence_level) / 2
         if simultaneous:
             tail = self._joint("simultaneous band").tail_for_all(confidence_level)
-        ends = self._scale().ends(stats.t.isf(tail, self.df))
+        ends = self._scale().ends(-special.stdtrit(self.df, tail))
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
     def test(self, value: Any = _NULL) -> ValueTest:
@@ -262,7 +262,7 @@ class Estimate(Reported):
             )
         values = np.broadcast_to(values.astype(float), self.mean.shape)
         statistic = self._scale().statistic(values)
-        return ValueTest(values, statistic, 2 * stats.t.sf(np.abs(statistic), self.df))
+        return ValueTest(values, statistic, 2 * special.stdtr(self.df, -np.abs(statistic)))
 
     def to_frame(
         self, confidence_level: float = 0.95, *, simultaneous: bool = False

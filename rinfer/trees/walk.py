@@ -5,6 +5,8 @@ visits every point at every split, but with no branch, so the processor handles 
 one step. If the tree is large or the points are few, the points go down one by one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
@@ -20,6 +22,18 @@ _POINTS_AT_ONCE = 2048
 _COST_OF_A_SPLIT, _COST_OF_A_POINT = 250, 1000
 # A move is a split in 16-bit numbers like the ranks, so the processor can take the most at once.
 _MOVE = np.dtype([(name, np.int16) for name in ("cut", "left", "right", "otherwise")])
+
+
+class _Room(NamedTuple):
+    """Work space. Python makes it, since numba takes a second longer to compile loops that do."""
+
+    #: One for each split of the largest tree.
+    moves: np.ndarray
+    #: The rest have a place for each point of a block.
+    leaves: Integers
+    at: Integers
+    moving: Integers
+    moving_at: Integers
 
 
 def walk(
@@ -40,34 +54,36 @@ def walk(
     rows, adds = out.reshape(-1, n_values), add_to is not None
     # Arrays that come from a cluster can be read-only, which numba treats as another type.
     trees = CompactTrees._make(each if each.flags.writeable else each.copy() for each in trees)
+    most_splits = np.diff(trees.split_starts[start : stop + 1]).max(initial=0)
+    of_points = (np.empty(_POINTS_AT_ONCE, kind) for kind in ("u4", "i2", "u4", "u4"))
+    room, values = _Room(np.empty(most_splits, _MOVE), *of_points), trees.values.reshape(-1)
     for first, ranked in points.ranked.items():
-        _look_up_values(trees, start, stop, ranked, _POINTS_AT_ONCE, rows, first, adds)
+        _look_up_values(trees, values, start, stop, ranked, room, rows, first, adds)
     return out
 
 
 @compiled
 def _look_up_values(
     trees: CompactTrees,
+    all_values: Floats,
     start: int,
     stop: int,
     points: Ranked,
-    block_size: int,
+    room: _Room,
     out: Floats,
     first_point: int,
     adds: bool,
 ) -> None:
     n_points, width = points.ranks.shape[1], trees.values.shape[1]
-    all_values = trees.values.reshape(-1)
-    leaves, at = np.empty(block_size, np.uint32), np.empty(block_size, np.int16)
     for tree in range(start, stop):
         splits = trees.splits[trees.split_starts[tree] : trees.split_starts[tree + 1]]
         values = all_values[trees.value_starts[tree] * width :]
-        moves = _in_16_bits(splits, points)
-        for first in range(0, n_points, block_size):
-            size = min(block_size, n_points - first)
-            find_leaves(splits, moves, trees.sides, points, first, at[:size], leaves[:size])
+        _in_16_bits(splits, points, room.moves)
+        for first in range(0, n_points, len(room.leaves)):
+            leaves = room.leaves[: n_points - first]
+            _find_leaves(splits, trees.sides, points, first, room, leaves)
             block = out[(tree - start) % len(out), (first_point + first) * width :]
-            _fill(block, values, leaves[:size], width, adds)
+            _fill(block, values, leaves, width, adds)
 
 
 @compiled_part
@@ -85,9 +101,8 @@ def _fill(block: Floats, values: Floats, leaves: Integers, width: int, adds: boo
 
 
 @compiled_part
-def _in_16_bits(splits: np.ndarray, points: Ranked) -> np.ndarray:
+def _in_16_bits(splits: np.ndarray, points: Ranked, moves: np.ndarray) -> None:
     """Replace each cut by the number of points below it, so that ranks can stand in for values."""
-    moves = np.empty(len(splits), _MOVE)
     for number in range(len(splits)):
         split, move = splits[number], moves[number]
         move.left, move.right, move.otherwise = split.left, split.right, split.otherwise
@@ -97,34 +112,29 @@ def _in_16_bits(splits: np.ndarray, points: Ranked) -> np.ndarray:
             low += size // 2 * (points.in_order[split.feature, low + size // 2 - 1] < split.cut)
             size -= size // 2
         move.cut = low + (points.in_order[split.feature, low] < split.cut)
-    return moves
 
 
 @compiled_in_place
-def find_leaves(
-    splits: np.ndarray,
-    moves: np.ndarray,
-    sides: Integers,
-    points: Ranked,
-    first: int,
-    at: Integers,
-    leaves: Integers,
+def _find_leaves(
+    splits: np.ndarray, sides: Integers, points: Ranked, first: int, room: _Room, leaves: Integers
 ) -> None:
-    """Fill ``leaves`` for one tree and the points from ``first`` on. ``at`` is work space."""
-    n_points = len(leaves)
+    """Fill ``leaves`` for one tree and the points from ``first`` on."""
+    n_points, at = len(leaves), room.at[: len(leaves)]
     if len(splits) * (n_points + _COST_OF_A_SPLIT) < n_points * _COST_OF_A_POINT:
-        _split_by_split(splits, moves, sides, points, first, at)
+        _split_by_split(splits, sides, points, first, room, at)
         for point in range(n_points):
             leaves[point] = ~at[point]
     else:
-        _point_by_point(splits, moves, sides, points, first, leaves)
+        _point_by_point(splits, sides, points, first, room, leaves)
 
 
 @compiled_in_place
 def _split_by_split(
-    splits: np.ndarray, moves: np.ndarray, sides: Integers, points: Ranked, first: int, at: Integers
+    splits: np.ndarray, sides: Integers, points: Ranked, first: int, room: _Room, at: Integers
 ) -> None:
-    at[:] = 0 if len(splits) else ~0
+    moves, root = room.moves, 0 if len(splits) else ~0
+    for point in range(len(at)):
+        at[point] = root
     is_reached = True
     for number in range(len(splits)):
         split, here = splits[number], np.int16(number)
@@ -136,10 +146,11 @@ def _split_by_split(
             has_gaps = np.isnan(points.in_order[split.feature, -1])
             _move_by_rank(at, here, moves[number], points.ranks[split.feature, first:], has_gaps)
         elif split.n_levels <= LEVELS_WITH_A_BIT:
-            own_sides = sides[int(split.cut) : int(split.cut) + split.n_levels]
+            own_sides = sides[np.intp(split.cut) :][: split.n_levels]
             _move_by_bit(at, here, moves[number], points.bits[split.feature, first:], own_sides)
         else:
-            for point in _those_at(at, here):
+            for turn in range(_list_those_at(at, here, room.moving)):
+                point = room.moving[turn]
                 at[point] = _step(split, moves[number].cut, sides, points, first + point)
 
 
@@ -148,17 +159,18 @@ def _is_any_at(at: Integers, here: np.int16) -> bool:
     # A minimum compiles to quicker code than a search does.
     least = np.uint16(1)
     for point in range(len(at)):
-        least = min(least, np.uint16(at[point] ^ here))
+        distance = np.uint16(at[point] ^ here)
+        least = distance if distance < least else least
     return least == 0
 
 
 @compiled_part
-def _those_at(at: Integers, here: np.int16) -> Integers:
-    found, count = np.empty(len(at), np.uint32), 0
+def _list_those_at(at: Integers, here: np.int16, found: Integers) -> int:
+    count = 0
     for point in range(len(at)):
         found[count] = point
         count += at[point] == here
-    return found[:count]
+    return count
 
 
 @compiled_part
@@ -190,16 +202,10 @@ def _move_by_bit(
 
 @compiled_part
 def _point_by_point(
-    splits: np.ndarray,
-    moves: np.ndarray,
-    sides: Integers,
-    points: Ranked,
-    first: int,
-    leaves: Integers,
+    splits: np.ndarray, sides: Integers, points: Ranked, first: int, room: _Room, leaves: Integers
 ) -> None:
     """The points take their steps in turn, so that none waits for the memory that another reads."""
-    n_moving = len(leaves)
-    moving, at = np.empty(n_moving, np.uint32), np.empty(n_moving, np.uint32)
+    n_moving, moves, moving, at = len(leaves), room.moves, room.moving, room.moving_at
     for point in range(n_moving):
         moving[point], at[point] = point, 0
     while n_moving:
@@ -218,7 +224,7 @@ def _step(split: np.record, cut: int, sides: Integers, points: Ranked, point: in
     if rank == GAP:
         return split.otherwise
     if split.n_levels:
-        side = sides[int(split.cut + points.in_order[split.feature, rank]) - 1]
+        side = sides[np.intp(split.cut + points.in_order[split.feature, rank]) - 1]
     else:
         side = RIGHT + (LEFT - RIGHT) * (rank < cut)
     if side == UNDECIDED:
