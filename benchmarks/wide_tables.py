@@ -74,7 +74,7 @@ def level(most: int) -> None:
 
 def growth(_: int) -> None:
     seconds = {}
-    for width in (6, 50, 500):
+    for width in (6, 50, 500, 100, 1000):
         model = Ensemble(random_state=0).fit(
             *datasets.make_mars(300, n_features=width, random_state=0)
         )
@@ -82,11 +82,9 @@ def growth(_: int) -> None:
         model.importance()
         seconds[width] = time.process_time() - started
     # The first is there to start R and load the compiled code.
-    found = pd.Series(seconds).iloc[1:]
-    show(
-        "CPU seconds for all columns of 300 rows",
-        pd.DataFrame({"seconds": found, "ratio": found / found.iloc[0]}),
-    )
+    pairs = {f"{p} and {10 * p}": (seconds[p], seconds[10 * p]) for p in (50, 100)}
+    found = pd.DataFrame(pairs, ["narrow", "wide"]).T
+    show("CPU seconds for all columns of 300 rows", found.assign(ratio=found.wide / found.narrow))
 
 
 if __name__ == "__main__":

@@ -25,16 +25,15 @@ class PerturbedPredictions:
     """Each perturbed row's prediction from the trees grown without its original row or group."""
 
     def __init__(
-        self, run: Run, forest: Forest, copies: Floats, rows: Integers, record: bool = False
+        self, run: Run, forest: Forest, copies: PointMatrix, rows: Integers, record: bool = False
     ) -> None:
-        """Predict at ``copies``, which has the shape (copies, rows, features).
+        """Predict at ``copies``, which are of these ``rows`` of the table, one after another.
 
         ``mean`` gets the shape (copies, rows). With ``record``, the trees' predictions are stored
         if they fit in memory, which saves ``shares`` a second walk of the trees.
         """
-        self._run, self._forest = run, forest
-        self._points = PointMatrix(copies.reshape(-1, copies.shape[-1]))
-        self._units = np.tile(forest.table.units[rows], len(copies))
+        self._run, self._forest, self._points = run, forest, copies
+        self._units = np.tile(forest.table.units[rows], len(copies) // len(rows))
         self._recording = Recording(run, forest, self._points, _ROOM_TO_RECORD * record)
         totals = Totals(self._points, forest.origin, AS_GIVEN, self._units)
         mean, self._n_trees = means_from(totals, self._recording.ask(run, totals))
@@ -43,7 +42,7 @@ class PerturbedPredictions:
                 f"Some rows are in all {forest.n_trees:,} trees, so have no out-of-bag prediction. "
                 "Use more trees or a smaller subsample_size."
             )
-        self.mean = mean.reshape(len(copies), -1)
+        self.mean = mean.reshape(-1, len(rows))
 
     def shares(self, weights: Floats) -> Iterator[tuple[Batch, Floats]]:
         """Yield each tree's first-order contribution to the sum of ``weights * mean``."""

@@ -46,6 +46,7 @@ from rinfer.residuals.notes import TOO_FEW_ROWS
 from rinfer.residuals.screening import MOST_COLUMNS, Screen
 from rinfer.results.importance import Importance
 from rinfer.table import Table
+from rinfer.trees import PointMatrix
 from rinfer.variance import Tally
 
 _SCREENED = {
@@ -72,13 +73,14 @@ def importance(
     sets = _named_sets(model.table, features)
     require_room_for_copies(model, 1)
     auxiliary, scale = auxiliary_ensemble(model, n_trees, conditional)
-    assess = functools.partial(_plain_importance, auxiliary, 1 - level)
+    at_rows = PointMatrix(auxiliary.table.x)
+    assess = functools.partial(_plain_importance, auxiliary, at_rows, 1 - level)
     screen = None
     if conditional:
         if len(model.table.features) > MOST_COLUMNS:
             with one_blas_thread():
                 screen = Screen(auxiliary.table)
-        assess = functools.partial(_conditional_importance, auxiliary, screen, 1 - level)
+        assess = functools.partial(_conditional_importance, auxiliary, at_rows, screen, 1 - level)
     rows, versions = for_each(
         assess, list(sets.values()), "features", auxiliary.learner, auxiliary.n_jobs
     )
@@ -115,7 +117,12 @@ def _named_sets(table: Table, features: Any) -> dict[Hashable, tuple[int, ...]]:
 
 
 def _conditional_importance(
-    model: Model, screen: Screen | None, alpha: float, run: Run, columns: tuple[int, ...]
+    model: Model,
+    at_rows: PointMatrix,
+    screen: Screen | None,
+    alpha: float,
+    run: Run,
+    columns: tuple[int, ...],
 ) -> _Row:
     table, places, is_confounded = model.table, columns, False
     if screen is not None:
@@ -127,9 +134,8 @@ def _conditional_importance(
         return _Row(len(part.rows), [TOO_FEW_ROWS])
     residualizer = part.residualizer
     donors = _donors(residualizer.table, places, model.design.seed)
-    copies = np.tile(model.table.x[part.rows], (len(donors), 1, 1))
-    for number, (copy, each) in enumerate(zip(copies, donors, strict=True)):
-        copy[:, columns] = conditionally_permuted(part, each, number)[:, places]
+    redrawn = [conditionally_permuted(part, each, i)[:, places] for i, each in enumerate(donors)]
+    copies = _with_copies(at_rows, part.rows, columns, redrawn)
     weights = residualizer.table.row_weights
     row, change = _rise_in_error(model, run, part.rows, weights, donors, copies)
 
@@ -143,13 +149,14 @@ def _conditional_importance(
     return row._replace(pvalue=pvalue, at_least=at_least, notes=notes)
 
 
-def _plain_importance(model: Model, alpha: float, run: Run, columns: tuple[int, ...]) -> _Row:
+def _plain_importance(
+    model: Model, at_rows: PointMatrix, alpha: float, run: Run, columns: tuple[int, ...]
+) -> _Row:
     table, rows = model.table, np.arange(model.design.n)
     if reason := lack_of_variation(table, columns, rows):
         return _Row(len(rows), [Note(reason)])
     donors = _donors(table, columns, model.design.seed)
-    copies = np.tile(table.x, (len(donors), 1, 1))
-    copies[:, :, columns] = table.x[:, columns][donors]
+    copies = _with_copies(at_rows, rows, columns, list(table.x[:, columns][donors]))
     row, _ = _rise_in_error(model, run, rows, table.row_weights, donors, copies)
     if not row.std_error > 0:
         return row._replace(pvalue=1.0, at_least=0.0)
@@ -162,14 +169,20 @@ def _donors(table: Table, columns: tuple[int, ...], seed: int) -> Integers:
     return np.array([donors_of(table, columns, seed, i) for i in range(count_copies(len(table.y)))])
 
 
+def _with_copies(
+    at_rows: PointMatrix, rows: Integers, columns: tuple[int, ...], redrawn: list[Floats]
+) -> PointMatrix:
+    """Return the rows as they are, and then with each of the redrawn values in the columns."""
+    own = at_rows.values[np.ix_(rows, columns)]
+    return at_rows.copies(rows, list(columns), np.array([own, *redrawn]))
+
+
 def _rise_in_error(
-    model: Model, run: Run, rows: Integers, weights: Floats, donors: Integers, copies: Floats
+    model: Model, run: Run, rows: Integers, weights: Floats, donors: Integers, copies: PointMatrix
 ) -> tuple[_Row, Floats]:
     """Return the rise with its standard error, and how much each row's prediction fell."""
-    forest, table, n_copies = model.forest, model.table, len(copies)
-    at = PerturbedPredictions(
-        run, forest, np.concatenate([table.x[None, rows], copies]), rows, record=True
-    )
+    forest, table, n_copies = model.forest, model.table, len(donors)
+    at = PerturbedPredictions(run, forest, copies, rows, record=True)
     change = at.mean[0] - at.mean[1:]
     if np.abs(change).max() <= model.rounding:
         return _Row(len(rows), [_NEVER_USED]), np.zeros(len(rows))

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
 from rinfer.common.steps import followed_by
 from rinfer.errors import warned
@@ -41,6 +40,7 @@ from rinfer.residuals import (
 )
 from rinfer.results.interaction import InteractionTest, InteractionTests
 from rinfer.table import Table
+from rinfer.trees import PointMatrix
 
 # The auxiliary ensemble gives only the direction of the test, and no variance, so it can be small.
 _N_TREES = 500
@@ -151,14 +151,14 @@ def _test(
     return _Outcome(len(rows), notes, scores.statistic, scores.pvalue_against_positive())
 
 
-def _permuted_copies(table: Table, first: int, second: int, seed: int) -> Floats:
+def _permuted_copies(table: Table, first: int, second: int, seed: int) -> PointMatrix:
     """Return the rows, then several sets of copies with the first, second and both permuted."""
     copies = np.tile(table.x, (1 + 3 * count_copies(len(table.y)), 1, 1))
     for number, (one, other, both) in enumerate(copies[1:].reshape(-1, 3, *table.x.shape)):
         for place, (column, alone) in enumerate(((first, one), (second, other))):
             donors = donors_of(table, (column,), seed, 2 * number + place)
             alone[:, column] = both[:, column] = table.x[donors, column]
-    return copies
+    return PointMatrix(copies.reshape(-1, copies.shape[-1]))
 
 
 def _values_for_lines(table: Table, pair: tuple[int, int]) -> dict[Any, list[float]]:

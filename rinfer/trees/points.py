@@ -19,7 +19,7 @@ LEVELS_WITH_A_BIT = 16
 class Ranked(NamedTuple):
     """Arrays of features by points. Ranks can be compared many at a time, and exactly."""
 
-    #: Sorted values, with NaN last.
+    #: Sorted values, with NaN last. There may be others among them than the points'.
     in_order: Floats
     #: Each value's position in that order, or GAP if it is missing.
     ranks: Integers
@@ -55,6 +55,27 @@ class PointMatrix:
         """Rank consecutive sets of the points, keyed by the number of each set's first point."""
         firsts = range(0, len(self), _MOST_POINTS)
         return {first: _rank(self.values[first : first + _MOST_POINTS]) for first in firsts}
+
+    def copies(self, rows: Integers, columns: list[int], values: Floats) -> "PointMatrix":
+        """Return copies of these rows, with ``values`` (copies by rows by columns) in the columns.
+
+        The other columns keep their ranks, since sorting them would be most of a wide table's work.
+        """
+        values, n_copies = values.reshape(-1, len(columns)), len(values)
+        found = PointMatrix(np.tile(self.values[rows], (n_copies, 1)), self.width)
+        found.values[:, columns] = values
+        if (size := max(len(self), len(found))) <= _MOST_POINTS:
+            kept, new = self.ranked[0], _rank(values)
+            ranks, bits = (np.tile(each.take(rows, axis=1), n_copies) for each in kept[1:])
+            in_order = _lengthened(kept.in_order, size)
+            in_order[columns] = _lengthened(new.in_order, size)
+            ranks[columns], bits[columns] = new.ranks, new.bits
+            vars(found)["ranked"] = {0: Ranked(in_order, ranks, bits)}
+        return found
+
+
+def _lengthened(in_order: Floats, size: int) -> Floats:
+    return np.pad(in_order, [(0, 0), (0, size - in_order.shape[1])], "edge")
 
 
 def _rank(values: Floats) -> Ranked:

@@ -1,13 +1,15 @@
 """Our walk of R's trees against R's own predict, on seeded random tables."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from plain_r import plain_trees
 
-from rinfer import RandomForest, Rpart, grow
+from rinfer import Ensemble, Jackknife, RandomForest, Rpart, grow
+from rinfer.forest.forest import Member
 from rinfer.learners import rlearner
 from rinfer.learners.selfcheck import check_cases
 from rinfer.trees import PointMatrix, walk
@@ -135,3 +137,20 @@ def test_read_only_arrays_are_walked_by_the_same_compiled_code():
         array.flags.writeable = False
     np.testing.assert_array_equal(walk(trees, PointMatrix(table.x)), expected)
     assert len(sys.modules["rinfer.trees.walk"]._look_up_values.signatures) == 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_copies_that_keep_their_ranks_reach_rs_own_leaves(seed):
+    generator, X, y, _, _ = random_problem(seed, with_gaps=seed % 2)
+    model = Ensemble(Rpart(3, cp=0), 40, Jackknife(8), random_state=seed).fit(X, y)._model()
+    x, forest, (batch,) = model.table.x, model.forest, model.forest.batches()
+    # There are fewer points than rows, or many more.
+    rows, columns = generator.permutation(90)[: generator.choice([7, 80])], [x.shape[1] - 1, 0]
+    values = x[:, columns][generator.integers(0, 90, (4, len(rows)))]
+    expected = np.tile(x[rows], (4, 1, 1))
+    expected[:, :, columns] = values
+    public = replace(forest, learner=Rpart(3, cp=0, engine="public"))
+    ours = forest.grow(batch, Member(), True).predict(PointMatrix(x).copies(rows, columns, values))
+    theirs = public.grow(batch, Member(), True).predict(PointMatrix(np.vstack(expected)))
+    np.testing.assert_array_equal(ours, theirs)
