@@ -1,5 +1,6 @@
-"""Simulate the two problems of Mentch and Hooker (2016), and load data sets that ship with R."""
+"""Simulate the two problems of Mentch and Hooker (2016), and load R's data frames."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
 from rinfer.errors import RError
 from rinfer.r import session
-from rinfer.r.data import as_frame
+from rinfer.r.data import as_frame, is_r_file, read_saved_frame
 
 __all__ = ["load_r_dataset", "make_mars", "make_slr", "mars", "slr"]
 
@@ -111,14 +112,16 @@ def make_mars(
     return _with_noise(x, mars(x), generator)
 
 
-def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
-    """Load a data frame that ships with R or with an installed R package.
+def load_r_dataset(name: str | os.PathLike[str], package: str = "datasets") -> pd.DataFrame:
+    """Load a data frame that ships with R or with an installed R package, or that R saved.
 
     Parameters
     ----------
-    name : str
-        Such as "airquality", or with its package as "MASS::Boston".
+    name : str or path
+        Such as "airquality", or with its package as "MASS::Boston"; or an rds or rda file. Open
+        only files that you trust, as with a pickle.
     package : str, default "datasets"
+        Or an rda file that has several frames.
 
     Returns
     -------
@@ -130,6 +133,10 @@ def load_r_dataset(name: str, package: str = "datasets") -> pd.DataFrame:
     >>> load_r_dataset("airquality").shape
     (153, 6)
     """
+    if is_r_file(package):
+        return read_saved_frame(package, str(name))
+    if not isinstance(name, str) or is_r_file(name):
+        return read_saved_frame(name)
     if "::" in name:
         package, name = name.split("::", 1)
     table = session.call("built_in_table", name=name, package=package)

@@ -1,9 +1,15 @@
 # Read a saved call as data. Nothing in it is evaluated, so only constants have a known value.
 
+# A trailing comma, or `mtry = ,`, leaves an empty argument, which R takes as not given.
+arguments_given <- function(call) {
+  given <- if (is.call(call)) as.list(call)[-1L] else list()
+  given[!vapply(given, function(each) is.name(each) && !nzchar(each), NA)]
+}
+
 # Return the call's arguments among `known`, as `values` if they are constants and otherwise as
 # `expressions`. A call with a formula keeps their names as they were typed, which may be short.
 arguments_of <- function(call, known) {
-  given <- if (is.call(call)) as.list(call)[-1L] else list()
+  given <- arguments_given(call)
   data <- c("x", "y", "formula", "data")
   if (length(names(given))) names(given) <- c(data, known)[pmatch(names(given), c(data, known))]
   is_whole <- any(names(given) %in% data) || any(vapply(given, is_formula, NA))

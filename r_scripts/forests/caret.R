@@ -6,7 +6,7 @@ from_caret <- function(fit) {
   recipe <- part(fit, "recipe")
   data <- plain_frame(part(fit, "trainingData"))
   # Only ranger is given the case weights. Where they are lost, the call may name their column.
-  weights <- as.list(part(fit, "call"))[["weights"]]
+  weights <- arguments_given(part(fit, "call"))[["weights"]]
   if (!is.null(terms)) {
     # caret renames the response's variable, even where the formula transforms it.
     if (length(data) == length(all.vars(terms))) names(data) <- all.vars(terms)
@@ -21,7 +21,7 @@ from_caret <- function(fit) {
     y <- data[[response]]
     for (name in with_role(recipe, "case weight")) weights <- as.name(name)
   } else {
-    response <- response_name(NULL, as.list(part(fit, "call"))[["y"]])
+    response <- response_name(NULL, arguments_given(part(fit, "call"))[["y"]])
     y <- data[[".outcome"]]
     if (!is.null(data[[".weights"]])) weights <- data[[".weights"]]
     data[c(".outcome", ".weights")] <- NULL

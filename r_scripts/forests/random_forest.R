@@ -22,7 +22,7 @@ describe_random_forest <- function(forest) {
     levels = lapply(seq_along(names), levels_of),
     is_by_order = as.integer(trees$ncat == 1L),
     were_ordered = as.integer(attr(forest[["terms"]], "dataClasses")[names] %in% "ordered"),
-    response = response_name(forest[["terms"]], as.list(forest[["call"]])[["y"]]),
+    response = response_name(forest[["terms"]], arguments_given(forest[["call"]])[["y"]]),
     y = as.double(unclass(forest[["y"]])),
     classes = if (!is_regression) enc2utf8(forest[["classes"]]),
     inbag = as.integer(forest[["inbag"]]),

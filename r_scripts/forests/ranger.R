@@ -109,9 +109,10 @@ ranger_arguments <- function(call) {
   found <- arguments_of(call, known)
   # ranger goes by position, whatever names a vector has.
   found$values <- lapply(found$values, function(each) list(values = each$values, names = NULL))
-  given <- if (is.call(call)) as.list(call)[-1L] else list()
+  given <- arguments_given(call)
   has_dots <- any(vapply(given, identical, NA, as.name("...")))
-  n_unnamed <- length(given) - sum(nzchar(names(given)))
+  # Here an empty argument counts, since it holds a place.
+  n_unnamed <- length(call) - 1L - sum(nzchar(names(call)))
   found$is_stripped <- as.integer(!length(given) || has_dots || n_unnamed > 4L)
   found
 }
@@ -123,7 +124,7 @@ has_unusual_draws <- function(call) {
 }
 
 ranger_response <- function(forest) {
-  given <- as.list(forest[["call"]])[-1L]
+  given <- arguments_given(forest[["call"]])
   if (is.null(names(given))) names(given) <- character(length(given))
   for (each in given[startsWith("formula", names(given))]) {
     if (is_formula(each) && length(unclass(each)) == 3L) {

@@ -6,7 +6,7 @@ from_parsnip <- function(fit) {
     stop("parsnip's engine is ", engine, ", and randomForest or ranger is needed")
   }
   forest <- part(fit, "fit")
-  given <- as.list(part(forest, "call"))[-1L]
+  given <- arguments_given(part(forest, "call"))
   values <- lapply(given[names(given) != "formula"], unquoted)
   # The forest keeps mtry as parsnip limited it.
   values["mtry"] <- list(NULL)

@@ -76,7 +76,7 @@ def _check(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="printed", question="check", at=None)
     parser.add_argument("forest", type=Path, metavar="FOREST", help="as rds or rda")
     _data_options(parser, has_forest=True)
-    model_options.add_options(parser)
+    model_options.add_options(parser, has_forest=True)
     _level_option(_output_options(parser))
 
 
@@ -114,7 +114,9 @@ def _curve(parser: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="once for each feature; default: a grid within the data",
     )
-    group.add_argument("--at", type=Path, metavar="ROWS", help="default: 250 training rows")
+    group.add_argument(
+        "--at", type=Path, metavar="ROWS", help="to average over; default: 250 training rows"
+    )
     group.add_argument(
         "--by",
         type=_names,
@@ -244,9 +246,9 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
         type=Path,
         nargs="?",
         metavar="DATA",
-        help="text, xlsx, Parquet, Feather, R, SPSS, Stata or SAS; needed unless --forest holds it",
+        help="text, xlsx, Parquet, Feather, R, SPSS, Stata or SAS; a forest may hold its own",
     )
-    parser.add_argument("--target", metavar="COL", help="the response; needed unless --forest")
+    parser.add_argument("--target", metavar="COL", help="the response, unless a forest names it")
     parser.add_argument(
         "--classes",
         action="store_true",

@@ -55,6 +55,10 @@ def _examine() -> Iterator[_Finding]:
         version = dict(runtime.versions)[learner.package]
         text = runtime.warning or f"{version}, fast path on"
         yield _Finding(learner.package, text, runtime.warning is None)
+    try:
+        yield _Finding("ranger", session.package_version("ranger"))
+    except RSetupError as error:
+        yield _Finding("ranger", f"needed only for intervals on its forests. {error}")
 
 
 def _unchecked(needed: str) -> Iterator[_Finding]:

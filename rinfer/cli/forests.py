@@ -28,7 +28,7 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
                 "importance --permutation can count them. Leave out --groups, or else --forest."
             )
         flags = model_options.given_flags(options)
-        if flags := [flag for flag in flags if flag not in ("--n-trees", "--infinitesimal")]:
+        if flags := [flag for flag in flags if flag not in model_options.FOR_A_FOREST]:
             raise ValueError(f"A forest from R has its own settings; leave out {flags[0]}.")
     elif flags := [flag for name, flag in _FLAGS.items() if getattr(options, name) is not None]:
         raise ValueError(f"{flags[0]} is for a forest from R; give --forest, or leave it out.")

@@ -9,9 +9,20 @@ from rinfer.common.catalogue import Argument, read_catalogue
 #: Each role's subpackage, and its default choice.
 _ROLES = {"learner": ("learners", "rpart"), "variance": ("variance", "internal")}
 _CHOICES = {"engine": ("auto", "public")}
+#: Of the flags that decide the trees, a forest from R takes only these.
+FOR_A_FOREST = ("--n-trees", "--infinitesimal")
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> None:
+    """With ``has_forest``, the help leaves out the flags that would only be refused."""
+    first = len(parser._actions)
+    _add_all(parser)
+    for action in parser._actions[first:] if has_forest else ():
+        if action.option_strings[-1] not in ("--seed", "--jobs", *FOR_A_FOREST):
+            action.help = argparse.SUPPRESS
+
+
+def _add_all(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("ensemble")
     group.add_argument(
         "-k",

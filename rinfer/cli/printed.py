@@ -10,6 +10,8 @@ from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
 from rinfer.results import Estimate, Performance, PermutationImportance
 
+_MORE_TREES = " The trees are too few for some of the variances, and more may settle more."
+
 
 def run(options: argparse.Namespace) -> int:
     check_level("--confidence-level", options.confidence_level)
@@ -54,7 +56,7 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
     about = {
         "forest": _what_it_is(model, scores),
         "data": _how_it_matches(scores),
-        "ranks": _settled(frames["importance"]),
+        "ranks": _settled(frames["importance"]) + _MORE_TREES * importance._lacks_trees,
     }
 
     def summary() -> str:

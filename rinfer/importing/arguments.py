@@ -96,7 +96,9 @@ class Arguments:
             return None
         if not isinstance(response, Classes):
             raise ValueError(
-                f"{name} is for classes, and this forest is for a number; leave it out."
+                f"{name} is for classes, and R grew this forest for a number. If {response.name} "
+                "is labels, grow it on a factor: in pandas, astype('category'). Otherwise leave "
+                f"out {name}."
             )
         return by_label(name, value, [response.labels[code] for code in response.order_in_r])
 

@@ -36,13 +36,15 @@ def matched(
 ) -> tuple[Table, SavedForest]:
     given = responses.given_response(found, frame, y)
     if responses.was_changed_in_the_forest(found, given):
-        found = replace(found, y=None, out_of_bag=None, times_out_of_bag=None)
+        found = responses.without_the_changes(found)
     table, saved = _verified(found, frame, named, given, y is not None)
     warned(data_warnings(table.x, table.y, table.features, table.response))
     warned(
         filter(None, [about_copies(table.x, table.y, table.response, None) or _about_names(found)])
     )
-    warned(filter(None, [verifying.about_rounding(table, saved)]))
+    # Rows that were seen going into R have all the digits that it had.
+    if found.rows is None:
+        warned(filter(None, [verifying.about_rounding(table, saved)]))
     return table, saved
 
 

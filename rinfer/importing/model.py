@@ -1,5 +1,6 @@
 """Build a fitted model from a forest and its data."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from rinfer.importing.variables import in_own_variables
 from rinfer.inference.fitting import warn_if_over_half
 from rinfer.inference.regrowth import trees_to_regrow
 from rinfer.learners.saved_forest import Regrowth
+from rinfer.r.data import read_saved_frame
 from rinfer.storage.pickles import Fitted
 from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
@@ -51,7 +53,7 @@ def from_r(
     forest : path or rpy2 object
         An rds or rda file, or the forest itself; also inside caret's ``train`` object, a parsnip
         fit, a workflow or an mlr3 learner. Open only files that you trust, as with a pickle.
-    X : DataFrame or array, optional
+    X : DataFrame, array, or path of an rds or rda file, optional
         The rows that it was grown on, in their order. Columns are matched by name, and others are
         ignored. So are rows that R dropped, or that a ``subset`` left out. Give the variables
         as they were before any dummies or scaling. caret and workflows hold theirs, so need no X.
@@ -84,6 +86,7 @@ def from_r(
     """
     check_settings(regrow, infinitesimal, n_jobs)
     found = read_description(forest, name)
+    X = read_saved_frame(X) if isinstance(X, str | os.PathLike) else X
     return model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
 
 

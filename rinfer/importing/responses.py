@@ -1,11 +1,13 @@
 """Find the response in the forest, in y or in X, and see that those agree."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Integers
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import warn
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_text, column_named_by, with_levels
 from rinfer.table.response import as_response_column
@@ -43,10 +45,30 @@ def was_changed_in_the_forest(found: Description, given: pd.Series | None) -> bo
         return False
     if not pd.api.types.is_numeric_dtype(given):
         return False
+    low, high = np.quantile(_means_at_roots(found), [0.1, 0.9])
+    return bool(low < given.mean() < high and not _is_on_the_trees_scale(found, found.y))
+
+
+def without_the_changes(found: Description) -> Description:
+    """Drop the forest's rewritten response, and its out-of-bag values if they were too."""
+    if found.out_of_bag is not None and _is_on_the_trees_scale(found, found.out_of_bag):
+        return replace(found, y=None)
+    warn(
+        f"The forest's own copy of {found.response} is on another scale than its trees, so was "
+        "rewritten before it was saved. Its out-of-bag values cannot be used, and its error may "
+        "differ a little from the one that R printed."
+    )
+    return replace(found, y=None, out_of_bag=None, times_out_of_bag=None)
+
+
+def _means_at_roots(found: Description) -> Floats:
     sizes = found.nodes.n_nodes
-    roots = found.nodes.value[np.cumsum(sizes) - sizes]
-    low, high = np.quantile(roots, [0.1, 0.9])
-    return bool(low < given.mean() < high and not roots.min() <= found.y.mean() <= roots.max())
+    return found.nodes.value[np.cumsum(sizes) - sizes]
+
+
+def _is_on_the_trees_scale(found: Description, values: Floats) -> bool:
+    roots = _means_at_roots(found)
+    return bool(roots.min() <= np.nanmean(values) <= roots.max())
 
 
 def at_rows(given: pd.Series | None, rows: Integers, n_given: int) -> pd.Series | None:
@@ -56,6 +78,9 @@ def at_rows(given: pd.Series | None, rows: Integers, n_given: int) -> pd.Series 
 def response_of(found: Description, given: pd.Series | None) -> pd.Series:
     """Return the response. Classes are R's text, unless the user has them in another type."""
     name, y, classes = found.response, found.y, found.classes
+    # R's name may be no more than how the script picked the column, as in train[, target].
+    if "[" in name and given is not None and given.name is not None:
+        name = str(given.name)
     if y is None:
         assert given is not None
         if given.isna().any():

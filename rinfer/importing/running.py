@@ -1,6 +1,7 @@
 """Run the user's own line of R on their table, and build a model from the forest that it grows."""
 
 import numbers
+import os
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def fit_in_r(
     call : str
         R code that grows one forest, or ends with one. randomForest, ranger and caret need no
         ``library()``. It runs with all of your rights, so run only code that you trust.
-    data : DataFrame
+    data : DataFrame, or path of an rds or rda file
         The code can call it ``data``, or by any one name that it does not define, even ``iris``.
         Categoricals become factors, with their levels and order. Text stays text, as ``read.csv``
         has left it since R 4.0, and is split by its alphabetical order; for a factor, as in older
@@ -72,7 +73,8 @@ def fit_in_r(
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or abs(int(seed)) >= 2**31:
         raise ValueError(f"seed must be a whole number that set.seed takes; got {seed!r:.60}.")
     check_settings(regrow, infinitesimal, n_jobs)
-    frame = as_frame(data, "data")
+    is_file = isinstance(data, str | os.PathLike)
+    frame = r_data.read_saved_frame(data) if is_file else as_frame(data, "data")
     found, frame = _as_seen(_run(call, frame, seed), frame)
     return model_of(found, frame, y, regrow, arguments, infinitesimal, n_jobs, random_state)
 

@@ -24,8 +24,9 @@ _TREES_TO_CHECK, _CUTS_TO_CHECK, _NODES_AT_ONCE = 60, 200, 300_000
 # wrong data spoils far more.
 _STRAYS = 0.1
 _MEND = (
-    "Give the same rows in the same order, with all of their digits; an rds file keeps those. Give "
-    "an ordered factor, or text, as an ordered categorical with the levels in R's order."
+    "Give the same rows in the same order, with all of their digits, and the response on the scale "
+    "that R had, such as its logarithm. Give an ordered factor, or text, as an ordered categorical "
+    "with the levels in R's order. The table that R saved with saveRDS keeps digits and levels."
 )
 
 
@@ -161,7 +162,8 @@ def verify(table: Table, saved: SavedForest, found: Description) -> None:
         raise ValueError(
             f"Column {listed(table.names[j] for j in misfit.miscut)} of X does not have the values "
             "that the forest split. Give it with all of its digits; an ordered factor, or text, as "
-            "an ordered categorical with the levels in R's order; and a date as days since 1970."
+            "an ordered categorical with the levels in R's order; and a date as days since 1970. "
+            "The table that R saved with saveRDS keeps digits and levels, from a shell too."
         )
     elif n_wrong_trees > _STRAYS * len(misfit.wrong_leaves):
         count = f"{n_wrong_trees} of {len(misfit.wrong_leaves)}"

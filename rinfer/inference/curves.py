@@ -40,6 +40,7 @@ class Grid(NamedTuple):
     facts: dict[str, str]
     #: The warnings that were given about the values and the rows.
     warnings: tuple[str, ...]
+    is_sampled: bool
 
 
 def partial_dependence(grid: Grid) -> Estimate:
@@ -50,6 +51,7 @@ def partial_dependence(grid: Grid) -> Estimate:
         corrected=grid.is_corrected,
         n_by=grid.frame.shape[1] - len(grid.columns),
         rugs={model.table.names[column]: _rug(model.table, column) for column in grid.columns},
+        is_sampled=grid.is_sampled,
     )
     if grid.is_corrected:
         return corrected_means(model, grid.means, grid.columns, described, grid.frame)
@@ -91,9 +93,9 @@ def make_grid(
     if is_corrected:
         means = _centred_on_all_rows(over, columns, means)
     frame = _labels(table, columns, combinations, over.labels)
-    return Grid(
-        over.model, columns, frame, means, is_corrected, over.facts, outside + over.warnings
-    )
+    is_sampled = rows is None and sum(sizes) < len(over.usable)
+    warnings = outside + over.warnings
+    return Grid(over.model, columns, frame, means, is_corrected, over.facts, warnings, is_sampled)
 
 
 def _for_each_value(of_subgroups: list[np.ndarray], n_values: int) -> np.ndarray | None:

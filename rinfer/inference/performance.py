@@ -24,11 +24,15 @@ from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.results.estimands import Scores
+from rinfer.results.labels import label_texts
 from rinfer.results.printed import Performance
 from rinfer.results.report import RunInfo
-from rinfer.table import Groups
+from rinfer.table import Groups, Table
+from rinfer.table.copies import about_copies
 from rinfer.table.weights import effective_size
 from rinfer.variance.linearised import Linearised
+
+_RATES_ALONE = "R's own for the rates of errors, and the regrown forest's for brier and auc"
 
 
 class Rival(NamedTuple):
@@ -38,6 +42,7 @@ class Rival(NamedTuple):
     #: Rows by the columns that our own model predicts.
     predictions: Floats | None = None
     model: Model | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Rows(NamedTuple):
@@ -107,18 +112,22 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
     doubts += warned(sample_bias_warnings(model, shown[0].mean))
     described = _describe(model, rows, predictions[0][used], scored, rival)
     described = replace(
-        described, warnings=(*(groups.warnings if groups else ()), *doubts, *described.warnings)
+        described, warnings=(*about_the_rows(table, groups), *doubts, *described.warnings)
     )
     if len(sides) > 1 and scored_models[1] is not sides[1]:
         described.facts["Against"] += ", as regrown"
     if scored_models[0] is not model:
-        kept = (
-            "" if _stored_classes(model, used) is None else ", but for the rates, which are R's own"
-        )
-        described.facts["Values"] = f"the regrown forest's{kept}"
+        has_rates = _stored_classes(model, used) is not None
+        described.facts["Values"] = _RATES_ALONE if has_rates else "the regrown forest's"
     versions = {name: version for each in sources for name, version in each.versions.items()}
     info = describe_run(core.with_jackknife(model), versions, sources[0].model, groups)
     return _result(model, found, described, scored, info)
+
+
+def about_the_rows(table: Table, groups: Groups | None) -> tuple[str, ...]:
+    """Return the warnings that were given of the rows, for a printed number to carry."""
+    copies = about_copies(table.x, table.y, table.response, groups or table.groups)
+    return (*(groups.warnings if groups else ()), *filter(None, [copies]))
 
 
 def performance_on_new_rows(
@@ -221,11 +230,11 @@ def _describe(
     if response.is_probability:
         shares = _as_shares(predictions)
         for code in range(shares.shape[1] == 2, shares.shape[1]):
-            curves[str(response.labels[code])] = metrics.roc_curve(
+            curves[label_texts(response.labels)[code]] = metrics.roc_curve(
                 rows.y == code, shares[:, code], rows.weights
             )
         if shares.shape[1] == 2:
-            facts["Positive"] = f"{response.name} = {response.labels[1]}"
+            facts["Positive"] = f"{response.name} = {label_texts(response.labels)[1]}"
     if rival and rival.model is None and response.is_probability:
         if response.classes and np.ptp(cutoff_of(model)):
             facts["Against"] += ", at the forest's cutoff"
@@ -237,7 +246,9 @@ def _describe(
         response=response.name,
         ranges=ranges,
         roc_curves=curves,
-        warnings=warned(_doubts(response.labels, rows, scored)),
+        warnings=warned(
+            [*_doubts(response.labels, rows, scored), *(rival.warnings if rival else ())]
+        ),
     )
 
 

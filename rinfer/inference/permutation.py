@@ -20,6 +20,7 @@ from rinfer.forest.out_of_bag import lacking
 from rinfer.inference import core
 from rinfer.inference.auxiliary import require_variation
 from rinfer.inference.model import Model
+from rinfer.inference.performance import about_the_rows
 from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.learners import GrownTrees, Trees
@@ -199,7 +200,7 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     )
     described = Permutations(
         facts={"Values": whose},
-        warnings=groups.warnings if groups else (),
+        warnings=about_the_rows(table, groups),
         least_slope=_WORTH_OF_A_ROW * mean_error / (table.n_effective or model.design.n),
         response=table.response.name,
         loss=loss,

@@ -1,6 +1,7 @@
 """Read what a model's performance is measured on, and what it is compared with."""
 
 import re
+import warnings
 from collections.abc import Sized
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.exceptions import ConvergenceWarning
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.steps import in_steps
@@ -25,6 +27,10 @@ from rinfer.table.scoring import truth_to_score
 from rinfer.table.weights import as_weight_column
 
 _FOLDS = 10
+_NOT_CONVERGED = (
+    "against did not converge, so it may lose for that reason alone. Scale its features, as with "
+    "make_pipeline(StandardScaler(), ...), or raise its max_iter."
+)
 
 
 def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
@@ -153,7 +159,7 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
 
 def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
     """Cross-validate a scikit-learn estimator, or for new rows fit it to the training rows."""
-    table, n = model.table, model.design.n
+    table = model.table
     has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
     if has_classes and not table.response.is_probability:
         raise TypeError(
@@ -161,6 +167,18 @@ def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
         )
     if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        rival = _with_predictions(model, estimator, points)
+    for each in caught:
+        if each.category is not ConvergenceWarning:
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    has_failed = any(each.category is ConvergenceWarning for each in caught)
+    return rival._replace(warnings=(_NOT_CONVERGED,) * has_failed)
+
+
+def _with_predictions(model: Model, estimator: Any, points: Points | None) -> Rival:
+    table, n = model.table, model.design.n
     training = table.rows_as_points(np.arange(n))
     if points is not None:
         predictions = _fit_and_predict(

@@ -1,9 +1,44 @@
 """Convert R's data frames to pandas frames."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from rinfer.errors import RError, listed, warn
+from rinfer.r import session
+
+_SUFFIXES = (".rds", ".rda", ".rdata")
+
+
+def is_r_file(path: Any) -> bool:
+    return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() in _SUFFIXES
+
+
+def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
+    """Read a data frame from R's file. ``name`` chooses among those of a workspace."""
+    if not is_r_file(path):
+        raise TypeError(
+            f"Of files, only R's rds and rda are taken here; got {path!r:.60}. Read it first, as "
+            "with pandas.read_csv, and give the frame."
+        )
+    file = Path(path).expanduser()
+    # Python's error for a missing file is clearer than R's.
+    file.open("rb").close()
+    try:
+        if file.suffix.lower() == ".rds":
+            table = session.call("rds_table", path=str(file))
+        else:
+            table = session.call("rda_table", path=str(file), name=name)
+    except RError as error:
+        cause = str(error).replace("--table", "datasets.load_r_dataset(NAME, FILE)")
+        raise ValueError(f"{path}: {cause}.") from None
+    frame, is_unusable = as_frame(table), [bool(each["unusable"]) for each in table["columns"]]
+    if any(is_unusable):
+        warn(f"Left out {listed(frame.columns[is_unusable])} of {path}, which no frame can hold.")
+    return frame.loc[:, np.logical_not(is_unusable)]
 
 
 def as_frame(table: dict[str, Any]) -> pd.DataFrame:

@@ -433,9 +433,13 @@ class Estimate(Reported):
             self.to_frame(level), band, self.points, self.info, words, ax, **how
         )
         ax = self._estimand.plot(drawing)
-        if core is not None and core.lacks_trees.any():
+        if self._lacks_trees:
             plots.note_too_few_trees(ax)
         return ax
+
+    @property
+    def _lacks_trees(self) -> bool:
+        return self._core is not None and bool(self._core.lacks_trees.any())
 
     def _methods(self) -> list[str]:
         form = methods.about_form(self.scale, bool(np.isfinite(self.df).any()))

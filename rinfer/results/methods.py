@@ -90,10 +90,10 @@ OF_SCORES = (
 AUC = "The rows' terms in the AUC are DeLong's ({delong})."
 AUC_OF_PAIRS = f"The AUC is the mean over pairs of classes ({{hand_till}}). {AUC}"
 IN_RANGE = (
-    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates; "
-    "that of an AUC on new, independent rows of equal weight is the plain normal one."
+    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates."
 )
-NO_SEARCH = "They do not allow for any search over settings."
+NORMAL_AUC = "That of the AUC is the plain normal one."
+NO_SEARCH = "The intervals do not allow for any search over settings."
 PERMUTATION = (
     "Importance is the mean rise in a tree's own out-of-bag {loss} when a feature is permuted "
     "({{bagging}})."

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 import warnings
@@ -172,6 +173,7 @@ def test_the_doctor_as_a_command():
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("fast path on") == 2 and "rpy2" in done.stdout
+    assert re.search(r"ok +ranger +\d", done.stdout)
 
 
 def test_intervals_for_new_observations(rinfer, iris, tmp_path):

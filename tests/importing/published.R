@@ -77,6 +77,14 @@ keep("heavy", randomForest(of_y, d, weights = ifelse(d$a > 0.93, 15, 1)))
 undone <- plain
 undone$y <- 10^undone$y
 keep("undone", undone)
+undone$predicted <- 10^undone$predicted
+keep("all_undone", undone)
+target <- "y"
+keep("picked", randomForest(d[c("a", "b")], d[, target], ntree = 20))
+saveRDS(d, "d.rds")
+other <- d[1:3, ]
+other$nested <- list(1, 2, 3)
+save(d, other, file = "both.RData")
 keep("copied", randomForest(of_y, d[c(1:n, 1:3), ], ntree = 50))
 write.csv(d[c(1:n, 1:3), ], "copied.csv", row.names = FALSE)
 thirds <- transform(d, a = round(30 * a) / 7)

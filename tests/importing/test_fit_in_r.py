@@ -127,6 +127,20 @@ def test_ranger_with_a_response_that_the_line_made(data, plain):
     assert len(set(call.case_weights)) == 51
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "ranger(x = data['n'], y = data$y, num.trees = 5, seed = 1{})",
+        "ranger(y ~ n, data, num.trees = 5, seed = 1{})",
+        "randomForest(data['n'], data$y, ntree = 5{})",
+    ],
+)
+def test_an_empty_argument_is_as_if_not_given(data, line):
+    empty = ", replace = , " if line.startswith("ranger") else ", replace = "
+    plain, other = (fit_in_r(line.format(each), data, 1) for each in ("", empty))
+    assert repr(other) == repr(plain) and (other.predict(data) == plain.predict(data)).all()
+
+
 def test_a_changed_column_is_warned_of(data):
     with pytest.warns(RinferWarning) as caught:
         fit_in_r("data$n <- data$n * 2; randomForest(y ~ n, data, ntree = 5)", data, 1)

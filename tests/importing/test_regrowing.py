@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from prose import states
 from sklearn.base import clone
 from support import few_trees
 
-from rinfer import Ensemble, Internal, RinferWarning, from_r
+from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r
 from rinfer.cli import main
 from rinfer.learners import ForestCall
 
@@ -279,7 +280,44 @@ def test_a_clone_refuses_weights_for_other_rows(d):
 
 
 def test_a_response_that_was_changed_in_the_forest_comes_from_x(d):
-    np.testing.assert_allclose(from_r("undone.rds", d).training_data()[1], d["y"])
+    model = from_r("undone.rds", d, regrow=False)
+    np.testing.assert_allclose(model.training_data()[1], d["y"])
+    np.testing.assert_allclose(model.out_of_bag().predictions, np.fromfile("plain.oob"), 0, 1e-12)
+    with pytest.warns(RinferWarning, match="rewritten before it was saved"):
+        np.testing.assert_allclose(from_r("all_undone.rds", d).training_data()[1], d["y"])
+    with pytest.raises(ValueError, match="response on the scale that R had"):
+        from_r("undone.rds", d.assign(y=10 ** d["y"]))
+
+
+def test_a_response_that_a_variable_picked_has_its_columns_name(d):
+    assert from_r("picked.rds", d, "y").training_data()[1].name == "y"
+
+
+def test_the_table_may_be_rs_own_file(d):
+    """It has the order of the levels, which the CSV lacks."""
+    frame = datasets.load_r_dataset(Path("d.rds"))
+    assert frame["down"].cat.categories.tolist() == [*"4321"] and frame["y"].equals(d["y"])
+    np.testing.assert_allclose(from_r("down.rds", "d.rds").predict(frame), np.fromfile("down"))
+    model = fit_in_r("randomForest(y ~ down, data, ntree = 5)", "d.rds", 1)
+    assert model.training_data()[0]["down"].tolist() == frame["down"].tolist()
+    assert datasets.load_r_dataset("d", "both.RData").equals(frame)
+    with pytest.warns(RinferWarning, match="Left out 'nested'"):
+        assert datasets.load_r_dataset("other", "both.RData").shape == (3, frame.shape[1])
+    with pytest.raises(ValueError, match=r"load_r_dataset\(NAME, FILE\): d, other"):
+        from_r("down.rds", "both.RData")
+    with pytest.raises(TypeError, match="pandas.read_csv"):
+        from_r("down.rds", "d.csv")
+    with pytest.raises(ValueError, match="is a randomForest.*a data frame is needed"):
+        from_r("down.rds", "down.rds")
+
+
+def test_a_curve_over_a_sample_says_how_to_get_rs_own(d, monkeypatch):
+    monkeypatch.setattr(sys.modules["rinfer.inference.averaged_rows"], "_DEFAULT_ROWS", 50)
+    model = from_r("plain.rds", d, regrow=500)
+    assert "partialPlot" in str(model.partial_dependence("a", [0.5]))
+    whole = model.partial_dependence("a", [0.5], rows=d)
+    assert "partialPlot" not in str(whole)
+    assert whole.mean[0] == pytest.approx(model.predict(d.assign(a=0.5)).mean())
 
 
 @pytest.mark.parametrize(

@@ -202,3 +202,25 @@ def test_a_stored_table_of_nan_is_measured_again(load):
     found = load("no table", "air").permutation_importance()
     np.testing.assert_allclose(found.mean, np.fromfile("no table"), 0.15, 30)
     assert "from its trees" in str(found)
+
+
+def test_a_rival_that_did_not_converge_is_named_in_the_result(mars):
+    from sklearn.linear_model import LogisticRegression
+
+    model = Ensemble(variance=Jackknife(100), random_state=0).fit(mars[0], mars[1] > 17)
+    with pytest.warns(RinferWarning, match="against did not converge"):
+        found = model.performance(against=LogisticRegression(max_iter=1))
+    assert "did not converge" in found.methods()
+    ax = found.plot()
+    assert "less LogisticRegression(max_iter=1)" in ax.get_xlabel()
+    sides = [each.get_text().split()[-2] for each in ax.get_yticklabels()]
+    assert sides == ["below", "below", "above", "above", "above"]
+
+
+def test_printed_numbers_carry_the_warning_of_copied_rows(mars):
+    with pytest.warns(RinferWarning, match="copies"):
+        model = Ensemble(variance=Jackknife(100), random_state=0)
+        model.fit(*(pd.concat([each, each]) for each in mars))
+    assert all(
+        "copies" in v.methods() for v in (model.performance(), model.permutation_importance())
+    )

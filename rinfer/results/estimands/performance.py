@@ -98,6 +98,7 @@ class Scores(Estimand):
         if self.roc_curves:
             sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
         sentences += [methods.IN_RANGE] if self.ranges else []
+        sentences += [methods.NORMAL_AUC for each in self.ranges if each.form == "plain"]
         return [*sentences, *methods.about_facts(self.facts), methods.NO_SEARCH]
 
     def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
@@ -110,4 +111,4 @@ class Scores(Estimand):
     def plot(self, drawing: "Drawing") -> "Axes":
         if self.roc_curves and self.null is None:
             return drawing.as_roc(self.roc_curves)
-        return drawing.each_on_its_scale(self.null)
+        return drawing.each_on_its_scale(self.facts.get("Against"))

@@ -34,11 +34,15 @@ _ABOUT_THE_CORRECTED = (
 )
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
-    "true one, which its interval then misses. Ensemble.debiased aims at the true one."
+    "true one, which its interval then misses. Ensemble.debiased (--debias) aims at the true one."
 )
-_FLATTENED_CLASSES = (
+_FLATTENED_FOREST = (
     "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
-    "average with corrected=True aims at the true one."
+    "average with corrected=True (--corrected) aims at the true one."
+)
+_SAMPLED = (
+    "R's partialPlot averages over all rows, so its curve differs a little. To match it, give the "
+    "training rows as rows= (--at)."
 )
 
 
@@ -65,7 +69,8 @@ class Predictions(Estimand):
         if info.n_stages > 1:
             return [_ABOUT_THE_TRUTH]
         if compares or (self._averaging and len(points) > (len(info.classes) or 1)):
-            return [_ABOUT_THE_EXPECTATION, _FLATTENED_CLASSES if info.classes else _FLATTENED]
+            has_no_stages = info.classes or info.is_from_r
+            return [_ABOUT_THE_EXPECTATION, _FLATTENED_FOREST if has_no_stages else _FLATTENED]
         return [_ABOUT_THE_EXPECTATION]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
@@ -115,6 +120,13 @@ class Curve(Predictions):
 
     #: The training values of each varied feature.
     rugs: dict[Hashable, Floats] = field(default_factory=dict)
+    #: Whether it averages over just a sample of the training rows.
+    is_sampled: bool = False
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        is_like_rs = info.is_from_r and not self.corrected and not info.classes
+        meaning = super().meaning(info, points, compares)
+        return meaning + [_SAMPLED] * (self.is_sampled and is_like_rs)
 
     def plot(self, drawing: "Drawing") -> "Axes":
         drawing = drawing._replace(rugs=self.rugs)

@@ -13,6 +13,7 @@ from rinfer.results.plots.style import BLUE, GREY, LITERAL
 
 # As many as varImpPlot shows.
 _MOST_FEATURES = 30
+_HIGHER_IS_BETTER = ("r2", "auc", "sensitivity", "specificity")
 
 
 def plot_roc(curves: Mapping[str, Floats], auc: pd.Series, words: Wording, ax: Axes | None) -> Axes:
@@ -36,10 +37,10 @@ def plot_roc(curves: Mapping[str, Floats], auc: pd.Series, words: Wording, ax: A
 
 
 def plot_each_on_its_scale(
-    frame: pd.DataFrame, null: float | None, words: Wording, ax: Axes | None
+    frame: pd.DataFrame, rival: str | None, words: Wording, ax: Axes | None
 ) -> Axes:
     """Metrics differ in their units, so each row fills the width and has its numbers written."""
-    ax = ax or style.new_axes(6.4, 1.2 + 0.55 * len(frame))
+    ax = ax or style.new_axes(6.4, 1.2 + 0.55 * len(frame) + 0.4 * bool(rival))
     ends = frame[["lower", "mean", "upper"]].to_numpy()
     reach = np.abs(ends).max(axis=1, keepdims=True)
     for place, (row, drawn) in enumerate(
@@ -50,16 +51,24 @@ def plot_each_on_its_scale(
         )
         ax.plot(drawn[1], place, "o", color=BLUE, markersize=5)
         text = "{1:.3g} ({0:.3g} to {2:.3g})".format(*row)
-        where = (float(np.clip(np.nan_to_num(drawn[1]), -0.75, 0.75)), place - 0.16)
-        ax.text(*where, text, ha="center", size="small", bbox={"color": "white", "pad": 0})
+        middle = float(np.nan_to_num(drawn[1]))
+        side = "center" if abs(middle) < 0.5 else "right" if middle > 0 else "left"
+        where = (middle if side == "center" else np.sign(middle), place - 0.16)
+        ax.text(*where, text, ha=side, size="small", bbox={"color": "white", "pad": 0})
     ax.axvline(0, color=GREY, linewidth=1, zorder=0)
     ax.set(
-        xlim=(-1.08 if null == 0 or (ends < 0).any() else -0.05, 1.08),
+        xlim=(-1.08 if rival or (ends < 0).any() else -0.05, 1.08),
         ylim=(len(frame) - 0.5, -0.7),
     )
     ax.set_xticks([0], ["0"])
-    ax.set_yticks(range(len(frame)), [style.shortened(str(v), 32) for v in frame.index], **LITERAL)
-    ax.set_xlabel(f"each on its own scale, with {100 * words.level:g}% interval")
+    labels = [style.shortened(str(name), 32) for name in frame.index]
+    below = f"each on its own scale, with {100 * words.level:g}% interval"
+    if rival:
+        sides = ("above" if name in _HIGHER_IS_BETTER else "below" for name in frame.index)
+        labels = [f"{label}\n(better {v} 0)" for label, v in zip(labels, sides, strict=True)]
+        below = f"{style.wrapped(f'this model less {style.shortened(rival, 100)}', 62)}\n{below}"
+    ax.set_yticks(range(len(frame)), labels, **LITERAL)
+    ax.set_xlabel(below, **LITERAL)
     ax.set_title(style.wrapped(words.quantity, 56), fontsize="medium", **LITERAL)
     return ax
 
