@@ -36,7 +36,7 @@ class _Absent:
         raise _NotForClasses(
             f"{self._name} is not there for classes. {self._advice}For one class against the rest, "
             f"use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, give a "
-            "target of two labels."
+            "target of two labels, without --classes. --categorical makes labels of two codes."
         )
 
 

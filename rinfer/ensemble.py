@@ -242,7 +242,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return inference.importance(self._model(), features, conditional, confidence_level, n_trees)
 
-    @says_how_long(levers.FEATURES)
+    @says_how_long(levers.FEATURES, levers.COLUMNS)
     def slopes(self, features: Any = None) -> Slopes:
         """Estimate the change in y per unit or level of each feature, adjusted for the others.
 
@@ -306,7 +306,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return inference.run_interaction_test(self._model(), first, second, self._frozen())
 
-    @says_how_long(levers.FEATURES, levers.stages)
+    @says_how_long(levers.FEATURES, levers.COLUMNS, levers.stages)
     def test_interactions(self, features: Any = None, *, alpha: float = 0.05) -> InteractionTests:
         """Test every pair of some features for an interaction, with Holm-adjusted p-values.
 

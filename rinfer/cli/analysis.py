@@ -57,7 +57,7 @@ class Analysis:
         # Rows of weight 0 are no part of the population, so they do not decide what is typical.
         self.X = data if sample_weight is None else data[sample_weight != 0]
         self.units = self._inputs.units
-        self._warn_of_unused_weights("data")
+        self._warn_of_unused_design("data")
 
         defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
         is_weighted = sample_weight is not None and weights.are_unequal(sample_weight, y)
@@ -89,12 +89,16 @@ class Analysis:
         self._weights_name = data.pop(reading.weights).name
         return weights.checked(reading, y, self._options.data)
 
-    def _warn_of_unused_weights(self, option: str) -> None:
+    def _warn_of_unused_design(self, option: str) -> None:
         options, reading = self._options, self._inputs.readings.get(option)
-        if reading and reading.weight_mark and not options.weights:
-            path, mark = getattr(options, option), reading.weight_mark
+        if reading is None or (mark := reading.weight_mark) is None:
+            return
+        path = getattr(options, option)
+        if not options.weights:
             message = weights.about_unused(path, mark, self.X.columns, bool(options.forest))
             self._warnings += warned([message])
+        if mark.clusters and not options.groups:
+            self._warnings += warned([weights.about_clusters(path, mark.clusters)])
 
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
@@ -104,7 +108,7 @@ class Analysis:
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
-        self._warn_of_unused_weights("data")
+        self._warn_of_unused_design("data")
         # New rows have groups of their own, and the forest's rows then need none.
         if options.groups and not options.at:
             self.groups = self._inputs.labels(options.groups).to_numpy()
@@ -137,7 +141,7 @@ class Analysis:
         X, y, *_ = self.model.training_data()
         grouping = [options.groups] if options.groups else []
         rows = self._inputs.points(pd.concat([X, y], axis=1), grouping, options.weights)
-        self._warn_of_unused_weights("at")
+        self._warn_of_unused_design("at")
         found = {"X": rows[X.columns], "y": rows[y.name]}
         if options.groups:
             found["groups"] = rows[find_column(options.groups, rows.columns, str(options.at))]

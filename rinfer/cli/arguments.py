@@ -47,6 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     _check(command("check", "a forest from R: its data, its performance and its importances"))
     _intervals(command("intervals", "confidence intervals for predictions"))
     _curve(command("curve", "the mean prediction as a feature varies, with a band"))
+    _average(command("average", "the mean prediction or response, overall or by subgroup"))
     _importance(command("importance", "how much each feature adds to the others"))
     _slopes(command("slopes", "the change in the target for a unit of each feature"))
     _interaction(command("interaction", "test whether a feature's effect depends on another"))
@@ -117,14 +118,25 @@ def _curve(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--at", type=Path, metavar="ROWS", help="to average over; default: 250 training rows"
     )
+    about_by = (
+        "a curve for each subgroup; --ignore it too if it is no feature. A --contrast scheme is "
+        "then within each, and a second one compares them"
+    )
+    _mean_options(parser, group, about_by)
+
+
+def _average(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(module="average", at=None)
+    _data_options(parser)
+    about_by = "a mean for each subgroup, not adjusted; --ignore it too if it is no feature"
+    _mean_options(parser, parser.add_argument_group("average"), about_by)
+
+
+def _mean_options(
+    parser: argparse.ArgumentParser, group: argparse._ArgumentGroup, about_by: str
+) -> None:
     group.add_argument(
-        "--by",
-        type=_names,
-        action="extend",
-        default=[],
-        metavar="COL[,COL]",
-        help="a curve for each subgroup; --ignore it too if it is no feature. A --contrast scheme "
-        "is then within each, and a second one compares them",
+        "--by", type=_names, action="extend", default=[], metavar="COL[,COL]", help=about_by
     )
     either = group.add_mutually_exclusive_group()
     either.add_argument(
@@ -138,7 +150,7 @@ def _curve(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         default=None,
         dest="corrected",
-        help="give the trees' own curve",
+        help="give the trees' own values",
     )
     model_options.add_options(parser)
     _interval_options(_output_options(parser))
@@ -165,7 +177,7 @@ def _importance(parser: argparse.ArgumentParser) -> None:
 
 
 def _slopes(parser: argparse.ArgumentParser) -> None:
-    _feature_effect_options(parser, "slopes", "by default, all")
+    _feature_effect_options(parser, "slopes", "to give slopes for; by default, all")
     model_options.add_options(parser)
     _interval_options(_output_options(parser))
 
@@ -182,7 +194,7 @@ def _feature_effect_options(
     parser.set_defaults(module="feature_effects", question=name, at=None, sets=[])
     _data_options(parser)
     group = parser.add_argument_group(name)
-    _column_list(group, "--features", about_features)
+    _column_list(group, "--features", f"{about_features}. The other --columns are held equal")
     return group
 
 
@@ -290,8 +302,9 @@ def _forest_options(parser: argparse.ArgumentParser, has_forest: bool) -> None:
 
 def _file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data")
+    _column_list(group, "--columns", "the features; by default, every column but the target")
     _column_list(group, "--ignore", "columns to leave out")
-    _column_list(group, "--categorical", "columns to treat as categories")
+    _column_list(group, "--categorical", "columns to treat as categories, or a yes/no target")
     _column_list(group, "--numeric", "columns of text or labelled codes to treat as numbers")
     codes = "such as .,-999; for one column, age=99"
     _column_list(group, "--missing", f"more codes for a missing value, {codes}")

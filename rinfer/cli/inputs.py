@@ -36,7 +36,11 @@ class Inputs:
         options, by = self._options, getattr(self._options, "by", [])
         only_by = [name for name in options.ignore if fold(name) in map(fold, by)]
         ignored = [name for name in options.ignore if name not in only_by]
-        columns = {"ignore": ignored, "categorical": [*options.categorical, *labels]}
+        if options.columns:
+            features = {fold(name) for name in (*options.columns, *expected)}
+            only_by += [name for name in by if fold(name) not in features]
+        columns = {"only": options.columns, "ignore": ignored}
+        columns["categorical"] = [*options.categorical, *labels]
         reading = self._read(
             "data", [*expected, *by], numeric=options.numeric, weights=weights, **columns
         )
@@ -52,8 +56,8 @@ class Inputs:
             # The first reading has given them.
             warnings.simplefilter("ignore", RinferWarning)
             ignored = [each for each in options.ignore if fold(each) != fold(name)]
-            how = FileOptions(**self._how)
-            frame = read_table(options.data, [name], how, ignore=ignored, categorical=[name]).frame
+            how, own = FileOptions(**self._how), {"only": options.columns, "ignore": ignored}
+            frame = read_table(options.data, [name], how, categorical=[name], **own).frame
         return frame[find_column(name, frame.columns, "the file")]
 
     def points(
@@ -68,7 +72,8 @@ class Inputs:
         """Return which files were read and how, with checksums that reveal any later change."""
         options = self._options
         checksums = {option: reading.checksum for option, reading in self.readings.items()}
-        names = ["target", "ignore", "categorical", "numeric", "forest_name", "regrow", "arguments"]
+        names = ["target", "columns", "ignore", "categorical", "numeric"]
+        names += ["forest_name", "regrow", "arguments"]
         return {
             "data": options.data and str(options.data),
             "data_sha256": checksums.get("data"),

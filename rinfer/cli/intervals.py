@@ -78,6 +78,9 @@ def _deliver(
     numbers, summary, plot = forms
     # A contrast has no point, so its label says what each row is.
     points = result.points.index.to_frame() if options.contrast else result.points
+    if command == "average" and not options.contrast:
+        labels = points.index.to_frame() if options.by else points.index.to_frame(name="rows")
+        points = pd.concat([labels, points], axis=1)
 
     def frame() -> pd.DataFrame:
         features = points.rename(columns={name: f"{name} (feature)" for name in numbers})

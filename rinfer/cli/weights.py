@@ -73,3 +73,11 @@ def about_unused(
             mend = "" if has_forest else f"; --ignore {as_argument(name)} leaves it out"
             sentences.append(f"{name!r} is being used as a feature{mend}.")
     return " ".join(sentences)
+
+
+def about_clusters(path: Path, column: str) -> str:
+    return (
+        f"{path} marks {column!r} as its clusters, but these results take every row as "
+        f"independent, so intervals may be too narrow. Pass --groups {as_argument(column)}; if "
+        "it is numbered within strata, first make a column of both."
+    )

@@ -15,6 +15,7 @@ Lever = str | Callable[[Any], str | None]
 POINTS = "fewer points (--at)"
 CURVE_POINTS = "fewer values or rows (--values, --at)"
 FEATURES = "fewer features (features, --features)"
+COLUMNS = "fewer columns in X (--columns)"
 OWN_TREES = "fewer trees (n_trees, --n-trees)"
 STAGES = "fewer stages (n_stages, --n-stages)"
 # If more of the wait than this is for growing trees, fewer points would not help.

@@ -173,7 +173,7 @@ def _with_copies(
     at_rows: PointMatrix, rows: Integers, columns: tuple[int, ...], redrawn: list[Floats]
 ) -> PointMatrix:
     """Return the rows as they are, and then with each of the redrawn values in the columns."""
-    own = at_rows.values[np.ix_(rows, columns)]
+    own = at_rows.values[np.ix_(rows, np.array(columns))]
     return at_rows.copies(rows, list(columns), np.array([own, *redrawn]))
 
 

@@ -1,5 +1,6 @@
 """Decide which cells stand for a missing value."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from rinfer.reading.names import Columns, tidy
 from rinfer.reading.source import FileOptions
 
 USUAL = frozenset({"NA", "?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
+_APOSTROPHES = "'\u2019\u00b4`"
 
 
 class Codes(NamedTuple):
@@ -14,6 +16,12 @@ class Codes(NamedTuple):
 
     missing: frozenset[str] = frozenset()
     not_missing: frozenset[str] = frozenset()
+    #: The missing codes that were named for this column alone.
+    own: frozenset[str] = frozenset()
+
+    @property
+    def general(self) -> frozenset[str]:
+        return self.missing - self.own
 
 
 class MissingCodes:
@@ -24,7 +32,8 @@ class MissingCodes:
         ]
 
     def of(self, column: Hashable) -> Codes:
-        return Codes(*(frozenset(each[None] | each.get(column, set())) for each in self._lists))
+        both = (frozenset(each[None] | each.get(column, set())) for each in self._lists)
+        return Codes(*both)._replace(own=frozenset(self._lists[0].get(column, ())))
 
 
 def _by_column(
@@ -36,5 +45,11 @@ def _by_column(
         name, _, code = entry.rpartition("=")
         column = (columns.find if must_exist else columns.match)(name) if name else None
         if column is not None or not name:
-            found.setdefault(column, set()).add(tidy(code))
+            found.setdefault(column, set()).update(_spellings(tidy(code)))
     return found
+
+
+def _spellings(code: str) -> set[str]:
+    """One file may write "Don't know" with several kinds of apostrophe."""
+    others = (re.sub(f"(?<=\\w)[{_APOSTROPHES}]", each, code) for each in _APOSTROPHES)
+    return {code, *others}

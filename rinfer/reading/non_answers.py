@@ -26,11 +26,7 @@ _USUAL_SCALES = {(1, 5), (1, 7), (1, 10), (0, 10), (0, 100)}
 
 def warn_of_non_answers(cells: Cells) -> None:
     """Warn of suspect codes in a column that is read as numbers. Its values stay as they are."""
-    labels = {
-        float(code): label
-        for code, label in (cells.declared.labels or {}).items()
-        if not isinstance(code, str) and code == code
-    }
+    labels = _labels_of_numbers(cells)
     values = {cell for cell in cells.distinct if not isinstance(cell, str)}
     if not (labelled := values & labels.keys()):
         return
@@ -47,6 +43,23 @@ def warn_of_non_answers(cells: Cells) -> None:
             f"Column {cells.name!r} is read as amounts, including the labelled {found}. If that "
             f"is no amount pass --missing {entries}, and otherwise --not-missing {entries}."
         )
+
+
+def is_answer(cells: Cells, code: float) -> bool:
+    """Return whether a labelled code reads as a real answer, and lies on the column's scale."""
+    labels = _labels_of_numbers(cells)
+    if code not in labels:
+        return False
+    unlabelled = {cell for cell in cells.distinct if not isinstance(cell, str)} - labels.keys()
+    low, high = _ends_of_scale(sorted(labels), unlabelled)
+    return not _is_suspect(code, labels[code], low <= code <= high)
+
+
+def _labels_of_numbers(cells: Cells) -> dict[float, str]:
+    labels = (cells.declared.labels or {}).items()
+    return {
+        float(code): text for code, text in labels if not isinstance(code, str) and code == code
+    }
 
 
 def _is_suspect(code: float, label: str, is_on_scale: bool) -> bool:

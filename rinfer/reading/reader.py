@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import re
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from rinfer.reading.cells import Cells
 from rinfer.reading.footer import count_footer_rows
 from rinfer.reading.formats import read_source
 from rinfer.reading.missing import MissingCodes
+from rinfer.reading.named_codes import warn_of_general_codes
 from rinfer.reading.names import Columns, fold
 from rinfer.reading.non_answers import warn_of_non_answers
 from rinfer.reading.source import FileOptions, Source, WeightMark
@@ -50,6 +51,7 @@ def read_table(
     expected: Sequence[str],
     options: FileOptions = FileOptions(),  # noqa: B008 (it is frozen)
     *,
+    only: Sequence[str] = (),
     ignore: Sequence[str] = (),
     categorical: Sequence[str] = (),
     numeric: Sequence[str] = (),
@@ -58,6 +60,8 @@ def read_table(
     units: Mapping[Hashable, str] | None = None,
 ) -> Reading:
     """Read a table whose header has some of the ``expected`` names, the response's first.
+
+    With ``only``, keep those columns, the expected ones and the weights, and no others.
 
     The column of ``weights`` is read as numbers, even if it is to be ignored. With ``like``, keep
     that frame's columns, under its names, as its kinds and in ``units``; and of the others only
@@ -74,6 +78,9 @@ def read_table(
         own = names if like is None else Columns(source.cells, _NEW_ROWS)
         factors = [own.find(name) for name in categorical]
         weighing = own.find(weights) if weights else None
+        named = {*map(names.find, only), *asked}
+        if only:
+            ignored += [name for name in source.cells if name not in named]
         if weighing is not None:
             if weighing in factors:
                 raise ValueError(
@@ -85,7 +92,7 @@ def read_table(
         if both := set(factors) & set(amounts):
             raise ValueError(f"{listed(both)} cannot be both --numeric and a category; choose one.")
         if like is None:
-            kept = _columns_to_keep(source, set(ignored), {*asked, *factors, *amounts})
+            kept = _columns_to_keep(source, set(ignored), {*named, *factors, *amounts})
             wanted = {name: name for name in kept}
         else:
             wanted = {name: names.find(name) for name in like.columns}
@@ -107,7 +114,8 @@ def read_table(
                 return kinds.as_numbers(cells, decimal)
             return kinds.infer(cells, decimal, name == response)
 
-        values = {name: typed(name, cells) for name, cells in columns.items()}
+        values = _each_typed(columns, typed)
+        warn_of_general_codes(columns.values(), decimal)
         numbered = [name for name, each in values.items() if each.dtype == float]
         found = {name: unit for name in numbered if (unit := columns[name].unit)}
         for name in numbered:
@@ -122,6 +130,26 @@ def read_table(
     description = _describe(path, frame, source.facts, decimal, found)
     checksum, rows = hashlib.sha256(raw).hexdigest(), (source.cells.index, source.place)
     return Reading(frame, description, checksum, found, *rows, weighing, source.weight_mark)
+
+
+def _each_typed(
+    columns: dict[Hashable, Cells], typed: Callable[[Hashable, Cells], Any]
+) -> dict[Hashable, Any]:
+    """Name every column that fails, since a survey has many and each would cost a run."""
+    values, errors = {}, {}
+    for name, cells in columns.items():
+        try:
+            values[name] = typed(name, cells)
+        except ValueError as error:
+            errors[name] = str(error)
+    if not errors:
+        return values
+    first, *others = errors
+    more = (
+        f" Nor can {listed(others)} be read as they are. To leave them all out pass --ignore "
+        f"{as_argument(*errors)}, or name the features with --columns."
+    )
+    raise ValueError(errors[first] + more * bool(others))
 
 
 def _with_distinct_names(source: Source, expected: Sequence[str]) -> Source:

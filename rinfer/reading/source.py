@@ -67,6 +67,8 @@ class WeightMark(NamedTuple):
     columns: tuple[str, ...]
     #: Whether they may count repeated rows, which sampling weights do not.
     may_be_counts: bool = True
+    #: The column of the first stage's clusters, if the design names one.
+    clusters: str | None = None
 
 
 @dataclass(frozen=True)

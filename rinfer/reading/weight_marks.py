@@ -35,6 +35,7 @@ def in_file(raw: bytes, name: str, numeric: Sequence[str]) -> WeightMark | None:
 def of_svyset(settings: Mapping[str, str], columns: Collection[str]) -> WeightMark | None:
     """Read a Stata table's characteristics, which still name a column after it is dropped."""
     stages = sorted(key for key in settings if re.fullmatch(r"_svy_weight\d+", key))
+    clusters = settings.get("_svy_su1", settings.get("psu", "")).strip()
     # Up to Stata 8 the kind of weight was the key.
     for keys, kind in (
         (["_svy_wvar"], settings.get("_svy_wtype")),
@@ -44,7 +45,7 @@ def of_svyset(settings: Mapping[str, str], columns: Collection[str]) -> WeightMa
     ):
         names = tuple(settings.get(key, "").strip() for key in keys)
         if names and all(name in columns for name in names):
-            return WeightMark(names, may_be_counts=kind != "pweight")
+            return WeightMark(names, kind != "pweight", clusters if clusters in columns else None)
     return None
 
 

@@ -106,8 +106,9 @@ def compare(
 def _check(weights: Floats, name: str, limits: tuple[float, float]) -> None:
     if name == "odds_ratio" and limits != (0, 1):
         raise ValueError(
-            "Only probabilities and shares have odds. Use comparison='ratio', which also compares "
-            "odds ratios with each other."
+            "Only probabilities and shares have odds. If the response is two codes, make them "
+            "labels (--categorical). For amounts, or to compare odds ratios with each other, use "
+            "comparison='ratio'."
         )
     if (np.abs(weights.sum(axis=1)) > 1e-9 * np.abs(weights).sum(axis=1)).any():
         raise ValueError(

@@ -196,8 +196,11 @@ def about_notes(notes: Iterable[tuple[object, str]]) -> list[str]:
 
 def about_rows(n_rows: Iterable[tuple[object, int]], n: int) -> list[str]:
     """Say which results rest on fewer than all of the rows."""
-    fewer = [f"{count:,} for {literally(name)}" for name, count in n_rows if count < n]
-    return [f"Missing values or rare levels left fewer rows: {', '.join(fewer)}."] if fewer else []
+    names: dict[int, list[str]] = {}
+    for name, count in n_rows:
+        names.setdefault(count, []).append(literally(name))
+    fewer = [f"{count:,} for {', '.join(own)}" for count, own in names.items() if count < n]
+    return [f"Missing values or rare levels left fewer rows: {'; '.join(fewer)}."] if fewer else []
 
 
 def about_intervals(info: RunInfo) -> str:
@@ -222,6 +225,7 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
     data = f"We took the {info.n:,} rows as independent."
     if info.n_groups:
         data = f"We took the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
+        sentences = (each.replace(_SANDWICH, f"cluster-robust {_SANDWICH}") for each in sentences)
     if info.n_left_out:
         why = "left out for missing values"
         if info.is_from_r or info.n_regrown:

@@ -40,7 +40,8 @@ def test_it_is_the_default_exactly_where_there_are_stages():
         model = debiased(*table(), n_stages=n_stages)
         for ask in (lambda m=model, **how: m.partial_dependence("kind", **how), model.average):
             usual, right = ask(), ask(corrected=n_stages > 1)
-            assert usual.corrected == (n_stages > 1) == ("Corrected mean" in repr(usual))
+            is_said = repr(usual).startswith(("Corrected mean", "Unadjusted mean"))
+            assert usual.corrected == (n_stages > 1) == is_said
             assert (
                 usual.mean.tolist()
                 == right.mean.tolist()

@@ -92,9 +92,9 @@ def test_two_labels_give_the_probability_of_the_second(rare, encode, label):
     X, y = rare
     model = Ensemble(variance=Internal(5, 20), random_state=0).fit(X, encode(y))
     estimate = model.estimate([[0.7]])
-    # Twice the response is not 0/1, so it takes the numeric path.
-    doubled = Ensemble(variance=Internal(5, 20), random_state=0).fit(X, 2.0 * y)
-    np.testing.assert_allclose(estimate.mean, doubled.predict([[0.7]]) / 2)
+    # Half the response is not 0/1, so it takes the numeric path.
+    halved = Ensemble(variance=Internal(5, 20), random_state=0).fit(X, 0.5 * y)
+    np.testing.assert_allclose(estimate.mean, halved.predict([[0.7]]) * 2)
     assert model.label_ == estimate.info.label == label
     assert f"P(cured = {label})" in str(estimate)
     assert model.score(X, encode(y)) > 0.3

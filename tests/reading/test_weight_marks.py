@@ -95,9 +95,11 @@ def test_statas_svyset(tmp_path, version, byteorder):
     [
         ({}, None),
         (SVYSET | {"_svy_wvar": "dropped"}, None),
-        (SVYSET | {"_svy_wtype": "iweight"}, (("w",), True)),
-        ({"pweight": "w"}, (("w",), False)),
-        ({"_svy_weight2": "v", "_svy_weight1": "w"}, (("w", "v"), False)),
+        (SVYSET | {"_svy_wtype": "iweight"}, (("w",), True, None)),
+        ({"pweight": "w", "psu": "v"}, (("w",), False, "v")),
+        (SVYSET | {"_svy_su1": "v"}, (("w",), False, "v")),
+        (SVYSET | {"_svy_su1": "_n"}, (("w",), False, None)),
+        ({"_svy_weight2": "v", "_svy_weight1": "w"}, (("w", "v"), False, None)),
     ],
 )
 def test_statas_other_settings(tmp_path, settings, expected):

@@ -32,6 +32,12 @@ _ABOUT_THE_CORRECTED = (
     "the feature and the response share a sharp interaction of the others. This is no "
     "proof of cause."
 )
+_UNADJUSTED = (
+    "Each value is the mean response of its rows, and its interval is for the population's. "
+    "Subgroups may differ in their other features too; partial_dependence (rinfer curve) adjusts "
+    "for those."
+)
+_ADJUSTED = "Each value is adjusted for the other features, which every row keeps as they are."
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
     "true one, which its interval then misses. Ensemble.debiased (--debias) aims at the true one."
@@ -109,6 +115,12 @@ class MeanResponses(Averages):
 
     corrected: bool = True
 
+    def compared(self, info: RunInfo) -> str:
+        return f"unadjusted mean of {info.target}"
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        return [_UNADJUSTED]
+
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         return [methods.MEAN_RESPONSE]
 
@@ -126,6 +138,7 @@ class Curve(Predictions):
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         is_like_rs = info.is_from_r and not self.corrected and not info.classes
         meaning = super().meaning(info, points, compares)
+        meaning = [_ADJUSTED] * self.corrected + meaning
         return meaning + [_SAMPLED] * (self.is_sampled and is_like_rs)
 
     def plot(self, drawing: "Drawing") -> "Axes":

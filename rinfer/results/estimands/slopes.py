@@ -49,7 +49,9 @@ class PartialSlopes(Estimand):
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         if "note" not in points:
             return [*methods.SLOPES, *methods.about_facts(self.facts)]
-        rows = methods.about_rows(points["n_rows"].items(), info.n)
+        of_features = points.sort_values("n_rows", ascending=False, kind="stable")
+        n_rows = of_features.drop_duplicates("feature")[["feature", "n_rows"]].to_numpy()
+        rows = methods.about_rows(map(tuple, n_rows), info.n)
         return [*methods.SLOPES, *rows, *methods.about_notes(points["note"].items())]
 
     def for_contrast(self, points: pd.DataFrame, used: Booleans, absent: Booleans) -> Estimand:
@@ -77,7 +79,9 @@ class PartialSlopes(Estimand):
 
 
 def _label(row: Any) -> str:
+    from rinfer.results import plots
+
     if row.reference is not None:
         level, reference = label_texts([row.level, row.reference])
-        return f"{row.feature}: {level} against {reference}"
+        return plots.label_of_level(str(row.feature), level, reference)
     return str(row.feature) if np.isnan(row.step) else f"{row.feature}, per {row.step:g}"

@@ -3,7 +3,7 @@
 from rinfer.results.plots.choice import Drawing
 from rinfer.results.plots.fit import plot_calibration, plot_confusion, plot_fit
 from rinfer.results.plots.importance import plot_bounds, plot_importance
-from rinfer.results.plots.joint import Wording, plot_panel
+from rinfer.results.plots.joint import Wording, label_of_level, plot_panel
 from rinfer.results.plots.points import plot_intervals
 from rinfer.results.plots.style import note_too_few_trees
 from rinfer.results.plots.tests import plot_differences, plot_pairs, plot_pvalues
@@ -11,6 +11,7 @@ from rinfer.results.plots.tests import plot_differences, plot_pairs, plot_pvalue
 __all__ = [
     "Drawing",
     "Wording",
+    "label_of_level",
     "note_too_few_trees",
     "plot_bounds",
     "plot_calibration",

@@ -23,6 +23,10 @@ def plot_bounds(frame: pd.DataFrame, title: str, whose: str, level: float, ax: A
     is_empty = np.isnan(own.to_numpy()) & ~(bounds > 0)
     style.note_empty_rows(ax, is_empty, shown["note"].tolist())
     ax.set_xlabel("rise in squared error when the feature is redrawn")
+    # A bound holds for its own feature alone, so of many some pass 0 by chance.
+    right = ax.secondary_yaxis("right")
+    right.set_yticks(places, ["" if np.isnan(p) else f"{p:.2g}" for p in shown["pvalue_holm"]])
+    right.set_ylabel("Holm's p")
     style.legend_above(ax)
     return ax
 

@@ -20,7 +20,7 @@ from rinfer.results.plots.style import BLUE, GREY, LITERAL
 
 # Beyond these limits, lines give way to a heat map and labels are thinned, to stay legible.
 _MOST_LINES = 8
-_MOST_ROW_LABELS = 60
+_MOST_ROW_LABELS, _LONGEST_ROW_LABEL = 60, 64
 
 
 class Wording(NamedTuple):
@@ -63,7 +63,7 @@ def plot_rows(
     notes: Sequence[str] = (),
 ) -> Axes:
     """Draw each estimate on its own row, so that many or long labels stay readable."""
-    labels = [style.shortened(text, 44) for text in label_texts(frame.index)]
+    labels = [style.shortened(text, _LONGEST_ROW_LABEL) for text in label_texts(frame.index)]
     height = 1.5 + 0.24 * min(len(frame), _MOST_ROW_LABELS)
     ax = ax or style.new_axes(5.6 + 0.07 * max(map(len, labels)), height)
     places, step = np.arange(len(frame)), math.ceil(len(frame) / _MOST_ROW_LABELS)
@@ -79,6 +79,14 @@ def plot_rows(
     if names and len(frame) <= 5:
         ax.set_ylabel(style.shortened(", ".join(names), 12 + 3 * len(frame)), **LITERAL)
     return _with_legend(ax, words)
+
+
+def label_of_level(feature: str, level: str, reference: str) -> str:
+    """Shorten each part, so that a row's label keeps the word between them."""
+    parts = feature, level, reference
+    room = _LONGEST_ROW_LABEL - len(": " + " against ")
+    most = max(size for size in range(room + 1) if sum(min(len(v), size) for v in parts) <= room)
+    return "{}: {} against {}".format(*(style.shortened(each, most) for each in parts))
 
 
 def plot_levels(frame: pd.DataFrame, along: pd.Series, words: Wording, ax: Axes) -> Axes:
@@ -111,10 +119,12 @@ def plot_two_features(
     if not is_ordered and len(levels) <= 10:
         colours = colormaps["tab10"](np.arange(len(levels)))
     places, labels = pd.factorize(along, sort=True)
+    # A line between two values would suggest that those between them were asked about.
+    is_line = style.is_number(along) and len(labels) > 2
     for code, (level, colour) in enumerate(zip(label_texts(levels), colours, strict=True)):
         # matplotlib leaves a label that starts with an underscore out of the legend.
         rows, name = frame[codes == code], " " + style.shortened(level, 28)
-        if style.is_number(along):
+        if is_line:
             rows = rows.set_axis(along.to_numpy(dtype=float)[codes == code]).sort_index()
             ax.fill_between(
                 rows.index, rows["lower"], rows["upper"], color=colour, alpha=0.13, lw=0
@@ -124,7 +134,7 @@ def plot_two_features(
             shifted = places[codes == code] + 0.6 * ((code + 0.5) / len(levels) - 0.5)
             ax.vlines(shifted, rows["lower"], rows["upper"], color=colour, alpha=0.6)
             ax.plot(shifted, rows["mean"], "o", color=colour, markersize=4, label=name)
-    if style.is_number(along):
+    if is_line:
         _draw_rug(ax, rugs.get(along.name))
     else:
         texts = [style.shortened(text, 24) for text in label_texts(labels)]
