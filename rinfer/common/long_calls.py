@@ -28,12 +28,15 @@ Levers = Callable[[float], list[str]]
 
 
 @contextlib.contextmanager
-def long_call(name: str, levers: Levers) -> Iterator[None]:
-    """Follow a call, unless it is part of another or in a worker."""
+def long_call(name: str, levers: Levers, is_opaque: bool = False) -> Iterator[None]:
+    """Follow a call, unless it is part of another or in a worker.
+
+    An opaque one shows no progress, so can only say that it is still at work.
+    """
     if followed.get() or multiprocessing.parent_process():
         yield
         return
-    course, ended = Course(), threading.Event()
+    course, ended = Course(is_opaque), threading.Event()
     # A thread can speak while R or a worker is busy with one slow piece.
     watcher = threading.Thread(target=_watch, args=(course, ended, name, levers), daemon=True)
     token = followed.set(course)
@@ -68,9 +71,12 @@ def notice(course: Course, name: str, levers: Levers) -> str | None:
     is_rough = left.is_least or left.awaits_workers or course.now().seconds < _LEAST_WORK
     if age < (SECONDS_TO_SPEAK if is_rough else SECONDS_TO_JUDGE):
         return None
-    if left.time.seconds < max(SECONDS_OF_A_LONG_CALL - age, _LEAST_WAIT):
+    if course.is_opaque:
+        message = f"rinfer: {name} is still at work, and cannot tell how long it will take."
+    elif left.time.seconds >= max(SECONDS_OF_A_LONG_CALL - age, _LEAST_WAIT):
+        message = f"rinfer: {name} {_how_long(left)}."
+    else:
         return None
-    message = f"rinfer: {name} {_how_long(left)}."
     if not (ways := levers(left.time.share_growing)):
         return message
     *others, last = ways

@@ -71,7 +71,8 @@ class _Stopwatch:
 class Course:
     """The loops that one call is in, outermost first."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_opaque: bool = False) -> None:
+        self.is_opaque = is_opaque
         self.loops: list[Steps] = []
         self.starting, self.growing = _Stopwatch(), _Stopwatch()
         self._began = clock()

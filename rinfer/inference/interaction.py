@@ -90,13 +90,13 @@ def run_interaction_tests(
 
 def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTest]:
     require_room_for_copies(model, 3)
-    table, (auxiliary, _) = model.table, auxiliary_ensemble(model, _N_TREES)
+    table, pairs = model.table, list(itertools.combinations(columns, 2))
+    auxiliary, _ = auxiliary_ensemble(model, _N_TREES, len(columns) + 2 * len(pairs))
     where = (auxiliary.learner, auxiliary.n_jobs)
     # The pairs come next, and each takes about twice as long as a feature.
     with followed_by(len(columns) - 1):
         found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
     obstacles = dict(zip(columns, found, strict=True))
-    pairs = list(itertools.combinations(columns, 2))
     outcomes, versions = for_each(
         functools.partial(_test, auxiliary, obstacles), pairs, "pairs", *where
     )

@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 import pytest
+from plain_r import run_r
 from sklearn.dummy import DummyRegressor
 from support import few_trees, run_python, wait_for
 from tqdm import tqdm
@@ -134,6 +135,24 @@ def test_a_feature_test_counts_the_stages_of_its_variants(mars, watch, costs):
     assert when < 10 and 0.7 < ratio < 1.2 and "test_each_feature" in message
 
 
+def test_the_features_count_while_their_ensembles_stages_grow(mars, watch, costs):
+    fitted = model(n_stages=3)
+    watch.of(lambda: fitted.fit(*mars))
+    costs["tree"] = 0.08
+    when, ratio, message = watch.of(lambda: fitted.importance(n_trees=100))
+    assert when < 10 and 0.3 < ratio <= 1 and "or more" in message
+
+
+def test_work_that_shows_no_progress_says_so(watch):
+    def wait(seconds):
+        with long_calls.long_call("reading", lambda _: ["less"], is_opaque=True):
+            watch.spend(seconds)
+
+    assert watch.of(lambda: wait(7)) is None
+    when, _, message = watch.of(lambda: wait(30))
+    assert when < 10 and message.endswith("how long it will take. To shorten it, use less.")
+
+
 def test_given_subsamples(mars, watch, costs):
     costs["tree"], rows = 0.5, [range(30)] * 200
     when, ratio, message = watch.of(lambda: grow(Rpart(), *mars, rows, mars[0]))
@@ -210,3 +229,20 @@ def test_a_lock_that_ctrl_c_left_with_the_bar_holds_up_nothing(monkeypatch, capl
     monkeypatch.setattr(long_calls, "notice", lambda *_: "a long wait")
     with tqdm.get_lock(), long_calls.long_call("fit", lambda _: []):
         assert wait_for(lambda: "a long wait" in caplog.text, 20)
+
+
+def test_a_long_replay_says_so_once():
+    script = session.script_path("replay/grow.R").as_posix()
+    code = f"""
+    source('{script}')
+    now <- 0
+    proc.time <- function() c(elapsed = now)
+    message <- function(...) cat(now, paste0(...), '\\\\n')
+    for (n_trees in c(20, 126)) {{
+      now <- 0
+      count_tree <- announcer(n_trees)
+      for (tree in seq_len(n_trees)) {{ count_tree(); now <- now + 1 }}
+    }}
+    """
+    (line,) = run_r("-e", code).strip().splitlines()
+    assert line.startswith("6 Regrowing this ensemble will take about another 2 minutes")
