@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from rinfer.common import memory
-from rinfer.common.steps import Steps
+from rinfer.common.steps import Steps, followed_by
 from rinfer.errors import listed
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
 from rinfer.inference.regrowth import require_its_kind
 from rinfer.learners import ForestCall, RLearner
 from rinfer.residuals import Note, Standardised
+from rinfer.residuals.screening import MOST_COLUMNS
 from rinfer.variance import Bootstrap, Jackknife
 
 # An auxiliary ensemble has 25 sqrt(n) trees by default, within these limits. Fewer add Monte Carlo
@@ -50,7 +51,9 @@ def auxiliary_ensemble(
     # A scikit-learn learner may be tuned to the user's units.
     is_tree = isinstance(model.learner, RLearner)
     standardise = Standardised.for_residuals if for_residuals else Standardised.of
-    table, _, scale = (standardise if is_tree else Standardised.as_given)(model.table)
+    # Most of this is an additive fit. Each piece has one too, though it may be of fewer columns.
+    with followed_by(n_pieces * min(MOST_COLUMNS / len(model.table.features), 1) ** 2):
+        table, _, scale = (standardise if is_tree else Standardised.as_given)(model.table)
     if n_trees is None:
         wanted = round(_TREES_PER_ROOT * math.sqrt(model.design.n), -2)
         n_trees = int(min(max(wanted, _FEWEST_TREES), _MOST_TREES))

@@ -19,6 +19,7 @@ from rinfer.estimator import levers
 from rinfer.execution import placement
 from rinfer.learners import GrownTrees
 from rinfer.r import session
+from rinfer.residuals.additive import AdditiveFit
 
 
 class Watch:
@@ -140,6 +141,14 @@ def test_the_features_count_while_their_ensembles_stages_grow(mars, watch, costs
     watch.of(lambda: fitted.fit(*mars))
     costs["tree"] = 0.08
     when, ratio, message = watch.of(lambda: fitted.importance(n_trees=100))
+    assert when < 10 and 0.3 < ratio <= 1 and "or more" in message
+
+
+@pytest.mark.parametrize("call", ["slopes", "importance"])
+def test_a_slow_first_fit_counts_for_every_feature(mars, watch, monkeypatch, call):
+    fitted, real = model().fit(*mars), AdditiveFit.__init__
+    monkeypatch.setattr(AdditiveFit, "__init__", lambda *given: watch.spend(12) or real(*given))
+    when, ratio, message = watch.of(getattr(fitted, call))
     assert when < 10 and 0.3 < ratio <= 1 and "or more" in message
 
 
