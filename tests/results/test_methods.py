@@ -65,7 +65,7 @@ def test_the_paragraph_accounts_for_missing_values_and_warnings():
 
 
 def test_every_work_that_the_methods_page_cites_has_its_reference():
-    page = " ".join((ROOT / "docs" / "methods.md").read_text().split())
+    page = " ".join(word for v in ROOT.glob("docs/methods/*.md") for word in v.read_text().split())
     cited = set(re.findall(r"([A-Z][\w-]+|al\.)(?:'s)? \(?((?:19|20)\d\d)\)", page))
     known = {tuple(work.short.split()[-2:]) for work in REFERENCES.values()}
     assert len(cited) > 10 and cited <= known
