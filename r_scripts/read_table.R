@@ -52,6 +52,8 @@ describe_table <- function(table, name) {
     name = name,
     columns = unname(Map(describe_column, table, enc2utf8(names(table)))),
     row_names = if (named_rows) enc2utf8(row.names(table)),
+    # Those of a subset are numbers.
+    all_row_names = if (.row_names_info(table) > 0L) enc2utf8(row.names(table)),
     stata_keys = vapply(settings, `[[`, "", 2L),
     stata_values = enc2utf8(vapply(settings, `[[`, "", 3L))
   )
@@ -60,15 +62,15 @@ describe_table <- function(table, name) {
 # foreign and readstata13 keep a Stata file's characteristics, and so the weights of its svyset.
 stata_characteristics <- function(table) {
   fields <- attr(table, "expansion.fields", exact = TRUE)
-  unname(Filter(is_about_weights, if (is.list(fields)) unclass(fields) else list()))
+  unname(Filter(is_about_the_design, if (is.list(fields)) unclass(fields) else list()))
 }
 
-is_about_weights <- function(field) {
+is_about_the_design <- function(field) {
   if (!is.character(field) || length(field) != 3L) {
     return(FALSE)
   }
   all(!is.na(field), validEnc(field)) &&
-    grepl("^_dta (_svy_w[a-z0-9]+|[pi]weight)$", paste(field[[1L]], field[[2L]]))
+    grepl("^_dta (_svy_w[a-z0-9]+|[pi]weight|_svy_su1|psu)$", paste(field[[1L]], field[[2L]]))
 }
 
 describe_column <- function(values, name) {

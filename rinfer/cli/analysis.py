@@ -96,9 +96,13 @@ class Analysis:
         path = getattr(options, option)
         if not options.weights:
             message = weights.about_unused(path, mark, self.X.columns, bool(options.forest))
-            self._warnings += warned([message])
+            self.warn(message)
         if mark.clusters and not options.groups:
-            self._warnings += warned([weights.about_clusters(path, mark.clusters)])
+            self.warn(weights.about_clusters(path, mark.clusters, bool(options.forest)))
+
+    def warn(self, message: str) -> None:
+        """Warn, and keep the warning for the JSON."""
+        self._warnings += warned([message])
 
     def _take_forest(self, features: list[str]) -> None:
         options = self._options

@@ -128,7 +128,7 @@ def _curve(parser: argparse.ArgumentParser) -> None:
 def _average(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="average", at=None)
     _data_options(parser)
-    about_by = "a mean for each subgroup, not adjusted; --ignore it too if it is no feature"
+    about_by = "a mean for each subgroup; with --corrected, that of its own responses"
     _mean_options(parser, parser.add_argument_group("average"), about_by)
 
 

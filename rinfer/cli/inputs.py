@@ -42,7 +42,8 @@ class Inputs:
         if options.columns:
             features = {fold(name) for name in (*options.columns, *expected)}
             only_by += [name for name in by if fold(name) not in features]
-        columns = {"only": options.columns, "ignore": ignored}
+        only = [*options.columns, *filter(None, [options.target])] if options.columns else []
+        columns = {"only": only, "ignore": ignored}
         columns["categorical"] = [*options.categorical, *labels]
         reading = self._read(
             "data", [*expected, *by], numeric=options.numeric, weights=weights, **columns

@@ -50,6 +50,12 @@ def deliver_estimate(
     command: str,
     request: dict[str, Any],
 ) -> None:
+    if "Labels" in estimate._estimand.facts and not estimate.corrected:
+        # The summary says so, but CSV and JSON have none.
+        analysis.warn(
+            "--by names a column that is no feature, so the subgroups differ here only as their "
+            "features do. For their whole difference, pass --corrected."
+        )
     if options.contrast:
         estimate = contrasted(estimate, options.contrast, options.comparison)
     level, at_once = options.confidence_level, options.simultaneous

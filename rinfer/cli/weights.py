@@ -75,9 +75,9 @@ def about_unused(
     return " ".join(sentences)
 
 
-def about_clusters(path: Path, column: str) -> str:
+def about_clusters(path: Path, column: str, has_forest: bool) -> str:
     return (
         f"{path} marks {column!r} as its clusters, but these results take every row as "
         f"independent, so intervals may be too narrow. Pass --groups {as_argument(column)}; if "
         "it is numbered within strata, first make a column of both."
-    )
+    ) + " A forest from R takes it only for its error and its importance." * has_forest

@@ -1,5 +1,6 @@
 """Find the response in the forest, in y or in X, and see that those agree."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -78,8 +79,7 @@ def at_rows(given: pd.Series | None, rows: Integers, n_given: int) -> pd.Series 
 def response_of(found: Description, given: pd.Series | None) -> pd.Series:
     """Return the response. Classes are R's text, unless the user has them in another type."""
     name, y, classes = found.response, found.y, found.classes
-    # R's name may be no more than how the script picked the column, as in train[, target].
-    if "[" in name and given is not None and given.name is not None:
+    if given is not None and given.name is not None and _is_just_picked(found, given):
         name = str(given.name)
     if y is None:
         assert given is not None
@@ -103,6 +103,16 @@ def response_of(found: Description, given: pd.Series | None) -> pd.Series:
         if (given.astype(object).map(texts).to_numpy() == np.asarray(labels)).all():
             labels = with_levels(given, classes, is_ordered=False)
     return pd.Series(labels, name=name)
+
+
+def _is_just_picked(found: Description, given: pd.Series) -> bool:
+    """Check whether R's name only says how a script picked this column, as train[, target] does."""
+    if not re.fullmatch(r"[\w.$]+\[.*\]", found.response):
+        return False
+    if found.y is None or found.classes:
+        return True
+    is_numeric = pd.api.types.is_numeric_dtype(given)
+    return is_numeric and np.allclose(given.astype(float), found.y, 0, 1e-9 * np.ptp(found.y))
 
 
 def count_conflicts(found: Description, given: pd.Series | None) -> int:

@@ -158,6 +158,10 @@ def verify(table: Table, saved: SavedForest, found: Description) -> None:
         # A value that a file rounded may cross a cut, but only in the trees that did not hold it.
         if is_wrong.any() and (n_wrong_trees or not _is_on_a_cut(table, saved)[is_wrong].all()):
             cause = f"{is_wrong.sum():,} of its rows lack R's out-of-bag prediction"
+        elif 2 * n_wrong_trees > len(misfit.wrong_leaves):
+            # The features and their order are right.
+            name = table.response.name
+            cause = f"the leaves are not those of {name}, which X lacks or has on another scale"
     elif saved.counts is None and misfit.miscut:
         raise ValueError(
             f"Column {listed(table.names[j] for j in misfit.miscut)} of X does not have the values "

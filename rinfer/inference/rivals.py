@@ -27,10 +27,6 @@ from rinfer.table.scoring import truth_to_score
 from rinfer.table.weights import as_weight_column
 
 _FOLDS = 10
-_NOT_CONVERGED = (
-    "against did not converge, so it may lose for that reason alone. Scale its features, as with "
-    "make_pipeline(StandardScaler(), ...), or raise its max_iter."
-)
 
 
 def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
@@ -173,8 +169,16 @@ def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
     for each in caught:
         if each.category is not ConvergenceWarning:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
-    has_failed = any(each.category is ConvergenceWarning for each in caught)
-    return rival._replace(warnings=(_NOT_CONVERGED,) * has_failed)
+    said = [str(each.message) for each in caught if each.category is ConvergenceWarning]
+    return rival._replace(warnings=tuple(map(_about_convergence, said[:1])))
+
+
+def _about_convergence(said: str) -> str:
+    return (
+        "against may not have converged, and could lose for that reason alone. Scaling its "
+        "features often helps, as with make_pipeline(StandardScaler(), ...). scikit-learn said: "
+        + " ".join(said.split("\n\n")[0].split())
+    )
 
 
 def _with_predictions(model: Model, estimator: Any, points: Points | None) -> Rival:

@@ -35,7 +35,8 @@ def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     except RError as error:
         cause = str(error).replace("--table", "datasets.load_r_dataset(NAME, FILE)")
         raise ValueError(f"{path}: {cause}.") from None
-    frame, is_unusable = as_frame(table), [bool(each["unusable"]) for each in table["columns"]]
+    frame = as_frame(table | {"row_names": table["all_row_names"]})
+    is_unusable = [bool(each["unusable"]) for each in table["columns"]]
     if any(is_unusable):
         warn(f"Left out {listed(frame.columns[is_unusable])} of {path}, which no frame can hold.")
     return frame.loc[:, np.logical_not(is_unusable)]

@@ -2,7 +2,7 @@
 
 A column confounds only if it bears on both, so keeping those that predict either leaves little out.
 This is double selection, by forward steps. What very many columns share in small parts is caught by
-their principal components.
+their principal components, and a wave or a bump by the means of bins.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, special
 
 from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.residuals.binned import Bins
 from rinfer.residuals.modifiers import Coding
 from rinfer.table import Feature, Table
 
@@ -24,6 +25,9 @@ _MOST_CHOSEN, _ROWS_PER_CHOSEN = 35, 6
 _MOST_LEVELS = 30
 # A step takes a column by chance this often. Taking too many costs little, and too few the level.
 _FALSE_STEPS = 0.5
+# Up to this many more are kept for their bins, which must show at this level in the features and in
+# the response, and in one of them by Bonferroni's rule.
+_MOST_WAVES, _LEVEL_OF_WAVES = 5, 0.05
 # A column that keeps less of its squared length than this is a sum of those that were taken.
 _NOTHING_LEFT = 1e-11
 
@@ -48,6 +52,7 @@ class Screen:
             for j, feature in enumerate(table.features)
             if feature.levels and len(np.unique(table.x[:, j])) > _MOST_LEVELS
         ]
+        self._bins = Bins(table)
         self._n_rows = min(table.n_effective or n, n)
         count = int(min(_MOST_COMPONENTS, self._n_rows // _ROWS_PER_COMPONENT))
         is_number = np.array([each.kind == "number" for each in table.features])[self._owners]
@@ -76,11 +81,21 @@ class Screen:
             chosen.append(best[len(chosen) % len(best)])
             for column in np.flatnonzero(self._owners == chosen[-1]).tolist():
                 search.take(self._candidates[:, column], column)
-        kept = [*columns, *sorted({*chosen, *self._always} - set(columns))]
+        waves = self._waves(search, targets, [*columns, *chosen])
+        kept = [*columns, *sorted({*chosen, *waves, *self._always} - set(columns))]
         x = np.hstack([table.x[:, kept], table.weighted(components, -0.5).astype(np.float32)])
         features = [table.features[j] for j in kept]
         features += [Feature(f"component {j + 1}", "number") for j in range(components.shape[1])]
         return Narrowed(replace(table, x=x, features=tuple(features)), len(best) == len(targets))
+
+    def _waves(self, search: "_ForwardSearch", targets: list[Floats], kept: list[int]) -> list[int]:
+        pvalues = np.array(
+            [self._bins.pvalues(search.rest_of(each), search.df) for each in targets]
+        )
+        pvalues[:, kept] = 1
+        least, most = np.sort(pvalues, axis=0)
+        found = np.flatnonzero((most < _LEVEL_OF_WAVES) & (least * len(least) < _LEVEL_OF_WAVES))
+        return found[most[found].argsort(kind="stable")[:_MOST_WAVES]].tolist()
 
 
 class _ForwardSearch:
@@ -101,11 +116,19 @@ class _ForwardSearch:
         if place is not None:
             self._left[place] = 0
 
+    @property
+    def df(self) -> float:
+        return self._n_rows - self._taken.shape[1] - 2
+
+    def rest_of(self, targets: Floats) -> Floats:
+        """Return what the columns that were taken leave of the targets, with a length of 1."""
+        rest = self._beyond(targets)
+        squares = (rest**2).sum(axis=0)
+        return rest[:, squares > _NOTHING_LEFT] / np.sqrt(squares[squares > _NOTHING_LEFT])
+
     def best(self, targets: Floats) -> int | None:
         """Return the feature that adds most to any target, if that is more than chance would."""
-        rest = self._beyond(targets)
-        squares, df = (rest**2).sum(axis=0), self._n_rows - self._taken.shape[1] - 2
-        rest = rest[:, squares > _NOTHING_LEFT] / np.sqrt(squares[squares > _NOTHING_LEFT])
+        rest, df = self.rest_of(targets), self.df
         if not rest.size or df < 1:
             return None
         lengths = np.where(self._left > _NOTHING_LEFT, self._left, np.inf)

@@ -37,8 +37,8 @@ SLOPES = (
     f"Intervals use Student's t and a {_SANDWICH}, kept no lower than the homoskedastic one.",
 )
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
-AVERAGE = "Each value is the mean prediction of its rows."
-MEAN_RESPONSE = f"Each value is the mean response of its rows, with a {_SANDWICH}."
+AVERAGE = "A subgroup's value is the mean prediction of its rows."
+MEAN_RESPONSE = f"A subgroup's value is the mean response of its rows, with a {_SANDWICH}."
 SIMULTANEOUS = "The intervals hold all at once, by the largest of correlated normal variables."
 CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "

@@ -60,19 +60,17 @@ def _of_classes(name: str, y: Floats) -> Iterator[str]:
         return
     distinct, counts = np.unique(y, return_counts=True)
     is_few = 3 <= len(distinct) <= min(_MOST_CLASSES, len(y) / _ROWS_PER_CLASS)
-    fact = (
-        f"{name} has only the whole numbers {', '.join(f'{v:g}' for v in distinct[:_MOST_CLASSES])}"
-        ", and they are averaged as amounts."
-    )
+    texts = ", ".join(f"{value:.15g}" for value in distinct[:_MOST_CLASSES])
+    fact = f"{name} has only the whole numbers {texts}, and they are averaged as amounts."
     if distinct.tolist() == [1, 2] or (len(distinct) == 2 and len(y) >= 2 * _ROWS_PER_CLASS):
         yield (
-            f"{fact} If they are labels, such as no and yes, give {name} == {distinct[-1]:g} "
+            f"{fact} If they are labels, such as no and yes, give {name} == {distinct[-1]:.15g} "
             f"(--categorical {as_argument(name)}), which makes each result a probability."
         )
     elif is_few and not _looks_counted(distinct, counts):
         yield (
             f"{fact} If they stand for classes, use EnsembleClassifier (--classes), or model one "
-            f"against the rest, as with {name} == {distinct[-1]:g}."
+            f"against the rest, as with {name} == {distinct[-1]:.15g}."
         )
 
 

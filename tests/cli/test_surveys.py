@@ -74,6 +74,8 @@ def test_means_by_a_column_that_is_no_feature(rinfer, survey):
     expected = totals / survey.groupby("region")["w"].sum()
     np.testing.assert_allclose([row["mean"] for row in found["results"]], expected)
     assert [row["point"]["region"] for row in found["results"]] == [0, 1, 2]
+    of_trees = rinfer(f"average {KEPT} --target children --by region")
+    assert "pass --corrected" in of_trees["warnings"][0] and not found["warnings"]
     assert "no column 'agee'" in rinfer("fit survey.sav --target voted --columns agee", 2)
 
 

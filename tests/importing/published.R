@@ -81,6 +81,13 @@ undone$predicted <- 10^undone$predicted
 keep("all_undone", undone)
 target <- "y"
 keep("picked", randomForest(d[c("a", "b")], d[, target], ntree = 20))
+keep("picked_log", randomForest(d[c("a", "b")], log(d[, "w"]), ntree = 20))
+counted <- randomForest(of_y, d, ntree = 20, keep.inbag = TRUE)
+counted$y <- 10^counted$y
+keep("counted_undone", counted)
+part <- d[seq(n, 1, -2), ]
+saveRDS(part, "part.rds")
+keep("of_part", randomForest(of_y, part, subset = a > 0.3, ntree = 20))
 saveRDS(d, "d.rds")
 other <- d[1:3, ]
 other$nested <- list(1, 2, 3)

@@ -291,6 +291,15 @@ def test_a_response_that_was_changed_in_the_forest_comes_from_x(d):
 
 def test_a_response_that_a_variable_picked_has_its_columns_name(d):
     assert from_r("picked.rds", d, "y").training_data()[1].name == "y"
+    assert from_r("picked_log.rds", d, "w").training_data()[1].name == 'log(d[, "w"])'
+
+
+def test_counts_do_not_excuse_a_rewritten_response(d, capsys):
+    with pytest.raises(ValueError, match="leaves are not those of y"):
+        from_r("counted_undone.rds", d.drop(columns="y"))
+    line = "fit d.csv --forest counted_undone.rds --columns a,b,site --target y --format json"
+    assert main(line.split()) == 0
+    assert json.loads(capsys.readouterr().out)["n"] == 120
 
 
 def test_the_table_may_be_rs_own_file(d):
@@ -300,6 +309,8 @@ def test_the_table_may_be_rs_own_file(d):
     np.testing.assert_allclose(from_r("down.rds", "d.rds").predict(frame), np.fromfile("down"))
     model = fit_in_r("randomForest(y ~ down, data, ntree = 5)", "d.rds", 1)
     assert model.training_data()[0]["down"].tolist() == frame["down"].tolist()
+    chosen = from_r("of_part.rds", "part.rds").training_data()[0]["a"]
+    assert chosen.tolist() == [a for a in d["a"][::-2] if a > 0.3]
     assert datasets.load_r_dataset("d", "both.RData").equals(frame)
     with pytest.warns(RinferWarning, match="Left out 'nested'"):
         assert datasets.load_r_dataset("other", "both.RData").shape == (3, frame.shape[1])

@@ -208,9 +208,9 @@ def test_a_rival_that_did_not_converge_is_named_in_the_result(mars):
     from sklearn.linear_model import LogisticRegression
 
     model = Ensemble(variance=Jackknife(100), random_state=0).fit(mars[0], mars[1] > 17)
-    with pytest.warns(RinferWarning, match="against did not converge"):
+    with pytest.warns(RinferWarning, match="against may not have converged.*said: lbfgs"):
         found = model.performance(against=LogisticRegression(max_iter=1))
-    assert "did not converge" in found.methods()
+    assert "may not have converged" in found.methods()
     ax = found.plot()
     assert "less LogisticRegression(max_iter=1)" in ax.get_xlabel()
     sides = [each.get_text().split()[-2] for each in ax.get_yticklabels()]

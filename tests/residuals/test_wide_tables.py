@@ -78,3 +78,18 @@ def test_a_confounder_that_no_single_value_shows_is_kept(kind):
         X["x1"] = pd.Categorical(sites)
     X["x0"] = shift + own
     assert "x1" in Screen(Table.from_data(X, shift + noise)).narrowed((0,)).table.names
+
+
+@pytest.mark.parametrize("weights", [None, 1 + np.arange(200) % 3])
+@pytest.mark.parametrize("shape", ["season", "rush hours"])
+def test_a_confounder_that_no_line_shows_is_kept(shape, weights):
+    X, (own, noise, _) = wide()
+    day = np.arange(200) * 37 % 200 * 3.65
+    X["x5"] = day if shape == "season" else np.arange(200) % 24
+    shared = (
+        1.5 * np.sin(day / 29 + 1.6) if shape == "season" else 2.0 * X["x5"].isin([6, 7, 16, 17])
+    )
+    X["x0"] = shared + own
+    X.loc[:3, "x6"] = np.nan
+    narrowed = Screen(Table.from_data(X, shared + noise, weights=weights)).narrowed((0,)).table
+    assert "x5" in narrowed.names and len(narrowed.names) < 16

@@ -33,14 +33,15 @@ _ABOUT_THE_CORRECTED = (
     "proof of cause."
 )
 _UNADJUSTED = (
-    "Each value is the mean response of its rows, and its interval is for the population's. "
+    "Each mean is that of its rows' responses, and intervals are for the population. "
     "Subgroups may differ in their other features too; partial_dependence (rinfer curve) adjusts "
     "for those."
 )
-_ADJUSTED = "Each value is adjusted for the other features, which every row keeps as they are."
+_ADJUSTED = "Each mean is adjusted for the other features, which every row keeps as they are."
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
-    "true one, which its interval then misses. Ensemble.debiased (--debias) aims at the true one."
+    "true one, which its interval then misses. Ensemble.debiased aims at the true one, as "
+    "does corrected=True (--corrected)."
 )
 _FLATTENED_FOREST = (
     "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
@@ -75,7 +76,7 @@ class Predictions(Estimand):
         if info.n_stages > 1:
             return [_ABOUT_THE_TRUTH]
         if compares or (self._averaging and len(points) > (len(info.classes) or 1)):
-            has_no_stages = info.classes or info.is_from_r
+            has_no_stages = info.classes or info.is_from_r or info.n_regrown
             return [_ABOUT_THE_EXPECTATION, _FLATTENED_FOREST if has_no_stages else _FLATTENED]
         return [_ABOUT_THE_EXPECTATION]
 
