@@ -43,4 +43,12 @@ def third_release(folder):
     model.fit(X, y > 14).export_r(folder / "randomForest classes", X[:3])
 
 
-WRITERS = {1: first_release, 2: second_release, 3: third_release}
+def fourth_release(folder):
+    X, y = table(gaps=True)
+    weights = [1 + row**2 % 7 / 2 for row in range(len(X))]
+    model = Ensemble(Rpart(5, xval=0), 20, Jackknife(16), random_state=37, n_stages=2)
+    model.fit(X, y, sample_weight=weights)
+    model.export_r(folder / "rpart subgroups", vary="dose", values=[3, 9], by=X["age"] > 7)
+
+
+WRITERS = {1: first_release, 2: second_release, 3: third_release, 4: fourth_release}

@@ -7,13 +7,15 @@ import pytest
 import released_calls
 import released_calls_2
 import released_calls_3
-from builds import found_and_expected
+import released_calls_4
+from builds import found_and_expected, is_released_build
 from support import ROOT
 
-CALLS = {**released_calls.CALLS, **released_calls_2.CALLS, **released_calls_3.CALLS}
+MODULES = (released_calls, released_calls_2, released_calls_3, released_calls_4)
+CALLS = {name: call for module in MODULES for name, call in module.CALLS.items()}
 RELEASED = {
     call: numbers
-    for release in (1, 2, 3)
+    for release in (1, 2, 3, 4)
     for call, numbers in json.loads(
         (ROOT / f"tests/stored/numbers-{release}.json").read_text()
     ).items()
@@ -58,6 +60,8 @@ def test_the_released_numbers_stay(call):
     def compute():
         return released_calls.as_plain(CALLS[call]())
 
+    if call.startswith("regrown") and not is_released_build("randomForest"):
+        pytest.skip("another build of randomForest grows other trees")
     found, released = found_and_expected(compute, RELEASED[call])
     if call.startswith("slopes"):
         # The covariances of a factor's levels lacked their floor. The first two rows are numbers.

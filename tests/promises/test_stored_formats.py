@@ -10,7 +10,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from builds import found_and_expected
+import released_calls_4
+from builds import found_and_expected, is_released_build
 from released_calls import table
 from released_calls_2 import MODELS
 from sklearn.base import clone
@@ -220,3 +221,44 @@ def test_weighted_models_of_format_6(place):
         return stored("models-6")["models"][place].tree_predictions(kept["points"])
 
     np.testing.assert_allclose(*found_and_expected(numbers, kept["trees"][place]), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_results_pickled_by_the_fourth_release():
+    kept = stored("release-4")
+    results = pickle.loads(kept["results"])
+    assert_print_what_they_did(results, kept["printed"])
+    for result, frame, then in zip(results, kept["frames"], kept["methods"], strict=True):
+        pd.testing.assert_frame_equal(
+            result.to_frame(0.9)[list(frame)], pd.DataFrame(frame, result.points.index), rtol=1e-9
+        )
+        assert then.split("\n\n")[1] in result.methods()
+    assert all(result.plot() for result in {type(v._estimand): v for v in results}.values())
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@pytest.mark.parametrize("name", [*released_calls_4.MODELS, *released_calls_4.SAVED])
+def test_models_pickled_by_the_fourth_release(name):
+    kind = "printed" if name in released_calls_4.MODELS else "saved"
+    kind = "regrown" if name in released_calls_4.SAVED[2:] else kind
+    then = json.loads((STORED / "numbers-4.json").read_text())[f"{kind}: {name}"]["points"]["frame"]
+    # A larger forest is this machine's own, but the values are the saved trees'.
+    is_same = kind != "regrown" or is_released_build("randomForest")
+    column = "upper" if is_same else "mean"
+
+    def numbers():
+        model = pickle.loads(stored("release-4")["models"][name])
+        return model.estimate(model.training_data()[0][3:5]).to_frame(0.9)[column]
+
+    np.testing.assert_allclose(*found_and_expected(numbers, then[column]), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@pytest.mark.parametrize("name", ["ranger", "caret"])
+def test_forests_of_the_fourth_release_still_regrow(name):
+    """ranger's call, and a call on dummy columns. The predictions were R's own."""
+    pickled, predicted = stored("release-4")["others"][name]
+    model = pickle.loads(pickled)
+    found = model.estimate(model.training_data()[0][:5])
+    np.testing.assert_allclose(found.mean, predicted, 0, 1e-12)
+    assert found.std_error.all() and found.info.n_regrown == 300
