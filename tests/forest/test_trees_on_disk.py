@@ -280,8 +280,9 @@ sys.stdin.read()
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_the_folder_outlives_a_fork_but_not_its_process(tmp_path, files, is_killed):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    command, environment = [sys.executable, "-c", SCRIPT], environment_with()
-    with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
+    # From 3.12, Python warns of the script's own fork, since pyarrow has started a thread.
+    command = [sys.executable, "-W", "ignore:This process:DeprecationWarning", "-c", SCRIPT]
+    with subprocess.Popen(command, env=environment_with(), text=True, **pipes) as process:
         assert process.stdout.readline() == "ready\n", process.stderr.read()
         assert files()
         if is_killed:
