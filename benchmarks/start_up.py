@@ -82,9 +82,10 @@ def main() -> None:
             ratios = [ours / theirs for ours, theirs in zip(new, old, strict=True)]
             medians = "".join(f"{statistics.median(each):8.2f}" for each in (old, new, ratios))
             print(f"{kind:7}{clock:5}{medians}   {min(ratios):.2f} to {max(ratios):.2f}")
-    # A later release may add columns.
     tables = [pd.read_csv(io.StringIO(run.printed)) for runs in found.values() for run in runs]
-    is_same = all(each[tables[0].columns].equals(tables[0]) for each in tables)
+    # A later release may add columns.
+    shared = [name for name in tables[0] if all(name in each for each in tables)]
+    is_same = all(each[shared].equals(tables[0][shared]) for each in tables)
     print("\nAll runs printed the same numbers." if is_same else "\nThe printed numbers DIFFER.")
 
 
