@@ -157,7 +157,8 @@ def corrected_means(
         mean = forest.origin + kept * of_trees + one_step.step(residuals)
         found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
     info = describe_run(model, run.versions)
-    return core.as_estimate(model, found, estimand, frame, info, correction.warnings(frame.index))
+    warnings = correction.warnings(frame.index, residuals)
+    return core.as_estimate(model, found, estimand, frame, info, warnings)
 
 
 def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Integers]:

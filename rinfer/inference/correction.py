@@ -18,6 +18,7 @@ from rinfer.residuals.additive import MOST_CELLS, MOST_KNOTS
 from rinfer.residuals.notes import SHARED_INTERACTION, TOO_MANY, small_levels
 from rinfer.residuals.one_step import Block
 from rinfer.residuals.penalised import PENALTY, PenalisedBasis
+from rinfer.residuals.shared_waves import wave_notes
 from rinfer.residuals.terms import products
 from rinfer.results.labels import label_texts
 from rinfer.table import Table
@@ -137,7 +138,7 @@ class Correction:
             influence[rows, value] = there * weights[:, None] / weights.sum()
         return self._table.by_unit(influence.reshape(len(fit), -1))
 
-    def warnings(self, index: pd.Index) -> list[str]:
+    def warnings(self, index: pd.Index, residuals: Floats) -> list[str]:
         """Return the warnings about the values, which ``index`` names."""
         one_step, warnings = self.one_step, []
         names = [str(self._table.names[j]) for j in self._columns]
@@ -169,6 +170,11 @@ class Correction:
             with one_blas_thread():
                 is_shared = one_step.follows(self._table.observed, self.factors.surfaces)
             notes += [SHARED_INTERACTION] * is_shared
+        if self._columns:
+            with one_blas_thread():
+                varied = one_step.others.residuals(one_step.blocks[0].terms)
+                left = one_step.residuals(residuals)
+                notes += wave_notes(self._table, tuple(self._columns), varied, left)
         return [*warnings, *(f"For {name}, {note.warning}" for note in notes)]
 
     def _averaged(self, value: int) -> tuple[Floats, Floats]:

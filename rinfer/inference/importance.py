@@ -44,6 +44,7 @@ from rinfer.residuals import (
 from rinfer.residuals.floodgate import floodgate
 from rinfer.residuals.notes import TOO_FEW_ROWS
 from rinfer.residuals.screening import MOST_COLUMNS, Screen
+from rinfer.residuals.shared_waves import wave_notes
 from rinfer.results.importance import Importance
 from rinfer.table import Table
 from rinfer.trees import PointMatrix
@@ -146,6 +147,10 @@ def _conditional_importance(
         *part.notes,
         *part.confounding_notes(residualizer.table.y, response_residuals),
     ]
+    if pvalue < alpha:
+        # The screen may have left the wave out, so this looks at every column.
+        whole = model.table.subset(part.rows)
+        notes += wave_notes(whole, columns, part.residuals @ part.directions, response_residuals)
     return row._replace(pvalue=pvalue, at_least=at_least, notes=notes)
 
 

@@ -37,6 +37,7 @@ from rinfer.residuals import (
 )
 from rinfer.residuals.partialling_out import numbers_for_levels
 from rinfer.residuals.rows import FEWEST_UNITS
+from rinfer.residuals.shared_waves import wave_notes
 from rinfer.results import RunInfo
 from rinfer.results.estimands import PartialSlopes
 from rinfer.results.labels import label_texts
@@ -147,7 +148,9 @@ def _estimate(part: PartialledOut) -> tuple[Floats, Scores, list[Note]]:
     residuals = residualizer.residuals(rest)
     step = weighted.T @ residuals
     scores = Scores.of(residualizer, weights, residuals - part.residuals @ step)
-    return first + step, scores, part.confounding_notes(rest, residuals)
+    of_feature = part.residuals @ part.directions
+    waves = wave_notes(residualizer.table, residualizer.excluded, of_feature, residuals)
+    return first + step, scores, [*part.confounding_notes(rest, residuals), *waves]
 
 
 def _check_sizes(units: Floats, names: list[Any]) -> None:

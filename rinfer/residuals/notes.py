@@ -88,6 +88,15 @@ def rows_lost_to_gaps(names: list[Hashable], share: float, by_weight: bool) -> N
     )
 
 
+def shared_wave(name: Hashable) -> Note:
+    return Note(
+        f"shares a pattern in {name!r} with the response",
+        f"both the feature and the response follow {name!r} in finer detail than was held equal, "
+        "so a finding may be that column's. If it has a cycle, add the place in it, such as the "
+        "month or the hour, as a factor. If it marks sites or batches, give those as groups.",
+    )
+
+
 def small_levels(name: Hashable) -> Note:
     return Note(
         f"small levels of {name!r}",

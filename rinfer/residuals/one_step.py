@@ -82,7 +82,7 @@ class OneStepCorrection:
             self._add(block)
 
     def _add(self, block: Block) -> None:
-        partialled = self._residuals(block.terms)
+        partialled = self.residuals(block.terms)
         gram = (block.terms - block.terms.mean(axis=0)).T @ self.table.weighted(partialled)
         shortfall = block.cell_terms - self.weights.T @ block.terms
         if block.penalty:
@@ -109,15 +109,15 @@ class OneStepCorrection:
 
     def share_confirmed(self, observed: Floats, predictions: Floats) -> float:
         """Return how much of the predictions beyond the basis the response bears out, 0 to 1."""
-        detail = self._residuals(predictions)
+        detail = self.residuals(predictions)
         weighted = self.table.weighted(detail)
         squares = float((weighted * detail).sum())
-        slope = (weighted * self._residuals(observed)).sum() / squares if squares else 1
+        slope = (weighted * self.residuals(observed)).sum() / squares if squares else 1
         return float(np.clip(slope, 0, 1))
 
     def sandwich(self, residuals: Floats) -> Sandwich:
         """Compute the variance of a step. ``residuals`` has one column, or one per class."""
-        errors = self._residuals(residuals)
+        errors = self.residuals(residuals)
         terms = self.weights[:, :, None] * self._leave_one_out_errors(errors)[:, None]
         influence = self.table.by_unit(terms.reshape(len(terms), -1))
         return Sandwich(influence, self._floor(errors))
@@ -153,13 +153,14 @@ class OneStepCorrection:
 
     def follows(self, observed: Floats, columns: Floats) -> bool:
         """Check whether some penalised columns clearly explain what the unpenalised ones leave."""
-        left, terms = (self._residuals(each, -1) for each in (observed, columns))
+        left, terms = (self.residuals(each, -1) for each in (observed, columns))
         table, span = self.table, weighted_span(self.table, terms)
         share = ((span.T @ table.weighted(left)) ** 2).sum() / (table.weighted(left**2).sum() or 1)
         # Chance gives each column 1 / n.
         return bool(share > _TELLING_SHARE + 3 * span.shape[1] / (table.n_effective or len(left)))
 
-    def _residuals(self, values: Floats, n_blocks: int | None = None) -> Floats:
+    def residuals(self, values: Floats, n_blocks: int | None = None) -> Floats:
+        """Return what the others and the first blocks, or all of them, leave of the values."""
         residuals = self.others.residuals(values)
         for root in self._roots[:n_blocks]:
             residuals -= projected(self.table, root, values)
