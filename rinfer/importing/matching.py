@@ -37,7 +37,11 @@ def matched(
     given = responses.given_response(found, frame, y)
     if responses.was_changed_in_the_forest(found, given):
         found = responses.without_the_changes(found)
-    table, saved = _verified(found, frame, named, given, y is not None)
+    table, saved = _best_match(found, frame, named, given, y is not None)
+    if given is None and (own := responses.recovered_from_leaves(found, table, saved)) is not None:
+        found = replace(found, y=own)
+        table, saved = _best_match(found, frame, named, None, False)
+    verifying.verify(table, saved, found)
     warned(data_warnings(table.x, table.y, table.features, table.response))
     warned(
         filter(None, [about_copies(table.x, table.y, table.response, None) or _about_names(found)])
@@ -60,7 +64,7 @@ def _about_names(found: Description) -> str | None:
     )
 
 
-def _verified(
+def _best_match(
     found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None, is_explicit: bool
 ) -> tuple[Table, SavedForest]:
     features = frame.iloc[:, columns_for(found.names, frame, named)]
@@ -83,7 +87,6 @@ def _verified(
             f"forest's in {n_conflicts:,} of {len(table.y):,} rows. Give the same rows in the same "
             f"order. If the column {found.response!r} is something else, leave it out."
         )
-    verifying.verify(table, saved, found)
     return table, saved
 
 

@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import linalg as sparse_linalg
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import warn
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_text, column_named_by, with_levels
+from rinfer.importing.verifying import leaves_of
+from rinfer.learners import SavedForest
+from rinfer.table import Table
 from rinfer.table.response import as_response_column
+from rinfer.trees import PointMatrix
+
+_TREES_TO_SOLVE = 200
 
 
 def given_response(found: Description, frame: pd.DataFrame, y: Any) -> pd.Series | None:
@@ -62,6 +70,34 @@ def without_the_changes(found: Description) -> Description:
     return replace(found, y=None, out_of_bag=None, times_out_of_bag=None)
 
 
+def recovered_from_leaves(found: Description, table: Table, saved: SavedForest) -> Floats | None:
+    """Solve for a rewritten response, since each leaf is the mean of its in-bag rows."""
+    if found.classes or found.y is None or found.counts is None:
+        return None
+    if _is_on_the_trees_scale(found, found.y):
+        return None
+    points, n, blocks, totals = PointMatrix(table.x), len(table.y), [], []
+    for tree, counts in enumerate(found.counts[:_TREES_TO_SOLVE].astype(float)):
+        leaves, values = leaves_of(table, saved, tree, points)
+        blocks.append(sparse.csr_array((counts, (leaves, np.arange(n))), (len(values), n)))
+        totals.append(values[:, 0] * blocks[-1].sum(axis=1))
+    matrix, total = sparse.vstack(blocks), np.concatenate(totals)
+    tolerance = 1e-9 * np.abs(total).max()
+    # Weights move the roots too, though the response is as it was.
+    if np.abs(matrix @ found.y - total).max() <= tolerance:
+        return None
+    # If the leaves leave a row open, two starts end apart.
+    starts = np.zeros(n), np.random.default_rng(0).normal(size=n) * total.std()
+    y, other = (sparse_linalg.lsqr(matrix, total, 0, 0, 0, x0=each)[0] for each in starts)
+    if max(np.abs(y - other).max(), np.abs(matrix @ y - total).max()) > tolerance:
+        return None
+    warn(
+        f"The forest's own copy of {found.response} was rewritten on another scale than its trees, "
+        "so the response was recovered from their leaves. Results are on the trees' scale."
+    )
+    return y
+
+
 def _means_at_roots(found: Description) -> Floats:
     sizes = found.nodes.n_nodes
     return found.nodes.value[np.cumsum(sizes) - sizes]
@@ -109,8 +145,10 @@ def _is_just_picked(found: Description, given: pd.Series) -> bool:
     """Check whether R's name only says how a script picked this column, as train[, target] does."""
     if not re.fullmatch(r"[\w.$]+\[.*\]", found.response):
         return False
-    if found.y is None or found.classes:
+    if found.y is None:
         return True
+    if found.classes:
+        return all(as_r_text(each, found.classes) in found.classes for each in given.dropna())
     is_numeric = pd.api.types.is_numeric_dtype(given)
     return is_numeric and np.allclose(given.astype(float), found.y, 0, 1e-9 * np.ptp(found.y))
 

@@ -74,10 +74,8 @@ class Misfit:
     def _is_wrong(self, tree: int, points: PointMatrix) -> Booleans:
         """Without counts, the rows that grew a leaf cannot be told from others that reach it."""
         table, nodes = self.table, self.saved.nodes.of_trees(tree, tree + 1)
-        trees = self.saved.compact(table, tree, tree + 1)
-        size, values = len(trees.values), trees.values
-        numbered = trees._replace(values=np.arange(size, dtype=float)[:, None])
-        leaves, counts = walk(numbered, points)[0].astype(int), self.saved.counts
+        leaves, values = leaves_of(table, self.saved, tree, points)
+        size, counts = len(values), self.saved.counts
         weights = np.ones(len(leaves)) if counts is None else counts[tree].astype(float)
         if table.response.classes:
             held = np.transpose([np.bincount(leaves, weights * v, size) for v in table.observed.T])
@@ -147,6 +145,15 @@ class Misfit:
             if uppers := [value for value in values if math.nextafter(value, -math.inf) in values]:
                 is_rounded |= (nodes.split_feature == column + 1) & np.isin(nodes.split_cut, uppers)
         return is_rounded
+
+
+def leaves_of(
+    table: Table, saved: SavedForest, tree: int, points: PointMatrix
+) -> tuple[Integers, Floats]:
+    """Return the node that each point reaches in one tree, and the values of all its nodes."""
+    trees = saved.compact(table, tree, tree + 1)
+    numbered = trees._replace(values=np.arange(len(trees.values), dtype=float)[:, None])
+    return walk(numbered, points)[0].astype(int), trees.values
 
 
 def verify(table: Table, saved: SavedForest, found: Description) -> None:

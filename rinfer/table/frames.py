@@ -62,11 +62,18 @@ def rows_to_predict(X: Any, points: Any) -> Any:
 def warn_if_reordered(index: pd.Index, other: Any, name: str) -> list[str]:
     """Warn if ``other`` has X's ``index`` in another order, since rows are paired by position."""
     is_pandas = isinstance(other, pd.DataFrame | pd.Series)
-    if not is_pandas or index.equals(other.index) or set(index) != set(other.index):
+    if not is_pandas or index.equals(other.index):
         return []
+    mend = f"{name}.loc[X.index]"
+    if set(index) != set(other.index):
+        # R's row numbers come as text.
+        ours, theirs = (list(map(str, each)) for each in (index, other.index))
+        if ours == theirs or set(ours) != set(theirs):
+            return []
+        mend = f"{name}.rename(index=str).loc[X.rename(index=str).index]"
     message = (
         f"X and {name} have the same index in a different order, and rows are paired by "
-        f"position. To pair them by label, pass {name}.loc[X.index]."
+        f"position. To pair them by label, pass {mend}."
     )
     warn(message)
     return [message]

@@ -85,6 +85,11 @@ keep("picked_log", randomForest(d[c("a", "b")], log(d[, "w"]), ntree = 20))
 counted <- randomForest(of_y, d, ntree = 20, keep.inbag = TRUE)
 counted$y <- 10^counted$y
 keep("counted_undone", counted)
+stumps <- randomForest(of_y, d, ntree = 20, maxnodes = 2, keep.inbag = TRUE)
+stumps$y <- 10^stumps$y
+keep("stumps_undone", stumps)
+high <- factor(ifelse(d$y > median(d$y), "yes", "no"))
+keep("picked_high", randomForest(d[c("a", "b")], high[seq_len(n)], ntree = 20))
 part <- d[seq(n, 1, -2), ]
 saveRDS(part, "part.rds")
 keep("of_part", randomForest(of_y, part, subset = a > 0.3, ntree = 20))

@@ -292,11 +292,15 @@ def test_a_response_that_was_changed_in_the_forest_comes_from_x(d):
 def test_a_response_that_a_variable_picked_has_its_columns_name(d):
     assert from_r("picked.rds", d, "y").training_data()[1].name == "y"
     assert from_r("picked_log.rds", d, "w").training_data()[1].name == 'log(d[, "w"])'
+    assert from_r("picked_high.rds", d, "y").training_data()[1].name == "high[seq_len(n)]"
 
 
 def test_counts_do_not_excuse_a_rewritten_response(d, capsys):
+    with pytest.warns(RinferWarning, match="recovered from their leaves"):
+        model = from_r("counted_undone.rds", d.drop(columns="y"))
+    np.testing.assert_allclose(model.training_data()[1], d["y"], 0, 1e-10)
     with pytest.raises(ValueError, match="leaves are not those of y"):
-        from_r("counted_undone.rds", d.drop(columns="y"))
+        from_r("stumps_undone.rds", d.drop(columns="y"))
     line = "fit d.csv --forest counted_undone.rds --columns a,b,site --target y --format json"
     assert main(line.split()) == 0
     assert json.loads(capsys.readouterr().out)["n"] == 120

@@ -178,6 +178,8 @@ def test_averages_by_subgroup(mixed):
     assert model.average(X[:2], by=["x4", "x3"]).points.index.names == ["x4", "x3"]
     with pytest.warns(RinferWarning, match="same index in a different order"):
         model.average(by=X["x4"][::-1])
+    with pytest.warns(RinferWarning, match=r"by.rename\(index=str\).loc"):
+        model.average(by=X["x4"][::-1].rename(index=str))
     with pytest.warns(RinferWarning, match="subgroup True has under 5 rows"):
         model.average(by=np.arange(200) < 2)
 

@@ -40,8 +40,8 @@ _UNADJUSTED = (
 _ADJUSTED = "Each mean is adjusted for the other features, which every row keeps as they are."
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference often comes to little over half of the "
-    "true one, which its interval then misses. Ensemble.debiased aims at the true one, as "
-    "does corrected=True (--corrected)."
+    "true one, which its interval then misses. Ensemble.debiased (--debias) aims at the true one. "
+    "So does a curve or an average with corrected=True (--corrected)."
 )
 _FLATTENED_FOREST = (
     "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
