@@ -74,7 +74,7 @@ def level(most: int) -> None:
 
 def growth(_: int) -> None:
     seconds = {}
-    for width in (6, 50, 500, 100, 1000):
+    for width in (6, 50, 500, 100, 1000, 200, 2000):
         model = Ensemble(random_state=0).fit(
             *datasets.make_mars(300, n_features=width, random_state=0)
         )
@@ -82,7 +82,7 @@ def growth(_: int) -> None:
         model.importance()
         seconds[width] = time.process_time() - started
     # The first is there to start R and load the compiled code.
-    pairs = {f"{p} and {10 * p}": (seconds[p], seconds[10 * p]) for p in (50, 100)}
+    pairs = {f"{p} and {10 * p}": (seconds[p], seconds[10 * p]) for p in (50, 100, 200)}
     found = pd.DataFrame(pairs, ["narrow", "wide"]).T
     show("CPU seconds for all columns of 300 rows", found.assign(ratio=found.wide / found.narrow))
 
