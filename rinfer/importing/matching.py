@@ -18,6 +18,11 @@ from rinfer.importing import responses, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
 from rinfer.importing.names import columns_for
+from rinfer.importing.rewritten_response import (
+    recovered_from_leaves,
+    was_changed_in_the_forest,
+    without_the_changes,
+)
 from rinfer.learners import SavedForest
 from rinfer.table import Classes, Feature, Response, Table
 from rinfer.table.copies import about_copies
@@ -35,10 +40,10 @@ def matched(
     found: Description, frame: pd.DataFrame, named: bool, y: Any
 ) -> tuple[Table, SavedForest]:
     given = responses.given_response(found, frame, y)
-    if responses.was_changed_in_the_forest(found, given):
-        found = responses.without_the_changes(found)
+    if was_changed_in_the_forest(found, given):
+        found = without_the_changes(found)
     table, saved = _best_match(found, frame, named, given, y is not None)
-    if given is None and (own := responses.recovered_from_leaves(found, table, saved)) is not None:
+    if given is None and (own := recovered_from_leaves(found, table, saved)) is not None:
         found = replace(found, y=own)
         table, saved = _best_match(found, frame, named, None, False)
     verifying.verify(table, saved, found)
