@@ -17,6 +17,13 @@ def is_r_file(path: Any) -> bool:
     return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() in _SUFFIXES
 
 
+def saved_table(path: str, is_workspace: bool, name: str | None) -> dict[str, Any]:
+    """Return the output of ``read_table.R`` for an rds file, or for one frame of a workspace."""
+    if is_workspace:
+        return session.call("rda_table", path=path, name=name)
+    return session.call("rds_table", path=path)
+
+
 def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     """Read a data frame from R's file. ``name`` chooses among those of a workspace."""
     if not is_r_file(path):
@@ -28,10 +35,7 @@ def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     # Python's error for a missing file is clearer than R's.
     file.open("rb").close()
     try:
-        if file.suffix.lower() == ".rds":
-            table = session.call("rds_table", path=str(file))
-        else:
-            table = session.call("rda_table", path=str(file), name=name)
+        table = saved_table(str(file), file.suffix.lower() != ".rds", name)
     except RError as error:
         cause = str(error).replace("--table", "datasets.load_r_dataset(NAME, FILE)")
         raise ValueError(f"{path}: {cause}.") from None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.r import session
-from rinfer.r.data import as_frame
+from rinfer.r.data import as_frame, saved_table
 from rinfer.reading import time_formats, weight_marks
 from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, WeightMark, holding
 
@@ -19,10 +19,7 @@ def read_columns(
 ) -> tuple[list[TypedColumn], WeightMark | None]:
     # A command starts R without it, and a table or its columns may be of an S4 class.
     session.package_version("methods")
-    if is_workspace:
-        table = session.call("rda_table", path=path, name=name)
-    else:
-        table = session.call("rds_table", path=path)
+    table = saved_table(path, is_workspace, name)
     columns = [_typed(column) for column in table["columns"]]
     settings = dict(zip(table["stata_keys"], table["stata_values"], strict=True))
     return columns, weight_marks.of_svyset(settings, [str(column.name) for column in columns])
