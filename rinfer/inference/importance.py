@@ -150,7 +150,7 @@ def _conditional_importance(
     if pvalue < alpha:
         # The screen may have left the wave out, so this looks at every column.
         whole = model.table.subset(part.rows)
-        notes += wave_notes(whole, columns, part.residuals @ part.directions, response_residuals)
+        notes += wave_notes(whole, columns, part.orthonormal_residuals, response_residuals)
     return row._replace(pvalue=pvalue, at_least=at_least, notes=notes)
 
 

@@ -141,15 +141,16 @@ def _estimate(part: PartialledOut) -> tuple[Floats, Scores, list[Note]]:
     The second step is needed because what the trees miss of the feature shrinks the first estimate
     towards 0.
     """
-    residualizer, weights = part.residualizer, part.residuals @ part.directions @ part.directions.T
+    residualizer, weights = part.residualizer, part.orthonormal_residuals @ part.directions.T
     weighted = residualizer.table.weighted(weights)
     first = weighted.T @ residualizer.residuals(residualizer.table.y)
     rest = residualizer.table.y - part.values @ first
     residuals = residualizer.residuals(rest)
     step = weighted.T @ residuals
     scores = Scores.of(residualizer, weights, residuals - part.residuals @ step)
-    of_feature = part.residuals @ part.directions
-    waves = wave_notes(residualizer.table, residualizer.excluded, of_feature, residuals)
+    waves = wave_notes(
+        residualizer.table, residualizer.excluded, part.orthonormal_residuals, residuals
+    )
     return first + step, scores, [*part.confounding_notes(rest, residuals), *waves]
 
 

@@ -35,7 +35,7 @@ def floodgate(
     ``response_residuals`` is the response adjusted for the other features.
     """
     residualizer, change = part.residualizer, part.residualizer.additive.residuals(change)
-    straight = Scores.of(residualizer, part.residuals @ part.directions, response_residuals)
+    straight = Scores.of(residualizer, part.orthonormal_residuals, response_residuals)
     length = np.linalg.norm(residualizer.table.weighted(change, 0.5))
     as_fitted = Scores.of(residualizer, change / (length or 1), response_residuals)
     pvalue = min(2 * min(straight.pvalue_against_any(), as_fitted.pvalue_against_positive()), 1.0)

@@ -65,6 +65,10 @@ class PartialledOut:
     is_separable: Booleans
     notes: list[Note]
 
+    @functools.cached_property
+    def orthonormal_residuals(self) -> Floats:
+        return self.residuals @ self.directions
+
     def confounding_notes(self, response: Floats, residuals: Floats) -> list[Note]:
         """Note possible confounding if trees removed much from both the feature and the response.
 

@@ -31,11 +31,9 @@ def wave_notes(
     lengths = [each for each in _RUN_LENGTHS if each * _FEWEST_RUNS <= n]
     if not (others and lengths):
         return []
-    of_features, of_response = map(_within_one, (of_features, of_response.reshape(n, -1)))
+    x, y = (table.weighted(_within_one(v.reshape(n, -1)), 0.5) for v in (of_features, of_response))
     # What the response follows only through the features is no confounding.
-    roots = table.row_weights[:, None] ** 0.5
-    slopes = np.linalg.lstsq(roots * of_features, roots * of_response, rcond=1e-8)[0]
-    sides = roots * of_features, roots * (of_response - of_features @ slopes)
+    sides = x, y - x @ np.linalg.lstsq(x, y, rcond=1e-8)[0]
     # Ties are shuffled, so that the order of the rows plays no part.
     shuffled, largest = np.random.default_rng(0).permutation(n), []
     for block in np.array_split(others, min(n * len(others) // _CELLS_AT_ONCE + 1, len(others))):
