@@ -21,7 +21,8 @@ def test_a_command_loads_only_what_it_uses(tmp_path, mars):
     mars[0].assign(y=mars[1]).to_csv(tmp_path / "data.csv", index=False)
     checks = """
     import os
-    unused = {"matplotlib", "rinfer.importing", "scipy.stats", "sklearn.metrics"}
+    unused = {"matplotlib", "rinfer.importing", "sklearn.metrics", "sklearn.pipeline"}
+    unused.add("scipy.stats")
     assert not unused & set(sys.modules), unused & set(sys.modules)
     # That is one of the modules that numba loads in order to compile.
     is_cached = not sys.modules["rinfer.trees.walk"]._look_up_values.stats.cache_misses

@@ -1,15 +1,15 @@
 """A survey as an archive hands it out: many columns, labelled codes, and several non-answers."""
 
-import json
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run_for_json
 from files import read, write_readstat
 
 from rinfer import Ensemble, Jackknife, RinferWarning
-from rinfer.cli import main
 
 LABELS = {
     "voted": {0: "No", 3: "Yes"},
@@ -44,12 +44,7 @@ def survey(tmp_path, monkeypatch):
 
 @pytest.fixture
 def rinfer(capsys, survey):
-    def run(arguments, status=0):
-        assert main([*arguments.split(), "--format", "json"]) == status
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out) | {"err": err}
-
-    return run
+    return partial(run_for_json, capsys)
 
 
 def test_every_unreadable_column_is_named_at_once(rinfer):

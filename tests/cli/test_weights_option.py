@@ -1,14 +1,14 @@
-import json
 import struct
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run_for_json
 from files import write_readstat
 from plain_r import run_r
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, from_r, typical_points
-from rinfer.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 FEW = "--n-trees 200"
@@ -27,12 +27,7 @@ def data(tmp_path, monkeypatch):
 
 @pytest.fixture
 def rinfer(capsys, data):
-    def run(arguments, status=0):
-        assert main([*arguments.split(), "--format", "json"]) == status
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out) | {"err": err}
-
-    return run
+    return partial(run_for_json, capsys)
 
 
 def fitted(data, groups=None, kind=Ensemble):
