@@ -19,10 +19,14 @@ describe_forest <- function(forest) {
   )
   kind <- intersect(oldClass(forest), names(unwrappers))
   if (!length(kind)) {
-    return(describe_bare(with_carets_values(forest)))
+    found <- describe_bare(with_carets_values(forest))
+    # caret marks its $finalModel.
+    if (!is.null(part(forest, "tuneValue"))) found$stored$wrapper <- "caret"
+    return(found)
   }
   held <- unwrappers[[kind[1L]]](forest)
   found <- describe_bare(held[["forest"]])
+  found$stored$wrapper <- switch(kind[1L], train = "caret", Learner = "mlr3", "tidymodels")
   if (is_of(forest, "train")) found <- as_caret_had_it(found, forest)
   if (length(held[["response"]])) found$response <- enc2utf8(held[["response"]][1L])
   y <- held[["y"]]

@@ -165,6 +165,7 @@ def _match(
         found.times_out_of_bag,
         out_of_bag_classes=classes,
         importance=found.importance,
+        wrapper=found.stored.get("wrapper", [""])[0],
     )
     misfit = verifying.Misfit(table, saved, found)
     for place, others in enumerate(codings):

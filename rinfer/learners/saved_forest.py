@@ -63,6 +63,8 @@ class SavedForest:
     out_of_bag_classes: Integers | None = None
     #: Any of "permutation", "scaled" and "impurity", with a value for each of R's columns.
     importance: dict[str, Floats] = field(default_factory=dict)
+    #: "caret", "tidymodels" or "mlr3", if one of those fitted the forest.
+    wrapper: str = ""
 
     @property
     def n_trees(self) -> int:

@@ -90,6 +90,13 @@ def test_the_larger_forest_splits_the_same_dummies(data, name):
     assert again.learner.columns == model.learner.columns
 
 
+def test_the_model_records_its_wrapper(data):
+    wrappers = {"caret_ranger": "caret", "workflow_recipe": "tidymodels", "parsnip": "tidymodels"}
+    for name, wrapper in (wrappers | {"mlr3": "mlr3"}).items():
+        assert from_r(f"{name}.rds", data)._fitted.saved.wrapper == wrapper
+    assert from_r("caret_final_model.rds", table("caret_columns"))._fitted.saved.wrapper == "caret"
+
+
 def test_a_clone_makes_the_dummies_by_level_and_not_by_code(data):
     model = from_r("caret_formula.rds")
     X, y, _ = model.training_data()
