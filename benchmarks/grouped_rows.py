@@ -58,7 +58,9 @@ def compute(unit: Unit) -> Record:
     if unit.case == "repeated":
         X, y = datasets.make_mars(200, random_state=generator)
         once, rows = model.fit(X, y).estimate(POINTS).std_error, np.repeat(np.arange(200), 10)
-        model.set_params(subsample_size=model.subsample_size_).fit(X.iloc[rows], y.iloc[rows], rows)
+        model.set_params(subsample_size=model.subsample_size_).fit(
+            X.iloc[rows], y.iloc[rows], groups=rows
+        )
         return {"ratio": model.estimate(POINTS).std_error.mean() / once.mean()}
     sizes, _, is_debiased = unit.case.partition(", ")
     if is_debiased:
@@ -115,7 +117,7 @@ def real_tables() -> None:
         X, y = frame.drop(columns=[response, group]), frame[response]
         for groups in (None, frame[group]):
             model = Ensemble(variance=Jackknife(40_000), n_jobs=-1, random_state=0).fit(
-                X, y, groups
+                X, y, groups=groups
             )
             print(model.estimate(typical_points(X, vary, values)))
             print(f"p-value of {tested}: {model.test_features(tested).pvalue:.2g}")

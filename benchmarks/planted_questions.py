@@ -15,7 +15,9 @@ _N_REDRAWS = 40
 def on_real_features(problem: Planted, generator: np.random.Generator) -> Iterator[Row]:
     """Only some truths are known there: straight slopes, and that an effect is absent."""
     X, shaped = problem.X, problem.shaped
-    model = Ensemble(random_state=generator).fit(X, problem.draw(generator).y, problem.groups)
+    model = Ensemble(random_state=generator).fit(
+        X, problem.draw(generator).y, groups=problem.groups
+    )
     for shape in ("none",) if problem.is_binary else ("none", "straight"):
         feature = shaped[shape]
         truth = problem.mean_at({feature: 1}) - problem.mean_at({feature: 0})
@@ -31,7 +33,9 @@ def on_real_features(problem: Planted, generator: np.random.Generator) -> Iterat
 def on_redrawn_features(problem: Planted, generator: np.random.Generator) -> Iterator[Row]:
     features = problem.shaped.values()
     X = problem.X.assign(**{feature: problem.redrawn(feature, generator) for feature in features})
-    model = Ensemble(random_state=generator).fit(X, problem.draw(generator, X).y, problem.groups)
+    model = Ensemble(random_state=generator).fit(
+        X, problem.draw(generator, X).y, groups=problem.groups
+    )
     for shape, feature in problem.shaped.items():
         values = np.array([problem.redrawn(feature, generator) for _ in range(_N_REDRAWS)])
         copies = pd.concat([X] * _N_REDRAWS).assign(**{feature: values.ravel()})

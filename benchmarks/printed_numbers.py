@@ -133,7 +133,7 @@ def fitted(case: Case, unit: Unit) -> tuple[Any, Any]:
         },
     }
     kind = EnsembleClassifier if is_labels else Ensemble
-    return kind(**settings[case.model], random_state=unit.number).fit(X, y, groups), None
+    return kind(**settings[case.model], random_state=unit.number).fit(X, y, groups=groups), None
 
 
 def of_a_sample(unit: Unit) -> Record:

@@ -110,7 +110,7 @@ class Case(NamedTuple):
         y = mars(X) + 10**0.5 * noise
         if isinstance(self.model, EnsembleClassifier):
             y = (generator.random((self.n, 1)) > chances(X).cumsum(axis=1)).sum(axis=1)
-        return self.model.set_params(random_state=generator).fit(X, y, groups)
+        return self.model.set_params(random_state=generator).fit(X, y, groups=groups)
 
 
 def _uneven_shares(count: int) -> np.ndarray:

@@ -83,7 +83,7 @@ def of_dataset(unit: Unit) -> Record:
     table, response = unit.case.split("; ")
     problem, true = varying(Case(table, "subgroup", "number", "weak")), truths(table, response)
     model = Ensemble.debiased(variance=Jackknife(N_TREES), random_state=unit.number)
-    model.fit(problem.X, draw(problem, response, unit.generator(0)), problem.groups)
+    model.fit(problem.X, draw(problem, response, unit.generator(0)), groups=problem.groups)
     levels = problem.factor, problem.values[problem.factor]
     found = {
         "factor": model.partial_dependence(*levels),

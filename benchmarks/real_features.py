@@ -45,7 +45,7 @@ def compute(unit: Unit) -> Record:
         return {"rows": list(planted_effects.of_additive_models(problem, sample))}
     variance = Jackknife(1000) if study == "effects" else Jackknife()
     model = Ensemble.debiased(variance=variance, random_state=unit.number)
-    model.fit(problem.X, sample.y, problem.groups)
+    model.fit(problem.X, sample.y, groups=problem.groups)
     return {"rows": list(planted_effects.of_rinfer(problem, sample, model))}
 
 

@@ -92,7 +92,9 @@ class Sample:
         return self.add(self.generator.random(count)[self.groups], effect)
 
     def fit(self) -> Ensemble:
-        return self.setting.model(random_state=self.generator).fit(self.X, self.y, self.groups)
+        return self.setting.model(random_state=self.generator).fit(
+            self.X, self.y, groups=self.groups
+        )
 
 
 def _stepped(z: pd.Categorical) -> np.ndarray:

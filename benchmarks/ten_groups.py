@@ -108,7 +108,7 @@ def with_idle_features(
     rows, groups = np.concatenate(drawn), np.repeat(np.arange(N_GROUPS), [*map(len, drawn)])
     X = frame.loc[rows, FEATURES].reset_index(drop=True)
     y = effect(name, "other")[rows] + noise(name, kind, rows, groups, generator)
-    return Ensemble(random_state=generator).fit(X, y, groups), drawn
+    return Ensemble(random_state=generator).fit(X, y, groups=groups), drawn
 
 
 def ask_of_within(n_trees: int | None, unit: Unit) -> Record:
@@ -137,7 +137,7 @@ def ask_everything(unit: Unit) -> Record:
         )
         X[feature] = frame[feature].array[sources[feature]]
         y = y + size * effect(name, feature, unit.number % 2 == 1)[sources[feature]]
-    model.fit(X, y + noise(name, kind, sources["within"], groups, generator), groups)
+    model.fit(X, y + noise(name, kind, sources["within"], groups, generator), groups=groups)
     share = model.importance(TESTED, n_trees=N_TREES)["at_least"] / (2 * size**2)
     return {
         **{f"idle {each}": idle.loc[each, "pvalue"] for each in TESTED},

@@ -78,7 +78,7 @@ def truths(problem: Varying, feature: str) -> dict[str, float]:
 def of_rinfer(unit: Unit) -> Record:
     problem, y = drawn(unit)
     model = Ensemble.debiased(variance=Jackknife(N_TREES), random_state=unit.number)
-    model.fit(problem.X, y, problem.groups)
+    model.fit(problem.X, y, groups=problem.groups)
     rows = []
     for varied, (feature, values) in zip(("number", "factor"), problem.values.items(), strict=True):
 
@@ -139,7 +139,7 @@ def of_shared_pattern(unit: Unit) -> Record:
     z = pattern + generator.normal(size=len(pattern))
     z = 1.0 * (z > 0) if varied == "factor" else z
     model = Ensemble.debiased(variance=Jackknife(N_TREES), random_state=unit.number)
-    model.fit(problem.X.assign(z=z), problem.draw(generator) + z + pattern, problem.groups)
+    model.fit(problem.X.assign(z=z), problem.draw(generator) + z + pattern, groups=problem.groups)
     values = [0, 1] if varied == "factor" else [-1, 1]
     found = model.partial_dependence("z", values).contrast([-1, 1])
     is_warned = any("both the feature and" in said for said in found.warnings)

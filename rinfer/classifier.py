@@ -32,7 +32,10 @@ class _Absent:
         self._name = name
 
     def __get__(self, model: Any, owner: type) -> NoReturn:
-        label = repr(model.classes_.tolist()[-1]) if hasattr(model, "classes_") else "label"
+        label = "label"
+        if hasattr(model, "classes_"):
+            response = model._fitted.table.response
+            label = repr(model.classes_.tolist()[response.order_in_r[-1]])
         raise _NotForClasses(
             f"{self._name} is not there for classes. {self._advice}For one class against the rest, "
             f"use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, give a "

@@ -7,6 +7,7 @@ from sklearn.base import RegressorMixin
 
 from rinfer import inference
 from rinfer.common.arrays import Floats
+from rinfer.errors import warned
 from rinfer.estimator import EnsembleBase, levers
 from rinfer.estimator.levers import says_how_long
 from rinfer.learners import Rpart
@@ -20,7 +21,7 @@ from rinfer.results import (
 )
 from rinfer.storage import pickles
 from rinfer.table.frames import rows_to_predict
-from rinfer.table.scoring import truth_to_score, weights_to_score
+from rinfer.table.scoring import about_scale, truth_to_score, weights_to_score
 from rinfer.variance import Jackknife, VarianceMethod
 
 
@@ -359,6 +360,9 @@ class Ensemble(RegressorMixin, EnsembleBase):
         truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)
         weights = weights_to_score(X, sample_weight, known, self._fitted.table.is_weighted)
+        if not (table := self._fitted.table).response.labels:
+            scale = about_scale(table.response.name, table.y, truth[known], predicted[known])
+            warned(filter(None, [scale]))
         return float(r2_score(truth[known], predicted[known], sample_weight=weights))
 
     @property

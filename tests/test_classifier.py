@@ -49,7 +49,7 @@ def fit(learner=None, variance=None, groups=None, **others):
     model = EnsembleClassifier(
         learner, variance=variance or Jackknife(400), random_state=0, **others
     )
-    return model.fit(*table(), groups)
+    return model.fit(*table(), groups=groups)
 
 
 X, Y = table()
@@ -233,7 +233,9 @@ def test_workers_and_pickles_change_no_bit():
     ],
 )
 def test_the_training_data_fits_the_same_model(kind, y):
-    model = kind(RandomForest(), variance=Jackknife(50), random_state=0).fit(X, y, X.index // 6)
+    model = kind(RandomForest(), variance=Jackknife(50), random_state=0).fit(
+        X, y, groups=X.index // 6
+    )
     again = clone(model).fit(*model.training_data())
     assert repr(again.estimate(X[:9])) == repr(model.estimate(X[:9]))
 

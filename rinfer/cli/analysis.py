@@ -14,6 +14,7 @@ from rinfer.ensemble import Ensemble
 from rinfer.errors import warned
 from rinfer.reading import find_column, match_column
 from rinfer.results import RunInfo
+from rinfer.table import Response
 from rinfer.table.columns import kind_of
 from rinfer.variance import Jackknife
 
@@ -42,6 +43,12 @@ class Analysis:
             self._fit(features, prefers_jackknife)
         else:
             raise ValueError("--target is required, unless --forest gives a forest from R.")
+        is_plain_model = isinstance(self.model, Ensemble) and not options.forest
+        if options.positive is not None and options.module != "printed" and not is_plain_model:
+            raise ValueError(
+                "--positive would change nothing here, since a classifier reports every class and "
+                "a forest from R keeps its own response. It is for check and performance."
+            )
 
     def _fit(self, features: list[str], prefers_jackknife: bool) -> None:
         options = self._options
@@ -67,6 +74,8 @@ class Analysis:
         is_text = kind_of(y, str(y.name)) in ("factor", "ordered")
         if not (options.classes or (is_text and y[self.X.index].nunique() > 2)):
             self.model = Ensemble(**parameters)
+            if options.positive is not None and options.module != "printed":
+                y = _with_positive_last(y, options.positive, self.X.index)
         elif parameters.pop("n_stages") == 1:
             self.model = EnsembleClassifier(**parameters)
         else:
@@ -75,7 +84,7 @@ class Analysis:
                 "rinfer curve --corrected aims at the true probabilities."
             )
         with weights.called_by_the_flag():
-            self.model.fit(data, y, groups, sample_weight)
+            self.model.fit(data, y, groups=groups, sample_weight=sample_weight)
 
     def _take_weights(self, data: pd.DataFrame, y: pd.Series) -> pd.Series | None:
         """Remove the column of weights from ``data``, and return it."""
@@ -114,7 +123,9 @@ class Analysis:
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
         self._warn_of_unused_design("data")
         # New rows have groups of their own, and the forest's rows then need none.
-        if options.groups and not options.at:
+        if options.groups and (not options.at or getattr(options, "question", "") == "check"):
+            if not options.data:
+                raise ValueError("Give DATA, the file of the training rows and their --groups.")
             self.groups = self._inputs.labels(options.groups).to_numpy()
         if options.n_trees is not None:
             self.groups = None if self.groups is None else self.groups[self.X.index]
@@ -173,6 +184,7 @@ class Analysis:
             "weights": self._options.weights,
             "seed": model.seed_,
             "classes": list(info.classes),
+            "positive": self._options.positive,
         }
         return {
             "command": command,
@@ -188,3 +200,15 @@ class Analysis:
             "n_regrown": info.n_regrown,
             "warnings": list(dict.fromkeys([*self._warnings, *warnings])),
         }
+
+
+def _with_positive_last(y: pd.Series, positive: str, used: pd.Index) -> pd.Series:
+    """Order the target's two labels so that the model predicts the probability of ``positive``."""
+    response = Response.learn(y[used])
+    if response.positive_code(positive) == 1:
+        return y
+    return (
+        y.astype(object)
+        .where(y.isin(response.labels))
+        .astype(pd.CategoricalDtype(pd.Index(response.labels[::-1], dtype=object)))
+    )

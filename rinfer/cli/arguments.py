@@ -5,16 +5,45 @@ import csv
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from rinfer.cli import model_options
+from rinfer.errors import warn
 from rinfer.version import __version__
+
+_AS_FEATURE = "The other column is then a feature, unless you --ignore it."
+_IF_TWICE = {
+    "groups": f"{_AS_FEATURE} Of nested groups, give the coarser; crossed ones are not supported.",
+    "target": f"{_AS_FEATURE} A time and an event need a survival model, which rinfer lacks.",
+    "weights": _AS_FEATURE,
+}
+
+
+class _Once(argparse.Action):
+    """Store a flag's value, and warn if it takes the place of another."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault("_given", {})
+        if given.get(self.dest, values) != values:
+            warn(
+                f"{option_string} takes one value, and was given twice. {values} is used, and "
+                f"{given[self.dest]} is not. {_IF_TWICE.get(self.dest, '')}"
+            )
+        given[self.dest] = values
+        setattr(namespace, self.dest, values)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: object) -> None:
         # An abbreviation that works today could become ambiguous when an option is added.
         super().__init__(allow_abbrev=False, **settings)  # type: ignore[arg-type]
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -74,9 +103,11 @@ def _performance(parser: argparse.ArgumentParser) -> None:
 
 
 def _check(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="printed", question="check", at=None)
+    parser.set_defaults(module="printed", question="check")
     parser.add_argument("forest", type=Path, metavar="FOREST", help="as rds or rda")
     _data_options(parser, has_forest=True)
+    about = "a test set to score it on too, with its own column for any --groups"
+    parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
     model_options.add_options(parser, has_forest=True)
     _level_option(_output_options(parser))
 
@@ -265,6 +296,11 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
         "--classes",
         action="store_true",
         help="the target is classes, as text of three labels or more always is",
+    )
+    parser.add_argument(
+        "--positive",
+        metavar="LABEL",
+        help="of a target's two labels, the event; default: the second level, or the later label",
     )
     parser.add_argument(
         "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"

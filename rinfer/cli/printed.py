@@ -7,6 +7,7 @@ import pandas as pd
 
 from rinfer.cli import output, weights
 from rinfer.cli.analysis import Analysis
+from rinfer.cli.messages import say
 from rinfer.common.settings import check_level
 from rinfer.results import Estimate, Performance, PermutationImportance
 
@@ -18,14 +19,19 @@ def run(options: argparse.Namespace) -> int:
     analysis = Analysis(options, [])
     if options.question == "check":
         _check(options, analysis)
-    elif options.at:
-        rows = analysis.new_rows()
-        with weights.called_by_the_flag():
-            found = analysis.model.performance(**rows)
-        deliver(options, analysis, found)
     else:
-        deliver(options, analysis, analysis.model.performance(groups=analysis.groups))
+        found = _performance(options, analysis, on_new_rows=bool(options.at))
+        deliver(options, analysis, found)
     return 0
+
+
+def _performance(options: argparse.Namespace, analysis: Analysis, on_new_rows: bool) -> Performance:
+    rows = analysis.new_rows() if on_new_rows else {"groups": analysis.groups}
+    with weights.called_by_the_flag():
+        found: Performance = analysis.model.performance(**rows, positive=options.positive)
+    if options.format == "csv" and found.positive is not None and on_new_rows == bool(options.at):
+        say(f"The positive class is {found._estimand.facts['Positive']}.")
+    return found
 
 
 def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) -> None:
@@ -36,7 +42,8 @@ def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) ->
         head = analysis.document(
             options.question, found.info, {"confidence_level": level}, found.warnings
         )
-        return {**head, "results": output.records(rows)}
+        named = {"positive": found.positive} if isinstance(found, Performance) else {}
+        return {**head, **named, "results": output.records(rows)}
 
     output.deliver(
         options,
@@ -50,9 +57,14 @@ def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) ->
 
 def _check(options: argparse.Namespace, analysis: Analysis) -> None:
     model, level = analysis.model, options.confidence_level
-    scores: Performance = model.performance(groups=analysis.groups)
+    # The test set comes first, so that a fault in its file is found before any tree is grown.
+    tested = [_performance(options, analysis, on_new_rows=True)] if options.at else []
+    scores = _performance(options, analysis, on_new_rows=False)
     importance: PermutationImportance = model.permutation_importance(groups=analysis.groups)
     frames = {"performance": scores.to_frame(level), "importance": importance.to_frame(level)}
+    if tested:
+        frames["test_performance"] = tested[0].to_frame(level)
+    results = [scores, *tested, importance]
     about = {
         "forest": _what_it_is(model, scores),
         "data": _how_it_matches(scores),
@@ -63,32 +75,39 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
         return "\n\n".join(
             [
                 f"{about['forest']}\n{about['data']}",
-                scores.summary(level),
-                importance.summary(level),
+                *(each.summary(level) for each in results),
                 about["ranks"],
             ]
         )
 
     def document() -> dict[str, Any]:
-        warnings = dict.fromkeys([*scores.warnings, *importance.warnings])
+        warnings = [warning for each in results for warning in each.warnings]
         head = analysis.document("check", scores.info, {"confidence_level": level}, warnings)
+        head["positive"] = scores.positive
         return head | about | {name: output.records(v.reset_index()) for name, v in frames.items()}
 
     def plot() -> Any:
         from matplotlib import pyplot
 
         height = max(4.8, 1.5 + 0.26 * min(len(importance.mean), 30))
-        _, (left, right) = pyplot.subplots(1, 2, figsize=(12, height), layout="constrained")
-        scores.plot(confidence_level=level, ax=left)
-        return importance.plot(confidence_level=level, ax=right)
+        size = (6 * len(results), height)
+        _, axes = pyplot.subplots(1, len(results), figsize=size, layout="constrained")
+        for each, ax in zip(results, axes, strict=True):
+            each.plot(confidence_level=level, ax=ax)
+        return axes[-1]
+
+    def frame() -> pd.DataFrame:
+        rows = pd.concat(frames, names=["table", "name"]).reset_index()
+        # Scripts may count on the places of the other columns.
+        return rows[sorted(rows, key=lambda name: name == "positive")]
 
     output.deliver(
         options,
         summary,
-        lambda: pd.concat(frames, names=["table", "name"]).reset_index(),
+        frame,
         document,
         plot,
-        lambda: f"{scores.methods()}\n\n{importance.methods()}",
+        lambda: "\n\n".join(each.methods() for each in results),
     )
 
 

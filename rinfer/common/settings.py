@@ -8,7 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from rinfer.errors import warn
+
 LARGEST_R_INTEGER = 2**31 - 1
+# The usual values of alpha reach 0.32, for one standard error. The usual coverages start at 0.5.
+_LARGEST_ALPHA = 1 / 3
 
 
 class Unset(int):
@@ -58,8 +62,18 @@ def check_flag(name: str, value: Any) -> None:
 
 
 def check_level(name: str, value: Any) -> None:
+    """Check a confidence level, or if ``name`` is "alpha", a significance level."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, like 0.95 or 0.05; got {value!r}.")
+        usual = 0.05 if name == "alpha" else 0.95
+        raise ValueError(f"{name} must lie between 0 and 1, like {usual}; got {value!r}.")
+    level, other = float(value), f"{1 - float(value):.10g}"
+    if name == "alpha" and level >= 1 - _LARGEST_ALPHA:
+        warn(f"alpha={level:g} is the chance of a false finding. Did you mean alpha={other}?")
+    elif name != "alpha" and level <= _LARGEST_ALPHA:
+        warn(
+            f"{name} is {level:g}, which gives a {100 * level:g}% interval. It is the coverage, "
+            f"and not alpha as in statsmodels. For a {100 * (1 - level):g}% interval, pass {other}."
+        )
 
 
 def resolve_seed(random_state: Any) -> int:

@@ -1,8 +1,9 @@
 """Fit and store an estimator, and read the points that it is asked about."""
 
+import functools
 import inspect
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
 from rinfer.errors import warn, warned
 from rinfer.estimator import levers
-from rinfer.estimator.levers import says_how_long
+from rinfer.estimator.levers import Method, says_how_long
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.inference.sample_bias import sample_bias_warnings
 from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
 from rinfer.storage import pickles
 from rinfer.table import Classes, Points, Response, Table
+from rinfer.table.groups import GroupCodes, warn_of_weights_as_groups
 from rinfer.table.levels import NewLevels
 from rinfer.variance import Bootstrap, Internal, Jackknife, VarianceMethod
 
@@ -30,6 +32,18 @@ if TYPE_CHECKING:
 
 # The chi-squared test loses its level as the number of points nears n_fixed, 50 by default.
 _DEFAULT_TEST_POINTS = 20
+
+
+def _checks_third_argument(fit: Method) -> Method:
+    """Only a wrapper can tell whether groups were passed by position or by name."""
+
+    @functools.wraps(fit)
+    def call(self: Any, *arguments: Any, **named: Any) -> Any:
+        if len(arguments) == 3 and "sample_weight" not in named:
+            warn_of_weights_as_groups(arguments[2])
+        return fit(self, *arguments, **named)
+
+    return cast(Method, call)
 
 
 class FittedEnsemble(BaseEstimator):
@@ -47,6 +61,7 @@ class FittedEnsemble(BaseEstimator):
     # splitter alone, or weights for a scorer, change no model.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
 
+    @_checks_third_argument
     @says_how_long(levers.trees_to_fit, levers.STAGES)
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
         """Check and copy the training data, and fix the seed.
@@ -58,11 +73,12 @@ class FittedEnsemble(BaseEstimator):
         X : DataFrame, array or list of rows, shape (n, p)
             Text and categorical columns are factors, and ordered categoricals ordered factors.
         y : Series, array or list, shape (n,)
-            Numbers, or two labels, of which the later is the one whose probability is
-            predicted; for a classifier, its classes. Rows with no response are dropped, with a
-            warning.
+            Numbers, or two labels; for a classifier, its classes. Of two labels, the probability is
+            that of a categorical's second, or else of the later in sorted order. Rows with no
+            response are dropped, with a warning.
         groups : Series, array or list, shape (n,), optional
-            Labels of any type. Rows of one group may depend on each other; groups may not.
+            Labels of any type. Rows of one group may depend on each other; groups may not. Pass
+            numbers by name, since scikit-learn has the weights in this place.
         sample_weight : Series or array, shape (n,), optional
             Sampling weights: how many units of the population each row stands for, or for a rate
             its exposure. Every result is then about that population. Their scale changes nothing,
@@ -134,7 +150,7 @@ class FittedEnsemble(BaseEstimator):
         table = self._model().table
         X = table.rows_as_points(np.arange(len(table.y))).frame
         y = pd.Series(table.response.decode(table.y), X.index, name=table.response.name)
-        groups = None if table.groups is None else table.groups.codes.copy()
+        groups = None if table.groups is None else table.groups.codes.copy().view(GroupCodes)
         weights = () if table.weights is None else (table.weights.for_trees.copy(),)
         return X, y, groups, *weights
 

@@ -25,6 +25,7 @@ class PrintedMethods(FittedEnsemble):
         *,
         groups: Any = None,
         sample_weight: Any = None,
+        positive: Any = None,
     ) -> Performance:
         """Score the predictions, with an interval for each metric: out of bag, or on new rows.
 
@@ -33,15 +34,20 @@ class PrintedMethods(FittedEnsemble):
         X, y : optional
             New rows, as for :meth:`fit`.
         against : model, scikit-learn estimator or array, optional
-            Give the paired difference from another model of the same rows. An estimator is
-            cross-validated in ten folds, or for new rows fitted to the training rows. An array has
-            held-out predictions, which for labels are probabilities in the order of ``classes_``.
+            Give the paired difference from another model of the same rows. Out of bag, an estimator
+            is cross-validated in ten folds. On new rows it is scored as it is, or if it is not yet
+            fitted, after a fit to the training rows. An array has held-out predictions. For labels
+            those are probabilities in the order of ``classes_``; a single column is for
+            ``positive`` if you give that, and otherwise for the last class.
         groups : optional
             The groups of the new rows. Out of bag, those of the training rows, for a model that
             was not fitted with them, such as a forest from R. Its values stay as they are, and the
             intervals count the groups.
         sample_weight : optional
             The weights of the new rows. Out of bag, the fit's own are used.
+        positive : optional
+            Of two labels, the one whose rate is the sensitivity. By default it is the second level
+            of R's factor or of a categorical, and for plain labels the later in sorted order.
 
         Returns
         -------
@@ -64,10 +70,12 @@ class PrintedMethods(FittedEnsemble):
                 "sample_weight is for new rows. Out of bag the scores have the weights of the fit, "
                 "so give them there."
             )
+        code = table.response.positive_code(positive)
         at = None if X is None else self._points_to_predict(X)
         index, used = table.index, table.positions
         if at is None:
             groups = rivals.groups_of_training_rows(table, groups)
+            against = table.in_rows_of_x(against)
         else:
             index, doubts = at.frame.index, list(at.warnings)
             rows, used = rivals.new_rows(table, y, groups, sample_weight, len(index))
@@ -85,14 +93,17 @@ class PrintedMethods(FittedEnsemble):
                     predictions=inference.predict(other, theirs).reshape(len(used), -1)
                 )
         elif hasattr(against, "fit"):
-            rival = rivals.of_estimator(model, against, at)
+            rival = rivals.of_estimator(model, against, at, X)
             if at is not None and rival.predictions is not None:
                 rival = rival._replace(predictions=rival.predictions[used])
         elif against is not None:
-            rival = rivals.of_predictions(table, against, index, used)
+            rival = rivals.of_predictions(
+                table, against, index, used, 1 if positive is None else code
+            )
         if at is None:
-            return out_of_bag_performance(model, rival, groups)
+            return out_of_bag_performance(model, rival, groups, code)
         predictions = inference.predict(model, at.values).reshape(len(index), -1)[used]
+        rows = rows._replace(positive=code)
         return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
 
     @says_how_long(levers.trees, levers.stages)

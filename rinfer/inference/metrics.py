@@ -16,6 +16,7 @@ _KERNEL = 0.1
 # A mean of trees on small subsamples is steadier, and so is its boundary. Its kernel narrows with
 # the root of their share of the rows, down to this.
 _NARROWEST_KERNEL = 0.025
+_FEW_FOR_DELONG = 30
 _GRID = np.linspace(0, 1, 201)
 _SMOOTHER = np.exp(-(((_GRID[:, None] - _GRID) / _KERNEL) ** 2) / 2) / _KERNEL / np.sqrt(2 * np.pi)
 
@@ -33,23 +34,31 @@ class Metric(NamedTuple):
 
 
 def of_numbers(
-    y: Floats, predicted: Floats, weights: Floats, variance: float | None
+    y: Floats, predicted: Floats, weights: Floats, units: Integers, variance: float | None
 ) -> dict[str, Metric]:
     """``variance`` is the one in R squared, where it is not the mean square of these rows."""
     errors, centred = predicted - y, y - np.average(y, weights=weights)
-    mse = _mean(errors**2, 2 * errors[:, None], weights, Range("log"))
-    root, spread = np.sqrt(mse.value), _mean(centred**2, 0 * errors[:, None], weights, mse.range)
+    within = Range("log", n_units=_count_units(units, weights))
+    mse = _mean(errors**2, 2 * errors[:, None], weights, within)
+    root, spread = np.sqrt(mse.value), _mean(centred**2, 0 * errors[:, None], weights, within)
     variance = variance or spread.value or np.nan
     unexplained = (mse.terms - mse.value * spread.terms / (spread.value or 1)) / variance
     slope = 0.5 / root if root else 0
+    # A row unlike all of these may be predicted no better than by the mean.
+    bad = max(spread.value, 2 * mse.value) or np.nan
     return {
-        "mse": mse,
-        "rmse": Metric(root, slope * mse.terms, slope * mse.gradient, mse.range),
+        "mse": mse._replace(range=within._replace(length=bad)),
+        "rmse": Metric(
+            root,
+            slope * mse.terms,
+            slope * mse.gradient,
+            within._replace(length=np.sqrt(bad), power=0.5),
+        ),
         "r2": Metric(
             1 - mse.value / variance,
             -np.nan_to_num(unexplained),
             -np.nan_to_num(mse.gradient / variance),
-            Range("log", start=1, length=-1),
+            within._replace(start=1, length=-bad / variance),
         ),
     }
 
@@ -63,13 +72,16 @@ def of_labels(
     units: Integers,
     weights: Floats,
     labels: list[str],
+    positive: int,
 ) -> dict[str, Metric]:
-    """``wrong`` marks the rows whose predicted label is. ``share_drawn`` is k / n."""
+    """``wrong`` marks the misclassified rows, and ``share_drawn`` is k / n.
+
+    ``positive`` is the code of the class whose rate is the sensitivity, if there are two.
+    """
     n_classes = shares.shape[1]
 
     def among(rows: Booleans) -> Range:
-        n_units = len(np.unique(units[rows]))
-        return Range("score", n_units=n_units and min(n_units, effective_size(weights[rows])))
+        return Range("score", n_units=_count_units(units[rows], weights[rows]))
 
     kernel = max(_KERNEL * share_drawn**0.5, _NARROWEST_KERNEL)
     slopes, errors = (
@@ -84,7 +96,7 @@ def of_labels(
     of_rarest = of_rarest._replace(n_units=of_rarest.n_units * max(len(np.unique(codes)) / 2, 1))
     found = {
         "error_rate": _mean(wrong, slopes, weights, among(codes >= 0)),
-        "brier": _mean(*brier, weights, Range("score", length=2 * factor, n_units=np.inf)),
+        "brier": _mean(*brier, weights, _range_of_brier(units, weights, 2 * factor)),
         "auc": _auc(codes, shares, weights, of_rarest),
     }
     each = [
@@ -92,14 +104,49 @@ def of_labels(
         for code in range(n_classes)
     ]
     if n_classes == 2:
-        return found | {"sensitivity": each[1].complement(), "specificity": each[0].complement()}
+        return found | {
+            "sensitivity": each[positive].complement(),
+            "specificity": each[1 - positive].complement(),
+        }
     return found | {f"error of {label}": own for label, own in zip(labels, each, strict=True)}
 
 
-def rangers_brier(codes: Integers, shares: Floats, weights: Floats) -> Metric:
+def rangers_brier(codes: Integers, shares: Floats, weights: Floats, units: Integers) -> Metric:
     """ranger scores only the share of a row's own class, which for two classes is the same."""
     errors = (shares - 1) * np.eye(shares.shape[1])[codes]
-    return _mean((errors**2).sum(axis=1), 2 * errors, weights, Range("score"))
+    return _mean((errors**2).sum(axis=1), 2 * errors, weights, _range_of_brier(units, weights, 1))
+
+
+def _range_of_brier(units: Integers, weights: Floats, worst: float) -> Range:
+    # An unseen row that is misclassified costs about a quarter of the worst score, or more.
+    return Range("score", length=worst, n_units=4 * _count_units(units, weights))
+
+
+def range_of_delong(auc: Metric) -> Range:
+    """Return the range for DeLong's interval, which is the one that papers print.
+
+    Near 0 and 1 it is far too narrow for a small class, and is then widened. An unseen row that is
+    ranked at random would lose half of its pairs.
+    """
+    widened = "near the ends" if auc.range.n_units < _FEW_FOR_DELONG else "never"
+    return Range("plain", n_units=2 * auc.range.n_units, widened=widened)
+
+
+def range_of_difference(name: str, first: Metric, second: Metric) -> Range:
+    """Return the range of one model's score less another's.
+
+    Two rates differ only by the rows on which the models disagree, which may be few. And a perfect
+    score adds nothing to the standard error, although it is uncertain too.
+    """
+    is_rate = name in ("error_rate", "sensitivity", "specificity") or name.startswith("error of ")
+    has_perfect = first.range.form != "log" and not {first.value, second.value}.isdisjoint((0, 1))
+    found = Range.of_sum([first.range, second.range], [1, -1])
+    return found._replace(widened="always") if is_rate or has_perfect else found
+
+
+def _count_units(units: Integers, weights: Floats) -> float:
+    count = len(np.unique(units))
+    return count and min(count, effective_size(weights))
 
 
 def _mean(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Metric:

@@ -29,9 +29,18 @@ from rinfer.results.printed import Performance
 from rinfer.results.report import RunInfo
 from rinfer.table import Groups, Table
 from rinfer.table.copies import about_copies
+from rinfer.table.leaks import about_leaks
+from rinfer.table.scoring import about_scale, about_scale_of_baseline
 from rinfer.table.weights import effective_size
 from rinfer.variance.linearised import Linearised
 
+# A standard error within this share of a score's range is only rounding.
+_ROUNDING = 1e-13
+_FIRST_LEVEL = {
+    "caret": "caret's own tools take the first level",
+    "tidymodels": "yardstick and the rest of tidymodels take the first level",
+    "mlr3": "mlr3's own tools take the first level",
+}
 _RATES_ALONE = "R's own for the rates of errors, and the regrown forest's for brier and auc"
 
 
@@ -52,9 +61,13 @@ class Rows(NamedTuple):
     weights: Floats
     #: What R divides by in its R squared, which it has only out of bag.
     variance: float | None = None
+    #: With two labels, the code of the one whose rate is the sensitivity.
+    positive: int = 1
 
 
-def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | None) -> Performance:
+def out_of_bag_performance(
+    model: Model, rival: Rival | None, groups: Groups | None, positive: int
+) -> Performance:
     """``groups`` are for a model whose trees drew rows without regard to them."""
     table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
     # The trees' contributions take a second walk.
@@ -79,6 +92,7 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
         clustered.n_groups,
         table.row_weights[used],
         _rs_variance(model),
+        positive,
     )
     judges = [*sides, model][: len(predictions)]
     scored = [
@@ -105,12 +119,13 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
         sources[0].model, _difference(scored, "value"), trees, direct, direct, groups
     )
     # A class with no errors has only the kernel's far tail for a variance, which means nothing.
-    one_row = 1 / np.array([each.range.n_units for each in scored[0].values()])
-    is_flat = ~direct.any(axis=0) & (found.std_error < one_row / 10)
+    one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
+    is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
+    is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
     doubts = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
     doubts += warned(sample_bias_warnings(model, shown[0].mean))
-    described = _describe(model, rows, predictions[0][used], scored, rival)
+    described = _describe(model, rows, [each[used] for each in predictions], scored, rival)
     described = replace(
         described, warnings=(*about_the_rows(table, groups), *doubts, *described.warnings)
     )
@@ -127,28 +142,29 @@ def out_of_bag_performance(model: Model, rival: Rival | None, groups: Groups | N
 def about_the_rows(table: Table, groups: Groups | None) -> tuple[str, ...]:
     """Return the warnings that were given of the rows, for a printed number to carry."""
     copies = about_copies(table.x, table.y, table.response, groups or table.groups)
-    return (*(groups.warnings if groups else ()), *filter(None, [copies]))
+    leak = about_leaks(table.x, table.y, table.features, table.response)
+    return (*(groups.warnings if groups else ()), *filter(None, [copies, leak]))
 
 
 def performance_on_new_rows(
     model: Model, rows: Rows, predictions: Floats, rival: Rival | None, warnings: tuple[str, ...]
 ) -> Performance:
-    scored = [_score(model, rows, predictions, model)]
+    scored, sides = [_score(model, rows, predictions, model)], [predictions]
+    if not (response := model.table.response).labels:
+        scale = about_scale(response.name, model.table.y, rows.y, predictions[:, 0])
+        warnings += warned(filter(None, [scale]))
     if rival is not None:
         assert rival.predictions is not None
         scored.append(_score(model, rows, rival.predictions, rival.model or model))
+        sides.append(rival.predictions)
     direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
     n_effective = effective_size(rows.weights) if np.ptp(rows.weights) else None
     found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups, n_effective)
-    described = _describe(model, rows, predictions, scored, rival)
     if "auc" in scored[0] and rows.n_groups is None and n_effective is None:
-        # DeLong's interval is the one that papers print.
         found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
-        ranges = (
-            each.range._replace(form="plain") if name == "auc" else each.range
-            for name, each in scored[0].items()
-        )
-        described = replace(described, ranges=described.ranges and tuple(ranges))
+        for side in scored:
+            side["auc"] = side["auc"]._replace(range=metrics.range_of_delong(side["auc"]))
+    described = _describe(model, rows, sides, scored, rival)
     described = replace(
         described,
         n_new_rows=len(rows.y),
@@ -167,7 +183,9 @@ def _score(
     """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
     response = model.table.response
     if not response.is_probability:
-        return metrics.of_numbers(rows.y, predictions[:, 0], rows.weights, rows.variance)
+        return metrics.of_numbers(
+            rows.y, predictions[:, 0], rows.weights, rows.units, rows.variance
+        )
     codes, shares = rows.y.astype(int), _as_shares(predictions)
     cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
     if classes is None and predictions.shape[1] == 1:
@@ -184,13 +202,14 @@ def _score(
         rows.units,
         rows.weights,
         [*map(str, response.labels)],
+        rows.positive,
     )
     if not response.classes and model.saved is not None:
         # R took the labels for numbers, and printed a share of the variance.
-        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.variance)["r2"]
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.units, rows.variance)["r2"]
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
     if len(response.classes) > 2 and getattr(model.learner, "probability", False):
-        found["ranger_brier"] = metrics.rangers_brier(codes, shares, rows.weights)
+        found["ranger_brier"] = metrics.rangers_brier(codes, shares, rows.weights, rows.units)
     return found
 
 
@@ -221,35 +240,49 @@ def _difference(scored: list[dict[str, Metric]], field: str) -> Floats:
 def _describe(
     model: Model,
     rows: Rows,
-    predictions: Floats,
+    predictions: list[Floats],
     scored: list[dict[str, Metric]],
     rival: Rival | None,
 ) -> Scores:
     response, curves = model.table.response, {}
     facts: dict[str, Any] = {"Against": rival.name} if rival else {}
     if response.is_probability:
-        shares = _as_shares(predictions)
-        for code in range(shares.shape[1] == 2, shares.shape[1]):
+        shares = _as_shares(predictions[0])
+        for code in [rows.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
             curves[label_texts(response.labels)[code]] = metrics.roc_curve(
                 rows.y == code, shares[:, code], rows.weights
             )
         if shares.shape[1] == 2:
-            facts["Positive"] = f"{response.name} = {label_texts(response.labels)[1]}"
+            facts["Positive"] = _about_the_positive_class(model, rows.positive)
     if rival and rival.model is None and response.is_probability:
         if response.classes and np.ptp(cutoff_of(model)):
             facts["Against"] += ", at the forest's cutoff"
         if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
             facts["Against"] += ", clipped to lie from 0 to 1"
-    ranges = () if rival else tuple(each.range for each in scored[0].values())
+    doubts = [*_doubts(response.labels, rows, scored), *(rival.warnings if rival else ())]
+    if rival and rival.predictions is not None and not response.labels:
+        doubts += filter(None, [about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions))])
+    ranges = tuple(
+        metrics.range_of_difference(name, own, scored[1][name]) if rival else own.range
+        for name, own in scored[0].items()
+    )
     return Scores(
         facts=facts,
         response=response.name,
         ranges=ranges,
         roc_curves=curves,
-        warnings=warned(
-            [*_doubts(response.labels, rows, scored), *(rival.warnings if rival else ())]
-        ),
+        positive=response.labels[rows.positive] if len(response.labels) == 2 else None,
+        warnings=warned(doubts),
     )
+
+
+def _about_the_positive_class(model: Model, positive: int) -> str:
+    response = model.table.response
+    texts, first = label_texts(response.labels), 1 - response.positive_code(None)
+    said = f"{response.name} = {texts[positive]}"
+    if model.saved is not None and model.saved.wrapper in _FIRST_LEVEL and positive != first:
+        return f"{said} ({_FIRST_LEVEL[model.saved.wrapper]}, {texts[first]}, as positive)"
+    return said
 
 
 def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
@@ -270,7 +303,8 @@ def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]
         if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):
             yield (
                 f"against has an AUC of {auc.value:.2g}, which is worse than chance. Probabilities "
-                f"must be in the order {listed(labels)}, and a single column is for the last."
+                f"must be in the order {listed(labels)}. A single column is for the last of these, "
+                "unless positive= names the other."
             )
 
 
@@ -281,6 +315,8 @@ def _result(
     scored: list[dict[str, Metric]],
     info: RunInfo,
 ) -> Performance:
+    is_rounding = found.std_error <= _ROUNDING * np.abs([each.length for each in described.ranges])
+    found = replace(found, is_unmeasured=found.is_unmeasured | is_rounding)
     points = pd.DataFrame(index=pd.Index(list(scored[0]), name="metric"))
     if len(scored) > 1:
         points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)

@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warn, warned
+from rinfer.inference import fitted_rivals
 from rinfer.inference.model import Model
 from rinfer.inference.performance import Rival, Rows
 from rinfer.learners.regressor import fit_with_weights, with_indicators
@@ -73,6 +74,7 @@ def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
         raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
     if isinstance(groups, str):
         raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
+    groups = table.in_rows_of_x(groups)
     if not (isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index)):
         warn_if_reordered(table.index, groups, "groups")
         return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
@@ -153,8 +155,12 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
     return None
 
 
-def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
-    """Cross-validate a scikit-learn estimator, or for new rows fit it to the training rows."""
+def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) -> Rival:
+    """Score a scikit-learn estimator. ``X`` is the new rows as they were given, if there are any.
+
+    On new rows a fitted one is scored as it is, and any other is fitted to the training rows. Out
+    of bag both are cross-validated.
+    """
     table = model.table
     has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
     if has_classes and not table.response.is_probability:
@@ -163,14 +169,24 @@ def of_estimator(model: Model, estimator: Any, points: Points | None) -> Rival:
         )
     if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
+    doubts = []
+    if was_fitted := fitted_rivals.is_fitted(estimator):
+        why = "scores out of bag need predictions from fits that did not see the row"
+        if points is not None:
+            try:
+                predictions = fitted_rivals.predict(estimator, table, points, X)
+                return Rival(f"{_named(estimator)}, as it was fitted", predictions)
+            except fitted_rivals.NotAsFitted as cause:
+                why = str(cause)
+        doubts.append(fitted_rivals.about_refitting(estimator, table, why))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        rival = _with_predictions(model, estimator, points)
+        rival = _with_predictions(model, estimator, points, "refitted" if was_fitted else "fitted")
     for each in caught:
         if each.category is not ConvergenceWarning:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
     said = [str(each.message) for each in caught if each.category is ConvergenceWarning]
-    return rival._replace(warnings=tuple(map(_about_convergence, said[:1])))
+    return rival._replace(warnings=(*doubts, *map(_about_convergence, said[:1])))
 
 
 def _about_convergence(said: str) -> str:
@@ -181,19 +197,20 @@ def _about_convergence(said: str) -> str:
     )
 
 
-def _with_predictions(model: Model, estimator: Any, points: Points | None) -> Rival:
+def _with_predictions(model: Model, estimator: Any, points: Points | None, verb: str) -> Rival:
     table, n = model.table, model.design.n
     training = table.rows_as_points(np.arange(n))
     if points is not None:
         predictions = _fit_and_predict(
             table, estimator, training, np.arange(n), points, slice(None)
         )
-        return Rival(f"{_named(estimator)}, fitted to the same rows", predictions)
+        return Rival(f"{_named(estimator)}, {verb} to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
     for fold in in_steps(np.unique(folds).tolist()):
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
-    return Rival(f"{_named(estimator)}, by {folds.max() + 1}-fold cross-validation", predictions)
+    how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")
+    return Rival(f"{_named(estimator)}, {how}", predictions)
 
 
 def _named(estimator: Any) -> str:
@@ -237,9 +254,12 @@ def _fit_and_predict(
     return shares[:, -table.response.width :]
 
 
-def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) -> Rival:
-    """Take held-out predictions for each row of X, whose ``index`` and ``used`` rows these are."""
-    labels = list(table.response.labels)
+def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers, lone: int) -> Rival:
+    """Take held-out predictions for each row of X, whose ``index`` and ``used`` rows these are.
+
+    A single column of probabilities is for the label of code ``lone``, unless it names its label.
+    """
+    labels, name = list(table.response.labels), "the predictions that were given"
     if isinstance(given, pd.Series | pd.DataFrame):
         given = _in_the_rows_order(given, index, used)
         given = _in_the_labels_order(given, labels) if labels else given
@@ -258,12 +278,13 @@ def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers) ->
     if not np.isfinite(values).all():
         raise ValueError("against has missing or infinite predictions; give one for every row.")
     if values.shape[1] == 1 and len(labels) == 2:
-        values = np.hstack([1 - values, values])
+        values = np.hstack([1 - values, values])[:, :: 1 if lone else -1]
+        name += f", as probabilities of {labels[lone]}"
     are_shares = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01)
     if values.shape[1] != (len(labels) or 1) or (labels and not are_shares):
         wanted = f"the probabilities of {listed(labels)}" if labels else "one number"
         raise ValueError(f"against must have {wanted} for each row.")
-    return Rival("the predictions that were given", values[:, -table.response.width :])
+    return Rival(name, values[:, -table.response.width :])
 
 
 def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
@@ -301,10 +322,13 @@ def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
     if codes == [0] and str(frame.columns[0]) == "0" and len(labels) == 2:
         raise ValueError(
             "against is named 0, which may be the label or just the number of its column. Give "
-            f"the probabilities of {labels[1]!r} as an array."
+            f"an array with the probabilities of both labels, {listed(labels)}."
         )
     if len(codes) == 1:
-        return 1 - given if codes == [0] and len(labels) == 2 else given
+        is_named = codes != [-1] and len(labels) == 2
+        return (
+            pd.concat([1 - given, given][:: 1 if codes[0] else -1], axis=1) if is_named else given
+        )
     # pandas numbers columns that have no names.
     if frame.columns.equals(pd.RangeIndex(len(codes))):
         return given

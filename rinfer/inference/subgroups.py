@@ -30,6 +30,7 @@ def subgroup_keys(table: Table, at: Points, by: Any, given: Any) -> tuple[pd.Dat
         elif _is_name(key):
             name, labels = key, _column(key, columns)
         else:
+            key = _of_used_rows(table, key) if at.are_training_rows else key
             name, labels = getattr(key, "name", None), _labels_of_rows(key, index).iloc[rows]
             warnings += _warn_of_pairing(key, index)
         name = "by" if name is None or (isinstance(name, str) and not name) else name
@@ -66,6 +67,15 @@ def small_subgroups(table: Table, codes: Integers, index: pd.Index) -> list[str]
         f"{'rows' if table.groups is None else 'groups'}, too few to show how its "
         "features vary, so its interval may be too narrow. Merge it with another."
     ]
+
+
+def _of_used_rows(table: Table, key: Any) -> Any:
+    """Take labels for just the rows that the fit used, if their order is not in doubt."""
+    is_plain = isinstance(key, np.ndarray | list | pd.Categorical) and getattr(key, "ndim", 1) == 1
+    is_in_order = (np.diff(table.positions) > 0).all()
+    if is_plain and is_in_order and len(key) == len(table.y) < len(table.index):
+        key = pd.Series(key, pd.Index(table.positions, name="row"))
+    return table.in_rows_of_x(key)
 
 
 def _is_name(key: Any) -> bool:

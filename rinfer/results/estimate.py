@@ -154,12 +154,15 @@ class Estimate(Reported):
             core, matrix, comparison, described.limits, index, self.scale == "log"
         )
         described = Contrast.taken_from(used, comparison, layout.n_by_among(labels))
+        if self._estimand.ranges and not is_ratio:
+            ranges = (scales.Range.of_sum(self._estimand.ranges, row) for row in matrix)
+            described = replace(described, ranges=tuple(ranges))
         return Estimate._of(
             core,
             replace(described, warnings=self.warnings),
             pd.DataFrame(index=labels),
             self.info,
-            "log" if is_ratio else "identity",
+            "log" if is_ratio else described.scale,
             warnings,
         )
 
@@ -234,8 +237,8 @@ class Estimate(Reported):
     def test(self, value: Any = _NULL) -> ValueTest:
         """Test that what is estimated equals ``value``.
 
-        It rejects exactly where the interval of the matching level leaves the value out. There is
-        no test where all trees agree.
+        It rejects exactly where the interval of the matching level leaves the value out. Except for
+        scores of performance, there is no test where all trees agree.
 
         Parameters
         ----------

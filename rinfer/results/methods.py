@@ -93,6 +93,10 @@ IN_RANGE = (
     "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates."
 )
 NORMAL_AUC = "That of the AUC is the plain normal one."
+UNSEEN_ROWS = (
+    "Near the ends of a score's range, and where two models seldom disagree, intervals were "
+    "widened to Wilson's bound for no events."
+)
 NO_SEARCH = "The intervals do not allow for any search over settings."
 PERMUTATION = (
     "Importance is the mean rise in a tree's own out-of-bag {loss} when a feature is permuted "

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,16 @@ class Performance(Estimate):
     It is made by :meth:`Ensemble.performance`. For a number the metrics are ``mse``, ``rmse`` and
     ``r2``. For labels they are ``error_rate``, ``brier`` and ``auc``, and then ``sensitivity`` and
     ``specificity``, or each class's error if there are more than two.
+
+    Attributes
+    ----------
+    positive : object or None
+        With two labels, the one whose rate is the sensitivity.
     """
+
+    @property
+    def positive(self) -> Any:
+        return getattr(self._estimand, "positive", None)
 
     def to_frame(
         self, confidence_level: float = 0.95, *, simultaneous: bool = False
@@ -36,7 +46,8 @@ class Performance(Estimate):
         -------
         DataFrame
             ``mean``, ``std_error``, ``lower``, ``upper`` and ``df``. A difference also has its
-            ``pvalue``, and the two scores as ``model`` and ``against``.
+            ``pvalue``, and the two scores as ``model`` and ``against``. With two labels, the last
+            column names the ``positive`` one.
 
         Examples
         --------
@@ -47,7 +58,8 @@ class Performance(Estimate):
         """
         frame = super().to_frame(confidence_level, simultaneous=simultaneous)[_COLUMNS]
         tested = {} if self._estimand.null is None else {"pvalue": self.test().pvalue}
-        return frame.assign(**tested, **self.points, df=self.df)
+        named = {} if self.positive is None else {"positive": [self.positive] * len(frame)}
+        return frame.assign(**tested, **self.points, df=self.df, **named)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,6 @@
 """The scales on which intervals are made, each with the test that matches its interval."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -138,46 +138,101 @@ class Skewed(NamedTuple):
 
 
 class Range(NamedTuple):
-    """Where a metric lies, as ``start + length * u``, and the form of the interval for u."""
+    """Where a score lies, as ``start + length * u``, and the form of the interval for u.
 
-    #: "log" for a positive u; for one from 0 to 1, "score" or "plain", which is clipped.
+    u runs from 0 to 1. Where the score has no bound, that span only says how bad an unseen row
+    might be.
+    """
+
+    #: "score" for Wilson's interval, "plain" for a symmetric one that is clipped, "log" for a u
+    #: that has no upper bound, and "unbounded" for one that has none at all.
     form: str
     start: float = 0
     length: float = 1
+    #: The independent rows or groups behind the score.
     n_units: float = np.inf
+    #: Where the interval allows for unseen rows if its standard error is not 0: "always", "near
+    #: the ends" of a bounded range, or "never".
+    widened: str = "near the ends"
+    #: 0.5 for the root of a mean.
+    power: float = 1
+
+    @staticmethod
+    def of_sum(ranges: Sequence["Range"], weights: Sequence[float]) -> "Range":
+        """Return the range of a weighted sum of scores, such as a difference."""
+        used = [(each, weight) for each, weight in zip(ranges, weights, strict=True) if weight]
+        ends = [sorted((w * each.start, w * (each.start + each.length))) for each, w in used]
+        low, high = np.sum(ends, axis=0).tolist()
+        is_bounded = all(each.form in ("score", "plain") for each, _ in used)
+        n_units = min(each.n_units for each, _ in used)
+        form, power = "plain" if is_bounded else "unbounded", min(each.power for each, _ in used)
+        return Range(form, low, high - low, n_units, power=power)
 
 
 class InRanges(NamedTuple):
+    """Intervals for scores, which always have some width and stay in their ranges.
+
+    A sample of n units cannot rule out that a share t^2 / (n + t^2) of the population is unlike all
+    of them, which is Wilson's bound for no events. So no interval lies nearer than that to an end
+    of its range. Where the standard error is 0 or rests on few rows, the interval also holds what
+    the score would be if that share did as well, or as badly, as it can.
+    """
+
     mean: Floats
     std_error: Floats
     ranges: tuple[Range, ...]
 
     def ends(self, quantile: Floats) -> Floats:
-        found = [
-            np.sort(within.start + within.length * scale.ends(quantile[[place]])[:, 0])
-            for place, within, scale in self._each()
-        ]
+        found = []
+        for place, within, scale, (low, high) in self._each():
+            square = quantile[place] ** 2
+            unseen = (square / (within.n_units + square)) ** within.power
+            lower, upper = scale.ends(quantile[[place]])[:, 0]
+            ends = (
+                np.minimum(lower, (1 - unseen) * low),
+                np.maximum(upper, high + unseen * (1 - high)),
+            )
+            found.append(np.sort(within.start + within.length * np.array(ends)))
         return np.transpose(found)
 
     def statistic(self, values: Floats) -> Floats:
         found = []
-        for place, within, scale in self._each():
-            u = (values[[place]] - within.start) / within.length
-            is_possible = u[0] > 0 if within.form == "log" else 0 <= u[0] <= 1
-            distance = scale.statistic(u)[0] if is_possible else np.copysign(np.inf, 0.5 - u[0])
-            found.append(distance * np.sign(within.length))
+        for place, within, scale, (low, high) in self._each():
+            u = (values[place] - within.start) / within.length
+            side = np.sign(scale.mean[0] - u)
+            if within.form != "unbounded" and (u < 0 or (u > 1 and within.form != "log")):
+                found.append(np.inf * side * np.sign(within.length))
+                continue
+            is_beyond_logs = within.form == "log" and u == 0
+            usual = np.inf if is_beyond_logs else abs(scale.statistic(np.array([u]))[0])
+            # The share of unseen units that would take the score there.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                unseen = np.clip(1 - (u / low if side > 0 else (1 - u) / (1 - high)), 0, 1)
+                unseen **= 1 / within.power
+                by_count = np.sqrt(within.n_units * unseen / (1 - unseen))
+            found.append(np.fmin(usual, by_count if side else 0) * side * np.sign(within.length))
         return np.array(found)
 
-    def _each(self) -> Iterator[tuple[int, Range, Symmetric | Logarithmic | Probabilities]]:
+    def _each(
+        self,
+    ) -> Iterator[tuple[int, Range, Symmetric | Logarithmic | Probabilities, tuple[float, float]]]:
+        """Also give the values of u from which the unseen share reaches down and up."""
         for place, within in enumerate(self.ranges):
             u = (self.mean[[place]] - within.start) / within.length
             std_error = self.std_error[[place]] / abs(within.length)
+            scale: Symmetric | Logarithmic | Probabilities
             if within.form == "score":
-                yield place, within, Probabilities(u, std_error, "score", within.n_units)
+                scale = Probabilities(u, std_error, "score", within.n_units)
             elif within.form == "log" and u[0] > 0:
-                yield place, within, Logarithmic(u, std_error)
+                scale = Logarithmic(u, std_error)
             else:
-                yield place, within, Symmetric(u, std_error, is_clipped=True)
+                scale = Symmetric(u, std_error, is_clipped=within.form != "unbounded")
+            if within.widened == "always" or np.isnan(std_error[0]):
+                yield place, within, scale, (u[0], u[0])
+            elif within.widened != "never" and within.form in ("score", "plain"):
+                yield place, within, scale, (1, 0)
+            else:
+                yield place, within._replace(n_units=np.inf), scale, (u[0], u[0])
 
 
 Scale = Symmetric | Logarithmic | Probabilities | Skewed | InRanges

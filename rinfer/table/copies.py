@@ -21,6 +21,10 @@ _SHARE_OF_TABLE, _SHARE_OF_CLASS = 0.1, 0.25
 # A stacked table shows whatever its columns: each row's count is a multiple of 2, or of 3. Fewer
 # distinct rows could do that by chance, and larger multiples are usually a design's replicates.
 _FEWEST_STACKED, _STACKS = 20, (2, 3)
+# Copies of training rows improve a score by about their share of the new rows.
+_SHARE_OF_NEW = 0.05
+# Half of the largest relative error of six significant digits, as in C's %g.
+_ROUNDING = 2.5e-6
 
 
 def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None) -> str | None:
@@ -50,16 +54,50 @@ def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None
 def about_training_rows(
     x: Floats, y: Floats, new_x: Floats, new_y: Floats, whose: str
 ) -> str | None:
-    """Return a warning if new rows repeat training rows more often than those repeat each other."""
-    keys = pd.Series(_keys([*x.T, y]))
-    n_known = int(np.isin(_keys([*new_x.T, new_y]), keys).sum())
-    n_twins = int(keys.duplicated(keep=False).sum())
-    if stats.hypergeom.sf(n_known - 1, len(y) + len(new_y), n_known + n_twins, len(new_y)) > 1e-4:
+    """Return a warning if more of the new rows are training rows than chance would explain.
+
+    That is so if they repeat training rows more often than those repeat each other, or if many of
+    them repeat rows that are too unusual to occur twice.
+    """
+    columns = [
+        _on_one_grid(known, new) for known, new in zip([*x.T, y], [*new_x.T, new_y], strict=True)
+    ]
+    keys = _keys(columns)
+    kinds = pd.factorize(keys)[0]
+    of_training, of_new = (
+        np.bincount(v, minlength=kinds.max() + 1) for v in np.split(kinds, [len(y)])
+    )
+    known = of_new * (of_training > 0)
+    n_known, n_twins = known.sum(), of_training[of_training > 1].sum()
+    if not n_known:
         return None
+    if stats.hypergeom.sf(n_known - 1, len(kinds), n_known + n_twins, len(new_y)) > 1e-4:
+        firsts, counts = np.flatnonzero(~pd.Series(kinds).duplicated()), of_training + of_new
+        if len(firsts) < _FEWEST_ORIGINALS:
+            return None
+        for twins in (_twins_if_independent, _twins_from_neighbours):
+            known = known * (twins(columns, firsts, keys[firsts], counts) < _RARE)
+        if np.count_nonzero(known) < _FEWEST_ORIGINALS or known.sum() < _SHARE_OF_NEW * len(new_y):
+            return None
     return (
         f"{n_known:,} of the {len(new_y):,} new rows are among {whose} training rows, so its "
-        "scores are too good. Leave those out, or give no rows for the scores out of bag."
+        "scores are too good. Leave those out. If the table repeats its rows, keep each row's "
+        "copies on one side of the split."
     )
+
+
+def _on_one_grid(known: Floats, new: Floats) -> Floats:
+    """Join two columns, and undo the rounding of a text file or of single precision in either."""
+    both, grid = np.append(known, new), np.unique(known[~np.isnan(known)])
+    if not len(grid):
+        return both
+    # Arithmetic leaves equal values a few bits apart, as when R centres y and adds the mean back.
+    noise = 1e-14 * np.abs(grid).max()
+    grid = grid[np.append(True, grid[1:] - noise > grid[:-1])]
+    nearest = grid[np.searchsorted(grid[:-1] / 2 + grid[1:] / 2, both).clip(0, len(grid) - 1)]
+    is_near = np.abs(both / 2 - nearest / 2) <= _ROUNDING * np.abs(nearest) + noise
+    # Whole numbers survive a file, and may be dates or counts that differ in their last digit.
+    return np.where(is_near & ((nearest % 1 != 0) | (both % 1 != 0)), nearest, both)
 
 
 def _keys(columns: list[Floats]) -> np.ndarray:

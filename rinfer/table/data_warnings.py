@@ -9,6 +9,7 @@ import numpy as np
 from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import as_argument, listed
 from rinfer.table.columns import Feature
+from rinfer.table.leaks import about_leaks
 from rinfer.table.response import Response
 from rinfer.table.totals import ends_in_totals, row_of_sums
 
@@ -40,6 +41,8 @@ def data_warnings(
     yield from (_about_codes(name, codes) for name, codes in coded[:_MOST_NAMED])
     if rest := [name for name, _ in coded[_MOST_NAMED:]]:
         yield f"Column {listed(rest)} may have codes for missing values too."
+    if leak := about_leaks(x, y, features, response):
+        yield leak
     for feature in features:
         yield from _of_levels_spelled_alike(feature)
     numbers = list(columns.values())

@@ -1,6 +1,7 @@
 """Groups of rows that may depend on each other, such as those of one site or patient."""
 
 import functools
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,36 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import warned
+from rinfer.errors import warn, warned
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 # Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
 # the variance is unsteady.
 _FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
+_CROSSED = (
+    "Crossed groups, such as raters and items, need two-way clustering, which rinfer does not do; "
+    "pairing their labels does not allow for either. Pass the one whose rows are more alike, and "
+    "make the other a feature."
+)
+
+
+class GroupCodes(np.ndarray):
+    """Numbers that are known to be groups, so that ``fit(*model.training_data())`` is quiet."""
+
+
+def warn_of_weights_as_groups(groups: Any) -> None:
+    """Warn if the third positional argument of ``fit`` is numbers."""
+    if isinstance(groups, GroupCodes) or not isinstance(groups, Sized) or isinstance(groups, str):
+        return
+    try:
+        column = as_group_column(groups, len(groups))
+    except (TypeError, ValueError):
+        return
+    if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float"):
+        warn(
+            "The third argument of fit was taken as groups, although in scikit-learn it is the "
+            "weights. Pass numbers by name: fit(X, y, groups=...) or fit(X, y, sample_weight=...)."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +65,16 @@ class Groups:
             )
         groups = cls(codes)
         doubts = []
-        are_mostly_alone = 2 * len(groups) > len(codes)
-        if are_mostly_alone and any(
-            isinstance(name, float) and name % 1 for name in names.tolist()
-        ):
-            doubts.append(
-                "groups has fractions, and few repeat. If they are weights, pass them by name: "
-                "fit(X, y, sample_weight=weights)."
-            )
         if len(groups) < _FEWEST_GROUPS:
             raise ValueError(
                 f"There are {len(groups)} group(s), and a variance between groups needs at least "
                 f"{_FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
+            )
+        # Numbering the rows in turn is the way to say that each stands alone.
+        if len(groups) == len(codes) and not _counts_up(labels):
+            doubts.append(
+                "Every group has one row, so groups allows for no dependence between rows. "
+                + _CROSSED
             )
         if len(groups) < FEWEST_TO_TRUST:
             doubts.append(
@@ -117,6 +140,10 @@ class Groups:
         return np.cumsum(self.sizes) - self.sizes
 
 
+def _counts_up(labels: pd.Series) -> bool:
+    return labels.tolist() == list(range(len(labels)))
+
+
 def as_group_column(groups: Any, n_rows: int) -> pd.Series:
     refuse_unless_in_memory(groups, "groups")
     if hasattr(groups, "to_pandas"):
@@ -129,8 +156,8 @@ def as_group_column(groups: Any, n_rows: int) -> pd.Series:
         groups = pd.DataFrame(groups).iloc[:, 0]
     if groups.ndim != 1:
         raise ValueError(
-            "groups must be one column with a label for each row, such as data['site']. To "
-            "combine several, pass list(zip(first, second))."
+            "groups must be one column with a label for each row, such as data['site']. For nested "
+            f"groups, such as classes within schools, pass the coarser one. {_CROSSED}"
         )
     if len(groups) != n_rows:
         raise ValueError(

@@ -1,5 +1,6 @@
 """The kinds of response (numeric, binary and categorical), and all that differs by kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -68,6 +69,18 @@ class Response:
     def label(self) -> Any:
         """The label whose probability is predicted, or None if y is not binary."""
         return None
+
+    def positive_code(self, label: Any) -> int:
+        """Return the code of the positive one of two labels. By default it is the second level."""
+        if label is None:
+            return getattr(self, "order_in_r", (0, 1))[1]
+        if len(self.labels) != 2:
+            kind = f"has {len(self.labels):,} classes" if self.labels else "is a number"
+            raise ValueError(
+                f"positive (--positive) names one of two labels, and {self.name} {kind}. "
+                "Leave it out."
+            )
+        return code_of_label(label, self.labels, self.name)
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -187,6 +200,21 @@ class Classes(Response):
         return (chances / chances.sum(axis=1, keepdims=True)).ravel()
 
 
+def code_of_label(label: Any, labels: Sequence[Any], name: str) -> int:
+    """Find a label by its value, or by its text in any case, as a command line or R spells it."""
+    texts = [str(each).casefold() for each in labels]
+    if np.ndim(label) == 0:
+        if label in labels:
+            return labels.index(label)
+        if texts.count(text := str(label).casefold()) == 1:
+            return texts.index(text)
+        if (number := pd.to_numeric(text, errors="coerce")) in labels:
+            return labels.index(number)
+    raise ValueError(
+        f"{name} has no label {label!r}. Choose the positive one from {listed(labels)}."
+    )
+
+
 def _name_of(y: pd.Series) -> str:
     return "y" if y.name is None else str(y.name)
 
@@ -207,6 +235,13 @@ def as_response_column(y: Any) -> pd.Series:
             DataConversionWarning,
         )
         y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y[:, 0]
+    if y.shape[1:] == (2,) or len(getattr(getattr(y, "dtype", None), "names", None) or ()) == 2:
+        raise ValueError(
+            "y must be one column of values, but has two. If they are a time and an event, do not "
+            "pass just one of them: rinfer has no survival trees, and that would take censored "
+            "times for complete ones. Use a survival forest instead, such as ranger's or "
+            "scikit-survival's. If they are two responses, fit a model to each."
+        )
     if y.ndim != 1:
         raise ValueError(f"y must be one column of values, but has shape {y.shape}; pass one.")
     return columns.plain(pd.Series(y))

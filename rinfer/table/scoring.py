@@ -1,10 +1,11 @@
-"""Encode the y of ``score``, and refuse labels that cannot be compared with the model's."""
+"""Encode the y that a model is scored on, and check that it can be compared with the model's."""
 
 import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.errors import listed, warn
@@ -13,6 +14,10 @@ from rinfer.table.response import Response, as_response_column
 from rinfer.table.weights import as_weight_column
 
 _TEXT, _NUMBERS, _BOOLEANS = "text", "numbers", "booleans"
+# The response is on another scale if undoing that would divide the error by this much.
+_GAIN = 2
+# Two samples from one population differ so much no more often than this.
+_CHANCE = 1e-3
 
 
 def truth_to_score(response: Response, y: Any, n_rows: int) -> Floats:
@@ -53,6 +58,49 @@ def weights_to_score(X: Any, weights: Any, known: Booleans, was_weighted: bool) 
             "route it with set_score_request(sample_weight=True)."
         )
     return None
+
+
+def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> str | None:
+    """Return a warning if y seems to be a transformation of the response that the model predicts.
+
+    Giving each y the training response of the same rank undoes any monotone transformation. New
+    rows with other features gain nothing from that, since their predictions move with them.
+    """
+    if not np.ptp(y) or not np.ptp(training):
+        return None
+    places = (stats.rankdata(y) - 0.5) / len(y)
+    undone = min(
+        np.mean((np.quantile(training, each) - predicted) ** 2) for each in (places, 1 - places)
+    )
+    # The smaller variance is the unit, since a logarithm can be too small to err by much.
+    as_given = np.mean((y - predicted) ** 2) * max(training.var() / y.var(), 1)
+    if as_given <= _GAIN * undone or stats.ks_2samp(y, training, method="asymp").pvalue > _CHANCE:
+        return None
+    return (
+        f"y seems to be on another scale than {name}, which the model predicts. The middle half of "
+        f"y is {_middle_half(y)}, but that of the training rows is {_middle_half(training)}, and "
+        "the features do not explain the difference. If the response was transformed for the fit, "
+        "as by a logarithm, transform y in the same way. If it was not, these rows are from "
+        "another population."
+    )
+
+
+def about_scale_of_baseline(y: Floats, own: Floats, other: Floats) -> str | None:
+    """Return a warning if another model's predictions miss y's whole range, and ours do not."""
+    errors, (low, high) = other - y, np.quantile(y, [0.25, 0.75])
+    bias, chance = abs(errors.mean()), stats.t.isf(_CHANCE / 2, len(y) - 1) / np.sqrt(len(y) - 1)
+    is_biased = bias > max(chance * errors.std(), 2 * abs(np.mean(own - y)))
+    if not is_biased or low <= other.mean() <= high or np.mean(errors**2) <= y.var():
+        return None
+    return (
+        f"against seems to predict on another scale. The middle half of its predictions is "
+        f"{_middle_half(other)}, and that of y is {_middle_half(y)}. If it was fitted to a "
+        "transformed response, transform its predictions back and give them as an array."
+    )
+
+
+def _middle_half(values: Floats) -> str:
+    return "{:.4g} to {:.4g}".format(*np.quantile(values, [0.25, 0.75]))
 
 
 def _refuse_other_types(given: list[Any], response: Response) -> None:

@@ -233,6 +233,20 @@ class Table:
         column[self.positions] = values
         return pd.Series(column, self.index, name=name)
 
+    def in_rows_of_x(self, values: Any) -> Any:
+        """Pair with X's rows a Series or a frame that was made from ``training_data()``.
+
+        The rows that the fit dropped get filler. Anything else is returned as it is.
+        """
+        is_pandas = isinstance(values, pd.Series | pd.DataFrame)
+        if not is_pandas or values.index.name != "row" or self.index.name == "row":
+            return values
+        if not values.index.equals(pd.Index(self.positions)):
+            return values
+        places = np.zeros(len(self.index), int)
+        places[self.positions] = np.arange(len(self.y))
+        return values.iloc[places].set_axis(self.index)
+
     def find(self, features: Any) -> tuple[int, ...]:
         """Return the sorted column positions of one named feature, or of a set of them."""
         return tuple(sorted(set(self.find_in_order(features))))

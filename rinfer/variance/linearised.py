@@ -106,8 +106,8 @@ class Linearised:
         if n_agreeing and scale == "range":
             found.append(
                 f"Every row scores the same{where.format(n_agreeing)}, as in a class with no "
-                "errors. The standard error there is 0, and a rate's interval rests on the count "
-                "of its rows alone."
+                "errors, or for two models that make the same errors. The standard error there is "
+                "0, so the interval rests on the number of rows alone."
             )
         elif n_agreeing:
             # A score interval has some width even then.

@@ -219,7 +219,7 @@ def test_stages_and_groups(rinfer, iris):
     }.items():
         found = json.loads(rinfer(f"{command} {options}").out)
         model.set_params(subsample_size=15, variance=Jackknife(200), random_state=0)
-        expected = model.fit(X, y, plots).estimate(typical_points(X))
+        expected = model.fit(X, y, groups=plots).estimate(typical_points(X))
         assert found["results"][0]["upper"] == expected.conf_int()["upper"].item()
         assert (found["n_groups"], found["settings"]["n_stages"]) == (100, model.n_stages_)
 

@@ -68,9 +68,9 @@ def test_a_cluster_gives_the_same_bits_from_data_sent_once(client, mars, monkeyp
 
 def test_stages_and_groups_on_a_cluster(client, mars):
     model, groups = Ensemble.debiased(variance=Jackknife(1100), random_state=0), np.arange(200) // 5
-    expected = model.fit(*mars, groups).estimate(mars[0][:3]).to_frame()
+    expected = model.fit(*mars, groups=groups).estimate(mars[0][:3]).to_frame()
     with on(client):
-        assert model.fit(*mars, groups).estimate(mars[0][:3]).to_frame().equals(expected)
+        assert model.fit(*mars, groups=groups).estimate(mars[0][:3]).to_frame().equals(expected)
 
 
 def test_the_trees_grow_on_the_clusters_workers(client, mars):

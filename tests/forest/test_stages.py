@@ -123,7 +123,7 @@ def test_workers_and_pickles_give_the_same_bits(mars):
         return model.estimate(X[:3]).to_frame().to_dict(), test.pvalue, model.out_of_bag().mse
 
     alone, shared = (
-        Ensemble(None, 20, Jackknife(1100), n_jobs, 0, 2).fit(X, y, np.arange(200) % 31)
+        Ensemble(None, 20, Jackknife(1100), n_jobs, 0, 2).fit(X, y, groups=np.arange(200) % 31)
         for n_jobs in (1, 2)
     )
     assert results(shared) == results(alone) == results(pickle.loads(pickle.dumps(alone)))

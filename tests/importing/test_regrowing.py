@@ -225,7 +225,7 @@ def test_what_needs_our_own_draws_says_so(d):
     X, y, _ = model.training_data()
     for ask in (
         lambda: model.test_features("a"),
-        lambda: clone(model).set_params(subsample_size=20).fit(X, y, np.arange(120) // 4),
+        lambda: clone(model).set_params(subsample_size=20).fit(X, y, groups=np.arange(120) // 4),
         lambda: clone(model).set_params(variance=Internal()).fit(X, y),
     ):
         with pytest.raises(ValueError, match="draws its own"):

@@ -19,7 +19,7 @@ few_rows_near = pytest.mark.filterwarnings("ignore:.* leave the data behind")
 
 def debiased(X, y, groups=None, **given):
     settings = {"variance": Jackknife(200), "n_stages": 3, "random_state": 0, **given}
-    return Ensemble.debiased(**settings).fit(X, y, groups)
+    return Ensemble.debiased(**settings).fit(X, y, groups=groups)
 
 
 def holds(estimate, truth, level=0.99):
@@ -66,7 +66,11 @@ def test_with_no_trees_to_speak_of_it_is_least_squares_with_its_jackknife(tmp_pa
         cat(format(c(fit(d), sqrt(sum(moves^2))), digits = 15))"""
     expected = np.array(run_r("-e", code.replace("\n", ";"), cwd=tmp_path).split(), float)
     model = Ensemble(DummyRegressor(strategy="constant", constant=0), 20, Jackknife(30))
-    found = model.fit(X, y, groups).partial_dependence("kind", corrected=True).contrast([-1, 1, 0])
+    found = (
+        model.fit(X, y, groups=groups)
+        .partial_dependence("kind", corrected=True)
+        .contrast([-1, 1, 0])
+    )
     np.testing.assert_allclose([*found.mean, *found.std_error], expected, rtol=1e-9)
 
 

@@ -30,7 +30,9 @@ def test_a_copy_is_credited_only_by_plain_permutation(with_copy):
 @pytest.mark.parametrize("groups", [None, np.arange(120) % 20])
 def test_plain_importance_is_the_rise_in_the_out_of_bag_error(groups):
     X, y = datasets.make_mars(120, random_state=0)
-    model = Ensemble(LinearRegression(), variance=Jackknife(40), random_state=3).fit(X, y, groups)
+    model = Ensemble(LinearRegression(), variance=Jackknife(40), random_state=3).fit(
+        X, y, groups=groups
+    )
     inner = model._model()
     held = inner.forest.plan["ensemble"].units(0, 40)
     lacks = np.array([~np.isin(inner.table.units, each) for each in held])
@@ -80,7 +82,7 @@ def test_factors_labels_and_groups(settings):
     X = pd.DataFrame({"x": generator.random(300), "of_site": generator.random(30)[site]})
     X["kind"], X["noise"] = generator.choice(list("abc"), (2, 300))
     y = np.where(generator.random(300) < np.where(X["kind"] == "b", 0.85, 0.15), "yes", "no")
-    model = Ensemble(variance=Jackknife(200), random_state=0, **settings).fit(X, y, site)
+    model = Ensemble(variance=Jackknife(200), random_state=0, **settings).fit(X, y, groups=site)
     found = model.importance(n_trees=300)
     assert found.index[found["pvalue_holm"] < 0.05].tolist() == ["kind"]
     # Twice the variance of the probability, if the trees had it exactly.

@@ -47,7 +47,7 @@ def test_a_factor_of_the_group(settings):
     y += generator.normal(0, 0.5, 400)
     if not settings:
         X = X.mask(generator.random(X.shape) < 0.05)
-    model = Ensemble(variance=Jackknife(100), random_state=0, **settings).fit(X, y, site)
+    model = Ensemble(variance=Jackknife(100), random_state=0, **settings).fit(X, y, groups=site)
     found = model.test_interactions()
     assert found.index[found["pvalue_holm"] < 0.05].tolist() == [("x", "kind")]
 

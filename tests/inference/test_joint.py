@@ -42,7 +42,7 @@ def mixed(mars):
 
 def fit(X, y, variance=None, groups=None, **arguments):
     variance = variance or Jackknife(100)
-    return Ensemble(variance=variance, random_state=0, **arguments).fit(X, y, groups)
+    return Ensemble(variance=variance, random_state=0, **arguments).fit(X, y, groups=groups)
 
 
 def jackknife_variance(model, h, as_sample=0):

@@ -96,7 +96,7 @@ def test_a_saved_forest_keeps_its_values_and_counts_the_groups(folder, monkeypat
 def test_groups_that_cannot_be_counted_are_refused(mars):
     groups = np.arange(200) // 4
     with pytest.raises(ValueError, match="fitted with groups"):
-        Ensemble().fit(*mars, groups).performance(groups=groups)
+        Ensemble().fit(*mars, groups=groups).performance(groups=groups)
     with pytest.raises(ValueError, match="199 labels"):
         Ensemble().fit(*mars).permutation_importance(groups=groups[1:])
     with pytest.raises(TypeError, match="a label for each row"):

@@ -109,7 +109,7 @@ def test_a_stored_table_of_importance_is_rs_own(load, name, data, columns):
 def test_the_variance_of_the_error_is_the_jackknife_written_out(groups):
     X, y = datasets.make_mars(60, random_state=0)
     y, units = y.to_numpy(), np.arange(60) if groups is None else groups
-    model = Ensemble(Rpart(8), variance=Bootstrap(3000), random_state=0).fit(X, y, groups)
+    model = Ensemble(Rpart(8), variance=Bootstrap(3000), random_state=0).fit(X, y, groups=groups)
     trees, n = model.tree_predictions(X), units.max() + 1
     lacks = np.array([~np.isin(units, units[rows]) for rows in model.subsamples()])
     out_of_bag = (trees * lacks).sum(axis=0) / lacks.sum(axis=0)
@@ -179,7 +179,7 @@ def test_an_estimator_is_cross_validated_by_group():
     """Were a group's own rows among those that predict it, the mean would do better."""
     groups = np.arange(100) // 10
     X, y = datasets.make_mars(100, random_state=0)
-    model = Ensemble(variance=Jackknife(100), random_state=0).fit(X, y + 9 * groups, groups)
+    model = Ensemble(variance=Jackknife(100), random_state=0).fit(X, y + 9 * groups, groups=groups)
     y = y + 9 * groups
     others = (y.sum() - y.groupby(groups).transform("sum")) / 90
     found = model.performance(against=DummyRegressor())

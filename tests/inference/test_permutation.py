@@ -76,7 +76,7 @@ def test_trees_that_r_walks_give_the_same_with_gaps_levels_and_groups(kind):
     y = air["Ozone"] if kind is Ensemble else np.digitize(air["Ozone"], [20, 50])
     fast, public = (
         kind(Rpart(8, engine=engine), variance=Jackknife(25), random_state=0)
-        .fit(X, y, air["Day"])
+        .fit(X, y, groups=air["Day"])
         .permutation_importance()
         for engine in ("auto", "public")
     )
@@ -117,7 +117,9 @@ def test_each_end_has_the_variance_that_it_would_have_itself(mars):
 @pytest.mark.parametrize("groups", [None, np.arange(100) // 4])
 def test_the_small_batches_of_a_wide_table_are_summed_together(groups, monkeypatch):
     X, y = datasets.make_mars(100, n_features=300, random_state=0)
-    model = Ensemble(RandomForest(5), variance=Bootstrap(200), random_state=0).fit(X, y, groups)
+    model = Ensemble(RandomForest(5), variance=Bootstrap(200), random_state=0).fit(
+        X, y, groups=groups
+    )
     together = model.permutation_importance().covariance
     monkeypatch.setattr("rinfer.inference.permutation.merged", lambda answers, _: answers)
     np.testing.assert_allclose(together, model.permutation_importance().covariance, atol=1e-9)

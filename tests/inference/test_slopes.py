@@ -53,7 +53,9 @@ def test_a_linear_truth_gives_what_lm_gives(linear, slopes, tmp_path):
 
 def test_a_grouped_table_gives_what_lme_gives():
     frame = datasets.load_r_dataset("Orthodont", "nlme")
-    model = Ensemble(random_state=0).fit(frame[["age", "Sex"]], frame["distance"], frame["Subject"])
+    model = Ensemble(random_state=0).fit(
+        frame[["age", "Sex"]], frame["distance"], groups=frame["Subject"]
+    )
     fit = "nlme::lme(distance ~ age + Sex, nlme::Orthodont, ~ age | Subject)"
     expected, found = from_r(f"summary({fit})$tTable")[1:], model.slopes()
     assert (abs(found.mean - expected["Value"]) < 0.5 * expected["Std.Error"]).all()

@@ -16,7 +16,9 @@ pytestmark = few_trees
 
 
 def debiased(X, y, groups=None):
-    return Ensemble.debiased(variance=Jackknife(200), n_stages=2, random_state=0).fit(X, y, groups)
+    return Ensemble.debiased(variance=Jackknife(200), n_stages=2, random_state=0).fit(
+        X, y, groups=groups
+    )
 
 
 def uniform(n, names, seed=0):
@@ -140,7 +142,9 @@ def test_with_no_other_feature_it_is_lm_with_an_interaction(trial, tmp_path, gro
         cat(format(c(fit(TRUE), sqrt(sum(moves^2))), digits = 15))"""
     expected = np.array(run_r("-e", code.replace("\n", ";"), cwd=tmp_path).split(), float)
     model = Ensemble(DummyRegressor(strategy="constant", constant=0), 20, Jackknife(30))
-    curves = model.fit(X[["arm"]], y, groups).partial_dependence("arm", by=X["sex"], corrected=True)
+    curves = model.fit(X[["arm"]], y, groups=groups).partial_dependence(
+        "arm", by=X["sex"], corrected=True
+    )
     found = curves.contrast([1, -1, -1, 1])
     np.testing.assert_allclose([*found.mean, *found.std_error], expected, rtol=1e-9)
 

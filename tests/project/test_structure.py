@@ -174,7 +174,7 @@ def test_the_manuals_new_kind_of_estimate_needs_no_other_change(mars):
     used = (Estimand, Predictions, Tally, describe_run, mean_of)
     names = {each.__name__: each for each in used} | {"core": core, "methods": methods}
     exec(code, names := names | {"np": np, "pd": pd})
-    fitted = Ensemble(variance=Jackknife(20), random_state=0).fit(*mars, np.arange(200) // 5)
+    fitted = Ensemble(variance=Jackknife(20), random_state=0).fit(*mars, groups=np.arange(200) // 5)
     with pytest.warns(rinfer.RinferWarning, match="20 trees are too few"):
         found = names["spread"](fitted._model())
     assert found.mean[0] == pytest.approx(fitted.predict(mars[0]).var())

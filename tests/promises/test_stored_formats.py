@@ -104,7 +104,7 @@ def test_models_of_format_2(place, n_stages, is_refitted):
     def numbers():
         model, groups, _ = stored("models-2")[place]
         assert model.n_stages_ == n_stages
-        model = clone(model).fit(X, y, groups) if is_refitted else model
+        model = clone(model).fit(X, y, groups=groups) if is_refitted else model
         return [
             *model.estimate(X[:3]).conf_int()["upper"],
             *model.predict_interval(X[:3])["upper"],

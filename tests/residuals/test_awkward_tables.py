@@ -13,7 +13,7 @@ from rinfer.table import Table
 
 
 def fitted(X, y, groups=None):
-    return Ensemble(random_state=0).fit(X, y, groups)
+    return Ensemble(random_state=0).fit(X, y, groups=groups)
 
 
 def test_a_feature_that_only_trees_determine_gets_the_slope_of_least_squares(mars):

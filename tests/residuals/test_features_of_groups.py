@@ -20,7 +20,7 @@ def test_unrelated_features_have_the_slopes_of_the_groups_means():
     X, y, site = sites(12)
     means = X.assign(one=1, y=y).groupby(site).mean()
     expected = np.linalg.lstsq(means[["a", "b", "one"]], means["y"], rcond=None)[0][:2]
-    model = Ensemble(random_state=0).fit(X, y, site)
+    model = Ensemble(random_state=0).fit(X, y, groups=site)
     found = model.slopes()
     assert (abs(found.mean - expected) < 0.5 * found.std_error).all()
     real, idle = model.importance(n_trees=100)["pvalue"]
@@ -29,7 +29,7 @@ def test_unrelated_features_have_the_slopes_of_the_groups_means():
 
 def test_unrelated_features_of_the_parts_of_groups():
     X, y, site = sites(24)
-    found = Ensemble(random_state=0).fit(X, y, site // 2).slopes()
+    found = Ensemble(random_state=0).fit(X, y, groups=site // 2).slopes()
     assert (abs(found.mean - [4, 0]) < 2.5 * found.std_error).all()
 
 
@@ -44,12 +44,12 @@ def test_unrelated_features_of_the_parts_of_groups():
 )
 def test_a_real_relation_is_still_found(n_sites, make, note):
     X, y, site = sites(n_sites)
-    found = Ensemble(random_state=0).fit(X.assign(z=make(X)), y, site).slopes("z")
+    found = Ensemble(random_state=0).fit(X.assign(z=make(X)), y, groups=site).slopes("z")
     assert np.isnan(found.mean[0]) and found.points["note"].item() == note
 
 
 def test_a_factor_that_names_the_groups_determines_their_features():
     X, y, site = sites(12)
     X = X[["a"]].assign(site=pd.Categorical(site))
-    found = Ensemble(random_state=0).fit(X, y, site).slopes("a")
+    found = Ensemble(random_state=0).fit(X, y, groups=site).slopes("a")
     assert np.isnan(found.mean[0]) and found.points["note"].item() == "determined by 'site'"

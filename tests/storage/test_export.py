@@ -171,7 +171,7 @@ GROUPS = np.arange(80) * 7 % 23
 def test_stages_and_groups_replay(tmp_path, learner, variance, groups, threshold):
     X, y = table(gaps=0.15 if isinstance(learner, Rpart) else 0)
     model = Ensemble(learner, 20, variance, random_state=0, n_stages=3)
-    model.fit(X, y if threshold is None else y > threshold, groups)
+    model.fit(X, y if threshold is None else y > threshold, groups=groups)
     assert_replays(model.export_r(tmp_path / "intervals", X[:12]))
     against = "reduced" if isinstance(variance, External) else "permuted"
     assert_replays(model.export_r(tmp_path / "test", X[:3], features=ODD[0], against=against))
@@ -181,7 +181,7 @@ def test_stages_and_groups_replay(tmp_path, learner, variance, groups, threshold
 def test_r_recomputes_the_residuals(tmp_path, column):
     X, y = table(gaps=0)
     model = Ensemble(RandomForest(), 20, Jackknife(30), random_state=0, n_stages=2)
-    script = model.fit(X, y, GROUPS).export_r(tmp_path, X[:2])
+    script = model.fit(X, y, groups=GROUPS).export_r(tmp_path, X[:2])
     frame = pd.read_csv(tmp_path / "data.csv", dtype=str)
     frame.loc[0, column] = "2"
     frame.to_csv(tmp_path / "data.csv", index=False)
@@ -203,7 +203,7 @@ def test_r_recomputes_the_residuals(tmp_path, column):
 def test_curves_replay(tmp_path, variance, groups, n_stages, threshold, rows):
     X, y = table(gaps=0)
     model = Ensemble(RandomForest(), 20, variance, random_state=0, n_stages=n_stages)
-    model.fit(X, y if threshold is None else y > threshold, groups)
+    model.fit(X, y if threshold is None else y > threshold, groups=groups)
     points = None if rows is None else X[rows]
     assert_replays(model.export_r(tmp_path, points, vary=ODD[:2], values=([-1, 1], None)))
     assert len(pd.read_csv(tmp_path / "python_result.csv")) == 8
@@ -227,7 +227,7 @@ def test_classes_and_the_bootstrap_replay(tmp_path, kind, learner, variance, gro
     X, y = table(gaps=0.15 if isinstance(learner, Rpart) else 0)
     if kind is EnsembleClassifier:
         y = pd.cut(y, [-9, -1.2, 1, 9], labels=["rare", "é, b", "a"])
-    model = kind(learner, variance=variance, random_state=0).fit(X, y, groups)
+    model = kind(learner, variance=variance, random_state=0).fit(X, y, groups=groups)
     requests = [{"points": X[:3]}, {"points": X[:2], "features": "y"}]
     requests += [{"vary": "y", "corrected": each} for each in (False, True)]
     for request in requests:

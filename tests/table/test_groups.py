@@ -119,7 +119,7 @@ def test_labels_of_any_type_give_the_same_trees(mars, relabel):
 
 
 def test_the_defaults_count_groups_and_fit_them(mars):
-    assert isinstance(Ensemble().fit(*mars, SITES).variance_, Jackknife)
+    assert isinstance(Ensemble().fit(*mars, groups=SITES).variance_, Jackknife)
     with pytest.warns(RinferWarning, match=stating("group 19", 181, "200 rows")):
         model = fit(mars, np.minimum(np.arange(200), 19))
     assert model.subsample_size_ == 10 and np.isfinite(model.estimate(mars[0]).std_error).all()
@@ -181,7 +181,9 @@ def test_groups_reach_fit_through_scikit_learn(mars):
 def test_a_few_tiny_groups_do_not_keep_trees_from_splitting(tiny):
     site = np.repeat(np.arange(18), [tiny] * 9 + [60] * 9)
     X, y = datasets.make_slr(len(site), random_state=0)
-    model = Ensemble.debiased(variance=Jackknife(1500), n_stages=1, random_state=0).fit(X, y, site)
+    model = Ensemble.debiased(variance=Jackknife(1500), n_stages=1, random_state=0).fit(
+        X, y, groups=site
+    )
     assert model.subsample_size_ == round(4 * len(site) ** 0.5)
     np.testing.assert_allclose(model.predict([[5], [15]]), [10, 30], atol=2)
     # A half with too few rows gives each of them, about equally often.
@@ -191,6 +193,6 @@ def test_a_few_tiny_groups_do_not_keep_trees_from_splitting(tiny):
     for rows, counts in short:
         assert np.ptp(counts) <= 1 and np.isin(site, site[rows]).sum() == len(rows)
         assert len(set(site[rows])) == 9
-    assert model.set_params(subsample_size=model.subsample_size_).fit(X, y, site)
+    assert model.set_params(subsample_size=model.subsample_size_).fit(X, y, groups=site)
     with pytest.raises(ValueError, match="the usual half has"):
-        model.set_params(subsample_size=300).fit(X, y, site)
+        model.set_params(subsample_size=300).fit(X, y, groups=site)

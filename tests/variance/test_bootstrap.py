@@ -28,7 +28,7 @@ UNEVEN = np.repeat(np.arange(20), np.arange(20) % 5 * 4 + 2)
 
 def fit(data, learner=None, n_trees=60, groups=None, **others):
     return Ensemble(learner, variance=Bootstrap(n_trees), random_state=0, **others).fit(
-        *data, groups
+        *data, groups=groups
     )
 
 

@@ -1,7 +1,7 @@
 """Describe a model's scores, alone or less those of another model."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -48,13 +48,15 @@ class Scores(Estimand):
     kind = "performance"
 
     response: str
-    #: For each class against the rest, or for the second of two.
+    #: For each class against the rest, or for the positive one of two.
     roc_curves: dict[str, Floats] = field(default_factory=dict)
     #: 0 out of bag.
     n_new_rows: int = 0
     n_new_groups: int | None = None
     #: If the new rows have weights, their effective number.
     n_new_effective: float | None = None
+    #: With two labels, the one whose rate is the sensitivity.
+    positive: Any = None
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -97,12 +99,15 @@ class Scores(Estimand):
             sentences.append(methods.OF_WEIGHTED_ROWS.format(n_effective=self.n_new_effective))
         if self.roc_curves:
             sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
-        sentences += [methods.IN_RANGE] if self.ranges else []
-        sentences += [methods.NORMAL_AUC for each in self.ranges if each.form == "plain"]
+        if self.null is None:
+            sentences.append(methods.IN_RANGE)
+            sentences += [methods.NORMAL_AUC for each in self.ranges if each.form == "plain"]
+        if self.roc_curves:
+            sentences.append(methods.UNSEEN_ROWS)
         return [*sentences, *methods.about_facts(self.facts), methods.NO_SEARCH]
 
     def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
-        table = report.with_tests_as_text(frame.drop(columns="df"), info.n)
+        table = report.with_tests_as_text(frame.loc[:, :"df"].iloc[:, :-1], info.n)
         table = report.with_short_ends(table, frame)
         for name in frame.columns.intersection(["model", "against"]):
             table[name] = frame[name].map("{:.4g}".format, na_action="ignore").fillna("")
@@ -111,4 +116,4 @@ class Scores(Estimand):
     def plot(self, drawing: "Drawing") -> "Axes":
         if self.roc_curves and self.null is None:
             return drawing.as_roc(self.roc_curves)
-        return drawing.each_on_its_scale(self.facts.get("Against"))
+        return drawing.each_on_its_scale(self.facts.get("Against"), self.positive)

@@ -59,8 +59,8 @@ class Drawing(NamedTuple):
     def as_roc(self, curves: Mapping[str, Floats]) -> Axes:
         return printed.plot_roc(curves, self.frame.loc["auc"], self.words, self.ax)
 
-    def each_on_its_scale(self, rival: str | None) -> Axes:
-        return printed.plot_each_on_its_scale(self.frame, rival, self.words, self.ax)
+    def each_on_its_scale(self, rival: str | None, positive: object) -> Axes:
+        return printed.plot_each_on_its_scale(self.frame, rival, positive, self.words, self.ax)
 
     def as_ranked(self, measure: str) -> Axes:
         return printed.plot_ranked(self.frame, measure, self.words, self.ax)

@@ -37,7 +37,7 @@ def plot_roc(curves: Mapping[str, Floats], auc: pd.Series, words: Wording, ax: A
 
 
 def plot_each_on_its_scale(
-    frame: pd.DataFrame, rival: str | None, words: Wording, ax: Axes | None
+    frame: pd.DataFrame, rival: str | None, positive: object, words: Wording, ax: Axes | None
 ) -> Axes:
     """Metrics differ in their units, so each row fills the width and has its numbers written."""
     ax = ax or style.new_axes(6.4, 1.2 + 0.55 * len(frame) + 0.4 * bool(rival))
@@ -67,6 +67,8 @@ def plot_each_on_its_scale(
         sides = ("above" if name in _HIGHER_IS_BETTER else "below" for name in frame.index)
         labels = [f"{label}\n(better {v} 0)" for label, v in zip(labels, sides, strict=True)]
         below = f"{style.wrapped(f'this model less {style.shortened(rival, 100)}', 62)}\n{below}"
+    if positive is not None:
+        below += f"\npositive class: {style.shortened(str(positive), 40)}"
     ax.set_yticks(range(len(frame)), labels, **LITERAL)
     ax.set_xlabel(below, **LITERAL)
     ax.set_title(style.wrapped(words.quantity, 56), fontsize="medium", **LITERAL)
