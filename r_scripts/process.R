@@ -34,16 +34,26 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     }
   }
 
-  paths <- commandArgs(trailingOnly = TRUE)
-  job <- read_value(asked <- file(paths[1L], "rb"))
+  # The folder is not an argument, since the user's code may read commandArgs().
+  folder <- Sys.getenv("RINFER_JOB_FOLDER")
+  job <- read_value(asked <- file(file.path(folder, "job"), "rb"))
   close(asked)
   .libPaths(job$libraries)
   for (script in job$scripts) sys.source(script, environment())
+  unlink(file.path(folder, "job"), expand = FALSE)
   outcome <- tryCatch(
     list(value = do.call(job$name, job$arguments)),
     error = function(problem) list(error = conditionMessage(problem))
   )
   invisible(gc())
-  write_value(outcome, answered <- file(paths[2L], "wb"))
-  close(answered)
+  # A write to a full disk only warns. The outcome gets its name once it is whole.
+  draft <- file.path(folder, "draft")
+  tryCatch(
+    {
+      write_value(outcome, answered <- file(draft, "wb"))
+      close(answered)
+      invisible(file.rename(draft, file.path(folder, "outcome")))
+    },
+    warning = function(problem) quit("no", 1L, runLast = FALSE)
+  )
 })

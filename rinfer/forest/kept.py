@@ -10,15 +10,14 @@ import threading
 import weakref
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from rinfer.common import memory
+from rinfer.common import memory, temporary
 from rinfer.errors import warn
 from rinfer.forest import private_folder
 from rinfer.forest.on_disk import TreeFile
 from rinfer.learners import GrownTrees
 from rinfer.table import Table
-
-_OTHER_DISK = "Set the environment variable TMPDIR to a folder on a disk with room"
 
 _lock = threading.Lock()
 _clock = itertools.count()
@@ -71,18 +70,23 @@ class Shelf:
         self.refusal = None
         if self.is_worth_disk and memory.bytes_on_disk() and private_folder.is_main_process():
             try:
-                self.refusal = self._make_room_on_disk(in_use)
-                if self.refusal is None:
-                    self._write(starts)
-                    return True
-            except OSError as error:
-                self.refusal = f"they cannot be written to disk ({error}). {_OTHER_DISK}"
+                folder = private_folder.path()
+                with temporary.writing_in(folder.parent):
+                    self.refusal = self._make_room_on_disk(folder, in_use)
+                    if self.refusal is None:
+                        self._write(folder, starts)
+                        return True
+            except temporary.TemporaryFolderError as error:
+                self.refusal = (
+                    f"the temporary folder {error.place} is full or unwritable ({error.cause}). "
+                    + temporary.ADVICE
+                )
         self._clear()
         return False
 
-    def _make_room_on_disk(self, in_use: Collection["Shelf"]) -> str | None:
+    def _make_room_on_disk(self, folder: Path, in_use: Collection["Shelf"]) -> str | None:
         """Clear idle shelves until this one fits, or else return why it cannot."""
-        folder, limit, there = private_folder.path(), memory.bytes_on_disk(), _filled(on_disk=True)
+        limit, there = memory.bytes_on_disk(), _filled(on_disk=True)
         # Other programs need the disk too.
         half = (shutil.disk_usage(folder).free + sum(each.nbytes for each in there)) // 2
         shelves, busy = {*there, self}, {*in_use, self}
@@ -95,12 +99,12 @@ class Shelf:
             f"the limit of {limit / 1e9:g} GB. Raise it with the environment variable "
             f"{memory.DISK_VARIABLE}"
             if limit < half
-            else f"half of the free space in {folder.parent}. {_OTHER_DISK}"
+            else f"half of the free space in the temporary folder {folder.parent}, which is too "
+            f"full. {temporary.ADVICE}"
         )
         return f"on disk they need at least {needed / 1e9:.3g} GB, over {cause}"
 
-    def _write(self, starts: list[int]) -> None:
-        folder = private_folder.path()
+    def _write(self, folder: Path, starts: list[int]) -> None:
         for start in starts:
             if isinstance(trees := self.batches[start], GrownTrees):
                 self.batches[start] = TreeFile(trees, folder)

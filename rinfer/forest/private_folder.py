@@ -3,26 +3,18 @@
 import contextlib
 import multiprocessing
 import os
-import shutil
-import tempfile
-import weakref
 from pathlib import Path
 
-from joblib.externals.loky.backend import resource_tracker
+from rinfer.common import temporary
 
 _MOUNTS, _PLACE_FOR_LARGE_FILES = Path("/proc/self/mountinfo"), "/var/tmp"
 _first_pid = os.getpid()
 
 
-class _Folder:
+class _Folder(temporary.Folder):
     def __init__(self) -> None:
-        # Only its owner may enter a folder from mkdtemp.
-        self.path = Path(tempfile.mkdtemp(prefix="rinfer-trees-", dir=_place())).absolute()
+        super().__init__("rinfer-trees-", _place())
         self._owner = self.path.lstat().st_uid
-        # If this process is killed, joblib's tracker removes the folder. It takes only ASCII names.
-        with contextlib.suppress(OSError, ValueError):
-            resource_tracker.register(str(self.path), "folder")
-        weakref.finalize(self, _remove_folder, self.path)
 
     def is_still_ours(self) -> bool:
         """A cleaner may have removed it, and another user may then have taken its name."""
@@ -54,20 +46,14 @@ def remove_file(name: str) -> None:
             os.unlink(name)
 
 
-def _remove_folder(folder: Path) -> None:
-    if is_main_process():
-        shutil.rmtree(folder, ignore_errors=True)
-        with contextlib.suppress(OSError, ValueError):
-            resource_tracker.unregister(str(folder), "folder")
-
-
 def _place() -> str:
     if chosen := os.environ.get("TMPDIR"):
         return chosen
-    for place in (tempfile.gettempdir(), _PLACE_FOR_LARGE_FILES):
+    usual = temporary.default_place()
+    for place in (usual, _PLACE_FOR_LARGE_FILES):
         if os.access(place, os.W_OK) and not _is_in_memory(place):
             return place
-    raise OSError(f"{tempfile.gettempdir()} is itself in memory")
+    raise temporary.TemporaryFolderError(usual, "it is itself in memory")
 
 
 def _is_in_memory(place: str) -> bool:

@@ -1,17 +1,18 @@
 """Call one of rinfer's R functions in an Rscript of its own.
 
 Unlike the embedded R, it can be interrupted, may crash, shares no state with the user's R, and
-gives all of its memory back.
+gives all of its memory back. Neither it nor its files outlive this process.
 """
 
 import os
+import signal
 import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from rinfer.common import temporary, watchdog
 from rinfer.errors import RError
 from rinfer.r import session
 
@@ -19,6 +20,17 @@ from rinfer.r import session
 _NULL, _INTEGERS, _DOUBLES, _TEXTS, _LIST, _NAMED_LIST = range(6)
 # Profiles could change options or the generator. Only their library path is passed on.
 _OPTIONS = ("--no-site-file", "--no-init-file", "--no-restore")
+_CRASH_SIGNALS = ("SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE", "SIGABRT", "SIGTRAP")
+# Windows gives a crash an exit status from here up.
+_FIRST_CRASH_STATUS = 0xC0000000
+
+
+class RQuit(RError):
+    """R was told to quit before its job was done."""
+
+
+class RCrash(RError):
+    """Compiled code crashed R."""
 
 
 def call(function: str, environment: dict[str, str], **arguments: Any) -> Any:
@@ -29,27 +41,66 @@ def call(function: str, environment: dict[str, str], **arguments: Any) -> Any:
         "libraries": session.call(".libPaths"),
         "scripts": [str(session.script_path(name)) for name in session.SCRIPTS],
     }
-    rscript = Path(session.call("R.home")[0], "bin", "Rscript")
-    with tempfile.TemporaryDirectory(prefix="rinfer-") as folder:
-        asked, answered = Path(folder, "job"), Path(folder, "outcome")
-        with asked.open("wb") as file:
+    with temporary.Folder() as folder:
+        with temporary.writing_in(folder.parent), (folder / "job").open("wb") as file:
             _write(job, file)
-        done = subprocess.run(
-            [rscript, *_OPTIONS, session.script_path("process.R"), asked, answered],
-            # Compiling takes longer than it saves, and an R that is killed leaves its folder.
-            env=os.environ | {"R_ENABLE_JIT": "0", "TMPDIR": folder} | environment,
+        status = _run_rscript(folder, environment)
+        outcome = _outcome(folder, status)
+    if "error" in outcome:
+        raise session.reported(outcome["error"][0])
+    return outcome["value"]
+
+
+def _run_rscript(folder: Path, environment: dict[str, str]) -> int:
+    rscript = Path(session.call("R.home")[0], "bin", "Rscript")
+    # Compiling takes longer than it saves, and an R that is killed leaves its folder.
+    ours = {"R_ENABLE_JIT": "0", "TMPDIR": str(folder), "RINFER_JOB_FOLDER": str(folder)}
+    with temporary.writing_in(folder.parent):
+        log = (folder / "log").open("wb")
+    # In a process group of its own, R can be killed along with whatever it has started.
+    with (
+        log,
+        subprocess.Popen(
+            [rscript, *_OPTIONS, session.script_path("process.R")],
+            env=os.environ | ours | environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
+            stderr=log,
+            start_new_session=True,
+        ) as started,
+    ):
+        try:
+            watchdog.watch(started.pid)
+            return started.wait()
+        finally:
+            watchdog.release(started.pid)
+            started.wait()
+
+
+def _outcome(folder: Path, status: int) -> dict[str, Any]:
+    """Read R's outcome, or say why there is none. R deletes the job's file once it has started."""
+    name = next((each.name for each in signal.Signals if each == -status), f"status {status}")
+    if name == "SIGKILL":
+        raise MemoryError(
+            "R was killed (SIGKILL), most likely by the system because memory ran out. "
+            + session.MEMORY_ADVICE
         )
-        if done.returncode or not answered.exists():
-            said = " ".join(done.stderr.decode(errors="replace").split())[-500:]
-            raise RError(f"R ended early, with status {done.returncode}. {said}".strip())
-        with answered.open("rb") as file:
-            outcome = _read(file)
-    if "error" in outcome:
-        raise RError(f"R reported: {outcome['error'][0]}")
-    return outcome["value"]
+    if name in _CRASH_SIGNALS or status >= _FIRST_CRASH_STATUS:
+        raise RCrash(f"R crashed in compiled code ({name}).")
+    if name == "SIGXFSZ":
+        raise temporary.TemporaryFolderError(folder.parent, "File too large")
+    if status < 0:
+        raise RError(f"R was stopped by a signal from outside ({name}). Run the call again.")
+    if (folder / "outcome").exists():
+        with (folder / "outcome").open("rb") as file:
+            return _read(file)
+    if (folder / "draft").exists():
+        raise temporary.TemporaryFolderError(folder.parent, "R could not write its result")
+    temporary.check_room(folder)
+    if (folder / "job").exists():
+        said = " ".join((folder / "log").read_text(errors="replace").split())[-500:]
+        raise RError(f"Rscript could not start ({said or name}). Run `rinfer doctor` to check R.")
+    raise RQuit(f"R quit before it had finished, with status {status}.")
 
 
 def _write(value: Any, file: BinaryIO) -> None:

@@ -3,11 +3,9 @@
 No R object outlives a call: Python could otherwise release one from any thread, at any time.
 """
 
-import atexit
 import contextlib
 import functools
-import os
-import shutil
+import re
 import signal
 import threading
 import warnings
@@ -17,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from rinfer.common import temporary
 from rinfer.errors import RError, RSetupError
 from rinfer.r import install, startup
 
@@ -44,6 +43,13 @@ SCRIPTS = (
     "replay/wide_rpart.R",
 )
 
+# The last two are the words of R's own limit on its heap, and of C++ code such as ranger's.
+_OUT_OF_MEMORY = re.compile(
+    r"cannot allocate (vector|memory|buffer)|could not allocate memory"
+    r"|(vector|cons) memory (exhausted|limit)|std::bad_alloc"
+)
+MEMORY_ADVICE = "Use fewer rows, columns or trees, or a machine with more memory."
+
 #: Hold this lock to make several calls with no other thread's calls in between.
 lock = threading.RLock()
 
@@ -62,11 +68,18 @@ def call(function: str, **arguments: Any) -> Any:
     Numeric vectors come back as arrays, character vectors and unnamed lists as lists, and
     named lists as dicts.
     """
-    with lock, _interrupt_deferred():
+    with lock, interrupt_deferred():
         outcome = _session().call(function, arguments)
     if "error" in outcome:
-        raise RError(f"R reported: {' '.join(outcome['error'][0].split())}")
+        raise reported(" ".join(outcome["error"][0].split()))
     return outcome["value"]
+
+
+def reported(message: str, advice: str = "") -> RError | MemoryError:
+    """Return the exception for an error in R. The advice is left out if R ran out of memory."""
+    if _OUT_OF_MEMORY.search(message):
+        return MemoryError(f"R ran out of memory ({message}). {MEMORY_ADVICE}")
+    return RError(f"R reported: {message}{advice}")
 
 
 @functools.cache
@@ -107,8 +120,8 @@ class _Session:
             for name in SCRIPTS:
                 base["sys.source"](str(script_path(name)), envir=self._scripts)
             if started_here:
-                # rpy2 3.5 never shuts R down, which would leave this folder behind.
-                atexit.register(_remove_folder, base["tempdir"]()[0], os.getpid())
+                # rpy2 3.5 never shuts R down, and an .Renviron may have put R's folder elsewhere.
+                temporary.remove_with(self._rpy2, base["tempdir"]()[0])
                 self._scripts["read_profiles"]()
 
     def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -161,13 +174,15 @@ def _session() -> _Session:
             # rpy2 warns of each variable that R sets, and of starting in a thread.
             warnings.simplefilter("ignore")
             return _Session(installation)
+    except temporary.TemporaryFolderError as error:
+        raise RSetupError(f"R cannot start. {error}") from None
     except Exception as error:
         raise RSetupError(install.failed_start_message(installation, error)) from None
 
 
 @contextlib.contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """Hold Ctrl-C until R returns, since it would be lost if raised in one of rpy2's callbacks."""
+def interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C until the block ends. It would be lost if raised in one of rpy2's callbacks."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or handler is None:
         yield
@@ -180,8 +195,3 @@ def _interrupt_deferred() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if received:
             signal.raise_signal(signal.SIGINT)
-
-
-def _remove_folder(folder: str, owner: int) -> None:
-    if os.getpid() == owner:
-        shutil.rmtree(folder, ignore_errors=True)

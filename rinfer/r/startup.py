@@ -8,9 +8,12 @@ the variables itself.
 import contextlib
 import os
 import subprocess
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+from rinfer.common import temporary
 from rinfer.r.install import RInstallation
 
 #: Set by R's own launcher, so an embedded R would lack them.
@@ -25,9 +28,26 @@ _WITHOUT_METHODS = "datasets,utils,grDevices,graphics,stats"
 #: Set by a command that has the process to itself, so that no other code will use its R.
 may_leave_out_methods = False
 
+_folder: temporary.Folder | None = None
+
 
 def start(installation: RInstallation) -> tuple[Any, Any, bool]:
     """Return rpy2's ``rinterface`` and lock, and whether rinfer and not the user started R."""
+    global _folder
+    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    if is_ours := embedded is None or not embedded.isinitialized():
+        _folder = temporary.Folder("rinfer-r-")
+        temporary.check_room(_folder.path)
+        # Each R makes a folder in TMPDIR, and leaves it behind if it is killed.
+        with _environment(TMPDIR=str(_folder.path)):
+            _initialise(installation, _folder.path)
+    from rpy2 import rinterface
+    from rpy2.rinterface_lib import openrlib
+
+    return rinterface, openrlib.rlock, is_ours
+
+
+def _initialise(installation: RInstallation, folder: Path) -> None:
     # The import asks an Rscript for one variable, which is quicker with nothing to load. Our own
     # Rscript runs meanwhile.
     quiet = dict.fromkeys(_STARTUP_FILES, os.devnull)
@@ -36,25 +56,29 @@ def start(installation: RInstallation) -> tuple[Any, Any, bool]:
         _environment(R_HOME=str(installation.home), R_DEFAULT_PACKAGES="NULL", **quiet),
     ):
         from rpy2 import rinterface
-        from rpy2.rinterface_lib import embedded, openrlib
+        from rpy2.rinterface_lib import embedded
 
-        answer = asked.communicate()
+        printed, said = asked.communicate()
+    if asked.returncode:
+        raise subprocess.CalledProcessError(asked.returncode, asked.args, printed, said)
+    if not printed:
+        # R copies the code of -e to a temporary file, and runs nothing if that write fails.
+        raise temporary.TemporaryFolderError(folder.parent, "R could not write there")
+    values = map(os.fsdecode, printed.splitlines()[-len(_LAUNCHER_VARIABLES) :])
+    variables = tuple(pair for pair in zip(_LAUNCHER_VARIABLES, values, strict=True) if pair[1])
 
-    if is_ours := not embedded.isinitialized():
-        embedded.set_initoptions((*embedded.get_initoptions(), *_OPTIONS))
-        variables = _launcher_variables(asked, *answer)
-        asker = getattr(rinterface, "_getrenvvars", None)
-        rinterface._getrenvvars = lambda *arguments, **keywords: variables
-        is_light = may_leave_out_methods and "R_DEFAULT_PACKAGES" not in os.environ
-        packages = {"R_DEFAULT_PACKAGES": _WITHOUT_METHODS} if is_light else {}
-        try:
-            # A later rpy2 may put the system's libraries first for child processes, which can
-            # hand a Python worker another Python's libpython.
-            with _environment(LD_LIBRARY_PATH=None, **packages):
-                rinterface.initr()
-        finally:
-            rinterface._getrenvvars = asker
-    return rinterface, openrlib.rlock, is_ours
+    embedded.set_initoptions((*embedded.get_initoptions(), *_OPTIONS))
+    asker = getattr(rinterface, "_getrenvvars", None)
+    rinterface._getrenvvars = lambda *arguments, **keywords: variables
+    is_light = may_leave_out_methods and "R_DEFAULT_PACKAGES" not in os.environ
+    packages = {"R_DEFAULT_PACKAGES": _WITHOUT_METHODS} if is_light else {}
+    try:
+        # A later rpy2 may put the system's libraries first for child processes, which can hand a
+        # Python worker another Python's libpython.
+        with _environment(LD_LIBRARY_PATH=None, **packages):
+            rinterface.initr()
+    finally:
+        rinterface._getrenvvars = asker
 
 
 def _ask_the_launcher(installation: RInstallation) -> "subprocess.Popen[bytes]":
@@ -66,15 +90,6 @@ def _ask_the_launcher(installation: RInstallation) -> "subprocess.Popen[bytes]":
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
     )
-
-
-def _launcher_variables(
-    asked: "subprocess.Popen[bytes]", printed: bytes, said: bytes
-) -> tuple[tuple[str, str], ...]:
-    if asked.returncode:
-        raise subprocess.CalledProcessError(asked.returncode, asked.args, printed, said)
-    values = map(os.fsdecode, printed.splitlines()[-len(_LAUNCHER_VARIABLES) :])
-    return tuple(pair for pair in zip(_LAUNCHER_VARIABLES, values, strict=True) if pair[1])
 
 
 @contextlib.contextmanager

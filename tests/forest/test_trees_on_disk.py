@@ -144,7 +144,7 @@ def test_half_of_the_free_space_is_left(mars, files, monkeypatch, tmp_path):
 
 
 @on_linux
-def test_a_write_that_fails_halfway_leaves_no_file(mars, files):
+def test_a_write_that_fails_halfway_leaves_no_file(mars, files, tmp_path):
     import resource
 
     expected, model = answer(fit(mars), mars), fit(mars)
@@ -152,7 +152,8 @@ def test_a_write_that_fails_halfway_leaves_no_file(mars, files):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
     try:
-        assert_regrows_with_one_warning(model, mars, expected, "cannot be written .* TMPDIR")
+        message = f"temporary folder {tmp_path} is full or unwritable .* TMPDIR"
+        assert_regrows_with_one_warning(model, mars, expected, message)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not files()
@@ -160,7 +161,7 @@ def test_a_write_that_fails_halfway_leaves_no_file(mars, files):
 
 def test_a_tmpdir_that_does_not_exist_is_named(mars, monkeypatch, tmp_path):
     monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
-    with pytest.warns(RinferWarning, match="cannot be written to disk .*absent"):
+    with pytest.warns(RinferWarning, match="temporary folder .*absent is full or unwritable"):
         answer(fit(mars), mars)
 
 

@@ -109,7 +109,7 @@ def test_r_is_quiet_from_a_thread_and_with_a_chatty_profile(expected, tmp_path):
         TMPDIR=tmp_path,
     )
     assert done.stdout == done.stderr == ""
-    assert not list(tmp_path.glob("Rtmp*"))
+    assert not list(tmp_path.glob("Rtmp*")) + list(tmp_path.glob("rinfer-*"))
 
 
 def test_a_users_workspace_profiles_and_environment_stop_nothing(expected, tmp_path):
