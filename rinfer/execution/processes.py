@@ -4,12 +4,15 @@ import contextlib
 import functools
 import os
 import pickle
+import queue
 import signal
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,9 @@ import cloudpickle
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
+from rinfer.common import temporary
 from rinfer.execution.pool import as_worker_death
+from rinfer.r.session import interrupt_deferred
 
 # Idle workers exit after this long. They are reused only in the first half of that time, so that
 # none is about to exit.
@@ -58,7 +63,7 @@ class _Spare:
             self._executor, self._key = executor, (n_workers, os.getpid())
             self._since = time.monotonic()
         if old is not None and owner == os.getpid():
-            old.shutdown(kill_workers=True)
+            _kill(old)
 
 
 spare = _Spare()
@@ -71,8 +76,10 @@ class _ProcessPool:
         self._folder = folder
 
     def submit(self, task: Any) -> Future:
-        with as_worker_death(BrokenExecutor):
-            return self._executor.submit(_run_task, self._folder, _post(self._folder, task))
+        name = _post(self._folder, task)
+        # This may start workers, and one that is left half started prints a traceback.
+        with as_worker_death(BrokenExecutor), interrupt_deferred(), _children_ignore_ctrl_c():
+            return self._executor.submit(_run_task, self._folder, name)
 
     def result(self, future: Future) -> Any:
         with as_worker_death(BrokenExecutor):
@@ -82,8 +89,8 @@ class _ProcessPool:
 @contextlib.contextmanager
 def open_processes(n_workers: int, function: Callable[[Any], Any]) -> Iterator[_ProcessPool]:
     """Open a pool for this run alone, so that an error or Ctrl-C can end its workers at once."""
-    with tempfile.TemporaryDirectory(prefix="rinfer-", ignore_cleanup_errors=True) as folder:
-        _store_function(Path(folder), function)
+    with temporary.Folder() as folder:
+        _store_function(folder, function)
         executor = spare.take(n_workers) or ProcessPoolExecutor(
             n_workers,
             timeout=_IDLE_SECONDS,
@@ -92,11 +99,35 @@ def open_processes(n_workers: int, function: Callable[[Any], Any]) -> Iterator[_
             env={name: os.environ.get(name, "1") for name in _THREAD_VARIABLES},
         )
         try:
-            yield _ProcessPool(executor, n_workers, Path(folder))
+            yield _ProcessPool(executor, n_workers, folder)
         except BaseException:
-            executor.shutdown(kill_workers=True)
+            _kill(executor)
             raise
         spare.replace(executor, n_workers)
+
+
+def _kill(executor: ProcessPoolExecutor) -> None:
+    with interrupt_deferred():
+        # loky forgets the waiting tasks but not their ids, and its thread then dies of a KeyError.
+        with contextlib.suppress(AttributeError, queue.Empty):
+            while True:
+                executor._work_ids.get_nowait()
+        executor.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def _children_ignore_ctrl_c() -> Iterator[None]:
+    """Block SIGINT in new processes, which import for seconds before ``_start_worker`` runs."""
+    if sys.platform == "win32":
+        yield
+        return
+    # loky would start this along with the first worker, and its start unblocks the signal.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _store_function(folder: Path, function: Callable[[Any], Any]) -> None:
@@ -106,11 +137,14 @@ def _store_function(folder: Path, function: Callable[[Any], Any]) -> None:
     def keep_inline(buffer: pickle.PickleBuffer) -> bool:
         if buffer.raw().nbytes < _SMALLEST_MAPPED_BYTES:
             return True
-        (folder / f"array-{len(large):06d}").write_bytes(buffer.raw())
         large.append(buffer)
         return False
 
-    (folder / "function").write_bytes(cloudpickle.dumps(function, 5, keep_inline))
+    pickled = cloudpickle.dumps(function, 5, keep_inline)
+    with temporary.writing_in(folder.parent):
+        (folder / "function").write_bytes(pickled)
+        for number, buffer in enumerate(large):
+            (folder / f"array-{number:06d}").write_bytes(buffer.raw())
 
 
 @functools.lru_cache(maxsize=1)
@@ -128,7 +162,10 @@ def _run_task(folder: Path, task: str) -> str:
 
 def _post(folder: Path, message: Any) -> str:
     # Use a file, because a worker killed halfway through a long message would block the pipe.
-    with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+    with (
+        temporary.writing_in(folder.parent),
+        tempfile.NamedTemporaryFile(dir=folder, delete=False) as file,
+    ):
         pickle.dump(message, file, protocol=5)
     return file.name
 

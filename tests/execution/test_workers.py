@@ -166,6 +166,7 @@ def test_ctrl_c_in_a_script_with_no_main_guard(tmp_path, engine, n_jobs):
     """In a terminal, so there is a progress bar, and the signal goes to the workers too."""
     script = tmp_path / "script.py"
     script.write_text(textwrap.dedent(LONG_RUN))
+    (temporary := tmp_path / "temporary").mkdir()
     terminal, its_end = pty.openpty()
     with subprocess.Popen(
         [sys.executable, script, engine, str(n_jobs)],
@@ -173,7 +174,7 @@ def test_ctrl_c_in_a_script_with_no_main_guard(tmp_path, engine, n_jobs):
         stdout=subprocess.PIPE,
         stderr=its_end,
         text=True,
-        env=environment_with(TMPDIR=tmp_path, TQDM_DISABLE=None, TQDM_NCOLS=100, TQDM_NROWS=24),
+        env=environment_with(TMPDIR=temporary, TQDM_DISABLE=None, TQDM_NCOLS=100, TQDM_NROWS=24),
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
@@ -188,10 +189,10 @@ def test_ctrl_c_in_a_script_with_no_main_guard(tmp_path, engine, n_jobs):
             assert select.select([process.stdout], [], [], 120)[0], "it never stopped"
             assert process.stdout.readline() == "stopped\n"
             assert not workers_of(process)
-            # The folder of kept trees lasts as long as the process.
-            assert set(tmp_path.glob("rinfer-*")) == set(tmp_path.glob("rinfer-trees-*"))
+            # The folders of this process's R and of its kept trees last as long as it does.
+            wait_for(lambda: len({*temporary.iterdir()} - {*temporary.glob("rinfer-trees-*")}) == 1)
             process.communicate("\n", timeout=120)
-            assert process.returncode == 0 and not list(tmp_path.glob("rinfer-*"))
+            assert process.returncode == 0 and not list(temporary.iterdir())
         finally:
             process.kill()
     assert b"trees/s" in shown and b"Traceback" not in shown + os.read(terminal, 65536)
@@ -210,7 +211,41 @@ def test_workers_end_when_their_parent_is_killed(tmp_path):
         except psutil.NoSuchProcess:
             return True
 
-    wait_for(lambda: all(map(is_gone, workers)))
+    wait_for(lambda: all(map(is_gone, workers)) and not list(tmp_path.iterdir()))
+
+
+def test_ctrl_c_on_the_command_line_while_workers_start(mars, tmp_path):
+    """They import for seconds before any of our code runs in them."""
+    mars[0].assign(y=mars[1]).to_csv(tmp_path / "data.csv", index=False)
+    (temporary := tmp_path / "temporary").mkdir()
+    words = "intervals data.csv --target y --jobs 2 --variance jackknife --n-trees 10000000"
+    with subprocess.Popen(
+        [sys.executable, "-m", "rinfer", *words.split()],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment_with(TMPDIR=temporary),
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            workers = wait_for(lambda: len(found := workers_of(process)) == 2 and found)
+            os.killpg(process.pid, signal.SIGINT)
+            _, said = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 130 and said.endswith("interrupted\n") and "Traceback" not in said
+    assert not any(worker.is_running() for worker in workers)
+    wait_for(lambda: not list(temporary.iterdir()))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_workers_with_a_backlog_are_killed_quietly(tmp_path):
+    with pytest.raises(KeyboardInterrupt), processes.open_processes(2, os.system) as pool:
+        for _ in range(20):
+            pool.submit(f"touch {tmp_path}/running; sleep 600")
+        wait_for((tmp_path / "running").exists)
+        raise KeyboardInterrupt
 
 
 def test_a_pipe_gets_no_progress_bar():
