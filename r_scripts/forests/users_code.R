@@ -6,31 +6,55 @@ run_users_code <- function(text, table, seed, known) {
     warnings <<- c(warnings, conditionMessage(warning))
     tryInvokeRestart("muffleWarning")
   }
+  progress <- new.env()
   outcome <- tryCatch(
-    withCallingHandlers(grow_by_code(text, table, seed, known), warning = note),
+    withCallingHandlers(grow_by_code(text, table, seed, known, progress), warning = note),
     packageNotFoundError = function(problem) list(missing_package = problem$package),
-    error = function(problem) list(error = conditionMessage(problem))
+    error = function(problem) list(error = conditionMessage(problem), statement = progress$text)
   )
   c(outcome, list(warnings = unique(warnings)))
 }
 
-grow_by_code <- function(text, table, seed, known) {
+grow_by_code <- function(text, table, seed, known, progress) {
   code <- parse(text = text, keep.source = FALSE, encoding = "UTF-8")
   data <- as_table(table, text)
   watch_growers()
   attach_packages_for(code)
-  name_used <- offer_table(data, code)
+  offer <- table_offer(data, code)
   # A plot would otherwise leave Rplots.pdf behind.
   options(device = function(...) grDevices::pdf(NULL))
   set.seed(seed)
-  value <- eval(code, globalenv())
-  if (is.null(name_used())) {
+  value <- run_statements(statements_of(code), offer, progress)
+  if (!offer$is_taken()) {
     return(list(refusal = "it never uses the table; call that `data` in it"))
   }
   tryCatch(
     describe_watched(forest_left_by(value), data, known),
     error = function(problem) list(refusal = conditionMessage(problem))
   )
+}
+
+statements_of <- function(code) {
+  is_block <- function(statement) is.call(statement) && identical(statement[[1L]], quote(`{`))
+  open <- function(statement) {
+    if (is_block(statement)) statements_of(as.list(statement)[-1L]) else list(statement)
+  }
+  do.call(c, lapply(code, open))
+}
+
+# Scripts often start by clearing the workspace, which holds both the table and the generator's
+# state. So whatever a statement has removed of those is put back before the next one.
+run_statements <- function(statements, offer, progress) {
+  value <- NULL
+  for (statement in statements) {
+    if (length(statements) > 1L) progress$text <- toString(deparse1(statement), width = 60L)
+    offer$renew()
+    state <- globalenv()$.Random.seed
+    value <- eval(statement, globalenv())
+    if (is.null(globalenv()$.Random.seed)) assign(".Random.seed", state, globalenv())
+  }
+  progress$text <- NULL
+  value
 }
 
 as_table <- function(table, text) {
@@ -69,13 +93,15 @@ attach_packages_for <- function(code) {
   for (package in names(functions)) {
     if (any(functions[[package]] %in% used)) {
       suppressPackageStartupMessages(library(package, character.only = TRUE))
+      # The code may start by detaching every package.
+      for (name in intersect(functions[[package]], used)) autoload(name, package)
     }
   }
 }
 
 # The first undefined name whose value the code asks for is the table's. R's example data count as
-# undefined, since a script that says `iris` means its own. Return a function that gives that name.
-offer_table <- function(data, code) {
+# undefined, since a script that says `iris` means its own.
+table_offer <- function(data, code) {
   used <- NULL
   usual <- c("data", "df", "dt", "D", "train")
   home_of <- function(name) {
@@ -98,10 +124,12 @@ offer_table <- function(data, code) {
     data
   }
   offer <- function(name) delayedAssign(name, value_of(name), assign.env = globalenv())
-  for (name in setdiff(all.vars(code), c(".", "...", setdiff(names(data), "data")))) {
-    if (is.null(home_of(name))) lapply(name, offer)
-  }
-  function() used
+  names <- setdiff(all.vars(code), c(".", "...", setdiff(names(data), "data")))
+  names <- Filter(function(name) is.null(home_of(name)), names)
+  list(
+    renew = function() if (is.null(used)) lapply(setdiff(names, names(globalenv())), offer),
+    is_taken = function() !is.null(used)
+  )
 }
 
 forest_left_by <- function(value) {

@@ -84,15 +84,31 @@ def fit_in_r(
 def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
     known = sorted({name for each in ADAPTERS.values() for name in each.ARGUMENTS} - _STORED)
     table, text = tables.table_for_r(frame), call.replace("\r\n", "\n")
-    with long_call("your line of R", lambda _: [_SAVE_IT], is_opaque=True):
-        grown = process.call("run_users_code", {}, text=text, table=table, seed=seed, known=known)
+    try:
+        with long_call("your line of R", lambda _: [_SAVE_IT], is_opaque=True):
+            grown = process.call(
+                "run_users_code", {}, text=text, table=table, seed=seed, known=known
+            )
+    except process.RQuit as error:
+        raise RError(
+            f"{error} Remove quit() or q() from the code, so that it ends with the forest."
+        ) from None
+    except process.RCrash as error:
+        raise RError(
+            f"{error} The cause is usually a bug in an R package that the code uses, or a package "
+            "built for another version of R. Run the code in R to see where, and reinstall or "
+            "update that package."
+        ) from None
     warned(f"R warned: {message}" for message in grown["warnings"])
     if "missing_package" in grown:
         raise session.missing_package(grown["missing_package"][0])
     if "error" in grown:
         texts = [each["kind"] == "text" for each in table["columns"]]
-        raise RError(f"R reported: {grown['error'][0]}" + tables.about_text(frame.columns[texts]))
+        where = "".join(f" (in `{statement}`)" for statement in grown["statement"] or ())
+        raise session.reported(grown["error"][0] + where, tables.about_text(frame.columns[texts]))
     if "refusal" in grown:
+        if isinstance(shortage := session.reported(grown["refusal"][0]), MemoryError):
+            raise shortage
         raise ValueError(f"The call's result cannot be taken: {grown['refusal'][0]}.")
     return grown
 

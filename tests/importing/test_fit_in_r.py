@@ -141,6 +141,25 @@ def test_an_empty_argument_is_as_if_not_given(data, line):
     assert repr(other) == repr(plain) and (other.predict(data) == plain.predict(data)).all()
 
 
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "rm(list = ls())",
+        """{ rm(list = ls(all.names = TRUE)); gc() }
+        stopifnot(!length(commandArgs(TRUE)))
+        setwd(tempdir()); grDevices::graphics.off(); closeAllConnections()
+        sink(log <- file("log", "w")); sink(log, type = "message")
+        options(warn = 2, OutDec = ",", scipen = -9, digits = 2, encoding = "latin1")""",
+        "detach('package:randomForest', unload = TRUE)",
+    ],
+    ids=["rm", "settings", "detach"],
+)
+def test_a_scripts_usual_opening_changes_no_tree(data, plain, opening):
+    model = fit_in_r(f"{opening}\n{LINES['strata']}", data, 4)
+    found = model.out_of_bag().predictions[3].to_numpy()[model._model().table.positions]
+    np.testing.assert_allclose(found, plain("strata"), 0, 1e-11)
+
+
 def test_a_changed_column_is_warned_of(data):
     with pytest.warns(RinferWarning) as caught:
         fit_in_r("data$n <- data$n * 2; randomForest(y ~ n, data, ntree = 5)", data, 1)
@@ -181,7 +200,13 @@ def test_the_users_r_is_left_alone_and_errors_and_warnings_arrive_whole(data):
         ("a <- b <- randomForest(y ~ n, data, ntree = 2); 1", ValueError, "forests a, b; end it"),
         ("lm(y ~ n, iris)", ValueError, "of class lm"),
         ("absentPackage::grow(data)", RSetupError, "absentPackage is not installed"),
-        ("quit(status = 3)", RError, "ended early, with status 3"),
+        ("quit(status = 3)", RError, r"quit .* with status 3. Remove quit\(\)"),
+        ("randomForest(y ~ n, data, ntree = 2); q('no')", RError, r"Remove quit\(\)"),
+        ("tools::pskill(Sys.getpid(), 11); Sys.sleep(60)", RError, "crashed .*SIGSEGV.* package"),
+        ("tools::pskill(Sys.getpid(), 9)", MemoryError, "killed .* memory ran out. Use fewer"),
+        ("tools::pskill(Sys.getpid(), 15)", RError, "stopped by a signal .*SIGTERM"),
+        ("numeric(2^51)", MemoryError, "ran out of memory .*cannot allocate.* Use fewer"),
+        ("setwd('C:/Users/me'); data", RError, r'working directory \(in `setwd\("C:/Users/me"'),
     ],
 )
 def test_what_goes_wrong_is_named(data, line, error, message):
