@@ -25,6 +25,7 @@ from rinfer.inference.regrowth import source_of_variance
 from rinfer.inference.report import describe_run
 from rinfer.learners import GrownTrees, Trees
 from rinfer.results.estimands import Permutations
+from rinfer.results.estimands.permutation import WHY_INFLATED
 from rinfer.results.printed import PermutationImportance
 from rinfer.sampling import ENSEMBLE, Batch, Stream
 from rinfer.sampling.batches import merged
@@ -190,6 +191,8 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
         trees = trees.with_noise_of(source.stands_for)
     direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
     found = core.at_least(source, values, trees, direct, direct * share[:, None], groups)
+    if _is_inflated_in_r(model):
+        whose += f", because {WHY_INFLATED}"
     points = stored.drop(columns="permutation", errors="ignore")
     loss = (
         "squared error"
@@ -255,7 +258,22 @@ def _stored_table(model: Model) -> pd.DataFrame:
     if saved is None or (saved.columns is not None and len(saved.columns) != len(names)):
         return pd.DataFrame(index=names)
     order = np.arange(len(names)) if saved.columns is None else np.argsort(saved.columns)
-    return pd.DataFrame({name: each[order] for name, each in saved.importance.items()}, names)
+    stored = pd.DataFrame({name: each[order] for name, each in saved.importance.items()}, names)
+    if _is_inflated_in_r(model):
+        return stored.set_axis(["stored_inflated"], axis=1)
+    return stored
+
+
+def _is_inflated_in_r(model: Model) -> bool:
+    """Check whether ranger stored a permutation importance for a table with missing values.
+
+    It predicts with each split's learned side for a missing value, but sends every missing value
+    right once any feature is permuted. That extra error is credited to each feature in the tree.
+    """
+    saved = model.saved
+    if saved is None or saved.package != "ranger" or not model.table.has_missing.any():
+        return False
+    return bool(saved.importance.keys() - {"impurity"})
 
 
 def _require_room(model: Model) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import sklearn
 from plain_r import run_r
+from prose import states
 from support import few_trees, few_values, thin_data
 
 from rinfer import Ensemble, RinferWarning, from_r
@@ -28,6 +29,7 @@ pytestmark = [
 OF_NUMBERS = ["plain", "order", "partition", "extra", "maxstat", "settings", "weighted", "wrapped"]
 OF_CLASSES = ["votes", "shares", "balanced", "logical", "bits", "counted_votes"]
 NEWER = ["gaps", "poisson", "bucket"]
+NEW_RANGER = Path(__file__).with_name("new_ranger")
 
 
 @pytest.fixture(scope="module")
@@ -203,6 +205,23 @@ def test_importance_and_curves(data):
     model = from_r("order.rds", data, regrow=200)
     assert "site" in str(model.importance(["site"], n_trees=100))
     assert "Wright and Ziegler 2017" in model.partial_dependence("site").methods()
+
+
+def test_importance_that_missing_values_inflated_is_measured_again(monkeypatch, capsys):
+    monkeypatch.chdir(NEW_RANGER)
+    in_r = pd.read_csv("importance.csv", index_col=0)
+    found = from_r("missing_values.rds", "data.rds").permutation_importance()
+    frame = found.to_frame()
+    # R's value averages over every permutation, and ours takes one for each tree.
+    np.testing.assert_allclose(frame["mean"], in_r["right"], rtol=0.05, atol=0.05)
+    np.testing.assert_allclose(frame["stored_inflated"], in_r["stored"])
+    assert frame.loc["noise", "lower"] < 0 < frame.loc["noise", "upper"]
+    assert frame.loc["noise", "upper"] < in_r.loc["noise", "stored"]
+    assert states(found, "stored_inflated", "missing values inflate")
+    assert states(found.methods(), "missing values inflate")
+    for form, said in (("csv", "stored_inflated"), ("json", "missing values inflate")):
+        assert main(f"check missing_values.rds data.rds --format {form}".split()) == 0
+        assert said in capsys.readouterr().out
 
 
 def test_the_command_line(data, capsys):

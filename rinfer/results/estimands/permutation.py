@@ -24,12 +24,18 @@ _KNOWN_GROUPS = (
     "even one that says nothing of a new group. Fit a model with the groups to leave that out."
 )
 _RANKS = "The ranges of ranks hold all at once, at the intervals' level."
+WHY_INFLATED = "missing values inflate the permutation importance that ranger stores"
 _STORED = {
     "scaled": (
         "The scaled column is the one that R prints. It divides by the trees' noise alone, so it "
         "grows with their number and is no test."
     ),
     "as_stored": "The as_stored column is ranger's own, whose call does not say if it was scaled.",
+    "stored_inflated": (
+        "The stored_inflated column is what ranger stored, scaled if the call asked for that. When "
+        "ranger permutes a feature, it ignores the side that each split learned for missing "
+        "values, so even pure noise can seem important. Do not report that column."
+    ),
     "impurity": (
         "Impurity is as R stored it. It has no interval: it is measured on the rows that chose the "
         "splits, so it is above 0 for pure noise, and favours features with many values."
