@@ -7,6 +7,8 @@ describe_ranger <- function(forest) {
   require_readable_ranger(forest, trees)
   names <- trees[["independent.variable.names"]]
   call <- ranger_arguments(forest[["call"]])
+  hidden <- if (call$is_stripped) hidden_draws(forest)
+  has_counts <- !is_pruned && !has_unusual_draws(call) && is.null(hidden)
   labels <- if (forest[["treetype"]] == "Classification") unclass(forest[["predictions"]])
   list(
     package = "ranger",
@@ -21,7 +23,7 @@ describe_ranger <- function(forest) {
     response = ranger_response(forest),
     classes = ranger_classes(trees),
     n_rows = as.integer(forest[["num.samples"]]),
-    inbag = if (!is_pruned && !has_unusual_draws(call)) join_integers(forest[["inbag.counts"]]),
+    inbag = if (has_counts) join_integers(forest[["inbag.counts"]]),
     out_of_bag = if (!is_pruned) ranger_out_of_bag(forest, trees),
     call = call,
     importance = ranger_importance(forest, names, call),
@@ -33,6 +35,7 @@ describe_ranger <- function(forest) {
       splitrule = as.character(forest[["splitrule"]]),
       num.random.splits = as.double(forest[["num.random.splits"]]),
       is_pruned = as.integer(is_pruned),
+      hidden_draws = as.character(hidden),
       is_before_0_12 = as.integer(!is.null(trees[["dependent.varID"]])),
       is_level_used = as.integer(seq_along(trees[["levels"]]) %in% trees[["class.values"]]),
       error = as.double(forest[["prediction.error"]]),
@@ -121,6 +124,20 @@ ranger_arguments <- function(call) {
 has_unusual_draws <- function(call) {
   any(c("inbag", "holdout", "regularization.factor") %in% names(call$expressions)) ||
     any(call$values[["holdout"]]$values != 0, call$values[["regularization.factor"]]$values != 1)
+}
+
+# Name the argument behind draws that the counts show and the call does not. ranger's own trees all
+# draw equally many rows, and only holdout leaves a row that a tree lacks without a prediction.
+hidden_draws <- function(forest) {
+  counts <- forest[["inbag.counts"]]
+  if (length(unique(vapply(counts, sum, 0))) > 1L) {
+    return("inbag")
+  }
+  predicted <- unclass(forest[["predictions"]])
+  if (length(counts) && is.atomic(predicted) && !all(is.na(predicted))) {
+    is_lacked <- Reduce(function(so_far, each) so_far | each == 0, counts, FALSE)
+    if (any(is.na(predicted) & is_lacked)) "holdout"
+  }
 }
 
 ranger_response <- function(forest) {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.errors import listed
-from rinfer.importing import ranger_rows, recovering
+from rinfer.importing import ranger_draws, ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.ranger_levels import mode_of
@@ -37,6 +37,10 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         return tuple(values) if len(values) > 1 else None if values[0] in usual else values[0]
 
     with_replacement = setting("replace") != 0
+    may_hide_inbag = saved.counts is not None and found.is_stripped
+    if may_hide_inbag:
+        # ranger ignores replace when it is given inbag.
+        with_replacement = bool(recovering.replaces(saved))
     size, draws = _draws(found, table, saved, given, with_replacement)
     rule, depth = setting("splitrule", "variance", "gini"), setting("max.depth", 0)
     if given.is_lost("max.depth") and not len(found.stored["max.depth"]):
@@ -59,17 +63,18 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         columns=columns_of_call(found, table),
         **draws,
     )
+    hidden = found.stored["hidden_draws"]
     unsupported = {
         "deforest": found.stored["is_pruned"][0],
-        "inbag": given.is_lost("inbag") and given.is_given("inbag"),
-        "holdout": setting("holdout", 0) is not None,
+        "inbag": given.is_given("inbag") or "inbag" in hidden,
+        "holdout": setting("holdout", 0) is not None or "holdout" in hidden,
         "regularization.factor": set(np.ravel(setting("regularization.factor"))) - {None, 1},
     }
     call.unsupported = next((name for name, is_used in unsupported.items() if is_used), None)
-    if given.get("inbag") is not None:
-        call.unsupported = "inbag"
-    if call.unsupported and saved.counts is not None:
-        call.check(table)
+    if may_hide_inbag and not call.unsupported:
+        assert saved.counts is not None
+        if not ranger_draws.are_rangers_own(saved.counts, table, call.sample_sizes is not None):
+            call.unsupported = "inbag"
     call.check_gaps(table, table.has_missing, "X")
     is_usual = not (call.draws_unequally or call.unsupported or given.is_lost("sample.fraction"))
     share = (1 - 1 / len(table.y)) ** size if with_replacement else 1 - size / len(table.y)

@@ -11,20 +11,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.base import clone
 
+from rinfer.common.arrays import Floats
 from rinfer.errors import warn
 from rinfer.forest import AS_GIVEN, Question, Variant
 from rinfer.inference import same_kind
 from rinfer.inference.fitting import warn_if_over_half
 from rinfer.inference.model import Model
 from rinfer.inference.same_kind import Sketch
-from rinfer.learners import ForestCall, GrownTrees, SavedForest, Trees
+from rinfer.learners import ForestCall, GrownTrees, RangerCall, SavedForest, Trees
 from rinfer.sampling import Batch
+from rinfer.trees import PointMatrix
 
 # With this many trees for each root of the rows, and no fewer than the next, most variances are
 # steady.
 _TREES_PER_ROOT, _FEWEST_TREES = 300, 10_000
 # Unasked, it grows no more trees times rows than this, which takes randomForest some minutes.
 _MOST_WORK, _FEWEST_UNASKED = 50_000_000, 1000
+_HIDDEN_BY_DOTS = (
+    "ranger does not keep sample.fraction, case.weights, inbag or most other arguments if they "
+    "reach it through a function's `...`. "
+)
 
 # The forests whose kind has been checked, and those whose larger forest has been grown too.
 _checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
@@ -47,6 +53,8 @@ def source_of_variance(model: Model) -> Model:
     """
     saved, learner = model.saved, model.learner
     call = saved.regrowth.call if saved and saved.regrowth else learner
+    if isinstance(call, RangerCall):
+        call.require_a_variance()
     if saved is not None and saved.regrowth is None and saved.counts is None:
         raise ValueError(
             "This forest does not say which rows each tree drew, and regrow=False forbids a larger "
@@ -92,12 +100,16 @@ def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool
 class _FirstTrees(Question[Sketch | None]):
     """Sketch the first trees. The rest are only grown."""
 
+    #: The training rows and their response, if the leaves are to be compared with them.
+    training: tuple[PointMatrix, Floats] | None
+
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Sketch | None:
         if batch.start >= same_kind.MOST_TREES:
             return None
         own = trees[AS_GIVEN]
         assert isinstance(own, GrownTrees)
-        return Sketch.of(own.compact, self.points, same_kind.MOST_TREES - batch.start)
+        count = same_kind.MOST_TREES - batch.start
+        return Sketch.of(own.compact, self.points, count, self.training)
 
 
 def _warn_before_growing(model: Model, n_trees: int) -> None:
@@ -114,8 +126,10 @@ def _warn_before_growing(model: Model, n_trees: int) -> None:
 
 def _grow_and_check(model: Model, larger: Model) -> None:
     assert model.saved is not None
-    n_trees = larger.forest.n_trees
-    question = _FirstTrees(model.forest.at(same_kind.probes(model.table)))
+    n_trees, table, is_ranger = larger.forest.n_trees, model.table, model.saved.package == "ranger"
+    # randomForest records how often each row was drawn, which settles its draws. ranger does not.
+    training = (PointMatrix(table.x), table.observed) if is_ranger else None
+    question = _FirstTrees(model.forest.at(same_kind.probes(table)), training)
     with model.run(model.forest.n_trees) as run:
         saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
     with larger.run(n_trees) as run:
@@ -128,8 +142,9 @@ def _grow_and_check(model: Model, larger: Model) -> None:
             if is_last and (how := same_kind.difference(saved, _joined(first))):
                 raise ValueError(
                     f"The saved forest is not of the kind of {larger.learner!r} on these rows: "
-                    f"{how}. Give what it had as from_r(..., arguments={{...}}) (--argument). If "
-                    "the call is right, R may break ties otherwise here than where it was saved."
+                    f"{how}. {_HIDDEN_BY_DOTS * is_ranger}Give what it had as from_r(..., "
+                    "arguments={...}) (--argument). If the call is right, R may break ties "
+                    "otherwise here than where it was saved."
                     + " It has counts, so you can leave out regrow."
                     * (model.saved.counts is not None)
                 )

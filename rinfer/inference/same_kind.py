@@ -1,8 +1,9 @@
 """Test whether two forests were grown by the same call on the same data.
 
 Given the data, each forest's trees are independent draws. So two of one kind agree, within their
-trees' noise, in what they predict, how large they are and what they split first. That catches a
-lost argument and other data alike, and needs nothing of a saved forest but its trees.
+trees' noise, in what they predict, how large they are, what they split first and how much they
+vary. That catches a lost argument and other data alike, and needs nothing of a saved forest but
+its trees.
 """
 
 from typing import NamedTuple
@@ -17,10 +18,12 @@ from rinfer.trees import CompactTrees, PointMatrix, walk
 #: More trees would find differences too small to bear on a variance.
 MOST_TREES = 1000
 _MOST_ROWS = 300
-# The chance that each of the three tests refuses a right table.
+# The chance that each of the tests refuses a right table.
 _LEVEL = 1e-4
 # Versions of a package break ties differently, which changes the trees by less than these.
 _LEAST_DISAGREEMENT, _LEAST_CHANGE_IN_SIZE, _LEAST_CHANGE_AT_ROOTS = 1.15, 0.015, 0.05
+_LEAST_CHANGE_IN_NOISE = 1.1
+_VALUES_AT_ONCE = 1_000_000
 
 
 class Sketch(NamedTuple):
@@ -30,12 +33,38 @@ class Sketch(NamedTuple):
     n_leaves: Integers
     #: Counted from 1, with 0 for a tree that has no split.
     root: Integers
+    #: See ``_leaf_noise``. It is empty unless the training rows were given.
+    leaf_noise: Floats
 
     @classmethod
-    def of(cls, trees: CompactTrees, points: PointMatrix, count: int) -> "Sketch":
+    def of(
+        cls,
+        trees: CompactTrees,
+        points: PointMatrix,
+        count: int,
+        training: tuple[PointMatrix, Floats] | None,
+    ) -> "Sketch":
         n_splits, first = np.diff(trees.split_starts)[:count], trees.split_starts[:-1][:count]
         root = np.append(trees.splits["feature"] + 1, 0)[np.where(n_splits, first, -1)]
-        return cls(walk(trees, points, slice(0, len(first))), n_splits + 1, root)
+        noise = _leaf_noise(trees, len(first), *training) if training else np.zeros(0)
+        return cls(walk(trees, points, slice(0, len(first))), n_splits + 1, root, noise)
+
+
+def _leaf_noise(trees: CompactTrees, count: int, rows: PointMatrix, y: Floats) -> Floats:
+    """Return each tree's squared distance from the means of all the rows that reach its leaves.
+
+    A leaf is the mean of the rows that were drawn, so this grows as a tree draws fewer.
+    """
+    numbered = trees._replace(values=np.arange(len(trees.values), dtype=float)[:, None])
+    step, noise = max(_VALUES_AT_ONCE // len(rows), 1), np.zeros(count)
+    for start in range(0, count, step):
+        own = slice(start, min(start + step, count))
+        leaves = walk(numbered, rows, own).astype(int)
+        sizes = np.bincount(leaves.ravel())
+        for values, observed in zip(trees.values.T, y.reshape(len(rows), -1).T, strict=True):
+            totals = np.bincount(leaves.ravel(), (values[leaves] - observed).ravel())
+            noise[own] += ((totals / np.maximum(sizes, 1))[leaves] ** 2).sum(axis=1)
+    return noise
 
 
 def probes(table: Table) -> Floats:
@@ -67,6 +96,27 @@ def difference(saved: Sketch, regrown: Sketch) -> str | None:
             "likely cause is an argument that R did not keep, such as weights or strata, or an X "
             "or y with other values"
         )
+    if change := _change_in_noise(saved, regrown):
+        return (
+            f"its trees vary {change:.2f} times as much as theirs. The likely cause is a "
+            f"{'smaller' if change > 1 else 'larger'} sample.fraction"
+        )
+    return None
+
+
+def _change_in_noise(saved: Sketch, regrown: Sketch) -> float | None:
+    """Shallow trees that draw fewer rows keep their size and their mean, and only vary more."""
+    if not len(saved.leaf_noise):
+        return None
+    centre = np.concatenate([saved.predictions, regrown.predictions]).mean(axis=0)
+    spreads = [((each.predictions - centre) ** 2).sum(axis=1) for each in (saved, regrown)]
+    # Sums in another order differ by rounding, which is no noise.
+    least = 1e-18 * (centre**2).sum()
+    for theirs, ours in ((saved.leaf_noise, regrown.leaf_noise), spreads):
+        ratio = (theirs.mean() + least) / (ours.mean() + least) if least else 1
+        is_large = max(ratio, 1 / ratio) > _LEAST_CHANGE_IN_NOISE
+        if is_large and stats.mannwhitneyu(theirs, ours).pvalue < _LEVEL / 2:
+            return float(ratio)
     return None
 
 

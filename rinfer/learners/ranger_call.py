@@ -18,7 +18,7 @@ _RULES_FOR_NUMBERS = ("variance", "extratrees", "maxstat", "beta", "poisson")
 _RULES_FOR_CLASSES = ("gini", "extratrees", "hellinger")
 _WHY_NO_VARIANCE = {
     "holdout": "its rows of weight 0 were held out of every tree",
-    "inbag": "its trees' rows were chosen by hand, by a rule that R did not keep",
+    "inbag": "its trees' rows were chosen by a rule that R did not keep, such as by cluster",
     "regularization.factor": "each of its trees depends on those before it",
     "deforest": "some of its trees were picked out and removed",
 }
@@ -124,12 +124,15 @@ class RangerCall(ForestCall):
             return design.k if design.k >= np.count_nonzero(self.case_weights) else 0
         return super().rows_in_every_tree(table, design)
 
-    def check(self, table: Table) -> None:
+    def require_a_variance(self) -> None:
         if self.unsupported is not None:
             raise ValueError(
                 f"The forest has {self.unsupported}, so {_WHY_NO_VARIANCE[self.unsupported]}. It "
                 "can predict, but has no variance; grow it again without that."
             )
+
+    def check(self, table: Table) -> None:
+        self.require_a_variance()
         super().check(table)
         n_columns = len(self.matrix(table).columns)
         if self.sample_fraction is not None:

@@ -12,7 +12,7 @@ from plain_r import run_r
 from prose import states
 from support import few_trees, few_values, thin_data
 
-from rinfer import Ensemble, RinferWarning, from_r
+from rinfer import Ensemble, Jackknife, RinferWarning, from_r
 from rinfer.cli import main
 from rinfer.errors import RSetupError
 from rinfer.r import session
@@ -173,6 +173,37 @@ def test_some_forests_only_predict(data, name):
     assert_predicts_as_r(model, name, data)
     with pytest.raises(ValueError, match=f"has {name}.* no variance"):
         model.estimate(data[:1])
+
+
+@pytest.mark.parametrize("name", ["clusters", "uneven_clusters", "strata", "holdout"])
+@pytest.mark.parametrize("regrow", [None, 200, False])
+def test_counts_show_draws_that_dots_hid(data, name, regrow):
+    model = from_r(f"hidden_{name}.rds", data, regrow=regrow)
+    assert_predicts_as_r(model, f"hidden_{name}", data)
+    cause = "holdout" if name == "holdout" else "inbag"
+    for ask in (lambda: model.estimate(data[:1]), model.performance, model.permutation_importance):
+        with pytest.raises(ValueError, match=f"has {cause}.* no variance"):
+            ask()
+
+
+def test_ordinary_draws_that_dots_hid_keep_their_variance(data):
+    halves, classes, weighted = (
+        from_r(f"{name}.rds", data)
+        for name in ("hidden_halves", "hidden_classes", "wrapped_weights")
+    )
+    # The forest says replace = TRUE, which ranger ignores beside inbag.
+    assert isinstance(halves.variance, Jackknife) and halves.subsample_size_ == 45
+    assert classes.learner_.sample_sizes == {"small": 9, "medium": 14, "large": 18}
+    assert weighted.learner_.unsupported is None
+    assert halves.average().std_error.all() and classes.average().std_error.all()
+
+
+def test_shallow_trees_show_a_hidden_sample_fraction(data):
+    """They have the same size, first splits and nearly the same mean as trees on all the rows."""
+    with pytest.raises(ValueError, match="vary .* smaller sample.fraction.*arguments="):
+        from_r("hidden_fraction.rds", data, regrow=500).estimate(data[:1])
+    told = from_r("hidden_fraction.rds", data, regrow=500, arguments={"sample.fraction": 0.5})
+    assert told.estimate(data[:1]).std_error.all()
 
 
 @pytest.mark.parametrize(
