@@ -21,43 +21,39 @@ def are_rangers_own(counts: Integers, table: Table, is_by_class: bool) -> bool:
     counts = counts[: min(_MOST_TREES, max(_MOST_COUNTS // len(table.y), _FEWEST_TREES))]
     if len(counts) < _FEWEST_TREES:
         return True
-    deviations = counts - counts.mean(axis=0)
-    strata = table.y.astype(int) if is_by_class else np.zeros(len(table.y), int)
-    return not (_move_together(deviations, strata) or _balance_a_column(deviations, strata, table))
-
-
-def _move_together(deviations: Floats, strata: Integers) -> bool:
-    """Detect clusters and blocks by the sum of squared covariances between different rows.
-
-    That sum is estimated from the products of pairs of trees. If the rows are independent, it is
-    no more than their variances and the fixed number of draws explain.
-    """
-    m, squares = len(deviations), deviations**2
-    products = deviations @ deviations.T
-    variances = squares.sum(axis=0) / (m - 1)
-    observed = ((products**2).sum() - np.trace(products) ** 2 / (m - 1)) / ((m - 2) * (m + 1))
-    # Heavy tails make a row's own fourth moment count for more than a normal variable's would.
-    observed -= ((squares**2).sum(axis=0) - 3 * m * variances**2).sum() / m**2
-    expected = 0.0
-    for stratum in np.unique(strata):
-        own = variances[strata == stratum]
-        if (n_free := own.sum() ** 2 / ((own**2).sum() or 1)) > 1:
-            expected += (own**2).sum() * n_free / max(n_free - 1, 1)
-    noise = 2 / m
-    return bool(observed > expected * max(_LEAST_RATIO, 1 + stats.norm.isf(_LEVEL) * noise))
-
-
-def _balance_a_column(deviations: Floats, strata: Integers, table: Table) -> bool:
-    """Detect strata by a column whose total over a tree's rows varies too little between trees."""
-    m = len(deviations)
-    variances = (deviations**2).sum(axis=0) / (m - 1)
+    m, deviations = len(counts), counts - counts.mean(axis=0)
     columns = np.column_stack([table.observed, table.x[:, :_MOST_FEATURES]])
     # Ranks keep a few extreme rows from deciding alone.
     columns = stats.rankdata(np.nan_to_num(columns, nan=np.inf), axis=0)
-    for stratum in np.unique(strata):
-        if (weights := variances[strata == stratum]).any():
-            columns[strata == stratum] -= np.average(columns[strata == stratum], 0, weights)
-    expected, observed = variances @ columns**2, (deviations @ columns).var(axis=0, ddof=1)
-    varies = expected > 1e-6
+    # Classes are taken one by one, because ranger gives those of equal size the same shuffle.
+    strata = [table.y == code for code in np.unique(table.y)] if is_by_class else [slice(None)]
+
+    observed, expected = np.sum([_squared_covariances(deviations[:, own]) for own in strata], 0)
+    if observed > expected * max(_LEAST_RATIO, 1 + stats.norm.isf(_LEVEL) * 2 / m):
+        return False
+    totals = [_variances_of_totals(deviations[:, own], columns[own]) for own in strata]
+    observed, expected = np.sum(totals, axis=0)
     least = min(stats.chi2.ppf(_LEVEL / columns.shape[1], m - 1) / (m - 1), 1 / _LEAST_RATIO)
-    return bool((observed[varies] < least * expected[varies]).any())
+    return not ((expected > 1e-6) & (observed < least * expected)).any()
+
+
+def _squared_covariances(deviations: Floats) -> Floats:
+    """Return the sum over pairs of rows, as observed and as expected. Clusters and blocks raise it.
+
+    It is estimated from the products of pairs of the m trees, to within about 2/m of its size.
+    """
+    m, squares, products = len(deviations), deviations**2, deviations @ deviations.T
+    variances = squares.sum(axis=0) / (m - 1)
+    observed = ((products**2).sum() - np.trace(products) ** 2 / (m - 1)) / ((m - 2) * (m + 1))
+    # That estimate is for normal variables, and counts have other fourth moments.
+    observed -= ((squares**2).sum(axis=0) - 3 * m * variances**2).sum() / m**2
+    # A fixed number of draws gives the rows a small negative correlation.
+    n_rows = variances.sum() ** 2 / ((variances**2).sum() or 1)
+    return np.array([observed, (variances**2).sum() * n_rows / max(n_rows - 1, 1)])
+
+
+def _variances_of_totals(deviations: Floats, columns: Floats) -> Floats:
+    """Return how the trees' totals of each column vary, and how they should. Strata lower that."""
+    variances = deviations.var(axis=0, ddof=1)
+    centred = columns - variances @ columns / (variances.sum() or 1)
+    return np.array([(deviations @ centred).var(axis=0, ddof=1), variances @ centred**2])
