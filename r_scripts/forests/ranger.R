@@ -37,8 +37,12 @@ describe_ranger <- function(forest) {
       is_pruned = as.integer(is_pruned),
       hidden_draws = as.character(hidden),
       is_before_0_12 = as.integer(!is.null(trees[["dependent.varID"]])),
+      is_from_0_16 = as.integer(!is.null(forest[["dependent.variable.name"]])),
       is_level_used = as.integer(seq_along(trees[["levels"]]) %in% trees[["class.values"]]),
       error = as.double(forest[["prediction.error"]]),
+      variance = as.double(forest[["prediction.error"]]) / (1 - as.double(forest[["r.squared"]])),
+      confusion = as.integer(unclass(forest[["confusion.matrix"]])),
+      columns = enc2utf8(names),
       classes_out_of_bag = match(unlist(labels), sort(trees[["class.values"]]), nomatch = 0L)
     )
   )

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
-from rinfer.errors import listed
+from rinfer.common.arrays import Integers
+from rinfer.errors import RSetupError, listed
 from rinfer.importing import ranger_draws, ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
@@ -14,7 +16,9 @@ from rinfer.importing.ranger_levels import mode_of
 from rinfer.importing.variables import columns_of_call
 from rinfer.learners import RangerCall, SavedForest
 from rinfer.learners.forest_call import UNKNOWN, ByRow
+from rinfer.sampling import Design
 from rinfer.table import Table
+from rinfer.trees import CompactTrees, PointMatrix, walk
 
 ARGUMENTS = (
     *("mtry", "min.node.size", "min.bucket", "max.depth", "replace", "sample.fraction"),
@@ -22,6 +26,8 @@ ARGUMENTS = (
     *("poisson.tau", "split.select.weights", "always.split.variables"),
     *("respect.unordered.factors", "regularization.factor", "holdout", "inbag"),
 )
+# A trial forest has about this many trees times rows.
+_TRIAL_WORK = 60_000
 
 
 def kind_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Kind:
@@ -76,6 +82,11 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         if not ranger_draws.are_rangers_own(saved.counts, table, call.sample_sizes is not None):
             call.unsupported = "inbag"
     call.check_gaps(table, table.has_missing, "X")
+    is_in_call = "min.bucket" in {*found.arguments, *found.expressions}
+    if is_in_call and not found.stored["is_from_0_16"][0]:
+        design = Design(len(table.y), size, 0, None, with_replacement)
+        if _ignored_min_bucket(call, table, saved, design):
+            call.min_bucket = None
     is_usual = not (call.draws_unequally or call.unsupported or given.is_lost("sample.fraction"))
     share = (1 - 1 / len(table.y)) ** size if with_replacement else 1 - size / len(table.y)
     ranger_rows.verify(found, table, saved, share if is_usual else None)
@@ -145,10 +156,47 @@ def _features(names: Any, found: Description, table: Table) -> Any:
     if names in (None, UNKNOWN):
         return names
     own = dict(zip((*table.names, *found.names), table.names * 2, strict=True))
+    if found.columns is not None:
+        # A wrapper made R's columns, and one feature can have several.
+        for column, (name, j) in enumerate(
+            zip(found.stored["columns"], found.columns, strict=True)
+        ):
+            own.setdefault(name, (table.names[j], int((found.columns[:column] == j).sum())))
     names = names if isinstance(names, tuple) else (names,)
     if absent := [name for name in names if name not in own]:
         raise ValueError(f"always.split.variables has {listed(absent)}, which the forest lacks.")
     return tuple(own[name] for name in names)
+
+
+def _ignored_min_bucket(call: RangerCall, table: Table, saved: SavedForest, design: Design) -> bool:
+    """Check whether the trees have as many small leaves as trial trees without the limit.
+
+    Before 0.15, ranger took min.bucket as an unused argument. A forest does not keep its version.
+    """
+    if not isinstance(least := call.min_bucket, int):
+        return False
+    trial, n_trees = (
+        clone(call).set_params(min_bucket=None),
+        min(max(_TRIAL_WORK // design.n, 5), 200),
+    )
+    try:
+        trial.check(table)
+        unlimited = trial.grow_forest(table, table.y, design, n_trees, 1).compact
+    except (ValueError, RSetupError):
+        # The first question that needs new trees says what is missing.
+        return False
+
+    def small_leaves(trees: CompactTrees) -> Integers:
+        numbered = trees._replace(values=np.arange(len(trees.values), dtype=float)[:, None])
+        sizes = (
+            np.unique(leaves, return_counts=True)[1]
+            for leaves in walk(numbered, PointMatrix(table.x))
+        )
+        return np.array([(each * design.k < least * design.n).sum() for each in sizes])
+
+    theirs, ours = small_leaves(saved.compact(table, 0, n_trees)), small_leaves(unlimited)
+    noise = math.sqrt(theirs.var() / len(theirs) + ours.var() / len(ours))
+    return bool(theirs.sum() >= 20 and theirs.mean() - 2 * noise > 0.6 * ours.mean())
 
 
 def _limit_on_depth(saved: SavedForest) -> int | None:

@@ -1,4 +1,4 @@
-"""Check that X and y are in a ranger forest's order, by what it stored out of bag.
+"""Check that X is in a ranger forest's order, by what it stored out of bag.
 
 It keeps no response and no row names, and its values are paired with the rows by position.
 """
@@ -8,14 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from rinfer.common.arrays import Floats, Integers
+from rinfer.common.arrays import Integers
 from rinfer.importing import verifying
 from rinfer.importing.description import Description
 from rinfer.learners import SavedForest
 from rinfer.table import Table
 
-# Nine digits of y, which allows for a file that rounded it.
-_TOLERANCE = 1e-9
 # Values that a file rounded can cross a cut, and so change a few rows' votes.
 _STRAYS = 0.02
 
@@ -23,36 +21,12 @@ _STRAYS = 0.02
 def verify(found: Description, table: Table, saved: SavedForest, share: float | None) -> None:
     """``share`` is a row's chance of being out of bag, if that is known and the same for all."""
     labels = saved.out_of_bag_classes
-    _check_error(found, table, saved, labels)
     fewest = 1 if share is None else max(stats.binom.ppf(0.01, saved.n_trees, share), 1)
     if labels is not None:
         _check_votes(table, saved, labels, fewest)
     elif saved.counts is None and saved.out_of_bag is not None:
         times = np.full(len(table.y), fewest)
         verifying.verify(table, replace(saved, times_out_of_bag=times), found)
-
-
-def _check_error(
-    found: Description, table: Table, saved: SavedForest, labels: Integers | None
-) -> None:
-    misses: Floats
-    if labels is not None:
-        misses = (labels != table.y)[labels >= 0].astype(float)
-    elif saved.out_of_bag is None:
-        return
-    elif table.response.classes:
-        misses = 1 - saved.out_of_bag[np.arange(len(table.y)), table.y.astype(int)]
-    else:
-        misses = table.y - saved.out_of_bag[:, 0]
-    if not len(misses := misses[~np.isnan(misses)]):
-        return
-    ours, theirs = float(np.mean(misses**2)), found.stored["error"][0]
-    if abs(np.sqrt(ours) - np.sqrt(theirs)) > _TOLERANCE * np.abs(table.y).max():
-        raise ValueError(
-            f"X is not the data that the forest was grown on: with this {table.response.name}, its "
-            f"out-of-bag error is {ours:.10g}, and R had {theirs:.10g}. Give the same rows in the "
-            "same order, and the response as R had it, with all of its digits (y=)."
-        )
 
 
 def _check_votes(table: Table, saved: SavedForest, labels: Integers, fewest: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Integers
+from rinfer.importing import ranger_response
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_text, column_named_by, with_levels
 from rinfer.table.response import as_response_column
@@ -17,8 +18,16 @@ def given_response(found: Description, frame: pd.DataFrame, y: Any) -> pd.Series
     if y is None:
         place = column_named_by(found.response, frame)
         # A call without a formula may well have had a response and a feature that are both "y".
-        is_feature = place is not None and str(frame.columns[place]) in found.names
-        given = None if place is None or is_feature else frame.iloc[:, place]
+        if place is not None and str(frame.columns[place]) in found.names:
+            place = None
+        # "y" also stands for a name that R did not keep, as when a variable held the formula.
+        if (
+            found.package == "ranger"
+            and found.y is None
+            and (place is None or found.response == "y")
+        ):
+            place = ranger_response.column_with_rs_error(found, frame, place)
+        given = None if place is None else frame.iloc[:, place]
     elif isinstance(y, str):
         if (place := column_named_by(y, frame)) is None:
             raise ValueError(f"X has no column {y!r}; give y as a column's name or its values.")
@@ -41,6 +50,13 @@ def at_rows(given: pd.Series | None, rows: Integers, n_given: int) -> pd.Series 
 
 def response_of(found: Description, given: pd.Series | None) -> pd.Series:
     """Return the response. Classes are R's text, unless the user has them in another type."""
+    response = _response_of(found, given)
+    if found.package == "ranger":
+        ranger_response.check_error(found, response)
+    return response
+
+
+def _response_of(found: Description, given: pd.Series | None) -> pd.Series:
     name, y, classes = found.response, found.y, found.classes
     if given is not None and given.name is not None and _is_just_picked(found, given):
         name = str(given.name)
@@ -53,7 +69,11 @@ def response_of(found: Description, given: pd.Series | None) -> pd.Series:
         name = name if name != "y" or given.name is None else str(given.name)
         if classes is None and not pd.api.types.is_numeric_dtype(given):
             raise ValueError(f"The forest predicts a number, and {name} has labels; give y=.")
-        own = given.to_numpy(float) if classes is None else with_levels(given, classes, False)
+        try:
+            own = given.to_numpy(float) if classes is None else with_levels(given, classes, False)
+        except ValueError as error:
+            fix = "If the response is another column, name it with y= (--target)."
+            raise ValueError(f"{error} {fix}") from None
         return pd.Series(own, name=name)
     if classes is None:
         # R subtracted the mean from y and added it back, which can leave a 0 or a 1 off by a

@@ -46,7 +46,8 @@ class RangerCall(ForestCall):
     alpha, minprop, poisson_tau : float, optional
     split_select_weights : tuple, optional
     always_split_variables : tuple, optional
-        Names of features.
+        Names of features. A pair of a name and a number, from 0, is one of that feature's
+        ``columns``, such as one level's dummy variable.
     sample_fraction : optional
         Only marks a forest whose value R did not keep. The model's ``subsample_size`` sets it.
     unsupported : str, optional
@@ -194,11 +195,14 @@ class RangerCall(ForestCall):
     def _by_position(self, table: Table) -> dict[str, Any]:
         always = None
         if self.always_split_variables is not None:
-            if absent := [name for name in self.always_split_variables if name not in table.names]:
+            places: dict[Any, list[int]] = {}
+            for column, feature in enumerate(self.matrix(table).columns, 1):
+                own = places.setdefault(name := table.names[feature], [])
+                places[name, len(own)] = [column]
+                own.append(column)
+            if absent := [name for name in self.always_split_variables if name not in places]:
                 raise ValueError(f"always_split_variables has {listed(absent)}, which X lacks.")
-            features = [table.names.index(name) for name in self.always_split_variables]
-            columns = self.matrix(table).columns
-            always = np.concatenate([np.flatnonzero(columns == each) + 1 for each in features])
+            always = np.concatenate([places[name] for name in self.always_split_variables])
         return {
             "always.split.variables": always,
             "case.weights": by_row("case_weights", self.case_weights, table),

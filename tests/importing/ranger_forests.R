@@ -83,8 +83,25 @@ hide("holdout", case.weights = rep(0:1, 45), holdout = TRUE)
 hide("halves", inbag = draws(function() sample(n, 45)))
 by_class <- function(...) ranger(kind ~ ., droplevels(dk, except = 3), keep.inbag = TRUE, ...)
 keep("hidden_classes", by_class(sample.fraction = c(0.1, 0.15, 0.2)))
+# Without replacement, ranger gives classes of one size the same shuffle.
+paired <- function(...) ranger(x = features, y = gl(2, 45), keep.inbag = TRUE, ...)
+saveRDS(paired(replace = FALSE, sample.fraction = c(0.2, 0.2), num.trees = 200), "paired.rds")
 shallow <- function(...) ranger(y ~ z, dy, max.depth = 1, num.trees = 500, ...)
 saveRDS(shallow(sample.fraction = 0.5), "hidden_fraction.rds")
+held <- function(response, ...) {
+  formula <- reformulate(c("x", "z"), response)
+  forest <- ranger(formula, d, ...)
+  # ranger keeps this name only from 0.16.
+  forest$dependent.variable.name <- NULL
+  keep(paste0("held_", response), forest)
+}
+held("count")
+held("kind")
+held("high", probability = TRUE)
+# Before 0.15, ranger grew these trees whatever min.bucket was.
+ignored <- ranger(x = features, y = d$y)
+ignored$call$min.bucket <- 3
+saveRDS(ignored, "ignored_bucket.rds")
 share <- 0.3
 keep("lost", ranger(y ~ ., dy, sample.fraction = share))
 

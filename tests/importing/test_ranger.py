@@ -133,6 +133,24 @@ def test_another_response_is_refused(data):
         from_r("plain.rds", data.drop(columns="y"))
 
 
+@pytest.mark.parametrize("response", ["count", "kind", "high"])
+def test_the_response_of_a_formula_in_a_variable_is_found(data, response):
+    incomplete = pd.concat([data, data[:3].assign(x=np.nan)], ignore_index=True)
+    for X in (data.drop(columns="y"), incomplete):
+        model = from_r(f"held_{response}.rds", X)
+        assert model.training_data()[1].name == response
+        assert_predicts_as_r(model, f"held_{response}", data)
+    with pytest.raises(ValueError, match="y="):
+        from_r(f"held_{response}.rds", data[["x", "z", "y"]])
+
+
+def test_another_order_of_rows_is_told_from_another_response(data):
+    with pytest.raises(ValueError, match="rows are likely in another order"):
+        from_r("plain.rds", data[::-1])
+    with pytest.raises(ValueError, match=f"variance is .* R had {data['y'].var():.10g}.* scale"):
+        from_r("plain.rds", data.assign(y=2 * data["y"]))
+
+
 @pytest.mark.parametrize("name", ["partition", "plain"])
 def test_levels_in_another_order_never_change_a_prediction(data, name):
     data = data.assign(site=data["site"].cat.reorder_categories(["C", "a", "b", "d", "unused"]))
@@ -195,6 +213,7 @@ def test_ordinary_draws_that_dots_hid_keep_their_variance(data):
     assert isinstance(halves.variance, Jackknife) and halves.subsample_size_ == 45
     assert classes.learner_.sample_sizes == {"small": 9, "medium": 14, "large": 18}
     assert weighted.learner_.unsupported is None
+    assert from_r("paired.rds", data, np.repeat([1, 2], 45)).learner_.unsupported is None
     assert halves.average().std_error.all() and classes.average().std_error.all()
 
 
@@ -223,6 +242,21 @@ def test_an_old_ranger_is_not_left_to_ignore_an_argument(data, monkeypatch):
     monkeypatch.setattr(session, "package_version", lambda package: "0.14.1")
     with pytest.raises(RSetupError, match=r"min\.bucket takes ranger 0\.15"):
         from_r("plain.rds", data, arguments={"min.bucket": 3}).estimate(data[:1])
+
+
+def test_a_min_bucket_counts_only_if_the_trees_followed_it(data):
+    model = from_r("ignored_bucket.rds", data, regrow=200)
+    assert model.learner_.min_bucket is None and model.estimate(data[:1]).std_error.all()
+    assert from_r(NEW_RANGER / "min_bucket.rds", NEW_RANGER / "data.rds").learner_.min_bucket == 3
+
+
+def test_a_dummy_column_can_always_be_split():
+    model = from_r(NEW_RANGER / "caret_always.rds", regrow=300)
+    # R's columns are noise, siteb and sitec.
+    assert model.learner_._by_position(model._fitted.table)["always.split.variables"] == [3]
+    # Older versions of ranger choose other columns than they are told to.
+    if int(session.package_version("ranger").split(".")[1]) >= 17:
+        assert model.average().std_error.all()
 
 
 def test_a_clone_grows_distinct_trees_and_a_pickle_keeps_the_saved_ones(data):

@@ -38,3 +38,14 @@ saveRDS(
   ranger(x = d["noise"], y = d$y, num.trees = 40, min.bucket = 3), "min_bucket.rds",
   compress = "xz"
 )
+
+d$site <- factor(sample(c("a", "b", "c"), n, TRUE))
+fit <- caret::train(
+  y ~ noise + site, d,
+  method = "ranger", trControl = caret::trainControl("none"), num.trees = 60,
+  tuneGrid = data.frame(mtry = 1, splitrule = "variance", min.node.size = 20),
+  always.split.variables = "sitec"
+)
+# Its functions would have R load caret.
+fit$modelInfo <- fit$control$summaryFunction <- NULL
+saveRDS(fit, "caret_always.rds", compress = "xz")
