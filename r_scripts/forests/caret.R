@@ -14,6 +14,7 @@ from_caret <- function(fit) {
     columns <- formula_columns(terms, part(fit, "xlevels"), part(fit, "contrasts"))
     y <- data[[response]]
     y <- y[setdiff(seq_along(y), as.integer(part(fit, "na.action")))]
+    if (!is.null(subset_of(fit))) y <- NULL
   } else if (!is.null(recipe)) {
     response <- with_role(recipe, "outcome")
     mend <- "save its $finalModel, and give as X what recipes::bake(fit$recipe, data) returns"
@@ -29,12 +30,16 @@ from_caret <- function(fit) {
     columns <- if (length(names)) sapply(names, made_column, simplify = FALSE)
     if (length(data)) columns <- own_columns(data)
   }
+  if (!is.null(final <- part(fit, "control", "indexFinal"))) {
+    if (is.numeric(weights)) weights <- weights[final]
+    y <- y[final]
+  }
   forest <- with_carets_values(part(fit, "finalModel"))
+  check_custom_response(fit, y)
   if (identical(as.list(part(forest, "call"))[["case.weights"]], quote(wts)) && length(weights)) {
     forest <- with_values(forest, list(case.weights = weights))
   }
   columns <- rescaled(columns, part(fit, "preProcess", "mean"), part(fit, "preProcess", "std"))
-  if (!is.null(part(fit, "control", "indexFinal"))) y <- data <- NULL
   list(forest = forest, columns = columns, response = response, y = y, data = data)
 }
 
@@ -43,6 +48,7 @@ check_caret <- function(fit) {
   if (!all(method %in% c("rf", "parRF", "ranger", "custom"))) {
     stop("caret's method is ", method, ", and one of rf, parRF and ranger is needed")
   }
+  if (identical(method, "custom")) check_custom_method(fit)
   if (!is.null(part(fit, "control", "sampling"))) {
     stop(
       "caret resampled the rows to balance the classes, so they are not a sample of the data; ",
@@ -97,6 +103,10 @@ as_caret_had_it <- function(found, fit) {
     }
   }
   found$dropped_rows <- as.integer(part(fit, "na.action"))
+  if (!is.null(rows <- subset_of(fit))) found$stored$subset <- describe_rows(rows)
+  if (!is.null(rows <- part(fit, "control", "indexFinal"))) {
+    found$stored$index_final <- describe_rows(rows)
+  }
   # caret passes the rows' names through make.names().
   own <- as.character(attr(part(fit, "trainingData"), "row.names"))
   places <- match(found[["row_names"]], make.names(own, unique = TRUE))
@@ -118,4 +128,163 @@ without_copies <- function(found) {
     }
   }
   found
+}
+
+# Only train()'s formula method has this argument.
+subset_of <- function(fit) {
+  if (!is.null(part(fit, "terms"))) arguments_given(part(fit, "call"))[["subset"]]
+}
+
+# Describe a call's choice of rows as nested lists, which Python reads without R running it.
+describe_rows <- function(given) {
+  if (!is.null(value <- constant(given))) {
+    return(c(as_plain_vector(value), list(is_logical = as.integer(is.logical(value)))))
+  }
+  text <- enc2utf8(deparse1(given))
+  if (!is.call(given)) {
+    return(list(text = text))
+  }
+  parts <- unname(lapply(arguments_given(given), describe_rows))
+  list(text = text, operator = deparse1(given[[1L]]), parts = parts)
+}
+
+# A custom method is taken only if its code can be seen to pass the forest's predictions on.
+check_custom_method <- function(fit) {
+  forest <- part(fit, "finalModel")
+  is_ranger <- is_of(forest, "ranger")
+  has_classes <- identical(part(fit, "modelType"), "Classification")
+  wanted <- list(predict = c("predictions", if (!has_classes) "numbers"))
+  if (has_classes && length(part(fit, "modelInfo", "prob"))) {
+    wanted$prob <- if (is_ranger) "predictions" else "votes"
+  }
+  for (name in names(wanted)) {
+    if (!all(kinds_returned(part(fit, "modelInfo", name), is_ranger) %in% wanted[[name]])) {
+      refuse_custom("has its own ", name, " function, whose results may differ from the forest's")
+    }
+  }
+  others <- setdiff(oldClass(forest), c("randomForest", "randomForest.formula", "ranger"))
+  if (length(others)) {
+    refuse_custom("gives the forest the class ", others[1L], ", which may predict in its own way")
+  }
+}
+
+# The trees will verify the features, but randomForest's own copy of y would pass for the response.
+check_custom_response <- function(fit, y) {
+  own <- if (identical(part(fit, "method"), "custom")) as.vector(part(fit, "finalModel", "y"))
+  if (length(own) && length(y) && !isTRUE(all.equal(own, as.vector(y)))) {
+    refuse_custom("changed the response or the rows before it grew the forest")
+  }
+}
+
+refuse_custom <- function(...) {
+  stop(
+    "caret's custom method ", ..., "; to analyse the forest itself, save the fit's $finalModel, ",
+    "and give as X the rows and columns that it was grown on"
+  )
+}
+
+# Read a function as data, and say what it can return: the forest's "predictions", those as
+# "numbers", its "votes", or something "unknown". Both sides of an `if` count, unless its condition
+# is known.
+kinds_returned <- function(code, is_ranger) {
+  kinds <- c(modelFit = "forest", newdata = "rows", submodels = "null")
+  state <- list2env(list(kinds = kinds, returned = character(), is_ranger = is_ranger))
+  last <- kinds_of(if (typeof(code) == "closure") body(code), state, TRUE)
+  c(state$returned, last)
+}
+
+# Code that has returned has no kinds. `is_sure` says that the code is not in a doubtful branch.
+kinds_of <- function(code, state, is_sure) {
+  if (!is.call(code)) {
+    is_known <- is.name(code) && as.character(code) %in% names(state$kinds)
+    return(if (is_known) state$kinds[[as.character(code)]] else "unknown")
+  }
+  name <- function_name(code)
+  parts <- arguments_given(code)
+  if (name %in% c("{", "(")) {
+    in_turn <- function(kinds, each) if (length(kinds)) kinds_of(each, state, is_sure)
+    Reduce(in_turn, parts, "unknown")
+  } else if (name == "if") {
+    kinds_of(parts[[1L]], state, FALSE)
+    holds <- known_truth(parts[[1L]], state$kinds)
+    sides <- c(parts[-1L], list(NULL))[which(c(holds, !holds) %in% c(TRUE, NA))]
+    unique(unlist(lapply(sides, kinds_of, state, is_sure & !is.na(holds)), use.names = FALSE))
+  } else if (name %in% c("<-", "=")) {
+    note_assignment(parts[[1L]], only_kind_of(parts[[2L]], state), state, is_sure)
+  } else if (name == "return") {
+    kinds <- kinds_of(part(parts, 1L), state, is_sure)
+    state$returned <- c(state$returned, kinds)
+    NULL
+  } else {
+    kind_of_call(code, state)
+  }
+}
+
+only_kind_of <- function(code, state) {
+  if (length(kinds <- kinds_of(code, state, FALSE)) == 1L) kinds else "unknown"
+}
+
+note_assignment <- function(target, kind, state, is_sure) {
+  force(kind)
+  name <- c(all.vars(target), as.character(target))[1L]
+  is_kept <- is_sure || state$kinds[name] %in% c(kind, NA)
+  state$kinds[name] <- if (is_kept && is.name(target)) kind else "unknown"
+}
+
+function_name <- function(call) sub("^\\w+:::?", "", deparse1(call[[1L]]))
+
+# caret's predict() always gives newdata, and never submodels.
+known_truth <- function(condition, kinds) {
+  if (!is.call(condition) || length(condition) != 2L) {
+    return(NA)
+  }
+  switch(function_name(condition),
+    `!` = !known_truth(condition[[2L]], kinds),
+    is.null = unname(c(null = TRUE, rows = FALSE)[kinds[deparse1(condition[[2L]])]]),
+    NA
+  )
+}
+
+kind_of_call <- function(call, state) {
+  # A loop, say, could change any variable.
+  if (any(c("<-", "<<-", "=", "assign", "eval", "return") %in% all.names(call))) {
+    state$returned <- "unknown"
+  }
+  name <- function_name(call)
+  kinds <- vapply(arguments_given(call), only_kind_of, "", state)
+  own <- as.name(c(all.vars(call), "x")[1L])
+  # caret's own method for ranger takes the likeliest class in this way.
+  likeliest <- bquote(colnames(.(own))[apply(.(own), 1, which.max)])
+  if (name %in% c("predict", "predict.randomForest", "predict.ranger")) {
+    kind_of_prediction(arguments_given(call), kinds, state$is_ranger)
+  } else if (state$is_ranger && identical(call, likeliest)) {
+    only_kind_of(own, state)
+  } else if (name %in% c("$", "[[") && kinds[[1L]] == "result") {
+    is_taken <- deparse1(call[[length(call)]]) %in% c("predictions", '"predictions"')
+    if (is_taken) "predictions" else "unknown"
+  } else {
+    kinds[names(kinds) %in% c("stringsAsFactors", "check.names")] <- NA
+    kind_of_conversion(name, unname(kinds[!is.na(kinds)]))
+  }
+}
+
+kind_of_conversion <- function(name, kinds) {
+  is_predictions <- identical(kinds, "predictions")
+  keepers <- c("as.data.frame", "data.frame", "as.matrix")
+  if (is_predictions) keepers <- c(keepers, "as.vector", "as.character", "as.factor", "unname")
+  if (length(kinds) == 1L && name %in% keepers) {
+    return(kinds)
+  }
+  if (is_predictions && name %in% c("as.numeric", "as.double")) "numbers" else "unknown"
+}
+
+kind_of_prediction <- function(given, kinds, is_ranger) {
+  type <- c(given[["type"]], "response")[[1L]]
+  is_idle <- vapply(given, identical, NA, quote(...))
+  is_idle[names(given) %in% c("type", "num.threads", "verbose")] <- TRUE
+  is_plain <- identical(unname(kinds[!is_idle]), c("forest", "rows")) && is.character(type) &&
+    all(names(given)[!is_idle] %in% c("", "object", "newdata", "data"))
+  by_type <- c(response = "predictions", class = "predictions", prob = "votes", vote = "votes")
+  if (is_ranger) by_type <- c(response = "result")
+  if (is_plain && type %in% names(by_type)) by_type[[type]] else "unknown"
 }

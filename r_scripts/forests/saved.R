@@ -39,7 +39,17 @@ chosen_forest <- function(object, name = NULL) {
   if (length(place) != 1L && length(choices)) {
     return(list(problem = "choice", details = choices))
   }
+  if (is.null(name)) check_not_stacked(forests)
   list(forest = describe_forest(forests[[max(place, 1L)]]))
+}
+
+check_not_stacked <- function(forests) {
+  if (length(stack <- attr(forests[[1L]], "rinfer_stack"))) {
+    stop(
+      "it is a ", stack, ", whose predictions combine several models; to analyse its forest ",
+      "alone, give name='", names(forests), "' (--forest-name)"
+    )
+  }
 }
 
 # List the forests under the names that R code would reach them by, such as `fits$small`.
@@ -56,7 +66,9 @@ forests_in <- function(object) {
       is_named, paste0(if (nzchar(path)) "$", names), sprintf("[[%d]]", seq_along(parts))
     ))
     within <- function(place) search(parts[[place]], paths[place], depth + 1L)
-    do.call(c, lapply(unname(which(vapply(parts, can_hold, NA))), within))
+    found <- do.call(c, lapply(unname(which(vapply(parts, can_hold, NA))), within))
+    stack <- intersect(oldClass(object), c("caretStack", "model_stack", "SuperLearner"))
+    if (length(stack)) lapply(found, `attr<-`, "rinfer_stack", stack[1L]) else found
   }
   search(object, "", 0L)
 }

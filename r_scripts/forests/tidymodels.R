@@ -5,6 +5,13 @@ from_parsnip <- function(fit) {
   if (!isTRUE(engine %in% c("randomForest", "ranger"))) {
     stop("parsnip's engine is ", engine, ", and randomForest or ranger is needed")
   }
+  # A model that someone registered has its own code around the engine's predictions.
+  if (!is_of(part(fit, "spec"), "rand_forest")) {
+    stop(
+      "parsnip's model is a ", class(part(fit, "spec"))[1L], ", whose predictions may differ from ",
+      "the forest's; to analyse the forest itself, save extract_fit_engine(fit)"
+    )
+  }
   forest <- part(fit, "fit")
   given <- arguments_given(part(forest, "call"))
   values <- lapply(given[names(given) != "formula"], unquoted)

@@ -8,10 +8,16 @@ import pandas as pd
 
 from rinfer.errors import listed, suggest
 from rinfer.importing.description import Description
-from rinfer.importing.names import as_r_text, column_named_by
+from rinfer.importing.names import as_r_text, column_named_by, places_by_name
 from rinfer.learners import ForestCall, RLearner
 from rinfer.learners.forest_call import UNKNOWN
 from rinfer.table import Classes, Table
+
+# The packages pass these to compiled code as integers. Only randomForest's mtry is rounded first.
+_COUNTS = {
+    *("mtry", "nodesize", "maxnodes", "sampsize"),
+    *("min.node.size", "min.bucket", "max.depth", "num.random.splits"),
+}
 
 
 class Kind(NamedTuple):
@@ -45,8 +51,12 @@ class Arguments:
         self._values = found.arguments | dict(given or {})
 
     def get(self, name: str, default: Any = None) -> Any:
-        """Return the value, with a whole number as an int."""
+        """Return the value, with a whole number as an int, and a count as R's package took it."""
         value = self._values.get(name, default)
+        if name == "mtry" and self._found.package == "randomForest" and isinstance(value, float):
+            value = float(np.round(value))
+        elif name in _COUNTS:
+            value = _truncated(value)
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
     def is_given(self, name: str) -> bool:
@@ -68,7 +78,9 @@ class Arguments:
         """Return a value for each of the forest's rows, or None, or UNKNOWN."""
         value, frame, rows = self._values.get(name), self._frame, self._table.positions
         if name not in self._values and name in self._found.expressions:
-            place = column_named_by(self._found.expressions[name], frame)
+            # R's variable w is not the column W, unless the header's case was changed.
+            is_recased = not set(self._found.names) <= places_by_name(frame).exact.keys()
+            place = column_named_by(self._found.expressions[name], frame, is_recased)
             if place is None:
                 return UNKNOWN
             value = frame.iloc[:, place]
@@ -101,6 +113,14 @@ class Arguments:
                 f"out {name}."
             )
         return by_label(name, value, [response.labels[code] for code in response.order_in_r])
+
+
+def _truncated(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _truncated(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_truncated(each) for each in value]
+    return int(value) if isinstance(value, float) and np.isfinite(value) else value
 
 
 def by_label(name: str, value: Any, labels: list[Any]) -> dict[Any, Any]:

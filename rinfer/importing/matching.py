@@ -17,12 +17,13 @@ from rinfer.errors import warned
 from rinfer.importing import responses, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
-from rinfer.importing.names import columns_for
+from rinfer.importing.names import column_named_by, columns_for
 from rinfer.importing.rewritten_response import (
     recovered_from_leaves,
     was_changed_in_the_forest,
     without_the_changes,
 )
+from rinfer.importing.subsets import rows_of_caret
 from rinfer.learners import SavedForest
 from rinfer.table import Classes, Feature, Response, Table
 from rinfer.table.copies import about_copies
@@ -86,7 +87,9 @@ def _best_match(
         raise errors[0]
     table, saved, n_conflicts, _ = min(matches, key=lambda match: (match.n_conflicts, match.misfit))
     # Counts prove the pairing, so a column that only shares the response's name is no matter.
-    if n_conflicts and (found.counts is None or is_explicit):
+    # Nor is one whose name differs in case, such as a coordinate Y beside a response y.
+    is_named = column_named_by(found.response, frame, any_case=False) is not None
+    if n_conflicts and (is_explicit or (found.counts is None and is_named)):
         raise ValueError(
             f"X is not the data that the forest was grown on: its response differs from the "
             f"forest's in {n_conflicts:,} of {len(table.y):,} rows. Give the same rows in the same "
@@ -104,15 +107,19 @@ def _possible_rows(
     is_complete = features.notna().all(axis=1).to_numpy()
     if given is not None and len(given) == len(frame):
         is_complete = is_complete & given.notna().to_numpy()
-    choices = [everyone, np.setdiff1d(everyone, found.dropped_rows - 1), *_by_name(found, frame)]
+    choices = [*rows_of_caret(found, frame), everyone]
+    choices += [np.setdiff1d(everyone, found.dropped_rows - 1), *_by_name(found, frame)]
     # A script often drops incomplete rows before it calls the forest.
     choices += [everyone[is_complete], everyone[frame.notna().all(axis=1).to_numpy()]]
     if not (distinct := {rows.tobytes(): rows for rows in choices if len(rows) == n}):
         n_dropped = len(found.dropped_rows)
         aside = f", after na.action had dropped {n_dropped:,}" if n_dropped else ""
+        fix = "Give the rows that it was grown on, in their order"
+        fix += ", or index X by R's row names." if found.row_names else "."
+        if "text" in (subset := found.stored.get("subset", {})):
+            fix = f"caret had subset = {subset['text'][0]:.60}, and did not keep its value. {fix}"
         raise ValueError(
-            f"The forest was grown on {n:,} rows{aside}, and X has {len(frame):,}. Give the rows "
-            "that it was grown on, in their order, or index X by R's row names."
+            f"The forest was grown on {n:,} rows{aside}, and X has {len(frame):,}. {fix}"
         )
     return list(distinct.values())
 

@@ -1,8 +1,9 @@
 """Find the forest's columns and levels among X's, which R and pandas may spell differently."""
 
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,14 @@ def columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[int
             )
         return list(range(len(wanted)))
     places = places_by_name(frame)
-    if absent := [name for name in wanted if name not in places]:
+    # A forest may have both x and X, and one column cannot stand for the two.
+    uses = Counter(map(places.get, wanted))
+    absent = [
+        name
+        for name in wanted
+        if name not in places or (name not in places.exact and uses[places[name]] > 1)
+    ]
+    if absent:
         raise ValueError(
             f"X lacks the forest's column {listed(absent)}. Add it under that name: a term of a "
             "formula, such as log(x), with its values; and for caret's $finalModel, its column "
@@ -32,15 +40,42 @@ def columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[int
     return [places[name] for name in wanted]
 
 
-def places_by_name(frame: pd.DataFrame) -> dict[str, int]:
-    """Key the columns by their own names, and by those that R's read.csv would give them."""
-    own = [str(name) for name in frame.columns]
-    return {name: place for names in (_as_r_names(own), own) for place, name in enumerate(names)}
+class Places(Mapping[str, int]):
+    """Finds a column by its own name or read.csv's, or else the only one that differs in case."""
+
+    def __init__(self, columns: Iterable[Hashable]) -> None:
+        own = [str(name) for name in columns]
+        self.exact = {name: j for names in (_as_r_names(own), own) for j, name in enumerate(names)}
+        self._folded: dict[str, set[int]] = {}
+        for place, name in enumerate(own):
+            # A column of row numbers is R's X, and must not pass for a feature x.
+            if not name.startswith("Unnamed: "):
+                for spelled in (name, _as_r_name(name.strip())):
+                    self._folded.setdefault(_folded(spelled), set()).add(place)
+
+    def __getitem__(self, name: str) -> int:
+        if name not in self.exact and len(places := self._folded.get(_folded(name), ())) == 1:
+            return min(places)
+        return self.exact[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.exact)
+
+    def __len__(self) -> int:
+        return len(self.exact)
 
 
-def column_named_by(expression: str, frame: pd.DataFrame) -> int | None:
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def places_by_name(frame: pd.DataFrame) -> Places:
+    return Places(frame.columns)
+
+
+def column_named_by(expression: str, frame: pd.DataFrame, any_case: bool = True) -> int | None:
     """Return the column that R's text just names, as ``d$kind`` and ``factor(d[, "kind"])`` do."""
-    places = places_by_name(frame)
+    places = places_by_name(frame) if any_case else places_by_name(frame).exact
     inner = re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", expression)
     last = re.fullmatch(r'(?:[\w.]+\$)?`?([^`$]+?)`?|[\w.]+\[(?:\[|[^\]"]*, )"(.+)"\]\]?', inner)
     return places.get(expression, places.get(last[1] or last[2]) if last else None)

@@ -36,10 +36,13 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         weights = ByRow.of(weights.astype(float), table)
     size, by_strata = _draws(table, saved, given, with_replacement, weights is not None)
     usual = 1 if found.classes else 5
+    nodesize = given.get("nodesize", usual)
+    maxnodes = recovering.most_leaves(saved) if given.is_lost("maxnodes") else given.get("maxnodes")
     call = RandomForestCall(
         given.get("mtry", int(found.stored["mtry"][0])),
-        given.get("nodesize", usual),
-        recovering.most_leaves(saved) if given.is_lost("maxnodes") else given.get("maxnodes"),
+        # A node of one row cannot be split, so 0 grows the same kind of trees.
+        1 if nodesize == 0 else nodesize,
+        None if maxnodes == math.inf else maxnodes,
         weights=weights,
         columns=columns_of_call(found, table),
         **by_strata,
@@ -108,8 +111,6 @@ def _draws(
     usual = n if with_replacement else math.ceil(0.632 * n)
     if is_lost and (saved.counts is not None or not has_weights):
         (sampsize,) = recovering.sizes_drawn(saved, np.zeros(n, int), with_replacement) or [usual]
-    # R rounds a fractional size down.
-    sampsize = int(sampsize) if isinstance(sampsize, float) else sampsize
     return check_count("sampsize", usual if sampsize is None else sampsize, 1, n), {}
 
 

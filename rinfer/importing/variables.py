@@ -85,7 +85,8 @@ def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> No
 def _has_rs_columns(found: Description, frame: pd.DataFrame, named: bool) -> bool:
     """Check whether the user made R's columns, which are then the features."""
     if named and not isinstance(frame.columns, pd.RangeIndex):
-        return set(found.names) <= places_by_name(frame).keys()
+        places = places_by_name(frame)
+        return all(name in places for name in found.names)
     has_dummies = any(each and each.recoding.of_levels for each in found.made)
     are_numbers = all(map(pd.api.types.is_numeric_dtype, frame.infer_objects().dtypes))
     return frame.shape[1] == len(found.names) and (are_numbers or not has_dummies)

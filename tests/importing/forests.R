@@ -56,6 +56,20 @@ keep("logged", randomForest(log(x) ~ z + site, d, ntree = 60, keep.inbag = TRUE)
 terms <- data.frame("log(x)" = log(d$x), z = d$z, check.names = FALSE)
 keep("terms", randomForest(terms, d$y, ntree = 60, keep.inbag = TRUE), terms)
 
+# R's own trees show that it rounds mtry, and truncates the other counts.
+grown <- function(formula, ...) {
+  set.seed(2)
+  do.call(randomForest, list(formula, quote(d), ntree = 30, ...))
+}
+fractions <- grown(of_y, mtry = 2.6, nodesize = 7.9, maxnodes = 9.5, sampsize = 50.9)
+whole <- grown(of_y, mtry = 3, nodesize = 7, maxnodes = 9, sampsize = 50)
+stopifnot(identical(fractions$predicted, whole$predicted))
+keep("fractions", fractions)
+keep("no_limits", grown(of_y, nodesize = 0, maxnodes = Inf))
+keep("fractions_by_class", grown(of_kind, sampsize = c(small = 4.5, medium = 9.5, large = 6)))
+cased <- data.frame(x = d$x, X = d$z)
+keep("cased", randomForest(cased, d$y, ntree = 30), cased)
+
 d$dose <- ordered(c(4, 6, 8)[d$grade])
 d$low <- factor(as.integer(d$y > 3))
 keep("ranks", randomForest(y ~ dose + x, d, ntree = 30), d)

@@ -97,6 +97,28 @@ def test_other_data_is_refused(data, change, message):
         from_r("regression.rds", change(data))
 
 
+def test_counts_are_rounded_as_r_rounded_them(data):
+    for arguments in (None, {"mtry": 2.6, "nodesize": 7.9}):
+        model = from_r("fractions.rds", data, arguments=arguments)
+        found = model.learner.mtry, model.learner.nodesize, model.learner.maxnodes
+        assert (*found, model.subsample_size) == (3, 7, 9, 50)
+    learner = from_r("no_limits.rds", data).learner
+    assert (learner.nodesize, learner.maxnodes) == (1, None)
+    sizes = from_r("fractions_by_class.rds", data).learner.sampsize
+    assert sizes == {"small": 4, "medium": 9, "large": 6}
+
+
+def test_names_match_whatever_their_case(data):
+    X = data.rename(columns=lambda name: f"{name.upper()} ")
+    found = from_r("regression.rds", X, y="y").predict(X)
+    np.testing.assert_allclose(found, np.fromfile("regression.predicted"), 0, 1e-12)
+    # An exact name comes first, and a column Y need not be the response y.
+    X = data[["x"]].assign(X=data["z"], Y=data["x"][::-1].to_numpy())
+    np.testing.assert_allclose(from_r("cased.rds", X).predict(X), np.fromfile("cased.predicted"))
+    with pytest.raises(ValueError, match="lacks the forest's column 'X'"):
+        from_r("cased.rds", data)
+
+
 def test_rows_that_r_dropped_may_be_there_or_not(data):
     for X in (data, data.dropna()):
         found = from_r("dropped.rds", X).out_of_bag().predictions
@@ -159,6 +181,7 @@ def test_a_forest_inside_something_else(data, file):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The feature 'gappy' is the response")
 def test_carets_formula_gives_the_response_and_the_dropped_rows(data):
     with pytest.raises(ValueError, match="model.matrix"):
         from_r("caret_formula.rds", data)

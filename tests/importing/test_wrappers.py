@@ -152,6 +152,9 @@ def test_other_data_is_refused(data):
         ("caret_pca", r"\(pca\); save its \$finalModel"),
         ("caret_lm", "method is lm"),
         ("bounded", "predictionBounds"),
+        ("custom_logs", r"custom method changed the response.*\$finalModel"),
+        ("subclass", "the class calibrated"),
+        ("registered", "clipped_forest.*extract_fit_engine"),
         ("parsnip_lm", "engine is lm"),
         ("workflow_log", "step_log.*extract_fit_parsnip"),
         ("workflow_response", "step_center on the response"),
@@ -160,6 +163,86 @@ def test_other_data_is_refused(data):
 def test_what_is_refused_is_named(data, name, message):
     with pytest.raises(RError, match=message):
         from_r(f"{name}.rds", data)
+
+
+def assert_predicts_as_caret(model, name):
+    at, expected = table("predicted"), read_table(Path("expected.rds"), []).frame[name]
+    found = model.predict(at) if isinstance(model, Ensemble) else model.predict_proba(at)[:, 1]
+    np.testing.assert_allclose(found, expected, 0, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("subset_held", [row for row in range(5, 48) if row != 8]),
+        ("final", range(12, 48)),
+        ("final_weights", range(47, 9, -1)),
+        ("final_recipe", range(10, 48)),
+        ("custom", range(48)),
+        ("custom_ranger", range(48)),
+    ],
+)
+def test_caret_on_some_rows_or_with_a_plain_custom_method(data, name, rows):
+    for X in (None, data, data.iloc[rows]):
+        model = from_r(f"{name}.rds", X)
+        assert_predicts_as_caret(model, name)
+        assert model.training_data()[0]["dose"].tolist() == data["dose"].iloc[rows].tolist()
+        if name == "final_weights":
+            assert model.learner.case_weights == tuple(data["w"].iloc[rows])
+
+
+def test_a_subset_is_read_from_x_or_else_asked_for(data):
+    assert_predicts_as_caret(from_r("subset.rds", data), "subset")
+    with pytest.raises(ValueError, match=r"subset = seq\(1, 48, 2\), and did not keep"):
+        from_r("subset_lost.rds", data)
+    assert_predicts_as_caret(from_r("subset_lost.rds", data[::2]), "subset_lost")
+
+
+PLAIN = "predict(modelFit, newdata)"
+VOTES = "predict(modelFit, newdata, type = 'prob')"
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "is_taken"),
+    [
+        ("predict", PLAIN, True),
+        ("predict", "{ x = as.data.frame(newdata); return(stats::predict(modelFit, x)) }", True),
+        ("predict", f"{{ out <- {PLAIN}; if (!is.null(submodels)) out <- list(out); out }}", True),
+        ("predict", f"{{ if (is.null(submodels)) return({PLAIN}); list() }}", True),
+        ("prob", f"{{ library(randomForest); as.data.frame({VOTES}) }}", True),
+        ("predict", f"ifelse({VOTES}[, 1] > 0.1, 'yes', 'no')", False),
+        ("predict", "predict(modelFit, newdata, cutoff = c(0.1, 0.9))", False),
+        ("predict", "predict(modelFit, newdata, 'response', TRUE)", False),
+        ("predict", "predict(modelFit, log(newdata))", False),
+        ("predict", f"{{ newdata[, 1] <- 0; {PLAIN} }}", False),
+        ("predict", f"{{ modelFit$forest$cutoff <- c(0.1, 0.9); {PLAIN} }}", False),
+        ("predict", f"{{ out <- {PLAIN}; for (i in 1:2) out[i] <- 'no'; out }}", False),
+        ("predict", f"{{ out <- 'no'; if (nrow(newdata) > 9) out <- {PLAIN}; out }}", False),
+        ("predict", f"{{ if (nrow(newdata) > 9) return('no'); {PLAIN} }}", False),
+        ("predict", f"{{ assign('code_was_run', 1, globalenv()); {PLAIN} }}", False),
+        ("prob", f"{VOTES}^2", False),
+    ],
+)
+def test_a_custom_method_must_pass_the_forests_predictions_on(data, name, code, is_taken):
+    session.r_version()
+    from rpy2.rinterface import evalr
+
+    fit = evalr(
+        f"local({{ fit <- readRDS('custom.rds'); fit$modelInfo${name} <- "
+        f"function(modelFit, newdata, preProc = NULL, submodels = NULL) {code}; fit }})"
+    )
+    if is_taken:
+        session.call("describe_forest", forest=fit)
+    else:
+        with pytest.raises(RError, match=rf"its own {name} function.*\$finalModel"):
+            session.call("describe_forest", forest=fit)
+    assert "code_was_run" not in session.call("ls", name=".GlobalEnv")
+
+
+def test_the_forest_in_a_stack_is_taken_only_by_name(folder):
+    with pytest.raises(ValueError, match=r"caretStack.*name='models\$rf'"):
+        from_r(folder / "stack.rds")
+    assert_predicts_as_r(from_r(folder / "stack.rds", name="models$rf"), "caret_scaled")
 
 
 def test_parallel_copies_count_once(data):

@@ -53,3 +53,18 @@ altered("rounded", "caret_formula", function(fit) {
   fit$finalModel$forest$xbestsplit[is_linear & abs(trees$xbestsplit) < 1e-9] <- 1e-17
   fit
 })
+
+choices <- readRDS("caret_choices.rds")
+for (name in names(choices)) saveRDS(choices[[name]], paste0(name, ".rds"))
+saveRDS(list2DF(lapply(choices, function(fit) unname(fit$expected))), "expected.rds")
+altered("subclass", "custom", function(fit) {
+  class(fit$finalModel) <- c("calibrated", "randomForest")
+  fit
+})
+altered("registered", "parsnip", function(fit) {
+  class(fit$spec)[1L] <- "clipped_forest"
+  fit
+})
+altered("stack", "caret_scaled", function(fit) {
+  structure(list(models = list(rf = fit)), class = "caretStack")
+})
