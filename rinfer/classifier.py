@@ -35,7 +35,8 @@ class _Absent:
         label = "label"
         if hasattr(model, "classes_"):
             response = model._fitted.table.response
-            label = repr(model.classes_.tolist()[response.order_in_r[-1]])
+            code = response.positive_code(None) if len(response.labels) == 2 else -1
+            label = repr(model.classes_.tolist()[code])
         raise _NotForClasses(
             f"{self._name} is not there for classes. {self._advice}For one class against the rest, "
             f"use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, give a "

@@ -13,7 +13,7 @@ from sklearn.metrics import confusion_matrix, log_loss, roc_auc_score
 from sklearn.model_selection import cross_validate
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import bare_roots, expected_failed_checks, few_trees, huge_weights, thin_data
+from support import bare_roots, expected_failed_checks, few_trees, huge_weights, no_noise, thin_data
 
 from rinfer import (
     Bootstrap,
@@ -90,6 +90,7 @@ def test_the_defaults_and_the_order_of_levels_are_rs(tmp_path, learner, call):
     np.testing.assert_allclose(model.predict_proba(wide), expected.mean(axis=0), atol=1e-14)
 
 
+@no_noise
 def test_a_nodesize_that_was_given_stays():
     for nodesize, learner in [(1, RandomForest()), (2, RandomForest(nodesize=2))]:
         again = pickle.loads(pickle.dumps(clone(EnsembleClassifier(learner))))
@@ -232,6 +233,7 @@ def test_workers_and_pickles_change_no_bit():
         (Ensemble, Y.where(Y == "low", "high")),
     ],
 )
+@no_noise
 def test_the_training_data_fits_the_same_model(kind, y):
     model = kind(RandomForest(), variance=Jackknife(50), random_state=0).fit(
         X, y, groups=X.index // 6

@@ -1,12 +1,11 @@
 """Read the formats that know their columns' types: those of R, Arrow, SPSS, Stata and SAS."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
+from rinfer.common import temporary
 from rinfer.reading import r_files, readstat_files, weight_marks
 from rinfer.reading.names import tidy
 from rinfer.reading.source import FileOptions, Source, TypedColumn, WeightMark
@@ -28,7 +27,7 @@ def read_typed(raw: bytes, name: str, options: FileOptions) -> Source:
             from rinfer.reading import arrow_files
 
             columns, mark = arrow_files.read_columns(raw, name), None
-    except (ImportError, Warning):
+    except (ImportError, Warning, temporary.TemporaryFolderError):
         raise
     except Exception as error:
         mend = "Fetch or save it again."
@@ -55,6 +54,7 @@ def _source(
 
 @contextlib.contextmanager
 def _as_file(raw: bytes) -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix="rinfer-") as folder:
-        (path := Path(folder, "table")).write_bytes(raw)
+    with temporary.Folder() as folder:
+        with temporary.writing_in(folder.parent):
+            (path := folder / "table").write_bytes(raw)
         yield str(path)

@@ -20,6 +20,9 @@ def about_leaks(
     x: Floats, y: Floats, features: Sequence[Feature], response: Response
 ) -> str | None:
     """Return a warning if a feature and the response are functions of one quantity."""
+    # A lone feature was chosen on purpose, and a slip cannot have added it.
+    if len(features) == 1:
+        return None
     few, y_has_order = slice(None, None, max(len(y) // _FIRST_ROWS, 1)), not response.labels
     names = [
         feature.name

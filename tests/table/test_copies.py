@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from plain_r import run_r
 from prose import stating
-from support import few_trees
+from support import few_trees, no_noise
 
 from rinfer import (
     Ensemble,
@@ -78,6 +78,7 @@ def test_a_stacked_table_of_factors():
 
 
 @pytest.mark.parametrize("n", [100, 300, 5000])
+@no_noise
 def test_rows_that_repeat_by_nature(n):
     generator = np.random.default_rng(n)
     codes, party = generator.integers(4, size=(n, 3)), generator.random((n, 1)) < 0.5
@@ -105,6 +106,7 @@ def test_rows_that_repeat_by_nature(n):
         ("MASS::cats", "Sex"),
     ],
 )
+@no_noise
 def test_real_tables_with_coincident_rows(name, target):
     frame = datasets.load_r_dataset(name).drop(columns="ID", errors="ignore")
     assert frame.duplicated().any()

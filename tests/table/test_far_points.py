@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from prose import states, stating
-from support import few_trees
+from support import few_trees, no_noise
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RinferWarning, datasets
 
@@ -39,6 +39,7 @@ def test_inference_warns_once_and_its_result_repeats_it(model, name):
     assert sum(states(each, *FACTS) for each in result.warnings) == 1
 
 
+@no_noise
 def test_predictions_and_scores_are_quiet(model):
     assert model.predict(FAR)[1] == model.predict(FAR.clip(upper=[1, 120], axis=1))[1]
     assert np.isfinite(model.score(FAR, [1, 2, 3]))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from support import no_noise
 
 from rinfer import (
     Crossed,
@@ -127,6 +128,7 @@ def test_rows_with_no_response_are_dropped_and_counted(dtype):
         ({"subsample_size": 40}, "over half of the 60 rows"),
     ],
 )
+@no_noise
 def test_likely_mistakes_are_warned_of(arguments, message):
     with pytest.warns(RinferWarning, match=message):
         fit(**arguments)
