@@ -14,7 +14,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Integers
 from rinfer.errors import warned
-from rinfer.importing import responses, verifying
+from rinfer.importing import diagnosis, responses, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
 from rinfer.importing.names import column_named_by, columns_for
@@ -41,12 +41,16 @@ def matched(
     found: Description, frame: pd.DataFrame, named: bool, y: Any
 ) -> tuple[Table, SavedForest]:
     given = responses.given_response(found, frame, y)
-    if was_changed_in_the_forest(found, given):
-        found = without_the_changes(found)
-    table, saved = _best_match(found, frame, named, given, y is not None)
-    if given is None and (own := recovered_from_leaves(found, table, saved)) is not None:
-        found = replace(found, y=own)
-        table, saved = _best_match(found, frame, named, None, False)
+    found, (table, saved, n_conflicts, _) = _with_response(found, frame, named, given)
+    # Counts prove the pairing, so a column that only shares the response's name is no matter.
+    # Nor is one whose name differs in case, such as a coordinate Y beside a response y.
+    is_named = column_named_by(found.response, frame, any_case=False) is not None
+    if n_conflicts and (y is not None or (found.counts is None and is_named)):
+        raise ValueError(
+            f"{verifying.NOT_THE_DATA}its response differs from the forest's in {n_conflicts:,} "
+            f"of {len(table.y):,} rows. Give the same rows in the same order. If the column "
+            f"{found.response!r} is something else, leave it out."
+        )
     verifying.verify(table, saved, found)
     warned(data_warnings(table.x, table.y, table.features, table.response))
     warned(
@@ -56,6 +60,40 @@ def matched(
     if found.rows is None:
         warned(filter(None, [verifying.about_rounding(table, saved)]))
     return table, saved
+
+
+@contextlib.contextmanager
+def naming_the_cause(
+    found: Description, frame: pd.DataFrame, named: bool, y: Any
+) -> Iterator[None]:
+    """Add the likely slip to any refusal of the table, whichever check made it."""
+    try:
+        yield
+    except ValueError as error:
+        if not (refusal := str(error)).startswith(verifying.NOT_THE_DATA):
+            raise
+        # Without its out-of-bag values, a ranger forest takes any response.
+        lenient = replace(found, out_of_bag=None, stored=found.stored | {"classes_out_of_bag": ()})
+        with contextlib.suppress(ValueError):
+            given = responses.given_response(found, frame, y)
+            lenient, match = _with_response(lenient, frame, named, given)
+            given = responses.at_rows(given, match.table.positions, len(frame))
+            misfit = verifying.Misfit(match.table, match.saved, lenient, excuses_empty_leaves=True)
+            refusal = diagnosis.explained(refusal, misfit, given, match.n_conflicts)
+        raise ValueError(refusal) from None
+
+
+def _with_response(
+    found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None
+) -> tuple[Description, Match]:
+    """Return the forest with the response that grew its trees, and the closest table."""
+    if was_changed_in_the_forest(found, given):
+        found = without_the_changes(found)
+    match = _best_match(found, frame, named, given)
+    if given is None and (own := recovered_from_leaves(found, *match[:2])) is not None:
+        found = replace(found, y=own)
+        match = _best_match(found, frame, named, None)
+    return found, match
 
 
 def _about_names(found: Description) -> str | None:
@@ -71,8 +109,8 @@ def _about_names(found: Description) -> str | None:
 
 
 def _best_match(
-    found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None, is_explicit: bool
-) -> tuple[Table, SavedForest]:
+    found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None
+) -> Match:
     features = frame.iloc[:, columns_for(found.names, frame, named)]
     matches, errors = [], []
     for rows in _possible_rows(found, frame, features, given):
@@ -85,17 +123,7 @@ def _best_match(
             break
     if not matches:
         raise errors[0]
-    table, saved, n_conflicts, _ = min(matches, key=lambda match: (match.n_conflicts, match.misfit))
-    # Counts prove the pairing, so a column that only shares the response's name is no matter.
-    # Nor is one whose name differs in case, such as a coordinate Y beside a response y.
-    is_named = column_named_by(found.response, frame, any_case=False) is not None
-    if n_conflicts and (is_explicit or (found.counts is None and is_named)):
-        raise ValueError(
-            f"X is not the data that the forest was grown on: its response differs from the "
-            f"forest's in {n_conflicts:,} of {len(table.y):,} rows. Give the same rows in the same "
-            f"order. If the column {found.response!r} is something else, leave it out."
-        )
-    return table, saved
+    return min(matches, key=lambda match: (match.n_conflicts, match.misfit))
 
 
 def _possible_rows(

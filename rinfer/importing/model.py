@@ -16,7 +16,7 @@ from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.guessed_levels import check_guessed_levels
 from rinfer.importing.loading import read_description
-from rinfer.importing.matching import matched
+from rinfer.importing.matching import matched, naming_the_cause
 from rinfer.importing.ranger_levels import with_unordered_factors
 from rinfer.importing.variables import in_own_variables
 from rinfer.inference.fitting import warn_if_over_half
@@ -115,7 +115,8 @@ def model_of(
     frame, adapter = as_frame(found.data if X is None else X, "X"), ADAPTERS[found.package]
     found = in_own_variables(found, frame, named := has_names(X, frame))
     try:
-        table, saved = matched(found, frame, named, y)
+        with naming_the_cause(found, frame, named, y):
+            table, saved = matched(found, frame, named, y)
     except ValueError as error:
         if X is not None:
             raise
@@ -123,7 +124,8 @@ def model_of(
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
     if adapter is ranger:
         table, saved = with_unordered_factors(found, table, saved, frame, given)
-    call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
+    with naming_the_cause(found, frame, named, y):
+        call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
     # Counts with their out-of-bag values have proved the order of any levels.
     if saved.counts is None or saved.out_of_bag is None:
         check_guessed_levels(found, table, saved)

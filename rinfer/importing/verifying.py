@@ -23,7 +23,9 @@ _TREES_TO_CHECK, _CUTS_TO_CHECK, _NODES_AT_ONCE = 60, 200, 300_000
 # The share of cuts, trees or rows that may fail. Values that a file rounded can cross a cut, but
 # wrong data spoils far more.
 _STRAYS = 0.1
-_MEND = (
+#: A refusal that starts so is given its likely cause, by ``diagnosis.py``.
+NOT_THE_DATA = "X is not the data that the forest was grown on: "
+_FIX = (
     "Give the same rows in the same order, with all of their digits, and the response on the scale "
     "that R had, such as its logarithm. Give an ordered factor, or text, as an ordered categorical "
     "with the levels in R's order. The table that R saved with saveRDS keeps digits and levels."
@@ -170,19 +172,15 @@ def verify(table: Table, saved: SavedForest, found: Description) -> None:
             name = table.response.name
             cause = f"the leaves are not those of {name}, which X lacks or has on another scale"
     elif saved.counts is None and misfit.miscut:
-        raise ValueError(
-            f"Column {listed(table.names[j] for j in misfit.miscut)} of X does not have the values "
-            "that the forest split. Give it with all of its digits; an ordered factor, or text, as "
-            "an ordered categorical with the levels in R's order; and a date as days since 1970. "
-            "The table that R saved with saveRDS keeps digits and levels, from a shell too."
-        )
+        names = listed(table.names[j] for j in misfit.miscut)
+        cause = f"the cuts of {names} do not lie midway between two values"
     elif n_wrong_trees > _STRAYS * len(misfit.wrong_leaves):
         count = f"{n_wrong_trees} of {len(misfit.wrong_leaves)}"
         cause = f"{count} trees have a leaf whose value its rows cannot give"
     elif (n_wrong := _count_impossible_out_of_bag(table, saved)) > _STRAYS * n_rows:
         cause = f"{n_wrong:,} of its rows cannot have R's out-of-bag prediction"
     if cause:
-        raise ValueError(f"X is not the data that the forest was grown on: {cause}. {_MEND}")
+        raise ValueError(f"{NOT_THE_DATA}{cause}. {_FIX}")
 
 
 def _are_stray(cuts: Floats, values: Floats) -> bool:

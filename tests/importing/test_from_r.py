@@ -82,9 +82,17 @@ def test_columns_go_by_name_and_levels_by_rs(data):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.sample(frac=1, random_state=0), "not the data"),
+        (lambda d: d.sample(frac=1, random_state=0), "rows are likely in another order"),
+        (lambda d: d.assign(z=d["z"] * 2.54), "column 'z' .* another unit"),
+        (lambda d: d.assign(z=d["z"].to_numpy()[::-1]), "column 'z' are likely in the wrong rows"),
+        (lambda d: d.assign(x=d["z"], z=d["x"]), "'[xz]' and '[xz]' are swapped"),
+        (
+            lambda d: d.assign(site=d["site"].astype(str).replace({"a": "b", "b": "a"})),
+            "'site' was",
+        ),
+        (lambda d: d.assign(x=d["x"] ** 0.9, z=-d["z"], y=d["y"].array[::-1]), "other rows"),
         (lambda d: d.iloc[[1, 0, *range(2, 90)]], "2 of its rows"),
-        (lambda d: d.assign(x=d["x"].round()), "not the data"),
+        (lambda d: d.assign(x=d["x"].round()), "column 'x' .* rounded"),
         (lambda d: d.astype({"grade": str}), "ordered categorical"),
         (lambda d: d[1:], "grown on 90 rows"),
         (lambda d: d.drop(columns="z"), "lacks the forest's column 'z'"),
