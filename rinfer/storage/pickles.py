@@ -31,6 +31,7 @@ _OF_A_FOREST = (
     "times_out_of_bag",
     "out_of_bag_classes",
     "importance",
+    "wrapper",
 )
 
 

@@ -15,6 +15,7 @@ from rinfer.table.frames import refuse_unless_in_memory, unmasked
 # Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
 # the variance is unsteady.
 _FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
+_IF_WEIGHTS = "If these are weights, pass them by name: fit(X, y, sample_weight=weights)."
 _CROSSED = (
     "Crossed groups, such as raters and items, need two-way clustering, which rinfer does not do; "
     "pairing their labels does not allow for either. Pass the one whose rows are more alike, and "
@@ -37,7 +38,7 @@ def warn_of_weights_as_groups(groups: Any) -> None:
     if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float"):
         warn(
             "The third argument of fit was taken as groups, although in scikit-learn it is the "
-            "weights. Pass numbers by name: fit(X, y, groups=...) or fit(X, y, sample_weight=...)."
+            "weights. If they are numbers, pass them by name, as groups= or sample_weight=."
         )
 
 
@@ -74,7 +75,7 @@ class Groups:
         if len(groups) == len(codes) and not _counts_up(labels):
             doubts.append(
                 "Every group has one row, so groups allows for no dependence between rows. "
-                + _CROSSED
+                + (_IF_WEIGHTS if labels.dtype.kind == "f" else _CROSSED)
             )
         if len(groups) < FEWEST_TO_TRUST:
             doubts.append(

@@ -90,6 +90,16 @@ def test_the_larger_forest_splits_the_same_dummies(data, name):
     assert again.learner.columns == model.learner.columns
 
 
+def test_a_score_says_that_caret_takes_the_first_level(data):
+    model = pickle.loads(pickle.dumps(from_r("caret_strata.rds", regrow=200)))
+    first, second = model.training_data()[1].cat.categories
+    assert (
+        f"{second} (caret's own tools take the first level, {first},"
+        in model.performance().methods()
+    )
+    assert "first level" not in model.performance(positive=first).methods()
+
+
 def test_the_model_records_its_wrapper(data):
     wrappers = {"caret_ranger": "caret", "workflow_recipe": "tidymodels", "parsnip": "tidymodels"}
     for name, wrapper in (wrappers | {"mlr3": "mlr3"}).items():

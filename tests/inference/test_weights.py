@@ -188,7 +188,7 @@ def test_scores_of_numbers_are_scikit_learns():
     assert found.std_error[0] == pytest.approx(np.linalg.norm(terms) * np.sqrt(80 / 79))
     assert model.score(new_X, new_y, new_weights) == pytest.approx(expected[1]) and held_out.plot()
 
-    theirs = LinearRegression().fit(X, y, groups=weights).predict(new_X)
+    theirs = LinearRegression().fit(X, y, weights).predict(new_X)
     found = model.performance(new_X, new_y, LinearRegression(), sample_weight=new_weights)
     assert found.points["against"]["r2"] == pytest.approx(
         scores[1](new_y, theirs, sample_weight=own)
@@ -304,7 +304,7 @@ def test_nothing_ignores_the_weights_in_silence():
     with pytest.warns(RinferWarning, match="score was given none"):
         model.score(X, y)
     with pytest.warns(RinferWarning, match="pass them by name"):
-        Ensemble().fit(X, y, groups=weights)
+        Ensemble().fit(X, y, weights)
 
 
 @pytest.mark.filterwarnings("ignore:Dropped")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import no_noise
 
 from rinfer import Ensemble, Jackknife, MemoryLimitError, RandomForest, RinferWarning, datasets
 from rinfer.residuals import donors_of
@@ -124,6 +125,7 @@ def test_workers_change_nothing(mars, eager_workers):
         pd.testing.assert_frame_equal(pd.DataFrame(one), pd.DataFrame(other), rtol=1e-12)
 
 
+@no_noise
 def test_a_feature_of_the_group_is_permuted_between_groups():
     groups = np.repeat(np.arange(20), np.arange(1, 21))
     table = Table.from_data({"of_group": groups, "own": np.arange(210)}, np.arange(210), groups)

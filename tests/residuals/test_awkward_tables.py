@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from prose import states, stating
+from support import no_noise
 
 from rinfer import Ensemble, Jackknife, MemoryLimitError, RinferWarning, datasets
 from rinfer.residuals import AdditiveFit
@@ -99,6 +100,7 @@ def test_a_contrast_of_two_levels_does_not_depend_on_the_reference(agree):
 
 
 @pytest.mark.parametrize("size", [1e4, 1e6, 1e10])
+@no_noise
 def test_a_small_effect_beside_a_huge_one(size):
     price, fee, noise = np.random.default_rng(0).normal(size=(3, 300)) * [[size], [5], [1]]
     model = fitted({"price": price, "fee": fee}, price + fee + noise)

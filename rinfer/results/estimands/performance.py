@@ -29,6 +29,7 @@ _STAGES = (
     "With stages, scores out of bag are worse than on new rows, often by a tenth or more of the "
     "squared error. To compare models, use one stage or new rows."
 )
+_DELONG = "The AUC's interval is DeLong's, as in pROC. Above about 0.95 it is too narrow."
 _SEARCH = (
     "A search over settings or features is not counted. If these rows chose them, the scores are "
     "too good."
@@ -81,6 +82,7 @@ class Scores(Estimand):
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
         caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
+        caveats += [_DELONG] * any(each.widened == "never" for each in self.ranges)
         caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)
         return [*notes, _NEW_ROWS if self.n_new_rows else own, *caveats, _SEARCH]
 
