@@ -152,8 +152,8 @@ class Range(NamedTuple):
     #: The independent rows or groups behind the score.
     n_units: float = np.inf
     #: Where the interval allows for unseen rows if its standard error is not 0: "always", "near
-    #: the ends" of a bounded range, or "never".
-    widened: str = "near the ends"
+    #: the ends" of a bounded range, or "never". Wilson's always does so near the ends.
+    widened: str = "never"
     #: 0.5 for the root of a mean.
     power: float = 1
 
@@ -229,7 +229,7 @@ class InRanges(NamedTuple):
                 scale = Symmetric(u, std_error, is_clipped=within.form != "unbounded")
             if within.widened == "always" or np.isnan(std_error[0]):
                 yield place, within, scale, (u[0], u[0])
-            elif within.widened != "never" and within.form in ("score", "plain"):
+            elif within.widened == "near the ends":
                 yield place, within, scale, (1, 0)
             else:
                 yield place, within._replace(n_units=np.inf), scale, (u[0], u[0])

@@ -82,7 +82,8 @@ class Scores(Estimand):
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
         caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
-        caveats += [_DELONG] * any(each.widened == "never" for each in self.ranges)
+        is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
+        caveats += [_DELONG] * (is_delongs and self.null is None)
         caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)
         return [*notes, _NEW_ROWS if self.n_new_rows else own, *caveats, _SEARCH]
 
