@@ -9,6 +9,7 @@ import pandas as pd
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.importing.description import Description
 from rinfer.importing.names import places_by_name, with_levels
+from rinfer.importing.verifying import NOT_THE_DATA
 
 # Nine digits of y, which allows for a file that rounded it.
 _TOLERANCE = 1e-9
@@ -29,8 +30,8 @@ def check_error(found: Description, response: pd.Series) -> None:
     elif len(variance) and np.isfinite(variance[0]):
         fix = f"Its variance is {y.var(ddof=1):.10g}, and R had {variance[0]:.10g}. {fix}"
     raise ValueError(
-        f"X is not the data that the forest was grown on: with this {name}, its out-of-bag error "
-        f"is {ours:.10g}, and R had {found.stored['error'][0]:.10g}. {fix}"
+        f"{NOT_THE_DATA}with this {name}, its out-of-bag error is "
+        f"{ours:.10g}, and R had {found.stored['error'][0]:.10g}. {fix}"
     )
 
 

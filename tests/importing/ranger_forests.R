@@ -102,6 +102,9 @@ held("high", probability = TRUE)
 ignored <- ranger(x = features, y = d$y)
 ignored$call$min.bucket <- 3
 saveRDS(ignored, "ignored_bucket.rds")
+unkept <- keep("unkept", ranger(y ~ x + z + site, droplevels(d)))
+unkept$forest$covariate.levels <- NULL
+saveRDS(unkept, "unkept.rds")
 share <- 0.3
 keep("lost", ranger(y ~ ., dy, sample.fraction = share))
 
