@@ -102,7 +102,7 @@ held("high", probability = TRUE)
 ignored <- ranger(x = features, y = d$y)
 ignored$call$min.bucket <- 3
 saveRDS(ignored, "ignored_bucket.rds")
-unkept <- keep("unkept", ranger(y ~ x + z + site, droplevels(d)))
+unkept <- keep("unkept", ranger(y ~ x + z + site, droplevels(d)), droplevels(d))
 unkept$forest$covariate.levels <- NULL
 saveRDS(unkept, "unkept.rds")
 share <- 0.3
