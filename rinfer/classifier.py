@@ -8,8 +8,7 @@ from sklearn.base import ClassifierMixin
 
 from rinfer import inference
 from rinfer.common.arrays import Floats, Integers
-from rinfer.estimator import EnsembleBase, levers
-from rinfer.estimator.levers import says_how_long
+from rinfer.estimator import EnsembleBase
 from rinfer.results import ClassesOutOfBag
 from rinfer.storage import pickles
 from rinfer.table import Classes
@@ -102,7 +101,6 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def predict_proba(self, X: Any = None, *, points: Any = None) -> Floats:
         """Return the probability of each class, which is the mean over the trees.
 
@@ -124,7 +122,6 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         """
         return self._predict(rows_to_predict(X, points)).reshape(-1, len(self.classes_))
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def predict(self, X: Any = None, *, points: Any = None) -> np.ndarray:
         """Return the likeliest class. A tie goes to the first class, whereas R picks at random.
 
@@ -149,7 +146,6 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         likeliest = self._likeliest(rows_to_predict(X, points))
         return self.classes_[likeliest]
 
-    @says_how_long(levers.trees, levers.stages)
     def out_of_bag(self) -> ClassesOutOfBag:
         """Predict each training row from the trees that were grown without it.
 

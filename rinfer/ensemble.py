@@ -8,8 +8,7 @@ from sklearn.base import RegressorMixin
 from rinfer import inference
 from rinfer.common.arrays import Floats
 from rinfer.errors import warned
-from rinfer.estimator import EnsembleBase, levers
-from rinfer.estimator.levers import says_how_long
+from rinfer.estimator import EnsembleBase
 from rinfer.learners import Rpart
 from rinfer.results import (
     Importance,
@@ -124,7 +123,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
             **parameters
         )
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def predict(self, X: Any = None, *, points: Any = None) -> Floats:
         """Return the ensemble's prediction, which is the mean over its trees.
 
@@ -149,7 +147,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return self._predict(rows_to_predict(X, points))
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def predict_interval(
         self, X: Any = None, confidence_level: float = 0.95, *, points: Any = None
     ) -> PredictionIntervals:
@@ -182,7 +179,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         model, at = self._model(), self._points(rows_to_predict(X, points))
         return inference.predict_interval(model, at, confidence_level)
 
-    @says_how_long(levers.trees, levers.stages)
     def out_of_bag(self) -> OutOfBag:
         """Predict each training row from the trees that were grown without it.
 
@@ -201,7 +197,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         assert isinstance(found, OutOfBag)
         return found
 
-    @says_how_long(levers.FEATURES, levers.OWN_TREES, levers.stages)
     def importance(
         self,
         features: Any = None,
@@ -243,7 +238,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return inference.importance(self._model(), features, conditional, confidence_level, n_trees)
 
-    @says_how_long(levers.FEATURES, levers.COLUMNS)
     def slopes(self, features: Any = None) -> Slopes:
         """Estimate the change in y per unit or level of each feature, adjusted for the others.
 
@@ -281,7 +275,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return inference.slopes(self._model(), features)
 
-    @says_how_long(levers.stages)
     def test_interaction(self, first: Any, second: Any) -> InteractionTest:
         """Test whether the effect of one feature depends on another.
 
@@ -307,7 +300,6 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return inference.run_interaction_test(self._model(), first, second, self._frozen())
 
-    @says_how_long(levers.FEATURES, levers.COLUMNS, levers.stages)
     def test_interactions(self, features: Any = None, *, alpha: float = 0.05) -> InteractionTests:
         """Test every pair of some features for an interaction, with Holm-adjusted p-values.
 

@@ -11,12 +11,8 @@ from collections.abc import Sequence
 
 from rinfer.cli.arguments import build_parser, with_negatives_joined
 from rinfer.cli.messages import say
-from rinfer.common.loading import collector_paused, deferred
+from rinfer.common.loading import collector_paused
 from rinfer.errors import RError, RSetupError, WorkerError
-
-# These take a quarter of a short command's time to import. scikit-learn imports the first, and
-# many commands use none.
-_SELDOM_USED = ("scipy.stats", "scipy.optimize", "scipy.integrate", "scipy.interpolate")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *details: say(f"warning: {message}")
             words = with_negatives_joined(sys.argv[1:] if arguments is None else arguments)
             options = build_parser().parse_args(words)
-            with collector_paused(), deferred(*_SELDOM_USED if arguments is None else ()):
+            with collector_paused():
                 from rinfer.r import startup
 
                 # A saved forest's packages may count on all that R usually attaches.

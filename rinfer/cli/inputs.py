@@ -10,12 +10,9 @@ from typing import Any
 import pandas as pd
 
 from rinfer.cli.messages import say
-from rinfer.common.long_calls import long_call
 from rinfer.errors import RinferWarning
 from rinfer.reading import FileOptions, Reading, find_column, read_table
 from rinfer.reading.names import fold
-
-_QUICKER_READING = ["fewer columns (--columns)", "Parquet in place of text or a workbook"]
 
 
 class Inputs:
@@ -94,8 +91,7 @@ class Inputs:
         if option == "at":
             how = replace(how, table=None, footer=None)
         path = getattr(self._options, option)
-        with long_call(f"reading {path}", lambda _: _QUICKER_READING, is_opaque=True):
-            reading = read_table(path, expected, how, **columns)
+        reading = read_table(path, expected, how, **columns)
         say(reading.description)
         self.readings[option] = reading
         return reading

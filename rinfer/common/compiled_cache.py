@@ -24,27 +24,8 @@ def guard_cache(loop: Any) -> None:
     """Turn any fault in a compiled function's cache into a miss. Raise if numba's API differs."""
     cache = loop._cache
     cache._cache_file = _CheckedFiles(cache._cache_file, loop.py_func)
-    cache.load_overload = _never_raising(_without_the_compiler(cache))
+    cache.load_overload = _never_raising(cache.load_overload)
     cache.save_overload = _never_raising(cache.save_overload)
-
-
-def _without_the_compiler(cache: Any) -> Callable[..., Any]:
-    """Return a loader that skips numba's import of everything that it can compile.
-
-    Cached loops need only its allocator, and a miss imports the rest before it compiles.
-    """
-    try:
-        from numba.core.runtime import rtsys
-
-        start_allocator, load = rtsys.initialize, cache._load_overload
-    except (ImportError, AttributeError):
-        return cache.load_overload
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        start_allocator(context)
-        return load(signature, context)
-
-    return load_overload
 
 
 def _never_raising(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,12 +1,8 @@
-"""Load large libraries sooner: without Python's garbage collector, or only once they are used."""
+"""Load large libraries sooner, without Python's garbage collector."""
 
 import contextlib
 import gc
-import importlib
-import sys
 from collections.abc import Iterator
-from types import ModuleType
-from typing import Any
 
 
 @contextlib.contextmanager
@@ -26,30 +22,3 @@ def collector_paused() -> Iterator[None]:
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
-
-
-@contextlib.contextmanager
-def deferred(*names: str) -> Iterator[None]:
-    """Give the imports in this block stand-ins for these modules, which load them on first use.
-
-    ``importlib.util.LazyLoader`` would load a module at the next import statement that names it.
-    """
-    stand_ins = [sys.modules.setdefault(name, _StandIn(name)) for name in names]
-    try:
-        yield
-    finally:
-        for each in stand_ins:
-            _withdraw(each)
-
-
-class _StandIn(ModuleType):
-    @collector_paused()
-    def __getattr__(self, attribute: str) -> Any:
-        _withdraw(self)
-        value = vars(self)[attribute] = getattr(importlib.import_module(self.__name__), attribute)
-        return value
-
-
-def _withdraw(module: ModuleType) -> None:
-    if isinstance(module, _StandIn) and sys.modules.get(module.__name__) is module:
-        del sys.modules[module.__name__]

@@ -6,15 +6,12 @@ from typing import Any
 
 from rinfer import inference
 from rinfer.common.arrays import Floats, Integers
-from rinfer.estimator import levers
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.estimator.levers import says_how_long
 from rinfer.sampling import ENSEMBLE
 from rinfer.storage import export
 
 
 class EachTreeMethods(FittedEnsemble):
-    @says_how_long(levers.trees)
     def subsamples(self, part: str = ENSEMBLE) -> Any:
         """Return each tree's training rows, as zero-based positions in the X given to ``fit``.
 
@@ -59,7 +56,6 @@ class EachTreeMethods(FittedEnsemble):
         """
         return inference.tree_seeds(self._regrowable("tree_seeds"), part)
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def tree_predictions(self, points: Any, part: str = ENSEMBLE) -> Floats:
         """Return every tree's prediction at every point.
 
@@ -92,7 +88,6 @@ class EachTreeMethods(FittedEnsemble):
         found = inference.tree_predictions(model, self._points(points, may_be_far=True), part)
         return found.reshape(len(found), -1, model.width) if model.width > 1 else found
 
-    @says_how_long(levers.trees, levers.stages)
     def export_r(
         self,
         folder: str | os.PathLike[str],

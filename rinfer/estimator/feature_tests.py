@@ -3,9 +3,7 @@
 from typing import Any
 
 from rinfer import inference
-from rinfer.estimator import levers
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.estimator.levers import says_how_long
 from rinfer.results import (
     FeatureTest,
     FeatureTests,
@@ -13,7 +11,6 @@ from rinfer.results import (
 
 
 class FeatureTestMethods(FittedEnsemble):
-    @says_how_long(levers.trees, levers.stages)
     def test_features(
         self, features: Any, points: Any = None, against: str = "permuted"
     ) -> FeatureTest:
@@ -54,7 +51,6 @@ class FeatureTestMethods(FittedEnsemble):
             model, model.table.find(features), self._test_points(points), against
         )
 
-    @says_how_long(levers.trees, levers.stages)
     def test_battery(
         self, features: Any, points: Any = None, *, alpha: float = 0.05
     ) -> FeatureTests:
@@ -87,7 +83,6 @@ class FeatureTestMethods(FittedEnsemble):
             model, model.table.find(features), self._test_points(points), alpha
         )
 
-    @says_how_long(levers.trees, levers.stages, "test_features on a few features (--features)")
     def test_each_feature(
         self, points: Any = None, against: str = "permuted", *, alpha: float = 0.05
     ) -> FeatureTests:

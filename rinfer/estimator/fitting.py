@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,6 @@ from rinfer import inference, sampling
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
 from rinfer.errors import warn, warned
-from rinfer.estimator import levers
-from rinfer.estimator.levers import Method, says_how_long
 from rinfer.execution import check_n_jobs
 from rinfer.inference import Model
 from rinfer.inference.sample_bias import sample_bias_warnings
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
 
 # The chi-squared test loses its level as the number of points nears n_fixed, 50 by default.
 _DEFAULT_TEST_POINTS = 20
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def _checks_third_argument(fit: Method) -> Method:
@@ -62,7 +63,6 @@ class FittedEnsemble(BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
 
     @_checks_third_argument
-    @says_how_long(levers.trees_to_fit, levers.STAGES)
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
         """Check and copy the training data, and fix the seed.
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from rinfer import inference
 from rinfer.common.settings import check_level
-from rinfer.common.steps import in_steps
-from rinfer.estimator import levers
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.estimator.levers import says_how_long
 from rinfer.results import (
     Estimate,
 )
@@ -17,7 +14,6 @@ from rinfer.results.estimate import plot_curves
 
 
 class PredictionMethods(FittedEnsemble):
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def estimate(self, points: Any, joint: bool = False) -> Estimate:
         """Return the predictions with their standard errors, for intervals and tests of a value.
 
@@ -44,7 +40,6 @@ class PredictionMethods(FittedEnsemble):
         ask = inference.estimate_jointly if joint else inference.estimate
         return ask(self._model(), self._points(points))
 
-    @says_how_long(levers.trees, levers.stages, levers.POINTS)
     def average(
         self, points: Any = None, by: Any = None, *, corrected: bool | None = None
     ) -> Estimate:
@@ -77,7 +72,6 @@ class PredictionMethods(FittedEnsemble):
         at = None if points is None else self._points(points)
         return inference.average(self._model(), at, by, points, corrected)
 
-    @says_how_long(levers.trees, levers.stages, levers.CURVE_POINTS)
     def partial_dependence(
         self,
         features: Any,
@@ -128,7 +122,6 @@ class PredictionMethods(FittedEnsemble):
         grid = inference.make_grid(self._model(), features, values, rows, corrected, by)
         return inference.partial_dependence(grid)
 
-    @says_how_long(levers.trees, levers.stages, "fewer features or rows")
     def plot_partial_dependence(
         self,
         features: Any = None,
@@ -170,6 +163,6 @@ class PredictionMethods(FittedEnsemble):
             raise ValueError(f"{len(columns)} features need as many axes; got {np.size(axes)}.")
         curves = [
             self.partial_dependence([table.names[j]], rows=rows, by=by, corrected=corrected)
-            for j in in_steps(columns, reuses_trees=True)
+            for j in columns
         ]
         return plot_curves(curves, confidence_level, axes)

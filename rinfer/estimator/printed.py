@@ -3,9 +3,7 @@
 from typing import Any
 
 from rinfer import inference
-from rinfer.estimator import levers
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.estimator.levers import says_how_long
 from rinfer.inference import rivals
 from rinfer.inference.performance import out_of_bag_performance, performance_on_new_rows
 from rinfer.results import (
@@ -16,7 +14,6 @@ from rinfer.table.frames import warn_if_reordered
 
 
 class PrintedMethods(FittedEnsemble):
-    @says_how_long(levers.trees, levers.stages)
     def performance(
         self,
         X: Any = None,
@@ -106,7 +103,6 @@ class PrintedMethods(FittedEnsemble):
         rows = rows._replace(positive=code)
         return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
 
-    @says_how_long(levers.trees, levers.stages)
     def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:
         """Give Breiman's importance of each feature, with an interval and a range of ranks.
 

@@ -6,18 +6,16 @@ from rinfer.execution.placement import (
     check_n_jobs,
     count_workers,
     map_in_order,
-    more_workers,
     perform,
 )
-from rinfer.execution.progress import progress_bar
+from rinfer.execution.progress import Progress
 
 __all__ = [
+    "Progress",
     "Work",
     "check_n_jobs",
     "count_workers",
     "map_in_order",
-    "more_workers",
     "one_blas_thread",
     "perform",
-    "progress_bar",
 ]

@@ -1,6 +1,5 @@
 """Decide where tasks run, and hand their results over in order."""
 
-import contextlib
 import functools
 import multiprocessing
 import numbers
@@ -12,7 +11,6 @@ from typing import Any, NamedTuple
 import joblib
 from joblib.parallel import get_active_backend
 
-from rinfer.common.steps import Steps, starting
 from rinfer.execution import processes
 from rinfer.execution.pool import OpenPool, run_on_pool
 
@@ -47,8 +45,6 @@ class Work(NamedTuple):
     #: Completes a task when its turn comes. It runs in this process, whose files a worker may not
     #: see, and is left out of the timing because workers would not save it.
     load: Callable[[Any], Any] = lambda task: task
-    #: Whether each task asks several questions, some of them of trees that all the tasks share.
-    is_piecemeal: bool = False
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -72,22 +68,6 @@ def map_in_order(
 
 def perform(work: Work, n_jobs: int | None) -> Generator[Any, None, None]:
     """Yield each task's result, moving to workers only if that saves time or limits a leak."""
-    n_workers = min(count_workers(n_jobs), _count_cores())
-    with (
-        Steps(
-            len(work.tasks),
-            n_workers=n_workers,
-            reuses_trees=work.is_piecemeal,
-            is_open=work.is_piecemeal,
-        ) as steps,
-        contextlib.closing(_perform(work, n_jobs)) as results,
-    ):
-        for result in results:
-            yield result
-            steps.advance()
-
-
-def _perform(work: Work, n_jobs: int | None) -> Generator[Any, None, None]:
     if open_cluster := _cluster(n_jobs):
         done = (yield from _perform_here(work, n_workers=2)) if work.is_light else 0
         yield from run_on_pool(open_cluster, work.function, work.tasks[done:], work.load)
@@ -99,8 +79,7 @@ def _perform(work: Work, n_jobs: int | None) -> Generator[Any, None, None]:
 
 def _perform_here(work: Work, n_workers: int) -> Generator[Any, None, int]:
     """Do tasks in this process until workers should take over, and return how many were done."""
-    with starting():
-        work.prepare()
+    work.prepare()
     must_hand_over = work.bytes_leaked and multiprocessing.parent_process() is None
     overhead = SECONDS_TO_WAKE if processes.spare.is_ready(n_workers) else SECONDS_TO_START
     seconds = 0.0
@@ -138,22 +117,6 @@ def count_workers(n_jobs: int | None) -> int:
     if getattr(backend, "uses_threads", False) or _is_dask(backend):
         return 1
     return joblib.effective_n_jobs(n_jobs)
-
-
-def more_workers(n_jobs: Any) -> list[str]:
-    """Return the advice to use more workers, if there are idle cores for them."""
-    backend, configured = get_active_backend()
-    if _is_dask(backend) and n_jobs != 1:
-        return ["more workers on the cluster"]
-    # Asking joblib how many it would start can warn, in a call that may start none.
-    n_asked = n_jobs or configured or 1
-    is_possible = isinstance(n_asked, numbers.Integral) and 0 < int(n_asked) < _count_cores()
-    return ["more workers (n_jobs=-1, --jobs -1)"] if is_possible else []
-
-
-@functools.cache
-def _count_cores() -> int:
-    return joblib.cpu_count()
 
 
 def _is_dask(backend: object) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
-from rinfer.common.steps import hand_over
 from rinfer.errors import WorkerError
 
 # One death may be an accident, but repeated deaths point to the work itself.
@@ -45,7 +44,6 @@ def run_on_pool(
     while done < len(tasks):
         try:
             with open_pool(function) as pool:
-                hand_over(pool.n_workers)
                 pending: deque[Any] = deque()
                 while done < len(tasks):
                     ahead = tasks[done + len(pending) : done + 3 * pool.n_workers]

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.steps import growing, in_steps
 from rinfer.forest.forest import Forest, Member
 from rinfer.forest.on_disk import TreeFile
 from rinfer.forest.question import Question
@@ -74,8 +73,6 @@ def _as_one(stages: list[Trees]) -> Trees:
 class Job:
     forest: Forest
     question: Question
-    #: Whether later questions will find these trees already grown.
-    is_asked_again: bool = True
 
     @property
     def members(self) -> list[Member]:
@@ -90,8 +87,7 @@ class Job:
         runtimes = [trees.runtime for trees in task.kept.values()]
         if lacking:
             runtimes.append(self.forest.start())
-        with growing(self.is_asked_again):
-            new = {each: self.forest.grow(batch, each, has_gaps) for each in in_steps(lacking)}
+        new = {each: self.forest.grow(batch, each, has_gaps) for each in lacking}
         at_hand = {**task.kept, **new}
         first = at_hand[self.members[0]]
         if isinstance(first, GrownTrees) and first.counts is not None:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.common.steps import in_steps
 from rinfer.forest.forest import AS_GIVEN, Forest, Member, Variant
 from rinfer.forest.question import Question
 from rinfer.forest.recording import Recording
@@ -90,9 +89,7 @@ def out_of_bag_means(
     A forest of one stage may have a ``recording`` at the training rows.
     """
     stages = [forest.one_stage_on(forest.response_of(each)) for each in forest.members([variant])]
-    found = [
-        _of_one_stage(run, stage.only(ENSEMBLE), variant, recording) for stage in in_steps(stages)
-    ]
+    found = [_of_one_stage(run, stage.only(ENSEMBLE), variant, recording) for stage in stages]
     return found[0]._replace(mean=np.sum([each.mean for each in found], axis=0))
 
 

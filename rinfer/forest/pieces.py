@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rinfer.common.software import Versions
-from rinfer.common.steps import Steps
 from rinfer.execution import Work, one_blas_thread, perform
 from rinfer.forest.run import Run
 from rinfer.learners import Learner, Runtime
@@ -26,10 +25,10 @@ def for_each(
     BLAS has one thread wherever a piece is done, so that workers change no bit of it.
     """
     if len(pieces) == 1:
-        with one_blas_thread(), Steps(1, is_open=True), Run(None, n_jobs) as run:
+        with one_blas_thread(), Run(None, n_jobs) as run:
             return [function(run, pieces[0])], run.versions
     found = []
-    work = Work(functools.partial(_silently, function), pieces, learner.start, is_piecemeal=True)
+    work = Work(functools.partial(_silently, function), pieces, learner.start)
     with Run(len(pieces), n_jobs, name) as run:
         for result, runtimes in run.closing(perform(work, n_jobs)):
             run.note(1, runtimes)

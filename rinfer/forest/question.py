@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from rinfer.common.arrays import Floats
-from rinfer.common.steps import in_steps
 from rinfer.forest.forest import AS_GIVEN, Variant
 from rinfer.learners import Trees
 from rinfer.sampling import Batch
@@ -37,7 +36,7 @@ class Question(Generic[Answer]):
 
     def pieces(self, trees: range, n_predictions: int) -> Iterator[range]:
         step = max(n_predictions // self.points.n_values, 1)
-        return (trees[first : first + step] for first in in_steps(range(0, len(trees), step)))
+        return (trees[first : first + step] for first in range(0, len(trees), step))
 
 
 class Predictions(Question[Floats]):

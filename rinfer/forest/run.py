@@ -5,9 +5,8 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from rinfer.common.software import Versions, describe_software
-from rinfer.common.steps import followed_by
 from rinfer.errors import RError, warn
-from rinfer.execution import Work, check_n_jobs, count_workers, perform, progress_bar
+from rinfer.execution import Progress, Work, check_n_jobs, count_workers, perform
 from rinfer.forest.forest import Forest, Member
 from rinfer.forest.job import Done, Job, WaitingTask
 from rinfer.forest.kept import Shelf, shelf_of, warn_once_of_refusal
@@ -15,8 +14,6 @@ from rinfer.forest.question import Answer, Question
 from rinfer.learners import Runtime, SavedForest
 from rinfer.sampling import Batch, Stream
 
-# Residualising ensembles are added until they gain little. A feature or pair takes about this many.
-_USUAL_ADJUSTMENTS = 5
 # If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
 _MOST_BARE = 0.9
 EMPTY_LEAF = (
@@ -35,11 +32,10 @@ class Run:
         """A silent run is part of another, which shows the progress and gives the warnings."""
         check_n_jobs(n_jobs)
         self._n_jobs, self._is_silent = n_jobs, is_silent
-        self._n_adjustments = 0
         self._runtimes: dict[Runtime, None] = {}
         self._about_trees: dict[str, str] = {}
         self._cleanup = contextlib.ExitStack()
-        self._bar = self._cleanup.enter_context(progress_bar(total, unit, is_hidden=is_silent))
+        self._bar = self._cleanup.enter_context(Progress(total, unit, is_hidden=is_silent))
 
     def __enter__(self) -> "Run":
         return self
@@ -52,15 +48,7 @@ class Run:
 
     def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
         """Yield each batch of the forest with its answer, in the order of the plan."""
-        if not any(map(_is_used_once, forest.plan.values())):
-            yield from self._answers(Job(forest, question))
-            return
-        self._n_adjustments += 1
-        with followed_by(max(_USUAL_ADJUSTMENTS - self._n_adjustments, 0)):
-            yield from self._answers(Job(forest, question, is_asked_again=False))
-
-    def _answers(self, job: Job) -> Iterator[tuple[Batch, Any]]:
-        forest = job.forest
+        job = Job(forest, question)
         shelves = {
             (part, member): _shelf(forest, part, member)
             for part in forest.plan
@@ -94,8 +82,7 @@ class Run:
 
     def expect(self, n_trees: int) -> None:
         """Add trees to the progress bar's total."""
-        if self._bar.total is not None:
-            self._bar.total += n_trees
+        self._bar.expect(n_trees)
 
     def note(self, n_trees: int, runtimes: Iterable[Runtime]) -> None:
         """Count some trees as done."""

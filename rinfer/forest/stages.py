@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from rinfer.common.arrays import Floats
-from rinfer.common.steps import followed_by, in_steps
 from rinfer.forest.forest import AS_GIVEN, Forest, Variant
 from rinfer.forest.out_of_bag import out_of_bag_means
 from rinfer.forest.run import EMPTY_LEAF, Run
@@ -22,7 +21,7 @@ def residuals_for(
     """Return the residuals that each stage after the first is grown on."""
     run.expect(forest.plan[ENSEMBLE].n_trees * (n_stages - 1))
     residuals = _after_each_stage(run, forest, variant)
-    return tuple(next(residuals) for _ in in_steps(range(n_stages - 1)))
+    return tuple(next(residuals) for _ in range(n_stages - 1))
 
 
 def residuals_while_they_shrink(run: Run, forest: Forest) -> tuple[Floats, ...]:
@@ -33,7 +32,7 @@ def residuals_while_they_shrink(run: Run, forest: Forest) -> tuple[Floats, ...]:
     run.expect(forest.plan[ENSEMBLE].n_trees * (MOST_AUTOMATIC_STAGES - 1))
     found: list[Floats] = []
     after_each = _after_each_stage(run, forest, AS_GIVEN)
-    for _ in in_steps(range(MOST_AUTOMATIC_STAGES - 1), may_stop=True):
+    for _ in range(MOST_AUTOMATIC_STAGES - 1):
         residuals = next(after_each)
         if found and out_of_bag_error(forest, residuals) >= out_of_bag_error(forest, found[-1]):
             break
@@ -44,11 +43,7 @@ def residuals_while_they_shrink(run: Run, forest: Forest) -> tuple[Floats, ...]:
 def with_stages_for(run: Run, forest: Forest, variants: Iterable[Variant]) -> Forest:
     """Return the forest with all of its stages for each variant, on that variant's residuals."""
     lacking = [variant for variant in variants if variant not in forest.residuals]
-    # The question that follows grows each variant's last stage.
-    with followed_by(1 / max(forest.n_stages - 1, 1)):
-        added = {
-            each: residuals_for(run, forest, forest.n_stages, each) for each in in_steps(lacking)
-        }
+    added = {each: residuals_for(run, forest, forest.n_stages, each) for each in lacking}
     return replace(forest, residuals={**forest.residuals, **added})
 
 

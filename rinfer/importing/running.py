@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
-from rinfer.common.long_calls import long_call
 from rinfer.ensemble import Ensemble
 from rinfer.errors import RError, warned
 from rinfer.importing import responses, tables
@@ -20,7 +19,6 @@ from rinfer.table.frames import as_frame
 
 # The packages round these or replace them, and the forest keeps the outcome.
 _STORED = {"mtry", "min.node.size"}
-_SAVE_IT = "fewer trees or less tuning there; or run it once in R, and give its rds to from_r"
 
 
 def fit_in_r(
@@ -85,10 +83,7 @@ def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
     known = sorted({name for each in ADAPTERS.values() for name in each.ARGUMENTS} - _STORED)
     table, text = tables.table_for_r(frame), call.replace("\r\n", "\n")
     try:
-        with long_call("your line of R", lambda _: [_SAVE_IT], is_opaque=True):
-            grown = process.call(
-                "run_users_code", {}, text=text, table=table, seed=seed, known=known
-            )
+        grown = process.call("run_users_code", {}, text=text, table=table, seed=seed, known=known)
     except process.RQuit as error:
         raise RError(
             f"{error} Remove quit() or q() from the code, so that it ends with the forest."

@@ -7,14 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from rinfer.common import memory
-from rinfer.common.steps import Steps, followed_by
 from rinfer.errors import listed
 from rinfer.inference.fitting import with_stages
 from rinfer.inference.model import Model
 from rinfer.inference.regrowth import require_its_kind
 from rinfer.learners import ForestCall, RLearner
 from rinfer.residuals import Note, Standardised
-from rinfer.residuals.screening import MOST_COLUMNS
 from rinfer.variance import Bootstrap, Jackknife
 
 # An auxiliary ensemble has 25 sqrt(n) trees by default, within these limits. Fewer add Monte Carlo
@@ -23,9 +21,6 @@ _FEWEST_TREES, _MOST_TREES, _TREES_PER_ROOT = 1000, 4000, 25
 # A small table is redrawn in several copies, which averages out the noise of one permutation. The
 # copies total about 2,000 rows.
 _REDRAWN_ROWS, _FEWEST_COPIES, _MOST_COPIES = 2000, 2, 8
-# Adjusting all the features takes at least about as long as growing this many stages, and one
-# feature from the second to the third number.
-_STAGES_FOR_ALL, _STAGES_FOR_ONE = 12, (0.15, 1.5)
 
 HOW_ADJUSTED = {"Others": "held equal by an additive fit, and then by out-of-bag rpart trees"}
 
@@ -39,21 +34,18 @@ def require_variation(model: Model) -> None:
 
 
 def auxiliary_ensemble(
-    model: Model, n_trees: int | None, n_pieces: int, for_residuals: bool = True
+    model: Model, n_trees: int | None, for_residuals: bool = True
 ) -> tuple[Model, float]:
     """Return the auxiliary ensemble, and the size of its response's unit in the user's units.
 
     It has the model's learner, k and stages, on fewer subsamples that are drawn uniformly.
-    ``n_pieces`` counts the features or pairs that will follow, for the notice of a long call.
     """
     require_variation(model)
     require_its_kind(model)
     # A scikit-learn learner may be tuned to the user's units.
     is_tree = isinstance(model.learner, RLearner)
     standardise = Standardised.for_residuals if for_residuals else Standardised.of
-    # Most of this is an additive fit. Each piece has one too, though it may be of fewer columns.
-    with followed_by(n_pieces * min(MOST_COLUMNS / len(model.table.features), 1) ** 2):
-        table, _, scale = (standardise if is_tree else Standardised.as_given)(model.table)
+    table, _, scale = (standardise if is_tree else Standardised.as_given)(model.table)
     if n_trees is None:
         wanted = round(_TREES_PER_ROOT * math.sqrt(model.design.n), -2)
         n_trees = int(min(max(wanted, _FEWEST_TREES), _MOST_TREES))
@@ -62,9 +54,7 @@ def auxiliary_ensemble(
     auxiliary.method.plan(auxiliary.design)
     if isinstance(auxiliary.learner, ForestCall):
         auxiliary.learner.check(table)
-    of_a_piece = np.clip(_STAGES_FOR_ALL / len(table.features), *_STAGES_FOR_ONE)
-    with Steps(1 + n_pieces * of_a_piece / max(model.n_stages - 1, 1), is_open=True):
-        return with_stages(auxiliary, model.n_stages), scale
+    return with_stages(auxiliary, model.n_stages), scale
 
 
 def count_copies(n_rows: int) -> int:

@@ -41,8 +41,7 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
         )
     _share_for(level, model.table.row_weights)
     forest, at = model.forest, points.values
-    with model.before_questions(model.design.n, len(at)):
-        source, found = held_out(model)
+    source, found = held_out(model)
     with model.run(forest.plan[ENSEMBLE].n_trees) as run:
         run.expect(2 * _SCALE_TREES)
         sizes = np.abs(model.table.y - found.mean)

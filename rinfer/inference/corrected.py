@@ -114,12 +114,9 @@ def corrected_means(
     units = units_behind(model, cells, columns).repeat(model.width)
     n_trees = forest.plan[ENSEMBLE].n_trees
     with model.run(2 * n_trees + forest.n_trees) as run:
-        n_points, n_last = len(cells.points), len(cells.points) + len(rows)
-        with model.before_questions(model.design.n, n_points, n_last):
-            held_out, n_held_out = _out_of_bag_at(run, model, rows)
+        held_out, n_held_out = _out_of_bag_at(run, model, rows)
         totals = Totals(forest.at(cells.points), forest.origin, AS_GIVEN, units)
-        with model.before_questions(n_points, n_last):
-            predictions, counts = means_from(totals, run.ask(forest.only(ENSEMBLE), totals))
+        predictions, counts = means_from(totals, run.ask(forest.only(ENSEMBLE), totals))
         question = _Remainder(
             forest.at(np.vstack([cells.points, table.x[rows]])),
             means,

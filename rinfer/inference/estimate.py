@@ -3,7 +3,6 @@
 import numpy as np
 
 from rinfer.common.arrays import Floats
-from rinfer.common.steps import in_steps
 from rinfer.forest import Predictions, Run
 from rinfer.inference import core
 from rinfer.inference.model import Model
@@ -26,7 +25,7 @@ def estimate(model: Model, points: Points) -> Estimate:
     source = source_of_variance(model)
     passes = in_passes(source, points.values)
     with source.run(source.forest.n_trees * len(passes)) as run:
-        found = [_one_pass(source, run, each) for each in in_steps(passes, reuses_trees=True)]
+        found = [_one_pass(source, run, each) for each in passes]
     means, parts = zip(*found, strict=True)
     values = (
         model.as_prediction(np.concatenate(means))

@@ -14,7 +14,6 @@ from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_choice
 from rinfer.common.software import Versions
-from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warned
 from rinfer.forest import Question, Variant
 from rinfer.inference.model import Model
@@ -144,7 +143,7 @@ def _moments(
         for first in range(0, len(comparisons), at_once)
     ]
     with model.run(model.forest.n_trees * sum(len(each.variants) for each in questions)) as run:
-        found = [moments_of(model, run, question, joint=True) for question in in_steps(questions)]
+        found = [moments_of(model, run, question, joint=True) for question in questions]
         return [moments for several in found for moments in several], run.versions
 
 

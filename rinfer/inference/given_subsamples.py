@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.long_calls import long_call
 from rinfer.common.settings import LARGEST_R_INTEGER
-from rinfer.common.steps import Steps
-from rinfer.execution import more_workers
 from rinfer.forest import Forest
 from rinfer.inference.each_tree import all_predictions, require_room_for_predictions
 from rinfer.learners import as_learner
@@ -63,17 +60,13 @@ def grow(
 
     predictions = np.empty((len(rows), len(at)))
     sizes = (rows >= 0).sum(axis=1)
-    levers = ["fewer subsamples or points", *more_workers(n_jobs)]
-    with long_call("grow", lambda _: levers), Steps(len(sizes)) as steps:
-        for size in np.unique(sizes):
-            trees = sizes == size
-            steps.size = int(trees.sum())
-            alike = rows[trees]
-            draws = GivenDraws(alike[alike >= 0].reshape(-1, size), seeds[trees], len(table.y))
-            predictions[trees] = all_predictions(
-                Forest(table, learner, {ENSEMBLE: draws}, table.y), at, n_jobs
-            )
-            steps.advance()
+    for size in np.unique(sizes):
+        trees = sizes == size
+        alike = rows[trees]
+        draws = GivenDraws(alike[alike >= 0].reshape(-1, size), seeds[trees], len(table.y))
+        predictions[trees] = all_predictions(
+            Forest(table, learner, {ENSEMBLE: draws}, table.y), at, n_jobs
+        )
     return predictions
 
 

@@ -73,7 +73,7 @@ def importance(
     check_flag("conditional", conditional)
     sets = _named_sets(model.table, features)
     require_room_for_copies(model, 1)
-    auxiliary, scale = auxiliary_ensemble(model, n_trees, len(sets), conditional)
+    auxiliary, scale = auxiliary_ensemble(model, n_trees, conditional)
     at_rows = PointMatrix(auxiliary.table.x)
     assess = functools.partial(_plain_importance, auxiliary, at_rows, 1 - level)
     screen = None

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.settings import check_level
-from rinfer.common.steps import followed_by
 from rinfer.errors import warned
 from rinfer.forest import PerturbedPredictions, Run, for_each
 from rinfer.inference.auxiliary import (
@@ -91,11 +90,9 @@ def run_interaction_tests(
 def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTest]:
     require_room_for_copies(model, 3)
     table, pairs = model.table, list(itertools.combinations(columns, 2))
-    auxiliary, _ = auxiliary_ensemble(model, _N_TREES, len(columns) + 2 * len(pairs))
+    auxiliary, _ = auxiliary_ensemble(model, _N_TREES)
     where = (auxiliary.learner, auxiliary.n_jobs)
-    # The pairs come next, and each takes about twice as long as a feature.
-    with followed_by(len(columns) - 1):
-        found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
+    found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
     obstacles = dict(zip(columns, found, strict=True))
     outcomes, versions = for_each(
         functools.partial(_test, auxiliary, obstacles), pairs, "pairs", *where

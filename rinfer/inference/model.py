@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rinfer.common.arrays import Floats
-from rinfer.common.steps import Steps, followed_by
 from rinfer.forest import AS_GIVEN, Forest, Run
-from rinfer.learners import ForestCall, Learner, Regressor, SavedForest
+from rinfer.learners import ForestCall, Learner, SavedForest
 from rinfer.sampling import ENSEMBLE, Design, DrawnInR
 from rinfer.table import Table
 from rinfer.variance import VarianceMethod
@@ -101,13 +100,6 @@ class Model:
     def run(self, n_trees: int) -> Run:
         """Return a run that will query this many trees of each stage."""
         return Run(n_trees * self.n_stages, self.n_jobs)
-
-    def before_questions(self, n_points: int, *later: int) -> Steps:
-        """Return a context for a question at ``n_points``, which others at so many will follow."""
-        # Trees that only their own package can walk are regrown, whatever the points.
-        is_regrown = isinstance(self.learner, Regressor) or self.engine == "public"
-        times = len(later) if is_regrown else sum(later) / max(n_points, 1)
-        return followed_by(times, reuses_trees=True)
 
     @property
     def growth(self) -> Growth:

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warned
 from rinfer.inference import core, metrics
 from rinfer.inference.contributions import OutOfBagTrees, through_the_trees
@@ -70,9 +69,7 @@ def out_of_bag_performance(
 ) -> Performance:
     """``groups`` are for a model whose trees drew rows without regard to them."""
     table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
-    # The trees' contributions take a second walk.
-    with model.before_questions(len(table.y), len(table.y)):
-        sources = [OutOfBagTrees(source_of_variance(each)) for each in in_steps(sides)]
+    sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
     scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)

@@ -12,7 +12,6 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.steps import in_steps
 from rinfer.errors import listed, warn, warned
 from rinfer.inference import fitted_rivals
 from rinfer.inference.model import Model
@@ -206,7 +205,7 @@ def _with_predictions(model: Model, estimator: Any, points: Points | None, verb:
         )
         return Rival(f"{_named(estimator)}, {verb} to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
-    for fold in in_steps(np.unique(folds).tolist()):
+    for fold in np.unique(folds).tolist():
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
     how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")

@@ -19,7 +19,6 @@ from scipy import linalg
 from rinfer.common import memory
 from rinfer.common.arrays import Floats
 from rinfer.common.software import Versions
-from rinfer.common.steps import followed_by
 from rinfer.forest import Run, for_each
 from rinfer.inference import core
 from rinfer.inference.auxiliary import HOW_ADJUSTED, require_variation, warnings_of
@@ -63,9 +62,7 @@ class _Feature(NamedTuple):
 def slopes(model: Model, features: Any) -> Slopes:
     require_variation(model)
     table, columns = model.table, model.table.find_each(features)
-    # Most of this is an additive fit, as each feature will have.
-    with followed_by(len(columns)):
-        scaled = Standardised.for_residuals(table)
+    scaled = Standardised.for_residuals(table)
     auxiliary = replace(
         model, table=scaled.table, learner=nuisance_trees(table, model.engine)[0], saved=None
     )

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rinfer.common.arrays import Booleans
-from rinfer.common.steps import Steps
 from rinfer.learners.base import Sample
 from rinfer.r import session
 from rinfer.r.serial import serialised_matrices
@@ -46,37 +45,32 @@ def grow_in_r(
     workload = (learner, *shape, np.shape(setup.get("points", ())), *setup["control"].values())
     most = min(max(_MOST_CELLS_PER_CALL // (shape[0] * shape[1]), 1), _MOST_TREES_PER_CALL)
     pieces, done = [], 0
-    with Steps(len(sample.rows)) as steps:
-        while done < len(sample.rows):
-            piece = sample[
-                done : done + min(_trees_per_call.get(workload, _FIRST_CALL_TREES), most)
-            ]
-            features = piece.features(table)
-            steps.size = len(features)
-            has_empty_row: Booleans = np.zeros(len(features), dtype=bool)
-            if table.has_missing[sample.columns].all():
-                has_empty_row = np.any(np.isnan(features).all(axis=2) & (piece.rows >= 0), axis=1)
-            weights = None
-            if table.weights is not None:
-                weights = serialised_matrices(table.weights.for_trees[piece.rows][:, None])
-            if by_feature:
-                features = features.swapaxes(1, 2)
-            with session.lock:
-                started = time.perf_counter()
-                grown = session.call(
-                    "grow_batch_apart" if is_apart else "grow_batch",
-                    learner=learner,
-                    setup=setup,
-                    features=serialised_matrices(features),
-                    responses=serialised_matrices(piece.responses[:, None]),
-                    seeds=piece.seeds,
-                    has_empty_row=has_empty_row,
-                    weights=weights,
-                )
-                _remember_pace(workload, len(features) / (time.perf_counter() - started))
-            pieces.append(read(grown, len(features)))
-            done += len(features)
-            steps.advance()
+    while done < len(sample.rows):
+        piece = sample[done : done + min(_trees_per_call.get(workload, _FIRST_CALL_TREES), most)]
+        features = piece.features(table)
+        has_empty_row: Booleans = np.zeros(len(features), dtype=bool)
+        if table.has_missing[sample.columns].all():
+            has_empty_row = np.any(np.isnan(features).all(axis=2) & (piece.rows >= 0), axis=1)
+        weights = None
+        if table.weights is not None:
+            weights = serialised_matrices(table.weights.for_trees[piece.rows][:, None])
+        if by_feature:
+            features = features.swapaxes(1, 2)
+        with session.lock:
+            started = time.perf_counter()
+            grown = session.call(
+                "grow_batch_apart" if is_apart else "grow_batch",
+                learner=learner,
+                setup=setup,
+                features=serialised_matrices(features),
+                responses=serialised_matrices(piece.responses[:, None]),
+                seeds=piece.seeds,
+                has_empty_row=has_empty_row,
+                weights=weights,
+            )
+            _remember_pace(workload, len(features) / (time.perf_counter() - started))
+        pieces.append(read(grown, len(features)))
+        done += len(features)
     return pieces
 
 

@@ -10,7 +10,6 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.common.steps import in_steps
 from rinfer.learners.base import RegrownTrees, Runtime, Sample, Trees
 from rinfer.table import Feature, Table
 
@@ -62,7 +61,7 @@ class Regressor:
         if table.weights is not None:
             # A mean of 1 keeps the meaning of a penalty.
             weights = table.weights.for_trees / table.weights.for_trees.mean()
-        for tree in in_steps(range(len(sample.seeds))):
+        for tree in range(len(sample.seeds)):
             (x,) = sample[tree : tree + 1].features(table)
             model = sklearn.clone(self.estimator)
             model.set_params(**dict.fromkeys(seeded, int(sample.seeds[tree]) % 2**32))

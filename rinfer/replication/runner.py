@@ -8,11 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from rinfer.common import files
-from rinfer.common.long_calls import long_call
 from rinfer.common.settings import check_count
 from rinfer.common.software import describe_software
 from rinfer.errors import suggest
-from rinfer.execution import check_n_jobs, more_workers
+from rinfer.execution import check_n_jobs
 from rinfer.replication import published
 from rinfer.replication.chi_squared import ChiSquared
 from rinfer.replication.ebird import EBird
@@ -144,13 +143,9 @@ def replicate(
     units = chosen.units()
     # The few large units of "ebird" each use all the workers themselves.
     unit_jobs = 1 if isinstance(chosen, EBird) else n_jobs
-    levers = [] if quick else ["the quick form (quick=True, --quick)"]
-    levers += [] if isinstance(chosen, EBird) else ["fewer data sets (n_datasets, --datasets)"]
-    levers += more_workers(n_jobs)
-    with long_call("replicate", lambda _: levers):
-        records = complete(
-            Checkpoint(folder / "checkpoints", settings), units, chosen.compute, unit_jobs
-        )
+    records = complete(
+        Checkpoint(folder / "checkpoints", settings), units, chosen.compute, unit_jobs
+    )
 
     quick_line = f"QUICK FORM, not a replication: {chosen.quick_cuts}."
     result = Replication(

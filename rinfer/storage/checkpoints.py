@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common import files
-from rinfer.common.steps import Steps
 from rinfer.errors import RinferWarning
-from rinfer.execution import map_in_order, progress_bar
+from rinfer.execution import Progress, map_in_order
 
 FORMAT_VERSION = 1
 
@@ -84,17 +83,14 @@ def complete(
     records = {unit: record for unit in trees if (record := checkpoint.load(unit)) is not None}
     todo = [unit for unit in trees if unit not in records]
     with (
-        progress_bar(sum(trees.values()), "trees", sum(trees[unit] for unit in records)) as bar,
+        Progress(sum(trees.values()), "trees", sum(trees[unit] for unit in records)) as bar,
         contextlib.closing(map_in_order(compute_quietly, todo, n_jobs)) as results,
         warnings.catch_warnings(),
-        Steps(sum(trees[unit] for unit in todo)) as steps,
     ):
         # joblib replaces a worker once randomForest has leaked much in it, and no work is lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         for unit in todo:
-            steps.size = max(trees[unit], 1)
             records[unit] = checkpoint.save(unit, next(results))
-            steps.advance()
             bar.update(trees[unit])
         # Let the pool end by itself: closing it early would kill its workers.
         next(results, None)
