@@ -11,7 +11,7 @@ from hatchling.metadata.plugin.interface import MetadataHookInterface
 class DependenciesHook(MetadataHookInterface):
     def update(self, metadata: dict[str, Any]) -> None:
         # Run by path: importing the package would need its dependencies.
-        install = runpy.run_path(str(Path(self.root, "rinfer", "r", "install.py")))
+        install = runpy.run_path(str(Path(self.root, "rinfer", "engine", "r", "install.py")))
         installation = install["find_r"]()
         metadata["scripts"] = dict(self.config["scripts"])
         metadata["dependencies"] = list(self.config["dependencies"])

@@ -20,7 +20,7 @@ import pandas as pd
 import saved_against_r
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RandomForest, RError, Rpart
-from rinfer.r import session
+from rinfer.engine.r import session
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 HELPERS = Path(__file__).parent.parent / "tests" / "helpers"

@@ -33,9 +33,9 @@ from sections import run_sections
 from workloads import Problem, as_numbers, mars, run_in_r, with_factors_and_gaps
 
 from rinfer import Bootstrap, Ensemble, Internal, Jackknife, RandomForest, RinferWarning, Rpart
-from rinfer.execution import placement
-from rinfer.forest import private_folder
-from rinfer.learners import RLearner
+from rinfer.engine.execution import placement
+from rinfer.engine.forest import on_disk as private_folder
+from rinfer.engine.learners import RLearner
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 ROOT = str(Path(__file__).parent.parent)

@@ -17,7 +17,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.neighbors import NearestNeighbors
 
 from rinfer import datasets
-from rinfer.residuals.rows import rows_for_a_curve
+from rinfer.adjustment.rows import rows_for_a_curve
 from rinfer.table import Table
 
 Shape = Callable[[np.ndarray], np.ndarray]

@@ -14,7 +14,7 @@ from planted import as_numbers, draw_noise, effect_of, standardised_residuals, w
 from scipy import special
 
 from rinfer import datasets
-from rinfer.residuals.rows import rows_for_a_curve
+from rinfer.adjustment.rows import rows_for_a_curve
 from rinfer.table import Table
 
 KINDS = ("same", "confounder", "unrelated", "subgroup")

@@ -32,7 +32,7 @@ from rinfer import (
     datasets,
     fit_in_r,
 )
-from rinfer.forest import out_of_bag
+from rinfer.engine.forest import out_of_bag
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 N_TREES, ROWS_OF_A_GROUP = 5000, 8

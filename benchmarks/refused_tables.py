@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer import from_r
+from rinfer.engine.r.data import read_saved_frame
 from rinfer.importing.loading import read_description
-from rinfer.r.data import read_saved_frame
 
 GROW = """
 suppressMessages({library(randomForest); library(ranger); library(caret); library(MASS)})

@@ -22,7 +22,7 @@ import pandas as pd
 
 import rinfer
 from rinfer import EnsembleClassifier, RinferWarning, from_r
-from rinfer.r import session
+from rinfer.engine.r import session
 from rinfer.reading import read_table
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 

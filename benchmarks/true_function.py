@@ -22,7 +22,8 @@ from sections import run_sections
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import KFold
 
-from rinfer import Ensemble, Jackknife, Rpart, inference
+from rinfer import Ensemble, Jackknife, Rpart
+from rinfer.analyses.predictions.estimate import estimate
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 DATASETS, FEW_DATASETS = {500: 100, 4000: 30}, {500: 12, 4000: 4}
@@ -59,7 +60,7 @@ def with_rinfer(method: str, name: str, n: int, number: int) -> Record:
     record: Record = {"n_stages": model.n_stages_}
     # What n_stages=1 gives, from the trees that are already grown.
     for key, each in (("staged", staged), ("single", dataclasses.replace(staged, residuals=()))):
-        frame = inference.estimate(each, points).to_frame()
+        frame = estimate(each, points).to_frame()
         record[key] = frame[["mean", "lower", "upper", "std_error"]].to_numpy()
     return record
 

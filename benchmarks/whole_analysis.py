@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer import Ensemble, Jackknife, RinferWarning, datasets
-from rinfer.r import session
+from rinfer.engine.r import session
 
 HAS_CORRECTION = "corrected" in inspect.signature(Ensemble.average).parameters
 UNCORRECTED = {"corrected": False} if HAS_CORRECTION else {}

@@ -1,4 +1,4 @@
-# Do one job for rinfer/r/process.py. A value in its files is a type, a length, and the items.
+# Do one job for rinfer/engine/r/process.py. A value in its files is a type, a length, and the items.
 
 # The global environment is left empty, for the user's own code.
 local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.

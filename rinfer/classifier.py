@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
 
-from rinfer import inference
+from rinfer.analyses.performance.out_of_bag import out_of_bag
+from rinfer.analyses.performance.out_of_bag_result import ClassesOutOfBag
 from rinfer.common.arrays import Floats, Integers
 from rinfer.estimator import EnsembleBase
-from rinfer.results import ClassesOutOfBag
+from rinfer.model.out_of_bag import cutoff_of
 from rinfer.storage import pickles
 from rinfer.table import Classes
 from rinfer.table.frames import rows_to_predict
@@ -161,7 +162,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit(iris.drop(columns="Species"), iris["Species"]).out_of_bag().error_rate < 0.1
         True
         """
-        found = inference.out_of_bag(self._model())
+        found = out_of_bag(self._model())
         assert isinstance(found, ClassesOutOfBag)
         return found
 
@@ -193,7 +194,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         return float(np.average((truth == likeliest)[known], weights=weights))
 
     def _likeliest(self, X: Any) -> Integers:
-        return (self.predict_proba(X) / inference.cutoff_of(self._model())).argmax(axis=1)
+        return (self.predict_proba(X) / cutoff_of(self._model())).argmax(axis=1)
 
     def _set_fitted(self, fitted: pickles.Fitted) -> None:
         super()._set_fitted(fitted)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
+from rinfer.engine.r import session
+from rinfer.engine.r.data import as_frame, is_r_file, read_saved_frame
 from rinfer.errors import RError
-from rinfer.r import session
-from rinfer.r.data import as_frame, is_r_file, read_saved_frame
 
 __all__ = ["load_r_dataset", "make_mars", "make_slr", "mars", "slr"]
 

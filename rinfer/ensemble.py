@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
-from rinfer import inference
+from rinfer.analyses.importance.conditional import importance
+from rinfer.analyses.importance.conditional_result import Importance
+from rinfer.analyses.interactions.interaction import run_interaction_test, run_interaction_tests
+from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
+from rinfer.analyses.performance.out_of_bag import out_of_bag
+from rinfer.analyses.performance.out_of_bag_result import OutOfBag
+from rinfer.analyses.predictions.conformal import predict_interval
+from rinfer.analyses.predictions.conformal_result import PredictionIntervals
+from rinfer.analyses.slopes.result import Slopes
+from rinfer.analyses.slopes.slopes import slopes
 from rinfer.common.arrays import Floats
+from rinfer.engine.learners import Rpart
 from rinfer.errors import warned
 from rinfer.estimator import EnsembleBase
-from rinfer.learners import Rpart
-from rinfer.results import (
-    Importance,
-    InteractionTest,
-    InteractionTests,
-    OutOfBag,
-    PredictionIntervals,
-    Slopes,
-)
 from rinfer.storage import pickles
 from rinfer.table.frames import rows_to_predict
 from rinfer.table.scoring import about_scale, truth_to_score, weights_to_score
@@ -177,7 +178,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         ['mean', 'lower', 'upper']
         """
         model, at = self._model(), self._points(rows_to_predict(X, points))
-        return inference.predict_interval(model, at, confidence_level)
+        return predict_interval(model, at, confidence_level)
 
     def out_of_bag(self) -> OutOfBag:
         """Predict each training row from the trees that were grown without it.
@@ -193,7 +194,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> round(Ensemble(variance=Jackknife(500), random_state=0).fit(X, y).out_of_bag().r2, 1)
         0.9
         """
-        found = inference.out_of_bag(self._model())
+        found = out_of_bag(self._model())
         assert isinstance(found, OutOfBag)
         return found
 
@@ -236,7 +237,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> (found["pvalue_holm"] < 0.05).tolist()
         [True, False]
         """
-        return inference.importance(self._model(), features, conditional, confidence_level, n_trees)
+        return importance(self._model(), features, conditional, confidence_level, n_trees)
 
     def slopes(self, features: Any = None) -> Slopes:
         """Estimate the change in y per unit or level of each feature, adjusted for the others.
@@ -273,7 +274,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> Ensemble(random_state=0).fit(X, y).slopes(["x4", "x5"]).mean.round().tolist()
         [10.0, 5.0]
         """
-        return inference.slopes(self._model(), features)
+        return slopes(self._model(), features)
 
     def test_interaction(self, first: Any, second: Any) -> InteractionTest:
         """Test whether the effect of one feature depends on another.
@@ -298,7 +299,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> Ensemble(random_state=0).fit(X, y).test_interaction("x1", "x2").pvalue < 0.01
         True
         """
-        return inference.run_interaction_test(self._model(), first, second, self._frozen())
+        return run_interaction_test(self._model(), first, second, self._frozen())
 
     def test_interactions(self, features: Any = None, *, alpha: float = 0.05) -> InteractionTests:
         """Test every pair of some features for an interaction, with Holm-adjusted p-values.
@@ -322,7 +323,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         >>> model.test_interactions(["x1", "x2", "x4"])["pvalue_holm"].idxmin()
         ('x1', 'x2')
         """
-        return inference.run_interaction_tests(self._model(), features, alpha, self._frozen())
+        return run_interaction_tests(self._model(), features, alpha, self._frozen())
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R squared of the predictions, over the rows that have a response.

@@ -81,3 +81,7 @@ def suggest(name: Hashable, choices: Iterable[Hashable]) -> str:
     folded = {str(choice).casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     return f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"Choose from {listed(choices)}."
+
+
+def say(message: str) -> None:
+    print("rinfer:", " ".join(message.split()), file=sys.stderr)

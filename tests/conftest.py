@@ -3,8 +3,8 @@ import os
 import pytest
 
 from rinfer import Internal, datasets
-from rinfer.execution import placement, processes
-from rinfer.forest import forest
+from rinfer.engine.execution import placement, processes
+from rinfer.engine.forest import forest
 from rinfer.replication import chi_squared, histograms, level, table1
 
 os.environ["MPLBACKEND"] = "agg"

@@ -8,12 +8,12 @@ import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
 from rinfer.cli import model_options, output, weights
-from rinfer.cli.forests import refuse_stray_flags, saved_model
+from rinfer.cli.forests import is_scoring, refuse_stray_flags, saved_model
 from rinfer.cli.inputs import Inputs
 from rinfer.ensemble import Ensemble
 from rinfer.errors import warned
 from rinfer.reading import find_column, match_column
-from rinfer.results import RunInfo
+from rinfer.results.report import RunInfo
 from rinfer.table import Response
 from rinfer.table.columns import kind_of
 from rinfer.variance import Jackknife
@@ -44,7 +44,7 @@ class Analysis:
         else:
             raise ValueError("--target is required, unless --forest gives a forest from R.")
         is_plain_model = isinstance(self.model, Ensemble) and not options.forest
-        if options.positive is not None and options.module != "printed" and not is_plain_model:
+        if options.positive is not None and not is_scoring(options) and not is_plain_model:
             raise ValueError(
                 "--positive would change nothing here, since a classifier reports every class and "
                 "a forest from R keeps its own response. It is for check and performance."
@@ -74,7 +74,7 @@ class Analysis:
         is_text = kind_of(y, str(y.name)) in ("factor", "ordered")
         if not (options.classes or (is_text and y[self.X.index].nunique() > 2)):
             self.model = Ensemble(**parameters)
-            if options.positive is not None and options.module != "printed":
+            if options.positive is not None and not is_scoring(options):
                 y = _with_positive_last(y, options.positive, self.X.index)
         elif parameters.pop("n_stages") == 1:
             self.model = EnsembleClassifier(**parameters)

@@ -87,14 +87,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="fit", at=None)
+    parser.set_defaults(module="performance", entry="run_fit", at=None)
     _data_options(parser)
     model_options.add_options(parser)
     _output_options(parser)
 
 
 def _performance(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="printed", question="performance")
+    parser.set_defaults(module="performance", question="performance")
     _data_options(parser)
     about = "new rows, with their own column for any --groups or --weights; default: out of bag"
     parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
@@ -103,7 +103,7 @@ def _performance(parser: argparse.ArgumentParser) -> None:
 
 
 def _check(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="printed", question="check")
+    parser.set_defaults(module="performance", question="check")
     parser.add_argument("forest", type=Path, metavar="FOREST", help="as rds or rda")
     _data_options(parser, has_forest=True)
     about = "a test set to score it on too, with its own column for any --groups"
@@ -127,7 +127,7 @@ def _intervals(parser: argparse.ArgumentParser) -> None:
 
 
 def _curve(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="curve")
+    parser.set_defaults(module="effects", entry="run_curve")
     _data_options(parser)
     group = parser.add_argument_group("curve")
     group.add_argument(
@@ -157,7 +157,7 @@ def _curve(parser: argparse.ArgumentParser) -> None:
 
 
 def _average(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="average", at=None)
+    parser.set_defaults(module="effects", entry="run_average", at=None)
     _data_options(parser)
     about_by = "a mean for each subgroup; with --corrected, that of its own responses"
     _mean_options(parser, parser.add_argument_group("average"), about_by)

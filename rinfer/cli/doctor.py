@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from rinfer.engine.learners import RandomForest, Rpart
+from rinfer.engine.r import install, session
 from rinfer.errors import RError, RSetupError
-from rinfer.learners import RandomForest, Rpart
-from rinfer.r import install, session
 from rinfer.version import __version__
 
 _LEARNERS = (Rpart(), RandomForest())

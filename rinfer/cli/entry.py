@@ -10,9 +10,8 @@ import warnings
 from collections.abc import Sequence
 
 from rinfer.cli.arguments import build_parser, with_negatives_joined
-from rinfer.cli.messages import say
 from rinfer.common.loading import collector_paused
-from rinfer.errors import RError, RSetupError, WorkerError
+from rinfer.errors import RError, RSetupError, WorkerError, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,13 +29,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             words = with_negatives_joined(sys.argv[1:] if arguments is None else arguments)
             options = build_parser().parse_args(words)
             with collector_paused():
-                from rinfer.r import startup
+                from rinfer.engine.r import startup
 
                 # A saved forest's packages may count on all that R usually attaches.
                 has_no_forest = not getattr(options, "forest", None)
                 startup.may_leave_out_methods = arguments is None and has_no_forest
                 command = importlib.import_module(f"rinfer.cli.{options.module}")
-            status = command.run(options)
+            status = getattr(command, getattr(options, "entry", "run"))(options)
             sys.stdout.flush()
             return status
     except BrokenPipeError:

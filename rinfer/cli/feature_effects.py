@@ -7,11 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.cli import output, printed
+from rinfer.analyses.importance.conditional_result import Importance
+from rinfer.analyses.interactions.result import InteractionTest
+from rinfer.analyses.slopes.result import Slopes
+from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
 from rinfer.cli.intervals import deliver_estimate
+from rinfer.cli.performance import deliver
 from rinfer.common.settings import check_level
-from rinfer.results import Importance, InteractionTest, Slopes
 
 
 def run(options: argparse.Namespace) -> int:
@@ -26,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
             )
         analysis = Analysis(options, [], prefers_jackknife=True)
         found = analysis.model.permutation_importance(groups=analysis.groups)
-        printed.deliver(options, analysis, found)
+        deliver(options, analysis, found)
         return 0
     analysis = Analysis(options, [*options.features, *members], options.question == "importance")
     features = [analysis.feature(name) for name in options.features]

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from rinfer.analyses.feature_tests.result import FeatureTest, FeatureTests
 from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
-from rinfer.cli.messages import say
-from rinfer.results import FeatureTest, FeatureTests
+from rinfer.errors import say
 
 _COLUMNS = ("features", "baseline", "against", "statistic", "df", "pvalue", "monte_carlo_share")
 

@@ -12,6 +12,10 @@ from rinfer.reading import find_column
 _FLAGS = {"regrow": "--regrow", "arguments": "--argument", "forest_name": "--forest-name"}
 
 
+def is_scoring(options: argparse.Namespace) -> bool:
+    return getattr(options, "question", None) in ("performance", "check")
+
+
 def refuse_stray_flags(options: argparse.Namespace) -> None:
     if options.forest:
         if options.weights:
@@ -21,7 +25,7 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
                 f"{as_argument(f'weights={options.weights}')} (for ranger, case.weights). For a "
                 "weighted analysis, fit a model without the forest."
             )
-        is_printed = options.module == "printed" or getattr(options, "permutation", False)
+        is_printed = is_scoring(options) or getattr(options, "permutation", False)
         if options.groups and not is_printed:
             raise ValueError(
                 "A forest from R drew rows and not groups, so only check, performance and "

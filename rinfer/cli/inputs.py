@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.cli.messages import say
-from rinfer.errors import RinferWarning
+from rinfer.errors import RinferWarning, say
 from rinfer.reading import FileOptions, Reading, find_column, read_table
 from rinfer.reading.names import fold
 

@@ -7,7 +7,7 @@ from typing import Any
 from rinfer.common.catalogue import Argument, read_catalogue
 
 #: Each role's subpackage, and its default choice.
-_ROLES = {"learner": ("learners", "rpart"), "variance": ("variance", "internal")}
+_ROLES = {"learner": ("engine.learners", "rpart"), "variance": ("variance", "internal")}
 _CHOICES = {"engine": ("auto", "public")}
 #: Of the flags that decide the trees, a forest from R takes only these.
 FOR_A_FOREST = ("--n-trees", "--infinitesimal")

@@ -3,7 +3,7 @@
 import argparse
 
 from rinfer.cli.inputs import Inputs
-from rinfer.cli.messages import say
+from rinfer.errors import say
 from rinfer.replication import list_studies, replicate
 
 

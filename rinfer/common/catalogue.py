@@ -33,7 +33,7 @@ def read_catalogue(folder: str) -> dict[str, Entry]:
     The defaults of its ``__init__`` must be literals.
     """
     entries = {}
-    for path in sorted((Path(__file__).parent.parent / folder).glob("[!._]*.py")):
+    for path in sorted((Path(__file__).parent.parent / folder.replace(".", "/")).glob("[!._]*.py")):
         # Every command waits for this, and most files have no such class.
         if not re.search(rb"\boption\s*=", source := path.read_bytes()):
             continue

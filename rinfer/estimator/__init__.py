@@ -2,11 +2,11 @@
 
 from rinfer.estimator.each_tree import EachTreeMethods
 from rinfer.estimator.feature_tests import FeatureTestMethods
+from rinfer.estimator.performance import PerformanceMethods
 from rinfer.estimator.predictions import PredictionMethods
-from rinfer.estimator.printed import PrintedMethods
 
 
-class EnsembleBase(PredictionMethods, PrintedMethods, FeatureTestMethods, EachTreeMethods):
+class EnsembleBase(PredictionMethods, PerformanceMethods, FeatureTestMethods, EachTreeMethods):
     """The methods that both estimators share.
 
     A classifier's results have a row for each point and class.

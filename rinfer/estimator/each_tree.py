@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rinfer import inference
+from rinfer.analyses.effects.curves import make_grid
 from rinfer.common.arrays import Floats, Integers
+from rinfer.engine.sampling import ENSEMBLE
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.sampling import ENSEMBLE
+from rinfer.model.each_tree import subsamples, tree_predictions, tree_seeds
 from rinfer.storage import export
 
 
@@ -33,7 +34,7 @@ class EachTreeMethods(FittedEnsemble):
         >>> model.subsamples().shape
         (400, 28)
         """
-        return inference.subsamples(self._model(), part)
+        return subsamples(self._model(), part)
 
     def tree_seeds(self, part: str = ENSEMBLE) -> Integers:
         """Return the seed that ``set.seed()`` gets before each tree, for R's default generator.
@@ -54,7 +55,7 @@ class EachTreeMethods(FittedEnsemble):
         >>> model.tree_seeds().shape
         (400,)
         """
-        return inference.tree_seeds(self._regrowable("tree_seeds"), part)
+        return tree_seeds(self._regrowable("tree_seeds"), part)
 
     def tree_predictions(self, points: Any, part: str = ENSEMBLE) -> Floats:
         """Return every tree's prediction at every point.
@@ -85,7 +86,7 @@ class EachTreeMethods(FittedEnsemble):
         [10.0, 30.0]
         """
         model = self._model()
-        found = inference.tree_predictions(model, self._points(points, may_be_far=True), part)
+        found = tree_predictions(model, self._points(points, may_be_far=True), part)
         return found.reshape(len(found), -1, model.width) if model.width > 1 else found
 
     def export_r(
@@ -140,7 +141,7 @@ class EachTreeMethods(FittedEnsemble):
         at = (
             self._test_points(points)
             if vary is None
-            else inference.make_grid(model, vary, values, points, corrected, by)
+            else make_grid(model, vary, values, points, corrected, by)
         )
         return export.export_r(
             model, Path(folder), at, columns, against, confidence_level, overwrite

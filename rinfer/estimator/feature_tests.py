@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from rinfer import inference
+from rinfer.analyses.feature_tests.feature_test import run_feature_test
+from rinfer.analyses.feature_tests.result import FeatureTest, FeatureTests
+from rinfer.analyses.feature_tests.several_tests import run_battery, run_each_feature
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.results import (
-    FeatureTest,
-    FeatureTests,
-)
 
 
 class FeatureTestMethods(FittedEnsemble):
@@ -47,7 +45,7 @@ class FeatureTestMethods(FittedEnsemble):
         True
         """
         model = self._regrowable("test_features")
-        return inference.run_feature_test(
+        return run_feature_test(
             model, model.table.find(features), self._test_points(points), against
         )
 
@@ -79,9 +77,7 @@ class FeatureTestMethods(FittedEnsemble):
         4
         """
         model = self._regrowable("test_battery")
-        return inference.run_battery(
-            model, model.table.find(features), self._test_points(points), alpha
-        )
+        return run_battery(model, model.table.find(features), self._test_points(points), alpha)
 
     def test_each_feature(
         self, points: Any = None, against: str = "permuted", *, alpha: float = 0.05
@@ -108,4 +104,4 @@ class FeatureTestMethods(FittedEnsemble):
         ['x1', 'x2', 'x3', 'x4', 'x5']
         """
         model = self._regrowable("test_each_feature")
-        return inference.run_each_feature(model, self._test_points(points), against, alpha)
+        return run_each_feature(model, self._test_points(points), against, alpha)

@@ -12,14 +12,16 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from rinfer import inference, sampling
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
+from rinfer.engine import sampling
+from rinfer.engine.execution import check_n_jobs
+from rinfer.engine.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
 from rinfer.errors import warn, warned
-from rinfer.execution import check_n_jobs
-from rinfer.inference import Model
-from rinfer.inference.sample_bias import sample_bias_warnings
-from rinfer.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
+from rinfer.model.fitting import choose_size, with_stages
+from rinfer.model.limits import sample_bias_warnings
+from rinfer.model.model import Model
+from rinfer.model.prediction import predict
 from rinfer.storage import pickles
 from rinfer.table import Classes, Points, Response, Table
 from rinfer.table.groups import GroupCodes, warn_of_weights_as_groups
@@ -116,7 +118,7 @@ class FittedEnsemble(BaseEstimator):
         grower.check(table)
         if isinstance(grower, ForestCall):
             grower.check_rows(table)
-        size = inference.choose_size(table, self.subsample_size, grower, method.with_replacement)
+        size = choose_size(table, self.subsample_size, grower, method.with_replacement)
         seed = resolve_seed(self.random_state)
         if isinstance(grower, ForestCall) and (need := self._needs_our_draws(method, table)):
             design = sampling.Design(len(table.y), size, seed, None, method.with_replacement)
@@ -125,7 +127,7 @@ class FittedEnsemble(BaseEstimator):
         fitted = pickles.Fitted(table, filled_in, clone(method), size, seed)
         model = self._model_of(fitted)
         method.plan(model.design)
-        residuals = inference.with_stages(model, getattr(self, "n_stages", 1)).residuals
+        residuals = with_stages(model, getattr(self, "n_stages", 1)).residuals
         # Store the fit last, so that a fit that fails leaves the earlier one intact.
         self._set_fitted(fitted._replace(residuals=residuals))
         return self
@@ -248,7 +250,7 @@ class FittedEnsemble(BaseEstimator):
     def _predict(self, points: Any) -> Floats:
         model, at = self._model(), self._points_to_predict(points)
         warned(sample_bias_warnings(model))
-        return inference.predict(model, at.values)
+        return predict(model, at.values)
 
     def _points_to_predict(self, points: Any) -> Points:
         """Take even an unseen level, which inference refuses but cross-validation needs."""

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rinfer import inference
+from rinfer.analyses.effects.averages import average
+from rinfer.analyses.effects.curves import make_grid, partial_dependence
+from rinfer.analyses.predictions.estimate import estimate, estimate_jointly
 from rinfer.common.settings import check_level
 from rinfer.estimator.fitting import FittedEnsemble
-from rinfer.results import (
-    Estimate,
-)
-from rinfer.results.estimate import plot_curves
+from rinfer.results.estimate import Estimate, plot_curves
 
 
 class PredictionMethods(FittedEnsemble):
@@ -37,7 +36,7 @@ class PredictionMethods(FittedEnsemble):
         >>> model.estimate({"x1": [5, 15]}, joint=True).covariance.shape
         (2, 2)
         """
-        ask = inference.estimate_jointly if joint else inference.estimate
+        ask = estimate_jointly if joint else estimate
         return ask(self._model(), self._points(points))
 
     def average(
@@ -70,7 +69,7 @@ class PredictionMethods(FittedEnsemble):
         [10.0, 30.0]
         """
         at = None if points is None else self._points(points)
-        return inference.average(self._model(), at, by, points, corrected)
+        return average(self._model(), at, by, points, corrected)
 
     def partial_dependence(
         self,
@@ -119,8 +118,8 @@ class PredictionMethods(FittedEnsemble):
         >>> model.partial_dependence("x4").conf_int(simultaneous=True).shape
         (20, 2)
         """
-        grid = inference.make_grid(self._model(), features, values, rows, corrected, by)
-        return inference.partial_dependence(grid)
+        grid = make_grid(self._model(), features, values, rows, corrected, by)
+        return partial_dependence(grid)
 
     def plot_partial_dependence(
         self,

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rinfer.engine.learners import ForestCall, RLearner
+from rinfer.engine.learners.forest_call import UNKNOWN
 from rinfer.errors import listed, suggest
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_text, column_named_by, places_by_name
-from rinfer.learners import ForestCall, RLearner
-from rinfer.learners.forest_call import UNKNOWN
 from rinfer.table import Classes, Table
 
 # The packages pass these to compiled code as integers. Only randomForest's mtry is rounded first.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.learners.forest_nodes import ForestNodes, Recoding
-from rinfer.r.data import as_frame
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.engine.r.data import as_frame
 
 
 class MadeColumn(NamedTuple):

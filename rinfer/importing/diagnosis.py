@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.engine.learners import SavedForest
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.engine.trees import PointMatrix
 from rinfer.errors import listed
 from rinfer.importing.description import Description
 from rinfer.importing.verifying import NOT_THE_DATA, Misfit, leaves_of
-from rinfer.learners import SavedForest
-from rinfer.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.table import Table
-from rinfer.trees import PointMatrix
 
 # The work is bounded by this many trees, and by about this many leaves.
 _MOST_TREES, _MOST_LEAVES = 100, 100_000

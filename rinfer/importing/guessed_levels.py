@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from rinfer.engine.learners import SavedForest
 from rinfer.errors import listed, warn
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
 from rinfer.importing.verifying import Misfit
-from rinfer.learners import SavedForest
 from rinfer.table import Feature, Table
 
 # Each other order costs a walk of the trees.

@@ -9,9 +9,9 @@ from scipy import optimize
 
 from rinfer.importing.description import Description
 from rinfer.importing.verifying import Misfit
-from rinfer.learners import SavedForest
+from rinfer.engine.learners import SavedForest
 from rinfer.table import Table
-from rinfer.trees import PointMatrix, walk
+from rinfer.engine.trees import PointMatrix, walk
 
 # These bound the time. Most wrong orders already spoil a leaf of the first few trees.
 _MOST_LEVELS, _TREES_FOR_A_GLANCE, _MOST_TREES, _MOST_PREDICTIONS = 20, 5, 200, 2_000_000

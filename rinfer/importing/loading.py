@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from rinfer.common.memory import LIMIT_VARIABLE, limit_in_bytes
+from rinfer.engine.r import process, session
 from rinfer.errors import MemoryLimitError, RError, listed, suggest
 from rinfer.importing.description import Description, described
-from rinfer.r import process, session
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Integers
+from rinfer.engine.learners import SavedForest
 from rinfer.errors import warned
 from rinfer.importing import diagnosis, responses, verifying
 from rinfer.importing.codings import codings_of
@@ -24,7 +25,6 @@ from rinfer.importing.rewritten_response import (
     without_the_changes,
 )
 from rinfer.importing.subsets import rows_of_caret
-from rinfer.learners import SavedForest
 from rinfer.table import Classes, Feature, Response, Table
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import data_warnings

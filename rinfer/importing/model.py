@@ -9,8 +9,10 @@ from sklearn.base import clone
 
 from rinfer.classifier import EnsembleClassifier
 from rinfer.common.settings import check_count, check_flag, resolve_seed
+from rinfer.engine.execution import check_n_jobs
+from rinfer.engine.learners.saved_forest import Regrowth
+from rinfer.engine.r.data import read_saved_frame
 from rinfer.ensemble import Ensemble
-from rinfer.execution import check_n_jobs
 from rinfer.importing import random_forest, ranger
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
@@ -19,10 +21,8 @@ from rinfer.importing.loading import read_description
 from rinfer.importing.matching import matched, naming_the_cause
 from rinfer.importing.ranger_levels import with_unordered_factors
 from rinfer.importing.variables import in_own_variables
-from rinfer.inference.fitting import warn_if_over_half
-from rinfer.inference.regrowth import trees_to_regrow
-from rinfer.learners.saved_forest import Regrowth
-from rinfer.r.data import read_saved_frame
+from rinfer.model.fitting import warn_if_over_half
+from rinfer.model.regrowth import trees_to_regrow
 from rinfer.storage.pickles import Fitted
 from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife

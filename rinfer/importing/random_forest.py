@@ -9,15 +9,15 @@ from sklearn.base import clone
 
 from rinfer.common.arrays import Integers
 from rinfer.common.settings import check_count
+from rinfer.engine.learners import RandomForestCall, SavedForest
+from rinfer.engine.learners.forest_call import UNKNOWN, ByRow
+from rinfer.engine.sampling import Design
 from rinfer.errors import warn
 from rinfer.importing import recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
 from rinfer.importing.variables import columns_of_call
-from rinfer.learners import RandomForestCall, SavedForest
-from rinfer.learners.forest_call import UNKNOWN, ByRow
-from rinfer.sampling import Design
 from rinfer.table import Table
 
 ARGUMENTS = (

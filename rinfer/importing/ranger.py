@@ -8,17 +8,17 @@ import pandas as pd
 from sklearn.base import clone
 
 from rinfer.common.arrays import Integers
+from rinfer.engine.learners import RangerCall, SavedForest
+from rinfer.engine.learners.forest_call import UNKNOWN, ByRow
+from rinfer.engine.sampling import Design
+from rinfer.engine.trees import CompactTrees, PointMatrix, walk
 from rinfer.errors import RSetupError, listed
 from rinfer.importing import ranger_draws, ranger_rows, recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.ranger_levels import mode_of
 from rinfer.importing.variables import columns_of_call
-from rinfer.learners import RangerCall, SavedForest
-from rinfer.learners.forest_call import UNKNOWN, ByRow
-from rinfer.sampling import Design
 from rinfer.table import Table
-from rinfer.trees import CompactTrees, PointMatrix, walk
 
 ARGUMENTS = (
     *("mtry", "min.node.size", "min.bucket", "max.depth", "replace", "sample.fraction"),

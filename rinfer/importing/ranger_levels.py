@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.settings import check_choice
+from rinfer.engine.learners import SavedForest
+from rinfer.engine.learners.forest_nodes import Recoding
 from rinfer.errors import warn
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.names import places_by_name
-from rinfer.learners import SavedForest
-from rinfer.learners.forest_nodes import Recoding
 from rinfer.table import Table
 
 _NAME = "respect.unordered.factors"

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 
 from rinfer.common.arrays import Integers
+from rinfer.engine.learners import SavedForest
 from rinfer.importing import verifying
 from rinfer.importing.description import Description
-from rinfer.learners import SavedForest
 from rinfer.table import Table
 
 # Values that a file rounded can cross a cut, and so change a few rows' votes.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.learners import ForestCall, SavedForest
-from rinfer.sampling import Design
+from rinfer.engine.learners import ForestCall, SavedForest
+from rinfer.engine.sampling import Design
 from rinfer.table import Table
 
 # The chance of seeing strata where there are none.

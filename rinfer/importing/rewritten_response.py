@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse import linalg as sparse_linalg
 
 from rinfer.common.arrays import Floats
+from rinfer.engine.learners import SavedForest
+from rinfer.engine.trees import PointMatrix
 from rinfer.errors import warn
 from rinfer.importing.description import Description
 from rinfer.importing.verifying import leaves_of
-from rinfer.learners import SavedForest
 from rinfer.table import Table
-from rinfer.trees import PointMatrix
 
 _TREES_TO_SOLVE = 200
 

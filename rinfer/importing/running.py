@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
+from rinfer.engine.r import data as r_data
+from rinfer.engine.r import process, session
 from rinfer.ensemble import Ensemble
 from rinfer.errors import RError, warned
 from rinfer.importing import responses, tables
 from rinfer.importing.description import Description, described
 from rinfer.importing.model import ADAPTERS, check_settings, model_of
-from rinfer.r import data as r_data
-from rinfer.r import process, session
 from rinfer.table.frames import as_frame
 
 # The packages round these or replace them, and the forest keeps the outcome.

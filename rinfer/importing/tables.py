@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rinfer.engine.r.data import as_frame
 from rinfer.errors import listed, warn
 from rinfer.importing.names import with_levels
-from rinfer.r.data import as_frame
 from rinfer.table.columns import plain
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")

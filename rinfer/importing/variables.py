@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rinfer.engine.learners.forest_nodes import MadeColumns
 from rinfer.errors import listed, warn
 from rinfer.importing.description import Description, MadeColumn
 from rinfer.importing.names import places_by_name
-from rinfer.learners.made_columns import MadeColumns
 from rinfer.table import Table
 
 

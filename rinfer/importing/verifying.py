@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.engine.learners import SavedForest
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding, made_from
+from rinfer.engine.trees import PointMatrix, walk
 from rinfer.errors import listed
 from rinfer.importing.description import Description
-from rinfer.learners import SavedForest
-from rinfer.learners.forest_nodes import ForestNodes, Recoding
-from rinfer.learners.made_columns import made_from
 from rinfer.table import Table
-from rinfer.trees import PointMatrix, walk
 
 # A share of the largest response or feature value. R's running means lose a few digits.
 _TOLERANCE = 1e-10

@@ -1,7 +1,9 @@
 """Read the columns of a Parquet file, a Feather file or an Arrow stream."""
 
 import base64
+import contextlib
 import io
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +14,7 @@ from pandas.api import types
 from pyarrow import feather, parquet
 
 from rinfer.errors import warn
-from rinfer.reading import pandas_in_arrow, precision
+from rinfer.reading.numbers import in_half, in_single
 from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, holding
 
 # Kept nullable: as floats, long identifiers with gaps would run together.
@@ -21,13 +23,13 @@ _NULLABLE = {
     pa.uint64(): pd.UInt64Dtype(),
     pa.bool_(): pd.BooleanDtype(),
 }
-_AS_STORED = {pa.float32(): precision.in_single, pa.float16(): precision.in_half}
+_AS_STORED = {pa.float32(): in_single, pa.float16(): in_half}
 _END_OF_STREAM = b"\xff\xff\xff\xff\x00\x00\x00\x00"
 
 
 def read_columns(raw: bytes, name: str) -> list[TypedColumn]:
     """Convert each column alone, so that one that fails to convert can still be ignored."""
-    with pandas_in_arrow.left_as_stored():
+    with left_as_stored():
         if name == "Parquet":
             table, categories = parquet.read_table(io.BytesIO(raw)), _saved_as_categories(raw)
         else:
@@ -127,7 +129,7 @@ def _typed(field: pa.Field, column: pa.ChunkedArray, is_ordered: bool | None) ->
 
 
 def _as_series(column: pa.Array | pa.ChunkedArray, field: pa.Field) -> pd.Series:
-    if (restored := pandas_in_arrow.restored(column, field)) is not None:
+    if (restored := _with_pandas_type(column, field)) is not None:
         return restored
     if pa.types.is_integer(column.type) and column.type not in _NULLABLE:
         column = column.cast(pa.int64())
@@ -158,3 +160,33 @@ def _odd_content(values: pd.Series) -> str:
     if not values.map(types.is_scalar).all():
         return "lists"
     return "bytes" if types.infer_dtype(values) == "bytes" else ""
+
+
+@contextlib.contextmanager
+def left_as_stored() -> Iterator[None]:
+    """Switch off pandas' own readers of periods and bins, which fail on categories of them.
+
+    Those readers are in force once pandas has used Arrow.
+    """
+    samples = pd.period_range("2000", periods=1, freq="D"), pd.interval_range(0, 1)
+    kinds = [pa.array(sample.array).type for sample in samples]
+    for kind in kinds:
+        pa.unregister_extension_type(kind.extension_name)
+    try:
+        yield
+    finally:
+        for kind in kinds:
+            pa.register_extension_type(kind)
+
+
+def _with_pandas_type(stored: pa.Array | pa.ChunkedArray, field: pa.Field) -> pd.Series | None:
+    """Return the periods or bins, or None if the field has neither."""
+    notes = field.metadata or {}
+    name, details = notes.get(b"ARROW:extension:name"), notes.get(b"ARROW:extension:metadata", b"")
+    if name == b"pandas.period":
+        counts = stored.fill_null(pd.NaT.value).to_numpy()
+        return pd.Series(pd.PeriodIndex.from_ordinals(counts, freq=json.loads(details)["freq"]))
+    if name == b"pandas.interval":
+        left, right = (ends.to_pandas() for ends in stored.flatten())
+        return pd.Series(pd.IntervalIndex.from_arrays(left, right, json.loads(details)["closed"]))
+    return None

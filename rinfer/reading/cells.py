@@ -9,9 +9,10 @@ from pandas.api import types
 
 from rinfer.common.arrays import Floats
 from rinfer.errors import as_argument
-from rinfer.reading import missing, numbers, precision
+from rinfer.reading import missing, numbers
 from rinfer.reading.missing import Codes
 from rinfer.reading.names import tidy
+from rinfer.reading.numbers import once_in_single
 from rinfer.reading.source import Declared
 
 _BOOLEANS = {"true": True, "false": False}
@@ -66,7 +67,7 @@ class Cells:
             form
             for value in parsed.values()
             if value is not None
-            for form in (value, self.declared.as_stored(value), *precision.once_in_single(value))
+            for form in (value, self.declared.as_stored(value), *once_in_single(value))
         }
         if values and not types.is_bool_dtype(self.column):
             pairs = zip(self.distinct, self.parsed(decimal), strict=True)

@@ -8,9 +8,10 @@ import pandas as pd
 from pandas.api import types
 
 from rinfer.errors import as_argument, warn
-from rinfer.reading import missing, numbers, precision
+from rinfer.reading import missing, numbers
 from rinfer.reading.cells import Cells
 from rinfer.reading.names import tidy
+from rinfer.reading.numbers import in_other_precision
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*")
 _CLOCK = re.compile(r"\d\d?:[0-5]\d(:[0-5]\d([.,]\d+)?)?\s*([ap]\.?m\.?|Z|[-+][\d:]+)?", re.I)
@@ -65,7 +66,7 @@ def like(cells: Cells, training: pd.Series, unit: str, decimal: str) -> Any:
         return cells.as_factor().astype(object)
     # Either file may have its levels in single precision.
     for level in [level for level in by_value if isinstance(level, float)]:
-        for form in precision.in_other_precision(level):
+        for form in in_other_precision(level):
             by_value.setdefault(form, level)
 
     def level_of(cell: Any) -> Any:

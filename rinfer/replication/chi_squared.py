@@ -10,9 +10,16 @@ from scipy import stats
 from rinfer import datasets
 from rinfer.ensemble import Ensemble
 from rinfer.replication import published
-from rinfer.replication.published import TEST_K, TEST_M, TEST_N, TEST_POINTS
+from rinfer.replication.published import (
+    TEST_K,
+    TEST_M,
+    TEST_N,
+    TEST_POINTS,
+    Row,
+    compare,
+    compare_rate,
+)
 from rinfer.replication.study import Records, Study
-from rinfer.replication.verdicts import Row, compare, compare_rate
 from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Jackknife
 

@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rinfer.engine.learners import Rpart
 from rinfer.ensemble import Ensemble
 from rinfer.errors import suggest, warn
-from rinfer.learners import Rpart
 from rinfer.reading import match_column
-from rinfer.replication.published import EBIRD_DF, EBIRD_SIZES, EBIRD_STATISTICS, EBIRD_YEAR
+from rinfer.replication.published import (
+    EBIRD_DF,
+    EBIRD_SIZES,
+    EBIRD_STATISTICS,
+    EBIRD_YEAR,
+    Row,
+    compare,
+)
 from rinfer.replication.study import Records, Study
-from rinfer.replication.verdicts import Row, compare
 from rinfer.storage.checkpoints import Record, Unit
 from rinfer.table import typical_points
 from rinfer.variance import External, Internal

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rinfer.engine.learners import RandomForest, Rpart
 from rinfer.ensemble import Ensemble
-from rinfer.inference.given_subsamples import grow
-from rinfer.learners import RandomForest, Rpart
+from rinfer.model.given_subsamples import grow
 from rinfer.replication import published
-from rinfer.replication.published import MARS, SLR, Problem
+from rinfer.replication.published import MARS, SLR, Problem, Row, compare, compare_mean
 from rinfer.replication.study import Records, Study
-from rinfer.replication.verdicts import Row, compare, compare_mean
 from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Internal
 

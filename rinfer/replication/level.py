@@ -7,12 +7,19 @@ import pandas as pd
 from scipy import stats
 
 from rinfer import datasets
+from rinfer.analyses.feature_tests.result import FeatureTest
 from rinfer.ensemble import Ensemble
 from rinfer.replication import published
-from rinfer.replication.published import LEVELS, TEST_K, TEST_M, TEST_N, TEST_POINTS
+from rinfer.replication.published import (
+    LEVELS,
+    TEST_K,
+    TEST_M,
+    TEST_N,
+    TEST_POINTS,
+    Row,
+    compare_rate,
+)
 from rinfer.replication.study import Records, Study
-from rinfer.replication.verdicts import Row, compare_rate
-from rinfer.results import FeatureTest
 from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Internal
 

@@ -9,9 +9,8 @@ import pandas as pd
 
 from rinfer.common import files
 from rinfer.common.settings import check_count
-from rinfer.common.software import describe_software
+from rinfer.engine.execution import check_n_jobs
 from rinfer.errors import suggest
-from rinfer.execution import check_n_jobs
 from rinfer.replication import published
 from rinfer.replication.chi_squared import ChiSquared
 from rinfer.replication.ebird import EBird
@@ -20,6 +19,7 @@ from rinfer.replication.level import Level
 from rinfer.replication.study import Records, Study
 from rinfer.replication.table1 import Table1
 from rinfer.storage.checkpoints import Checkpoint, complete
+from rinfer.version import describe_software
 
 STUDIES: dict[str, type[Study]] = {
     study.name: study for study in (Table1, Histograms, ChiSquared, Level, EBird)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from rinfer.replication import published
-from rinfer.replication.verdicts import Row
+from rinfer.replication.published import Row
 from rinfer.storage.checkpoints import Record, Unit
 
 if TYPE_CHECKING:

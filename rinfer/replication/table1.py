@@ -7,8 +7,8 @@ import pandas as pd
 
 from rinfer.ensemble import Ensemble
 from rinfer.replication import published
+from rinfer.replication.published import Row, compare_mean, compare_rate
 from rinfer.replication.study import Records, Study
-from rinfer.replication.verdicts import Row, compare_mean, compare_rate
 from rinfer.storage.checkpoints import Record, Unit
 from rinfer.variance import External, Internal
 

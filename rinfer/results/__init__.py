@@ -1,30 +1,12 @@
-"""The result objects, which print and plot but grow no trees."""
+"""What all results share: estimates, contrasts, scales, text and the style of plots."""
 
-from rinfer.results.classes_out_of_bag import ClassesOutOfBag
-from rinfer.results.estimate import Estimate, ValueTest
-from rinfer.results.feature_test import FeatureTest
-from rinfer.results.feature_tests import FeatureTests
-from rinfer.results.importance import Importance
-from rinfer.results.interaction import InteractionTest, InteractionTests
-from rinfer.results.new_observations import PredictionIntervals
-from rinfer.results.out_of_bag import OutOfBag
-from rinfer.results.printed import Performance, PermutationImportance
-from rinfer.results.report import RunInfo
-from rinfer.results.slopes import Slopes
+from typing import Any
 
-__all__ = [
-    "ClassesOutOfBag",
-    "Estimate",
-    "FeatureTest",
-    "FeatureTests",
-    "Importance",
-    "InteractionTest",
-    "InteractionTests",
-    "OutOfBag",
-    "Performance",
-    "PermutationImportance",
-    "PredictionIntervals",
-    "RunInfo",
-    "Slopes",
-    "ValueTest",
-]
+import rinfer
+
+
+def __getattr__(name: str) -> Any:
+    # Every public result could once be imported from here.
+    if name[0].isupper() and name in rinfer.__all__:
+        return getattr(rinfer, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,8 +1,9 @@
 """Values with their standard errors, and the intervals, tests and contrasts that follow."""
 
 import functools
+import importlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +13,13 @@ from scipy import special
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import Unset, check_choice, check_level
 from rinfer.errors import suggest, warned
-from rinfer.results import joint, methods, report, scales
-from rinfer.results.classes import has_every_class
+from rinfer.results import methods, report, scales
+from rinfer.results.base import Reported
 from rinfer.results.comparisons import COMPARISONS, DIFFERENCE, compare
-from rinfer.results.estimands import Contrast, Estimand, Predictions
-from rinfer.results.layout import Layout
+from rinfer.results.contrasts import Layout
+from rinfer.results.estimand import Contrast, Estimand
+from rinfer.results.labels import has_every_class
 from rinfer.results.report import Report, RunInfo
-from rinfer.results.reported import Reported
 from rinfer.variance.linearised import Linearised
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
+INTERVAL_COLUMNS = ["mean", "std_error", "lower", "upper"]
 _NULL = Unset(0)
 
 
@@ -93,7 +95,7 @@ class Estimate(Reported):
     points: pd.DataFrame
     info: RunInfo
     warnings: tuple[str, ...]
-    _estimand: Estimand = field(default_factory=Predictions)
+    _estimand: Estimand
     #: Separate points that an earlier release pickled have none.
     _core: Linearised | None = None
 
@@ -373,7 +375,10 @@ class Estimate(Reported):
         return methods.paragraph(self.info, [*self._methods(), *band], self.warnings)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "_estimand" in state else joint.migrated(state))
+        if "_estimand" not in state:
+            # Only storage knows every analysis that an old estimate could be of.
+            state = importlib.import_module("rinfer.storage.old_results").migrated(state)
+        vars(self).update(state)
 
     @classmethod
     def _of(
@@ -426,18 +431,18 @@ class Estimate(Reported):
         return scales.Symmetric(self.mean, std_error, is_clipped)
 
     def _draw(self, level: float, ax: "Axes | None", has_legend: bool = True, **how: Any) -> "Axes":
-        from rinfer.results import plots
+        from rinfer.results.plots.drawing import Drawing
+        from rinfer.results.plots.joint import Wording
+        from rinfer.results.plots.style import note_too_few_trees
 
         core, band = self._core, None
         if core is not None and core.parts.is_joint:
             band = functools.partial(self.conf_int, level, simultaneous=True)
-        words = plots.Wording(self._estimand.quantity(self.info), level, has_legend)
-        drawing = plots.Drawing(
-            self.to_frame(level), band, self.points, self.info, words, ax, **how
-        )
+        words = Wording(self._estimand.quantity(self.info), level, has_legend)
+        drawing = Drawing(self.to_frame(level), band, self.points, self.info, words, ax, **how)
         ax = self._estimand.plot(drawing)
         if self._lacks_trees:
-            plots.note_too_few_trees(ax)
+            note_too_few_trees(ax)
         return ax
 
     @property
@@ -475,7 +480,7 @@ class Estimate(Reported):
 
 def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) -> np.ndarray:
     """Draw curves of one feature each, side by side on one scale."""
-    from rinfer.results import plots
+    from rinfer.results.plots.joint import plot_panel
 
     draws = [functools.partial(each._draw, confidence_level, in_panel=True) for each in curves]
-    return plots.plot_panel(draws, curves[0]._estimand.quantity(curves[0].info), axes)
+    return plot_panel(draws, curves[0]._estimand.quantity(curves[0].info), axes)

@@ -1,4 +1,4 @@
-"""Print the labels of a result's rows, and find a row again from its printed label."""
+"""Lay out and print the labels of a result's rows, and find a row again from its printed label."""
 
 import contextlib
 import numbers
@@ -14,6 +14,8 @@ from rinfer.table.frames import index_of, levels_of
 
 # Six digits is the default of the "g" format, and seventeen tell any two floats apart.
 _USUAL_DIGITS, _MOST_DIGITS = 6, 17
+
+CLASS = "class"
 
 
 def label_text(label: Any, digits: int = _USUAL_DIGITS) -> str:
@@ -151,3 +153,28 @@ def _readings(part: Any) -> set[Any]:
         # Twelve digits drop floating-point error, which lies near the sixteenth.
         return {part, str(part), float(f"{float(part):.12g}")}
     return {part}
+
+
+def by_class(frame: pd.DataFrame, classes: tuple[Any, ...]) -> pd.DataFrame:
+    """Repeat each row for each class, adding the class as the last column and index level."""
+    if not classes:
+        return frame
+    index = index_by_class(frame.index, classes)
+    repeated = frame.iloc[np.arange(len(frame)).repeat(len(classes))].set_axis(index)
+    labels = pd.Categorical(index.get_level_values(-1), classes)
+    return repeated.assign(**{_free_name([*frame, *frame.index.names]): labels})
+
+
+def has_every_class(index: pd.Index, classes: tuple[Any, ...]) -> bool:
+    if not classes or index.nlevels == 1:
+        return False
+    return index.get_level_values(-1).tolist() == list(classes) * (len(index) // len(classes))
+
+
+def index_by_class(index: pd.Index, classes: tuple[Any, ...]) -> pd.Index:
+    return crossed(index, pd.Index(list(classes), name=_free_name(list(index.names))))
+
+
+def _free_name(taken: list[Any]) -> str:
+    """Return a name for the class column, allowing for a feature that is also called "class"."""
+    return CLASS if CLASS not in taken else f"{CLASS} (response)"

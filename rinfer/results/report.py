@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
-from rinfer.common.software import describe_software
 from rinfer.results.labels import with_distinct_labels
+from rinfer.version import describe_software
 
 _WIDTH = 88
 _MOST_ROWS = 40

@@ -1,4 +1,4 @@
-"""The scales on which intervals are made, each with the test that matches its interval."""
+"""The scales on which intervals are made, each with its matching test; and Holm's adjustment."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -236,3 +236,14 @@ class InRanges(NamedTuple):
 
 
 Scale = Symmetric | Logarithmic | Probabilities | Skewed | InRanges
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Apply Holm's (1979) step-down adjustment, which bounds the chance of any false rejection.
+
+    A NaN is a test that was not made, and does not count.
+    """
+    order = np.argsort(pvalues, kind="stable")[: np.count_nonzero(~np.isnan(pvalues))]
+    adjusted = np.full_like(pvalues, np.nan)
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common import files
+from rinfer.engine.execution import Progress, map_in_order
 from rinfer.errors import RinferWarning
-from rinfer.execution import Progress, map_in_order
 
 FORMAT_VERSION = 1
 

@@ -9,22 +9,22 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
+from rinfer.analyses.effects.corrected import units_behind
+from rinfer.analyses.effects.correction import Correction, Means
+from rinfer.analyses.effects.curves import Grid, partial_dependence
+from rinfer.analyses.feature_tests.feature_test import Comparison, run_feature_test
+from rinfer.analyses.predictions.estimate import estimate
 from rinfer.common import files
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.common.settings import check_level
-from rinfer.common.software import describe_software
-from rinfer.forest import Forest, Variant
-from rinfer.forest.stages import residuals_for
-from rinfer.inference.corrected import units_behind
-from rinfer.inference.correction import Correction, Means
-from rinfer.inference.curves import Grid, partial_dependence
-from rinfer.inference.estimate import estimate
-from rinfer.inference.feature_test import Comparison, run_feature_test
-from rinfer.inference.model import Model
-from rinfer.learners import RLearner
-from rinfer.r import session
+from rinfer.engine.forest import Forest, Variant
+from rinfer.engine.forest.stages import residuals_for
+from rinfer.engine.learners import RLearner
+from rinfer.engine.r import session
+from rinfer.model.model import Model
 from rinfer.results.report import RunInfo
 from rinfer.table import Classes, Points, Table
+from rinfer.version import describe_software
 
 FORMAT_VERSION = 4
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.engine.learners import RandomForestCall, Rpart, SavedForest
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.errors import warn
-from rinfer.inference.regrowth import trees_to_regrow
-from rinfer.learners import RandomForestCall, Rpart, SavedForest
-from rinfer.learners.forest_nodes import ForestNodes, Recoding
-from rinfer.learners.saved_forest import Regrowth
+from rinfer.model.regrowth import trees_to_regrow
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.frames import index_of, levels_of
 from rinfer.table.weights import Weights

@@ -8,7 +8,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import Settings
-from rinfer.sampling import Batch, Design, Plan, Shuffle, SubsampleShuffle
+from rinfer.engine.sampling import Batch, Design, Plan, Shuffle, SubsampleShuffle
 from rinfer.variance.difference_tests import SQUARED_LENGTH, DifferenceTest
 from rinfer.variance.parts import VarianceParts
 

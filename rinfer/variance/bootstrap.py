@@ -6,7 +6,7 @@ count. A deep tree hardly changes when a row is doubled, so the second misses mu
 """
 
 from rinfer.common.settings import check_count, check_flag
-from rinfer.sampling import ENSEMBLE, BootstrapDraws, Design, Plan
+from rinfer.engine.sampling import ENSEMBLE, BootstrapDraws, Design, Plan
 from rinfer.variance.base import Sums, Tally
 from rinfer.variance.counted import CountedSums
 from rinfer.variance.influence import InfluenceMethod

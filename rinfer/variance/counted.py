@@ -3,7 +3,7 @@
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.sampling import Design
+from rinfer.engine.sampling import Design
 from rinfer.variance.base import Tally
 from rinfer.variance.influence import InfluenceSums
 from rinfer.variance.parts import VarianceParts

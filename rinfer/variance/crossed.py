@@ -9,7 +9,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
-from rinfer.sampling import ENSEMBLE, Batch, CrossedDraws, Design, Plan
+from rinfer.engine.sampling import ENSEMBLE, Batch, CrossedDraws, Design, Plan
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.influence import InfluenceMethod, InfluenceSums
 from rinfer.variance.parts import VarianceParts

@@ -2,7 +2,7 @@
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
-from rinfer.sampling import ENSEMBLE, Batch, Design, Plan, Stream, UniformDraws
+from rinfer.engine.sampling import ENSEMBLE, Batch, Design, Plan, Stream, UniformDraws
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
 from rinfer.variance.parts import VarianceParts

@@ -13,7 +13,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
-from rinfer.sampling import Design, FixedPointDraws, Shuffle, TableShuffle
+from rinfer.engine.sampling import Design, FixedPointDraws, Shuffle, TableShuffle
 from rinfer.variance.base import Moments, Tally, VarianceMethod
 from rinfer.variance.difference_tests import MAHALANOBIS
 from rinfer.variance.parts import VarianceParts

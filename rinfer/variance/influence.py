@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.sampling import Batch, Design
+from rinfer.engine.sampling import Batch, Design
 from rinfer.variance import advice
 from rinfer.variance.base import Moments, Tally, VarianceMethod
 from rinfer.variance.parts import VarianceParts

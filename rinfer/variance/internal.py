@@ -1,7 +1,7 @@
 """The internal variance estimate of Mentch and Hooker (2016, Algorithm 5)."""
 
 from rinfer.common.arrays import Floats
-from rinfer.sampling import ENSEMBLE, Batch, Design, Plan
+from rinfer.engine.sampling import ENSEMBLE, Batch, Design, Plan
 from rinfer.variance.base import Moments, Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
 from rinfer.variance.parts import VarianceParts

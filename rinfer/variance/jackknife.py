@@ -4,7 +4,7 @@ The estimator is that of Wager, Hastie and Efron (2014); ``influence`` has the d
 """
 
 from rinfer.common.settings import check_count
-from rinfer.sampling import ENSEMBLE, Design, Plan, UniformDraws
+from rinfer.engine.sampling import ENSEMBLE, Design, Plan, UniformDraws
 from rinfer.variance.base import Sums, Tally
 from rinfer.variance.counted import CountedSums
 from rinfer.variance.influence import InfluenceMethod, InfluenceSums

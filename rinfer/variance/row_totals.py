@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.sampling import Design
+from rinfer.engine.sampling import Design
 from rinfer.variance.base import Tally
 
 Result = TypeVar("Result")

@@ -12,7 +12,7 @@ COMMAND = """
     atexit.register(lambda: print("frozen:", gc.get_freeze_count() > 0, file=sys.stderr))
     sys.argv = "rinfer slopes {} --target y --features x1 --format csv --output out.csv".split()
     assert main() == 0
-    from rinfer.r import session
+    from rinfer.engine.r import session
 """
 
 
@@ -42,7 +42,7 @@ def test_a_profile_may_still_use_the_methods_package(tmp_path, mars):
 def test_r_starts_after_the_main_thread_has_ended():
     code = """
     import threading
-    from rinfer.r import session
+    from rinfer.engine.r import session
     def work():
         threading.main_thread().join()
         print(session.r_version())

@@ -5,8 +5,8 @@ from unittest import mock
 
 from plain_r import run_r
 
-from rinfer.learners import RLearner
-from rinfer.r import session
+from rinfer.engine.learners import RLearner
+from rinfer.engine.r import session
 
 #: Debian 12's rpart 4.1.19 and randomForest 4.7-1.1 on x86-64, by r_scripts/replay/build.R.
 RELEASED_MARKS = {"rpart": "b660703214", "randomForest": "b11252511087"}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from rinfer import Ensemble, Jackknife, Rpart, grow
-from rinfer.sampling import Design, Stream, UniformDraws
-from rinfer.sampling.streams import permutation
+from rinfer.engine.sampling import Design, Stream, UniformDraws
+from rinfer.engine.sampling.streams import permutation
 
 
 def additive_columns(X, n_features):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer import RandomForest, Rpart
-from rinfer.learners import r_calls
+from rinfer.engine.learners import r_calls
 
 
 class Problem(NamedTuple):

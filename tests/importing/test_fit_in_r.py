@@ -9,7 +9,7 @@ from plain_r import QUICK_R, run_r
 from support import few_trees
 
 from rinfer import RError, RinferWarning, RSetupError, fit_in_r
-from rinfer.r import session
+from rinfer.engine.r import session
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:All trees agree|.* than its mean does")]
 

@@ -10,7 +10,7 @@ import pytest
 from plain_r import run_r
 
 from rinfer import MemoryLimitError, from_r
-from rinfer.r import session
+from rinfer.engine.r import session
 
 SCRIPT = """
 library(randomForest)

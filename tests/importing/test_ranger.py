@@ -14,8 +14,8 @@ from support import few_trees, few_values, thin_data
 
 from rinfer import Ensemble, Jackknife, RinferWarning, from_r
 from rinfer.cli import main
+from rinfer.engine.r import session
 from rinfer.errors import RSetupError
-from rinfer.r import session
 from rinfer.reading import read_table
 
 pytestmark = [

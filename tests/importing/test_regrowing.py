@@ -15,7 +15,7 @@ from support import few_trees
 
 from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r
 from rinfer.cli import main
-from rinfer.learners import ForestCall
+from rinfer.engine.learners import ForestCall
 
 pytestmark = [
     few_trees,
@@ -327,7 +327,7 @@ def test_the_table_may_be_rs_own_file(d):
 
 
 def test_a_curve_over_a_sample_says_how_to_get_rs_own(d, monkeypatch):
-    monkeypatch.setattr(sys.modules["rinfer.inference.averaged_rows"], "_DEFAULT_ROWS", 50)
+    monkeypatch.setattr(sys.modules["rinfer.analyses.effects.averaged_rows"], "_DEFAULT_ROWS", 50)
     model = from_r("plain.rds", d, regrow=500)
     assert "partialPlot" in str(model.partial_dependence("a", [0.5]))
     whole = model.partial_dependence("a", [0.5], rows=d)

@@ -13,9 +13,9 @@ from sklearn.base import clone
 from support import few_trees
 
 from rinfer import Ensemble, RinferWarning, from_r
+from rinfer.engine.r import session
 from rinfer.errors import RError
 from rinfer.importing.description import described
-from rinfer.r import session
 from rinfer.reading import read_table
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:All trees agree|.* than its mean does")]

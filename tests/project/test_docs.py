@@ -109,7 +109,8 @@ def test_every_public_function_has_an_example():
     methods = [
         method
         for item in filter(inspect.isclass, [*items, *EnsembleBase.__mro__])
-        if item is rinfer.Ensemble or re.match(r"rinfer\.(estimator|results)", item.__module__)
+        if item is rinfer.Ensemble
+        or re.match(r"rinfer\.(estimator|results|analyses)", item.__module__)
         for name, method in vars(item).items()
         if not name.startswith("_")
     ]

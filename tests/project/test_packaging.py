@@ -13,7 +13,7 @@ from hatchling.plugin.manager import PluginManager
 from packaging.requirements import Requirement
 from support import ROOT, environment_with, run_python
 
-from rinfer.r import install
+from rinfer.engine.r import install
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_a_wheel_runs_the_main_job_from_any_folder(unpacked_sdist, tmp_path):
     done = run_python(
         """
         from rinfer import *
-        from rinfer.r import session
+        from rinfer.engine.r import session
         air = datasets.load_r_dataset("airquality").dropna()
         model = Ensemble(variance=Internal(5, 5)).fit(air.iloc[:, 1:], air["Ozone"])
         print(session.script_path(""), model.export_r("out", air[:1]).exists())

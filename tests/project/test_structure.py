@@ -14,30 +14,18 @@ from support import ROOT, run_python
 import rinfer
 from rinfer import Ensemble, Jackknife
 from rinfer.common.catalogue import read_catalogue
-from rinfer.forest import AS_GIVEN, Predictions, Question
-from rinfer.inference import core
-from rinfer.inference.moments import moments_of
-from rinfer.inference.prediction import mean_of
-from rinfer.inference.report import describe_run
+from rinfer.engine.forest import AS_GIVEN, Predictions, Question
+from rinfer.engine.trees import PointMatrix
+from rinfer.model import core
+from rinfer.model.model import describe_run
+from rinfer.model.prediction import mean_of, moments_of
 from rinfer.results import methods
-from rinfer.results.estimands import Estimand
-from rinfer.trees import PointMatrix
+from rinfer.results.estimand import Estimand
 from rinfer.variance import Tally
 
-FLOW = [
-    *("version", "errors", "common", "r", "table", "sampling", "trees", "learners", "execution"),
-    *("forest", "variance", "residuals", "results", "inference", "storage", "estimator"),
-    *(
-        "ensemble",
-        "classifier",
-        "importing",
-        "datasets",
-        "reading",
-        "replication",
-        "cli",
-        "__main__",
-    ),
-]
+FLOW = """version errors aliases common table engine.r engine.sampling engine.trees engine.learners
+engine.execution engine.forest variance results model adjustment analyses storage estimator ensemble
+classifier importing datasets reading replication cli __main__""".split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "rinfer").rglob("*.py")
@@ -53,6 +41,10 @@ def imported_by(module):
                 yield (inner if inner in MODULES else node.module), name
 
 
+def step_of(module):
+    return next(n for n, step in enumerate(FLOW) if f"{module}.".startswith(f"rinfer.{step}."))
+
+
 def test_no_imports_run_in_a_circle():
     graph = {module: {source for source, _ in imported_by(module)} for module in MODULES}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
@@ -63,33 +55,24 @@ def test_no_step_knows_a_later_one():
         (module, source)
         for module in MODULES.keys() - {"rinfer"}
         for source, _ in imported_by(module)
-        if FLOW.index(source.split(".")[1]) > FLOW.index(module.split(".")[1])
+        if step_of(source) > step_of(module)
     ]
     assert backwards == []
 
 
 def test_the_studies_use_only_public_names_of_the_model():
-    model = {
-        "table",
-        "sampling",
-        "trees",
-        "learners",
-        "forest",
-        "variance",
-        "inference",
-        "ensemble",
-    }
+    model = {"table", "engine", "variance", "model", "analyses", "ensemble"}
     used = {
         name
         for module in MODULES
         if module.startswith("rinfer.replication")
         for source, name in imported_by(module)
-        if source.split(".")[1] in model
+        if source.split(".")[1] in model and not source.startswith("rinfer.engine.execution")
     }
     assert "Ensemble" in used and used <= set(rinfer.__all__)
 
 
-@pytest.mark.parametrize(("folder", "count"), [("learners", 2), ("variance", 5)])
+@pytest.mark.parametrize(("folder", "count"), [("engine.learners", 2), ("variance", 5)])
 def test_the_catalogue_agrees_with_the_classes(folder, count):
     entries = read_catalogue(folder)
     assert len(entries) == count
@@ -102,7 +85,7 @@ def test_the_catalogue_agrees_with_the_classes(folder, count):
 
 
 SINGLE_TREES = """
-from rinfer.sampling import ENSEMBLE, UniformDraws
+from rinfer.engine.sampling import ENSEMBLE, UniformDraws
 from rinfer.variance import Moments, RunningMoments, Sums, VarianceMethod
 
 class Bound(VarianceMethod):

@@ -6,7 +6,7 @@ import pytest
 from files import contents, read, read_points, write_arrow, write_readstat
 
 from rinfer import RinferWarning
-from rinfer.reading.precision import cut_short
+from rinfer.reading.numbers import cut_short
 
 SINGLE = pd.DataFrame({"y": [1.0, 2, 3], "a": np.float32([9.9, 0.1, 9.8])})
 WIDENED = SINGLE.astype(float)

@@ -11,7 +11,8 @@ from support import environment_with, wait_for
 
 from rinfer import Ensemble, External, RinferWarning, datasets, list_studies, replicate
 from rinfer.cli import main
-from rinfer.replication import published, verdicts
+from rinfer.replication import published
+from rinfer.replication import published as verdicts
 from rinfer.replication.ebird import EBird
 from rinfer.replication.level import Level
 from rinfer.storage.checkpoints import Checkpoint, Unit, complete

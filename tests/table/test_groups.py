@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from support import bare_roots, few_trees
 
 from rinfer import Crossed, Ensemble, External, Internal, Jackknife, RinferWarning, Rpart, datasets
-from rinfer.sampling import Batch, Design, SubsampleShuffle, UniformDraws
+from rinfer.engine.sampling import Batch, Design, SubsampleShuffle, UniformDraws
 from rinfer.table import Groups
 
 pytestmark = few_trees

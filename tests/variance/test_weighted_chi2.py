@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rinfer.variance.weighted_chi2 import weighted_chi2_sf
+from rinfer.variance.difference_tests import weighted_chi2_sf
 
 
 @pytest.mark.parametrize("df", [1, 2, 5, 41, 2000])

@@ -5,15 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rinfer.results.labels import label_texts
-from rinfer.results.plots.style import (
-    BLUE,
-    GREY,
-    LITERAL,
-    RED,
-    label_places,
-    new_axes,
-    shortened,
-)
+from rinfer.results.plots.style import BLUE, GREY, LITERAL, RED, label_places, new_axes, shortened
 
 # A log axis cannot show 0, and one tiny p-value would squeeze the rest.
 _SMALLEST_PVALUE = 1e-20

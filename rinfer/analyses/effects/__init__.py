@@ -1,0 +1,1 @@
+"""Partial dependence curves and averages, with their one-step correction."""

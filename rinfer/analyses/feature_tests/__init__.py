@@ -1,0 +1,1 @@
+"""The paper's test of whether some features change the predictions."""

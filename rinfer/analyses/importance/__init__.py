@@ -1,0 +1,1 @@
+"""Conditional importance, and Breiman's permutation importance."""

@@ -1,0 +1,1 @@
+"""Tests of interaction between pairs of features."""

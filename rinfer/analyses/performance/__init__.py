@@ -1,0 +1,1 @@
+"""Error and other scores, out of bag or on new rows, alone or against a baseline."""

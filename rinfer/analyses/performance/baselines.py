@@ -1,0 +1,271 @@
+"""Get held-out predictions from the baseline that a model is compared with."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.exceptions import ConvergenceWarning
+
+from rinfer.analyses.performance.fitted_baselines import (
+    NotAsFitted,
+    about_refitting,
+    is_fitted,
+    predict,
+)
+from rinfer.analyses.performance.performance import Rival
+from rinfer.analyses.performance.rows import require_the_order_of_x
+from rinfer.common.arrays import Floats, Integers
+from rinfer.engine.learners.regressor import fit_with_weights, with_indicators
+from rinfer.engine.sampling import Stream
+from rinfer.engine.sampling.streams import permutation
+from rinfer.errors import listed
+from rinfer.model.model import Model
+from rinfer.table import Points, Table
+
+_FOLDS = 10
+
+
+def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:
+    table, theirs = model.table, other.table
+    if table.response.labels != theirs.response.labels:
+        raise ValueError(
+            f"against predicts {listed(theirs.response.labels) or 'a number'}, and this model "
+            f"{listed(table.response.labels) or 'a number'}. Fit both to the same y."
+        )
+    if needs_same_rows and (cause := _how_rows_differ(table, theirs)):
+        raise ValueError(
+            f"against was fitted on {cause}. Fit both on the same rows, in the same order."
+        )
+    if not table.response.labels and _is_transformed(table.y, theirs.y):
+        raise ValueError(
+            "against was fitted to the response on another scale, such as its logarithm. Turn its "
+            "predictions back, and give them as an array."
+        )
+    return Rival(repr(other.learner), model=other)
+
+
+def _is_transformed(y: Floats, other: Floats) -> bool:
+    if len(y) != len(other) or np.allclose(y, other, 1e-6, 1e-9 * np.abs(y).max()):
+        return False
+    # Two sorted samples have the same ranks, but need not be of the same rows.
+    is_sorted = (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all()
+    return not is_sorted and np.array_equal(stats.rankdata(y), stats.rankdata(other))
+
+
+def _how_rows_differ(table: Table, theirs: Table) -> str | None:
+    if len(table.y) != len(theirs.y):
+        return f"{len(theirs.y):,} rows, and this model on {len(table.y):,}"
+    if not np.allclose(table.y, theirs.y, rtol=1e-9, atol=1e-12 * np.abs(table.y).max()):
+        return "other values of the response"
+    if not np.array_equal(*(pd.factorize(each.units)[0] for each in (table, theirs))):
+        return "other groups"
+    # A rival without weights is scored with ours, which shows what weighting its trees would gain.
+    if theirs.weights and not np.allclose(table.row_weights, theirs.row_weights, rtol=1e-6, atol=0):
+        return "other weights" if table.weights else "weights, and this model on none"
+    # Rows that are sorted by their label can differ although y does not.
+    for name in (each for each in table.names if table.named and each in theirs.names):
+        pair = pd.DataFrame(
+            {j: v.x[:, v.names.index(name)] for j, v in enumerate((table, theirs))}
+        ).dropna()
+        # A feature may have been transformed, binned or given other levels, so one need only
+        # follow from the other.
+        is_function = len(pair.drop_duplicates()) == pair.nunique().max() < len(pair) / 2
+        if not is_function and abs(pair.corr("spearman").iat[0, 1]) < 0.9:
+            return f"other values of {name!r}"
+    return None
+
+
+def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) -> Rival:
+    """Score a scikit-learn estimator. ``X`` is the new rows as they were given, if there are any.
+
+    On new rows a fitted one is scored as it is, and any other is fitted to the training rows. Out
+    of bag both are cross-validated.
+    """
+    table = model.table
+    has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
+    if has_classes and not table.response.is_probability:
+        raise TypeError(
+            f"This model predicts a number, so against needs a regressor; got {estimator!r:.60}."
+        )
+    if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
+        raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
+    doubts = []
+    if was_fitted := is_fitted(estimator):
+        why = "scores out of bag need predictions from fits that did not see the row"
+        if points is not None:
+            try:
+                predictions = predict(estimator, table, points, X)
+                return Rival(f"{_named(estimator)}, as it was fitted", predictions)
+            except NotAsFitted as cause:
+                why = str(cause)
+        doubts.append(about_refitting(estimator, table, why))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        rival = _with_predictions(model, estimator, points, "refitted" if was_fitted else "fitted")
+    for each in caught:
+        if each.category is not ConvergenceWarning:
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    said = [str(each.message) for each in caught if each.category is ConvergenceWarning]
+    return rival._replace(warnings=(*doubts, *map(_about_convergence, said[:1])))
+
+
+def _about_convergence(said: str) -> str:
+    return (
+        "against may not have converged, and could lose for that reason alone. Scaling its "
+        "features often helps, as with make_pipeline(StandardScaler(), ...). scikit-learn said: "
+        + " ".join(said.split("\n\n")[0].split())
+    )
+
+
+def _with_predictions(model: Model, estimator: Any, points: Points | None, verb: str) -> Rival:
+    table, n = model.table, model.design.n
+    training = table.rows_as_points(np.arange(n))
+    if points is not None:
+        predictions = _fit_and_predict(
+            table, estimator, training, np.arange(n), points, slice(None)
+        )
+        return Rival(f"{_named(estimator)}, {verb} to the same rows", predictions)
+    folds, predictions = _folds(model), np.empty((n, model.width))
+    for fold in np.unique(folds).tolist():
+        rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+        predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
+    how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")
+    return Rival(f"{_named(estimator)}, {how}", predictions)
+
+
+def _named(estimator: Any) -> str:
+    return " ".join(repr(estimator).split())
+
+
+def _folds(model: Model) -> Integers:
+    """Deal whole groups at random, or else rows, with each class shared out evenly."""
+    table = model.table
+    order = permutation(model.design.seed, (Stream.FOLDS,), model.design.n_units)
+    if table.groups is None and table.response.is_probability:
+        order = order[table.y[order].argsort(kind="stable")]
+    return (np.argsort(order) % _FOLDS)[table.units]
+
+
+def _fit_and_predict(
+    table: Table, estimator: Any, training: Points, rows: Integers, points: Points, at: Any
+) -> Floats:
+    from sklearn.pipeline import Pipeline
+
+    # A pipeline may choose columns by name. Anything else gets numbers, as a learner does.
+    is_pipeline = isinstance(estimator, Pipeline)
+    takes_names = is_pipeline and any(
+        hasattr(step, "transformers") or hasattr(step, "categories") for _, step in estimator.steps
+    )
+    x, new = (
+        each.frame.iloc[own]
+        if takes_names
+        else with_indicators(each.values[own], list(table.features))
+        for each, own in ((training, rows), (points, at))
+    )
+    weights = None if table.weights is None else table.row_weights[rows]
+    if not (table.response.is_probability and hasattr(estimator, "predict_proba")):
+        fitted = fit_with_weights(clone(estimator), x, table.y[rows], weights)
+        return np.reshape(fitted.predict(new), (len(new), 1))
+    fitted, shares = (
+        fit_with_weights(clone(estimator), x, table.y[rows].astype(int), weights),
+        np.zeros((len(new), len(table.response.labels))),
+    )
+    shares[:, fitted.classes_] = fitted.predict_proba(new)
+    return shares[:, -table.response.width :]
+
+
+def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers, lone: int) -> Rival:
+    """Take held-out predictions for each row of X, whose ``index`` and ``used`` rows these are.
+
+    A single column of probabilities is for the label of code ``lone``, unless it names its label.
+    """
+    labels, name = list(table.response.labels), "the predictions that were given"
+    if isinstance(given, pd.Series | pd.DataFrame):
+        given = _in_the_rows_order(given, index, used)
+        given = _in_the_labels_order(given, labels) if labels else given
+    try:
+        values = np.asarray(given, dtype=float).reshape(len(given), -1)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "against must be a fitted model of rinfer's, a scikit-learn estimator, or held-out "
+            f"predictions as numbers (for labels, probabilities); got {given!r:.60}."
+        ) from None
+    if len(values) not in (len(index), len(used)):
+        raise ValueError(f"against has {len(values):,} predictions, for {len(index):,} rows.")
+    if len(values) != len(index):
+        require_the_order_of_x(used, len(index), "against")
+    values = values[used] if len(values) == len(index) else values
+    if not np.isfinite(values).all():
+        raise ValueError("against has missing or infinite predictions; give one for every row.")
+    if values.shape[1] == 1 and len(labels) == 2:
+        values = np.hstack([1 - values, values])[:, :: 1 if lone else -1]
+        name += f", as probabilities of {labels[lone]}"
+    are_shares = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01)
+    if values.shape[1] != (len(labels) or 1) or (labels and not are_shares):
+        wanted = f"the probabilities of {listed(labels)}" if labels else "one number"
+        raise ValueError(f"against must have {wanted} for each row.")
+    return Rival(name, values[:, -table.response.width :])
+
+
+def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
+    """A frame with labels of its own must have the rows'. One numbered from 0 goes by position."""
+    if given.index.equals(index):
+        return given
+    has_the_rows = given.index.is_unique and index[used].isin(given.index).all()
+    if given.index.equals(pd.RangeIndex(len(given))) and len(given) in (len(index), len(used)):
+        places = used if len(given) == len(index) else np.arange(len(used))
+        if has_the_rows and not index[used].equals(pd.Index(places)):
+            raise ValueError(
+                "against is numbered from 0, and the rows have those numbers in another order. "
+                "Give against.loc[X.index] to pair them by label, or an array for their positions."
+            )
+        return given
+    # Beside a dropped first row, R's numbers from 1 would hold all of ours, and be off by one.
+    is_shifted = len(given) == len(index) and not index.isin(given.index).all()
+    if is_shifted or not has_the_rows:
+        raise ValueError(
+            "The index of against is not that of the rows. Give the same, or an array."
+        )
+    return given.reindex(index)
+
+
+def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
+    """Go by any names of labels, which may have a prefix as in ".pred_yes" and "prob.yes"."""
+    frame = (
+        given.to_frame(given.name if given.name is not None else "")
+        if isinstance(given, pd.Series)
+        else given
+    )
+    codes = [_label_in(name, labels) for name in frame.columns]
+    if sorted(codes) == list(range(len(labels))):
+        return frame.iloc[:, np.argsort(codes)]
+    if codes == [0] and str(frame.columns[0]) == "0" and len(labels) == 2:
+        raise ValueError(
+            "against is named 0, which may be the label or just the number of its column. Give "
+            f"an array with the probabilities of both labels, {listed(labels)}."
+        )
+    if len(codes) == 1:
+        is_named = codes != [-1] and len(labels) == 2
+        return (
+            pd.concat([1 - given, given][:: 1 if codes[0] else -1], axis=1) if is_named else given
+        )
+    # pandas numbers columns that have no names.
+    if frame.columns.equals(pd.RangeIndex(len(codes))):
+        return given
+    raise ValueError(
+        f"against must have the probabilities of {listed(labels)}, and its columns are "
+        f"{listed(list(frame.columns))}. Name them so, or give an array in that order."
+    )
+
+
+def _label_in(name: Any, labels: list[Any]) -> int:
+    """Return the code of the label that a column is named for, or -1."""
+    if name in labels:
+        return labels.index(name)
+    texts = [str(label) for label in labels]
+    spellings = str(name), re.sub(r"^(\.pred|proba?|p)[._ ]", "", str(name))
+    return next((texts.index(each) for each in spellings if each in texts), -1)

@@ -1,0 +1,321 @@
+"""Put intervals on a model's error: out of bag, on new rows, or less that of another model.
+
+On new rows only the rows vary. Out of bag, each row also trained the trees that predict the others.
+To first order that gives each tree a contribution to the score, whose jackknife joins the rows' own
+terms.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rinfer.analyses.performance import metrics
+from rinfer.analyses.performance.contributions import OutOfBagTrees, through_the_trees
+from rinfer.analyses.performance.metrics import Metric
+from rinfer.analyses.performance.result import Performance, Scores
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed, warned
+from rinfer.model import core
+from rinfer.model.limits import sample_bias_warnings
+from rinfer.model.model import Model, describe_run
+from rinfer.model.out_of_bag import cutoff_of, held_out, warn_of_rows_in_every_tree
+from rinfer.model.regrowth import source_of_variance
+from rinfer.results.labels import label_texts
+from rinfer.results.report import RunInfo
+from rinfer.table import Groups, Table
+from rinfer.table.copies import about_copies
+from rinfer.table.leaks import about_leaks
+from rinfer.table.scoring import about_scale, about_scale_of_baseline
+from rinfer.table.weights import effective_size
+from rinfer.variance.linearised import Linearised
+
+# A standard error within this share of a score's range is only rounding.
+_ROUNDING = 1e-13
+_FIRST_LEVEL = {
+    "caret": "caret's own tools take the first level",
+    "tidymodels": "yardstick and the rest of tidymodels take the first level",
+    "mlr3": "mlr3's own tools take the first level",
+}
+_RATES_ALONE = "R's own for the rates of errors, and the regrown forest's for brier and auc"
+
+
+class Rival(NamedTuple):
+    """Another model of the same rows: one of ours, or else just its predictions."""
+
+    name: str
+    #: Rows by the columns that our own model predicts.
+    predictions: Floats | None = None
+    model: Model | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Rows(NamedTuple):
+    y: Floats
+    units: Integers
+    n_groups: int | None
+    weights: Floats
+    #: What R divides by in its R squared, which it has only out of bag.
+    variance: float | None = None
+    #: With two labels, the code of the one whose rate is the sensitivity.
+    positive: int = 1
+
+
+def out_of_bag_performance(
+    model: Model, rival: Rival | None, groups: Groups | None, positive: int
+) -> Performance:
+    """``groups`` are for a model whose trees drew rows without regard to them."""
+    table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
+    sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
+    scored_models, shown = zip(*map(held_out, sides), strict=True)
+    predictions = [
+        each.as_prediction(v.mean).reshape(len(table.y), -1)
+        for each, v in zip(sides, shown, strict=True)
+    ]
+    if rival and rival.predictions is not None:
+        predictions.append(rival.predictions)
+    used = np.flatnonzero(np.all([~np.isnan(each[:, 0]) for each in predictions], axis=0))
+    if len(used) < 2:
+        raise ValueError(
+            "No rows have an out-of-bag prediction. Use more trees or smaller subsamples."
+        )
+    clustered = table if groups is None else replace(table, groups=groups)
+    rows = Rows(
+        table.y[used],
+        clustered.units[used],
+        clustered.n_groups,
+        table.row_weights[used],
+        _rs_variance(model),
+        positive,
+    )
+    judges = [*sides, model][: len(predictions)]
+    scored = [
+        _score(
+            model,
+            rows,
+            each[used],
+            judge,
+            _stored_classes(judge, used) if place < len(sides) else None,
+        )
+        for place, (judge, each) in enumerate(zip(judges, predictions, strict=True))
+    ]
+
+    def gradient(source: Model, at_rows: Floats) -> Floats:
+        each = _score(model, rows, at_rows[used], source).values()
+        slopes = np.stack([metric.gradient for metric in each], -1)
+        found = np.zeros((*at_rows.shape, len(each)))
+        found[used] = slopes if slopes.shape[1] == source.width else slopes[:, 1:] - slopes[:, :1]
+        return found
+
+    trees = through_the_trees(sources, len(scored[0]), gradient)
+    direct = core.by_unit(model, used, _difference(scored, "terms").T)
+    found = core.at_least(
+        sources[0].model, _difference(scored, "value"), trees, direct, direct, groups
+    )
+    # A class with no errors has only the kernel's far tail for a variance, which means nothing.
+    one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
+    is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
+    is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
+    found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
+    doubts = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    doubts += warned(sample_bias_warnings(model, shown[0].mean))
+    described = _describe(model, rows, [each[used] for each in predictions], scored, rival)
+    described = replace(
+        described, warnings=(*about_the_rows(table, groups), *doubts, *described.warnings)
+    )
+    if len(sides) > 1 and scored_models[1] is not sides[1]:
+        described.facts["Against"] += ", as regrown"
+    if scored_models[0] is not model:
+        has_rates = _stored_classes(model, used) is not None
+        described.facts["Values"] = _RATES_ALONE if has_rates else "the regrown forest's"
+    versions = {name: version for each in sources for name, version in each.versions.items()}
+    info = describe_run(core.with_jackknife(model), versions, sources[0].model, groups)
+    return _result(model, found, described, scored, info)
+
+
+def about_the_rows(table: Table, groups: Groups | None) -> tuple[str, ...]:
+    """Return the warnings that were given of the rows, for a printed number to carry."""
+    copies = about_copies(table.x, table.y, table.response, groups or table.groups)
+    leak = about_leaks(table.x, table.y, table.features, table.response)
+    return (*(groups.warnings if groups else ()), *filter(None, [copies, leak]))
+
+
+def performance_on_new_rows(
+    model: Model, rows: Rows, predictions: Floats, rival: Rival | None, warnings: tuple[str, ...]
+) -> Performance:
+    scored, sides = [_score(model, rows, predictions, model)], [predictions]
+    if not (response := model.table.response).labels:
+        scale = about_scale(response.name, model.table.y, rows.y, predictions[:, 0])
+        warnings += warned(filter(None, [scale]))
+    if rival is not None:
+        assert rival.predictions is not None
+        scored.append(_score(model, rows, rival.predictions, rival.model or model))
+        sides.append(rival.predictions)
+    direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
+    n_effective = effective_size(rows.weights) if np.ptp(rows.weights) else None
+    found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups, n_effective)
+    if "auc" in scored[0] and rows.n_groups is None and n_effective is None:
+        found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
+        for side in scored:
+            side["auc"] = side["auc"]._replace(range=metrics.range_of_delong(side["auc"]))
+    described = _describe(model, rows, sides, scored, rival)
+    described = replace(
+        described,
+        n_new_rows=len(rows.y),
+        n_new_groups=rows.n_groups,
+        n_new_effective=n_effective,
+        warnings=warnings + described.warnings,
+    )
+    return _result(
+        model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
+    )
+
+
+def _score(
+    model: Model, rows: Rows, predictions: Floats, judge: Model, classes: Integers | None = None
+) -> dict[str, Metric]:
+    """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
+    response = model.table.response
+    if not response.is_probability:
+        return metrics.of_numbers(
+            rows.y, predictions[:, 0], rows.weights, rows.units, rows.variance
+        )
+    codes, shares = rows.y.astype(int), _as_shares(predictions)
+    cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
+    if classes is None and predictions.shape[1] == 1:
+        wrong = np.abs(codes - np.heaviside(shares[:, 1] - 0.5, 0.5))
+    else:
+        wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
+    share_drawn = min(judge.design.k / judge.design.n, 1)
+    found = metrics.of_labels(
+        codes,
+        shares,
+        wrong,
+        cutoff,
+        share_drawn,
+        rows.units,
+        rows.weights,
+        [*map(str, response.labels)],
+        rows.positive,
+    )
+    if not response.classes and model.saved is not None:
+        # R took the labels for numbers, and printed a share of the variance.
+        r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.units, rows.variance)["r2"]
+        found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
+    if len(response.classes) > 2 and getattr(model.learner, "probability", False):
+        found["ranger_brier"] = metrics.rangers_brier(codes, shares, rows.weights, rows.units)
+    return found
+
+
+def _rs_variance(model: Model) -> float | None:
+    """R's is of all rows, even those that are in every tree. Only ranger's is the unbiased one."""
+    is_of_ranger = getattr(model.learner, "package", "") == "ranger"
+    if model.saved is None and not is_of_ranger:
+        return None
+    return float(model.table.y.var(ddof=int(is_of_ranger)))
+
+
+def _as_shares(predictions: Floats) -> Floats:
+    predictions = np.clip(predictions, 0, 1)
+    return predictions if predictions.shape[1] > 1 else np.hstack([1 - predictions, predictions])
+
+
+def _stored_classes(model: Model, used: Integers) -> Integers | None:
+    """R breaks tied votes at random, so only its own classes give the error that it printed."""
+    classes = None if model.saved is None else model.saved.out_of_bag_classes
+    return None if classes is None or (classes[used] < 0).any() else classes[used]
+
+
+def _difference(scored: list[dict[str, Metric]], field: str) -> Floats:
+    first, *other = (np.array([getattr(each, field) for each in side.values()]) for side in scored)
+    return first - other[0] if other else first
+
+
+def _describe(
+    model: Model,
+    rows: Rows,
+    predictions: list[Floats],
+    scored: list[dict[str, Metric]],
+    rival: Rival | None,
+) -> Scores:
+    response, curves = model.table.response, {}
+    facts: dict[str, Any] = {"Against": rival.name} if rival else {}
+    if response.is_probability:
+        shares = _as_shares(predictions[0])
+        for code in [rows.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
+            curves[label_texts(response.labels)[code]] = metrics.roc_curve(
+                rows.y == code, shares[:, code], rows.weights
+            )
+        if shares.shape[1] == 2:
+            facts["Positive"] = _about_the_positive_class(model, rows.positive)
+    if rival and rival.model is None and response.is_probability:
+        if response.classes and np.ptp(cutoff_of(model)):
+            facts["Against"] += ", at the forest's cutoff"
+        if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
+            facts["Against"] += ", clipped to lie from 0 to 1"
+    doubts = [*_doubts(response.labels, rows, scored), *(rival.warnings if rival else ())]
+    if rival and rival.predictions is not None and not response.labels:
+        doubts += filter(None, [about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions))])
+    ranges = tuple(
+        metrics.range_of_difference(name, own, scored[1][name]) if rival else own.range
+        for name, own in scored[0].items()
+    )
+    return Scores(
+        facts=facts,
+        response=response.name,
+        ranges=ranges,
+        roc_curves=curves,
+        positive=response.labels[rows.positive] if len(response.labels) == 2 else None,
+        warnings=warned(doubts),
+    )
+
+
+def _about_the_positive_class(model: Model, positive: int) -> str:
+    response = model.table.response
+    texts, first = label_texts(response.labels), 1 - response.positive_code(None)
+    said = f"{response.name} = {texts[positive]}"
+    if model.saved is not None and model.saved.wrapper in _FIRST_LEVEL and positive != first:
+        return f"{said} ({_FIRST_LEVEL[model.saved.wrapper]}, {texts[first]}, as positive)"
+    return said
+
+
+def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
+    """Say what makes the scores of labels other than they seem."""
+    counts = {
+        label: len(np.unique(rows.units[rows.y == code])) for code, label in enumerate(labels)
+    }
+    if absent := [label for label, count in counts.items() if not count]:
+        auc_is = "over the other classes alone" if len(labels) - len(absent) > 1 else "missing"
+        yield f"No scored row is of {listed(absent)}, so it has no rate, and the AUC is {auc_is}."
+    if lone := [label for label, count in counts.items() if count == 1]:
+        yield (
+            f"Only one {'group' if rows.n_groups else 'row'} has {listed(lone)}, so the variation "
+            "within that class is not measured. Do not use the interval of its rate or of the AUC."
+        )
+    if len(scored) > 1 and labels:
+        auc = scored[1]["auc"]
+        if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):
+            yield (
+                f"against has an AUC of {auc.value:.2g}, which is worse than chance. Probabilities "
+                f"must be in the order {listed(labels)}. A single column is for the last of these, "
+                "unless positive= names the other."
+            )
+
+
+def _result(
+    model: Model,
+    found: Linearised,
+    described: Scores,
+    scored: list[dict[str, Metric]],
+    info: RunInfo,
+) -> Performance:
+    is_rounding = found.std_error <= _ROUNDING * np.abs([each.length for each in described.ranges])
+    found = replace(found, is_unmeasured=found.is_unmeasured | is_rounding)
+    points = pd.DataFrame(index=pd.Index(list(scored[0]), name="metric"))
+    if len(scored) > 1:
+        points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)
+    return core.as_estimate(
+        core.with_jackknife(model), found, described, points, info, (), Performance
+    )

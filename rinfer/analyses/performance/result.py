@@ -1,0 +1,176 @@
+"""The result of ``performance``, and its description."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rinfer.common.arrays import Floats
+from rinfer.results import methods, report
+from rinfer.results.estimand import Estimand
+from rinfer.results.estimate import INTERVAL_COLUMNS, Estimate
+from rinfer.results.report import RunInfo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rinfer.results.plots.drawing import Drawing
+
+
+_OUT_OF_BAG = (
+    "Each interval is for the metric's mean over data sets of this size, which is near the error "
+    "that such a model makes on new {units}. It counts the rows both as they are tested and as "
+    "they train the trees."
+)
+_NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
+_KNOWN_GROUPS = (
+    "The trees drew single rows, so these are scores for new rows of the same groups. On new "
+    "groups the model may do much worse; fit one with the groups to measure that."
+)
+_STAGES = (
+    "With stages, scores out of bag are worse than on new rows, often by a tenth or more of the "
+    "squared error. To compare models, use one stage or new rows."
+)
+_DELONG = "The AUC's interval is DeLong's, as in pROC. Above about 0.95 it is too narrow."
+_SEARCH = (
+    "A search over settings or features is not counted. If these rows chose them, the scores are "
+    "too good."
+)
+_RANGERS = (
+    "ranger prints ranger_brier, which scores only the probability of a row's own class. brier "
+    "sums over the classes."
+)
+_AGAINST = (
+    "Each value is this model's score less the other's on the same rows. So it is the better where "
+    "an error is below 0, or r2, auc, sensitivity or specificity above."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Performance(Estimate):
+    """A joint :class:`Estimate` with a row for each metric.
+
+    It is made by :meth:`Ensemble.performance`. For a number the metrics are ``mse``, ``rmse`` and
+    ``r2``. For labels they are ``error_rate``, ``brier`` and ``auc``, and then ``sensitivity`` and
+    ``specificity``, or each class's error if there are more than two.
+
+    Attributes
+    ----------
+    positive : object or None
+        With two labels, the one whose rate is the sensitivity.
+    """
+
+    @property
+    def positive(self) -> Any:
+        return getattr(self._estimand, "positive", None)
+
+    def to_frame(
+        self, confidence_level: float = 0.95, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Return all the numbers, with a row for each metric.
+
+        Parameters
+        ----------
+        confidence_level, simultaneous
+            As for :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``std_error``, ``lower``, ``upper`` and ``df``. A difference also has its
+            ``pvalue``, and the two scores as ``model`` and ``against``. With two labels, the last
+            column names the ``positive`` one.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(500), random_state=0).fit(X, y)
+        >>> model.performance().to_frame()["mean"].round(1)["r2"].item()
+        0.9
+        """
+        frame = super().to_frame(confidence_level, simultaneous=simultaneous)[INTERVAL_COLUMNS]
+        tested = {} if self._estimand.null is None else {"pvalue": self.test().pvalue}
+        named = {} if self.positive is None else {"positive": [self.positive] * len(frame)}
+        return frame.assign(**tested, **self.points, df=self.df, **named)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scores(Estimand):
+    kind = "performance"
+
+    response: str
+    #: For each class against the rest, or for the positive one of two.
+    roc_curves: dict[str, Floats] = field(default_factory=dict)
+    #: 0 out of bag.
+    n_new_rows: int = 0
+    n_new_groups: int | None = None
+    #: If the new rows have weights, their effective number.
+    n_new_effective: float | None = None
+    #: With two labels, the one whose rate is the sensitivity.
+    positive: Any = None
+
+    @property
+    def uses_variance(self) -> bool:  # type: ignore[override]
+        return not self.n_new_rows
+
+    @property
+    def null(self) -> float | None:
+        return 0 if "Against" in self.facts else None
+
+    def quantity(self, info: RunInfo) -> str:
+        where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
+        where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
+        where += (
+            f", weighted (effective n = {self.n_new_effective:,.1f})"
+            if self.n_new_effective
+            else ""
+        )
+        what = "performance" if self.null is None else "difference in performance"
+        return f"{what} for {self.response}, {where}"
+
+    def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
+        notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
+        caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
+        is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
+        caveats += [_DELONG] * (is_delongs and self.null is None)
+        caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)
+        return [*notes, _NEW_ROWS if self.n_new_rows else own, *caveats, _SEARCH]
+
+    def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        sentences = methods.about_trees(info)
+        if self.n_new_groups:
+            sentences.append(
+                methods.ON_NEW_GROUPS.format(n_rows=self.n_new_rows, n_groups=self.n_new_groups)
+            )
+        elif self.n_new_rows:
+            sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
+        else:
+            held_out = methods.IN_KNOWN_GROUPS if info.trees_ignore_groups else methods.OUT_OF_BAG
+            sentences += [held_out, methods.about_variance(info), methods.OF_SCORES]
+        if self.n_new_effective:
+            sentences.append(methods.OF_WEIGHTED_ROWS.format(n_effective=self.n_new_effective))
+        if self.roc_curves:
+            sentences.append(methods.AUC_OF_PAIRS if len(self.roc_curves) > 1 else methods.AUC)
+        if self.null is None:
+            sentences.append(methods.IN_RANGE)
+            sentences += [methods.NORMAL_AUC for each in self.ranges if each.form == "plain"]
+        if self.roc_curves:
+            sentences.append(methods.UNSEEN_ROWS)
+        return [*sentences, *methods.about_facts(self.facts), methods.NO_SEARCH]
+
+    def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+        table = report.with_tests_as_text(frame.loc[:, :"df"].iloc[:, :-1], info.n)
+        table = report.with_short_ends(table, frame)
+        for name in frame.columns.intersection(["model", "against"]):
+            table[name] = frame[name].map("{:.4g}".format, na_action="ignore").fillna("")
+        return table.rename(columns={"mean": "value" if self.null is None else "difference"})
+
+    def plot(self, drawing: "Drawing") -> "Axes":
+        from rinfer.analyses.performance import plots
+
+        frame, words, ax = drawing.frame, drawing.words, drawing.ax
+        if self.roc_curves and self.null is None:
+            return plots.plot_roc(self.roc_curves, frame.loc["auc"], words, ax)
+        baseline = self.facts.get("Against")
+        return plots.plot_each_on_its_scale(frame, baseline, self.positive, words, ax)

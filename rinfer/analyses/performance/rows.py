@@ -1,0 +1,92 @@
+"""Read the rows that a model is scored on, with their groups and weights."""
+
+from collections.abc import Sized
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rinfer.analyses.performance.performance import Rows
+from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed, warn, warned
+from rinfer.table import Table, Weights
+from rinfer.table.copies import about_training_rows
+from rinfer.table.frames import warn_if_reordered
+from rinfer.table.groups import Groups, as_group_column
+from rinfer.table.scoring import truth_to_score
+from rinfer.table.weights import as_weight_column
+
+
+def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
+    """Return the rows that have a response and any weight, and where they are."""
+    truth = truth_to_score(table.response, y, n_rows)
+    if weights is None and table.is_weighted:
+        raise ValueError(
+            "The model was fitted with weights, so give sample_weight= for the new rows too. If "
+            "they are a simple sample of the population, that is numpy.ones(len(X))."
+        )
+    is_known = ~np.isnan(truth)
+    weights = np.ones(n_rows) if weights is None else as_weight_column(weights, is_known)
+    used = np.flatnonzero(is_known & (weights > 0))
+    if n_weightless := int(is_known.sum()) - len(used):
+        warn(f"Dropped {n_weightless:,} of {n_rows:,} new rows with a weight of 0.")
+    if (
+        table.response.is_probability
+        and not np.isin(truth[used], range(len(table.response.labels))).all()
+    ):
+        raise ValueError(
+            f"y has labels other than the model's {listed(table.response.labels)}, for which it "
+            "gives no probability. Leave those rows out."
+        )
+    if len(used) < 2:
+        raise ValueError("An interval needs at least two new rows with a response.")
+    if groups is None and table.groups is not None:
+        raise ValueError(
+            "The model was fitted with groups, so give groups= for the new rows too. If each is "
+            "from a group of its own, that is range(len(X))."
+        )
+    unequal = Weights.learn(weights, used)
+    weights = np.ones(len(used)) if unequal is None else unequal.values
+    if groups is None:
+        return Rows(truth[used], np.arange(len(used)), None, weights), used
+    grouping = Groups.learn(as_group_column(groups, n_rows), used)
+    return Rows(truth[used], grouping.codes, len(grouping), weights), used
+
+
+def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
+    """Read groups that the fit was not given: a label for each row of X, or each that was used."""
+    if groups is None:
+        return None
+    if table.groups is not None:
+        raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
+    if isinstance(groups, str):
+        raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
+    groups = table.in_rows_of_x(groups)
+    if not (isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index)):
+        warn_if_reordered(table.index, groups, "groups")
+        return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
+    own = table.index[table.positions]
+    if isinstance(groups, pd.Series | pd.DataFrame) and not groups.index.equals(own):
+        if not (groups.index.is_unique and own.isin(groups.index).all()):
+            raise ValueError(
+                "groups is as long as the rows that were used, but has another index. Give a label "
+                f"for each of the {len(table.index):,} rows of X."
+            )
+        groups = groups.reindex(own)
+    elif not isinstance(groups, pd.Series | pd.DataFrame):
+        require_the_order_of_x(table.positions, len(table.index), "groups")
+    return Groups.learn(as_group_column(groups, len(own)), np.arange(len(own)))
+
+
+def require_the_order_of_x(used: Integers, n_rows: int, argument: str) -> None:
+    """Values for the used rows alone could be in the order of X, or in that of R's subset."""
+    if (np.diff(used) < 0).any():
+        raise ValueError(
+            f"R took its {len(used):,} rows from X in another order, so it is not clear which "
+            f"value of {argument} is whose. Give a Series with the index of X, or a value for each "
+            f"of its {n_rows:,} rows."
+        )
+
+
+def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> tuple[str, ...]:
+    return warned(filter(None, [about_training_rows(table.x, table.y, x, rows.y, whose)]))

@@ -1,0 +1,1 @@
+"""Confidence intervals for predictions, and prediction intervals for new observations."""

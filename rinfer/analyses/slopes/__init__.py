@@ -1,0 +1,1 @@
+"""The slope of each feature in a partially linear model."""

@@ -1,0 +1,217 @@
+"""Answer questions about forests, from cached trees where there are some and else from new ones."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from rinfer.engine.execution import (
+    Progress,
+    Work,
+    check_n_jobs,
+    count_workers,
+    one_blas_thread,
+    perform,
+)
+from rinfer.engine.forest.forest import Forest, Member
+from rinfer.engine.forest.job import Done, Job, WaitingTask
+from rinfer.engine.forest.kept import Shelf, shelf_of, warn_once_of_refusal
+from rinfer.engine.forest.question import Answer, Question
+from rinfer.engine.learners import Learner, Runtime, SavedForest
+from rinfer.engine.sampling import Batch, Stream
+from rinfer.errors import RError, warn
+from rinfer.version import Versions, describe_software
+
+# If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
+_MOST_BARE = 0.9
+EMPTY_LEAF = (
+    "Some of rpart's trees have a leaf with no rows, where it predicts NaN. That comes of gaps in "
+    "a feature whose values differ only in their last digit, such as 0.3 and 0.1 + 0.2, or are "
+    "near 1e300. Round the features to 12 digits, or change their unit."
+)
+
+Piece = TypeVar("Piece")
+Found = TypeVar("Found")
+
+
+class Run:
+    """One request's questions, under one progress bar, with a record of the software used."""
+
+    def __init__(
+        self, total: int | None, n_jobs: int | None, unit: str = "trees", is_silent: bool = False
+    ) -> None:
+        """A silent run is part of another, which shows the progress and gives the warnings."""
+        check_n_jobs(n_jobs)
+        self._n_jobs, self._is_silent = n_jobs, is_silent
+        self._runtimes: dict[Runtime, None] = {}
+        self._about_trees: dict[str, str] = {}
+        self._cleanup = contextlib.ExitStack()
+        self._bar = self._cleanup.enter_context(Progress(total, unit, is_hidden=is_silent))
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        self._cleanup.close()
+        if failure is None and not self._is_silent:
+            for message in self._warnings():
+                warn(message)
+
+    def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
+        """Yield each batch of the forest with its answer, in the order of the plan."""
+        job = Job(forest, question)
+        shelves = {
+            (part, member): _shelf(forest, part, member)
+            for part in forest.plan
+            for member in job.members
+        }
+        in_use = set(shelves.values())
+        tasks = [_task(batch, job, shelves) for batch in forest.batches()]
+        n_done = n_bare = 0
+        results = _discarding_on_error(
+            self.closing(perform(_work(job, tasks), self._n_jobs)), in_use
+        )
+        for task, done in zip(tasks, results, strict=True):
+            for member, trees in done.grown.items():
+                shelf = shelves[task.part, member]
+                if shelf in in_use and not shelf.keep(task.start, trees, in_use):
+                    in_use.remove(shelf)
+                    warn_once_of_refusal(forest.table, shelf)
+            self.note((task.stop - task.start) * len(job.members), done.runtimes)
+            n_done += task.stop - task.start
+            n_bare += done.n_bare
+            if done.has_empty_leaf:
+                self._about_trees["empty"] = EMPTY_LEAF
+            yield job.batch(task, done.rows), done.answer
+        # Later stages and helper ensembles may rightly find nothing to split.
+        if n_bare > _MOST_BARE * n_done and forest.response is forest.table.y:
+            self._about_trees["bare"] = _bare_roots(forest, n_bare / n_done)
+
+    def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
+        """Close ``results`` when the run exits, which ends the workers after an interruption."""
+        return self._cleanup.enter_context(contextlib.closing(results))
+
+    def expect(self, n_trees: int) -> None:
+        """Add trees to the progress bar's total."""
+        self._bar.expect(n_trees)
+
+    def note(self, n_trees: int, runtimes: Iterable[Runtime]) -> None:
+        """Count some trees as done."""
+        self._runtimes.update(dict.fromkeys(runtimes))
+        self._bar.update(n_trees)
+
+    @property
+    def n_threads(self) -> int:
+        """How many cores this process may use for its own sums."""
+        return count_workers(self._n_jobs)
+
+    @property
+    def runtimes(self) -> tuple[Runtime, ...]:
+        return tuple(self._runtimes)
+
+    @property
+    def versions(self) -> Versions:
+        """The version of each piece of software, or several if the workers differ."""
+        return {name: " and ".join(sorted(found)) for name, found in self._versions().items()}
+
+    def _versions(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for runtime in self._runtimes:
+            for name, version in runtime.versions:
+                found.setdefault(name, set()).add(version)
+        return found
+
+    def _warnings(self) -> list[str]:
+        messages = sorted({runtime.warning for runtime in self._runtimes if runtime.warning})
+        if any(len(found) > 1 for found in self._versions().values()):
+            messages.append(
+                f"The workers ran different versions ({describe_software(self.versions.items())}), "
+                "so the result may depend on which of them grew each tree. Install the same "
+                "versions on all of them."
+            )
+        return [*messages, *self._about_trees.values()]
+
+
+def _bare_roots(forest: Forest, share: float) -> str:
+    k, fewest = forest.subsample_size, forest.learner.fewest_rows()[0]
+    cause = (
+        f"A split needs {fewest:,} rows, and a subsample has {k:,}: lower minsplit"
+        if k < fewest
+        else "The response or the features seldom vary within a subsample, or no split gains "
+        "enough: lower cp"
+    )
+    return (
+        f"{share:.0%} of the trees have no split, so predictions are nearly constant whatever "
+        f"the features do. {cause}, or raise subsample_size."
+    )
+
+
+def _discarding_on_error(results: Iterator[Done], shelves: Iterable[Shelf]) -> Iterator[Done]:
+    """Discard the cached trees if a batch fails its check, since earlier ones may be wrong too."""
+    try:
+        yield from results
+    except RError:
+        for shelf in shelves:
+            shelf.discard()
+        raise
+
+
+def _is_used_once(draws: object) -> bool:
+    """Residualising trees answer one question."""
+    return getattr(draws, "stream", None) is Stream.ADJUSTMENT
+
+
+def _shelf(forest: Forest, part: str, member: Member) -> Shelf:
+    draws = forest.plan[part]
+    # A saved forest's trees are quick to rebuild.
+    is_worth_disk = not _is_used_once(draws) and not isinstance(forest.learner, SavedForest)
+    return shelf_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
+
+
+def _task(batch: Batch, job: Job, shelves: dict[tuple[str, Member], Shelf]) -> WaitingTask:
+    kept = {
+        member: trees
+        for member in job.members
+        if (trees := shelves[batch.part, member].batches.get(batch.start))
+        and trees.can_predict(job.question.points)
+    }
+    return WaitingTask(batch.part, batch.start, batch.stop, kept)
+
+
+def _work(job: Job, tasks: list[WaitingTask]) -> Work:
+    learner, n_members = job.forest.learner, len(job.members)
+    most_to_grow = max((task.stop - task.start) * (n_members - len(task.kept)) for task in tasks)
+    if not most_to_grow:
+        return Work(job.do, tasks, is_light=True, load=WaitingTask.load)
+    leak = most_to_grow * learner.bytes_leaked(job.forest.subsample_size)
+    return Work(job.do, tasks, prepare=job.forest.start, bytes_leaked=leak, load=WaitingTask.load)
+
+
+def for_each(
+    function: Callable[[Run, Piece], Found],
+    pieces: Sequence[Piece],
+    name: str,
+    learner: Learner,
+    n_jobs: int | None,
+) -> tuple[list[Found], Versions]:
+    """Return the function's result for each piece, under a bar that counts them as ``name``.
+
+    BLAS has one thread wherever a piece is done, so that workers change no bit of it.
+    """
+    if len(pieces) == 1:
+        with one_blas_thread(), Run(None, n_jobs) as run:
+            return [function(run, pieces[0])], run.versions
+    found = []
+    work = Work(functools.partial(_silently, function), pieces, learner.start)
+    with Run(len(pieces), n_jobs, name) as run:
+        for result, runtimes in run.closing(perform(work, n_jobs)):
+            run.note(1, runtimes)
+            found.append(result)
+    return found, run.versions
+
+
+def _silently(
+    function: Callable[[Run, Piece], Found], piece: Piece
+) -> tuple[Found, tuple[Runtime, ...]]:
+    with one_blas_thread(), Run(None, 1, is_silent=True) as run:
+        return function(run, piece), run.runtimes

@@ -1,0 +1,106 @@
+"""A forest grown in R, acting as a learner that takes a tree's number as its seed."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.engine.learners.base import GrownTrees, Runtime, Sample, Trees
+from rinfer.engine.learners.forest_call import ForestCall
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding, compact_nodes
+from rinfer.engine.sampling import rows_from
+from rinfer.engine.trees import CompactTrees
+from rinfer.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class CountedDraws:
+    """Recover each tree's rows from its in-bag counts. With no counts, a tree has just row 0."""
+
+    counts: Integers | None
+    n_trees: int
+    subsample_size: int
+    n_units: int
+    batch_multiple: int = 1
+    groups: None = None
+
+    def rows(self, start: int, stop: int) -> Integers:
+        if self.counts is None:
+            return np.zeros((stop - start, 1), dtype=np.int32)
+        return rows_from(self.counts[start:stop])
+
+    def units(self, start: int, stop: int) -> Integers:
+        return self.rows(start, stop)
+
+    def seeds(self, start: int, stop: int) -> Integers:
+        return np.arange(start, stop)
+
+
+class Regrowth(NamedTuple):
+    """The larger forest of the same kind, from which the variance comes."""
+
+    call: ForestCall
+    n_trees: int
+
+
+@dataclass(frozen=True, eq=False)
+class SavedForest:
+    nodes: ForestNodes
+    #: R's ``inbag``, trees by rows, or None if R did not keep it.
+    counts: Integers | None
+    n_rows: int
+    package: str = "randomForest"
+    #: The feature behind each column that R saw, if they are not the features in order.
+    columns: Integers | None = None
+    recoded: dict[int, Recoding] = field(default_factory=dict)
+    #: What R stored for each row: rows by classes, and how many trees lacked the row.
+    out_of_bag: Floats | None = None
+    times_out_of_bag: Integers | None = None
+    regrowth: Regrowth | None = None
+    #: The code of each row's out-of-bag class, or -1.
+    out_of_bag_classes: Integers | None = None
+    #: Any of "permutation", "scaled" and "impurity", with a value for each of R's columns.
+    importance: dict[str, Floats] = field(default_factory=dict)
+    #: "caret", "tidymodels" or "mlr3", if one of those fitted the forest.
+    wrapper: str = ""
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.nodes.n_nodes)
+
+    @functools.cached_property
+    def draws(self) -> CountedDraws:
+        size = self.n_rows if self.counts is None else int(self.counts[0].sum())
+        return CountedDraws(self.counts, self.n_trees, size, self.n_rows)
+
+    def feature_of_each_column(self, table: Table) -> Integers:
+        return np.arange(len(table.features)) if self.columns is None else self.columns
+
+    def compact(self, table: Table, start: int, stop: int) -> CompactTrees:
+        columns = self.feature_of_each_column(table)
+        return compact_nodes(self.nodes.of_trees(start, stop), table, columns, self.recoded)
+
+    @property
+    def identity(self) -> str:
+        return "a forest from R"
+
+    def check(self, table: Table) -> None:
+        pass
+
+    def check_points(self, table: Table, points: Floats) -> None:
+        pass
+
+    def fewest_rows(self) -> tuple[int, int]:
+        return 2, 1
+
+    def bytes_leaked(self, subsample_size: int) -> int:
+        return 0
+
+    def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
+        return Runtime(((self.package, "(a saved forest)"),))
+
+    def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
+        trees = self.compact(table, sample.seeds[0], sample.seeds[-1] + 1)
+        return GrownTrees(trees, self.start(), self.nodes.missing_goes_right is not None)

@@ -1,0 +1,110 @@
+"""Find how much each tree's out-of-bag error rises as each feature is permuted.
+
+A tree's out-of-bag rows are shuffled once. Each feature then gives every row the value of the row a
+random number of places on. Only the features on a row's own path can change its leaf, so the work
+does not grow with the number of columns.
+"""
+
+import numpy as np
+
+from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.common.compiling import compiled, compiled_part
+from rinfer.engine.trees.compact import LEFT, UNDECIDED, CompactTrees
+
+
+@compiled
+def shuffled(
+    lacks: Booleans, units: Integers, key: np.uint64, n_features: int
+) -> tuple[Integers, Integers]:
+    """Return a tree's out-of-bag rows in random order, and each feature's shift."""
+    rows, count = np.empty(len(units), np.int64), 0
+    for row in range(len(units)):
+        if lacks[units[row]]:
+            place = _below(key, row, count + 1)
+            rows[count] = rows[place]
+            rows[place] = row
+            count += 1
+    shifts = np.empty(n_features, np.int64)
+    for feature in range(n_features):
+        shifts[feature] = 1 + _below(key, len(units) + feature, max(count - 1, 1))
+    return rows[:count], shifts
+
+
+@compiled
+def add_rises(
+    trees: CompactTrees,
+    x: Floats,
+    column: Integers,
+    target: Floats,
+    units: Integers,
+    weights: Floats,
+    lacks: Booleans,
+    keys: np.ndarray,
+    shares: Floats,
+    totals: Floats,
+    of_units: Floats,
+) -> float:
+    """Add each row's rise in squared error to its tree's ``totals``, and to ``of_units``.
+
+    A row's error is that of its own ``column`` of the leaf against its ``target``. Its rise carries
+    its own weight and its donor's, and goes to the units of both, times the tree's ``shares`` for
+    those. Return the weighted total of the errors before any rise.
+    """
+    seen, error = np.full(x.shape[1], -1, np.int64), 0.0
+    for tree in range(len(keys)):
+        splits = trees.splits[trees.split_starts[tree] : trees.split_starts[tree + 1]]
+        values = trees.values[trees.value_starts[tree] :]
+        rows, shifts = shuffled(lacks[tree], units, keys[tree], x.shape[1])
+        path = np.empty(len(splits), np.int64)
+        for place in range(len(rows)):
+            # A tree with no split is its first leaf.
+            row, at, depth, stamp = rows[place], 0 if len(splits) else ~0, 0, tree * len(x) + place
+            while at >= 0:
+                path[depth] = at
+                depth += 1
+                at = _step(splits[at], trees.sides, x[row, splits[at].feature])
+            before = (target[row] - values[~at, column[row]]) ** 2
+            error += weights[row] * before
+            for step in range(depth):
+                feature = splits[path[step]].feature
+                if seen[feature] == stamp:
+                    continue
+                seen[feature] = stamp
+                donor = rows[place + shifts[feature] - len(rows)]
+                lent, at = x[donor, feature], path[step]
+                while at >= 0:
+                    split = splits[at]
+                    at = _step(
+                        split,
+                        trees.sides,
+                        lent if split.feature == feature else x[row, split.feature],
+                    )
+                rise = (target[row] - values[~at, column[row]]) ** 2 - before
+                if rise != 0:
+                    rise *= weights[row] * weights[donor]
+                    own, other = units[row], units[donor]
+                    totals[tree, feature] += rise
+                    of_units[own, feature] += rise * shares[tree, own]
+                    of_units[other, feature] += rise * shares[tree, other] * (other != own)
+    return error
+
+
+@compiled_part
+def _step(split: np.record, sides: Integers, value: float) -> int:
+    if np.isnan(value):
+        return split.otherwise
+    if not split.n_levels:
+        return split.left if value < split.cut else split.right
+    side = sides[int(split.cut + value) - 1]
+    if side == UNDECIDED:
+        return split.otherwise
+    return split.left if side == LEFT else split.right
+
+
+@compiled_part
+def _below(key: np.uint64, count: int, limit: int) -> int:
+    """Return the count-th number of this key's SplitMix64 stream, scaled to below the limit."""
+    bits = key + np.uint64(count + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(((bits >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32))

@@ -1,0 +1,132 @@
+"""The estimators' methods for performance and permutation importance."""
+
+from typing import Any
+
+from rinfer.analyses.importance.permutation import permutation_importance
+from rinfer.analyses.importance.permutation_result import PermutationImportance
+from rinfer.analyses.performance.baselines import of_estimator, of_predictions, one_of_ours
+from rinfer.analyses.performance.performance import out_of_bag_performance, performance_on_new_rows
+from rinfer.analyses.performance.result import Performance
+from rinfer.analyses.performance.rows import (
+    groups_of_training_rows,
+    new_rows,
+    warn_of_training_rows,
+)
+from rinfer.estimator.fitting import FittedEnsemble
+from rinfer.model.prediction import predict
+from rinfer.table.frames import warn_if_reordered
+
+
+class PerformanceMethods(FittedEnsemble):
+    def performance(
+        self,
+        X: Any = None,
+        y: Any = None,
+        against: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        positive: Any = None,
+    ) -> Performance:
+        """Score the predictions, with an interval for each metric: out of bag, or on new rows.
+
+        Parameters
+        ----------
+        X, y : optional
+            New rows, as for :meth:`fit`.
+        against : model, scikit-learn estimator or array, optional
+            Give the paired difference from another model of the same rows. Out of bag, an estimator
+            is cross-validated in ten folds. On new rows it is scored as it is, or if it is not yet
+            fitted, after a fit to the training rows. An array has held-out predictions. For labels
+            those are probabilities in the order of ``classes_``; a single column is for
+            ``positive`` if you give that, and otherwise for the last class.
+        groups : optional
+            The groups of the new rows. Out of bag, those of the training rows, for a model that
+            was not fitted with them, such as a forest from R. Its values stay as they are, and the
+            intervals count the groups.
+        sample_weight : optional
+            The weights of the new rows. Out of bag, the fit's own are used.
+        positive : optional
+            Of two labels, the one whose rate is the sensitivity. By default it is the second level
+            of R's factor or of a categorical, and for plain labels the later in sorted order.
+
+        Returns
+        -------
+        Performance
+            A joint :class:`Estimate`, with a row for each metric.
+
+        Examples
+        --------
+        >>> from sklearn.linear_model import LinearRegression
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(2000), random_state=0).fit(X, y)
+        >>> model.performance(against=LinearRegression()).points.index.tolist()
+        ['mse', 'rmse', 'r2']
+        """
+        model, table = self._model(), self._fitted.table
+        if (X is None) != (y is None):
+            raise ValueError("For new rows give both X and y; out of bag, neither.")
+        if X is None and sample_weight is not None:
+            raise ValueError(
+                "sample_weight is for new rows. Out of bag the scores have the weights of the fit, "
+                "so give them there."
+            )
+        code = table.response.positive_code(positive)
+        at = None if X is None else self._points_to_predict(X)
+        index, used = table.index, table.positions
+        if at is None:
+            groups = groups_of_training_rows(table, groups)
+            against = table.in_rows_of_x(against)
+        else:
+            index, doubts = at.frame.index, list(at.warnings)
+            rows, used = new_rows(table, y, groups, sample_weight, len(index))
+            for name, column in {"y": y, "groups": groups, "sample_weight": sample_weight}.items():
+                doubts += warn_if_reordered(index, column, name)
+            doubts += warn_of_training_rows(table, at.values[used], rows, "the model's")
+
+        rival = None
+        if isinstance(against, FittedEnsemble):
+            rival = one_of_ours(model, against._model(), needs_same_rows=at is None)
+            if at is not None:
+                other, theirs = against._model(), against._points_to_predict(X).values[used]
+                doubts += warn_of_training_rows(other.table, theirs, rows, "against's")
+                rival = rival._replace(predictions=predict(other, theirs).reshape(len(used), -1))
+        elif hasattr(against, "fit"):
+            rival = of_estimator(model, against, at, X)
+            if at is not None and rival.predictions is not None:
+                rival = rival._replace(predictions=rival.predictions[used])
+        elif against is not None:
+            rival = of_predictions(table, against, index, used, 1 if positive is None else code)
+        if at is None:
+            return out_of_bag_performance(model, rival, groups, code)
+        predictions = predict(model, at.values).reshape(len(index), -1)[used]
+        rows = rows._replace(positive=code)
+        return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
+
+    def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:
+        """Give Breiman's importance of each feature, with an interval and a range of ranks.
+
+        It is the mean rise in a tree's own out-of-bag error when the feature is permuted: the
+        squared error, or for classes the error rate. It is about the forest, so it also credits the
+        correlates of a real feature. For a forest that R saved with this table, the values are R's.
+
+        Parameters
+        ----------
+        groups : optional
+            As for :meth:`performance` out of bag.
+
+        Returns
+        -------
+        PermutationImportance
+            A joint :class:`Estimate`, with a row for each feature.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, n_features=6, random_state=0)
+        >>> model = Ensemble(variance=Jackknife(2000), random_state=0).fit(X, y)
+        >>> (model.permutation_importance().conf_int()["lower"] > 0)[["x3", "x6"]].tolist()
+        [True, False]
+        """
+        model = self._model()
+        known = groups_of_training_rows(model.table, groups)
+        return permutation_importance(model, known)

@@ -1,0 +1,79 @@
+"""Warn where the trees cannot learn what is asked: of rare levels, or of a weighted population.
+
+A weight acts only against the others in its leaf, so a leaf of one row ignores it. That matters if
+the chance of being drawn depends on the response, beyond what the features say.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from rinfer.common.arrays import Floats
+from rinfer.engine.forest import out_of_bag_means
+from rinfer.engine.sampling import ENSEMBLE
+from rinfer.errors import listed
+from rinfer.model.model import Model
+from rinfer.variance import Bootstrap, Jackknife
+
+# A mean over all rows needs few trees, and these add a twentieth to the default number.
+_N_TREES = 500
+# In standard errors: a bias that would spoil an interval, and a shift from the unweighted bias that
+# chance seldom gives.
+_MOST_BIAS, _MOST_SHIFT = 1.5, 2.5
+
+# If fewer of the trees than this can split a level off, most of its effect is lost.
+_LEAST_SHARE_OF_TREES = 0.5
+
+
+def sample_bias_warnings(model: Model, out_of_bag: Floats | None = None) -> list[str]:
+    """``out_of_bag`` has the model's own means, if they are at hand."""
+    if (table := model.table).weights is None:
+        return []
+    predictions = model.as_prediction(_means_of_few(model) if out_of_bag is None else out_of_bag)
+    errors = model.beyond_rounding(
+        np.nan_to_num(predictions.reshape(table.observed.shape) - table.observed)
+    )
+    bias, of_sample = table.mean(errors), errors.mean(axis=0)
+    terms, plain = table.weighted(errors - bias), errors - of_sample
+    std_error, of_shift = (
+        np.linalg.norm(table.by_unit(each), axis=0) / len(errors) for each in (terms, terms - plain)
+    )
+    is_of_weights = np.abs(bias - of_sample) > _MOST_SHIFT * of_shift
+    if not (is_of_weights & (np.abs(bias) > _MOST_BIAS * std_error)).any():
+        return []
+    return [
+        f"Out of bag, the trees miss the population's mean of {table.response.target} by "
+        f"{np.abs(bias).max():.3g}. Small leaves heed the weights only in part, so where those "
+        "bear on the response, predictions lean towards the sample. Averages and curves with "
+        "corrected=True (--corrected) and slopes do not; more stages or larger leaves lessen it."
+    ]
+
+
+def _means_of_few(model: Model) -> Floats:
+    if model.forest.plan[ENSEMBLE].n_trees > 2 * _N_TREES:
+        method = Bootstrap if model.design.with_replacement else Jackknife
+        model = replace(model, method=method(_N_TREES))
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        return out_of_bag_means(run, model.forest).mean
+
+
+def rare_level_warnings(model: Model, points: Floats) -> list[str]:
+    """Return a warning for each factor or two-valued feature with a rare level at some point."""
+    table, design, warnings = model.table, model.design, []
+    in_a_leaf = model.learner.fewest_rows()[1]
+    for column, feature in enumerate(table.features):
+        values = table.x[:, column]
+        levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        if len(levels) < 2 or (feature.kind == "number" and len(levels) > 2):
+            continue
+        can_split = stats.hypergeom.sf(in_a_leaf - 1, design.n, counts, design.k)
+        is_rare = (can_split < _LEAST_SHARE_OF_TREES) & np.isin(levels, points[:, column])
+        if is_rare.any():
+            warnings.append(
+                f"The level {listed(feature.decode(levels[is_rare]).tolist(), 4)} of "
+                f"{feature.name!r} has too few rows for most trees to split it off, so its "
+                "predictions lack most of its effect, and their intervals do not show that. Use "
+                f"partial_dependence({feature.name!r}, corrected=True) for the effect."
+            )
+    return warnings

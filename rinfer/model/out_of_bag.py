@@ -1,0 +1,50 @@
+"""Find the out-of-bag predictions of a model, or those that R stored."""
+
+import numpy as np
+
+from rinfer.common.arrays import Floats, Integers
+from rinfer.engine.forest import OutOfBagMeans, out_of_bag_means
+from rinfer.engine.sampling import ENSEMBLE
+from rinfer.errors import listed, warned
+from rinfer.model.model import Model
+from rinfer.model.regrowth import source_of_variance
+
+
+def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
+    """Return the out-of-bag means, and the model that they are of.
+
+    Without counts they are those that R stored, or else those of the regrown forest.
+    """
+    if (saved := model.saved) is not None and saved.counts is None:
+        if saved.out_of_bag is not None:
+            times = saved.times_out_of_bag
+            times = (
+                np.where(np.isnan(saved.out_of_bag[:, 0]), 0, np.nan) if times is None else times
+            )
+            return model, OutOfBagMeans(
+                saved.out_of_bag.ravel(), times.repeat(model.width), (saved.start(),)
+            )
+        model = source_of_variance(model)
+    with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
+        return model, out_of_bag_means(run, model.forest)
+
+
+def cutoff_of(model: Model) -> Floats:
+    """Return what divides each class's probability before the largest is taken."""
+    cutoff = getattr(model.learner, "cutoff", None)
+    return np.array(
+        [1.0 if cutoff is None else cutoff[each] for each in model.table.response.classes]
+    )
+
+
+def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ...]:
+    positions = model.table.positions[n_trees == 0]
+    if not len(positions):
+        return ()
+    what = "subsample" if model.table.groups is None else "groups"
+    warning = (
+        f"{len(positions):,} of {np.size(n_trees):,} rows are in the {what} of every tree, so "
+        "have no out-of-bag prediction and are left out of the error: "
+        f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples."
+    )
+    return warned([warning])
