@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 from rinfer import aliases
 from rinfer.common.loading import collector_paused
-from rinfer.errors import MemoryLimitError, RError, RinferWarning, RSetupError, WorkerError
+from rinfer.diagnostics import (
+    BiasWarning,
+    DataWarning,
+    Diagnostic,
+    ExtrapolationWarning,
+    RinferWarning,
+    TooFewTreesWarning,
+    UsageWarning,
+    VarianceWarning,
+)
+from rinfer.errors import MemoryLimitError, RError, RSetupError, WorkerError
 from rinfer.version import __version__
 
 if TYPE_CHECKING:
@@ -31,13 +41,17 @@ if TYPE_CHECKING:
     from rinfer.variance import Bootstrap, Crossed, External, Internal, Jackknife
 
 __all__ = [
+    "BiasWarning",
     "Bootstrap",
     "ClassesOutOfBag",
     "Crossed",
+    "DataWarning",
+    "Diagnostic",
     "Ensemble",
     "EnsembleClassifier",
     "Estimate",
     "External",
+    "ExtrapolationWarning",
     "FeatureTest",
     "FeatureTests",
     "Importance",
@@ -58,7 +72,10 @@ __all__ = [
     "Rpart",
     "RunInfo",
     "Slopes",
+    "TooFewTreesWarning",
+    "UsageWarning",
     "ValueTest",
+    "VarianceWarning",
     "WorkerError",
     "__version__",
     "datasets",

@@ -11,6 +11,7 @@ from rinfer.analyses.performance.out_of_bag_result import ClassesOutOfBag
 from rinfer.common.arrays import Floats, Integers
 from rinfer.estimator import EnsembleBase
 from rinfer.model.out_of_bag import cutoff_of
+from rinfer.results.base import keeps_warnings
 from rinfer.storage import pickles
 from rinfer.table import Classes
 from rinfer.table.frames import rows_to_predict
@@ -147,6 +148,7 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         likeliest = self._likeliest(rows_to_predict(X, points))
         return self.classes_[likeliest]
 
+    @keeps_warnings
     def out_of_bag(self) -> ClassesOutOfBag:
         """Predict each training row from the trees that were grown without it.
 

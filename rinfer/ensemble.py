@@ -16,9 +16,10 @@ from rinfer.analyses.predictions.conformal_result import PredictionIntervals
 from rinfer.analyses.slopes.result import Slopes
 from rinfer.analyses.slopes.slopes import slopes
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import Rpart
-from rinfer.errors import warned
 from rinfer.estimator import EnsembleBase
+from rinfer.results.base import keeps_warnings
 from rinfer.storage import pickles
 from rinfer.table.frames import rows_to_predict
 from rinfer.table.scoring import about_scale, truth_to_score, weights_to_score
@@ -148,6 +149,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return self._predict(rows_to_predict(X, points))
 
+    @keeps_warnings
     def predict_interval(
         self, X: Any = None, confidence_level: float = 0.95, *, points: Any = None
     ) -> PredictionIntervals:
@@ -180,6 +182,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         model, at = self._model(), self._points(rows_to_predict(X, points))
         return predict_interval(model, at, confidence_level)
 
+    @keeps_warnings
     def out_of_bag(self) -> OutOfBag:
         """Predict each training row from the trees that were grown without it.
 
@@ -198,6 +201,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         assert isinstance(found, OutOfBag)
         return found
 
+    @keeps_warnings
     def importance(
         self,
         features: Any = None,
@@ -239,6 +243,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return importance(self._model(), features, conditional, confidence_level, n_trees)
 
+    @keeps_warnings
     def slopes(self, features: Any = None) -> Slopes:
         """Estimate the change in y per unit or level of each feature, adjusted for the others.
 
@@ -276,6 +281,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return slopes(self._model(), features)
 
+    @keeps_warnings
     def test_interaction(self, first: Any, second: Any) -> InteractionTest:
         """Test whether the effect of one feature depends on another.
 
@@ -301,6 +307,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         """
         return run_interaction_test(self._model(), first, second, self._frozen())
 
+    @keeps_warnings
     def test_interactions(self, features: Any = None, *, alpha: float = 0.05) -> InteractionTests:
         """Test every pair of some features for an interaction, with Holm-adjusted p-values.
 
@@ -354,8 +361,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         known = ~np.isnan(truth)
         weights = weights_to_score(X, sample_weight, known, self._fitted.table.is_weighted)
         if not (table := self._fitted.table).response.labels:
-            scale = about_scale(table.response.name, table.y, truth[known], predicted[known])
-            warned(filter(None, [scale]))
+            mismatch = about_scale(table.response.name, table.y, truth[known], predicted[known])
+            warn(mismatch, DataWarning)
         return float(r2_score(truth[known], predicted[known], sample_weight=weights))
 
     @property

@@ -1,15 +1,13 @@
-"""Exceptions, warnings, and helpers for wording their messages."""
+"""Exceptions, and helpers for wording their messages."""
 
 import difflib
 import re
 import shlex
 import sys
-import warnings
 from collections.abc import Callable, Hashable, Iterable
-from pathlib import Path
-from types import FrameType
 
-_PACKAGE_FOLDER = Path(__file__).parent
+# Earlier releases defined this class here, and a pickled warning still names it so.
+from rinfer.diagnostics import RinferWarning as RinferWarning
 
 
 class RSetupError(RuntimeError):
@@ -30,32 +28,6 @@ class WorkerError(RuntimeError):
 
 class MemoryLimitError(ValueError):
     """A request needs more memory than the limit allows. Nothing was computed."""
-
-
-class RinferWarning(UserWarning):
-    """A result needs care, or some of the data was not used as given."""
-
-
-def warn(message: str, category: type[Warning] = RinferWarning) -> None:
-    """Warn at the caller's own line, however deep in the package the cause was found."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and _is_ours(frame):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def warned(messages: Iterable[str]) -> tuple[str, ...]:
-    """Give each warning once, and return them for a result to keep."""
-    for message in (distinct := tuple(dict.fromkeys(messages))):
-        warn(message)
-    return distinct
-
-
-def _is_ours(frame: FrameType) -> bool:
-    # functools stands between a cached property and its caller.
-    is_between = frame.f_globals.get("__name__") == "functools"
-    return is_between or Path(frame.f_code.co_filename).is_relative_to(_PACKAGE_FOLDER)
 
 
 def listed(items: Iterable[object], most: int = 8, as_text: Callable[[object], str] = repr) -> str:

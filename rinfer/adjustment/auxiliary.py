@@ -8,6 +8,7 @@ import numpy as np
 
 from rinfer.adjustment import Note, Standardised
 from rinfer.common import memory
+from rinfer.diagnostics import RinferWarning, warn
 from rinfer.engine.learners import ForestCall, RLearner
 from rinfer.errors import listed
 from rinfer.model.fitting import with_stages
@@ -69,10 +70,12 @@ def require_room_for_copies(model: Model, perturbed_per_copy: int) -> None:
     memory.require_room(numbers, f"Redrawing features in {n:,} rows", "Fit fewer rows or features")
 
 
-def warnings_of(labels: Iterable[Hashable], notes: Iterable[Iterable[Note]]) -> list[str]:
-    """Return each note's warning once, naming every feature that it concerns."""
-    affected: dict[str, dict[Hashable, None]] = {}
+def warn_of_notes(labels: Iterable[Hashable], notes: Iterable[Iterable[Note]]) -> None:
+    """Give each note's warning once, naming every feature that it concerns."""
+    affected: dict[tuple[str, type[RinferWarning]], dict[Hashable, None]] = {}
     for label, own in zip(labels, notes, strict=True):
-        for warning in filter(None, (note.warning for note in own)):
-            affected.setdefault(warning, {})[label] = None
-    return [f"For {listed(names)}, {warning}" for warning, names in affected.items()]
+        for note in own:
+            if note.warning:
+                affected.setdefault((note.warning, note.category), {})[label] = None
+    for (warning, category), names in affected.items():
+        warn(f"For {listed(names)}, {warning}", category, names)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
+from rinfer.diagnostics import BiasWarning, RinferWarning, VarianceWarning
 from rinfer.errors import listed
 
 
@@ -11,6 +12,7 @@ class Note(NamedTuple):
     #: Why the number may mislead, and what to do. Printed after "For x, ".
     warning: str | None = None
     is_of_some_levels: bool = False
+    category: type[RinferWarning] = BiasWarning
 
 
 RESIDUAL_CONFOUNDING = Note(
@@ -111,6 +113,7 @@ def few_groups(count: int, enough: int) -> Note:
         f"only {count} groups",
         f"the rows that can be used come from under {enough} groups. The variance is then "
         "unsteady, and intervals and tests may not hold their level.",
+        category=VarianceWarning,
     )
 
 

@@ -1,7 +1,7 @@
 """Fit the model and record the run, for every command that analyses a table."""
 
 import argparse
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,8 +10,8 @@ from rinfer.classifier import EnsembleClassifier
 from rinfer.cli import model_options, output, weights
 from rinfer.cli.forests import is_scoring, refuse_stray_flags, saved_model
 from rinfer.cli.inputs import Inputs
+from rinfer.diagnostics import DataWarning, given_so_far, warn
 from rinfer.ensemble import Ensemble
-from rinfer.errors import warned
 from rinfer.reading import find_column, match_column
 from rinfer.results.report import RunInfo
 from rinfer.table import Response
@@ -36,13 +36,14 @@ class Analysis:
         #: The training rows' groups, if the model is a forest from R and so was fitted without.
         self.groups: Any = None
         self._weights_name: Hashable | None = None
-        self._warnings: list[str] = []
         if options.forest:
             self._take_forest(features)
         elif options.target:
             self._fit(features, prefers_jackknife)
         else:
             raise ValueError("--target is required, unless --forest gives a forest from R.")
+        # Warnings about the files belong with the model too.
+        self.model._with_warnings(given_so_far())
         is_plain_model = isinstance(self.model, Ensemble) and not options.forest
         if options.positive is not None and not is_scoring(options) and not is_plain_model:
             raise ValueError(
@@ -105,13 +106,9 @@ class Analysis:
         path = getattr(options, option)
         if not options.weights:
             message = weights.about_unused(path, mark, self.X.columns, bool(options.forest))
-            self.warn(message)
+            warn(message, DataWarning)
         if mark.clusters and not options.groups:
-            self.warn(weights.about_clusters(path, mark.clusters, bool(options.forest)))
-
-    def warn(self, message: str) -> None:
-        """Warn, and keep the warning for the JSON."""
-        self._warnings += warned([message])
+            warn(weights.about_clusters(path, mark.clusters, bool(options.forest)), DataWarning)
 
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
@@ -168,9 +165,7 @@ class Analysis:
     def given_points(self, without: Sequence[Hashable] = ()) -> pd.DataFrame | None:
         return self._inputs.points(self.X.drop(columns=list(without))) if self._options.at else None
 
-    def document(
-        self, command: str, info: RunInfo, request: dict[str, Any], warnings: Iterable[str]
-    ) -> dict[str, Any]:
+    def document(self, command: str, info: RunInfo, request: dict[str, Any]) -> dict[str, Any]:
         """Return the head of the JSON output, with every setting under its option's name."""
         model = self.model
         settings = {
@@ -198,7 +193,7 @@ class Analysis:
             "n_effective": info.n_effective,
             "n_weightless": info.n_weightless,
             "n_regrown": info.n_regrown,
-            "warnings": list(dict.fromkeys([*self._warnings, *warnings])),
+            "warnings": given_so_far(),
         }
 
 

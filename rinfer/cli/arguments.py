@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rinfer.cli import model_options
-from rinfer.errors import warn
+from rinfer.diagnostics import UsageWarning, warn
 from rinfer.version import __version__
 
 _AS_FEATURE = "The other column is then a feature, unless you --ignore it."
@@ -33,7 +33,8 @@ class _Once(argparse.Action):
         if given.get(self.dest, values) != values:
             warn(
                 f"{option_string} takes one value, and was given twice. {values} is used, and "
-                f"{given[self.dest]} is not. {_IF_TWICE.get(self.dest, '')}"
+                f"{given[self.dest]} is not. {_IF_TWICE.get(self.dest, '')}",
+                UsageWarning,
             )
         given[self.dest] = values
         setattr(namespace, self.dest, values)
@@ -364,6 +365,7 @@ def _output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument(
         "--methods", action="store_true", help="add a methods paragraph, with references"
     )
+    group.add_argument("--verbose", action="store_true", help="print the settings and all caveats")
     group.add_argument("--plot", type=Path, metavar="FILE", help="save a picture: png, pdf, svg")
     return group
 

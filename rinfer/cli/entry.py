@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from rinfer.cli.arguments import build_parser, with_negatives_joined
 from rinfer.common.loading import collector_paused
+from rinfer.diagnostics import recording
 from rinfer.errors import RError, RSetupError, WorkerError, say
 
 
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), recording():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *details: say(f"warning: {message}")
             words = with_negatives_joined(sys.argv[1:] if arguments is None else arguments)

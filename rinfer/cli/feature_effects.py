@@ -15,6 +15,7 @@ from rinfer.cli.analysis import Analysis
 from rinfer.cli.intervals import deliver_estimate
 from rinfer.cli.performance import deliver
 from rinfer.common.settings import check_level
+from rinfer.results.report import Report
 
 
 def run(options: argparse.Namespace) -> int:
@@ -48,7 +49,7 @@ def _importance(options: argparse.Namespace, analysis: Analysis, features: list[
     )
     request = {"sets": sets, "conditional": found.conditional}
     rows = found.reset_index().assign(df=found._df.values())
-    _deliver(options, analysis, found, rows, found.summary, found.plot, request)
+    _deliver(options, analysis, found, rows, found._report, found.plot, request)
 
 
 def _slopes(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:
@@ -61,19 +62,19 @@ def _slopes(options: argparse.Namespace, analysis: Analysis, features: list[Any]
     rows = pd.concat(
         [terms, numbers.drop(columns="slope").rename(columns={"mean": "slope"})], axis=1
     ).assign(df=found.df)
-    summary = functools.partial(found.summary, level, simultaneous=options.simultaneous)
+    report = functools.partial(found._report, level, options.simultaneous)
     plot = functools.partial(found.plot, confidence_level=level)
     request = {"simultaneous": options.simultaneous}
     methods = functools.partial(found.methods, **request)
-    _deliver(options, analysis, found, rows, summary, plot, request, methods)
+    _deliver(options, analysis, found, rows, report, plot, request, methods)
 
 
 def _interaction(options: argparse.Namespace, analysis: Analysis, features: list[Any]) -> None:
     found = analysis.model.test_interactions(features or None)
     first = next(iter(found.tests.values()))
-    one_pair = first.__repr__, lambda: first.plot(confidence_level=options.confidence_level)
-    summary, plot = one_pair if len(found) == 1 else (found.summary, found.plot)
-    _deliver(options, analysis, first, found.reset_index(), summary, plot, {}, found.methods)
+    one_pair = first._report, lambda: first.plot(confidence_level=options.confidence_level)
+    report, plot = one_pair if len(found) == 1 else (found._report, found.plot)
+    _deliver(options, analysis, first, found.reset_index(), report, plot, {}, found.methods)
 
 
 def _deliver(
@@ -81,14 +82,14 @@ def _deliver(
     analysis: Analysis,
     result: Importance | Slopes | InteractionTest,
     rows: pd.DataFrame,
-    summary: Callable[[], str],
+    report: Callable[[], Report],
     plot: Callable[[], Any],
     request: dict[str, Any],
     methods: Callable[[], str] | None = None,
 ) -> None:
     def document() -> dict[str, Any]:
         asked = {name: getattr(options, name) for name in ("features", "confidence_level")}
-        head = analysis.document(options.question, result.info, asked | request, result.warnings)
+        head = analysis.document(options.question, result.info, asked | request)
         return {**head, "results": output.records(rows)}
 
-    output.deliver(options, summary, lambda: rows, document, plot, methods or result.methods)
+    output.deliver(options, report, lambda: rows, document, plot, methods or result.methods)

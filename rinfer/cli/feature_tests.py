@@ -39,9 +39,8 @@ def run(options: argparse.Namespace) -> int:
 
     def document() -> dict[str, Any]:
         request = {"features": features, "against": options.against, "battery": options.battery}
-        warnings = dict.fromkeys(warning for each in tests for warning in each.warnings)
         return {
-            **analysis.document("test", tests[0].info, request, warnings),
+            **analysis.document("test", tests[0].info, request),
             "points": output.records(tests[0].points),
             "point_positions": None if options.at else tests[0].points.index.tolist(),
             "power_warning": tests[0].power_warning or None,
@@ -49,5 +48,5 @@ def run(options: argparse.Namespace) -> int:
             "results": output.records(rows),
         }
 
-    output.deliver(options, result.__repr__, frame, document, result.plot, result.methods)
+    output.deliver(options, result._report, frame, document, result.plot, result.methods)
     return 0

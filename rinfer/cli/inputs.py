@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.errors import RinferWarning, say
+from rinfer.diagnostics import RinferWarning
+from rinfer.errors import say
 from rinfer.reading import FileOptions, Reading, find_column, read_table
 from rinfer.reading.names import fold
 

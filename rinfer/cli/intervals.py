@@ -11,13 +11,15 @@ from rinfer.analyses.predictions.conformal_result import PredictionIntervals
 from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
+from rinfer.diagnostics import UsageWarning, warn
 from rinfer.results.estimate import Estimate
+from rinfer.results.report import Report
 from rinfer.table import typical_points
 
 
 class _Forms(NamedTuple):
     numbers: pd.DataFrame
-    summary: Callable[[], str]
+    report: Callable[[], Report]
     plot: Callable[[], Any]
 
 
@@ -35,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
     request = {"new": options.new}
     if options.new:
         new = analysis.model.predict_interval(points, options.confidence_level)
-        _deliver(options, analysis, new, _Forms(new, new.summary, new.plot), "intervals", request)
+        _deliver(options, analysis, new, _Forms(new, new._report, new.plot), "intervals", request)
     else:
         estimate = analysis.model.estimate(
             points, joint=bool(options.simultaneous or options.contrast)
@@ -53,22 +55,21 @@ def deliver_estimate(
 ) -> None:
     if "Labels" in estimate._estimand.facts and not estimate.corrected:
         # The summary says so, but CSV and JSON have none.
-        analysis.warn(
-            "--by names a column that is no feature, so the subgroups differ here only as their "
-            "features do. For their whole difference, pass --corrected."
+        warn(
+            "--by names a column that is not a feature, so the subgroups differ here only as their "
+            "features do. For their whole difference, pass --corrected.",
+            UsageWarning,
         )
     if options.contrast:
         estimate = contrasted(estimate, options.contrast, options.comparison)
     level, at_once = options.confidence_level, options.simultaneous
     numbers = estimate.to_frame(level, simultaneous=at_once)
-    if options.contrast and not at_once:
-        numbers["pvalue"] = estimate.test().pvalue
     numbers["df"] = estimate.df
     if options.comparison != "difference":
         numbers["comparison"] = options.comparison
     forms = _Forms(
         numbers,
-        lambda: estimate.summary(level, simultaneous=at_once),
+        lambda: estimate._report(level, at_once),
         lambda: estimate.plot(confidence_level=level),
     )
     _deliver(options, analysis, estimate, forms, command, request)
@@ -82,7 +83,7 @@ def _deliver(
     command: str,
     request: dict[str, Any],
 ) -> None:
-    numbers, summary, plot = forms
+    numbers, report, plot = forms
     # A contrast has no point, so its label says what each row is.
     points = result.points.index.to_frame() if options.contrast else result.points
     if command == "average" and not options.contrast:
@@ -98,12 +99,12 @@ def _deliver(
         asked = {**{name: getattr(options, name, None) for name in names}, **request}
         rows = zip(output.records(points), output.records(numbers), strict=True)
         return {
-            **analysis.document(command, result.info, asked, result.warnings),
+            **analysis.document(command, result.info, asked),
             "results": [{"point": point, **row} for point, row in rows],
         }
 
     band = {"simultaneous": True} if options.simultaneous else {}
-    output.deliver(options, summary, frame, document, plot, lambda: result.methods(**band))
+    output.deliver(options, report, frame, document, plot, lambda: result.methods(**band))
 
 
 def contrasted(estimate: Estimate, requests: list[list[str]], comparison: str) -> Estimate:

@@ -12,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 from rinfer.common import files
+from rinfer.diagnostics import given_so_far
+from rinfer.results.report import Report, brief
 
 
 def check_destinations(options: argparse.Namespace) -> None:
@@ -29,9 +31,24 @@ def check_destinations(options: argparse.Namespace) -> None:
         raise ValueError(f"--plot {options.plot} must end in .png, .pdf, .svg, .jpg or .eps.")
 
 
+def as_text(options: argparse.Namespace, *reports: Report) -> str:
+    """Lay out the reports with the command's warnings, unless the reader has just seen those."""
+    warnings = [] if options.output is None and _shares_standard_error() else given_so_far()
+    if options.verbose:
+        return "\n\n".join(each.full(warnings * (each is reports[-1])) for each in reports)
+    return brief(reports, warnings, "--verbose", most_rows=None)
+
+
+def _shares_standard_error() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
+
+
 def deliver(
     options: argparse.Namespace,
-    summary: Callable[[], str],
+    report: Callable[[], Report | str],
     frame: Callable[[], pd.DataFrame],
     document: Callable[[], dict[str, Any]],
     plot: Callable[[], Any],
@@ -48,7 +65,8 @@ def deliver(
             + "\n"
         )
     else:
-        text = summary() + "\n" + (f"\n{methods()}\n" if options.methods else "")
+        text = shown if isinstance(shown := report(), str) else as_text(options, shown)
+        text += "\n" + (f"\n{methods()}\n" if options.methods else "")
     if options.output:
         files.write_text(options.output, text)
     elif options.format == "csv":

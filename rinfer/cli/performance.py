@@ -1,6 +1,7 @@
 """Run ``rinfer fit``, ``performance``, ``importance --permutation`` or ``check``."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,8 +11,10 @@ from rinfer.analyses.performance.result import Performance
 from rinfer.cli import output, weights
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
+from rinfer.diagnostics import given_so_far
 from rinfer.errors import say
 from rinfer.results.estimate import Estimate
+from rinfer.results.methods import paragraph
 
 _MORE_TREES = " The trees are too few for some of the variances, and more may settle more."
 
@@ -41,15 +44,13 @@ def deliver(options: argparse.Namespace, analysis: Analysis, found: Estimate) ->
     rows = found.to_frame(level).reset_index()
 
     def document() -> dict[str, Any]:
-        head = analysis.document(
-            options.question, found.info, {"confidence_level": level}, found.warnings
-        )
+        head = analysis.document(options.question, found.info, {"confidence_level": level})
         named = {"positive": found.positive} if isinstance(found, Performance) else {}
         return {**head, **named, "results": output.records(rows)}
 
     output.deliver(
         options,
-        lambda: found.summary(level),
+        lambda: found._report(level),
         lambda: rows,
         document,
         lambda: found.plot(confidence_level=level),
@@ -73,18 +74,13 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
         "ranks": _settled(frames["importance"]) + _MORE_TREES * importance._lacks_trees,
     }
 
-    def summary() -> str:
-        return "\n\n".join(
-            [
-                f"{about['forest']}\n{about['data']}",
-                *(each.summary(level) for each in results),
-                about["ranks"],
-            ]
-        )
+    def text() -> str:
+        *others, last = (each._report(level) for each in results)
+        last = replace(last, gist=[*last.gist, about["ranks"]], notes=[*last.notes, about["ranks"]])
+        return f"{about['forest']}\n{about['data']}\n\n{output.as_text(options, *others, last)}"
 
     def document() -> dict[str, Any]:
-        warnings = [warning for each in results for warning in each.warnings]
-        head = analysis.document("check", scores.info, {"confidence_level": level}, warnings)
+        head = analysis.document("check", scores.info, {"confidence_level": level})
         head["positive"] = scores.positive
         return head | about | {name: output.records(v.reset_index()) for name, v in frames.items()}
 
@@ -98,6 +94,13 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
             each.plot(confidence_level=level, ax=ax)
         return axes[-1]
 
+    def methods() -> str:
+        paragraphs = (
+            paragraph(each.info, each._methods(), given_so_far() * (each is importance))
+            for each in results
+        )
+        return "\n\n".join(paragraphs)
+
     def frame() -> pd.DataFrame:
         rows = pd.concat(frames, names=["table", "name"]).reset_index()
         # Scripts may count on the places of the other columns.
@@ -105,11 +108,11 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
 
     output.deliver(
         options,
-        summary,
+        text,
         frame,
         document,
         plot,
-        lambda: "\n\n".join(each.methods() for each in results),
+        methods,
     )
 
 
@@ -153,10 +156,10 @@ def run_fit(options: argparse.Namespace) -> int:
         names = ("mse", "r2", "brier", "error_rate")
         measures = pd.DataFrame([{name: getattr(found, name, None) for name in names}])
         return {
-            **analysis.document("fit", found.info, {}, found.warnings),
+            **analysis.document("fit", found.info, {}),
             **output.records(measures)[0],
             "results": output.records(found.to_frame()),
         }
 
-    output.deliver(options, found.__repr__, found.to_frame, document, found.plot, found.methods)
+    output.deliver(options, found._report, found.to_frame, document, found.plot, found.methods)
     return 0

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from rinfer.errors import warn
+from rinfer.diagnostics import UsageWarning, warn
 
 LARGEST_R_INTEGER = 2**31 - 1
 # The usual values of alpha reach 0.32, for one standard error. The usual coverages start at 0.5.
@@ -68,11 +68,15 @@ def check_level(name: str, value: Any) -> None:
         raise ValueError(f"{name} must lie between 0 and 1, like {usual}; got {value!r}.")
     level, other = float(value), f"{1 - float(value):.10g}"
     if name == "alpha" and level >= 1 - _LARGEST_ALPHA:
-        warn(f"alpha={level:g} is the chance of a false finding. Did you mean alpha={other}?")
+        warn(
+            f"alpha={level:g} is the chance of a false finding. Did you mean alpha={other}?",
+            UsageWarning,
+        )
     elif name != "alpha" and level <= _LARGEST_ALPHA:
         warn(
             f"{name} is {level:g}, which gives a {100 * level:g}% interval. It is the coverage, "
-            f"and not alpha as in statsmodels. For a {100 * (1 - level):g}% interval, pass {other}."
+            f"not alpha as in statsmodels. For a {100 * (1 - level):g}% interval, pass {other}.",
+            UsageWarning,
         )
 
 

@@ -6,9 +6,11 @@ from rinfer.analyses.feature_tests.feature_test import run_feature_test
 from rinfer.analyses.feature_tests.result import FeatureTest, FeatureTests
 from rinfer.analyses.feature_tests.several_tests import run_battery, run_each_feature
 from rinfer.estimator.fitting import FittedEnsemble
+from rinfer.results.base import keeps_warnings
 
 
 class FeatureTestMethods(FittedEnsemble):
+    @keeps_warnings
     def test_features(
         self, features: Any, points: Any = None, against: str = "permuted"
     ) -> FeatureTest:
@@ -49,6 +51,7 @@ class FeatureTestMethods(FittedEnsemble):
             model, model.table.find(features), self._test_points(points), against
         )
 
+    @keeps_warnings
     def test_battery(
         self, features: Any, points: Any = None, *, alpha: float = 0.05
     ) -> FeatureTests:
@@ -79,6 +82,7 @@ class FeatureTestMethods(FittedEnsemble):
         model = self._regrowable("test_battery")
         return run_battery(model, model.table.find(features), self._test_points(points), alpha)
 
+    @keeps_warnings
     def test_each_feature(
         self, points: Any = None, against: str = "permuted", *, alpha: float = 0.05
     ) -> FeatureTests:

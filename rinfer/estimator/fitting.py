@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
+from rinfer.diagnostics import Diagnostic, UsageWarning, recording, warn
 from rinfer.engine import sampling
 from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
-from rinfer.errors import warn, warned
 from rinfer.model.fitting import choose_size, with_stages
-from rinfer.model.limits import sample_bias_warnings
+from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model
 from rinfer.model.prediction import predict
 from rinfer.storage import pickles
@@ -37,14 +37,15 @@ _DEFAULT_TEST_POINTS = 20
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def _checks_third_argument(fit: Method) -> Method:
-    """Only a wrapper can tell whether groups were passed by position or by name."""
-
+def _records_warnings(fit: Method) -> Method:
     @functools.wraps(fit)
     def call(self: Any, *arguments: Any, **named: Any) -> Any:
-        if len(arguments) == 3 and "sample_weight" not in named:
-            warn_of_weights_as_groups(arguments[2])
-        return fit(self, *arguments, **named)
+        with recording() as warnings:
+            # Only a wrapper can tell whether groups were passed by position or by name.
+            if len(arguments) == 3 and "sample_weight" not in named:
+                warn_of_weights_as_groups(arguments[2])
+            fit(self, *arguments, **named)
+        return self._with_warnings(warnings)
 
     return cast(Method, call)
 
@@ -64,7 +65,7 @@ class FittedEnsemble(BaseEstimator):
     # splitter alone, or weights for a scorer, change no model.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
 
-    @_checks_third_argument
+    @_records_warnings
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
         """Check and copy the training data, and fix the seed.
 
@@ -204,6 +205,15 @@ class FittedEnsemble(BaseEstimator):
         if all(isinstance(name, str) for name in table.names):
             self.feature_names_in_ = np.array(table.names, dtype=object)
 
+    def _with_warnings(self, warnings: Iterable[Diagnostic]) -> "Self":
+        """Keep the warnings of the fit, which every result repeats."""
+        self._fitted = self._fitted._replace(warnings=tuple(warnings))
+        return self
+
+    @property
+    def _warn_of_notes_fit(self) -> tuple[Diagnostic, ...]:
+        return self._fitted.warnings if hasattr(self, "_fitted") else ()
+
     def _default_arguments(self) -> dict[str, Any]:
         """Return the constructor's defaults, which fill in arguments that an old pickle lacks."""
         parameters = inspect.signature(type(self)).parameters.values()
@@ -227,7 +237,8 @@ class FittedEnsemble(BaseEstimator):
         if learner is not model.learner and name in ("export_r", "tree_seeds"):
             warn(
                 f"R drew this model's rows, so {name} gives other trees than those behind its "
-                f"results. For one ensemble throughout, fit it with learner={learner!r}."
+                f"results. For one ensemble throughout, fit it with learner={learner!r}.",
+                UsageWarning,
             )
         return replace(model, learner=learner)
 
@@ -249,7 +260,7 @@ class FittedEnsemble(BaseEstimator):
 
     def _predict(self, points: Any) -> Floats:
         model, at = self._model(), self._points_to_predict(points)
-        warned(sample_bias_warnings(model))
+        warn_of_sample_bias(model)
         return predict(model, at.values)
 
     def _points_to_predict(self, points: Any) -> Points:

@@ -14,10 +14,12 @@ from rinfer.analyses.performance.rows import (
 )
 from rinfer.estimator.fitting import FittedEnsemble
 from rinfer.model.prediction import predict
+from rinfer.results.base import keeps_warnings
 from rinfer.table.frames import warn_if_reordered
 
 
 class PerformanceMethods(FittedEnsemble):
+    @keeps_warnings
     def performance(
         self,
         X: Any = None,
@@ -78,18 +80,18 @@ class PerformanceMethods(FittedEnsemble):
             groups = groups_of_training_rows(table, groups)
             against = table.in_rows_of_x(against)
         else:
-            index, doubts = at.frame.index, list(at.warnings)
+            index = at.frame.index
             rows, used = new_rows(table, y, groups, sample_weight, len(index))
             for name, column in {"y": y, "groups": groups, "sample_weight": sample_weight}.items():
-                doubts += warn_if_reordered(index, column, name)
-            doubts += warn_of_training_rows(table, at.values[used], rows, "the model's")
+                warn_if_reordered(index, column, name)
+            warn_of_training_rows(table, at.values[used], rows, "the model's")
 
         rival = None
         if isinstance(against, FittedEnsemble):
             rival = one_of_ours(model, against._model(), needs_same_rows=at is None)
             if at is not None:
                 other, theirs = against._model(), against._points_to_predict(X).values[used]
-                doubts += warn_of_training_rows(other.table, theirs, rows, "against's")
+                warn_of_training_rows(other.table, theirs, rows, "against's")
                 rival = rival._replace(predictions=predict(other, theirs).reshape(len(used), -1))
         elif hasattr(against, "fit"):
             rival = of_estimator(model, against, at, X)
@@ -101,8 +103,9 @@ class PerformanceMethods(FittedEnsemble):
             return out_of_bag_performance(model, rival, groups, code)
         predictions = predict(model, at.values).reshape(len(index), -1)[used]
         rows = rows._replace(positive=code)
-        return performance_on_new_rows(model, rows, predictions, rival, tuple(doubts))
+        return performance_on_new_rows(model, rows, predictions, rival)
 
+    @keeps_warnings
     def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:
         """Give Breiman's importance of each feature, with an interval and a range of ranks.
 

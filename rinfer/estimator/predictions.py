@@ -9,10 +9,12 @@ from rinfer.analyses.effects.curves import make_grid, partial_dependence
 from rinfer.analyses.predictions.estimate import estimate, estimate_jointly
 from rinfer.common.settings import check_level
 from rinfer.estimator.fitting import FittedEnsemble
+from rinfer.results.base import keeps_warnings
 from rinfer.results.estimate import Estimate, plot_curves
 
 
 class PredictionMethods(FittedEnsemble):
+    @keeps_warnings
     def estimate(self, points: Any, joint: bool = False) -> Estimate:
         """Return the predictions with their standard errors, for intervals and tests of a value.
 
@@ -39,6 +41,7 @@ class PredictionMethods(FittedEnsemble):
         ask = estimate_jointly if joint else estimate
         return ask(self._model(), self._points(points))
 
+    @keeps_warnings
     def average(
         self, points: Any = None, by: Any = None, *, corrected: bool | None = None
     ) -> Estimate:
@@ -71,6 +74,7 @@ class PredictionMethods(FittedEnsemble):
         at = None if points is None else self._points(points)
         return average(self._model(), at, by, points, corrected)
 
+    @keeps_warnings
     def partial_dependence(
         self,
         features: Any,

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import SavedForest
-from rinfer.errors import listed, warn
+from rinfer.errors import listed
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
 from rinfer.importing.verifying import Misfit
@@ -37,7 +38,8 @@ def check_guessed_levels(found: Description, table: Table, saved: SavedForest) -
     if unsure := [table.names[j] for j in guessed if _fits_another_order(found, table, saved, j)]:
         warn(
             f"R did not keep the order of the levels of {listed(unsure)}, and the trees do not "
-            f"confirm the sorted one. A wrong order gives wrong predictions. {_MEND}"
+            f"confirm the sorted one. A wrong order gives wrong predictions. {_MEND}",
+            DataWarning,
         )
 
 

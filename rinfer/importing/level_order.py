@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from rinfer.engine.learners import SavedForest
+from rinfer.engine.trees import PointMatrix, walk
 from rinfer.importing.description import Description
 from rinfer.importing.verifying import Misfit
-from rinfer.engine.learners import SavedForest
 from rinfer.table import Table
-from rinfer.engine.trees import PointMatrix, walk
 
 # These bound the time. Most wrong orders already spoil a leaf of the first few trees.
 _MOST_LEVELS, _TREES_FOR_A_GLANCE, _MOST_TREES, _MOST_PREDICTIONS = 20, 5, 200, 2_000_000

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Integers
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import SavedForest
-from rinfer.errors import warned
 from rinfer.importing import diagnosis, responses, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
@@ -27,7 +27,7 @@ from rinfer.importing.rewritten_response import (
 from rinfer.importing.subsets import rows_of_caret
 from rinfer.table import Classes, Feature, Response, Table
 from rinfer.table.copies import about_copies
-from rinfer.table.data_warnings import data_warnings
+from rinfer.table.data_warnings import warn_of_likely_mistakes
 
 
 class Match(NamedTuple):
@@ -52,13 +52,11 @@ def matched(
             f"{found.response!r} is something else, leave it out."
         )
     verifying.verify(table, saved, found)
-    warned(data_warnings(table.x, table.y, table.features, table.response))
-    warned(
-        filter(None, [about_copies(table.x, table.y, table.response, None) or _about_names(found)])
-    )
+    warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
+    warn(about_copies(table.x, table.y, table.response, None) or _about_names(found), DataWarning)
     # Rows that were seen going into R have all the digits that it had.
     if found.rows is None:
-        warned(filter(None, [verifying.about_rounding(table, saved)]))
+        warn(verifying.about_rounding(table, saved), DataWarning)
     return table, saved
 
 

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from rinfer.classifier import EnsembleClassifier
 from rinfer.common.settings import check_count, check_flag, resolve_seed
+from rinfer.diagnostics import recording
 from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.r.data import read_saved_frame
@@ -85,9 +86,11 @@ def from_r(
     >>> model = from_r("forest.rds", pandas.read_csv("data.csv"))  # doctest: +SKIP
     """
     check_settings(regrow, infinitesimal, n_jobs)
-    found = read_description(forest, name)
-    X = read_saved_frame(X) if isinstance(X, str | os.PathLike) else X
-    return model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+    with recording() as warnings:
+        found = read_description(forest, name)
+        X = read_saved_frame(X) if isinstance(X, str | os.PathLike) else X
+        model = model_of(found, X, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+    return model._with_warnings(warnings)
 
 
 def check_settings(regrow: Any, infinitesimal: Any, n_jobs: Any) -> None:

@@ -9,10 +9,10 @@ from sklearn.base import clone
 
 from rinfer.common.arrays import Integers
 from rinfer.common.settings import check_count
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import RandomForestCall, SavedForest
 from rinfer.engine.learners.forest_call import UNKNOWN, ByRow
 from rinfer.engine.sampling import Design
-from rinfer.errors import warn
 from rinfer.importing import recovering
 from rinfer.importing.arguments import Arguments, Kind, by_label
 from rinfer.importing.description import Description
@@ -61,7 +61,8 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         if call.nodesize != usual:
             warn(
                 f"R did not keep nodesize, and the trees' sizes suggest {call.nodesize}. "
-                "To set it, give from_r arguments={'nodesize': ...} (--argument)."
+                "To set it, give from_r arguments={'nodesize': ...} (--argument).",
+                DataWarning,
             )
     is_plain = call.cutoff is None and call.is_same_on_subsamples(table, with_replacement)
     return Kind(call, call.as_plain() if is_plain else call, with_replacement, size)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.settings import check_choice
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.learners import SavedForest
 from rinfer.engine.learners.forest_nodes import Recoding
-from rinfer.errors import warn
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.names import places_by_name
@@ -63,7 +63,8 @@ def _warn_if_levels_are_thin(table: Table, feature: int) -> None:
             f"ranger ordered the {n_levels:,} levels of {table.names[feature]!r} by the response "
             "of all rows, also those out of bag. With so few rows a level, intervals are too "
             "narrow and out-of-bag errors too small. Merge rare levels, or grow it with "
-            f"{_NAME} = 'ignore'."
+            f"{_NAME} = 'ignore'.",
+            VarianceWarning,
         )
 
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse import linalg as sparse_linalg
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import SavedForest
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import warn
 from rinfer.importing.description import Description
 from rinfer.importing.verifying import leaves_of
 from rinfer.table import Table
@@ -38,7 +38,8 @@ def without_the_changes(found: Description) -> Description:
     warn(
         f"The forest's own copy of {found.response} is on another scale than its trees, so was "
         "rewritten before it was saved. Its out-of-bag values cannot be used, and its error may "
-        "differ a little from the one that R printed."
+        "differ a little from the one that R printed.",
+        DataWarning,
     )
     return replace(found, y=None, out_of_bag=None, times_out_of_bag=None)
 
@@ -66,7 +67,8 @@ def recovered_from_leaves(found: Description, table: Table, saved: SavedForest) 
         return None
     warn(
         f"The forest's own copy of {found.response} was rewritten on another scale than its trees, "
-        "so the response was recovered from their leaves. Results are on the trees' scale."
+        "so the response was recovered from their leaves. Results are on the trees' scale.",
+        DataWarning,
     )
     return y
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
+from rinfer.diagnostics import DataWarning, recording, warn
 from rinfer.engine.r import data as r_data
 from rinfer.engine.r import process, session
 from rinfer.ensemble import Ensemble
-from rinfer.errors import RError, warned
+from rinfer.errors import RError
 from rinfer.importing import responses, tables
 from rinfer.importing.description import Description, described
 from rinfer.importing.model import ADAPTERS, check_settings, model_of
@@ -74,9 +75,11 @@ def fit_in_r(
         raise ValueError(f"seed must be a whole number that set.seed takes; got {seed!r:.60}.")
     check_settings(regrow, infinitesimal, n_jobs)
     is_file = isinstance(data, str | os.PathLike)
-    frame = r_data.read_saved_frame(data) if is_file else as_frame(data, "data")
-    found, frame = _as_seen(_run(call, frame, seed), frame)
-    return model_of(found, frame, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+    with recording() as warnings:
+        frame = r_data.read_saved_frame(data) if is_file else as_frame(data, "data")
+        found, frame = _as_seen(_run(call, frame, seed), frame)
+        model = model_of(found, frame, y, regrow, arguments, infinitesimal, n_jobs, random_state)
+    return model._with_warnings(warnings)
 
 
 def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
@@ -94,7 +97,8 @@ def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
             "built for another version of R. Run the code in R to see where, and reinstall or "
             "update that package."
         ) from None
-    warned(f"R warned: {message}" for message in grown["warnings"])
+    for message in grown["warnings"]:
+        warn(f"R warned: {message}", DataWarning)
     if "missing_package" in grown:
         raise session.missing_package(grown["missing_package"][0])
     if "error" in grown:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.r.data import as_frame
-from rinfer.errors import listed, warn
+from rinfer.errors import listed
 from rinfer.importing.names import with_levels
 from rinfer.table.columns import plain
 
@@ -89,18 +90,21 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
     if changed:
         warn(
             f"The call changed the values of {listed(changed)}. The model knows only the new "
-            "ones, so change any points in the same way."
+            "ones, so change any points in the same way.",
+            DataWarning,
         )
     if times:
         warn(
             f"R split {listed(times)} as numbers, so give points that way: days since 1970-01-01 "
-            "for a date, and seconds for a time."
+            "for a date, and seconds for a time.",
+            DataWarning,
         )
     result = pd.DataFrame(columns)
     if rows is None:
         warn(
             "The call's rows could not be traced to those of data. The model has them in R's "
-            "order, so a value for each row of data does not line up with them."
+            "order, so a value for each row of data does not line up with them.",
+            DataWarning,
         )
         return result
     result = result.set_axis(rows).reindex(range(len(frame))).set_axis(frame.index)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners.forest_nodes import MadeColumns
-from rinfer.errors import listed, warn
+from rinfer.errors import listed
 from rinfer.importing.description import Description, MadeColumn
 from rinfer.importing.names import places_by_name
 from rinfer.table import Table
@@ -78,7 +79,8 @@ def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> No
         warn(
             f"The R that grew this forest rounded the contrasts of {listed(doubtful)} differently, "
             "and some cuts lie within that rounding. Predictions here, R's too, can differ from "
-            "those there. Run this there, or give X with the columns that model.matrix made there."
+            "those there. Run this there, or give X with the columns that model.matrix made there.",
+            DataWarning,
         )
 
 

@@ -5,7 +5,7 @@ directly: as a row that is averaged over, or through its residual.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.engine.sampling import ENSEMBLE, Batch
-from rinfer.model.limits import sample_bias_warnings
+from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model
 from rinfer.results.estimand import Estimand
 from rinfer.results.estimate import Estimate
@@ -75,7 +75,7 @@ def from_trees(
         parts = parts.with_margin((direct**2).sum(axis=0)) if is_floored else parts
     if not (model.has_unequal_units if is_floored else model.rests_on_few_units):
         parts = replace(parts, influence=None, fourth_powers=None)
-    return _linearised(model, values, parts, is_unmeasured | (parts.variance == 0))
+    return _linearised(model, values, parts, is_unmeasured)
 
 
 def with_jackknife(model: Model) -> Model:
@@ -92,7 +92,7 @@ def with_jackknife(model: Model) -> Model:
     return replace(model, method=method, design=design)
 
 
-def at_least(
+def from_out_of_bag_scores(
     model: Model,
     values: Floats,
     trees: VarianceParts,
@@ -111,39 +111,23 @@ def at_least(
         parts = parts.in_coarser_units(factor * groups.totals(parts.influence))
         floor = factor * groups.totals(floor)
     parts = parts.at_least(floor.T @ floor)
-    found = _linearised(model, values, parts, (parts.variance == 0) | np.isnan(values))
-    return replace(found, n_groups=n_groups)
+    return replace(_linearised(model, values, parts), n_groups=n_groups)
 
 
-def from_rows(
-    model: Model, values: Floats, influence: Floats, n_groups: int | None, n_effective: float | None
-) -> Linearised:
-    """Linearise a score of new rows, to which the trees are fixed."""
-    if n_groups:
-        influence = influence * math.sqrt(n_groups / (n_groups - 1))
-    parts = replace(
-        VarianceParts.without_trees(len(values)),
-        from_residuals=influence.T @ influence,
-        influence=influence,
-    )
-    return Linearised(
-        values, parts, (parts.variance == 0) | np.isnan(values), n_groups, model.growth, n_effective
-    )
-
-
-def from_residuals(
+def from_influence(
     model: Model,
     values: Floats,
     influence: Floats,
-    shortfall: Floats,
+    shortfall: Floats | None = None,
     trees: VarianceParts | None = None,
     for_bias: Floats | float = 0.0,
     rounding: float = 0.0,
 ) -> Linearised:
-    """Linearise a weighted sum of residuals, whose variance is a sandwich with a floor.
+    """Linearise a weighted sum over the units, such as a slope or a score on new rows.
 
-    The floor is the sandwich plus ``shortfall``. Any variance of the ``trees`` stays whole, as a
-    margin for the bias that is left. A standard error within ``rounding`` counts as unmeasured.
+    Its variance is the sandwich, raised by any ``shortfall`` to a floor. Any variance of the
+    ``trees`` is added whole, as a margin for the remaining bias. A standard error within
+    ``rounding`` counts as unmeasured.
     """
     parts = replace(
         trees or VarianceParts.without_trees(len(values)),
@@ -152,14 +136,14 @@ def from_residuals(
         influence=influence,
         share_of_fourth_powers=1.0,
     )
-    is_unmeasured = np.sqrt(parts.variance) <= rounding
-    return _linearised(model, values, parts, is_unmeasured)
+    return _linearised(model, values, parts, np.sqrt(parts.variance) <= rounding)
 
 
 def _linearised(
-    model: Model, values: Floats, parts: VarianceParts, is_unmeasured: Booleans
+    model: Model, values: Floats, parts: VarianceParts, is_unmeasured: Booleans | bool = False
 ) -> Linearised:
     table = model.table
+    is_unmeasured = is_unmeasured | (parts.variance == 0) | np.isnan(values)
     return Linearised(values, parts, is_unmeasured, table.n_groups, model.growth, table.n_effective)
 
 
@@ -169,7 +153,6 @@ def as_estimate(
     estimand: Estimand,
     points: pd.DataFrame,
     info: RunInfo,
-    warnings: Sequence[str] = (),
     result: type[Result] = Estimate,  # type: ignore[assignment]
 ) -> Result:
     """Build the result and give its warnings. ``points`` labels the values, classes aside."""
@@ -177,11 +160,13 @@ def as_estimate(
     if estimand.is_of_response:
         estimand = replace(estimand, limits=_limits_of(model.table.observed))
         scale = scale if estimand.corrected else model.interval_scale
-        warnings = warnings if estimand.corrected else [*sample_bias_warnings(model), *warnings]
+        if not estimand.corrected:
+            warn_of_sample_bias(model)
     if len(points) < len(core.values):
         points = by_class(points, info.classes)
-    standing = model.method.standing_warnings() if core.parts.has_trees else []
-    return result._of(core, estimand, points, info, scale, [*standing, *warnings])
+    if core.parts.has_trees:
+        model.method.warn_of_settings()
+    return result._of(core, estimand, points, info, scale)
 
 
 def _limits_of(observed: Floats) -> tuple[float, float]:

@@ -13,9 +13,9 @@ from typing import Any
 
 from rinfer.common.arrays import Integers
 from rinfer.common.settings import check_count
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.forest import stages
 from rinfer.engine.learners import Learner
-from rinfer.errors import warn
 from rinfer.model.model import Model
 from rinfer.table import Table
 
@@ -52,7 +52,8 @@ def warn_if_over_half(table: Table, size: int) -> None:
     if table.groups is None and size > table.largest_half_sample:
         warn(
             f"subsample_size={size} is over half of the {len(table.y):,} rows, where no variance "
-            "method can be trusted. The theory asks for about sqrt(n); the default is twice that."
+            "method can be trusted. The theory asks for about sqrt(n); the default is twice that.",
+            VarianceWarning,
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import BiasWarning, warn, warn_once_for_all
 from rinfer.engine.forest import out_of_bag_means
 from rinfer.engine.sampling import ENSEMBLE
 from rinfer.errors import listed
@@ -26,10 +27,10 @@ _MOST_BIAS, _MOST_SHIFT = 1.5, 2.5
 _LEAST_SHARE_OF_TREES = 0.5
 
 
-def sample_bias_warnings(model: Model, out_of_bag: Floats | None = None) -> list[str]:
+def warn_of_sample_bias(model: Model, out_of_bag: Floats | None = None) -> None:
     """``out_of_bag`` has the model's own means, if they are at hand."""
     if (table := model.table).weights is None:
-        return []
+        return
     predictions = model.as_prediction(_means_of_few(model) if out_of_bag is None else out_of_bag)
     errors = model.beyond_rounding(
         np.nan_to_num(predictions.reshape(table.observed.shape) - table.observed)
@@ -40,14 +41,14 @@ def sample_bias_warnings(model: Model, out_of_bag: Floats | None = None) -> list
         np.linalg.norm(table.by_unit(each), axis=0) / len(errors) for each in (terms, terms - plain)
     )
     is_of_weights = np.abs(bias - of_sample) > _MOST_SHIFT * of_shift
-    if not (is_of_weights & (np.abs(bias) > _MOST_BIAS * std_error)).any():
-        return []
-    return [
-        f"Out of bag, the trees miss the population's mean of {table.response.target} by "
-        f"{np.abs(bias).max():.3g}. Small leaves heed the weights only in part, so where those "
-        "bear on the response, predictions lean towards the sample. Averages and curves with "
-        "corrected=True (--corrected) and slopes do not; more stages or larger leaves lessen it."
-    ]
+    if (is_of_weights & (np.abs(bias) > _MOST_BIAS * std_error)).any():
+        warn(
+            f"Out of bag, the trees miss the population's mean of {table.response.target} by "
+            f"{np.abs(bias).max():.3g}. Weights have little effect in small leaves, so predictions "
+            "are biased towards the sample. More stages or larger leaves reduce that. Slopes are "
+            "not affected, nor are averages and curves with corrected=True (--corrected).",
+            BiasWarning,
+        )
 
 
 def _means_of_few(model: Model) -> Floats:
@@ -58,9 +59,9 @@ def _means_of_few(model: Model) -> Floats:
         return out_of_bag_means(run, model.forest).mean
 
 
-def rare_level_warnings(model: Model, points: Floats) -> list[str]:
-    """Return a warning for each factor or two-valued feature with a rare level at some point."""
-    table, design, warnings = model.table, model.design, []
+def warn_of_rare_levels(model: Model, points: Floats) -> None:
+    """Warn if some point has a rare level of a factor or of a feature with two values."""
+    table, design, facts, names = model.table, model.design, [], []
     in_a_leaf = model.learner.fewest_rows()[1]
     for column, feature in enumerate(table.features):
         values = table.x[:, column]
@@ -70,10 +71,13 @@ def rare_level_warnings(model: Model, points: Floats) -> list[str]:
         can_split = stats.hypergeom.sf(in_a_leaf - 1, design.n, counts, design.k)
         is_rare = (can_split < _LEAST_SHARE_OF_TREES) & np.isin(levels, points[:, column])
         if is_rare.any():
-            warnings.append(
-                f"The level {listed(feature.decode(levels[is_rare]).tolist(), 4)} of "
-                f"{feature.name!r} has too few rows for most trees to split it off, so its "
-                "predictions lack most of its effect, and their intervals do not show that. Use "
-                f"partial_dependence({feature.name!r}, corrected=True) for the effect."
-            )
-    return warnings
+            rare = listed(feature.decode(levels[is_rare]).tolist(), 4)
+            facts.append(f"the level {rare} of {feature.name!r} has too few rows for most trees")
+            names.append(feature.name)
+    if facts:
+        advice = (
+            "They cannot split it off, so its predictions lack most of its effect, and their "
+            f"intervals do not show that. Use partial_dependence({names[0]!r}, corrected=True) for "
+            "the effect."
+        )
+        warn_once_for_all(facts, advice, BiasWarning)

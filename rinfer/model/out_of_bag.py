@@ -3,9 +3,10 @@
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.forest import OutOfBagMeans, out_of_bag_means
 from rinfer.engine.sampling import ENSEMBLE
-from rinfer.errors import listed, warned
+from rinfer.errors import listed
 from rinfer.model.model import Model
 from rinfer.model.regrowth import source_of_variance
 
@@ -37,14 +38,14 @@ def cutoff_of(model: Model) -> Floats:
     )
 
 
-def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> tuple[str, ...]:
+def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> None:
     positions = model.table.positions[n_trees == 0]
     if not len(positions):
-        return ()
+        return
     what = "subsample" if model.table.groups is None else "groups"
-    warning = (
+    warn(
         f"{len(positions):,} of {np.size(n_trees):,} rows are in the {what} of every tree, so "
-        "have no out-of-bag prediction and are left out of the error: "
-        f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples."
+        "they have no out-of-bag prediction. They are left out of the error: "
+        f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples.",
+        DataWarning,
     )
-    return warned([warning])

@@ -12,11 +12,11 @@ import numpy as np
 from sklearn.base import clone
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import TooFewTreesWarning, warn
 from rinfer.engine.forest import AS_GIVEN, Question, Variant
 from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, SavedForest, Trees
 from rinfer.engine.sampling import Batch
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import warn
 from rinfer.model import same_kind
 from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.model import Model
@@ -120,7 +120,8 @@ def _warn_before_growing(model: Model, n_trees: int) -> None:
         warn(
             f"A steady variance on {n:,} rows takes about {wanted:,} trees, and R will grow only "
             f"{n_trees:,} unasked. regrow={wanted} (--regrow) takes {wanted / n_trees:.1f} times "
-            "as long."
+            "as long.",
+            TooFewTreesWarning,
         )
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pandas.api import types
 from pyarrow import feather, parquet
 
-from rinfer.errors import warn
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.reading.numbers import in_half, in_single
 from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, holding
 
@@ -61,7 +61,8 @@ def _read_stream(raw: bytes) -> pa.Table:
     if not raw.endswith(_END_OF_STREAM):
         warn(
             f"The Arrow stream stops after {len(table):,} rows with no mark of its end, so it may "
-            "be cut short. If it should have more, fetch or save it again."
+            "be cut short. If it should have more, fetch or save it again.",
+            DataWarning,
         )
     return table
 

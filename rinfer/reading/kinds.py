@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rinfer.errors import as_argument, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import as_argument
 from rinfer.reading import missing, numbers
 from rinfer.reading.cells import Cells
 from rinfer.reading.names import tidy
@@ -107,7 +108,8 @@ def _declared_text(cells: Cells, decimal: str) -> Any:
         name = as_argument(cells.name)
         warn(
             f"Column {cells.name!r} is text, but has many different numbers and is read as those. "
-            f"Confirm with --numeric {name}, or pass --categorical {name}."
+            f"Confirm with --numeric {name}, or pass --categorical {name}.",
+            DataWarning,
         )
         return as_numbers(cells, decimal)
     _refuse_dates_and_identifiers(cells)
@@ -167,7 +169,8 @@ def _refuse_dates_and_identifiers(cells: Cells) -> None:
             raise ValueError(f"column {fact}. Remove the unit from the cells, or pass {ways_out}.")
         warn(
             f"Column {fact}, and is read as categories. Remove the unit to have amounts, or "
-            f"confirm with --categorical {name}."
+            f"confirm with --categorical {name}.",
+            DataWarning,
         )
     if _is_mostly_distinct(cells):
         raise ValueError(
@@ -188,5 +191,6 @@ def _warn_if_na_may_be_a_level(cells: Cells) -> None:
         entry = as_argument(f"{cells.name}=NA")
         warn(
             f"Column {cells.name!r} has codes of two capitals, and its NA is read as missing. If "
-            f"NA is one of the codes pass --not-missing {entry}, and otherwise --missing {entry}."
+            f"NA is one of the codes pass --not-missing {entry}, and otherwise --missing {entry}.",
+            DataWarning,
         )

@@ -4,7 +4,8 @@ import copy
 import re
 from collections.abc import Iterable
 
-from rinfer.errors import as_argument, listed, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import as_argument, listed
 from rinfer.reading.cells import Cells
 from rinfer.reading.non_answers import is_answer
 from rinfer.reading.numbers import as_text
@@ -26,13 +27,15 @@ def warn_of_general_codes(columns: Iterable[Cells], decimal: str) -> None:
         found = listed(map(_described, answers), as_text=str)
         warn(
             f"--missing also takes {found}, which may be real answers. If so pass --not-missing "
-            f"{entries}, and otherwise --missing {entries}."
+            f"{entries}, and otherwise --missing {entries}.",
+            DataWarning,
         )
     if missed:
         found = listed((f"{text!r} in {name!r}" for name, text in missed), 4, str)
         warn(
             f"--missing does not take {found}, since a code must be the whole of a label, in its "
-            "case. Add any of those to --missing, or else to --not-missing."
+            "case. Add any of those to --missing, or else to --not-missing.",
+            DataWarning,
         )
 
 

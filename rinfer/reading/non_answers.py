@@ -3,7 +3,8 @@
 import itertools
 import re
 
-from rinfer.errors import as_argument, listed, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import as_argument, listed
 from rinfer.reading.cells import Cells
 from rinfer.reading.numbers import as_text
 
@@ -41,7 +42,8 @@ def warn_of_non_answers(cells: Cells) -> None:
         entries = as_argument(*(f"{cells.name}={as_text(code)}" for code in suspects))
         warn(
             f"Column {cells.name!r} is read as amounts, including the labelled {found}. If that "
-            f"is no amount pass --missing {entries}, and otherwise --not-missing {entries}."
+            f"is no amount pass --missing {entries}, and otherwise --not-missing {entries}.",
+            DataWarning,
         )
 
 

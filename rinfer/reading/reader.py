@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.errors import RError, as_argument, listed, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import RError, as_argument, listed
 from rinfer.reading import kinds, numbers
 from rinfer.reading.cells import Cells
 from rinfer.reading.footer import count_footer_rows
@@ -121,7 +122,7 @@ def read_table(
         for name in numbered:
             warn_of_non_answers(columns[name])
             if warning := columns[name].declared.warning:
-                warn(f"Column {name!r} {warning}")
+                warn(f"Column {name!r} {warning}", DataWarning)
     except (ValueError, RError) as error:
         raise ValueError(f"{path}: {error}") from None
     frame = pd.DataFrame(values)
@@ -180,7 +181,8 @@ def _columns_to_keep(
             ignored, word = ignored | {name}, as_argument(name)
             warn(
                 f"The index {name!r} is left out. To make it a feature pass --categorical {word} "
-                f"or --numeric {word}, and otherwise --ignore {word}."
+                f"or --numeric {word}, and otherwise --ignore {word}.",
+                DataWarning,
             )
     return [name for name in source.cells if name not in ignored]
 
@@ -225,7 +227,8 @@ def _without_footer(
     where = f"{place} {lines[-1]}" if count == 1 else f"{place}s {lines[-count]} to {lines[-1]}"
     warn(
         f"Left out {where}, with the totals or means of the {place}s above. Confirm with --footer "
-        f"{count}, or keep every row with --footer 0."
+        f"{count}, or keep every row with --footer 0.",
+        DataWarning,
     )
     return replace(source, cells=source.cells.iloc[:-count])
 
@@ -240,7 +243,10 @@ def _warn_of_row_counters(frame: pd.DataFrame) -> None:
         # In a short table a real feature may well run 1, 2, 3.
         if len(frame) > 20 and column.iloc[1] in (1, 2) and _counts_rows(column):
             option = f"--ignore {as_argument(name)}"
-            warn(f"Column {name!r} just counts the rows. If it is an identifier, pass {option}.")
+            warn(
+                f"Column {name!r} just counts the rows. If it is an identifier, pass {option}.",
+                DataWarning,
+            )
 
 
 def _describe(

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from rinfer.errors import listed, suggest, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import listed, suggest
 from rinfer.reading import formulas, grid
 from rinfer.reading.source import Declared, FileOptions, Source
 
@@ -36,7 +37,8 @@ def read_workbook(raw: bytes, expected: Sequence[str], options: FileOptions) -> 
     ]:
         warn(
             f"The cells {listed(wide, 3)} are merged across columns. Their value is given to the "
-            "first column, and the others are missing; unmerge them if that is not meant."
+            "first column, and the others are missing; unmerge them if that is not meant.",
+            DataWarning,
         )
     return source
 

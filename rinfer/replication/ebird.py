@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import Rpart
 from rinfer.ensemble import Ensemble
-from rinfer.errors import suggest, warn
+from rinfer.errors import suggest
 from rinfer.reading import match_column
 from rinfer.replication.published import (
     EBIRD_DF,
@@ -135,7 +136,7 @@ class EBird(Study):
             "Some checkpoints are from rinfer 0.2, which could give one level's effect to "
             "another in rpart's trees. Run the study again in a new folder."
         )
-        warn(warning)
+        warn(warning, DataWarning)
         return [warning, *readings]
 
     def notes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Draw the studies' figures. They do not go through pyplot, so they need no display."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rinfer.common.arrays import Floats
-from rinfer.results.plots.style import BLUE, GREY, RED
+from rinfer.results.plots.style import BLUE, GREY, RED, new_axes
 
 
 class Histogram(NamedTuple):
@@ -18,6 +19,22 @@ class Histogram(NamedTuple):
     #: The frozen scipy distribution that the values should follow, if any.
     limit: Any = None
     critical_value: float | None = None
+
+
+def plot_agreement(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+    """Draw each replicated value, with its Monte Carlo margin, against the published one."""
+    ax, known = ax or new_axes(5.5, 5), table.dropna(subset=["published", "replicated"])
+    for verdict, rows in known.groupby("verdict"):
+        x, y, margin = (
+            rows[name].to_numpy(float) for name in ("published", "replicated", "mc_error")
+        )
+        ax.errorbar(x, y, np.nan_to_num(margin), fmt="o", markersize=4, label=str(verdict))
+    middle = known["published"].median() if len(known) else 0
+    ax.axline((middle, middle), slope=1, color=GREY, linewidth=1, label="equal")
+    ax.set(xlabel="published", ylabel="replicated")
+    ax.set_title(textwrap.fill(title, 55), fontsize="medium")
+    ax.legend()
+    return ax
 
 
 def panels(count: int, n_columns: int, width: float = 4.0) -> tuple[Figure, list[Axes]]:

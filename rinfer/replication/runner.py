@@ -1,9 +1,11 @@
 """Run a study, write its files, and report it."""
 
+import html
 import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,8 +20,12 @@ from rinfer.replication.histograms import Histograms
 from rinfer.replication.level import Level
 from rinfer.replication.study import Records, Study
 from rinfer.replication.table1 import Table1
+from rinfer.results.base import Result
 from rinfer.storage.checkpoints import Checkpoint, complete
 from rinfer.version import describe_software
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 STUDIES: dict[str, type[Study]] = {
     study.name: study for study in (Table1, Histograms, ChiSquared, Level, EBird)
@@ -32,7 +38,7 @@ _VERDICT_RULE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replication:
+class Replication(Result):
     """A study's published and replicated values side by side, from :func:`replicate`.
 
     Attributes
@@ -57,7 +63,53 @@ class Replication:
     notes: tuple[str, ...]
     folder: Path
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of ``table``.
+
+        Examples
+        --------
+        >>> replicate("level", quick=True).to_frame().shape  # doctest: +SKIP
+        (2, 6)
+        """
+        return self.table.copy()
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the replicated values against the published ones. ``folder`` has the other figures.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> ax = replicate("table1", quick=True).plot()  # doctest: +SKIP
+        """
+        from rinfer.replication.figures import plot_agreement
+
+        return plot_agreement(self.table, self.heading[0], ax)
+
+    def methods(self) -> str:
+        """Describe the study's size and software, and how it interprets the paper.
+
+        Examples
+        --------
+        >>> paragraph = replicate("level", quick=True).methods()  # doctest: +SKIP
+        """
+        return " ".join([*(line.rstrip(".") + "." for line in self.heading), *self.notes])
+
     def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def summary(self) -> str:
+        """Return the table with its heading and notes, which is also what ``print`` shows.
+
+        Examples
+        --------
+        >>> text = replicate("level", quick=True).summary()  # doctest: +SKIP
+        """
         heading, notes = (
             "\n".join(textwrap.fill(line, 96) for line in lines)
             for lines in (self.heading, self.notes)

@@ -4,17 +4,49 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from rinfer.diagnostics import Diagnostic, recording
 from rinfer.results.methods import paragraph
-from rinfer.results.report import Report, RunInfo
+from rinfer.results.report import Report, RunInfo, brief
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-class Reported:
-    """A result prints its report, in a terminal or a notebook."""
+class Result:
+    """What every result offers. Printing it gives a short report, and ``summary`` a full one.
+
+    Attributes
+    ----------
+    warnings : tuple of Diagnostic
+        The warnings of the call that made it, after those from fitting its model. Each is a string.
+    """
+
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def plot(self) -> "Axes":
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """Return the full report, with every row, the settings, the caveats and the warnings.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.out_of_bag().summary().splitlines()[0]
+        'Out-of-bag fit of y'
+        """
+        return self._report().full(self.warnings)
 
     def methods(self) -> str:
         """Write a paragraph for the methods section of a paper, with versions and references.
@@ -27,12 +59,7 @@ class Reported:
         >>> "partially linear model (Robinson 1988" in Ensemble().fit(X, y).slopes().methods()
         True
         """
-        return paragraph(self._report().info, self._methods(), self._warnings_to_report())
-
-    def _warnings_to_report(self) -> Iterable[str]:
-        # A table of tests keeps its warnings in each of them.
-        results = vars(self)["tests"].values() if "tests" in vars(self) else [self]
-        return dict.fromkeys(warning for each in results for warning in vars(each)["warnings"])
+        return paragraph(self._report().info, self._methods(), self.warnings)
 
     def _methods(self) -> Iterable[str]:
         raise NotImplementedError
@@ -40,11 +67,27 @@ class Reported:
     def _report(self) -> Report:
         raise NotImplementedError
 
+    def _keep(self, warnings: Iterable[Diagnostic]) -> None:
+        vars(self)["warnings"] = tuple(warnings)
+
     def __repr__(self) -> str:
-        return self._report().text()
+        return brief([self._report()], self.warnings)
 
     def _repr_html_(self) -> str:
-        return self._report().html()
+        return self._report().html(self.warnings)
+
+
+def keeps_warnings(method: Method) -> Method:
+    """Make an estimator's method give its result the warnings of the fit and of the call."""
+
+    @functools.wraps(method)
+    def call(self: Any, *arguments: Any, **named: Any) -> Any:
+        with recording(self._warn_of_notes_fit) as warnings:
+            result = method(self, *arguments, **named)
+        result._keep(warnings)
+        return result
+
+    return cast(Method, call)
 
 
 class _Layout(NamedTuple):
@@ -61,7 +104,7 @@ class _Layout(NamedTuple):
         return cls(columns, list(frame.index.names), len(frame))
 
 
-class ResultFrame(Reported, pd.DataFrame):
+class ResultFrame(Result, pd.DataFrame):
     """A DataFrame that remains a result when it is copied or sorted.
 
     A selection of its rows or columns is a plain DataFrame. A copy also acts as one once it loses
@@ -83,6 +126,18 @@ class ResultFrame(Reported, pd.DataFrame):
     @info.setter
     def info(self, run_info: RunInfo) -> None:
         self.__dict__["_run_info"] = run_info
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of the table as a plain DataFrame.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> type(model.predict_interval([[10]]).to_frame()).__name__
+        'DataFrame'
+        """
+        return pd.DataFrame(self).copy()
 
     def copy(self, deep: bool = True) -> Any:
         return self._as_same_result(super().copy(deep))
@@ -131,6 +186,20 @@ class ResultFrame(Reported, pd.DataFrame):
         result = self if named.get("inplace") else self._as_same_result(found)
         result.__dict__["_is_sorted_by_user"] = True
         return None if found is None else result
+
+
+class TableOfTests(ResultFrame):
+    """A row for each of several ``tests``, which are results themselves and hold the warnings."""
+
+    tests: dict[Any, Any]
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:  # type: ignore[override]
+        return tuple(dict.fromkeys(each for test in self.tests.values() for each in test.warnings))
+
+    def _keep(self, warnings: Iterable[Diagnostic]) -> None:
+        for test in self.tests.values():
+            test._keep(warnings)
 
 
 class _CallableInfo(RunInfo):

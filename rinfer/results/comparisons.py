@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from rinfer.common.arrays import Booleans, Floats
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.errors import listed
 from rinfer.results.labels import label_texts
 from rinfer.variance.linearised import Linearised
@@ -64,11 +65,11 @@ def compare(
     limits: tuple[float, float],
     index: pd.Index,
     are_ratios: bool,
-) -> tuple[Linearised, list[str]]:
-    """Return the comparisons of values that lie within ``limits``, and any warnings."""
+) -> Linearised:
+    """Return the comparisons of values that lie within ``limits``."""
     _, _, _, link, poles = COMPARISONS[name]
     if link is None:
-        return core.mapped(weights), []
+        return core.mapped(weights)
     _check(weights, name, limits)
     is_used = np.abs(weights).sum(axis=0) > 0
     is_undefined, is_rough = (each & is_used for each in _near_poles(core, poles, limits, is_used))
@@ -90,17 +91,17 @@ def compare(
     mend = "Take differences instead" + (", or merge small subgroups." if limits[0] == 0 else ".")
     if np.isnan(ratios).all():
         raise ValueError(f"There is no {what}: {'; '.join(causes) or 'a value is NaN'}. {mend}")
-    warnings = []
     if causes:
         count = f"{np.isnan(ratios).sum():,} of {len(ratios):,} {what}s"
-        warnings.append(f"{count} are NaN: {'; '.join(causes)}. {mend}")
+        warn(f"{count} are NaN: {'; '.join(causes)}. {mend}", VarianceWarning)
     if is_rough.any() and not are_ratios:
         harm = "is rough" if limits[0] == 0 else "can be too narrow, and its p-value far too small"
-        warnings.append(
+        warn(
             f"For {_named(labels[is_rough])}, the value is within a few standard errors of {ends}, "
-            f"so the interval of its {what} {harm}. {mend}"
+            f"so the interval of its {what} {harm}. {mend}",
+            VarianceWarning,
         )
-    return logs.transformed(ratios, ratios), warnings
+    return logs.transformed(ratios, ratios)
 
 
 def _check(weights: Floats, name: str, limits: tuple[float, float]) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimand:
-    """A description needs a ``kind``, ``quantity``, ``meaning`` and ``methods``.
+    """A description needs a ``kind``, ``quantity``, ``gist``, ``meaning`` and ``methods``.
 
     ``points`` is the frame that labels the values.
     """
@@ -34,8 +34,6 @@ class Estimand:
 
     #: Further lines for the head of the summary.
     facts: dict[str, str] = field(default_factory=dict)
-    #: Those that were given as the request was read, before any tree was asked.
-    warnings: tuple[str, ...] = ()
     #: What no value can lie beyond.
     limits: tuple[float, float] = (-math.inf, math.inf)
     #: Where each value lies, if they differ in that.
@@ -64,8 +62,12 @@ class Estimand:
         """Name the values, after "contrast in" or "ratio of"."""
         return self.quantity(info)
 
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        """Say in a sentence what the intervals are for. A contrast sets ``compares``."""
+        raise NotImplementedError
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
-        """Say what the intervals are for. A contrast of these values sets ``compares``."""
+        """Say the same in full, with the caveats."""
         raise NotImplementedError
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
@@ -80,7 +82,7 @@ class Estimand:
         return self
 
     def table(self, frame: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
-        """Format the columns of ``to_frame``, and any ``pvalue``, for the summary."""
+        """Format the columns of ``to_frame`` for printing."""
         known = frame.dropna(subset="mean")
         numbers = report.number_format(known["std_error"].to_numpy(), known["mean"].to_numpy())
         columns = frame[["mean", "std_error", "lower", "upper"]]
@@ -123,6 +125,9 @@ class Contrast(Estimand):
 
     def quantity(self, info: RunInfo) -> str:
         return f"{COMPARISONS[self.comparison].words} {self.of.compared(info)}"
+
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        return self.of.gist(info, points, True)
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = "" if compares else COMPARISONS[self.comparison].meaning

@@ -3,7 +3,7 @@
 import functools
 import importlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from scipy import special
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import Unset, check_choice, check_level
-from rinfer.errors import suggest, warned
+from rinfer.diagnostics import Diagnostic, TooFewTreesWarning, recording
+from rinfer.errors import suggest
 from rinfer.results import methods, report, scales
-from rinfer.results.base import Reported
+from rinfer.results.base import Result
 from rinfer.results.comparisons import COMPARISONS, DIFFERENCE, compare
 from rinfer.results.contrasts import Layout
 from rinfer.results.estimand import Contrast, Estimand
@@ -31,23 +32,8 @@ INTERVAL_COLUMNS = ["mean", "std_error", "lower", "upper"]
 _NULL = Unset(0)
 
 
-@dataclass(frozen=True, eq=False)
-class ValueTest:
-    """A two-sided test of each value.
-
-    Attributes
-    ----------
-    value, statistic, pvalue : ndarray of shape (N,)
-        The last two are NaN where all trees agree, since there is then no variance to test by.
-    """
-
-    value: Floats
-    statistic: Floats
-    pvalue: Floats
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Reported):
+class Estimate(Result):
     """An ensemble's predictions at N points, with their uncertainty.
 
     It is made by :meth:`Ensemble.estimate`, ``average`` and ``partial_dependence``. The uncertainty
@@ -73,7 +59,7 @@ class Estimate(Reported):
         of a permutation importance, and "range" where each value has a scale of its own.
     points : DataFrame
     info : RunInfo
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     kind : str
         What is estimated, such as "prediction", "average", "curve", "slope" or "contrast".
     corrected : bool
@@ -94,7 +80,7 @@ class Estimate(Reported):
     scale: str
     points: pd.DataFrame
     info: RunInfo
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     _estimand: Estimand
     #: Separate points that an earlier release pickled have none.
     _core: Linearised | None = None
@@ -149,24 +135,20 @@ class Estimate(Reported):
         is_ratio = comparison != DIFFERENCE
         layout = Layout(index, self.info.classes, described.n_by, isinstance(described, Contrast))
         matrix, labels = layout.weights_of(weights, is_ratio)
-        used = described.for_contrast(
-            self.points, np.abs(matrix).sum(axis=0) > 0, np.isnan(self.mean)
-        )
-        core, warnings = compare(
-            core, matrix, comparison, described.limits, index, self.scale == "log"
-        )
-        described = Contrast.taken_from(used, comparison, layout.n_by_among(labels))
-        if self._estimand.ranges and not is_ratio:
-            ranges = (scales.Range.of_sum(self._estimand.ranges, row) for row in matrix)
-            described = replace(described, ranges=tuple(ranges))
-        return Estimate._of(
-            core,
-            replace(described, warnings=self.warnings),
-            pd.DataFrame(index=labels),
-            self.info,
-            "log" if is_ratio else described.scale,
-            warnings,
-        )
+        is_used = np.abs(matrix).sum(axis=0) > 0
+        used = described.for_contrast(self.points, is_used, np.isnan(self.mean))
+        contrast = Contrast.taken_from(used, comparison, layout.n_by_among(labels))
+        if described.ranges and not is_ratio:
+            ranges = (scales.Range.of_sum(described.ranges, row) for row in matrix)
+            contrast = replace(contrast, ranges=tuple(ranges))
+        # Whether the trees are enough is judged anew for the contrast's own variance.
+        earlier = [w for w in self._warnings_about(is_used) if w.category is not TooFewTreesWarning]
+        with recording(Diagnostic(each, each.category) for each in earlier) as warnings:
+            core = compare(core, matrix, comparison, described.limits, index, self.scale == "log")
+            scale = "log" if is_ratio else contrast.scale
+            result = Estimate._of(core, contrast, pd.DataFrame(index=labels), self.info, scale)
+        result._keep(warnings)
+        return result
 
     def of_class(self, label: Any) -> "Estimate":
         """Return the part of a classifier's estimate that is about one class.
@@ -233,10 +215,10 @@ class Estimate(Reported):
         tail = (1 - confidence_level) / 2
         if simultaneous:
             tail = self._joint("simultaneous band").tail_for_all(confidence_level)
-        ends = self._scale().ends(-special.stdtrit(self.df, tail))
+        ends = self._scale().ends(scales.quantile(self.df, tail))
         return pd.DataFrame({"lower": ends[0], "upper": ends[1]}, index=self.points.index)
 
-    def test(self, value: Any = _NULL) -> ValueTest:
+    def test(self, value: Any = _NULL) -> "ValueTest":
         """Test that what is estimated equals ``value``.
 
         It rejects exactly where the interval of the matching level leaves the value out. Except for
@@ -267,7 +249,8 @@ class Estimate(Reported):
             )
         values = np.broadcast_to(values.astype(float), self.mean.shape)
         statistic = self._scale().statistic(values)
-        return ValueTest(values, statistic, 2 * special.stdtr(self.df, -np.abs(statistic)))
+        pvalue = 2 * special.stdtr(self.df, -np.abs(statistic))
+        return ValueTest(values, statistic, pvalue, self, warnings=self.warnings)
 
     def to_frame(
         self, confidence_level: float = 0.95, *, simultaneous: bool = False
@@ -283,7 +266,8 @@ class Estimate(Reported):
         -------
         DataFrame
             ``mean``, ``std_error``, ``lower``, ``upper``, ``zeta_1``, ``zeta_k``,
-            ``trees_agree``, and ``monte_carlo_share`` where the method has it.
+            ``trees_agree``, and ``monte_carlo_share`` where the method has it. A contrast also has
+            the ``pvalue`` of no difference, unless the intervals are simultaneous.
 
         Examples
         --------
@@ -304,6 +288,8 @@ class Estimate(Reported):
         }
         if self.monte_carlo_share is not None:
             columns["monte_carlo_share"] = self.monte_carlo_share
+        if self._estimand.null is not None and not simultaneous:
+            columns["pvalue"] = self.test().pvalue
         return pd.DataFrame(columns, index=self.points.index)
 
     def plot(
@@ -341,7 +327,7 @@ class Estimate(Reported):
         return self._draw(confidence_level, ax, x=x, kind=kind)
 
     def summary(self, confidence_level: float = 0.95, *, simultaneous: bool = False) -> str:
-        """Return the text that ``print`` shows, at any level and with no row left out.
+        """Return the full report, with every row, the settings, the caveats and the warnings.
 
         Parameters
         ----------
@@ -355,7 +341,7 @@ class Estimate(Reported):
         >>> model.estimate([[10]]).summary(0.9).splitlines()[0]
         'Expected prediction of y, 90% intervals'
         """
-        return self._report(confidence_level, simultaneous).text(whole=True)
+        return self._report(confidence_level, simultaneous).full(self.warnings)
 
     def methods(self, *, simultaneous: bool = False) -> str:
         """Write a paragraph for the methods section of a paper, with versions and references.
@@ -382,16 +368,10 @@ class Estimate(Reported):
 
     @classmethod
     def _of(
-        cls,
-        core: Linearised,
-        estimand: Estimand,
-        points: pd.DataFrame,
-        info: RunInfo,
-        scale: str,
-        warnings: Sequence[str],
+        cls, core: Linearised, estimand: Estimand, points: pd.DataFrame, info: RunInfo, scale: str
     ) -> "Self":
-        """Build the result, and give ``warnings`` after those about its variance."""
-        warnings = warned([*core.warnings(scale), *warnings])
+        """Build the result, and warn if its variance is unreliable."""
+        core.warn(scale, points.index)
         return cls(
             core.values,
             core.std_error,
@@ -402,10 +382,15 @@ class Estimate(Reported):
             scale,
             points,
             info,
-            tuple(dict.fromkeys([*estimand.warnings, *warnings])),
             estimand,
             core,
         )
+
+    def _warnings_about(self, is_used: Booleans) -> list[Diagnostic]:
+        """Leave out the warnings that concern only the other rows."""
+        others = set(self.points.index[~is_used]) - set(self.points.index[is_used])
+        warnings = map(Diagnostic.of, self.warnings)
+        return [each for each in warnings if not (each.rows and others.issuperset(each.rows))]
 
     def _joint(self, wanted: str) -> Linearised:
         if self._core is None or not self._core.parts.is_joint:
@@ -456,8 +441,6 @@ class Estimate(Reported):
     def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:
         described, info = self._estimand, self.info
         frame = self.to_frame(confidence_level, simultaneous=simultaneous)
-        if described.null is not None and not simultaneous:
-            frame["pvalue"] = self.test().pvalue
         notes = described.meaning(info, self.points, False)
         if simultaneous:
             notes.append("The intervals hold all at once.")
@@ -467,15 +450,90 @@ class Estimate(Reported):
             frame["lower"].min() < 0 or frame["upper"].max() > 1
         ):
             notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
-        quantity, form = described.quantity(info), "band" if simultaneous else "intervals"
+        quantity, form = (
+            described.quantity(info),
+            "simultaneous band" if simultaneous else "intervals",
+        )
         return Report(
             f"{quantity[0].upper()}{quantity[1:]}, {100 * confidence_level:g}% {form}",
             info,
             described.table(frame, info),
-            [*notes, *self.warnings],
+            described.gist(info, self.points, False),
+            notes,
             described.facts,
             uses_variance=described.uses_variance,
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ValueTest(Result):
+    """A two-sided test of each value of an :class:`Estimate`.
+
+    Attributes
+    ----------
+    value, statistic, pvalue : ndarray of shape (N,)
+        The last two are NaN where all trees agree, since there is then no variance to test by.
+    """
+
+    value: Floats
+    statistic: Floats
+    pvalue: Floats
+    #: A test that an earlier release pickled has none.
+    _estimate: Estimate | None = None
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each estimate's ``mean`` and ``std_error``, the ``value`` and its test.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> list(model.estimate([[10]]).test(20).to_frame())
+        ['mean', 'std_error', 'value', 'statistic', 'pvalue']
+        """
+        tests = {name: getattr(self, name) for name in ("value", "statistic", "pvalue")}
+        if self._estimate is None:
+            return pd.DataFrame(tests)
+        return self._estimate.to_frame()[["mean", "std_error"]].assign(**tests)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each p-value against a level of 0.05.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> ax = model.estimate([[10]]).test(20).plot()
+        """
+        from rinfer.results.plots.tests import plot_pvalues
+
+        return plot_pvalues(self.to_frame()["pvalue"], 0.05, self._report().title, ax)
+
+    def __repr__(self) -> str:
+        return repr(self.to_frame()) if self._estimate is None else super().__repr__()
+
+    def _repr_html_(self) -> str:
+        return self.to_frame()._repr_html_() if self._estimate is None else super()._repr_html_()
+
+    @property
+    def _tested(self) -> Estimate:
+        if self._estimate is None:
+            raise ValueError("An earlier release stored only this test's numbers; use to_frame().")
+        return self._estimate
+
+    def _methods(self) -> list[str]:
+        return [*self._tested._methods(), "Tests are two-sided, and invert those intervals."]
+
+    def _report(self) -> Report:
+        info, described = self._tested.info, self._tested._estimand
+        table = report.with_tests_as_text(self.to_frame(), info.n)
+        title = f"Test of the {described.quantity(info)}"
+        return replace(self._tested._report(), title=title, table=table)
 
 
 def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) -> np.ndarray:

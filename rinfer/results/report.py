@@ -4,7 +4,7 @@ import html
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +12,14 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import Diagnostic
 from rinfer.results.labels import with_distinct_labels
 from rinfer.version import describe_software
 
-_WIDTH = 88
+_WIDTH = 100
 _MOST_ROWS = 40
+# Without these the table could be misread, so even the short report has them.
+_VITAL_FACTS = ("Positive", "Against", "Labels", "Error")
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 
@@ -117,44 +120,50 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class Report:
-    """A title, the facts of the run, a table of formatted text, and notes."""
+    """What a result prints. ``table`` holds formatted text."""
 
     title: str
     info: RunInfo
     table: pd.DataFrame
+    #: The least that a reader needs in order to read the table rightly.
+    gist: Sequence[str]
+    #: The explanations and caveats, which replace the gist in the full report.
     notes: Sequence[str]
     more_facts: dict[str, str] = field(default_factory=dict)
     show_index: bool = True
     #: Whether the result depends on the variance method, which the report then names.
     uses_variance: bool = True
-    #: Text to print first, since the table would mislead without it.
-    lead: str = ""
 
-    def text(self, whole: bool = False) -> str:
+    def full(self, warnings: Iterable[str]) -> str:
         facts = [
             textwrap.fill(f"{name + ':':<10}{fact}", _WIDTH, subsequent_indent=" " * 10)
             for name, fact in self._facts().items()
         ]
-        table = self._shown().to_string(
-            index=self.show_index, max_rows=None if whole else _MOST_ROWS
-        )
-        table = "\n".join(line.rstrip() for line in table.splitlines())
-        notes = [textwrap.fill(note, _WIDTH) for note in self.notes]
-        # The lead shares the title's paragraph, so that the table is always the third.
-        head = f"{textwrap.fill(self.lead, _WIDTH)}\n{self.title}".lstrip("\n")
-        return "\n\n".join([head, "\n".join(facts), table, "\n".join(notes)])
+        table = _trimmed(self._shown().to_string(index=self.show_index))
+        notes = _wrapped([*self.notes, *(f"Warning: {each}" for each in warnings)])
+        return "\n\n".join([self.title, "\n".join(facts), table, notes])
 
-    def html(self) -> str:
-        facts = (f"{name}: {html.escape(fact)}" for name, fact in self._facts().items())
+    def html(self, warnings: Iterable[str]) -> str:
         table = self._shown().to_html(index=self.show_index, max_rows=_MOST_ROWS, escape=True)
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        lead = f"<p><strong>{html.escape(self.lead)}</strong></p>" if self.lead else ""
+        lines = [*self._gist(), *_headlines(warnings), _provenance([self], "summary()")]
         # The CSS classes keep a notebook's MathJax away from dollar signs in the user's text.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"{lead}<p><strong>{html.escape(self.title)}</strong></p>"
-            f"<p>{'<br>'.join(facts)}</p>{table}{notes}</div>"
+            f"<p><strong>{html.escape(self.title)}</strong></p>{table}"
+            f"<p>{'<br>'.join(map(html.escape, lines))}</p></div>"
         )
+
+    def _short(self, most_rows: int | None) -> str:
+        table = self._shown()
+        if self.show_index and table.index.nlevels == 1 and table.columns.name is None:
+            # The index's name fits in the corner, which saves a line.
+            table = table.rename_axis(index=[None], columns=[table.index.name])
+        text = _trimmed(table.to_string(index=self.show_index, max_rows=most_rows))
+        return "\n".join([self.title, text, _wrapped(self._gist())])
+
+    def _gist(self) -> list[str]:
+        facts = self.more_facts.items()
+        return [*(f"{name}: {fact}" for name, fact in facts if name in _VITAL_FACTS), *self.gist]
 
     def _shown(self) -> pd.DataFrame:
         return self.table.set_axis(with_distinct_labels(self.table.index))
@@ -178,6 +187,37 @@ class Report:
             **self.more_facts,
             "Software": describe_software(info.versions.items()),
         }
+
+
+def brief(
+    reports: Sequence[Report],
+    warnings: Iterable[str],
+    more: str = "summary()",
+    most_rows: int | None = _MOST_ROWS,
+) -> str:
+    """Lay out results of one model for reading. ``more`` names the way to the full report."""
+    tables = "\n\n".join(each._short(most_rows) for each in reports)
+    return "\n".join([tables, *_headlines(warnings), _provenance(reports, more)])
+
+
+def _headlines(warnings: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(f"Warning: {Diagnostic.of(each).headline}" for each in warnings))
+
+
+def _provenance(reports: Sequence[Report], more: str) -> str:
+    info = reports[0].info
+    rows = f"{info.n:,} {'rows' if info.n_effective is None else 'weighted rows'}"
+    rows += f" in {info.n_groups:,} groups" if info.n_groups else ""
+    software = describe_software(pair for each in reports for pair in each.info.versions.items())
+    return f"{rows}, seed {info.seed}; {software}. Details: {more}"
+
+
+def _wrapped(sentences: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(each, _WIDTH) for each in sentences)
+
+
+def _trimmed(table: str) -> str:
+    return "\n".join(line.rstrip() for line in table.splitlines())
 
 
 def _about_weights(info: RunInfo) -> str:

@@ -238,6 +238,11 @@ class InRanges(NamedTuple):
 Scale = Symmetric | Logarithmic | Probabilities | Skewed | InRanges
 
 
+def quantile(df: Floats, tail: float) -> Floats:
+    """Return the multiple of a standard error that leaves ``tail`` above it, by Student's t."""
+    return -special.stdtrit(df, tail)
+
+
 def holm(pvalues: Floats) -> Floats:
     """Apply Holm's (1979) step-down adjustment, which bounds the chance of any false rejection.
 

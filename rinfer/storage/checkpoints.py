@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common import files
+from rinfer.diagnostics import RinferWarning
 from rinfer.engine.execution import Progress, map_in_order
-from rinfer.errors import RinferWarning
 
 FORMAT_VERSION = 1
 

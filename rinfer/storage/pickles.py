@@ -6,22 +6,33 @@ seed gives, needs a new version and a migration in ``from_state``.
 
 from dataclasses import fields
 from typing import Any, NamedTuple
+from warnings import catch_warnings, simplefilter
 
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import (
+    CATEGORIES,
+    BiasWarning,
+    DataWarning,
+    Diagnostic,
+    RinferWarning,
+    recording,
+    warn,
+)
 from rinfer.engine.learners import RandomForestCall, Rpart, SavedForest
 from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.engine.learners.saved_forest import Regrowth
-from rinfer.errors import warn
 from rinfer.model.regrowth import trees_to_regrow
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
+from rinfer.table.copies import about_copies
+from rinfer.table.data_warnings import warn_of_likely_mistakes
 from rinfer.table.frames import index_of, levels_of
 from rinfer.table.weights import Weights
 from rinfer.variance import VarianceMethod
 from rinfer.version import __version__
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 _OF_A_FOREST = (
     "counts",
@@ -47,6 +58,7 @@ class Fitted(NamedTuple):
     needs_refit: bool = False
     #: Trees that were grown in R are stored, because no seed can regrow them.
     saved: SavedForest | None = None
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any]:
@@ -67,7 +79,9 @@ def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any
         "n_weightless": table.n_weightless,
     }
     saved = fitted.saved and _plain_forest(fitted.saved)
-    return {**state, "fitted": {**fitted._asdict(), "table": stored_table, "saved": saved}}
+    warnings = [(str(each), each.category.__name__) for each in fitted.warnings]
+    plain = {"table": stored_table, "saved": saved, "warnings": warnings}
+    return {**state, "fitted": fitted._asdict() | plain}
 
 
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
@@ -92,16 +106,33 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     if saved := state["fitted"].get("saved"):
         saved = _forest(saved, len(stored["y"]), state["fitted"]["learner"])
     fitted = Fitted(**{**state["fitted"], "table": Table(**stored), "saved": saved})
+    if "warnings" in state["fitted"]:
+        warnings = [
+            Diagnostic(text, CATEGORIES[name]) for text, name in state["fitted"]["warnings"]
+        ]
+    else:
+        warnings = _warnings_found_again(fitted.table)
     if state["format_version"] == 2:
         fitted = fitted._replace(needs_refit=_may_have_misread_levels(fitted))
     if fitted.needs_refit:
-        warn(
+        message = (
             "This model was fitted by rinfer 0.2, which could give one level's effect to another "
             "in rpart's trees. The residuals that its later stages are grown on may be wrong, and "
             "its results with them. Fit it again on the same data and groups, with "
             f"random_state={fitted.seed}."
         )
-    return state["parameters"], fitted
+        warn(message, BiasWarning)
+        warnings.append(Diagnostic(message, BiasWarning))
+    return state["parameters"], fitted._replace(warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _warnings_found_again(table: Table) -> list[Diagnostic]:
+    """Formats before 7 kept no warnings, but most of those about the data follow from the table."""
+    with recording() as warnings, catch_warnings():
+        simplefilter("ignore", RinferWarning)
+        warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
+        warn(about_copies(table.x, table.y, table.response, table.groups), DataWarning)
+    return warnings
 
 
 def _plain_forest(saved: SavedForest) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from rinfer.common.arrays import Floats
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import listed
 
 Kind = Literal["number", "boolean", "factor", "ordered"]
 
@@ -147,5 +148,6 @@ def _warn_if_numbers_as_text(name: Hashable, levels: tuple[str, ...]) -> None:
         warn(
             f"Column {name!r} holds numbers as text, and is treated as {len(levels):,} "
             "categories. Convert it with pandas.to_numeric, or confirm with astype('category') "
-            "(--numeric or --categorical on the command line)."
+            "(--numeric or --categorical on the command line).",
+            DataWarning,
         )

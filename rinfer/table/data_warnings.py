@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import as_argument, listed
+from rinfer.diagnostics import DataWarning, warn, warn_once_for_all
+from rinfer.errors import as_argument
 from rinfer.table.columns import Feature
 from rinfer.table.leaks import about_leaks
 from rinfer.table.response import Response
@@ -16,8 +17,8 @@ from rinfer.table.totals import ends_in_totals, row_of_sums
 # Whole numbers may be class labels if they have at most 10 values, with 5 rows or more per value on
 # average.
 _MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
-# One search looks for up to 3 codes in a column, and up to 3 columns get a warning of their own.
-_MOST_CODES, _MOST_NAMED = 3, 3
+# One search looks for up to this many codes in a column.
+_MOST_CODES = 3
 #: The usual codes for a missing value, such as 9, 98, 777, -9, 999.9 and -1.
 _CODE = re.compile(r"-?(9+[5-8]?|88+|77+)(\.9+)?|-[1-9]")
 # How far beyond the others a value must lie to be warned of, in multiples of their range: a
@@ -28,53 +29,55 @@ _FAR_FOR_A_CODE, _FAR_FOR_ONE, _FAR_FOR_ANY = 0.75, 3, 10
 _FAR_BELOW_ZERO = 0.25
 
 
-def data_warnings(
+def warn_of_likely_mistakes(
     x: Floats, y: Floats, features: Sequence[Feature], response: Response
-) -> Iterator[str]:
+) -> None:
     numeric = [j for j, feature in enumerate(features) if feature.kind == "number"]
     columns = {features[j].name: x[:, j] for j in numeric}
     is_amount = not response.is_probability
     if is_amount:
         columns = {response.name: y, **columns}
-        yield from _of_classes(response.name, y)
-    coded = [(name, codes) for name, values in columns.items() if (codes := _codes_in(values))]
-    yield from (_about_codes(name, codes) for name, codes in coded[:_MOST_NAMED])
-    if rest := [name for name, _ in coded[_MOST_NAMED:]]:
-        yield f"Column {listed(rest)} may have codes for missing values too."
-    if leak := about_leaks(x, y, features, response):
-        yield leak
-    for feature in features:
-        yield from _of_levels_spelled_alike(feature)
+        warn(_about_classes(response.name, y), DataWarning)
+    _warn_of_codes({name: codes for name, v in columns.items() if (codes := _codes_in(v))})
+    warn(about_leaks(x, y, features, response), DataWarning)
+    warn_once_for_all(
+        [fact for feature in features if (fact := _about_spellings(feature))],
+        "They are treated as different levels. If they are one, spell them alike.",
+        DataWarning,
+    )
     numbers = list(columns.values())
     if numbers and ends_in_totals(numbers, is_amount):
-        yield (
+        warn(
             "The last row has the totals or means of the rows above it. If it is not data, drop it "
-            "(--footer 1 on the command line)."
+            "(--footer 1 on the command line).",
+            DataWarning,
         )
     elif is_amount and (row := row_of_sums(numbers)) is not None:
-        yield (
+        warn(
             f"The row where {response.name} is {y[row]:.10g} has the sums of other rows. Remove "
-            "any totals and subtotals, which are not data."
+            "any totals and subtotals, which are not data.",
+            DataWarning,
         )
 
 
-def _of_classes(name: str, y: Floats) -> Iterator[str]:
+def _about_classes(name: str, y: Floats) -> str | None:
     if (y != np.round(y)).any():
-        return
+        return None
     distinct, counts = np.unique(y, return_counts=True)
     is_few = 3 <= len(distinct) <= min(_MOST_CLASSES, len(y) / _ROWS_PER_CLASS)
     texts = ", ".join(f"{value:.15g}" for value in distinct[:_MOST_CLASSES])
     fact = f"{name} has only the whole numbers {texts}, and they are averaged as amounts."
     if distinct.tolist() == [1, 2] or (len(distinct) == 2 and len(y) >= 2 * _ROWS_PER_CLASS):
-        yield (
+        return (
             f"{fact} If they are labels, such as no and yes, give {name} == {distinct[-1]:.15g} "
             f"(--categorical {as_argument(name)}), which makes each result a probability."
         )
-    elif is_few and not _looks_counted(distinct, counts):
-        yield (
+    if is_few and not _looks_counted(distinct, counts):
+        return (
             f"{fact} If they stand for classes, use EnsembleClassifier (--classes), or model one "
             f"against the rest, as with {name} == {distinct[-1]:.15g}."
         )
+    return None
 
 
 def _looks_counted(distinct: Floats, n_rows: Integers) -> bool:
@@ -116,26 +119,30 @@ def _is_code(value: float, count: int, rest: Floats) -> bool:
     return distance >= _FAR_FOR_A_CODE and (abs(value) >= 9 or is_varied)
 
 
-def _about_codes(name: Hashable, codes: list[float]) -> str:
-    texts = [f"{code:.10g}" for code in sorted(codes)]
-    option = as_argument(*(f"{name}={text}" for text in texts))
-    return (
-        f"Column {name!r} has {' and '.join(texts)}, far from its other values. If that stands for "
-        f"a missing value, make it NaN (--missing {option} on the command line)."
+def _warn_of_codes(coded: dict[Hashable, list[float]]) -> None:
+    texts = {name: [f"{code:.10g}" for code in sorted(codes)] for name, codes in coded.items()}
+    facts = [
+        f"column {name!r} has {' and '.join(codes)}, far from its other values"
+        for name, codes in texts.items()
+    ]
+    option = as_argument(*(f"{name}={code}" for name, codes in texts.items() for code in codes))
+    advice = (
+        f"If that stands for a missing value, make it NaN (--missing {option} on the command line)."
     )
+    warn_once_for_all(facts, advice, DataWarning)
 
 
-def _of_levels_spelled_alike(feature: Feature) -> Iterator[str]:
+def _about_spellings(feature: Feature) -> str | None:
     spellings: dict[str, list[str]] = {}
     for level in feature.levels:
         if isinstance(level, str):
             plain = unicodedata.normalize("NFKC", level).casefold()
             visible = "".join(each for each in plain if unicodedata.category(each) != "Cf")
             spellings.setdefault(" ".join(visible.split()), []).append(level)
-    if alike := [each for each in spellings.values() if len(each) > 1]:
-        more = f", and {len(alike) - 1:,} more such sets" if len(alike) > 1 else ""
-        yield (
-            f"Column {feature.name!r} has the levels {' and '.join(map(ascii, alike[0]))}{more}, "
-            "which differ only in case, spaces or Unicode form. They are kept apart; if they are "
-            "one, spell them alike."
-        )
+    if not (alike := [each for each in spellings.values() if len(each) > 1]):
+        return None
+    more = f", and {len(alike) - 1:,} more such sets" if len(alike) > 1 else ""
+    return (
+        f"column {feature.name!r} has the levels {' and '.join(map(ascii, alike[0]))}{more}, which "
+        "differ only in case, spaces or Unicode form"
+    )

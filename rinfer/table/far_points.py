@@ -5,7 +5,8 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import ExtrapolationWarning, warn
+from rinfer.errors import listed
 from rinfer.table.columns import Feature
 
 # New rows often pass the end of a long tail. So a point is far only if it passes the end by twice
@@ -19,7 +20,7 @@ _MOST_DESCRIBED = 3
 
 def warn_of_far_points(
     points: Floats, features: Sequence[Feature], x: Floats, may_be_far: Container[int]
-) -> tuple[str, ...]:
+) -> None:
     is_far = np.zeros(len(points), dtype=bool)
     described = {}
     for j, feature in enumerate(features):
@@ -30,7 +31,7 @@ def warn_of_far_points(
             is_far |= here
             described[feature.name] = _describe(feature, asked[here][0], present)
     if not described:
-        return ()
+        return
     names, texts = list(described), list(described.values())
     more = f"; and so for {listed(rest)}" if (rest := names[_MOST_DESCRIBED:]) else ""
     which = (
@@ -41,8 +42,7 @@ def warn_of_far_points(
         "there, and no interval shows that nothing is known. Check the units, or ask within the "
         "data."
     )
-    warn(message)
-    return (message,)
+    warn(message, ExtrapolationWarning)
 
 
 def _are_far(asked: Floats, present: Floats) -> Booleans:

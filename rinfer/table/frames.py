@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import listed
 
 
 def has_names(data: Any, frame: pd.DataFrame) -> bool:
@@ -59,24 +60,23 @@ def rows_to_predict(X: Any, points: Any) -> Any:
     return points if X is None else X
 
 
-def warn_if_reordered(index: pd.Index, other: Any, name: str) -> list[str]:
+def warn_if_reordered(index: pd.Index, other: Any, name: str) -> None:
     """Warn if ``other`` has X's ``index`` in another order, since rows are paired by position."""
     is_pandas = isinstance(other, pd.DataFrame | pd.Series)
     if not is_pandas or index.equals(other.index):
-        return []
+        return
     mend = f"{name}.loc[X.index]"
     if set(index) != set(other.index):
         # R's row numbers come as text.
         ours, theirs = (list(map(str, each)) for each in (index, other.index))
         if ours == theirs or set(ours) != set(theirs):
-            return []
+            return
         mend = f"{name}.rename(index=str).loc[X.rename(index=str).index]"
     message = (
         f"X and {name} have the same index in a different order, and rows are paired by "
         f"position. To pair them by label, pass {mend}."
     )
-    warn(message)
-    return [message]
+    warn(message, DataWarning)
 
 
 def refuse_unless_in_memory(data: Any, argument: str) -> None:

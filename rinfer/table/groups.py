@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import warn, warned
+from rinfer.diagnostics import UsageWarning, VarianceWarning, warn
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 # Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
@@ -38,7 +38,8 @@ def warn_of_weights_as_groups(groups: Any) -> None:
     if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float"):
         warn(
             "The third argument of fit was taken as groups, although in scikit-learn it is the "
-            "weights. If they are numbers, pass them by name, as groups= or sample_weight=."
+            "weights. If they are numbers, pass them by name, as groups= or sample_weight=.",
+            UsageWarning,
         )
 
 
@@ -47,8 +48,6 @@ class Groups:
     """Each row's group, numbered by first appearance so that labels change nothing."""
 
     codes: Integers
-    #: Those that were given as the labels were read.
-    warnings: tuple[str, ...] = ()
 
     @classmethod
     def learn(cls, labels: pd.Series, positions: Integers) -> "Groups":
@@ -65,7 +64,6 @@ class Groups:
                 f"{unlabelled[0]}. Give each a label, of its own if it stands alone, or drop it."
             )
         groups = cls(codes)
-        doubts = []
         if len(groups) < _FEWEST_GROUPS:
             raise ValueError(
                 f"There are {len(groups)} group(s), and a variance between groups needs at least "
@@ -73,22 +71,25 @@ class Groups:
             )
         # Numbering the rows in turn is the way to say that each stands alone.
         if len(groups) == len(codes) and not _counts_up(labels):
-            doubts.append(
+            warn(
                 "Every group has one row, so groups allows for no dependence between rows. "
-                + (_IF_WEIGHTS if labels.dtype.kind == "f" else _CROSSED)
+                + (_IF_WEIGHTS if labels.dtype.kind == "f" else _CROSSED),
+                UsageWarning,
             )
         if len(groups) < FEWEST_TO_TRUST:
-            doubts.append(
+            warn(
                 f"There are only {len(groups)} groups. With under about {FEWEST_TO_TRUST}, the "
-                "variance is unsteady, and intervals and tests may not hold their level."
+                "variance is unsteady, and intervals and tests may not hold their level.",
+                VarianceWarning,
             )
         if 2 * groups.sizes.max() > len(codes):
-            doubts.append(
+            warn(
                 f"The group {names.tolist()[groups.sizes.argmax()]!r} holds "
                 f"{groups.sizes.max():,} of the {len(codes):,} rows. Results rest mostly on that "
-                "one group, and intervals may not hold their level."
+                "one group, and intervals may not hold their level.",
+                VarianceWarning,
             )
-        return cls(codes, warned(doubts))
+        return groups
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import ExtrapolationWarning, warn_once_for_all
+from rinfer.errors import listed
 from rinfer.table.columns import Feature, kind_of, plain
 
 #: How to treat a label that is not among a factor's levels.
@@ -22,23 +23,24 @@ def empty_levels(feature: Feature, asked: Floats, training: Floats) -> list[Any]
     return feature.decode(codes).tolist()
 
 
-def warn_of_empty_levels(points: Floats, features: Sequence[Feature], x: Floats) -> tuple[str, ...]:
-    messages = tuple(
-        f"No training row has the level {listed(levels)} of {feature.name!r}. The trees predict "
-        "there as they do in R, but know nothing of its effect, and no interval shows that."
+def warn_of_empty_levels(points: Floats, features: Sequence[Feature], x: Floats) -> None:
+    facts = [
+        f"no training row has the level {listed(levels)} of {feature.name!r}"
         for j, feature in enumerate(features)
         if (levels := empty_levels(feature, points[:, j], x[:, j]))
+    ]
+    advice = (
+        "The trees predict there as they do in R, but know nothing of its effect, and no interval "
+        "shows that."
     )
-    for message in messages:
-        warn(message)
-    return messages
+    warn_once_for_all(facts, advice, ExtrapolationWarning)
 
 
 def without_new_levels(
     frame: pd.DataFrame, features: Sequence[Feature], x: Floats, taken_as: NewLevels
 ) -> pd.DataFrame:
     """Replace each unseen label, so that cross-validation can score a fold that has one."""
-    frame = frame.copy(deep=False)
+    frame, facts = frame.copy(deep=False), []
     for j, feature in enumerate(features):
         column, present = plain(frame.iloc[:, j]), x[:, j]
         if not (new := _new_labels(feature, column, present)):
@@ -48,10 +50,11 @@ def without_new_levels(
         substitute = None if is_missing else feature.levels[np.bincount(codes).argmax() - 1]
         frame.isetitem(j, np.where(column.isin(new), substitute, column.to_numpy(object)))
         instead = "missing" if is_missing else f"{taken_as}, {substitute!r}"
-        warn(
-            f"Column {feature.name!r} of points has the level {listed(new)}, unseen in the "
-            f"training data. It is taken as {instead}. If it is misspelt, mend it."
+        facts.append(
+            f"column {feature.name!r} of points has the level {listed(new)}, unseen in the "
+            f"training data, which is taken as {instead}"
         )
+    warn_once_for_all(facts, "If it is misspelt, correct it.", ExtrapolationWarning)
     return frame
 
 

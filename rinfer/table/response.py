@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from rinfer.common.arrays import Floats
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import warn
+from rinfer.errors import listed
 from rinfer.table import columns
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
-from rinfer.errors import listed, warn
+from rinfer.diagnostics import DataWarning, UsageWarning, warn
+from rinfer.errors import listed
 from rinfer.table.frames import warn_if_reordered
 from rinfer.table.response import Response, as_response_column
 from rinfer.table.weights import as_weight_column
@@ -40,7 +41,8 @@ def truth_to_score(response: Response, y: Any, n_rows: int) -> Floats:
         # A small fold of a cross-validation can hold only new classes, so this is no error.
         warn(
             f"No label of y ({listed(given)}) is among the classes {listed(response.classes)}, so "
-            "every prediction counts as wrong. If they are the same classes, spell them alike."
+            "every prediction counts as wrong. If they are the same classes, spell them alike.",
+            DataWarning,
         )
     return np.array([*codes, np.nan])[places]
 
@@ -55,7 +57,8 @@ def weights_to_score(X: Any, weights: Any, known: Booleans, was_weighted: bool) 
         warn(
             "The model was fitted with weights, and score was given none, so each row counts once. "
             "For the population's score pass sample_weight; in a search or a cross-validation, "
-            "route it with set_score_request(sample_weight=True)."
+            "route it with set_score_request(sample_weight=True).",
+            UsageWarning,
         )
     return None
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.errors import listed, suggest, warn
+from rinfer.diagnostics import DataWarning, warn
+from rinfer.errors import listed, suggest
 from rinfer.table.columns import Feature
 from rinfer.table.copies import about_copies
-from rinfer.table.data_warnings import data_warnings
+from rinfer.table.data_warnings import warn_of_likely_mistakes
 from rinfer.table.far_points import warn_of_far_points
 from rinfer.table.frames import as_frame, has_names, warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
@@ -30,8 +31,6 @@ class Points:
     values: Floats
     frame: pd.DataFrame
     are_training_rows: bool = False
-    #: Given when the points were encoded, and repeated by a result.
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)
@@ -91,21 +90,20 @@ class Table:
             )
         index = frame.index.copy(deep=True)
         if n_unknown := len(index) - len(positions) - n_weightless:
-            warn(f"Dropped {n_unknown:,} of {len(index):,} rows with no response.")
+            warn(f"Dropped {n_unknown:,} of {len(index):,} rows with no response.", DataWarning)
         if n_weightless:
-            warn(f"Dropped {n_weightless:,} of {len(index):,} rows with a weight of 0.")
+            warn(
+                f"Dropped {n_weightless:,} of {len(index):,} rows with a weight of 0.", DataWarning
+            )
         if len(positions) < len(frame):
             frame = frame.iloc[positions]
         features = tuple(Feature.learn(name, column) for name, column in frame.items())
         x = _encode(features, frame, "X")
         grouping = None if labels is None else Groups.learn(labels, positions)
         named = has_names(X, frame)
-        for warning in data_warnings(x, values[positions], features, response):
-            warn(warning)
-        if not may_have_copies and (
-            copies := about_copies(x, values[positions], response, grouping)
-        ):
-            warn(copies)
+        warn_of_likely_mistakes(x, values[positions], features, response)
+        if not may_have_copies:
+            warn(about_copies(x, values[positions], response, grouping), DataWarning)
         weights = None if weights is None else Weights.learn(weights, positions)
         rest = features, response, named, index, grouping, weights, n_weightless
         return cls(x, values[positions], positions, *rest)
@@ -219,9 +217,9 @@ class Table:
         if new_levels != "refused":
             frame = without_new_levels(frame, self.features, self.x, new_levels)
         values = _encode(self.features, frame, "points")
-        warnings = warn_of_empty_levels(values, self.features, self.x)
-        warnings += warn_of_far_points(values, self.features, self.x, may_be_far)
-        return Points(values, self._decode(values, frame.index), warnings=warnings)
+        warn_of_empty_levels(values, self.features, self.x)
+        warn_of_far_points(values, self.features, self.x, may_be_far)
+        return Points(values, self._decode(values, frame.index))
 
     def rows_as_points(self, rows: Integers) -> Points:
         frame = self._decode(self.x[rows], pd.Index(self.positions[rows], name="row"))

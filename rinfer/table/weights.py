@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.errors import warn
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.table import columns
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
@@ -43,7 +43,7 @@ class Weights:
         if not np.ptp(weights.for_trees):
             return None
         if warning := weights._about_huge_ones(positions):
-            warn(warning)
+            warn(warning, VarianceWarning)
         return weights
 
     @functools.cached_property

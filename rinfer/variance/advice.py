@@ -5,11 +5,13 @@ to the data. The bias falls in proportion to the trees, and so does the error th
 """
 
 import math
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import TooFewTreesWarning, warn
 
 #: The share of a variance that its Monte Carlo error may be. A 95% interval then covers 0.935.
 TOLERATED_ERROR = 0.3
@@ -26,13 +28,21 @@ class Growth(NamedTuple):
     #: Any ``{needed}`` is filled in.
     how: str = "use more trees."
 
-    def warning(self, multiple: float, where: str = "", is_joint: bool = False) -> str:
+    def warn(
+        self,
+        multiple: float,
+        where: str = "",
+        is_joint: bool = False,
+        rows: Iterable[Hashable] = (),
+    ) -> None:
         needed = _rounded_up(multiple * self.n_trees)
         # Where a curve is flat, its variance can stay lost in the noise of far more trees.
         for_most = " for most" if is_joint else ""
-        return (
+        warn(
             f"{self.n_trees:,} trees are too few for the variance to be trusted{where}. About "
-            f"{needed:,} would do{for_most}: {self.how.format(needed=needed)}"
+            f"{needed:,} would do{for_most}: {self.how.format(needed=needed)}",
+            TooFewTreesWarning,
+            rows,
         )
 
 

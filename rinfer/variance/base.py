@@ -99,10 +99,8 @@ class VarianceMethod(Settings):
     def shuffle(self, design: Design) -> Shuffle:
         return SubsampleShuffle(design)
 
-    def standing_warnings(self) -> list[str]:
-        """Return the warnings that hold for every variance that these settings give."""
-        return []
+    def warn_of_settings(self) -> None:
+        """Warn of what holds for every variance that these settings give."""
 
-    def test_warnings(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
-        """Return the warnings about some tests that share their trees."""
-        return []
+    def warn_of_tests(self, design: Design, all_moments: Sequence[Moments]) -> None:
+        """Warn about some tests that share their trees."""

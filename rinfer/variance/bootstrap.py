@@ -6,6 +6,7 @@ count. A deep tree hardly changes when a row is doubled, so the second misses mu
 """
 
 from rinfer.common.settings import check_count, check_flag
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.sampling import ENSEMBLE, BootstrapDraws, Design, Plan
 from rinfer.variance.base import Sums, Tally
 from rinfer.variance.counted import CountedSums
@@ -67,5 +68,6 @@ class Bootstrap(InfluenceMethod):
     def numbers_per_point(self, design: Design) -> int:
         return numbers_per_point(design, self.n_trees)
 
-    def standing_warnings(self) -> list[str]:
-        return [_TOO_SMALL] if self.infinitesimal else []
+    def warn_of_settings(self) -> None:
+        if self.infinitesimal:
+            warn(_TOO_SMALL, VarianceWarning)

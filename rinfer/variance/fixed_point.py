@@ -13,6 +13,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.sampling import Design, FixedPointDraws, Shuffle, TableShuffle
 from rinfer.variance.base import Moments, Tally, VarianceMethod
 from rinfer.variance.difference_tests import MAHALANOBIS
@@ -43,17 +44,17 @@ class FixedPointMethod(VarianceMethod):
     def shuffle(self, design: Design) -> Shuffle:
         return TableShuffle(design)
 
-    def test_warnings(self, design: Design, all_moments: Sequence[Moments]) -> list[str]:
+    def warn_of_tests(self, design: Design, all_moments: Sequence[Moments]) -> None:
         n_points = len(all_moments[0].mean)
         # The estimate of zeta_1 has rank below n_fixed, so the level fails as the points near that
         # number.
-        if 2 * n_points <= self.n_fixed:
-            return []
-        return [
-            f"The number of points, {n_points:,}, is near or above n_fixed={self.n_fixed}, "
-            "where this test does not hold its level. Use fewer points, an n_fixed of at least "
-            f"{2 * n_points:,}, or Jackknife."
-        ]
+        if 2 * n_points > self.n_fixed:
+            warn(
+                f"The number of points, {n_points:,}, is near or above n_fixed={self.n_fixed}, "
+                "where this test does not hold its level. Use fewer points, an n_fixed of at least "
+                f"{2 * n_points:,}, or Jackknife.",
+                VarianceWarning,
+            )
 
     def _group_draws(self, design: Design) -> FixedPointDraws:
         n_fixed, n_mc = check_count("n_fixed", self.n_fixed, 2), check_count("n_mc", self.n_mc, 2)

@@ -7,9 +7,12 @@ bands and the warnings about a variance all come from here, whatever is estimate
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.diagnostics import VarianceWarning, warn
+from rinfer.errors import listed
 from rinfer.variance.advice import Growth
 from rinfer.variance.parts import VarianceParts, degrees_of_freedom
 from rinfer.variance.running import diagonal
@@ -96,35 +99,37 @@ class Linearised:
     def lacks_trees(self) -> Booleans:
         return (self.parts.multiple_of_trees_needed > 0) & ~self.is_unmeasured
 
-    def warnings(self, scale: str) -> list[str]:
-        """Return what must be said of the variance, for intervals on this scale."""
-        where = (
-            f" at {{:,}} of {len(self.values):,} {'values' if self.parts.is_joint else 'points'}"
-        )
-        found = []
-        n_agreeing = np.count_nonzero(self.trees_agree)
-        if n_agreeing and scale == "range":
-            found.append(
-                f"Every row scores the same{where.format(n_agreeing)}, as in a class with no "
-                "errors, or for two models that make the same errors. The standard error there is "
-                "0, so the interval rests on the number of rows alone."
-            )
-        elif n_agreeing:
-            # A score interval has some width even then.
-            has_width = scale in ("score", "skewed")
-            found.append(
-                f"All trees agree{where.format(n_agreeing)} (see trees_agree). The zero "
-                f"{'standard error' if has_width else 'width'} there means that the "
-                "uncertainty could not be measured, not that there is none."
-                + " More trees or larger subsamples may show it."
-                * (self.parts.has_trees and scale != "skewed")
+    def warn(self, scale: str, index: pd.Index) -> None:
+        """Warn of an unreliable variance, for intervals on this scale at the rows of ``index``."""
+        noun = "values" if self.parts.is_joint else "points"
+        where = f" at {{:,}} of {len(self.values):,} {noun}" * (len(self.values) > 1)
+        if (agree := self.trees_agree).any():
+            warn(
+                self._about_agreement(scale, where.format(agree.sum()), index[agree]),
+                VarianceWarning,
+                index[agree],
             )
         if (lacking := self.lacks_trees).any():
             multiple = self.parts.multiple_of_trees_needed[lacking].max()
-            found.append(
-                self.growth.warning(multiple, where.format(lacking.sum()), self.parts.is_joint)
+            self.growth.warn(
+                multiple, where.format(lacking.sum()), self.parts.is_joint, index[lacking]
             )
-        return found
+
+    def _about_agreement(self, scale: str, where: str, rows: pd.Index) -> str:
+        if scale == "range":
+            return (
+                f"Every row scores the same for {listed(rows.tolist(), 4)}. That happens if a "
+                "class is always or never predicted, or if two models make the same errors. The "
+                "standard error is then 0, so the interval rests on the number of rows alone."
+            )
+        # A score interval has some width even then.
+        what = "standard error" if scale in ("score", "skewed") else "width"
+        return (
+            f"All trees agree{where} (see trees_agree). The zero {what} there means that the "
+            "uncertainty could not be measured, not that there is none."
+        ) + " More trees or larger subsamples may show it." * (
+            self.parts.has_trees and scale != "skewed"
+        )
 
     def tail_for_all(self, confidence_level: float) -> float:
         """Return the tail probability on each side that makes all the intervals hold at once.

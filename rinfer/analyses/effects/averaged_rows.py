@@ -59,7 +59,6 @@ class AveragedRows(NamedTuple):
     weights: list[Floats]
     labels: pd.Index | None
     facts: dict[str, str]
-    warnings: tuple[str, ...]
 
 
 def averaged_rows(
@@ -67,7 +66,7 @@ def averaged_rows(
 ) -> AveragedRows:
     table, everyone = model.table, np.arange(model.design.n)
     at = None if rows is None else _given_rows(table, columns, rows)
-    keys, are_features, warnings = _keys_of(table, at, columns, by, rows)
+    keys, are_features = _keys_of(table, at, columns, by, rows)
     n_points = len(everyone if at is None else at.values)
     of_points, labels = (np.zeros(n_points, int), None) if keys is None else subgroups(keys)
     twins: Integers | None = everyone
@@ -76,7 +75,7 @@ def averaged_rows(
         twins = None
         if is_corrected or table.is_weighted:
             twins, notes = rows_matching(table, at, columns, of_points)
-        warnings += check_weights_of_points(table, twins, of_points)
+        check_weights_of_points(table, twins, of_points)
     members = Membership(np.zeros_like(everyone), np.zeros(of_points.max() + 1, int), [])
     if twins is not None:
         members = Membership.of(table, columns, twins, of_points, codes_of_each(keys))
@@ -123,17 +122,7 @@ def averaged_rows(
         over = f"{_sizes(points)} given rows, taken as fixed" + UNWEIGHTED * table.is_weighted
     facts = {"Averages": f"over {'' if by is None else 'subgroups of '}{over}", **facts}
     return AveragedRows(
-        model,
-        usable,
-        codes,
-        members.terms,
-        notes,
-        points,
-        samples,
-        weights,
-        labels,
-        facts,
-        warnings,
+        model, usable, codes, members.terms, notes, points, samples, weights, labels, facts
     )
 
 
@@ -150,17 +139,17 @@ def _given_rows(table: Table, columns: list[int], rows: Any) -> Points:
 
 def _keys_of(
     table: Table, at: Points | None, columns: list[int], by: Any, rows: Any
-) -> tuple[pd.DataFrame | None, bool, tuple[str, ...]]:
-    """Return each point's labels, whether those are all features, and any warnings."""
+) -> tuple[pd.DataFrame | None, bool]:
+    """Return each point's labels, and whether those are all features."""
     if by is None:
-        return None, True, () if at is None else at.warnings
+        return None, True
     if at is None:
         at = table.rows_as_points(np.arange(len(table.y)))
     elif table.named and has_names(rows, frame := as_frame(rows, "rows")):
         # The varied features were blanked, so any labels in them come from the rows as given.
         at, rows = replace(at, frame=at.frame.drop(columns=at.frame.columns[columns])), frame
-    keys, said = subgroup_keys(table, at, by, rows)
-    return keys, len(features_among(keys, at)) == keys.shape[1], (*at.warnings, *said)
+    keys = subgroup_keys(table, at, by, rows)
+    return keys, len(features_among(keys, at)) == keys.shape[1]
 
 
 def _usable_rows(

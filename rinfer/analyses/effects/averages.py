@@ -13,9 +13,9 @@ from rinfer.analyses.effects.result import Averages, MeanResponses
 from rinfer.analyses.effects.subgroups import (
     codes_of_each,
     features_among,
-    small_subgroups,
     subgroup_keys,
     subgroups,
+    warn_of_small_subgroups,
 )
 from rinfer.analyses.effects.training_rows import (
     NO_FEATURE,
@@ -37,8 +37,7 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     """Average over ``points``, or else the training rows. ``given`` is the points as passed."""
     table, is_corrected = model.table, wants_correction(model, corrected)
     at = points or table.rows_as_points(np.arange(len(table.y)))
-    keys, said = (None, []) if by is None else subgroup_keys(table, at, by, given)
-    warnings = (*at.warnings, *said)
+    keys = None if by is None else subgroup_keys(table, at, by, given)
     if keys is None:
         codes, index, columns = np.zeros(len(at.values), dtype=int), pd.Index(["all"]), []
     else:
@@ -50,13 +49,14 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     notes: list[Note] = []
     if points is not None and (is_corrected or table.is_weighted):
         twins, notes = rows_matching(table, at, [], codes)
-        warnings += check_weights_of_points(table, twins, codes)
+        check_weights_of_points(table, twins, codes)
     rows, weights = order if points is None else None if twins is None else twins[order], None
     if table.is_weighted and rows is not None:
         # The -1 of a row that the fit dropped picks the 0.
         weights = np.append(table.row_weights, 0)[rows]
     cells = Cells(at.values[order], np.bincount(codes), order if points is None else None, weights)
-    small = small_subgroups(table, codes, index) if points is None else []
+    if points is None:
+        warn_of_small_subgroups(table, codes, index)
     over = f"{len(codes):,} " + ("given points, taken as fixed" if points else "training rows")
     if table.is_weighted and weights is None:
         over += UNWEIGHTED
@@ -66,9 +66,7 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
     facts = {"Averages": f"over {over}"}
     if is_corrected and points is None:
         facts["Averages"] += "; corrected, each is their mean response"
-        return subgroup_means(
-            model, codes, MeanResponses(facts=facts, warnings=warnings), frame, small
-        )
+        return subgroup_means(model, codes, MeanResponses(facts=facts), frame)
     crossed = columns[:_MOST_CROSSED]
     if (
         not (is_corrected and twins is not None)
@@ -78,7 +76,7 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
     if not is_corrected:
-        return estimate_means(model, cells, Averages(facts=facts, warnings=warnings), frame, small)
+        return estimate_means(model, cells, Averages(facts=facts), frame)
     means = Means(cells, np.eye(len(frame)), np.arange(len(table.y)), notes)
     if twins is None:
         facts["Rows"] = OTHER_ROWS
@@ -86,5 +84,5 @@ def average(model: Model, points: Points | None, by: Any, given: Any, corrected:
         members = Membership.of(table, [], twins, codes, codes_of_each(keys))
         own = Subgroups(members.codes, np.arange(len(frame)), members.terms)
         means = means._replace(subgroups=own, notes=members.notes)
-    described = Averages(facts=facts, warnings=warnings, corrected=True)
+    described = Averages(facts=facts, corrected=True)
     return corrected_means(model, means, crossed, described, frame)

@@ -1,12 +1,13 @@
 """Choose the values at which a curve is estimated."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import ExtrapolationWarning, warn_once_for_all
 from rinfer.errors import listed
 from rinfer.table import Table
 from rinfer.table.columns import unseen_levels
@@ -83,19 +84,23 @@ def _given_axis(table: Table, column: int, wanted: Any) -> Floats:
     return axis
 
 
-def values_outside_the_data(
+def warn_of_values_outside(
     table: Table, columns: list[int], axes: list[Floats], is_corrected: bool
-) -> Iterator[str]:
-    there = (
-        "The correction goes straight on there, which is extrapolation."
-        if is_corrected
-        else "Trees are flat there, and the intervals do not show that nothing is known."
+) -> None:
+    facts, there = (
+        [],
+        (
+            "The correction goes straight on there, which is extrapolation."
+            if is_corrected
+            else "Trees are flat there, and the intervals do not show that nothing is known."
+        ),
     )
     for column, axis in zip(columns, axes, strict=True):
         feature, present = table.features[column], present_values(table, column)
         if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
             low, high = feature.decode(np.array([present.min(), present.max()]))
-            yield (
+            facts.append(
                 f"{n_outside:,} of the values of {feature.name!r} lie outside the data, which run "
-                f"from {low} to {high}. {there}"
+                f"from {low} to {high}"
             )
+    warn_once_for_all(facts, there, ExtrapolationWarning)

@@ -6,7 +6,7 @@ so they remove only the bias that their basis can express. ``correction`` finds 
 adds the trees and their variance.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -153,8 +153,8 @@ def corrected_means(
         mean = forest.origin + kept * of_trees + one_step.step(residuals)
         found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
     info = describe_run(model, run.versions)
-    warnings = correction.warnings(frame.index, residuals)
-    return core.as_estimate(model, found, estimand, frame, info, warnings)
+    correction.warn(frame.index, residuals)
+    return core.as_estimate(model, found, estimand, frame, info)
 
 
 def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Integers]:
@@ -171,7 +171,7 @@ def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Inte
 
 
 def subgroup_means(
-    model: Model, codes: Integers, estimand: Estimand, frame: pd.DataFrame, warnings: Sequence[str]
+    model: Model, codes: Integers, estimand: Estimand, frame: pd.DataFrame
 ) -> Estimate:
     """Estimate the corrected means of subgroups of the training rows, which are their means of y.
 
@@ -190,7 +190,7 @@ def subgroup_means(
         found = _linearised(
             model, origin + step, one_step, sandwich, sandwich.influence, None, 0 * step
         )
-    return core.as_estimate(model, found, estimand, frame, describe_run(model, {}), warnings)
+    return core.as_estimate(model, found, estimand, frame, describe_run(model, {}))
 
 
 def _linearised(
@@ -204,7 +204,7 @@ def _linearised(
 ) -> Linearised:
     unknown = _UNKNOWN_EFFECT * np.hstack(one_step.undetermined)
     spread = np.atleast_2d(np.cov(one_step.table.observed.T, bias=True))
-    return core.from_residuals(
+    return core.from_influence(
         model,
         model.as_prediction(model.table.response.clip(mean)),
         influence,

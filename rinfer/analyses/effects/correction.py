@@ -17,6 +17,7 @@ from rinfer.adjustment.terms import products
 from rinfer.analyses.predictions.estimate import Cells
 from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.diagnostics import ExtrapolationWarning, warn
 from rinfer.engine.execution import one_blas_thread
 from rinfer.errors import listed
 from rinfer.model.model import Model
@@ -138,9 +139,9 @@ class Correction:
             influence[rows, value] = there * weights[:, None] / weights.sum()
         return self._table.by_unit(influence.reshape(len(fit), -1))
 
-    def warnings(self, index: pd.Index, residuals: Floats) -> list[str]:
-        """Return the warnings about the values, which ``index`` names."""
-        one_step, warnings = self.one_step, []
+    def warn(self, index: pd.Index, residuals: Floats) -> None:
+        """Warn about the values, which ``index`` names."""
+        one_step = self.one_step
         names = [str(self._table.names[j]) for j in self._columns]
         names = names or [str(each) for each in index.names if each is not None]
         name = ", ".join(names) or "these points"
@@ -150,19 +151,21 @@ class Correction:
             one_step.lacks_data() | self._is_extrapolation() | (borrowed > _MOST_BORROWED**2)
         )
         if of_all.any():
-            warnings.append(
+            warn(
                 f"No row can tell some of the effect of {name} from that of the other features, or "
                 "has the values asked for. That part is extrapolation, the trees' guess, and its "
-                "intervals are only made wide. Leave out any feature that repeats another."
+                "intervals are only made wide. Leave out any feature that repeats another.",
+                ExtrapolationWarning,
             )
         elif lacks_data.any():
             form = "({})" if index.nlevels > 1 else "{}"
             places = listed(map(form.format, np.array(label_texts(index))[lacks_data]), 4, str)
-            warnings.append(
+            warn(
                 f"For {name}, {lacks_data.sum():,} of {len(index):,} values leave the data behind "
                 f"({places}): rows like those asked about seldom come near them, given their other "
                 "features. The answer there is extrapolation, which its interval may not cover. "
-                "Ask about nearer values, or about rows that reach these."
+                "Ask about nearer values, or about rows that reach these.",
+                ExtrapolationWarning,
             )
         notes = [*self._notes, *_small_level_notes(self._table, self._columns)]
         notes += [TOO_MANY] * one_step.others.is_shrunk
@@ -175,7 +178,8 @@ class Correction:
                 varied = one_step.others.residuals(one_step.blocks[0].terms)
                 left = one_step.residuals(residuals)
                 notes += wave_notes(self._table, tuple(self._columns), varied, left)
-        return [*warnings, *(f"For {name}, {note.warning}" for note in notes)]
+        for note in notes:
+            warn(f"For {name}, {note.warning}", note.category)
 
     def _averaged(self, value: int) -> tuple[Floats, Floats]:
         """Return the points that a value is the mean over, and their weights."""

@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from rinfer.analyses.effects.averaged_rows import AveragedRows, averaged_rows
-from rinfer.analyses.effects.axes import axes_of, present_values, values_outside_the_data
+from rinfer.analyses.effects.axes import axes_of, present_values, warn_of_values_outside
 from rinfer.analyses.effects.corrected import corrected_means
 from rinfer.analyses.effects.correction import Means, Subgroups, wants_correction
 from rinfer.analyses.effects.result import Curve
 from rinfer.analyses.predictions.estimate import Cells, estimate_means, require_room
 from rinfer.common.arrays import Floats
-from rinfer.errors import warned
 from rinfer.model.model import Model
 from rinfer.results.estimate import Estimate
 from rinfer.table import Table
@@ -38,8 +37,6 @@ class Grid(NamedTuple):
     means: Means
     is_corrected: bool
     facts: dict[str, str]
-    #: The warnings that were given about the values and the rows.
-    warnings: tuple[str, ...]
     is_sampled: bool
 
 
@@ -47,7 +44,6 @@ def partial_dependence(grid: Grid) -> Estimate:
     model = grid.model
     described = Curve(
         facts=grid.facts,
-        warnings=grid.warnings,
         corrected=grid.is_corrected,
         n_by=grid.frame.shape[1] - len(grid.columns),
         rugs={model.table.names[column]: _rug(model.table, column) for column in grid.columns},
@@ -70,7 +66,7 @@ def make_grid(
             "use plot_partial_dependence."
         )
     axes = axes_of(table, columns, values)
-    outside = warned(values_outside_the_data(table, columns, axes, is_corrected))
+    warn_of_values_outside(table, columns, axes, is_corrected)
     over = averaged_rows(model, columns, rows, by, is_corrected)
     n_values, sizes = math.prod(map(len, axes)), [len(each) for each in over.points]
     request = f"A curve of {n_values:,} values over {sum(sizes):,} rows"
@@ -94,8 +90,7 @@ def make_grid(
         means = _centred_on_all_rows(over, columns, means)
     frame = _labels(table, columns, combinations, over.labels)
     is_sampled = rows is None and sum(sizes) < len(over.usable)
-    warnings = outside + over.warnings
-    return Grid(over.model, columns, frame, means, is_corrected, over.facts, warnings, is_sampled)
+    return Grid(over.model, columns, frame, means, is_corrected, over.facts, is_sampled)
 
 
 def _for_each_value(of_subgroups: list[np.ndarray], n_values: int) -> np.ndarray | None:

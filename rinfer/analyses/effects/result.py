@@ -46,6 +46,9 @@ class MeanResponses(Averages):
     def compared(self, info: RunInfo) -> str:
         return f"unadjusted mean of {info.target}"
 
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        return ["Intervals are for the population, with no adjustment for the other features."]
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         return [_UNADJUSTED]
 

@@ -8,12 +8,13 @@ import pandas as pd
 
 from rinfer.adjustment.rows import FEWEST_UNITS
 from rinfer.common.arrays import Integers
-from rinfer.errors import listed, suggest, warn
+from rinfer.diagnostics import DataWarning, VarianceWarning, warn
+from rinfer.errors import listed, suggest
 from rinfer.table import Points, Table
 from rinfer.table.frames import warn_if_reordered
 
 
-def subgroup_keys(table: Table, at: Points, by: Any, given: Any) -> tuple[pd.DataFrame, list[str]]:
+def subgroup_keys(table: Table, at: Points, by: Any, given: Any) -> pd.DataFrame:
     """Return a column of labels for each key in ``by``. ``given`` is the points as passed."""
     index = table.index if at.are_training_rows else at.frame.index
     rows = table.positions if at.are_training_rows else np.arange(len(index))
@@ -23,7 +24,6 @@ def subgroup_keys(table: Table, at: Points, by: Any, given: Any) -> tuple[pd.Dat
     columns |= dict(at.frame.items())
 
     keys: dict[Hashable, Any] = {}
-    warnings: list[str] = []
     for place, key in enumerate(_each_key(by, columns, len(index)), 1):
         if isinstance(key, pd.Grouper):
             name, labels = _of_grouper(key, columns, index[rows])
@@ -32,10 +32,10 @@ def subgroup_keys(table: Table, at: Points, by: Any, given: Any) -> tuple[pd.Dat
         else:
             key = _of_used_rows(table, key) if at.are_training_rows else key
             name, labels = getattr(key, "name", None), _labels_of_rows(key, index).iloc[rows]
-            warnings += _warn_of_pairing(key, index)
+            _warn_of_pairing(key, index)
         name = "by" if name is None or (isinstance(name, str) and not name) else name
         keys[f"{name} ({place})" if name in keys else name] = pd.Series(labels).array
-    return pd.DataFrame(keys), warnings
+    return pd.DataFrame(keys)
 
 
 def subgroups(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
@@ -58,15 +58,15 @@ def features_among(keys: pd.DataFrame, at: Points) -> list[int]:
     ]
 
 
-def small_subgroups(table: Table, codes: Integers, index: pd.Index) -> list[str]:
+def warn_of_small_subgroups(table: Table, codes: Integers, index: pd.Index) -> None:
     is_small = pd.Series(table.units).groupby(codes).nunique().to_numpy() < FEWEST_UNITS
-    if not is_small.any():
-        return []
-    return [
-        f"The subgroup {listed(index[is_small].tolist())} has under {FEWEST_UNITS} "
-        f"{'rows' if table.groups is None else 'groups'}, too few to show how its "
-        "features vary, so its interval may be too narrow. Merge it with another."
-    ]
+    if is_small.any():
+        warn(
+            f"The subgroup {listed(index[is_small].tolist())} has under {FEWEST_UNITS} "
+            f"{'rows' if table.groups is None else 'groups'}. That is too few to show how its "
+            "features vary, so its interval may be too narrow. Merge it with another.",
+            VarianceWarning,
+        )
 
 
 def _of_used_rows(table: Table, key: Any) -> Any:
@@ -125,18 +125,16 @@ def _labels_of_rows(key: Any, index: pd.Index) -> pd.Series:
     return pd.Series(key.to_flat_index() if isinstance(key, pd.Index) else key)
 
 
-def _warn_of_pairing(key: Any, index: pd.Index) -> list[str]:
+def _warn_of_pairing(key: Any, index: pd.Index) -> None:
     """Warn where a Series may be paired with other rows than the user means."""
     if not isinstance(key, pd.Series) or len(key) == len(index):
-        return warn_if_reordered(index, key, "by")
-    if not index.equals(pd.RangeIndex(len(index))):
-        return []
-    message = (
-        f"by has {len(key):,} labels for {len(index):,} rows, and those of index 0 to "
-        f"{len(index) - 1} are used. If the rows were renumbered, pass just their labels."
-    )
-    warn(message)
-    return [message]
+        warn_if_reordered(index, key, "by")
+    elif index.equals(pd.RangeIndex(len(index))):
+        warn(
+            f"by has {len(key):,} labels for {len(index):,} rows, and those of index 0 to "
+            f"{len(index) - 1} are used. If the rows were renumbered, pass just their labels.",
+            DataWarning,
+        )
 
 
 def _covers(own: pd.Index, index: pd.Index) -> bool:

@@ -9,7 +9,7 @@ from rinfer.adjustment import Note
 from rinfer.adjustment.notes import AMBIGUOUS_ROWS
 from rinfer.adjustment.rows import FEWEST_ROWS
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import warned
+from rinfer.diagnostics import UsageWarning, warn
 from rinfer.table import Points, Table
 
 NO_FEATURE = (
@@ -82,20 +82,17 @@ def rows_matching(
     return (None, [AMBIGUOUS_ROWS]) if np.mean(spare > 0) > _MOST_AMBIGUOUS else (found, [])
 
 
-def check_weights_of_points(
-    table: Table, rows: Integers | None, subgroups: Integers
-) -> tuple[str, ...]:
+def check_weights_of_points(table: Table, rows: Integers | None, subgroups: Integers) -> None:
     """Warn if a weighted model averages over points that have no weights. ``rows`` match them."""
     if not table.is_weighted or (np.bincount(subgroups).max() == 1 and rows is None):
-        return ()
+        return
     if rows is None:
-        return warned([_NO_WEIGHTS])
-    if not np.bincount(subgroups, rows >= 0).all():
+        warn(_NO_WEIGHTS, UsageWarning)
+    elif not np.bincount(subgroups, rows >= 0).all():
         raise ValueError(
             "A subgroup has only rows that the fit dropped, for no response or a weight of 0, so "
             "it stands for none of the population. Leave it out."
         )
-    return ()
 
 
 def _places(index: pd.Index, labels: pd.Index) -> Integers | None:

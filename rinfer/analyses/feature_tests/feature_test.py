@@ -14,12 +14,13 @@ from rinfer.analyses.feature_tests.result import FeatureTest
 from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.common.settings import check_choice
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.forest import Question, Variant
 from rinfer.engine.learners import RLearner, Trees
 from rinfer.engine.sampling import Batch
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import listed, warned
-from rinfer.model.limits import sample_bias_warnings
+from rinfer.errors import listed
+from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model, describe_run
 from rinfer.model.prediction import moments_of, numbers_for_joint
 from rinfer.results.labels import by_class
@@ -87,20 +88,17 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
         )
     all_moments, versions = _moments(model, comparisons, model.forest.at(points.values))
     info = describe_run(model, versions)
-    shared = model.method.standing_warnings() + sample_bias_warnings(model)
-    shared += model.method.test_warnings(model.design, all_moments)
+    model.method.warn_of_settings()
+    warn_of_sample_bias(model)
+    model.method.warn_of_tests(model.design, all_moments)
     if multiple := max(each.multiple_of_trees_needed() for each in all_moments):
-        shared.append(model.growth.warning(multiple))
+        model.growth.warn(multiple)
     tests = [
-        _conclude(model, comparison, moments, points, info, shared)
+        _conclude(model, comparison, moments, points, info)
         for comparison, moments in zip(comparisons, all_moments, strict=True)
     ]
-    warned(warning for test in tests for warning in test.warnings)
     power_warning = _power_warning(model, tests)
-    return [
-        replace(test, warnings=(*points.warnings, *test.warnings), power_warning=power_warning)
-        for test in tests
-    ]
+    return [replace(test, power_warning=power_warning) for test in tests]
 
 
 def _power_warning(model: Model, tests: Sequence[FeatureTest]) -> str:
@@ -151,21 +149,16 @@ def _varies(model: Model, moments: Moments) -> Booleans:
 
 
 def _conclude(
-    model: Model,
-    comparison: Comparison,
-    moments: Moments,
-    points: Points,
-    info: RunInfo,
-    warnings: list[str],
+    model: Model, comparison: Comparison, moments: Moments, points: Points, info: RunInfo
 ) -> FeatureTest:
     outcome, varies = outcome_of(model, moments), _varies(model, moments)
     features = [model.table.names[column] for column in comparison.columns]
     if untestable := np.count_nonzero(moments.mean[~varies]):
-        warnings = [
-            *warnings,
+        warn(
             f"The test of {listed(features)} leaves out {untestable:,} of {len(varies):,} points, "
             "where the predictions differ but the difference has no variance to be tested by.",
-        ]
+            VarianceWarning,
+        )
     share = None
     if (noise := moments.monte_carlo_noise()) is not None:
         total = np.trace(moments.variance) if outcome.df else np.inf
@@ -184,7 +177,6 @@ def _conclude(
         against=comparison.against,
         points=by_class(points.frame, info.classes),
         info=info,
-        warnings=tuple(warnings),
         _facts=_describe_test(model, points),
         _lacks_trees=moments.multiple_of_trees_needed() > 0,
     )

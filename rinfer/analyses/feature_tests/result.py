@@ -1,16 +1,17 @@
 """The result of one feature test, and the table of several."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import Diagnostic
 from rinfer.errors import listed
 from rinfer.results import methods, report
-from rinfer.results.base import Reported, ResultFrame, own_plot
+from rinfer.results.base import Result, TableOfTests, own_plot
 from rinfer.results.report import Report, RunInfo
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ REDUCED_CAVEAT = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FeatureTest(Reported):
+class FeatureTest(Result):
     """A test of whether two ensembles have the same expected predictions at N points.
 
     It is made by :meth:`Ensemble.test_features`.
@@ -55,7 +56,7 @@ class FeatureTest(Reported):
     points : DataFrame
         If the test chose training rows, their index gives their positions in X.
     info : RunInfo
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     power_warning : str
         If the variance method leaves the test little power, this says so and what to use instead.
     """
@@ -73,7 +74,7 @@ class FeatureTest(Reported):
     against: str
     points: pd.DataFrame
     info: RunInfo
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     _facts: dict[str, str]
     power_warning: str = ""
     _lacks_trees: bool = False
@@ -81,16 +82,19 @@ class FeatureTest(Reported):
     def to_frame(self) -> pd.DataFrame:
         """Return the ``difference`` and its ``std_error``, with a row for each point.
 
+        Each row also repeats the whole test's ``statistic``, ``df`` and ``pvalue``.
+
         Examples
         --------
         >>> X, y = datasets.make_mars(200, random_state=0)
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
         >>> model.test_features("x3", X[:5]).to_frame().shape
-        (5, 2)
+        (5, 5)
         """
         std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         columns = {"difference": self.difference, "std_error": std_error}
-        return pd.DataFrame(columns, index=self.points.index)
+        test = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
+        return pd.DataFrame(columns, index=self.points.index).assign(**test)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the difference at each point, with two standard errors on either side.
@@ -134,13 +138,7 @@ class FeatureTest(Reported):
             f"{self.baseline} against {self.against}"
         )
         return Report(
-            title,
-            self.info,
-            table,
-            notes_on([self]),
-            self._facts,
-            show_index=False,
-            lead=self.power_warning,
+            title, self.info, table, _gist_of(self), notes_on([self]), self._facts, show_index=False
         )
 
 
@@ -157,17 +155,22 @@ def methods_of(tests: Sequence[FeatureTest]) -> list[str]:
     ]
 
 
+def _gist_of(test: FeatureTest) -> list[str]:
+    gist = "A small p-value says that the ensembles' expected predictions differ at the points."
+    return [gist, Diagnostic(test.power_warning).headline] if test.power_warning else [gist]
+
+
 def notes_on(tests: Sequence[FeatureTest]) -> list[str]:
     shares = [test.monte_carlo_share for test in tests if test.monte_carlo_share is not None]
     return [
+        *filter(None, [tests[0].power_warning]),
         MEANING,
         *([REDUCED_CAVEAT] if all(test.against == "reduced" for test in tests) else []),
         *report.noise_notes(float(np.median(shares)) if any(shares) else None),
-        *dict.fromkeys(warning for test in tests for warning in test.warnings),
     ]
 
 
-class FeatureTests(ResultFrame):
+class FeatureTests(TableOfTests):
     """A DataFrame with a row for each test, which also prints its conclusion.
 
     It is made by :meth:`Ensemble.test_battery` and :meth:`Ensemble.test_each_feature`. The columns
@@ -218,9 +221,6 @@ class FeatureTests(ResultFrame):
         pvalues = self[column].sort_index(key=lambda labels: labels.map(places.get))
         return plot_pvalues(pvalues, self.alpha, self._title, ax)
 
-    def __repr__(self) -> str:
-        return self._report().text(whole=True) if self._is_whole else super().__repr__()
-
     def _methods(self) -> list[str]:
         holm = [methods.HOLM] if "pvalue_holm" in self else []
         return [*methods_of(list(self.tests.values())), *holm]
@@ -234,6 +234,5 @@ class FeatureTests(ResultFrame):
         tests = list(self.tests.values())
         table = pd.DataFrame(self).drop(columns="monte_carlo_share", errors="ignore").apply(as_text)
         notes = [self.reading, *notes_on(tests)]
-        return Report(
-            self._title, tests[0].info, table, notes, tests[0]._facts, lead=tests[0].power_warning
-        )
+        gist = [self.reading, *_gist_of(tests[0])]
+        return Report(self._title, tests[0].info, table, gist, notes, tests[0]._facts)

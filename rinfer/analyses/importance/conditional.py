@@ -30,7 +30,7 @@ from rinfer.adjustment.auxiliary import (
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
-    warnings_of,
+    warn_of_notes,
 )
 from rinfer.adjustment.floodgate import floodgate
 from rinfer.adjustment.notes import TOO_FEW_ROWS
@@ -42,10 +42,9 @@ from rinfer.common.settings import check_flag, check_level
 from rinfer.engine.execution import one_blas_thread
 from rinfer.engine.forest import PerturbedPredictions, Run, for_each
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import warned
 from rinfer.model import core
 from rinfer.model.model import Model, describe_run
-from rinfer.results.scales import holm
+from rinfer.results.scales import Symmetric, holm, quantile
 from rinfer.table import Table
 from rinfer.variance import Tally
 
@@ -87,8 +86,8 @@ def importance(
 
     found = pd.DataFrame(rows, pd.Index(list(sets), name="feature", tupleize_cols=False))
     found[["importance", "std_error", "at_least"]] *= scale**2
-    margin = stats.t.isf((1 - level) / 2, found["df"]) * found["std_error"]
-    found["lower"], found["upper"] = found["importance"] - margin, found["importance"] + margin
+    ends = Symmetric(found["importance"].to_numpy(), found["std_error"].to_numpy(), False).ends
+    found["lower"], found["upper"] = ends(quantile(found["df"].to_numpy(), (1 - level) / 2))
     found["pvalue_holm"] = holm(found["pvalue"].to_numpy())
     # A feature that no tree uses has counted as a test in Holm's adjustment. Its p-value of 1 is
     # hidden, since that would read as a finding of no effect.
@@ -101,7 +100,7 @@ def importance(
     result.info, result.confidence_level = describe_run(auxiliary, versions), level
     result.conditional, result._facts = bool(conditional), HOW_ADJUSTED if conditional else {}
     result._facts = result._facts | (_SCREENED if screen else {})
-    result.warnings = warned(warnings_of(sets, found["notes"]))
+    warn_of_notes(sets, found["notes"])
     return result
 
 

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_GIST = (
+    "at_least bounds the rise in the true squared error when the feature is conditionally permuted."
+)
+_PLAIN_GIST = "This measures what the ensemble relies on, including proxies for real features."
 _CONDITIONAL = (
     "Importance is the rise in the ensemble's out-of-bag squared error when the feature is redrawn "
     "to suit the rest of its row. The p-value is about the true function: a small one says that "
@@ -50,7 +54,7 @@ class Importance(ResultFrame):
     confidence_level : float
     info : RunInfo
         It takes the place of pandas' method of that name.
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     """
 
     _metadata: ClassVar[list[str]] = [
@@ -59,7 +63,6 @@ class Importance(ResultFrame):
 
     conditional: bool
     confidence_level: float
-    warnings: tuple[str, ...]
     _facts: dict[str, str]
     #: The degrees of freedom of each feature's interval.
     _df: dict[Hashable, float]
@@ -89,18 +92,6 @@ class Importance(ResultFrame):
             return plots.plot_importance(self, self._title, self.confidence_level, ax)
         whose = "true" if self.conditional else "ensemble's"
         return plots.plot_bounds(self._in_order(), self._title, whose, self.confidence_level, ax)
-
-    def summary(self) -> str:
-        """Return the text that ``print`` shows, with no row left out.
-
-        Examples
-        --------
-        >>> X, y = datasets.make_mars(200, random_state=0)
-        >>> model = Ensemble(random_state=0).fit(X, y)
-        >>> model.importance("x3").summary().splitlines()[0]
-        'Importance for y, given the other features, 95% lower bounds'
-        """
-        return self._report().text(whole=True)
 
     @property
     def _title(self) -> str:
@@ -139,13 +130,14 @@ class Importance(ResultFrame):
             "alpha": f"{1 - self.confidence_level:g}",
         }
         meaning = [_BOUND] if self.conditional else [_PLAIN, _PLAIN_BOUND]
-        notes = [*(text.format(**levels) for text in meaning), *self.warnings]
+        notes = [*(text.format(**levels) for text in meaning)]
+        gist = [_GIST if self.conditional else _PLAIN_GIST]
         title = f"{self._title}, {levels['level']} lower bounds"
-        return Report(title, self.info, table, notes, self._facts, uses_variance=False)
+        return Report(title, self.info, table, gist, notes, self._facts, uses_variance=False)
 
     def _report_without_bounds(self) -> Report:
         """Report a result that release 0.2 pickled, which has no lower bounds."""
         table = report.with_tests_as_text(pd.DataFrame(self), self.info.n)
         title = f"{self._title}, {100 * self.confidence_level:g}% intervals"
-        notes = [_CONDITIONAL if self.conditional else _PLAIN, *self.warnings]
-        return Report(title, self.info, table, notes, self._facts, uses_variance=False)
+        notes = [_CONDITIONAL if self.conditional else _PLAIN]
+        return Report(title, self.info, table, notes, notes, self._facts, uses_variance=False)

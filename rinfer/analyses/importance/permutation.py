@@ -17,7 +17,6 @@ from rinfer.analyses.importance.permutation_result import (
     PermutationImportance,
     Permutations,
 )
-from rinfer.analyses.performance.performance import about_the_rows
 from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.engine.execution import one_blas_thread
@@ -191,7 +190,9 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     if source is not model:
         trees = trees.with_noise_of(source.stands_for)
     direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
-    found = core.at_least(source, values, trees, direct, direct * share[:, None], groups)
+    found = core.from_out_of_bag_scores(
+        source, values, trees, direct, direct * share[:, None], groups
+    )
     if _is_inflated_in_r(model):
         whose += f", because {WHY_INFLATED}"
     points = stored.drop(columns="permutation", errors="ignore")
@@ -204,14 +205,13 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     )
     described = Permutations(
         facts={"Values": whose},
-        warnings=about_the_rows(table, groups),
         least_slope=_WORTH_OF_A_ROW * mean_error / (table.n_effective or model.design.n),
         response=table.response.name,
         loss=loss,
     )
     info = describe_run(core.with_jackknife(model), versions, source, groups)
     result = core.as_estimate(
-        core.with_jackknife(model), found, described, points, info, (), PermutationImportance
+        core.with_jackknife(model), found, described, points, info, PermutationImportance
     )
     # The skew already allows for an unsteady variance, which Satterthwaite's rule would do again.
     return replace(result, df=np.full(len(values), max(info.n_units - 1.0, 2)))

@@ -22,19 +22,19 @@ if TYPE_CHECKING:
 
 _MEANING = (
     "Importance is the mean rise in a tree's own out-of-bag {loss} when the feature is permuted. "
-    "Each interval is for that number's mean over data sets of this size. It is about the forest, "
-    "which leans on a harmless correlate of a real feature too."
+    "Each interval is for that number's mean over data sets of this size. It describes the forest, "
+    "which also relies on features that are only correlated with a real one."
 )
 _KNOWN_GROUPS = (
-    "The trees drew single rows, so they also lean on any feature that tells the groups apart, "
-    "even one that says nothing of a new group. Fit a model with the groups to leave that out."
+    "The trees drew single rows, so they also rely on any feature that identifies the groups, "
+    "even if it predicts nothing in a new group. To exclude that, fit a model with the groups."
 )
-_RANKS = "The ranges of ranks hold all at once, at the intervals' level."
+_RANKS = "The ranges of ranks are simultaneous, at the confidence level of the intervals."
 WHY_INFLATED = "missing values inflate the permutation importance that ranger stores"
 _STORED = {
     "scaled": (
         "The scaled column is the one that R prints. It divides by the trees' noise alone, so it "
-        "grows with their number and is no test."
+        "grows with their number and is not a test."
     ),
     "as_stored": "The as_stored column is ranger's own, whose call does not say if it was scaled.",
     "stored_inflated": (
@@ -150,6 +150,16 @@ class Permutations(Estimand):
 
     def quantity(self, info: RunInfo) -> str:
         return f"permutation importance for {self.response}"
+
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        gist = [
+            "Intervals are for what such a forest relies on, including proxies for real features."
+        ]
+        if "stored_inflated" in points:
+            gist.append(f"Do not report stored_inflated: {WHY_INFLATED}.")
+        return gist + ["scaled is the column that R prints; it is not a test."] * (
+            "scaled" in points
+        )
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         stored = [text for name, text in _STORED.items() if name in points]

@@ -28,14 +28,13 @@ from rinfer.adjustment.auxiliary import (
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
-    warnings_of,
+    warn_of_notes,
 )
 from rinfer.analyses.effects.axes import default_axis
 from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
 from rinfer.common.settings import check_level
 from rinfer.engine.forest import PerturbedPredictions, Run, for_each
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import warned
 from rinfer.model.model import Model, describe_run
 from rinfer.results.scales import holm
 from rinfer.table import Table
@@ -97,7 +96,7 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
         functools.partial(_test, auxiliary, obstacles), pairs, "pairs", *where
     )
     labels = [(table.names[first], table.names[second]) for first, second in pairs]
-    warnings = warned(warnings_of(labels, (outcome.notes for outcome in outcomes)))
+    warn_of_notes(labels, (outcome.notes for outcome in outcomes))
     return [
         InteractionTest(
             statistic=outcome.statistic,
@@ -106,7 +105,6 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
             note=as_text(outcome.notes),
             features=label,
             info=describe_run(auxiliary, versions),
-            warnings=warnings,
             _model=fitted,
             _values=_values_for_lines(table, pair),
         )

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from rinfer.diagnostics import Diagnostic
 from rinfer.results import methods, report
-from rinfer.results.base import Reported, ResultFrame, own_plot
+from rinfer.results.base import Result, TableOfTests, own_plot
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import Report, RunInfo
 
@@ -26,7 +27,7 @@ _MEANING = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class InteractionTest(Reported):
+class InteractionTest(Result):
     """The test for an interaction between two features.
 
     The null hypothesis is that the true function is a sum of two functions, one without the first
@@ -46,7 +47,7 @@ class InteractionTest(Reported):
     curve : Estimate
         The model's partial dependence on the two, computed when it is first asked for.
     info : RunInfo
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     """
 
     statistic: float
@@ -55,7 +56,7 @@ class InteractionTest(Reported):
     n_rows: int
     note: str
     info: RunInfo
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     #: The Ensemble as it was fitted when the test was made.
     _model: Any
     _values: dict[Hashable, list[float]]
@@ -63,6 +64,21 @@ class InteractionTest(Reported):
     @functools.cached_property
     def curve(self) -> Estimate:
         return self._model.partial_dependence(list(self.features), self._values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row, with the ``statistic``, ``pvalue``, ``n_rows`` and ``note``.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, random_state=0)
+        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
+        >>> model.test_interaction("x1", "x2").to_frame().index.tolist()
+        [('x1', 'x2')]
+        """
+        row = {name: getattr(self, name) for name in ("statistic", "pvalue", "n_rows", "note")}
+        return pd.DataFrame(
+            [row], pd.MultiIndex.from_tuples([self.features], names=["first", "second"])
+        )
 
     def plot(self, *, confidence_level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw the two-way curve. With no interaction its lines would be parallel.
@@ -94,22 +110,26 @@ class InteractionTest(Reported):
         return [*methods.about_trees(self.info, is_auxiliary=True), methods.INTERACTION, *notes]
 
     def _report(self) -> Report:
-        names = ("statistic", "pvalue", "n_rows", "note")
-        frame = pd.DataFrame([{name: getattr(self, name) for name in names}])
         first, second = self.features
         title = f"Interaction of {first!r} and {second!r} for {self.info.target}"
-        return self._with_table(title, frame, show_index=False)
+        return self._with_table(title, self.to_frame(), show_index=False)
 
     def _with_table(self, title: str, frame: pd.DataFrame, show_index: bool) -> Report:
         table = report.with_tests_as_text(frame, self.info.n)
-        notes = [_MEANING.format(target=self.info.target), *self.warnings]
+        gist = [
+            f"A small p-value says that the two effects on {self.info.target} are not additive."
+        ]
+        notes = [_MEANING.format(target=self.info.target)]
         # A z-score below about -2 would look significant to a reader who expects two sides.
         if "statistic" in frame and (frame["statistic"] < -1.9).any():
-            notes.insert(1, "The test is one-sided, so a negative statistic is no evidence.")
-        return Report(title, self.info, table, notes, show_index=show_index, uses_variance=False)
+            for each in (gist, notes):
+                each.append("The test is one-sided, so a negative statistic is no evidence.")
+        return Report(
+            title, self.info, table, gist, notes, show_index=show_index, uses_variance=False
+        )
 
 
-class InteractionTests(ResultFrame):
+class InteractionTests(TableOfTests):
     """A DataFrame with a test of interaction for each pair of features.
 
     It is made by :meth:`Ensemble.test_interactions`. The columns are ``statistic``, ``pvalue``,
@@ -149,18 +169,6 @@ class InteractionTests(ResultFrame):
         from rinfer.results.plots.tests import plot_pairs
 
         return plot_pairs(self.sort_values("pvalue")["pvalue_holm"], self.alpha, self._title, ax)
-
-    def summary(self) -> str:
-        """Return the text that ``print`` shows, with no row left out.
-
-        Examples
-        --------
-        >>> X, y = datasets.make_mars(200, random_state=0)
-        >>> model = Ensemble(random_state=0).fit(X, y)
-        >>> model.test_interactions(["x1", "x2"]).summary().splitlines()[0]
-        'Interactions for y'
-        """
-        return self._report().text(whole=True)
 
     @property
     def _any_test(self) -> InteractionTest:

@@ -19,6 +19,7 @@ from rinfer.analyses.performance.fitted_baselines import (
 from rinfer.analyses.performance.performance import Rival
 from rinfer.analyses.performance.rows import require_the_order_of_x
 from rinfer.common.arrays import Floats, Integers
+from rinfer.diagnostics import BiasWarning, UsageWarning, warn
 from rinfer.engine.learners.regressor import fit_with_weights, with_indicators
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import permutation
@@ -93,7 +94,6 @@ def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) ->
         )
     if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
-    doubts = []
     if was_fitted := is_fitted(estimator):
         why = "scores out of bag need predictions from fits that did not see the row"
         if points is not None:
@@ -102,7 +102,7 @@ def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) ->
                 return Rival(f"{_named(estimator)}, as it was fitted", predictions)
             except NotAsFitted as cause:
                 why = str(cause)
-        doubts.append(about_refitting(estimator, table, why))
+        warn(about_refitting(estimator, table, why), UsageWarning)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         rival = _with_predictions(model, estimator, points, "refitted" if was_fitted else "fitted")
@@ -110,7 +110,9 @@ def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) ->
         if each.category is not ConvergenceWarning:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
     said = [str(each.message) for each in caught if each.category is ConvergenceWarning]
-    return rival._replace(warnings=(*doubts, *map(_about_convergence, said[:1])))
+    if said:
+        warn(_about_convergence(said[0]), BiasWarning)
+    return rival
 
 
 def _about_convergence(said: str) -> str:

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from rinfer.common.arrays import Booleans, Floats
+from rinfer.diagnostics import Diagnostic
 from rinfer.results import methods
-from rinfer.results.base import Reported
+from rinfer.results.base import Result
 from rinfer.results.report import Report, RunInfo
 from rinfer.table.weights import effective_size
 
@@ -18,18 +19,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_WORDS = {
+    "mse": "mean squared error",
+    "rmse": "root mean squared error",
+    "r2": "R squared",
+    "brier": "Brier score",
+    "error_rate": "error rate",
+}
 # In a smaller bin of a calibration plot, the share would be mostly noise.
 _MOST_BINS, _FEWEST_ROWS_IN_A_BIN = 10, 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HeldOut(Reported):
+class HeldOut(Result):
     observed: pd.Series
     #: A Series, or for classes a frame with a column for each.
     predictions: Any
     n_trees: pd.Series
     info: RunInfo
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     #: For each row of X, if the fit had any.
     _weights: Floats | None = field(default=None, kw_only=True)
 
@@ -59,8 +67,13 @@ class HeldOut(Reported):
     def _mean(self, values: Floats) -> Floats:
         return np.average(values, axis=0, weights=self._known_weights)
 
-    def _with_weights(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame if self._weights is None else frame.assign(weight=self._weights)
+    @property
+    def _measures(self) -> dict[str, float]:
+        raise NotImplementedError
+
+    def _completed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        weights = {} if self._weights is None else {"weight": self._weights}
+        return frame.assign(**weights, **self._measures)
 
     def _pairs(self) -> tuple[Floats, Floats]:
         """Return the responses, with classes as 0/1 columns, and the predictions that there are."""
@@ -86,8 +99,11 @@ class HeldOut(Reported):
                 *notes,
                 f"{n_dropped:,} rows of X were not fitted, so have no prediction here.",
             ]
-        title, notes = f"Out-of-bag fit of {self.info.target}", [meaning, *notes, *self.warnings]
-        return Report(title, self.info, table, notes, facts, uses_variance=False)
+        gist = f"This estimates the error on new observations {new}. performance() adds intervals."
+        title = f"Out-of-bag fit of {self.info.target}"
+        return Report(
+            title, self.info, table, [gist], [meaning, *notes], facts, uses_variance=False
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +130,7 @@ class OutOfBag(HeldOut):
         For two labels: the Brier score, which is ``mse``, and the share of rows whose label is
         not the likelier one. An even chance counts as half an error.
     info : RunInfo
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     """
 
     #: The mean squared error after each stage but the last.
@@ -142,7 +158,8 @@ class OutOfBag(HeldOut):
     def to_frame(self) -> pd.DataFrame:
         """Return ``observed``, ``prediction``, ``residual`` and ``n_trees`` for each row of X.
 
-        With weights there is also ``weight``, whose mean is 1.
+        With weights there is also ``weight``, whose mean is 1. The last columns repeat the overall
+        measures that the result prints.
 
         Examples
         --------
@@ -153,7 +170,7 @@ class OutOfBag(HeldOut):
         """
         columns = (self.observed, self.predictions, self.residuals, self.n_trees)
         frame = pd.DataFrame({each.name: each.to_numpy() for each in columns}, self.observed.index)
-        return self._with_weights(frame)
+        return self._completed(frame)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw observed against predicted; for two labels, in up to ten bins of the prediction.
@@ -185,12 +202,16 @@ class OutOfBag(HeldOut):
         bins = _bins(observed, predicted, np.ones(len(observed)) if weights is None else weights)
         return plots.plot_calibration(bins, self.info.target, title, ax)
 
+    @property
+    def _measures(self) -> dict[str, float]:
+        if self.error_rate is None:
+            return {"mse": self.mse, "rmse": math.sqrt(self.mse), "r2": self.r2}
+        return {"brier": self.mse, "error_rate": self.error_rate, "r2": self.r2}
+
     def _report(self) -> Report:
-        measures = {"mean squared error": self.mse, "its square root": math.sqrt(self.mse)}
-        if self.error_rate is not None:
-            measures = {"Brier score": self.mse, "error rate": self.error_rate}
-        measures["R squared"] = self.r2
-        table = pd.DataFrame({"out of bag": {name: f"{v:.4g}" for name, v in measures.items()}})
+        table = pd.DataFrame(
+            {"out of bag": {_WORDS[name]: f"{v:.4g}" for name, v in self._measures.items()}}
+        )
         notes = []
         if (least := min(self._earlier_errors, default=math.inf)) < self.mse:
             r2 = 1 - (1 - self.r2) * least / self.mse
@@ -247,7 +268,7 @@ class ClassesOutOfBag(HeldOut):
     r2 : float
         One minus the ratio of ``brier`` to the Brier score of predicting the classes' shares.
     info : RunInfo
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     """
 
     _cutoff: Floats | float = 1.0
@@ -282,6 +303,8 @@ class ClassesOutOfBag(HeldOut):
     def to_frame(self) -> pd.DataFrame:
         """Return ``observed``, ``predicted``, a ``P(label)`` for each class, and ``n_trees``.
 
+        The last columns repeat the overall ``error_rate`` and ``brier``.
+
         Examples
         --------
         >>> iris = datasets.load_r_dataset("iris")
@@ -293,7 +316,7 @@ class ClassesOutOfBag(HeldOut):
         columns |= {f"P({label})": chances for label, chances in self.predictions.items()}
         columns["n_trees"] = self.n_trees
         frame = pd.DataFrame({name: v.array for name, v in columns.items()}, self.observed.index)
-        return self._with_weights(frame)
+        return self._completed(frame)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the confusion table, shaded by the share of each observed class.
@@ -318,6 +341,10 @@ class ClassesOutOfBag(HeldOut):
         title = f"error rate = {self.error_rate:.3g}, Brier score = {self.brier:.3g}"
         title += "" if self._weights is None else " (weighted)"
         return plots.plot_confusion(self.confusion, title, ax)
+
+    @property
+    def _measures(self) -> dict[str, float]:
+        return {"error_rate": self.error_rate, "brier": self.brier}
 
     def _report(self) -> Report:
         facts = {"Error": f"error rate {self.error_rate:.4g}, Brier score {self.brier:.4g}"}

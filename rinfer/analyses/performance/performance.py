@@ -5,7 +5,6 @@ To first order that gives each tree a contribution to the score, whose jackknife
 terms.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,17 +16,16 @@ from rinfer.analyses.performance.contributions import OutOfBagTrees, through_the
 from rinfer.analyses.performance.metrics import Metric
 from rinfer.analyses.performance.result import Performance, Scores
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import listed, warned
+from rinfer.diagnostics import DataWarning, UsageWarning, VarianceWarning, warn
+from rinfer.errors import listed
 from rinfer.model import core
-from rinfer.model.limits import sample_bias_warnings
+from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model, describe_run
 from rinfer.model.out_of_bag import cutoff_of, held_out, warn_of_rows_in_every_tree
 from rinfer.model.regrowth import source_of_variance
 from rinfer.results.labels import label_texts
 from rinfer.results.report import RunInfo
-from rinfer.table import Groups, Table
-from rinfer.table.copies import about_copies
-from rinfer.table.leaks import about_leaks
+from rinfer.table import Groups
 from rinfer.table.scoring import about_scale, about_scale_of_baseline
 from rinfer.table.weights import effective_size
 from rinfer.variance.linearised import Linearised
@@ -49,7 +47,6 @@ class Rival(NamedTuple):
     #: Rows by the columns that our own model predicts.
     predictions: Floats | None = None
     model: Model | None = None
-    warnings: tuple[str, ...] = ()
 
 
 class Rows(NamedTuple):
@@ -111,7 +108,7 @@ def out_of_bag_performance(
 
     trees = through_the_trees(sources, len(scored[0]), gradient)
     direct = core.by_unit(model, used, _difference(scored, "terms").T)
-    found = core.at_least(
+    found = core.from_out_of_bag_scores(
         sources[0].model, _difference(scored, "value"), trees, direct, direct, groups
     )
     # A class with no errors has only the kernel's far tail for a variance, which means nothing.
@@ -119,12 +116,9 @@ def out_of_bag_performance(
     is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
     is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
-    doubts = warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
-    doubts += warned(sample_bias_warnings(model, shown[0].mean))
+    warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
+    warn_of_sample_bias(model, shown[0].mean)
     described = _describe(model, rows, [each[used] for each in predictions], scored, rival)
-    described = replace(
-        described, warnings=(*about_the_rows(table, groups), *doubts, *described.warnings)
-    )
     if len(sides) > 1 and scored_models[1] is not sides[1]:
         described.facts["Against"] += ", as regrown"
     if scored_models[0] is not model:
@@ -135,27 +129,22 @@ def out_of_bag_performance(
     return _result(model, found, described, scored, info)
 
 
-def about_the_rows(table: Table, groups: Groups | None) -> tuple[str, ...]:
-    """Return the warnings that were given of the rows, for a printed number to carry."""
-    copies = about_copies(table.x, table.y, table.response, groups or table.groups)
-    leak = about_leaks(table.x, table.y, table.features, table.response)
-    return (*(groups.warnings if groups else ()), *filter(None, [copies, leak]))
-
-
 def performance_on_new_rows(
-    model: Model, rows: Rows, predictions: Floats, rival: Rival | None, warnings: tuple[str, ...]
+    model: Model, rows: Rows, predictions: Floats, rival: Rival | None
 ) -> Performance:
     scored, sides = [_score(model, rows, predictions, model)], [predictions]
     if not (response := model.table.response).labels:
-        scale = about_scale(response.name, model.table.y, rows.y, predictions[:, 0])
-        warnings += warned(filter(None, [scale]))
+        warn(about_scale(response.name, model.table.y, rows.y, predictions[:, 0]), DataWarning)
     if rival is not None:
         assert rival.predictions is not None
         scored.append(_score(model, rows, rival.predictions, rival.model or model))
         sides.append(rival.predictions)
     direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
     n_effective = effective_size(rows.weights) if np.ptp(rows.weights) else None
-    found = core.from_rows(model, _difference(scored, "value"), direct, rows.n_groups, n_effective)
+    if rows.n_groups:
+        direct = direct * np.sqrt(rows.n_groups / (rows.n_groups - 1))
+    found = core.from_influence(model, _difference(scored, "value"), direct)
+    found = replace(found, n_groups=rows.n_groups, n_effective=n_effective)
     if "auc" in scored[0] and rows.n_groups is None and n_effective is None:
         found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
         for side in scored:
@@ -166,7 +155,6 @@ def performance_on_new_rows(
         n_new_rows=len(rows.y),
         n_new_groups=rows.n_groups,
         n_new_effective=n_effective,
-        warnings=warnings + described.warnings,
     )
     return _result(
         model, found, described, scored, describe_run(model, dict(model.forest.start().versions))
@@ -255,9 +243,9 @@ def _describe(
             facts["Against"] += ", at the forest's cutoff"
         if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
             facts["Against"] += ", clipped to lie from 0 to 1"
-    doubts = [*_doubts(response.labels, rows, scored), *(rival.warnings if rival else ())]
+    _warn_of_classes(response.labels, rows, scored)
     if rival and rival.predictions is not None and not response.labels:
-        doubts += filter(None, [about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions))])
+        warn(about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions)), DataWarning)
     ranges = tuple(
         metrics.range_of_difference(name, own, scored[1][name]) if rival else own.range
         for name, own in scored[0].items()
@@ -268,7 +256,6 @@ def _describe(
         ranges=ranges,
         roc_curves=curves,
         positive=response.labels[rows.positive] if len(response.labels) == 2 else None,
-        warnings=warned(doubts),
     )
 
 
@@ -281,26 +268,31 @@ def _about_the_positive_class(model: Model, positive: int) -> str:
     return said
 
 
-def _doubts(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> Iterator[str]:
-    """Say what makes the scores of labels other than they seem."""
+def _warn_of_classes(labels: tuple[Any, ...], rows: Rows, scored: list[dict[str, Metric]]) -> None:
+    """Warn of a class with too few rows to score, or a baseline with its classes swapped."""
     counts = {
         label: len(np.unique(rows.units[rows.y == code])) for code, label in enumerate(labels)
     }
     if absent := [label for label, count in counts.items() if not count]:
         auc_is = "over the other classes alone" if len(labels) - len(absent) > 1 else "missing"
-        yield f"No scored row is of {listed(absent)}, so it has no rate, and the AUC is {auc_is}."
+        warn(
+            f"No scored row is of {listed(absent)}, so it has no rate, and the AUC is {auc_is}.",
+            DataWarning,
+        )
     if lone := [label for label, count in counts.items() if count == 1]:
-        yield (
+        warn(
             f"Only one {'group' if rows.n_groups else 'row'} has {listed(lone)}, so the variation "
-            "within that class is not measured. Do not use the interval of its rate or of the AUC."
+            "within that class is not measured. Do not use the interval of its rate or of the AUC.",
+            VarianceWarning,
         )
     if len(scored) > 1 and labels:
         auc = scored[1]["auc"]
         if auc.value < min(0.4, 0.5 - 3 * np.linalg.norm(auc.terms)):
-            yield (
+            warn(
                 f"against has an AUC of {auc.value:.2g}, which is worse than chance. Probabilities "
                 f"must be in the order {listed(labels)}. A single column is for the last of these, "
-                "unless positive= names the other."
+                "unless positive= names the other.",
+                UsageWarning,
             )
 
 
@@ -316,6 +308,4 @@ def _result(
     points = pd.DataFrame(index=pd.Index(list(scored[0]), name="metric"))
     if len(scored) > 1:
         points["model"], points["against"] = ([v.value for v in side.values()] for side in scored)
-    return core.as_estimate(
-        core.with_jackknife(model), found, described, points, info, (), Performance
-    )
+    return core.as_estimate(core.with_jackknife(model), found, described, points, info, Performance)

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 
 _OUT_OF_BAG = (
-    "Each interval is for the metric's mean over data sets of this size, which is near the error "
-    "that such a model makes on new {units}. It counts the rows both as they are tested and as "
-    "they train the trees."
+    "Each interval is for the metric's mean over data sets of this size, which is close to the "
+    "error of such a model on new {units}. It allows for each row's two roles, as a test case and "
+    "as training data."
 )
 _NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
 _KNOWN_GROUPS = (
@@ -33,16 +33,20 @@ _STAGES = (
 )
 _DELONG = "The AUC's interval is DeLong's, as in pROC. Above about 0.95 it is too narrow."
 _SEARCH = (
-    "A search over settings or features is not counted. If these rows chose them, the scores are "
-    "too good."
+    "The intervals do not allow for any search over settings or features. If such a search used "
+    "these rows, the scores are optimistic."
+)
+_R_SQUARED = (
+    "r2 is 1 - mse / variance of the response, not the squared correlation that caret prints."
 )
 _RANGERS = (
     "ranger prints ranger_brier, which scores only the probability of a row's own class. brier "
     "sums over the classes."
 )
 _AGAINST = (
-    "Each value is this model's score less the other's on the same rows. So it is the better where "
-    "an error is below 0, or r2, auc, sensitivity or specificity above."
+    "Each value is this model's score minus the other's, on the same rows. This model is better "
+    "where the difference is negative for an error, or positive for r2, auc, sensitivity or "
+    "specificity."
 )
 
 
@@ -128,9 +132,22 @@ class Scores(Estimand):
         what = "performance" if self.null is None else "difference in performance"
         return f"{what} for {self.response}, {where}"
 
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        gist = "Intervals are for the mean score over data sets of this size."
+        if self.n_new_rows:
+            gist = "Intervals are for this fitted model's score on new rows like these."
+        elif info.trees_ignore_groups:
+            gist = (
+                "These are scores for new rows of the same groups; on new groups they may be worse."
+            )
+        difference = "Each difference is this model's score minus the other's."
+        r2 = [_R_SQUARED] * (bool(self.n_new_rows) and "r2" in points.index)
+        return [*[difference] * (self.null == 0), gist, *r2]
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
+        notes += [_R_SQUARED] * ("r2" in points.index)
         caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
         is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
         caveats += [_DELONG] * (is_delongs and self.null is None)

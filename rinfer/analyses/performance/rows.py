@@ -8,9 +8,10 @@ import pandas as pd
 
 from rinfer.analyses.performance.performance import Rows
 from rinfer.common.arrays import Floats, Integers
-from rinfer.errors import listed, warn, warned
+from rinfer.diagnostics import DataWarning, warn, withdraw
+from rinfer.errors import listed
 from rinfer.table import Table, Weights
-from rinfer.table.copies import about_training_rows
+from rinfer.table.copies import about_copies, about_training_rows
 from rinfer.table.frames import warn_if_reordered
 from rinfer.table.groups import Groups, as_group_column
 from rinfer.table.scoring import truth_to_score
@@ -29,7 +30,7 @@ def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tu
     weights = np.ones(n_rows) if weights is None else as_weight_column(weights, is_known)
     used = np.flatnonzero(is_known & (weights > 0))
     if n_weightless := int(is_known.sum()) - len(used):
-        warn(f"Dropped {n_weightless:,} of {n_rows:,} new rows with a weight of 0.")
+        warn(f"Dropped {n_weightless:,} of {n_rows:,} new rows with a weight of 0.", DataWarning)
     if (
         table.response.is_probability
         and not np.isin(truth[used], range(len(table.response.labels))).all()
@@ -57,6 +58,15 @@ def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
     """Read groups that the fit was not given: a label for each row of X, or each that was used."""
     if groups is None:
         return None
+    found = _read_groups(table, groups)
+    # The fit's warning about copied rows advises groups, so it must be judged again with them.
+    if copies := about_copies(table.x, table.y, table.response, None):
+        withdraw(copies)
+        warn(about_copies(table.x, table.y, table.response, found), DataWarning)
+    return found
+
+
+def _read_groups(table: Table, groups: Any) -> Groups:
     if table.groups is not None:
         raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
     if isinstance(groups, str):
@@ -88,5 +98,5 @@ def require_the_order_of_x(used: Integers, n_rows: int, argument: str) -> None:
         )
 
 
-def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> tuple[str, ...]:
-    return warned(filter(None, [about_training_rows(table.x, table.y, x, rows.y, whose)]))
+def warn_of_training_rows(table: Table, x: Floats, rows: Rows, whose: str) -> None:
+    warn(about_training_rows(table.x, table.y, x, rows.y, whose), DataWarning)

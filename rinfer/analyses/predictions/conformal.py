@@ -15,10 +15,10 @@ import pandas as pd
 from rinfer.analyses.predictions.conformal_result import PredictionIntervals
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_level
+from rinfer.diagnostics import VarianceWarning, warn
 from rinfer.engine.forest import Forest, out_of_bag_means
 from rinfer.engine.learners import Rpart
 from rinfer.engine.sampling import ENSEMBLE, Stream, UniformDraws
-from rinfer.errors import warn
 from rinfer.model.model import Model, describe_run
 from rinfer.model.out_of_bag import held_out, warn_of_rows_in_every_tree
 from rinfer.model.prediction import mean_of
@@ -54,13 +54,13 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
             bound = weighted_quantile(scores[known], weights, share)
             margin = bound * (mean_of(run, scale, at) + _FLOOR * usual)
 
-    warnings = warn_of_rows_in_every_tree(model, found.n_trees)
+    warn_of_rows_in_every_tree(model, found.n_trees)
     if not margin.any():
-        warnings += (
+        warn(
             f"At least {100 * level:g}% of the training rows are predicted exactly, so the "
             "intervals have no width.",
+            VarianceWarning,
         )
-        warn(warnings[-1])
     # Clip at 0 if no training response is negative. That costs at most 1 / (n + 1) of coverage, the
     # chance that a new response is below all of them.
     least = 0 if model.table.y.min() >= 0 else -np.inf
@@ -68,10 +68,7 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
     columns = {"mean": mean, "lower": lower, "upper": upper}
     result = PredictionIntervals(columns, index=points.frame.index)
     result.confidence_level, result._as_made = level, (pd.DataFrame(result).copy(), points.frame)
-    result.info, result.warnings = (
-        describe_run(model, run.versions, source),
-        (*points.warnings, *warnings),
-    )
+    result.info = describe_run(model, run.versions, source)
     return result
 
 

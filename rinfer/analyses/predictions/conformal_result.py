@@ -27,14 +27,13 @@ class PredictionIntervals(ResultFrame):
         In the order of the rows.
     info : RunInfo
         It takes the place of pandas' method of that name.
-    warnings : tuple of str
+    warnings : tuple of Diagnostic
     """
 
     _needs_its_labels = False
     _metadata: ClassVar[list[str]] = ["confidence_level", "_as_made", "warnings"]
 
     confidence_level: float
-    warnings: tuple[str, ...]
     #: The rows and their points as they were when the result was made or last sorted.
     _as_made: tuple[pd.DataFrame, pd.DataFrame]
 
@@ -83,18 +82,6 @@ class PredictionIntervals(ResultFrame):
         label = f"{100 * self.confidence_level:g}% interval for a new observation"
         return plot_intervals(self, self.points, x, label, self.info.target, self.info, ax)
 
-    def summary(self) -> str:
-        """Return the text that ``print`` shows, with no row left out.
-
-        Examples
-        --------
-        >>> X, y = datasets.make_slr(200, random_state=0)
-        >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
-        >>> model.predict_interval([[10]], 0.9).summary().splitlines()[0]
-        'New observations of y, 90% intervals'
-        """
-        return self._report().text(whole=True)
-
     def _sorted(self, sort: Callable[..., Any], arguments: Any, named: dict[str, Any]) -> Any:
         # The rows are recorded before and after, so that an edit on either side loses no point.
         self._record_rows()
@@ -124,8 +111,9 @@ class PredictionIntervals(ResultFrame):
             "training rows fall in theirs; at any one point the share can be more or less, and it "
             "is unknown outside the data."
         )
+        gist = f"About {level} of new observations{origin} fall in their intervals, on average."
         title = f"New observations of {self.info.target}, {level} intervals"
-        return Report(title, self.info, table, [note, *self.warnings], uses_variance=False)
+        return Report(title, self.info, table, [gist], [note], uses_variance=False)
 
 
 def _original_rows(now: pd.DataFrame, before: pd.DataFrame) -> list[int]:

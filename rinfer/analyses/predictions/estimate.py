@@ -1,6 +1,6 @@
 """Estimate predictions, or their means over sets of points, separately or with their covariance."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from rinfer.engine.forest import Predictions as EachTree
 from rinfer.engine.learners import Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch
 from rinfer.model import core
-from rinfer.model.limits import rare_level_warnings
+from rinfer.model.limits import warn_of_rare_levels
 from rinfer.model.model import Model, describe_run
 from rinfer.model.prediction import MeanOfTrees, in_passes, numbers_for_joint, predict
 from rinfer.model.regrowth import source_of_variance
@@ -40,13 +40,13 @@ def estimate(model: Model, points: Points) -> Estimate:
         if source is model
         else predict(model, points.values)
     )
+    warn_of_rare_levels(model, points.values)
     return core.as_estimate(
         model,
         core.from_trees(source, values, VarianceParts.join(parts)),
-        Predictions(warnings=points.warnings),
+        Predictions(),
         points.frame,
         describe_run(model, run.versions, source),
-        rare_level_warnings(model, points.values),
     )
 
 
@@ -114,11 +114,8 @@ def estimate_jointly(model: Model, points: Points) -> Estimate:
     request = f"A joint estimate at {count:,} points"
     require_room(model, count, count, request, "Use fewer points, leave joint out")
     cells = Cells(points.values, np.ones(count, dtype=int))
-    described, rare = (
-        Predictions(warnings=points.warnings),
-        rare_level_warnings(model, points.values),
-    )
-    return estimate_means(model, cells, described, points.frame, rare)
+    warn_of_rare_levels(model, points.values)
+    return estimate_means(model, cells, Predictions(), points.frame)
 
 
 def require_room(model: Model, n_cells: int, n_points: int, request: str, way_out: str) -> None:
@@ -129,13 +126,7 @@ def require_room(model: Model, n_cells: int, n_points: int, request: str, way_ou
     memory.require_room(numbers, request, way_out)
 
 
-def estimate_means(
-    model: Model,
-    cells: Cells,
-    estimand: Estimand,
-    frame: pd.DataFrame,
-    warnings: Sequence[str] = (),
-) -> Estimate:
+def estimate_means(model: Model, cells: Cells, estimand: Estimand, frame: pd.DataFrame) -> Estimate:
     """Estimate each cell's mean prediction. ``frame`` labels the cells."""
     source = source_of_variance(model)
     forest, origin = source.forest, source.forest.origin
@@ -158,7 +149,7 @@ def estimate_means(
     direct = None if cells.rows is None else influence_as_sample(model, cells, predictions)
     found = core.from_trees(source, mean, trees, direct)
     return core.as_estimate(
-        model, found, estimand, frame, describe_run(model, run.versions, source), warnings
+        model, found, estimand, frame, describe_run(model, run.versions, source)
     )
 
 

@@ -20,25 +20,25 @@ _ABOUT_THE_EXPECTATION = (
     "for the true function or for a new observation."
 )
 _ABOUT_THE_TRUTH = (
-    "Each interval aims at the true function, not a new observation. No theorem promises that: its "
-    "coverage is measured in simulations, for the settings of Ensemble.debiased. The variance errs "
-    "wide, which absorbs most of the bias that is left. It fails beside a sharp step, and can "
-    "fall short at single points and at the edges of the data."
+    "Each interval aims at the true function, not at a new observation. Its coverage is not "
+    "proven, but measured in simulations with the settings of Ensemble.debiased. The variance is "
+    "conservative, which absorbs most of the remaining bias. Coverage fails beside a sharp step, "
+    "and can be low at single points and at the edges of the data."
 )
 _ABOUT_THE_CORRECTED = (
-    "Each interval aims at the true function's mean, not a new observation. Its coverage is "
-    "measured on real tables' features, not proven. It can fail beside a sharp step, and where "
-    "the feature and the response share a sharp interaction of the others. This is no "
-    "proof of cause."
+    "Each interval aims at the mean of the true function, not at a new observation. Its coverage "
+    "is not proven, but measured on the features of real tables. It can fail beside a sharp step, "
+    "and where the feature and the response both depend on a sharp interaction of other features. "
+    "An adjusted association does not prove a cause."
 )
 _FLATTENED = (
-    "With one stage, trees flatten a curve: a difference often comes to little over half of the "
-    "true one, which its interval then misses. Ensemble.debiased (--debias) aims at the true one. "
-    "So does a curve or an average with corrected=True (--corrected)."
+    "With one stage, trees flatten a curve: a difference is often little more than half of the "
+    "true one, which its interval then misses. To estimate the true one, use Ensemble.debiased "
+    "(--debias), or ask for a curve or an average with corrected=True (--corrected)."
 )
 _FLATTENED_FOREST = (
-    "Trees flatten a curve, so a difference can be well short of the true one. A curve or an "
-    "average with corrected=True (--corrected) aims at the true one."
+    "Trees flatten a curve, so a difference can be much smaller than the true one. To estimate the "
+    "true one, ask for a curve or an average with corrected=True (--corrected)."
 )
 
 
@@ -59,15 +59,30 @@ class Predictions(Estimand):
         what = "debiased prediction" if info.n_stages > 1 else "expected prediction"
         return f"{'corrected mean' if self.corrected else what} of {info.target}"
 
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        if self.corrected:
+            return ["Intervals aim at the mean of the true function. They do not show a cause."]
+        if info.n_stages > 1:
+            return ["Intervals aim at the true function, not at a new observation."]
+        gist = ["Intervals are for the ensemble's expected prediction, not for the true function."]
+        if self._shows_differences(info, points, compares):
+            gist.append(
+                "Trees flatten effects; a curve with corrected=True aims at their true size."
+            )
+        return gist
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         if self.corrected:
             return [_ABOUT_THE_CORRECTED]
         if info.n_stages > 1:
             return [_ABOUT_THE_TRUTH]
-        if compares or (self._averaging and len(points) > (len(info.classes) or 1)):
+        if self._shows_differences(info, points, compares):
             has_no_stages = info.classes or info.is_from_r or info.n_regrown
             return [_ABOUT_THE_EXPECTATION, _FLATTENED_FOREST if has_no_stages else _FLATTENED]
         return [_ABOUT_THE_EXPECTATION]
+
+    def _shows_differences(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> bool:
+        return compares or (bool(self._averaging) and len(points) > (len(info.classes) or 1))
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         correction = methods.about_correction(self.has_additive_basis)

@@ -20,13 +20,16 @@ if TYPE_CHECKING:
     from rinfer.results.plots.drawing import Drawing
 
 
+_GIST = (
+    "Each slope is the change per unit, adjusted for the other features. It does not show a cause."
+)
 _MEANING = (
-    "Each slope is about the true function: its change for one unit of the feature, with the "
-    "others held equal. A bent effect is averaged, so one that rises and falls can have a slope of "
-    "0. If the effect differs between rows, those where the feature varies most, given the others, "
-    "weigh most. For the plain mean effect take a contrast of partial_dependence with "
-    "corrected=True, and by= for subgroups. This is no proof of cause: what is not in the data is "
-    "not held equal."
+    "Each slope is the change in the true function for one unit of the feature, adjusted for the "
+    "other features. A nonlinear effect is averaged, so one that rises and falls can have a slope "
+    "of 0. If the effect differs between rows, the slope gives most weight to those where the "
+    "feature varies most, given the others. For the unweighted mean effect, take a contrast of "
+    "partial_dependence with corrected=True, and by= for subgroups. A slope does not prove a "
+    "cause, since it is not adjusted for anything that the data lacks."
 )
 
 
@@ -82,12 +85,11 @@ class PartialSlopes(Estimand):
     def quantity(self, info: RunInfo) -> str:
         return f"slopes of {info.target}"
 
+    def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
+        return [_GIST, *([] if compares else _about_references(points))]
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
-        if compares:
-            return [_MEANING]
-        levels = points.dropna(subset="reference").drop_duplicates("feature")
-        pairs = [f"{row.feature}={label_text(row.reference)}" for row in levels.itertuples()]
-        return [_MEANING, *([f"Levels are compared with {', '.join(pairs)}."] if pairs else [])]
+        return [_MEANING, *([] if compares else _about_references(points))]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
         if "note" not in points:
@@ -119,6 +121,12 @@ class PartialSlopes(Estimand):
         frame.index = [_label(row) for row in points.itertuples()]
         words = drawing.words._replace(quantity=quantity)
         return drawing._replace(frame=frame, words=words).as_rows(0, points["note"].tolist())
+
+
+def _about_references(points: pd.DataFrame) -> list[str]:
+    levels = points.dropna(subset="reference").drop_duplicates("feature")
+    pairs = [f"{row.feature}={label_text(row.reference)}" for row in levels.itertuples()]
+    return [f"Levels are compared with {', '.join(pairs)}."] if pairs else []
 
 
 def _label(row: Any) -> str:

@@ -26,7 +26,7 @@ from rinfer.adjustment import (
     nuisance_trees,
     partial_out,
 )
-from rinfer.adjustment.auxiliary import HOW_ADJUSTED, require_variation, warnings_of
+from rinfer.adjustment.auxiliary import HOW_ADJUSTED, require_variation, warn_of_notes
 from rinfer.adjustment.partialling_out import numbers_for_levels
 from rinfer.adjustment.rows import FEWEST_UNITS
 from rinfer.adjustment.shared_waves import wave_notes
@@ -77,13 +77,13 @@ def slopes(model: Model, features: Any) -> Slopes:
     described = [_described(table.features[j], t, scaled.feature_scales[j]) for j, t in terms]
     points = pd.DataFrame(described, dtype=object).astype({"n_rows": int, "step": float})
     points.index = pd.Index(points.pop("term").tolist(), name="term", tupleize_cols=False)
+    warn_of_notes(points["feature"], (term.notes for _, term in terms))
     return core.as_estimate(
         model,
-        core.from_residuals(model, values, influence * units, shortfall),
+        core.from_influence(model, values, influence * units, shortfall),
         PartialSlopes(facts=HOW_ADJUSTED, n_rows=model.design.n),
         points,
         _describe_run(auxiliary, versions),
-        warnings_of(points["feature"], (term.notes for _, term in terms)),
         Slopes,
     )
 

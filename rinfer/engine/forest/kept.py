@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rinfer.common import memory, temporary
+from rinfer.diagnostics import RinferWarning, warn
 from rinfer.engine.forest.on_disk import TreeFile, is_main_process, path
 from rinfer.engine.learners import GrownTrees
-from rinfer.errors import warn
 from rinfer.table import Table
 
 _lock = threading.Lock()
@@ -130,7 +130,8 @@ def warn_once_of_refusal(table: Table, shelf: Shelf) -> None:
     warn(
         "The trees will be grown again for each call, which is slow but changes no result. They "
         f"do not fit in memory, and {refusal}, or set {memory.DISK_VARIABLE}=0 to regrow them "
-        "without this warning."
+        "without this warning.",
+        RinferWarning,
     )
 
 

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from rinfer.diagnostics import BiasWarning, RinferWarning, warn
 from rinfer.engine.execution import (
     Progress,
     Work,
@@ -19,7 +20,7 @@ from rinfer.engine.forest.kept import Shelf, shelf_of, warn_once_of_refusal
 from rinfer.engine.forest.question import Answer, Question
 from rinfer.engine.learners import Learner, Runtime, SavedForest
 from rinfer.engine.sampling import Batch, Stream
-from rinfer.errors import RError, warn
+from rinfer.errors import RError
 from rinfer.version import Versions, describe_software
 
 # If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
@@ -54,8 +55,7 @@ class Run:
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
         self._cleanup.close()
         if failure is None and not self._is_silent:
-            for message in self._warnings():
-                warn(message)
+            self._warn()
 
     def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
         """Yield each batch of the forest with its answer, in the order of the plan."""
@@ -121,15 +121,18 @@ class Run:
                 found.setdefault(name, set()).add(version)
         return found
 
-    def _warnings(self) -> list[str]:
-        messages = sorted({runtime.warning for runtime in self._runtimes if runtime.warning})
+    def _warn(self) -> None:
+        for message in sorted({runtime.warning for runtime in self._runtimes if runtime.warning}):
+            warn(message, RinferWarning)
         if any(len(found) > 1 for found in self._versions().values()):
-            messages.append(
+            warn(
                 f"The workers ran different versions ({describe_software(self.versions.items())}), "
                 "so the result may depend on which of them grew each tree. Install the same "
-                "versions on all of them."
+                "versions on all of them.",
+                RinferWarning,
             )
-        return [*messages, *self._about_trees.values()]
+        for message in self._about_trees.values():
+            warn(message, BiasWarning)
 
 
 def _bare_roots(forest: Forest, share: float) -> str:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from rinfer.common.settings import Unset
+from rinfer.diagnostics import UsageWarning, warn
 from rinfer.engine.learners.forest_call import UNKNOWN, ForestCall, by_class, by_row
 from rinfer.engine.learners.forest_nodes import as_r_sees, has_dummies
 from rinfer.engine.learners.random_forest import RandomForest
 from rinfer.engine.learners.rlearner import RLearner
 from rinfer.engine.sampling import Design
-from rinfer.errors import warn
 from rinfer.table import Table
 
 
@@ -99,7 +99,8 @@ class RandomForestCall(ForestCall, RandomForest):
         if not self.is_same_on_subsamples(table, design.with_replacement):
             warn(
                 f"{need} needs trees on rows that rinfer draws. There nodesize counts a row's "
-                "copies, so these trees are somewhat deeper than those of R's own call."
+                "copies, so these trees are somewhat deeper than those of R's own call.",
+                UsageWarning,
             )
         return self.as_plain()
 

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from rinfer.common.arrays import Floats
+from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.r import session
-from rinfer.errors import RError, listed, warn
+from rinfer.errors import RError, listed
 
 _SUFFIXES = (".rds", ".rda", ".rdata")
 
@@ -52,7 +53,10 @@ def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     frame = as_frame(table | {"row_names": table["all_row_names"]})
     is_unusable = [bool(each["unusable"]) for each in table["columns"]]
     if any(is_unusable):
-        warn(f"Left out {listed(frame.columns[is_unusable])} of {path}, which no frame can hold.")
+        warn(
+            f"Left out {listed(frame.columns[is_unusable])} of {path}, which no frame can hold.",
+            DataWarning,
+        )
     return frame.loc[:, np.logical_not(is_unusable)]
 
 

@@ -1,0 +1,146 @@
+"""Raise each warning once, and record it for the model or the result that it concerns."""
+
+import contextlib
+import re
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE_FOLDER = Path(__file__).parent
+_MOST_FACTS = 3
+
+
+class RinferWarning(UserWarning):
+    """The base of rinfer's warnings.
+
+    It is raised itself only for matters of the machine, such as a full disk, which results do not
+    record.
+    """
+
+
+class DataWarning(RinferWarning):
+    """The data or a saved forest looks mistaken, or was not used as given."""
+
+
+class UsageWarning(RinferWarning):
+    """An argument may not mean what the caller takes it to mean."""
+
+
+class ExtrapolationWarning(RinferWarning):
+    """The training data says little or nothing about the values that were asked for."""
+
+
+class BiasWarning(RinferWarning):
+    """An estimate may be biased, as by residual confounding, in a way that its interval omits."""
+
+
+class VarianceWarning(RinferWarning):
+    """A standard error is unreliable, so intervals and tests may not hold their level."""
+
+
+class TooFewTreesWarning(VarianceWarning):
+    """The Monte Carlo error of a variance is large. More trees would reduce it."""
+
+
+CATEGORIES: dict[str, type[RinferWarning]] = {
+    each.__name__: each for each in [*RinferWarning.__subclasses__(), TooFewTreesWarning]
+}
+
+
+class Diagnostic(str):
+    """The text of a warning, as a result's ``warnings`` holds it.
+
+    Attributes
+    ----------
+    category : type
+        The subclass of :class:`RinferWarning` that it was raised as.
+    rows : tuple
+        The labels of the result's rows that it concerns. Empty if it concerns the whole result.
+    """
+
+    category: type[RinferWarning]
+    rows: tuple[Hashable, ...]
+
+    def __new__(
+        cls,
+        message: str,
+        category: type[RinferWarning] = RinferWarning,
+        rows: Iterable[Hashable] = (),
+    ) -> "Diagnostic":
+        made = super().__new__(cls, message)
+        made.category, made.rows = category, tuple(rows)
+        return made
+
+    @classmethod
+    def of(cls, warning: str) -> "Diagnostic":
+        """Accept the plain text that the results of earlier releases hold, too."""
+        return warning if isinstance(warning, cls) else cls(warning)
+
+    @property
+    def headline(self) -> str:
+        """The first sentence, which states the problem."""
+        return re.split(r"(?<=[^.]\.) (?=[A-Z-])", self, maxsplit=1)[0]
+
+
+#: The warnings so far of each call that is under way, outermost first.
+_records: ContextVar[tuple[list[Diagnostic], ...]] = ContextVar("records", default=())
+
+
+@contextlib.contextmanager
+def recording(earlier: Iterable[str] = ()) -> Iterator[list[Diagnostic]]:
+    """Yield a list of the ``earlier`` warnings, which are not raised again, and of any new ones."""
+    record = [Diagnostic.of(each) for each in earlier]
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
+
+
+def warn(message: str | None, category: type[Warning], rows: Iterable[Hashable] = ()) -> None:
+    """Warn at the user's own line, unless there is no message or this call has already given it."""
+    if not message:
+        return
+    is_new = not any(message in record for record in _records.get())
+    if issubclass(category, RinferWarning) and category is not RinferWarning:
+        diagnostic = Diagnostic(message, category, rows)
+        for record in _records.get():
+            record += [diagnostic] * (message not in record)
+    if is_new:
+        warnings.warn(str(message), category, stacklevel=_level_of_the_user())
+
+
+def warn_once_for_all(facts: Sequence[str], advice: str, category: type[RinferWarning]) -> None:
+    """Merge findings of one kind, such as a clause for each column, into a single warning."""
+    if facts:
+        rest = [f"and {len(facts) - _MOST_FACTS:,} more like these"] * (len(facts) > _MOST_FACTS)
+        found = "; ".join([*facts[:_MOST_FACTS], *rest])
+        warn(f"{found[0].upper()}{found[1:]}. {advice}", category)
+
+
+def given_so_far() -> list[Diagnostic]:
+    """Return the warnings of the innermost call that is recording them."""
+    return [each for record in _records.get()[-1:] for each in record]
+
+
+def withdraw(message: str | None) -> None:
+    """Leave out of the current result an earlier warning that this call's arguments answer."""
+    for record in _records.get():
+        record[:] = [each for each in record if each != message]
+
+
+def _level_of_the_user() -> int:
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame is not None and _is_ours(frame):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def _is_ours(frame: FrameType) -> bool:
+    # These modules stand between our code and its caller, as for a cached property.
+    is_between = frame.f_globals.get("__name__") in ("functools", "contextlib")
+    return is_between or Path(frame.f_code.co_filename).is_relative_to(_PACKAGE_FOLDER)
