@@ -302,6 +302,8 @@ class Estimate(Result):
     ) -> "Axes":
         """Draw the values and their intervals; for a joint estimate, its band too.
 
+        Of two classes only the second is drawn. For the first, use :meth:`of_class`.
+
         Parameters
         ----------
         x : column name, optional
@@ -415,15 +417,20 @@ class Estimate(Result):
         is_clipped = self._estimand.is_probability(info) and (info.n_stages > 1 or self.corrected)
         return scales.Symmetric(self.mean, std_error, is_clipped)
 
-    def _draw(self, level: float, ax: "Axes | None", has_legend: bool = True, **how: Any) -> "Axes":
+    def _draw(self, level: float, ax: "Axes | None", **how: Any) -> "Axes":
         from rinfer.results.plots.drawing import Drawing
         from rinfer.results.plots.joint import Wording
-        from rinfer.results.plots.style import note_too_few_trees
+        from rinfer.results.plots.style import in_words, note_too_few_trees
 
+        classes = self.info.classes
+        # The other class's values mirror these, unless they are ratios.
+        is_mirrored = len(classes) == 2 and self._estimand.null != 1
+        if is_mirrored and has_every_class(self.points.index, classes):
+            return self.of_class(classes[1])._draw(level, ax, **how)
         core, band = self._core, None
         if core is not None and core.parts.is_joint:
             band = functools.partial(self.conf_int, level, simultaneous=True)
-        words = Wording(self._estimand.quantity(self.info), level, has_legend)
+        words = Wording(in_words(self._estimand.quantity(self.info), self.info), level)
         drawing = Drawing(self.to_frame(level), band, self.points, self.info, words, ax, **how)
         ax = self._estimand.plot(drawing)
         if self._lacks_trees:
@@ -510,9 +517,11 @@ class ValueTest(Result):
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
         >>> ax = model.estimate([[10]]).test(20).plot()
         """
+        from rinfer.results.plots.style import in_words
         from rinfer.results.plots.tests import plot_pvalues
 
-        return plot_pvalues(self.to_frame()["pvalue"], 0.05, self._report().title, ax)
+        title = in_words(self._report().title, self._tested.info)
+        return plot_pvalues(self.to_frame()["pvalue"], 0.05, title, ax)
 
     def __repr__(self) -> str:
         return repr(self.to_frame()) if self._estimate is None else super().__repr__()
@@ -541,4 +550,4 @@ def plot_curves(curves: Sequence[Estimate], confidence_level: float, axes: Any) 
     from rinfer.results.plots.joint import plot_panel
 
     draws = [functools.partial(each._draw, confidence_level, in_panel=True) for each in curves]
-    return plot_panel(draws, curves[0]._estimand.quantity(curves[0].info), axes)
+    return plot_panel(draws, axes)

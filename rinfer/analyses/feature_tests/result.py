@@ -113,11 +113,12 @@ class FeatureTest(Result):
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
         >>> ax = model.test_features("x3", X[:5]).plot()
         """
-        from rinfer.results.plots.style import note_too_few_trees
+        from rinfer.results.plots.style import in_words, note_too_few_trees
         from rinfer.results.plots.tests import plot_differences
 
-        title = f"{self._report().title}\np-value {report.format_pvalue(self.pvalue)}"
-        ax = plot_differences(self.to_frame(), title, ax)
+        title = in_words(self._report().title, self.info)
+        outcome = f"p-value {report.format_pvalue(self.pvalue)}"
+        ax = plot_differences(self.to_frame(), [title, outcome], ax)
         if self._lacks_trees:
             note_too_few_trees(ax)
         return ax
@@ -213,13 +214,15 @@ class FeatureTests(TableOfTests):
         >>> model.test_each_feature(X[:5]).plot().get_xlabel().startswith("Holm")
         True
         """
+        from rinfer.results.plots.style import in_words
         from rinfer.results.plots.tests import plot_pvalues
 
         column = "pvalue_holm" if "pvalue_holm" in self.columns else "pvalue"
         # Holm's p-values often tie. Ties keep the features' order, however the rows are sorted.
         places = {label: place for place, label in enumerate(self.tests)}
         pvalues = self[column].sort_index(key=lambda labels: labels.map(places.get))
-        return plot_pvalues(pvalues, self.alpha, self._title, ax)
+        title = in_words(self._title, next(iter(self.tests.values())).info)
+        return plot_pvalues(pvalues, self.alpha, title, ax)
 
     def _methods(self) -> list[str]:
         holm = [methods.HOLM] if "pvalue_holm" in self else []

@@ -18,7 +18,7 @@ _MOST_FEATURES = 30
 def plot_bounds(frame: pd.DataFrame, title: str, whose: str, level: float, ax: Axes | None) -> Axes:
     shown, ax = frame.head(_MOST_ROWS), _with_rows(frame, title, ax)
     places, bounds = np.arange(len(shown)), shown["at_least"].to_numpy()
-    label = f"{whose} importance: at least ({100 * level:g}%)"
+    label = f"{whose} importance: {100 * level:g}% lower bound"
     ax.hlines(places, 0, bounds, colors=BLUE, linewidth=4, alpha=0.5)
     ax.plot(np.where(bounds > 0, bounds, np.nan), places, ">", color=BLUE, ms=7, label=label)
     # Hide a negative estimate where the lower bound shows that the feature matters.
@@ -26,11 +26,11 @@ def plot_bounds(frame: pd.DataFrame, title: str, whose: str, level: float, ax: A
     ax.plot(own, places, "o", color=GREY, mfc="none", ms=5, label="the ensemble's estimate")
     is_empty = np.isnan(own.to_numpy()) & ~(bounds > 0)
     style.note_empty_rows(ax, is_empty, shown["note"].tolist())
-    ax.set_xlabel("rise in squared error when the feature is redrawn")
+    style.name_axes(ax, "increase in squared error when the feature is resampled")
     # A bound holds for its own feature alone, so of many some pass 0 by chance.
     right = ax.secondary_yaxis("right")
     right.set_yticks(places, ["" if np.isnan(p) else f"{p:.2g}" for p in shown["pvalue_holm"]])
-    right.set_ylabel("Holm's p")
+    right.set_ylabel("Holm-adjusted p")
     style.legend_above(ax)
     return ax
 
@@ -47,26 +47,27 @@ def plot_importance(frame: pd.DataFrame, title: str, level: float, ax: Axes | No
             label = f"Holm's p {name} {_ALPHA:g}"
             ax.plot(shown["importance"][rows], places[rows], "o", color=colour, ms=5, label=label)
     style.note_empty_rows(ax, shown["importance"].isna().to_numpy(), shown["note"].tolist())
-    ax.set_xlabel(f"rise in out-of-bag squared error, with {100 * level:g}% interval")
+    style.name_axes(ax, f"increase in out-of-bag squared error, with {100 * level:g}% interval")
     style.legend_above(ax)
     return ax
 
 
 def _with_rows(frame: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
-    labels = [style.shortened(str(label), 44) for label in frame.index[:_MOST_ROWS]]
-    ax = ax or style.new_axes(5.8 + 0.07 * max(map(len, labels)), 1.8 + 0.26 * len(labels))
+    labels = style.all_shortened([str(label) for label in frame.index[:_MOST_ROWS]], 44)
+    ax = ax or style.new_axes(6.2, 2.2 + 0.26 * len(labels), labels)
     ax.axvline(0, color=GREY, linewidth=1)
     ax.set_yticks(np.arange(len(labels)), labels, **LITERAL)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     part = f" (the top {len(labels)} of {len(frame):,})" if len(labels) < len(frame) else ""
-    ax.set_title(style.wrapped(title + part, 60), fontsize="medium", pad=22, **LITERAL)
+    style.set_title(ax, title + part, pad=22)
     return ax
 
 
 def plot_ranked(frame: pd.DataFrame, measure: str, words: Wording, ax: Axes | None) -> Axes:
     shown = frame.sort_values("mean", ascending=False, kind="stable").head(_MOST_FEATURES)
-    labels, places = [style.shortened(str(v), 36) for v in shown.index], np.arange(len(shown))
-    ax = ax or style.new_axes(5.8 + 0.07 * max(map(len, labels)), 1.5 + 0.26 * len(labels))
+    labels = style.all_shortened([str(label) for label in shown.index], 36)
+    places = np.arange(len(shown))
+    ax = ax or style.new_axes(6, 1.7 + 0.26 * len(labels), labels)
     ax.axvline(0, color=GREY, linewidth=1)
     ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
     ax.hlines(places, shown["lower"], shown["upper"], color=BLUE, alpha=0.5, linewidth=3.5)
@@ -77,7 +78,7 @@ def plot_ranked(frame: pd.DataFrame, measure: str, words: Wording, ax: Axes | No
     right = ax.secondary_yaxis("right")
     right.set_yticks(places, [str(a) if a == b else f"{a}\u2013{b}" for a, b in ranks])
     right.set_ylabel("possible ranks")
-    ax.set_xlabel(f"{measure}, with {100 * words.level:g}% interval")
+    style.name_axes(ax, f"{measure}, with {100 * words.level:g}% interval")
     part = f" (the top {len(shown)} of {len(frame):,})" if len(shown) < len(frame) else ""
-    ax.set_title(style.wrapped(words.quantity + part, 60), fontsize="medium", **LITERAL)
+    style.set_title(ax, words.quantity + part)
     return ax

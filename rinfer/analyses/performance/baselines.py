@@ -20,7 +20,7 @@ from rinfer.analyses.performance.performance import Rival
 from rinfer.analyses.performance.rows import require_the_order_of_x
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import BiasWarning, UsageWarning, warn
-from rinfer.engine.learners.regressor import fit_with_weights, with_indicators
+from rinfer.engine.learners.regressor import fit_with_weights, name_of, with_indicators
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import permutation
 from rinfer.errors import listed
@@ -90,16 +90,19 @@ def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) ->
     has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
     if has_classes and not table.response.is_probability:
         raise TypeError(
-            f"This model predicts a number, so against needs a regressor; got {estimator!r:.60}."
+            "This model predicts a number, so against needs a regressor; got "
+            f"{name_of(estimator):.60}."
         )
     if (table.response.classes or has_classes) and not hasattr(estimator, "predict_proba"):
-        raise TypeError(f"against needs a classifier with predict_proba; got {estimator!r:.60}.")
+        raise TypeError(
+            f"against needs a classifier with predict_proba; got {name_of(estimator):.60}."
+        )
     if was_fitted := is_fitted(estimator):
         why = "scores out of bag need predictions from fits that did not see the row"
         if points is not None:
             try:
                 predictions = predict(estimator, table, points, X)
-                return Rival(f"{_named(estimator)}, as it was fitted", predictions)
+                return Rival(f"{name_of(estimator)}, as it was fitted", predictions)
             except NotAsFitted as cause:
                 why = str(cause)
         warn(about_refitting(estimator, table, why), UsageWarning)
@@ -130,17 +133,13 @@ def _with_predictions(model: Model, estimator: Any, points: Points | None, verb:
         predictions = _fit_and_predict(
             table, estimator, training, np.arange(n), points, slice(None)
         )
-        return Rival(f"{_named(estimator)}, {verb} to the same rows", predictions)
+        return Rival(f"{name_of(estimator)}, {verb} to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
     for fold in np.unique(folds).tolist():
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
     how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")
-    return Rival(f"{_named(estimator)}, {how}", predictions)
-
-
-def _named(estimator: Any) -> str:
-    return " ".join(repr(estimator).split())
+    return Rival(f"{name_of(estimator)}, {how}", predictions)
 
 
 def _folds(model: Model) -> Integers:

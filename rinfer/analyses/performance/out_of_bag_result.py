@@ -197,7 +197,8 @@ class OutOfBag(HeldOut):
         weights = self._known_weights
         title += "" if weights is None else " (weighted)"
         if self.brier is None:
-            return plots.plot_fit(observed, predicted, weights, self.info.target, title, ax)
+            names = f"out-of-bag prediction of {self.info.target}", f"observed {self.info.target}"
+            return plots.plot_fit(observed, {"": predicted}, weights, names, [title], ax)
         title += f", Brier score = {self.brier:.3g}"
         bins = _bins(observed, predicted, np.ones(len(observed)) if weights is None else weights)
         return plots.plot_calibration(bins, self.info.target, title, ax)

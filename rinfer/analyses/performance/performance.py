@@ -32,6 +32,8 @@ from rinfer.variance.linearised import Linearised
 
 # A standard error within this share of a score's range is only rounding.
 _ROUNDING = 1e-13
+# A result keeps this many points for its plot, so that its pickle is small on any table.
+_MOST_PLOTTED = 2000
 _FIRST_LEVEL = {
     "caret": "caret's own tools take the first level",
     "tidymodels": "yardstick and the rest of tidymodels take the first level",
@@ -233,9 +235,8 @@ def _describe(
     if response.is_probability:
         shares = _as_shares(predictions[0])
         for code in [rows.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
-            curves[label_texts(response.labels)[code]] = metrics.roc_curve(
-                rows.y == code, shares[:, code], rows.weights
-            )
+            rates = metrics.roc_curve(rows.y == code, shares[:, code], rows.weights)
+            curves[label_texts(response.labels)[code]] = _thinned(rates)
         if shares.shape[1] == 2:
             facts["Positive"] = _about_the_positive_class(model, rows.positive)
     if rival and rival.model is None and response.is_probability:
@@ -255,8 +256,21 @@ def _describe(
         response=response.name,
         ranges=ranges,
         roc_curves=curves,
+        scatter=None if response.is_probability else _scatter(rows, predictions),
+        n_scored=len(rows.y),
         positive=response.labels[rows.positive] if len(response.labels) == 2 else None,
     )
+
+
+def _scatter(rows: Rows, predictions: list[Floats]) -> Floats:
+    lines = np.array([rows.y, rows.weights, *(each[:, 0] for each in predictions)])
+    return _thinned(lines[:, np.argsort(lines[2], kind="stable")])
+
+
+def _thinned(lines: Floats) -> Floats:
+    """Keep evenly spaced columns, with the first and the last."""
+    count = lines.shape[1]
+    return lines[:, np.linspace(0, count - 1, min(count, _MOST_PLOTTED)).round().astype(int)]
 
 
 def _about_the_positive_class(model: Model, positive: int) -> str:

@@ -105,6 +105,10 @@ class Scores(Estimand):
     response: str
     #: For each class against the rest, or for the positive one of two.
     roc_curves: dict[str, Floats] = field(default_factory=dict)
+    #: For a number, some or all rows: a line each for y, the weights and each model's predictions.
+    scatter: Floats | None = None
+    #: How many rows were scored, of which ``scatter`` may hold only some.
+    n_scored: int = 0
     #: 0 out of bag.
     n_new_rows: int = 0
     n_new_groups: int | None = None
@@ -187,7 +191,12 @@ class Scores(Estimand):
         from rinfer.analyses.performance import plots
 
         frame, words, ax = drawing.frame, drawing.words, drawing.ax
-        if self.roc_curves and self.null is None:
-            return plots.plot_roc(self.roc_curves, frame.loc["auc"], words, ax)
         baseline = self.facts.get("Against")
-        return plots.plot_each_on_its_scale(frame, baseline, self.positive, words, ax)
+        if "rmse" in frame.index:
+            return plots.plot_regression(
+                frame, self.scatter, self.n_scored, self.response, baseline, words, ax
+            )
+        if baseline is None:
+            return plots.plot_roc(self.roc_curves, frame, words, ax)
+        positive = [] if self.positive is None else [f"positive class: {self.positive}"]
+        return plots.plot_scores(frame, [words.quantity, *positive], baseline, words, ax)

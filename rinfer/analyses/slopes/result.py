@@ -115,7 +115,7 @@ class PartialSlopes(Estimand):
         """Draw each slope for a round step of about its feature's standard deviation."""
         if drawing.x is not None or drawing.kind is not None:
             raise ValueError("x and kind are for curves; leave them out for slopes.")
-        points, quantity = drawing.points, f"change in {drawing.info.target}, others held equal"
+        points, quantity = drawing.points, f"adjusted change in {drawing.info.target}"
         ends = drawing.with_band()[["mean", "lower", "upper", "low", "high"]]
         frame = ends.mul(points["step"].fillna(1).to_numpy(), axis=0)
         frame.index = [_label(row) for row in points.itertuples()]

@@ -24,7 +24,7 @@ class Regressor:
     estimator: Any
 
     def __repr__(self) -> str:
-        return " ".join(repr(self.estimator).split())
+        return name_of(self.estimator)
 
     @property
     def identity(self) -> str:
@@ -79,6 +79,19 @@ class Regressor:
                 "Use larger subsamples, or another learner."
             )
         return predictions
+
+
+def name_of(estimator: Any) -> str:
+    """Name an estimator on one line. A pipeline is named by its steps, and not by its long repr."""
+    if steps := getattr(estimator, "steps", None):
+        *earlier, last = (name_of(step) for _, step in steps if step not in (None, "passthrough"))
+        return f"{last} after {' and '.join(earlier)}" if earlier else last
+    text = " ".join(repr(estimator).split())
+    parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
+    if not any(hasattr(part, "steps") for part in parts):
+        return text
+    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+    return type(estimator).__name__ + ("" if inner is None else f" of {name_of(inner)}")
 
 
 def fit_with_weights(estimator: Any, x: Any, y: Any, weights: Floats | None) -> Any:

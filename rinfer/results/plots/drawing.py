@@ -89,11 +89,14 @@ class Drawing(NamedTuple):
         if varying is not None and (x is not None or len(varying) == 1):
             along = features[varying[0] if x is None else x].reset_index(drop=True)
         classes = self.points.iloc[:, -1].reset_index(drop=True).rename(CLASS)
+        if along.nunique(dropna=False) == 1:
+            frame = self.with_band() if self.band else self.frame
+            return joint.plot_rows(frame.set_axis(pd.Index(classes)), None, self.words, self.ax)
         return self._replace(kind="lines")._as_lines(pd.concat([along, classes], axis=1))
 
     def _as_lines(self, both: pd.DataFrame) -> Axes:
-        ax = joint.plot_two_features(self.frame, both, self.rugs, self.kind, self.words, self.ax)
-        return joint.as_part_of_panel(ax, self.words.has_legend) if self.in_panel else ax
+        kind = "lines" if self.in_panel else self.kind
+        return joint.plot_two_features(self.frame, both, self.rugs, kind, self.words, self.ax)
 
     def _refuse_kind(self) -> None:
         if self.kind is not None:

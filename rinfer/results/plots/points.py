@@ -7,16 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rinfer.errors import suggest
-from rinfer.results.plots.style import (
-    BLUE,
-    LITERAL,
-    MOST_LABELS,
-    RED,
-    is_number,
-    label_places,
-    new_axes,
-)
+from rinfer.results.labels import label_texts
+from rinfer.results.plots import style
+from rinfer.results.plots.style import BLUE, RED
 from rinfer.results.report import RunInfo
+
+# More points get smaller dots.
+_MOST_LARGE_DOTS = 24
 
 
 def plot_intervals(
@@ -31,29 +28,29 @@ def plot_intervals(
     """Draw the columns mean, lower and upper, and mark the points where all trees agree."""
     mean, lower, upper = frame[["mean", "lower", "upper"]].to_numpy().T
     along, is_slice = _horizontal(points, x)
-    ax = ax or new_axes(6.8, 4.2)
-    if is_number(along):
+    labels = [] if style.is_number(along) else label_texts(along)
+    ax = ax or style.new_axes(6.8, 4.2, below=labels)
+    if style.is_number(along):
         places = along.to_numpy(dtype=float)
     else:
         places, is_slice = np.arange(len(along), dtype=float), False
-        label_places(ax, places, [str(label) for label in along])
+        style.label_places(ax, labels)
 
     order = np.argsort(places, kind="stable")
     if is_slice and len(places) > 2:
         band = (places[order], lower[order], upper[order])
         ax.fill_between(*band, color=BLUE, alpha=0.2, linewidth=0, label=label)
-        style = ".-"
+        marker = ".-"
     else:
         ax.vlines(places, lower, upper, color=BLUE, alpha=0.5, linewidth=2, label=label)
-        style = "o" if len(places) <= MOST_LABELS else "."
-    ax.plot(places[order], mean[order], style, color=BLUE, label="prediction")
+        marker = "o" if len(places) <= _MOST_LARGE_DOTS else "."
+    ax.plot(places[order], mean[order], marker, color=BLUE, label="prediction")
     if (agree := np.asarray(frame.get("trees_agree", False))).any():
         flagged = "all trees agree" + ("" if (upper > lower)[agree].any() else ": no interval")
         ax.plot(places[agree], mean[agree], "x", color=RED, markersize=9, label=flagged)
 
-    ax.set_xlabel("point" if along.name is None else str(along.name), **LITERAL)
-    ax.set_ylabel(quantity, **LITERAL)
-    ax.set_title(f"n = {info.n:,}, k = {info.k:,}, m = {info.m:,}", fontsize="medium")
+    style.name_axes(ax, "point" if along.name is None else along.name, quantity)
+    style.set_title(ax, f"n = {info.n:,}, k = {info.k:,}, m = {info.m:,}")
     # Leave room above the highest interval, so that the legend covers no interval.
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.1 * (top - bottom))

@@ -212,7 +212,7 @@ def test_a_rival_that_did_not_converge_is_named_in_the_result(mars):
         found = model.performance(against=LogisticRegression(max_iter=1))
     assert "may not have converged" in found.methods()
     ax = found.plot()
-    assert "less LogisticRegression(max_iter=1)" in ax.get_xlabel()
+    assert "minus LogisticRegression(max_iter=1)" in ax.get_xlabel()
     sides = [each.get_text().split()[-2] for each in ax.get_yticklabels()]
     assert sides == ["below", "below", "above", "above", "above"]
 

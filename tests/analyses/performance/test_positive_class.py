@@ -71,7 +71,7 @@ def test_our_own_models_follow_a_categoricals_order(kind):
         test, test["type"], pd.Series(chances, test.index, name="Yes"), positive="No"
     )
     np.testing.assert_allclose(by_name.mean, found.mean[[0, 1, 2, 4, 3]])
-    assert "positive class: Yes" in found.plot().get_xlabel()
+    assert "positive class: Yes" in found.plot().get_title()
     assert "Sensitivity is for type = Yes" in found.methods()
 
 
