@@ -16,7 +16,7 @@ import rinfer
 from rinfer.estimator import EnsembleBase
 
 README = (ROOT / "README.md").read_text()
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language, page=README):
@@ -139,3 +139,17 @@ def test_links_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", v).replace(" ", "-") for v in titles], target
+
+
+def test_the_index_lists_the_benchmarks_and_the_manual_cites_real_ones():
+    folder = ROOT / "benchmarks"
+    scripts = {
+        path.relative_to(folder).as_posix()
+        for path in folder.rglob("*.py")
+        if "\n    python benchmarks/" in path.read_text()
+    }
+    listed = set(re.findall(r"^\| `(\S+\.py)`", (folder / "README.md").read_text(), re.MULTILINE))
+    assert scripts <= listed
+    evidence = "".join(page.read_text() for page in PAGES if "evidence" in str(page))
+    cited = set(re.findall(r"`(?:python benchmarks/)?([\w/]+\.py)", evidence))
+    assert [name for name in listed | cited if not (folder / name).is_file()] == []

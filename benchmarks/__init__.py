@@ -1,0 +1,1 @@
+"""The studies behind docs/evidence.md. README.md lists them."""
