@@ -123,7 +123,7 @@ rpart_fast <- function(setup) {
     if (is_needed && !is_likely) fit_with(full, x, y, weights) else fit
   }
 
-  grow <- if (setup$for_gaps) {
+  grow <- if (setup$for_missing) {
     with_surrogates
   } else if (any(n_categories > 0L) && !identical(plain, full)) {
     with_surrogates_if_needed

@@ -20,11 +20,11 @@ from rinfer.variance import VarianceMethod
 
 
 class _NotForClasses(AttributeError, ValueError):
-    """Lets ``hasattr`` say no, while programs that catch the ValueError of 0.3 still work."""
+    """An AttributeError for ``hasattr``, and the ValueError that release 0.3 raised."""
 
 
 class _Absent:
-    """A method of Ensemble that classes lack. Asking for it says what to call instead."""
+    """A method that only Ensemble has. Accessing it raises an error that names an alternative."""
 
     def __init__(self, call: str, advice: str = "") -> None:
         self._call, self._advice = call, advice
@@ -39,9 +39,10 @@ class _Absent:
             code = response.positive_code(None) if len(response.labels) == 2 else -1
             label = repr(model.classes_.tolist()[code])
         raise _NotForClasses(
-            f"{self._name} is not there for classes. {self._advice}For one class against the rest, "
-            f"use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, give a "
-            "target of two labels, without --classes. --categorical makes labels of two codes."
+            f"{self._name} is not available for classes. {self._advice}For one class against the "
+            f"rest, use {self._call.format(fit=f'fit(X, y == {label})')}; on the command line, "
+            "give a target of two labels, without --classes. If the two labels are numeric codes, "
+            "add --categorical."
         )
 
 
@@ -54,15 +55,16 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
     Parameters
     ----------
     learner : Rpart, RandomForest or a scikit-learn classifier, optional
-        ``Rpart(minsplit=3)`` by default, whose trees give the class shares in a leaf. The trees of
-        ``RandomForest`` vote, and have R's defaults for classes where you set nothing.
+        ``Rpart(minsplit=3)`` by default, whose trees predict the class proportions in a leaf. The
+        trees of ``RandomForest`` vote, and use R's classification defaults for any argument that
+        you do not set.
     subsample_size, variance, n_jobs, random_state
         As for :class:`Ensemble`.
 
     Attributes
     ----------
     classes_ : ndarray
-        The labels that some row has, sorted. The columns of ``predict_proba`` are in this order.
+        The labels that occur in y, sorted. The columns of ``predict_proba`` are in this order.
     learner_, variance_, subsample_size_, seed_, n_features_in_, feature_names_in_
         As for :class:`Ensemble`.
 
@@ -79,14 +81,16 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
 
     importance = _Absent(
         "another model, Ensemble().{fit}.importance()",
-        "For what this forest leans on, ask for permutation_importance() (--permutation). ",
+        "To see which features this forest relies on, use permutation_importance() "
+        "(--permutation). ",
     )
     slopes = _Absent("Ensemble().{fit}.slopes()")
     test_interaction = _Absent("Ensemble().{fit}.test_interaction(first, second)")
     test_interactions = _Absent("Ensemble().{fit}.test_interactions()")
     predict_interval = _Absent("Ensemble().{fit}.estimate(points)")
     debiased = _Absent(
-        "Ensemble.debiased().{fit}", "Ask for a curve or an average with corrected=True. "
+        "Ensemble.debiased().{fit}",
+        "To reduce bias, compute a curve or an average with corrected=True. ",
     )
 
     def __init__(
@@ -125,9 +129,9 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         return self._predict(rows_to_predict(X, points)).reshape(-1, len(self.classes_))
 
     def predict(self, X: Any = None, *, points: Any = None) -> np.ndarray:
-        """Return the likeliest class. A tie goes to the first class, whereas R picks at random.
+        """Return the most probable class. A tie goes to the first class; R picks at random.
 
-        A forest from R that has a ``cutoff`` follows it.
+        A forest from R applies its ``cutoff``, if it has one.
 
         Parameters
         ----------
@@ -145,8 +149,8 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).predict([[39]]).tolist()
         ['b']
         """
-        likeliest = self._likeliest(rows_to_predict(X, points))
-        return self.classes_[likeliest]
+        predicted = self._most_probable(rows_to_predict(X, points))
+        return self.classes_[predicted]
 
     @keeps_warnings
     def out_of_bag(self) -> ClassesOutOfBag:
@@ -174,10 +178,12 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         Parameters
         ----------
         X, y
-            As for :meth:`fit`. A new class counts as wrong. Labels of another type than the
-            classes, such as text for numbers, are refused.
+            As for :meth:`fit`. A class that was not in the training data counts as an error. Labels
+            whose type differs from that of the classes, such as text instead of numbers, are
+            refused.
         sample_weight : array of shape (n,), optional
-            The weights of these rows. A model that was fitted with weights warns without them.
+            The weights of these rows. If the model was fitted with weights, omitting them gives a
+            warning.
 
         Returns
         -------
@@ -189,13 +195,13 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
         >>> model.fit([[x] for x in range(40)], [*"a" * 20, *"b" * 20]).score([[0], [1]], [*"ab"])
         0.5
         """
-        likeliest = self._likeliest(X)
-        truth = truth_to_score(self._fitted.table.response, y, len(likeliest))
+        predicted = self._most_probable(X)
+        truth = truth_to_score(self._fitted.table.response, y, len(predicted))
         known = ~np.isnan(truth)
         weights = weights_to_score(X, sample_weight, known, self._fitted.table.is_weighted)
-        return float(np.average((truth == likeliest)[known], weights=weights))
+        return float(np.average((truth == predicted)[known], weights=weights))
 
-    def _likeliest(self, X: Any) -> Integers:
+    def _most_probable(self, X: Any) -> Integers:
         return (self.predict_proba(X) / cutoff_of(self._model())).argmax(axis=1)
 
     def _set_fitted(self, fitted: pickles.Fitted) -> None:

@@ -121,7 +121,7 @@ def load_r_dataset(name: str | os.PathLike[str], package: str = "datasets") -> p
         Such as "airquality", or with its package as "MASS::Boston"; or an rds or rda file. Open
         only files that you trust, as with a pickle.
     package : str, default "datasets"
-        Or an rda file that has several frames.
+        The R package, or an rda file that holds several data frames.
 
     Returns
     -------

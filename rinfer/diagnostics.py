@@ -16,8 +16,8 @@ _MOST_FACTS = 3
 class RinferWarning(UserWarning):
     """The base of rinfer's warnings.
 
-    It is raised itself only for matters of the machine, such as a full disk, which results do not
-    record.
+    This class itself is used only for problems with the machine, such as a full disk. Results do
+    not record those.
     """
 
 
@@ -26,7 +26,7 @@ class DataWarning(RinferWarning):
 
 
 class UsageWarning(RinferWarning):
-    """An argument may not mean what the caller takes it to mean."""
+    """An argument may not do what the caller intends."""
 
 
 class ExtrapolationWarning(RinferWarning):
@@ -34,7 +34,7 @@ class ExtrapolationWarning(RinferWarning):
 
 
 class BiasWarning(RinferWarning):
-    """An estimate may be biased, as by residual confounding, in a way that its interval omits."""
+    """An estimate may have a bias that its interval omits, such as residual confounding."""
 
 
 class VarianceWarning(RinferWarning):
@@ -76,7 +76,7 @@ class Diagnostic(str):
 
     @classmethod
     def of(cls, warning: str) -> "Diagnostic":
-        """Accept the plain text that the results of earlier releases hold, too."""
+        """Return a Diagnostic, converting the plain text that older results hold."""
         return warning if isinstance(warning, cls) else cls(warning)
 
     @property
@@ -127,7 +127,7 @@ def given_so_far() -> list[Diagnostic]:
 
 
 def withdraw(message: str | None) -> None:
-    """Leave out of the current result an earlier warning that this call's arguments answer."""
+    """Remove from the current result an earlier warning that this call's arguments resolve."""
     for record in _records.get():
         record[:] = [each for each in record if each != message]
 

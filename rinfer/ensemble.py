@@ -37,10 +37,10 @@ class Ensemble(RegressorMixin, EnsembleBase):
     learner : Rpart, RandomForest or a scikit-learn regressor, optional
         What is grown on each subsample; ``Rpart(minsplit=3)`` by default.
     subsample_size : int, float or str, optional
-        Rows in a subsample, the paper's k; or their share of all rows, such as 0.2; or a whole
-        multiple of sqrt(n), such as the default, "2sqrt". A multiple is rounded, and is at most
-        n/2 or the rows of the smallest half of the groups. If that half is tiny, an average half
-        sets the cap.
+        The number of rows in a subsample (the paper's k); or a fraction of all rows, such as 0.2;
+        or a whole multiple of sqrt(n), such as the default, "2sqrt". A multiple is rounded, and
+        capped at n/2. With groups, the cap is the number of rows in the smallest half of the groups
+        or, if that is tiny, in an average half.
     variance : Internal, External, Jackknife, Crossed or Bootstrap, optional
         How subsamples are drawn and the variance estimated. The default is the paper's
         ``Internal(n_fixed=50, n_mc=250)``; ``Jackknife()`` is better calibrated, and is the default
@@ -48,11 +48,11 @@ class Ensemble(RegressorMixin, EnsembleBase):
     n_jobs : int, optional
         Worker processes, as in scikit-learn: -1 is all cores. It never changes a result.
     random_state : int, RandomState or Generator, optional
-        Decides the subsamples, the trees' seeds and the permutations.
+        Determines the subsamples, the trees' seeds and the permutations.
     n_stages : int or "auto", default 1
-        Each further stage is grown on the out-of-bag residuals of those before, which takes bias
-        out of the prediction; see :meth:`debiased`. "auto" adds stages until one fails to lower
-        the out-of-bag error, keeps that one too, and stops at five.
+        Each further stage is grown on the out-of-bag residuals of the earlier stages, which reduces
+        the bias of the prediction; see :meth:`debiased`. "auto" adds stages until one fails to
+        lower the out-of-bag error, and keeps that last stage. It grows at most five.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
     stage_responses_ : ndarray of shape (n_stages_, rows of X)
         What each stage is grown on: the response, and then residuals. NaN where y is missing.
     seed_ : int
-        The ``random_state`` that gives this model again.
+        The ``random_state`` that reproduces this model.
     label_ : object or None
         For a response of two labels, the one whose probability is predicted.
     n_features_in_ : int
@@ -101,7 +101,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
 
     @classmethod
     def debiased(cls, **parameters: Any) -> "Ensemble":
-        """Return an Ensemble whose defaults aim its intervals at the true regression function.
+        """Return an Ensemble set up so that its intervals cover the true regression function.
 
         The defaults are ``Rpart(minsplit=10)``, ``subsample_size="4sqrt"``, ``Jackknife()`` and
         ``n_stages="auto"``. Two stages are the one-step boosted forest of Ghosal and Hooker (2018);
@@ -131,8 +131,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         Parameters
         ----------
         X : DataFrame, array, list of rows or dict, shape (N, p)
-            Matched to the features by name where both have names, and else by position. A level
-            that no training row has gives a warning.
+            Matched to the features by name where both have names, and otherwise by position. A
+            level that is absent from the training data gives a warning.
         points : optional
             Another name for ``X``.
 
@@ -155,9 +155,10 @@ class Ensemble(RegressorMixin, EnsembleBase):
     ) -> PredictionIntervals:
         """Return a prediction interval for a new observation at each point.
 
-        The interval is conformal (Lei et al. 2018), and wider where the noise is larger. It holds
-        its level on average over new rows like the training rows, not at every point; and only
-        approximately, since out-of-bag residuals replace a held-out set (Johansson et al. 2014).
+        The interval is conformal (Lei et al. 2018), and wider where the noise is larger. Its
+        coverage holds on average over new rows from the training distribution, not at every point.
+        The coverage is approximate, since out-of-bag residuals replace a held-out set (Johansson et
+        al. 2014).
 
         Parameters
         ----------
@@ -189,7 +190,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         Returns
         -------
         OutOfBag
-            The ``predictions`` and ``residuals``, with the index of X, and the error they show.
+            The ``predictions`` and ``residuals``, with the index of X, and the out-of-bag error.
 
         Examples
         --------
@@ -215,9 +216,11 @@ class Ensemble(RegressorMixin, EnsembleBase):
         Parameters
         ----------
         features : column name, list of them, or dict, optional
-            By default each of them. A dict names sets: ``{"weather": ["Temp", "Wind"]}``.
+            By default every feature, one at a time. A dict names sets of features: ``{"weather":
+            ["Temp", "Wind"]}``.
         conditional : bool, default True
-            False permutes each feature plainly, which also credits a proxy for a real one.
+            If False, permute each feature unconditionally. A feature that is only a proxy for an
+            important one then counts as important too.
         confidence_level : float, default 0.95
         n_trees : int, optional
             The number of trees whose error is measured. By default 25 sqrt(n), from 1,000 to 4,000.
@@ -247,7 +250,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
     def slopes(self, features: Any = None) -> Slopes:
         """Estimate the change in y per unit or level of each feature, adjusted for the others.
 
-        The estimate uses the model's data, groups and seed; the learner and stages play no part.
+        The estimate uses the model's data, groups and seed; it does not depend on the learner or
+        the stages.
 
         Parameters
         ----------
@@ -265,10 +269,11 @@ class Ensemble(RegressorMixin, EnsembleBase):
         There is no cross-fitting, so the theorem of Chernozhukov et al. (2018) does not cover it.
 
         Where the effect differs between rows, the slope weights each row's effect by the variance
-        of the feature given the others: p(1 - p), for a treatment given with chance p. So it is
-        pulled towards the rows where the feature varies most, and is not the plain mean effect. For
-        that, take a contrast of a corrected :meth:`partial_dependence`, whose ``by`` gives it in
-        subgroups. A bent effect is averaged too, so one that rises and falls can have a slope of 0.
+        of the feature given the others: p(1 - p), for a treatment given with probability p. So it
+        is pulled towards the rows where the feature varies most, and is not the average treatment
+        effect. For that, take a contrast of a corrected :meth:`partial_dependence`, whose ``by``
+        gives it in subgroups. A nonlinear effect is averaged too, so one that rises and falls can
+        have a slope of 0.
 
         Unlike the ``slopes()`` of marginaleffects, it does not differentiate a fitted model's
         predictions.
@@ -316,7 +321,7 @@ class Ensemble(RegressorMixin, EnsembleBase):
         features : list of column names, optional
             By default all of them.
         alpha : float, default 0.05
-            The level that the result's plot shows.
+            The significance level that the result's plot shows.
 
         Returns
         -------
@@ -340,7 +345,8 @@ class Ensemble(RegressorMixin, EnsembleBase):
         X, y
             As for :meth:`fit`. Two labels are scored as 0 and 1.
         sample_weight : array of shape (n,), optional
-            The weights of these rows. A model that was fitted with weights warns without them.
+            The weights of these rows. If the model was fitted with weights, omitting them gives a
+            warning.
 
         Returns
         -------

@@ -6,7 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable, Hashable, Iterable
 
-# Earlier releases defined this class here, and a pickled warning still names it so.
+# Earlier releases defined this class here, and a pickled warning still refers to this module.
 from rinfer.diagnostics import RinferWarning as RinferWarning
 
 
@@ -48,7 +48,7 @@ def as_argument(*names: object) -> str:
 
 
 def suggest(name: Hashable, choices: Iterable[Hashable]) -> str:
-    """Return a sentence that offers the nearest of ``choices``, or else lists them."""
+    """Return a sentence that suggests the closest of ``choices``, or lists them all."""
     choices = list(choices)
     folded = {str(choice).casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)

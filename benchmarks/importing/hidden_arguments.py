@@ -100,7 +100,10 @@ def study(cases: dict[str, str], has_counts: bool, count: int) -> None:
         shares = found.groupby("type").mean()
         shares.loc["all"] = found.drop(columns="type").mean()
         show(f"Hidden: {case} ({len(found)} forests)", shares)
-        print(*said[~said.str.contains("^$|has inbag|has holdout|not of the kind")], sep="\n")
+        print(
+            *said[~said.str.contains("^$|has inbag|has holdout|differs from one grown by")],
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":

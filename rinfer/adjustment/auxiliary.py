@@ -13,7 +13,7 @@ from rinfer.engine.learners import ForestCall, RLearner
 from rinfer.errors import listed
 from rinfer.model.fitting import with_stages
 from rinfer.model.model import Model
-from rinfer.model.regrowth import require_its_kind
+from rinfer.model.regrowth import require_same_call
 from rinfer.variance import Bootstrap, Jackknife
 
 # An auxiliary ensemble has 25 sqrt(n) trees by default, within these limits. Fewer add Monte Carlo
@@ -42,7 +42,7 @@ def auxiliary_ensemble(
     It has the model's learner, k and stages, on fewer subsamples that are drawn uniformly.
     """
     require_variation(model)
-    require_its_kind(model)
+    require_same_call(model)
     # A scikit-learn learner may be tuned to the user's units.
     is_tree = isinstance(model.learner, RLearner)
     standardise = Standardised.for_residuals if for_residuals else Standardised.of

@@ -13,14 +13,16 @@ from rinfer.version import __version__
 
 _AS_FEATURE = "The other column is then a feature, unless you --ignore it."
 _IF_TWICE = {
-    "groups": f"{_AS_FEATURE} Of nested groups, give the coarser; crossed ones are not supported.",
+    "groups": (
+        f"{_AS_FEATURE} For nested groups, give the coarser one. Crossed groups are not supported."
+    ),
     "target": f"{_AS_FEATURE} A time and an event need a survival model, which rinfer lacks.",
     "weights": _AS_FEATURE,
 }
 
 
 class _Once(argparse.Action):
-    """Store a flag's value, and warn if it takes the place of another."""
+    """Store a flag's value, and warn if it replaces an earlier value."""
 
     def __call__(
         self,
@@ -72,17 +74,35 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
-    _fit(command("fit", "how well the model predicts, out of bag"))
-    _performance(command("performance", "the error, R squared or AUC, with intervals"))
-    _check(command("check", "a forest from R: its data, its performance and its importances"))
-    _intervals(command("intervals", "confidence intervals for predictions"))
-    _curve(command("curve", "the mean prediction as a feature varies, with a band"))
-    _average(command("average", "the mean prediction or response, overall or by subgroup"))
-    _importance(command("importance", "how much each feature adds to the others"))
-    _slopes(command("slopes", "the change in the target for a unit of each feature"))
-    _interaction(command("interaction", "test whether a feature's effect depends on another"))
-    _test(command("test", "the paper's test of whether features change the predictions"))
-    _replicate(command("replicate", "rerun a study of the paper, or list them"))
+    _fit(command("fit", "report the out-of-bag fit of the model"))
+    _performance(
+        command("performance", "estimate the error, R squared or AUC, with confidence intervals")
+    )
+    _check(command("check", "check a forest from R: its data, performance and importances"))
+    _intervals(command("intervals", "give confidence intervals for predictions"))
+    _curve(
+        command(
+            "curve",
+            "estimate the partial dependence on one or two features, with a confidence band",
+        )
+    )
+    _average(command("average", "estimate the mean prediction or response, overall or by subgroup"))
+    _importance(command("importance", "measure how much each feature adds to the others"))
+    _slopes(
+        command(
+            "slopes",
+            "estimate the change in the target per unit of each feature, adjusted for the others",
+        )
+    )
+    _interaction(
+        command("interaction", "test whether the effect of one feature depends on another")
+    )
+    _test(
+        command("test", "run Mentch and Hooker's test of whether features change the predictions")
+    )
+    _replicate(
+        command("replicate", "rerun a study from Mentch and Hooker's paper, or list the studies")
+    )
     command("doctor", "check R, rpy2 and the R packages").set_defaults(module="doctor")
     return parser
 
@@ -97,7 +117,9 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 def _performance(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="performance", question="performance")
     _data_options(parser)
-    about = "new rows, with their own column for any --groups or --weights; default: out of bag"
+    about = (
+        "a test set, with its own column for any --groups or --weights; default: score out of bag"
+    )
     parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
     model_options.add_options(parser)
     _level_option(_output_options(parser))
@@ -105,9 +127,11 @@ def _performance(parser: argparse.ArgumentParser) -> None:
 
 def _check(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="performance", question="check")
-    parser.add_argument("forest", type=Path, metavar="FOREST", help="as rds or rda")
+    parser.add_argument(
+        "forest", type=Path, metavar="FOREST", help="the saved forest, an rds or rda file"
+    )
     _data_options(parser, has_forest=True)
-    about = "a test set to score it on too, with its own column for any --groups"
+    about = "a test set to score the forest on too, with its own column for any --groups"
     parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
     model_options.add_options(parser, has_forest=True)
     _level_option(_output_options(parser))
@@ -118,10 +142,12 @@ def _intervals(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     where = parser.add_argument_group("points (by default, one typical row)")
     either = where.add_mutually_exclusive_group()
-    either.add_argument("--at", type=Path, metavar="POINTS", help="a file with a row a point")
-    either.add_argument("--vary", metavar="COL", help="a typical row, with this feature varied")
+    either.add_argument("--at", type=Path, metavar="POINTS", help="a file with one row per point")
+    either.add_argument("--vary", metavar="COL", help="vary this feature in a typical row")
     parser.add_argument(
-        "--new", action="store_true", help="for a new observation, not the expected prediction"
+        "--new",
+        action="store_true",
+        help="give prediction intervals for new observations, not confidence intervals",
     )
     model_options.add_options(parser)
     _interval_options(_output_options(parser))
@@ -137,7 +163,7 @@ def _curve(parser: argparse.ArgumentParser) -> None:
         action="extend",
         required=True,
         metavar="A[,B]",
-        help="one feature or two",
+        help="the feature to vary, or two of them",
     )
     group.add_argument(
         "--values",
@@ -145,14 +171,18 @@ def _curve(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="X,Y",
-        help="once for each feature; default: a grid within the data",
+        help="the values to use; repeat for each feature; default: a grid within the data",
     )
     group.add_argument(
-        "--at", type=Path, metavar="ROWS", help="to average over; default: 250 training rows"
+        "--at",
+        type=Path,
+        metavar="ROWS",
+        help="the rows to average over; default: 250 training rows",
     )
     about_by = (
-        "a curve for each subgroup; --ignore it too if it is no feature. A --contrast scheme is "
-        "then within each, and a second one compares them"
+        "give a curve for each subgroup; also --ignore the column if it is not a feature. A "
+        "--contrast scheme then applies within each subgroup, and a second one compares the "
+        "subgroups"
     )
     _mean_options(parser, group, about_by)
 
@@ -160,7 +190,9 @@ def _curve(parser: argparse.ArgumentParser) -> None:
 def _average(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="effects", entry="run_average", at=None)
     _data_options(parser)
-    about_by = "a mean for each subgroup; with --corrected, that of its own responses"
+    about_by = (
+        "give a mean for each subgroup; with --corrected, this is the subgroup's mean response"
+    )
     _mean_options(parser, parser.add_argument_group("average"), about_by)
 
 
@@ -182,40 +214,48 @@ def _mean_options(
         action="store_false",
         default=None,
         dest="corrected",
-        help="give the trees' own values",
+        help="do not add the one-step correction",
     )
     model_options.add_options(parser)
     _interval_options(_output_options(parser))
 
 
 def _importance(parser: argparse.ArgumentParser) -> None:
-    group = _feature_effect_options(parser, "importance", "each on its own; by default, all")
+    group = _feature_effect_options(
+        parser, "importance", "the features to measure, one at a time; default: all"
+    )
     group.add_argument(
         "--set",
         type=_named_set,
         action="append",
         dest="sets",
         metavar="NAME=A,B",
-        help="features taken together; once for each set",
+        help="a named set of features to measure jointly; repeat for each set",
     )
-    group.add_argument("--plain", action="store_true", help="permute, whatever the other features")
+    group.add_argument(
+        "--plain",
+        action="store_true",
+        help="permute each feature without conditioning on the others",
+    )
     group.add_argument(
         "--permutation",
         action="store_true",
-        help="Breiman's, as R prints it, with intervals and ranks",
+        help="give Breiman's permutation importance, as R prints it, with intervals and ranks",
     )
     model_options.add_options(parser)
     _level_option(_output_options(parser))
 
 
 def _slopes(parser: argparse.ArgumentParser) -> None:
-    _feature_effect_options(parser, "slopes", "to give slopes for; by default, all")
+    _feature_effect_options(parser, "slopes", "the features to give slopes for; default: all")
     model_options.add_options(parser)
     _interval_options(_output_options(parser))
 
 
 def _interaction(parser: argparse.ArgumentParser) -> None:
-    _feature_effect_options(parser, "interaction", "test every pair of these; by default, of all")
+    _feature_effect_options(
+        parser, "interaction", "test every pair of these features; default: all"
+    )
     model_options.add_options(parser)
     _level_option(_output_options(parser))
 
@@ -226,7 +266,7 @@ def _feature_effect_options(
     parser.set_defaults(module="feature_effects", question=name, at=None, sets=[])
     _data_options(parser)
     group = parser.add_argument_group(name)
-    _column_list(group, "--features", f"{about_features}. The other --columns are held equal")
+    _column_list(group, "--features", f"{about_features}. The other --columns are adjusted for")
     return group
 
 
@@ -251,36 +291,58 @@ def _interval_options(group: argparse._ArgumentGroup) -> None:
         choices=("difference", "ratio", "odds_ratio"),
         type=lambda word: word.replace("-", "_"),
         default="difference",
-        help="what --contrast gives; default: difference",
+        help="the kind of comparison that --contrast makes; default: difference",
     )
-    group.add_argument(
-        "--simultaneous", action="store_true", help="intervals that hold all at once"
-    )
+    group.add_argument("--simultaneous", action="store_true", help="give simultaneous intervals")
 
 
 def _test(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="feature_tests")
     _data_options(parser)
     group = parser.add_argument_group("test")
-    _column_list(group, "--features", "test these jointly; by default, each feature on its own")
-    group.add_argument("--at", type=Path, metavar="POINTS", help="default: 20 training rows")
+    _column_list(
+        group, "--features", "test these features jointly; default: test each feature separately"
+    )
+    group.add_argument(
+        "--at", type=Path, metavar="POINTS", help="the points to test at; default: 20 training rows"
+    )
     either = group.add_mutually_exclusive_group()
-    either.add_argument("--against", choices=("permuted", "reduced"), default="permuted")
-    either.add_argument("--battery", action="store_true", help="the paper's four comparisons")
+    either.add_argument(
+        "--against",
+        choices=("permuted", "reduced"),
+        default="permuted",
+        help="permute the features or drop them; default: permuted",
+    )
+    either.add_argument("--battery", action="store_true", help="run the paper's four comparisons")
     model_options.add_options(parser)
     _output_options(parser)
 
 
 def _replicate(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(module="studies")
-    parser.add_argument("study", nargs="?", help="leave it out to list the studies")
-    parser.add_argument("--quick", action="store_true", help="a cut-down form, within a minute")
-    parser.add_argument("--folder", type=Path, help="for results and checkpoints; rinfer-STUDY")
-    parser.add_argument("--datasets", type=int, metavar="N", help="in place of the paper's 250")
-    parser.add_argument("--data", type=Path, metavar="FILE", help="ebird: the reports")
-    parser.add_argument("--target", default="detected", metavar="COL", help="ebird: the outcome")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
+    parser.add_argument("study", nargs="?", help="the study to run; omit it to list the studies")
+    parser.add_argument(
+        "--quick", action="store_true", help="run a reduced version, within a minute"
+    )
+    parser.add_argument(
+        "--folder", type=Path, help="where to write results and checkpoints; default: rinfer-STUDY"
+    )
+    parser.add_argument(
+        "--datasets",
+        type=int,
+        metavar="N",
+        help="the number of simulated data sets; default: the paper's 250",
+    )
+    parser.add_argument("--data", type=Path, metavar="FILE", help="for ebird: the file of reports")
+    parser.add_argument(
+        "--target", default="detected", metavar="COL", help="for ebird: the response"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the random seed; default: 0"
+    )
+    parser.add_argument(
+        "--jobs", type=int, default=-1, metavar="N", help="worker processes; default: all cores"
+    )
     _file_options(parser)
 
 
@@ -290,27 +352,33 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
         type=Path,
         nargs="?",
         metavar="DATA",
-        help="text, xlsx, Parquet, Feather, R, SPSS, Stata or SAS; a forest may hold its own",
+        help="a text, xlsx, Parquet, Feather, R, SPSS, Stata or SAS file; optional if the forest "
+        "holds its data",
     )
-    parser.add_argument("--target", metavar="COL", help="the response, unless a forest names it")
+    parser.add_argument(
+        "--target", metavar="COL", help="the response, unless the forest records it"
+    )
     parser.add_argument(
         "--classes",
         action="store_true",
-        help="the target is classes, as text of three labels or more always is",
+        help="treat the target as classes; the default for text with three or more labels",
     )
     parser.add_argument(
         "--positive",
         metavar="LABEL",
-        help="of a target's two labels, the event; default: the second level, or the later label",
+        help="which of a target's two labels is the event; default: the second level, or the label "
+        "that sorts last",
     )
     parser.add_argument(
-        "--groups", metavar="COL", help="labels of rows that may depend on each other, like a site"
+        "--groups",
+        metavar="COL",
+        help="a column that labels clusters of dependent rows, such as sites",
     )
     parser.add_argument(
         "--weights",
         type=_name,
         metavar="COL",
-        help="sampling weights, or a rate's exposure; not counts of repeated rows",
+        help="a column of sampling weights, or a rate's exposure; not frequency weights",
     )
     _forest_options(parser, has_forest)
     _file_options(parser)
@@ -319,54 +387,76 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
 def _forest_options(parser: argparse.ArgumentParser, has_forest: bool) -> None:
     group = parser.add_argument_group("a forest from R")
     if not has_forest:
-        about = "a forest that R grew on DATA, as rds or rda; --n-trees grows one in its place"
+        about = (
+            "a forest that R grew on DATA, as an rds or rda file; --n-trees grows a new one with "
+            "the same settings"
+        )
         group.add_argument("--forest", type=Path, metavar="FILE", help=about)
-    group.add_argument("--forest-name", metavar="NAME", help="which one, if the file has several")
+    group.add_argument(
+        "--forest-name", metavar="NAME", help="which forest to use, if the file has several"
+    )
     group.add_argument(
         "--regrow",
         type=int,
         metavar="N",
-        help="trees to grow for the variance; by default enough, if R kept no in-bag counts",
+        help="the number of trees to regrow for the variance; chosen automatically if R kept no "
+        "in-bag counts",
     )
     group.add_argument(
         "--argument",
         dest="arguments",
         action="append",
         metavar="NAME=VALUE",
-        help="an argument that R did not keep: nodesize=20, sampsize=40,40 or weights=COLUMN",
+        help="an argument that R did not save, such as nodesize=20, sampsize=40,40 or "
+        "weights=COLUMN",
     )
 
 
 def _file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data")
-    _column_list(group, "--columns", "the features; by default, every column but the target")
+    _column_list(group, "--columns", "the features; default: every column except the target")
     _column_list(group, "--ignore", "columns to leave out")
     _column_list(group, "--categorical", "columns to treat as categories, or a yes/no target")
     _column_list(group, "--numeric", "columns of text or labelled codes to treat as numbers")
-    codes = "such as .,-999; for one column, age=99"
+    codes = "such as .,-999, or age=99 for one column"
     _column_list(group, "--missing", f"more codes for a missing value, {codes}")
-    _column_list(group, "--not-missing", "codes that are values, such as NA or country=NA")
+    _column_list(
+        group, "--not-missing", "codes that are real values, not missing, such as NA or country=NA"
+    )
     group.add_argument(
         "--footer",
         type=_count,
         metavar="N",
-        help="rows at the foot to leave out; totals by default",
+        help="the number of rows at the bottom to leave out; default: any rows of totals",
     )
-    group.add_argument("--table", metavar="NAME", help="a sheet, or a table of an rda or a zip")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250; detected by default")
-    group.add_argument("--separator", type=_separator, metavar="CHAR", help="a character, or tab")
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+    group.add_argument(
+        "--table", metavar="NAME", help="which sheet to read, or which table of an rda or zip file"
+    )
+    group.add_argument(
+        "--encoding", metavar="NAME", help="the text encoding, such as cp1250; default: detected"
+    )
+    group.add_argument(
+        "--separator",
+        type=_separator,
+        metavar="CHAR",
+        help="the column separator: a character, or tab",
+    )
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,"
+    )
 
 
 def _output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("output")
     group.add_argument("--format", choices=("table", "csv", "json"), default="table")
-    group.add_argument("--output", type=Path, metavar="FILE", help="in place of standard output")
+    group.add_argument(
+        "--output", type=Path, metavar="FILE", help="write to this file instead of standard output"
+    )
     group.add_argument(
         "--methods", action="store_true", help="add a methods paragraph, with references"
     )
     group.add_argument("--verbose", action="store_true", help="print the settings and all caveats")
-    group.add_argument("--plot", type=Path, metavar="FILE", help="save a picture: png, pdf, svg")
+    group.add_argument("--plot", type=Path, metavar="FILE", help="save a plot as png, pdf or svg")
     return group
 
 

@@ -17,14 +17,14 @@ _LEARNERS = (Rpart(), RandomForest())
 class _Finding(NamedTuple):
     subject: str
     text: str
-    is_well: bool = True
+    is_ok: bool = True
 
 
 def run(options: argparse.Namespace) -> int:
     findings = list(_examine())
-    for subject, text, is_well in findings:
-        print(f"{'ok' if is_well else 'PROBLEM':<9}{subject:<14}{text}")
-    return 0 if all(finding.is_well for finding in findings) else 1
+    for subject, text, is_ok in findings:
+        print(f"{'ok' if is_ok else 'PROBLEM':<9}{subject:<14}{text}")
+    return 0 if all(finding.is_ok for finding in findings) else 1
 
 
 def _examine() -> Iterator[_Finding]:
@@ -35,7 +35,7 @@ def _examine() -> Iterator[_Finding]:
     rpy2_text = install.format_version(rpy2) if rpy2 else "not installed"
     if r is None:
         yield _Finding("R", install.missing_r_message(), False)
-        yield _Finding("rpy2", f"{rpy2_text}; run this again once R is there", False)
+        yield _Finding("rpy2", f"{rpy2_text}; run this again once R is installed", False)
         yield from _unchecked("R")
         return
     yield _Finding("R", f"{install.format_version(r.version)} ({r.home})")
@@ -58,11 +58,9 @@ def _examine() -> Iterator[_Finding]:
     try:
         yield _Finding("ranger", session.package_version("ranger"))
     except RSetupError as error:
-        yield _Finding("ranger", f"needed only for intervals on its forests. {error}")
+        yield _Finding("ranger", f"needed only for intervals on ranger forests. {error}")
 
 
 def _unchecked(needed: str) -> Iterator[_Finding]:
     for learner in _LEARNERS:
-        yield _Finding(
-            learner.package, f"not checked, nor its fast path: mend {needed} first", False
-        )
+        yield _Finding(learner.package, f"not checked: fix {needed} first", False)

@@ -1,4 +1,4 @@
-"""Run a command, and turn whatever goes wrong into one line and an exit status."""
+"""Run a command, and turn any error into a one-line message and an exit status."""
 
 import atexit
 import gc
@@ -18,8 +18,8 @@ from rinfer.errors import RError, RSetupError, WorkerError, say
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status: 0, or 2 for a mistake in the request, or 1 if R or a worker fails."""
     if arguments is None:
-        # The process is the command's own. On exit, Python would search the libraries' objects for
-        # garbage several times, which takes a seventh of a short run.
+        # This process exists only for the command. On exit, Python would search the libraries'
+        # objects for garbage several times, which takes a seventh of a short run.
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with collector_paused():
                 from rinfer.engine.r import startup
 
-                # A saved forest's packages may count on all that R usually attaches.
+                # A saved forest's packages may rely on all the packages that R usually attaches.
                 has_no_forest = not getattr(options, "forest", None)
                 startup.may_leave_out_methods = arguments is None and has_no_forest
                 command = importlib.import_module(f"rinfer.cli.{options.module}")

@@ -22,7 +22,7 @@ def run(options: argparse.Namespace) -> int:
     check_level("--confidence-level", options.confidence_level)
     members = [name for _, names in options.sets for name in names]
     if len(dict(options.sets)) < len(options.sets) or dict(options.sets).keys() & options.features:
-        raise ValueError("Each --set needs a name of its own, which is not among --features.")
+        raise ValueError("Each --set needs a unique name that is not among --features.")
     if getattr(options, "permutation", False):
         if options.features or options.sets or options.plain:
             raise ValueError(

@@ -27,7 +27,10 @@ def run(options: argparse.Namespace) -> int:
     check_level("--confidence-level", options.confidence_level)
     for flag in ("simultaneous", "contrast"):
         if options.new and getattr(options, flag):
-            raise ValueError(f"--{flag} is for the expected prediction; leave it or --new out.")
+            raise ValueError(
+                f"--{flag} applies only to confidence intervals, so it cannot be used with --new. "
+                "Leave one of them out."
+            )
     analysis = Analysis(options, [options.vary] if options.vary else [])
     points = analysis.given_points()
     if options.vary:
@@ -56,8 +59,9 @@ def deliver_estimate(
     if "Labels" in estimate._estimand.facts and not estimate.corrected:
         # The summary says so, but CSV and JSON have none.
         warn(
-            "--by names a column that is not a feature, so the subgroups differ here only as their "
-            "features do. For their whole difference, pass --corrected.",
+            "--by names a column that is not a feature, so its own effect is left out. The "
+            "subgroups differ here only through their features. For their whole difference, pass "
+            "--corrected.",
             UsageWarning,
         )
     if options.contrast:

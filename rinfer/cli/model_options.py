@@ -14,7 +14,7 @@ FOR_A_FOREST = ("--n-trees", "--infinitesimal")
 
 
 def add_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> None:
-    """With ``has_forest``, the help leaves out the flags that would only be refused."""
+    """Add the options. With ``has_forest``, the help omits those that would be refused."""
     first = len(parser._actions)
     _add_all(parser)
     for action in parser._actions[first:] if has_forest else ():
@@ -29,16 +29,30 @@ def _add_all(parser: argparse.ArgumentParser) -> None:
         "--subsample-size",
         type=_number_or_rule,
         metavar="K",
-        help="rows, a share like 0.2, or a multiple of sqrt(n); default: 2sqrt",
+        help="rows per tree: a count, a fraction such as 0.2, or a multiple of sqrt(n); default: "
+        "2sqrt",
     )
     group.add_argument(
-        "--debias", action="store_true", help="defaults that aim at the true function"
+        "--debias",
+        action="store_true",
+        help="reduce bias, so that intervals aim to cover the true function",
     )
     group.add_argument(
-        "--n-stages", type=_count_or_auto, metavar="N", help="a count, or auto; default: 1"
+        "--n-stages",
+        type=_count_or_auto,
+        metavar="N",
+        help="the number of boosting stages, or auto; default: 1",
     )
-    group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    group.add_argument("--jobs", type=int, default=1, metavar="N", help="-1 is all cores")
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the random seed; default: 0"
+    )
+    group.add_argument(
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="worker processes; -1 is all cores; default: 1",
+    )
     for role, (folder, usual) in _ROLES.items():
         group = parser.add_argument_group(role)
         kinds = read_catalogue(folder)
@@ -48,7 +62,7 @@ def _add_all(parser: argparse.ArgumentParser) -> None:
         )
         for name, accepted_by in _arguments(role).items():
             summary = "; ".join(
-                kind if argument.default is None else f"{kind}: {argument.default}"
+                f"for {kind}" + f" (default: {argument.default})" * (argument.default is not None)
                 for kind, argument in accepted_by.items()
             )
             annotation = next(iter(accepted_by.values())).annotation
@@ -109,7 +123,7 @@ def _chosen(role: str, options: argparse.Namespace, default: Any) -> Any:
             continue
         if kind not in accepted_by:
             raise ValueError(
-                f"{_flag(name)} is for --{role} {' or '.join(accepted_by)}, not {kind}."
+                f"{_flag(name)} applies to --{role} {' or '.join(accepted_by)}, not {kind}."
             )
         given[name] = value
     return read_catalogue(folder)[kind].load()(**given)

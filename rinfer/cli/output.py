@@ -32,7 +32,7 @@ def check_destinations(options: argparse.Namespace) -> None:
 
 
 def as_text(options: argparse.Namespace, *reports: Report) -> str:
-    """Lay out the reports with the command's warnings, unless the reader has just seen those."""
+    """Lay out the reports with the command's warnings, unless the user has just seen them."""
     warnings = [] if options.output is None and _shares_standard_error() else given_so_far()
     if options.verbose:
         return "\n\n".join(each.full(warnings * (each is reports[-1])) for each in reports)

@@ -1,4 +1,4 @@
-"""Check the column that ``--weights`` names, and warn of one that it should have named."""
+"""Check the column that ``--weights`` names, and warn if a file's own weights go unused."""
 
 import contextlib
 import re
@@ -15,7 +15,7 @@ from rinfer.table.weights import Weights, refuse_impossible
 
 
 def checked(reading: Reading, y: pd.Series, path: Path) -> pd.Series:
-    """Return the weights, or refuse them by the file's own lines. Rows with no y need none."""
+    """Return the weights, or raise an error with the file's line. Rows with no y need no weight."""
     weights, is_needed = reading.frame[reading.weights], y.notna().to_numpy()
     values, column = weights.to_numpy(), f"{path}: the --weights column {weights.name!r}"
     refuse_impossible(
@@ -29,7 +29,7 @@ def checked(reading: Reading, y: pd.Series, path: Path) -> pd.Series:
 
 
 def are_unequal(weights: pd.Series, y: pd.Series) -> bool:
-    """Return whether ``fit`` will take these as weights, since equal ones are none."""
+    """Return whether ``fit`` will use these weights. It ignores weights that are all equal."""
     used = np.flatnonzero(y.notna().to_numpy() & (weights.to_numpy() > 0))
     with warnings.catch_warnings(), called_by_the_flag():
         # The fit gives these warnings.
@@ -39,7 +39,7 @@ def are_unequal(weights: pd.Series, y: pd.Series) -> bool:
 
 @contextlib.contextmanager
 def called_by_the_flag() -> Iterator[None]:
-    """Put the flag for the library's argument in its errors. A quoted name is a column's."""
+    """In errors, replace ``sample_weight`` by ``--weights``, except in a quoted column name."""
     try:
         yield
     except ValueError as error:
@@ -53,31 +53,30 @@ def called_by_the_flag() -> Iterator[None]:
 def about_unused(
     path: Path, mark: WeightMark, features: Collection[Hashable], has_forest: bool
 ) -> str:
-    """Word the warning for a file that marks its weights, in a run without ``--weights``."""
+    """Write the warning for a file that marks its weights, in a run without ``--weights``."""
     if len(mark.columns) == 1:
         marked, flag = "its weight", f"--weights {as_argument(*mark.columns)}"
     else:
         marked, flag = "the weights of its stages", "--weights with a column of their product"
     sentences = [
-        f"{path} marks {listed(mark.columns)} as {marked}, but these results count every row "
-        "alike.",
+        f"{path} marks {listed(mark.columns)} as {marked}, but these results are unweighted.",
         f"For the population that was sampled, pass {flag}"
         + (" and leave out --forest." if has_forest else "."),
     ]
     if mark.may_be_counts:
         sentences.append(
-            "That is for sampling weights; if these are frequencies, repeat the rows instead."
+            "--weights takes sampling weights; if these are frequencies, repeat the rows instead."
         )
     for name in mark.columns:
         if name in features:
-            mend = "" if has_forest else f"; --ignore {as_argument(name)} leaves it out"
-            sentences.append(f"{name!r} is being used as a feature{mend}.")
+            fix = "" if has_forest else f"; --ignore {as_argument(name)} leaves it out"
+            sentences.append(f"{name!r} is being used as a feature{fix}.")
     return " ".join(sentences)
 
 
 def about_clusters(path: Path, column: str, has_forest: bool) -> str:
     return (
-        f"{path} marks {column!r} as its clusters, but these results take every row as "
-        f"independent, so intervals may be too narrow. Pass --groups {as_argument(column)}; if "
-        "it is numbered within strata, first make a column of both."
-    ) + " A forest from R takes it only for its error and its importance." * has_forest
+        f"{path} marks {column!r} as its clusters, but these results treat every row as "
+        f"independent, so intervals may be too narrow. Pass --groups {as_argument(column)}; if it "
+        "is numbered within strata, first make a column that combines the stratum and the cluster."
+    ) + " A forest from R uses --groups only for its error and its importance." * has_forest

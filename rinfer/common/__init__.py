@@ -1,1 +1,1 @@
-"""Small shared tools that know nothing of trees or statistics."""
+"""Small shared utilities that do not depend on trees or statistics."""

@@ -38,7 +38,7 @@ def _never_raising(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _CheckedFiles:
-    """numba's index and data files, with a checksum of each entry and of what it was made from."""
+    """Wrap numba's index and data files, and checksum each entry together with its source."""
 
     def __init__(self, files: Any, function: Any) -> None:
         self._files, self._function = files, function

@@ -12,12 +12,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _if_known(*options: str) -> dict[str, Any]:
-    """Turn on those of some undocumented options that this numba has."""
+    """Enable each of these undocumented options that the installed numba supports."""
     known = getattr(sys.modules.get("numba.core.options"), "DefaultOptions", None)
     return {name: True for name in options if hasattr(known, name)}
 
 
-# By default numba also compiles a way in from C and one from Python, for every function.
+# By default numba also compiles a C entry point and a Python entry point for every function.
 _FROM_PYTHON = _if_known("no_cfunc_wrapper")
 _FROM_COMPILED = _if_known("no_cfunc_wrapper", "no_cpython_wrapper")
 
@@ -25,7 +25,7 @@ _FROM_COMPILED = _if_known("no_cfunc_wrapper", "no_cpython_wrapper")
 def compiled(function: Function) -> Function:
     """Compile a loop that Python calls, and cache it beside the source or in the user's cache.
 
-    Give it the same types on every call, or it is compiled again. It checks no index.
+    Give it the same types on every call, or it is compiled again. Indices are not bounds-checked.
     """
     try:
         loop = numba.njit(cache=True, **_FROM_PYTHON)(function)
@@ -37,7 +37,7 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_part(function: Function) -> Function:
-    """Compile a helper that only compiled functions in its file call. It is cached in them.
+    """Compile a helper for the compiled functions in its own file, and cache it with them.
 
     Python cannot call it.
     """

@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and CSV that a spreadsheet will not run."""
+"""Write files atomically, and write CSV that is safe from formula injection."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""Load large libraries sooner, without Python's garbage collector."""
+"""Speed up the import of large libraries by pausing the garbage collector."""
 
 import contextlib
 import gc
@@ -18,7 +18,7 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             if not gc.get_freeze_count():
-                # Count all objects as old, which spares two searches through the new ones.
+                # Move all objects to the oldest generation, which saves two collections.
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()

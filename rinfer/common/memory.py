@@ -48,18 +48,18 @@ def how_many_fit(numbers_each: int) -> int:
     return max(1, (limit_in_bytes() - bytes_for_kept_trees()) // (8 * numbers_each))
 
 
-def require_room(n_numbers: int, request: str, way_out: str) -> None:
+def require_room(n_numbers: int, request: str, fix: str) -> None:
     """Refuse a request for more 8-byte numbers than the limit holds."""
     limit = limit_in_bytes()
     if 8 * n_numbers > limit:
         raise MemoryLimitError(
             f"{request} needs {8 * n_numbers / 1e9:.3g} GB, over the limit of {limit / 1e9:g} GB. "
-            f"{way_out}, or raise the limit with the environment variable {LIMIT_VARIABLE}."
+            f"{fix}, or raise the limit with the environment variable {LIMIT_VARIABLE}."
         )
 
 
 def refuse_if_huge(n_numbers: int, request: str) -> None:
-    """Refuse a request that only a mistaken number of trees could make so large.
+    """Refuse a request so large that the number of trees must be a mistake.
 
     A limit that was set below the default does not apply here.
     """

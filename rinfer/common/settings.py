@@ -16,7 +16,7 @@ _LARGEST_ALPHA = 1 / 3
 
 
 class Unset(int):
-    """A default, marked so that it can be told from the same number given by the user."""
+    """A default value, marked to distinguish it from the same number given by the user."""
 
 
 class Settings(BaseEstimator):
@@ -69,19 +69,21 @@ def check_level(name: str, value: Any) -> None:
     level, other = float(value), f"{1 - float(value):.10g}"
     if name == "alpha" and level >= 1 - _LARGEST_ALPHA:
         warn(
-            f"alpha={level:g} is the chance of a false finding. Did you mean alpha={other}?",
+            f"alpha={level:g} is the significance level, not the confidence level. Did you mean "
+            f"alpha={other}?",
             UsageWarning,
         )
     elif name != "alpha" and level <= _LARGEST_ALPHA:
         warn(
-            f"{name} is {level:g}, which gives a {100 * level:g}% interval. It is the coverage, "
-            f"not alpha as in statsmodels. For a {100 * (1 - level):g}% interval, pass {other}.",
+            f"{name} is {level:g}, which gives a {100 * level:g}% interval. This argument is the "
+            f"confidence level, unlike alpha in statsmodels. For a {100 * (1 - level):g}% "
+            f"interval, pass {other}.",
             UsageWarning,
         )
 
 
 def resolve_seed(random_state: Any) -> int:
-    """Return the one integer that decides every random draw."""
+    """Return the one integer that determines every random draw."""
     if random_state is None:
         # Use numpy's global generator, as scikit-learn does, so that np.random.seed() has effect.
         return int(np.random.randint(LARGEST_R_INTEGER))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rinfer.common import watchdog
 
-ADVICE = "Set the environment variable TMPDIR to a folder on a disk with room"
+ADVICE = "Set the environment variable TMPDIR to a folder on a disk with free space"
 # More than R writes as it starts.
 _PROBE_BYTES = 65_536
 
@@ -26,7 +26,7 @@ class TemporaryFolderError(OSError):
 
 
 class Folder:
-    """A folder that only its owner may enter. It lasts no longer than this object or process."""
+    """A private temporary folder, removed when this object is collected or the process ends."""
 
     def __init__(self, prefix: str = "rinfer-", place: str | None = None) -> None:
         place = os.path.abspath(place or default_place())
@@ -42,7 +42,7 @@ class Folder:
 
 
 def remove_with(holder: object, folder: str) -> weakref.finalize:
-    """Remove a folder when its holder is collected, this process ends, or the result is called."""
+    """Remove a folder when ``holder`` is collected or the process ends. Return the finalizer."""
     watchdog.watch(folder)
     return weakref.finalize(holder, _remove, folder, os.getpid())
 
@@ -67,7 +67,7 @@ def writing_in(place: str | Path) -> Iterator[None]:
 
 
 def check_room(folder: Path) -> None:
-    """Raise if one of our folders cannot take a small file. R often fails there without a word."""
+    """Raise if a small file cannot be written to the folder, since R often fails silently then."""
     with writing_in(folder.parent), tempfile.TemporaryFile(dir=folder) as file:
         file.write(bytes(_PROBE_BYTES))
 

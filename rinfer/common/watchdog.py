@@ -1,4 +1,4 @@
-"""Kill a process's Rscripts and remove its temporary folders once it has ended, however it ended.
+"""Kill a process's Rscripts and remove its temporary folders when it ends, even if it is killed.
 
 No handler can catch SIGKILL, and signal handlers belong to the user's program. So this file also
 runs as a small process of its own, which reads a pipe that the system closes when its owner ends.
@@ -23,7 +23,7 @@ _pipe: int | None = None
 
 
 def watch(resource: Resource) -> None:
-    """Have the resource cleaned up if this process ends without releasing it."""
+    """Register a resource to be cleaned up if this process ends without releasing it."""
     _send(resource, is_held=True)
 
 

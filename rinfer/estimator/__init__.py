@@ -1,4 +1,4 @@
-"""The base of Ensemble and EnsembleClassifier. The computing is done elsewhere."""
+"""The base class of Ensemble and EnsembleClassifier. It delegates all computation."""
 
 from rinfer.estimator.each_tree import EachTreeMethods
 from rinfer.estimator.feature_tests import FeatureTestMethods

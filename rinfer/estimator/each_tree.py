@@ -24,8 +24,9 @@ class EachTreeMethods(FittedEnsemble):
         Returns
         -------
         ndarray of shape (m, k)
-            In a fixed-point group, the fixed row comes first. All stages share the rows. With
-            ``Bootstrap`` and groups their numbers differ, so it is a list of m arrays.
+            For trees that share a fixed point, the fixed row comes first. All stages use the same
+            rows. With ``Bootstrap`` and groups, the subsamples differ in size, so the result is a
+            list of m arrays.
 
         Examples
         --------
@@ -109,14 +110,15 @@ class EachTreeMethods(FittedEnsemble):
         ----------
         folder : path
         points : DataFrame or array of shape (N, p), optional
-            By default the 20 training rows that a test would take.
+            By default the 20 training rows that :meth:`test_features` uses.
         features, against : optional
             With ``features``, export that test of :meth:`test_features` rather than intervals.
         confidence_level : float, default 0.95
         overwrite : bool, default False
             Replace an earlier export in ``folder``. Any other content is never replaced.
         vary, values, by, corrected : optional
-            With ``vary``, export the :meth:`partial_dependence` on it; ``points`` are its rows.
+            With ``vary``, export the :meth:`partial_dependence` on that feature. ``points`` are
+            then the rows that it averages over.
 
         Returns
         -------
@@ -135,7 +137,8 @@ class EachTreeMethods(FittedEnsemble):
         is_of_curve = any(each is not None for each in (values, by, corrected))
         if (vary is None and is_of_curve) or (vary is not None and features is not None):
             raise ValueError(
-                "Give vary, with any values, by or corrected, for a curve; or features for a test."
+                "These arguments do not go together. To export a curve, give vary, and optionally "
+                "values, by or corrected. To export a test, give features instead."
             )
         columns = None if features is None else model.table.find(features)
         at = (

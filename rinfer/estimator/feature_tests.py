@@ -65,7 +65,7 @@ class FeatureTestMethods(FittedEnsemble):
         features, points
             As for :meth:`test_features`.
         alpha : float, default 0.05
-            The level at which the result's ``reading`` is made.
+            The significance level that the result's ``reading`` uses.
 
         Returns
         -------
@@ -93,7 +93,7 @@ class FeatureTestMethods(FittedEnsemble):
         points, against
             As for :meth:`test_features`.
         alpha : float, default 0.05
-            The level at which the result's ``reading`` and plot are made.
+            The significance level that the result's ``reading`` and plot use.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""Fit and store an estimator, and read the points that it is asked about."""
+"""Fit and store an estimator, and encode the points at which it predicts."""
 
 import functools
 import inspect
@@ -51,7 +51,7 @@ def _records_warnings(fit: Method) -> Method:
 
 
 class FittedEnsemble(BaseEstimator):
-    """All that the methods of both estimators rest on."""
+    """Fitting, pickling and input handling, shared by both estimators."""
 
     learner: Any
     subsample_size: float | str | None
@@ -76,16 +76,17 @@ class FittedEnsemble(BaseEstimator):
         X : DataFrame, array or list of rows, shape (n, p)
             Text and categorical columns are factors, and ordered categoricals ordered factors.
         y : Series, array or list, shape (n,)
-            Numbers, or two labels; for a classifier, its classes. Of two labels, the probability is
-            that of a categorical's second, or else of the later in sorted order. Rows with no
-            response are dropped, with a warning.
+            Numbers, or two labels; for a classifier, its classes. With two labels, the model
+            predicts the probability of the second category of a categorical, or otherwise of the
+            label that sorts last. Rows with no response are dropped, with a warning.
         groups : Series, array or list, shape (n,), optional
-            Labels of any type. Rows of one group may depend on each other; groups may not. Pass
-            numbers by name, since scikit-learn has the weights in this place.
+            Labels of any type. Rows may be dependent within a group, but groups must be
+            independent. Pass numeric labels by keyword, since scikit-learn's third argument is the
+            weights.
         sample_weight : Series or array, shape (n,), optional
             Sampling weights: how many units of the population each row stands for, or for a rate
-            its exposure. Every result is then about that population. Their scale changes nothing,
-            so they are not counts of repeated rows. Rows of weight 0 are dropped, with a warning.
+            its exposure. Every result is then about that population. Only their relative sizes
+            matter, so they are not frequency weights. Rows of weight 0 are dropped, with a warning.
 
         Returns
         -------
@@ -108,13 +109,14 @@ class FittedEnsemble(BaseEstimator):
             )
         if groups is not None and self.variance is not None and not method.counts_groups:
             raise ValueError(
-                f"{method!r} takes every row as independent, so its variance would be too small "
-                "with groups. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
+                f"{method!r} assumes independent rows, so its variance would be too small with "
+                "groups. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
             )
         grower = as_learner(learner, self._response_kind is Classes)
         table = Table.from_data(X, y, groups, self._response_kind, weights=sample_weight)
         if self.variance is None and (table.groups is not None or table.weights is not None):
-            # The paper's 50 fixed rows cannot count groups, and would often miss the heavy rows.
+            # The paper's 50 fixed rows cannot account for groups, and would often miss the heavy
+            # rows.
             method = Jackknife()
         grower.check(table)
         if isinstance(grower, ForestCall):
@@ -141,8 +143,8 @@ class FittedEnsemble(BaseEstimator):
         Returns
         -------
         X, y, groups
-            And then ``sample_weight``, if the rows have unequal weights. These are the ones that
-            rpart gets: each over the smallest, rounded to single precision.
+            Followed by ``sample_weight``, if the rows have unequal weights. These are the weights
+            that rpart receives: divided by the smallest, and rounded to single precision.
 
         Examples
         --------
@@ -211,7 +213,7 @@ class FittedEnsemble(BaseEstimator):
         return self
 
     @property
-    def _warn_of_notes_fit(self) -> tuple[Diagnostic, ...]:
+    def _warnings_of_fit(self) -> tuple[Diagnostic, ...]:
         return self._fitted.warnings if hasattr(self, "_fitted") else ()
 
     def _default_arguments(self) -> dict[str, Any]:
@@ -230,14 +232,15 @@ class FittedEnsemble(BaseEstimator):
             learner = learner.on_subsamples(model.table, model.design, name)
         if model.saved is not None:
             raise ValueError(
-                f"{name} needs each tree's seed, which a forest from R does not keep. Grow one of "
-                "its kind (--n-trees), and ask that: "
+                f"{name} needs each tree's seed, which a forest from R does not keep. Grow a new "
+                "forest with the same settings (--n-trees), and use that: "
                 f"sklearn.clone(model).fit(*model.training_data()).{name}(...)."
             )
         if learner is not model.learner and name in ("export_r", "tree_seeds"):
             warn(
-                f"R drew this model's rows, so {name} gives other trees than those behind its "
-                f"results. For one ensemble throughout, fit it with learner={learner!r}.",
+                f"{name} gives different trees from those behind this model's results. R drew the "
+                "rows for those trees. To use one ensemble throughout, fit the model with "
+                f"learner={learner!r}.",
                 UsageWarning,
             )
         return replace(model, learner=learner)
@@ -251,7 +254,7 @@ class FittedEnsemble(BaseEstimator):
         return Model(table, grower, method, design, self.n_jobs, fitted.residuals, fitted.saved)
 
     def _needs_our_draws(self, method: VarianceMethod, table: Table) -> str | None:
-        """Name what keeps R from drawing the rows, if anything does."""
+        """Name the setting that prevents R from drawing the rows itself, if there is one."""
         if table.groups is not None:
             return "A fit with groups"
         if getattr(self, "n_stages", 1) != 1:
@@ -264,7 +267,7 @@ class FittedEnsemble(BaseEstimator):
         return predict(model, at.values)
 
     def _points_to_predict(self, points: Any) -> Points:
-        """Take even an unseen level, which inference refuses but cross-validation needs."""
+        """Encode points, accepting unseen levels. Inference refuses them, but prediction cannot."""
         # rpart routes a level that it has not seen just as it does a missing value.
         taken_as: NewLevels = (
             "missing" if isinstance(self.learner_, Rpart) else "the commonest level"

@@ -50,11 +50,12 @@ class PredictionMethods(FittedEnsemble):
         Parameters
         ----------
         points : DataFrame or array of shape (N, p), optional
-            Points that you give are taken as fixed, and have weights only if they are training
+            Points that you give are treated as fixed, and are weighted only if they are training
             rows. The default is the training rows, which count as a random sample.
         by : optional
             What pandas' ``groupby`` takes: a column's name, a label for each point or row of X, a
-            function or dict of the index, a ``Grouper``, or a list of these. Labels go by position.
+            function or dict of the index, a ``Grouper``, or a list of these. Labels are matched by
+            position.
         corrected : bool, optional
             As for :meth:`partial_dependence`. A corrected average of training rows is their mean
             response, so it also shows the effect of labels that are not among the features.
@@ -90,19 +91,20 @@ class PredictionMethods(FittedEnsemble):
         ----------
         features : column name, or a pair of them
         values : list, pair of lists or dict, optional
-            By default a factor's levels. A number gets 20 values from its 5th to its 95th
-            percentile (10, with two features), or its own values if it has no more than that.
+            By default, a factor takes all its levels. A numeric feature takes 20 values from its
+            5th to its 95th percentile (10, with two features), or its distinct values if there are
+            no more than that.
         rows : DataFrame or array, optional
-            The default is 250 training rows, chosen by the seed, which count as a sample. A
-            corrected curve takes a tenth of a large table, up to 2,000. If you give it 20 or more
-            training rows, it is that subgroup's own curve, as from ``by``. Any other rows are taken
-            as fixed.
+            The default is 250 training rows, chosen by the seed, which count as a sample. On a
+            large table a corrected curve uses a tenth of the rows, up to 2,000. Given 20 or more
+            training rows, a corrected curve is the curve of that subgroup, as with ``by``. Any
+            other rows are treated as fixed.
         by : optional
             As for :meth:`average`. Each subgroup gets a curve, over up to 2,000 of its rows.
         corrected : bool, optional
-            Whether to add the one-step correction, which gives back the part of an effect that
-            trees miss or give to related features. By default it is added if the model has several
-            stages.
+            Whether to add the one-step correction, which restores the part of an effect that the
+            trees miss or attribute to correlated features. By default it is added if the model has
+            several stages.
 
         Returns
         -------

@@ -81,7 +81,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         assert saved.counts is not None
         if not ranger_draws.are_rangers_own(saved.counts, table, call.sample_sizes is not None):
             call.unsupported = "inbag"
-    call.check_gaps(table, table.has_missing, "X")
+    call.check_missing(table, table.has_missing, "X")
     is_in_call = "min.bucket" in {*found.arguments, *found.expressions}
     if is_in_call and not found.stored["is_from_0_16"][0]:
         design = Design(len(table.y), size, 0, None, with_replacement)

@@ -1,7 +1,7 @@
-"""The two steps that end every estimate: linearise its values, and describe them.
+"""The last two steps of every estimate: linearise its values, and build the result.
 
-A unit acts on a value through the trees that it trains, which the variance method's sums find, and
-directly: as a row that is averaged over, or through its residual.
+A unit influences a value in two ways. It trains some of the trees, which the variance method
+measures. It can also act directly, as a row that is averaged over or through its residual.
 """
 
 import math
@@ -32,7 +32,7 @@ Result = TypeVar("Result", bound=Estimate)
 def parts_of_trees(
     model: Model, tally: Tally, contributions: Iterable[tuple[Batch, Floats]]
 ) -> VarianceParts:
-    """Return the variance that comes through the trees, from each one's part in each value."""
+    """Return the variance that comes through the trees, from each tree's contributions."""
     sums = model.method.sums(model.design, tally)
     for batch, values in contributions:
         sums.add(batch, values)
@@ -47,7 +47,7 @@ def by_unit(model: Model, rows: Integers, terms: Floats) -> Floats:
 
 
 def on_all_units(model: Model, rows: Integers, influence: Floats) -> Floats:
-    """Spread over all units an influence that was found in ``table.subset(rows)``."""
+    """Expand an influence that was computed on ``table.subset(rows)`` to all units."""
     found = np.zeros((model.design.n_units, influence.shape[1]))
     found[pd.unique(model.table.units[rows])] = influence
     return found
@@ -100,7 +100,7 @@ def from_out_of_bag_scores(
     floor: Floats,
     groups: Groups | None,
 ) -> Linearised:
-    """Linearise a score of the out-of-bag rows, whose variance is no less than the ``floor``'s.
+    """Linearise an out-of-bag score. Its variance is at least that of the influence ``floor``.
 
     If the trees drew rows that fall in ``groups``, a group's influence is the total of its rows'.
     """
@@ -125,9 +125,9 @@ def from_influence(
 ) -> Linearised:
     """Linearise a weighted sum over the units, such as a slope or a score on new rows.
 
-    Its variance is the sandwich, raised by any ``shortfall`` to a floor. Any variance of the
-    ``trees`` is added whole, as a margin for the remaining bias. A standard error within
-    ``rounding`` counts as unmeasured.
+    Its variance is the sandwich estimate, plus any ``shortfall`` needed to reach a floor. Any
+    variance of the ``trees`` is added in full, as a margin for the remaining bias. A standard error
+    within ``rounding`` counts as unmeasured.
     """
     parts = replace(
         trees or VarianceParts.without_trees(len(values)),

@@ -16,8 +16,8 @@ from rinfer.table import Points
 def subsamples(model: Model, part: str) -> Integers | list[Integers]:
     if model.saved is not None and model.saved.counts is None:
         raise ValueError(
-            "This forest does not say which rows each tree drew. Grow it again in R with "
-            "keep.inbag = TRUE, which changes no tree from the same seed."
+            "This forest does not record which rows each tree drew. Grow it again in R with "
+            "keep.inbag = TRUE, which gives the same trees from the same seed."
         )
     forest, k = _part(model, part), model.design.k
     memory.require_room(

@@ -19,8 +19,8 @@ from rinfer.engine.learners import Learner
 from rinfer.model.model import Model
 from rinfer.table import Table
 
-# Four rows are the fewest of which half make a subsample of two. Keeping fewer subsets of a table
-# would regrow their trees more often, and more would hold memory.
+# A subsample needs two rows and is at most half of the table, so four rows are the minimum. Keeping
+# fewer subsets of a table would regrow their trees more often, and more would hold memory.
 _FEWEST_ROWS, _SUBSETS_KEPT = 4, 3
 _subsets: "weakref.WeakKeyDictionary[Table, dict[bytes, Table]]" = weakref.WeakKeyDictionary()
 
@@ -40,9 +40,10 @@ def choose_size(table: Table, wanted: Any, learner: Learner, with_replacement: b
     size = _by_count_or_share(wanted, n, n - 1)
     if table.groups is not None and size > (most := table.capped_size(n, fewest)):
         raise ValueError(
-            f"A tree takes its k={size:,} rows from half of the {len(table.groups):,} groups, and "
-            f"the {'smallest' if most == table.largest_half_sample else 'usual'} half has "
-            f"{most:,}. Lower subsample_size to that, or leave it out."
+            f"subsample_size={size:,} is too large for these groups. Each tree takes its rows "
+            f"from half of the {len(table.groups):,} groups, and the "
+            f"{'smallest' if most == table.largest_half_sample else 'usual'} half has {most:,} "
+            "rows. Lower subsample_size to that, or leave it out."
         )
     warn_if_over_half(table, size)
     return size
@@ -51,8 +52,9 @@ def choose_size(table: Table, wanted: Any, learner: Learner, with_replacement: b
 def warn_if_over_half(table: Table, size: int) -> None:
     if table.groups is None and size > table.largest_half_sample:
         warn(
-            f"subsample_size={size} is over half of the {len(table.y):,} rows, where no variance "
-            "method can be trusted. The theory asks for about sqrt(n); the default is twice that.",
+            f"subsample_size={size} is over half of the {len(table.y):,} rows, so the variance is "
+            "unreliable. The theory assumes about sqrt(n) rows. Lower subsample_size, or leave it "
+            "out to use 2 sqrt(n).",
             VarianceWarning,
         )
 

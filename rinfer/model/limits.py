@@ -1,7 +1,7 @@
-"""Warn where the trees cannot learn what is asked: of rare levels, or of a weighted population.
+"""Warn about bias that the trees cannot avoid: at rare levels, and with sampling weights.
 
-A weight acts only against the others in its leaf, so a leaf of one row ignores it. That matters if
-the chance of being drawn depends on the response, beyond what the features say.
+A weight matters only relative to the others in its leaf, so a leaf of one row ignores it. That
+causes bias if the inclusion probability depends on the response, given the features.
 """
 
 from dataclasses import replace
@@ -19,8 +19,8 @@ from rinfer.variance import Bootstrap, Jackknife
 
 # A mean over all rows needs few trees, and these add a twentieth to the default number.
 _N_TREES = 500
-# In standard errors: a bias that would spoil an interval, and a shift from the unweighted bias that
-# chance seldom gives.
+# Both are in standard errors. The first is a bias that would spoil an interval. The second is a
+# difference from the unweighted bias that is unlikely to be chance.
 _MOST_BIAS, _MOST_SHIFT = 1.5, 2.5
 
 # If fewer of the trees than this can split a level off, most of its effect is lost.
@@ -28,7 +28,7 @@ _LEAST_SHARE_OF_TREES = 0.5
 
 
 def warn_of_sample_bias(model: Model, out_of_bag: Floats | None = None) -> None:
-    """``out_of_bag`` has the model's own means, if they are at hand."""
+    """Warn if predictions are biased towards the sample. Reuse ``out_of_bag`` means if given."""
     if (table := model.table).weights is None:
         return
     predictions = model.as_prediction(_means_of_few(model) if out_of_bag is None else out_of_bag)
@@ -43,10 +43,11 @@ def warn_of_sample_bias(model: Model, out_of_bag: Floats | None = None) -> None:
     is_of_weights = np.abs(bias - of_sample) > _MOST_SHIFT * of_shift
     if (is_of_weights & (np.abs(bias) > _MOST_BIAS * std_error)).any():
         warn(
-            f"Out of bag, the trees miss the population's mean of {table.response.target} by "
-            f"{np.abs(bias).max():.3g}. Weights have little effect in small leaves, so predictions "
-            "are biased towards the sample. More stages or larger leaves reduce that. Slopes are "
-            "not affected, nor are averages and curves with corrected=True (--corrected).",
+            "Predictions are biased towards the unweighted sample. Out of bag, the trees miss the "
+            f"population's mean of {table.response.target} by {np.abs(bias).max():.3g}, because "
+            "weights have little effect in small leaves. More stages or larger leaves reduce "
+            "that. Slopes are not affected, nor are averages and curves with corrected=True "
+            "(--corrected).",
             BiasWarning,
         )
 
@@ -76,8 +77,8 @@ def warn_of_rare_levels(model: Model, points: Floats) -> None:
             names.append(feature.name)
     if facts:
         advice = (
-            "They cannot split it off, so its predictions lack most of its effect, and their "
-            f"intervals do not show that. Use partial_dependence({names[0]!r}, corrected=True) for "
-            "the effect."
+            "Most trees cannot split off so rare a level, so predictions there miss most of its "
+            "effect, and the intervals do not include this bias. Use "
+            f"partial_dependence({names[0]!r}, corrected=True) for the effect."
         )
         warn_once_for_all(facts, advice, BiasWarning)

@@ -29,7 +29,7 @@ class Model:
     residuals: tuple[Floats, ...] = ()
     #: Trees that were grown in R, which replace those that the learner and the method would grow.
     saved: SavedForest | None = None
-    #: For a forest that was regrown in place of a saved one, how many trees that has.
+    #: For a forest that was regrown in place of a saved one, the number of trees in the saved one.
     stands_for: int = 0
 
     @property
@@ -89,7 +89,7 @@ class Model:
     def interval_scale(self) -> str:
         """Return the ``scale`` of its estimates.
 
-        Stages can sum to a probability near or beyond 0 or 1, where the logit is of no use.
+        Stages can sum to a probability near or beyond 0 or 1, where the logit is unusable.
         """
         has_own_scale = self.table.response.is_probability and self.n_stages == 1
         return self.method.probability_scale if has_own_scale else "identity"
@@ -111,8 +111,8 @@ class Model:
         elif self.saved is not None:
             how = (
                 "pass regrow={needed} to from_r (--regrow). Until then, intervals can be far too "
-                "narrow. Or use a larger forest of the same kind instead: sklearn.clone(model)"
-                ".set_params(variance__n_trees={needed}).fit(*model.training_data())"
+                "narrow. Or use a larger forest with the same settings instead: "
+                "sklearn.clone(model).set_params(variance__n_trees={needed}).fit(*model.training_data())"
             )
         return Growth(self.forest.plan[ENSEMBLE].n_trees, how)
 
@@ -132,9 +132,9 @@ class Model:
 def describe_run(
     model: Model, versions: Versions, source: Model | None = None, groups: Groups | None = None
 ) -> RunInfo:
-    """``source`` is the model whose trees gave the variance, which may have been regrown.
+    """Describe a run. ``source`` is the model, perhaps regrown, whose trees gave the variance.
 
-    ``groups`` are those that the variance counted although the trees did not.
+    ``groups`` are groups that the variance accounts for although the trees ignored them.
     """
     response, source = model.table.response, source or model
     return RunInfo(

@@ -12,9 +12,10 @@ from rinfer.model.regrowth import source_of_variance
 
 
 def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
-    """Return the out-of-bag means, and the model that they are of.
+    """Return the out-of-bag means, and the model that they come from.
 
-    Without counts they are those that R stored, or else those of the regrown forest.
+    If a saved forest has no inbag counts, use the means that R stored, or else those of the regrown
+    forest.
     """
     if (saved := model.saved) is not None and saved.counts is None:
         if saved.out_of_bag is not None:
@@ -31,7 +32,7 @@ def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
 
 
 def cutoff_of(model: Model) -> Floats:
-    """Return what divides each class's probability before the largest is taken."""
+    """Return the cutoffs by which class probabilities are divided before the largest is chosen."""
     cutoff = getattr(model.learner, "cutoff", None)
     return np.array(
         [1.0 if cutoff is None else cutoff[each] for each in model.table.response.classes]
@@ -44,8 +45,8 @@ def warn_of_rows_in_every_tree(model: Model, n_trees: Integers) -> None:
         return
     what = "subsample" if model.table.groups is None else "groups"
     warn(
-        f"{len(positions):,} of {np.size(n_trees):,} rows are in the {what} of every tree, so "
-        "they have no out-of-bag prediction. They are left out of the error: "
+        f"{len(positions):,} of {np.size(n_trees):,} rows have no out-of-bag prediction, and are "
+        f"left out of the error. They are in the {what} of every tree: "
         f"{listed(model.table.index[positions].tolist())}. Use more trees or smaller subsamples.",
         DataWarning,
     )

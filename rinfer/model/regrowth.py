@@ -17,39 +17,38 @@ from rinfer.engine.forest import AS_GIVEN, Question, Variant
 from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, SavedForest, Trees
 from rinfer.engine.sampling import Batch
 from rinfer.engine.trees import PointMatrix
-from rinfer.model import same_kind
+from rinfer.model import same_call
 from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.model import Model
-from rinfer.model.same_kind import Sketch
+from rinfer.model.same_call import Sketch
 
-# With this many trees for each root of the rows, and no fewer than the next, most variances are
-# steady.
+# Most variances are stable with this multiple of sqrt(n) trees, and at least this many.
 _TREES_PER_ROOT, _FEWEST_TREES = 300, 10_000
-# Unasked, it grows no more trees times rows than this, which takes randomForest some minutes.
-_MOST_WORK, _FEWEST_UNASKED = 50_000_000, 1000
+# The default caps trees times rows at this, which takes randomForest a few minutes.
+_MOST_WORK, _FEWEST_BY_DEFAULT = 50_000_000, 1000
 _HIDDEN_BY_DOTS = (
     "ranger does not keep sample.fraction, case.weights, inbag or most other arguments if they "
     "reach it through a function's `...`. "
 )
 
-# The forests whose kind has been checked, and those whose larger forest has been grown too.
+# The forests whose call has been checked, and those whose larger forest has been grown too.
 _checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
 _grown: weakref.WeakSet[SavedForest] = weakref.WeakSet()
 
 
 def trees_to_regrow(n_rows: int) -> int:
-    affordable = max(_MOST_WORK // n_rows // 500 * 500, _FEWEST_UNASKED)
-    return min(_trees_for_a_steady_variance(n_rows), affordable)
+    affordable = max(_MOST_WORK // n_rows // 500 * 500, _FEWEST_BY_DEFAULT)
+    return min(_trees_for_stable_variance(n_rows), affordable)
 
 
-def _trees_for_a_steady_variance(n_rows: int) -> int:
+def _trees_for_stable_variance(n_rows: int) -> int:
     return max(int(round(_TREES_PER_ROOT * math.sqrt(n_rows), -3)), _FEWEST_TREES)
 
 
 def source_of_variance(model: Model) -> Model:
     """Return the model whose trees and their rows give the variance.
 
-    That is the model itself, unless it has a forest to regrow. The first call grows that.
+    That is the model itself, unless it has a forest to regrow. The first call grows that forest.
     """
     saved, learner = model.saved, model.learner
     call = saved.regrowth.call if saved and saved.regrowth else learner
@@ -57,8 +56,9 @@ def source_of_variance(model: Model) -> Model:
         call.require_a_variance()
     if saved is not None and saved.regrowth is None and saved.counts is None:
         raise ValueError(
-            "This forest does not say which rows each tree drew, and regrow=False forbids a larger "
-            "one that would. Leave that out, or grow it again in R with keep.inbag = TRUE."
+            "This forest has no inbag counts, so a variance needs a regrown forest, which "
+            "regrow=False forbids. Leave out regrow=False, or grow the forest again in R with "
+            "keep.inbag = TRUE."
         )
     if isinstance(call, ForestCall):
         _require_rows_out_of_bag(model, call, needs_growing=saved is None or bool(saved.regrowth))
@@ -72,11 +72,11 @@ def source_of_variance(model: Model) -> Model:
     return larger
 
 
-def require_its_kind(model: Model) -> None:
-    """Check the call of a saved forest, before other trees are grown in its image."""
+def require_same_call(model: Model) -> None:
+    """Check that a saved forest's call reproduces it, before the call grows other trees."""
     if (saved := model.saved) is not None and saved.regrowth and saved not in _checked:
         saved.regrowth.call.check(model.table)
-        _grow_and_check(model, _regrown(model, min(saved.regrowth.n_trees, same_kind.MOST_TREES)))
+        _grow_and_check(model, _regrown(model, min(saved.regrowth.n_trees, same_call.MOST_TREES)))
 
 
 def _regrown(model: Model, n_trees: int) -> Model:
@@ -91,24 +91,24 @@ def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool
     if n_hidden := call.rows_in_every_tree(model.table, model.design):
         raise ValueError(
             f"Every tree of this forest has the same {n_hidden:,} of its {model.design.n:,} rows, "
-            "so no tree shows what they do to it, and it can only predict. Grow it with replace = "
-            "TRUE, or a smaller sampsize."
+            "so their influence cannot be estimated, and the forest can only predict. Grow it "
+            "with replace = TRUE, or a smaller sampsize."
         )
 
 
 @dataclass(frozen=True, eq=False)
 class _FirstTrees(Question[Sketch | None]):
-    """Sketch the first trees. The rest are only grown."""
+    """Summarise the first trees for comparison. The rest are only grown."""
 
     #: The training rows and their response, if the leaves are to be compared with them.
     training: tuple[PointMatrix, Floats] | None
 
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Sketch | None:
-        if batch.start >= same_kind.MOST_TREES:
+        if batch.start >= same_call.MOST_TREES:
             return None
         own = trees[AS_GIVEN]
         assert isinstance(own, GrownTrees)
-        count = same_kind.MOST_TREES - batch.start
+        count = same_call.MOST_TREES - batch.start
         return Sketch.of(own.compact, self.points, count, self.training)
 
 
@@ -116,11 +116,11 @@ def _warn_before_growing(model: Model, n_trees: int) -> None:
     n = model.design.n
     if not model.design.with_replacement:
         warn_if_over_half(model.table, model.design.k)
-    if n_trees == trees_to_regrow(n) < (wanted := _trees_for_a_steady_variance(n)):
+    if n_trees == trees_to_regrow(n) < (wanted := _trees_for_stable_variance(n)):
         warn(
-            f"A steady variance on {n:,} rows takes about {wanted:,} trees, and R will grow only "
-            f"{n_trees:,} unasked. regrow={wanted} (--regrow) takes {wanted / n_trees:.1f} times "
-            "as long.",
+            f"The default is capped at {n_trees:,} regrown trees, too few for a stable variance. "
+            f"With {n:,} rows, that needs about {wanted:,} trees. Pass regrow={wanted} "
+            f"(--regrow), which takes {wanted / n_trees:.1f} times as long.",
             TooFewTreesWarning,
         )
 
@@ -130,7 +130,7 @@ def _grow_and_check(model: Model, larger: Model) -> None:
     n_trees, table, is_ranger = larger.forest.n_trees, model.table, model.saved.package == "ranger"
     # randomForest records how often each row was drawn, which settles its draws. ranger does not.
     training = (PointMatrix(table.x), table.observed) if is_ranger else None
-    question = _FirstTrees(model.forest.at(same_kind.probes(table)), training)
+    question = _FirstTrees(model.forest.at(same_call.probes(table)), training)
     with model.run(model.forest.n_trees) as run:
         saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
     with larger.run(n_trees) as run:
@@ -139,14 +139,14 @@ def _grow_and_check(model: Model, larger: Model) -> None:
             if sketch is None:
                 continue
             first.append(sketch)
-            is_last = batch.stop >= min(same_kind.MOST_TREES, n_trees)
-            if is_last and (how := same_kind.difference(saved, _joined(first))):
+            is_last = batch.stop >= min(same_call.MOST_TREES, n_trees)
+            if is_last and (how := same_call.difference(saved, _joined(first))):
                 raise ValueError(
-                    f"The saved forest is not of the kind of {larger.learner!r} on these rows: "
-                    f"{how}. {_HIDDEN_BY_DOTS * is_ranger}Give what it had as from_r(..., "
-                    "arguments={...}) (--argument). If the call is right, R may break ties "
-                    "otherwise here than where it was saved."
-                    + " It has counts, so you can leave out regrow."
+                    f"The saved forest differs from one grown by {larger.learner!r} on these "
+                    f"rows: {how}. {_HIDDEN_BY_DOTS * is_ranger}Pass the original arguments as "
+                    "from_r(..., arguments={...}) (--argument). If the call is right, R may break "
+                    "ties differently here than where the forest was saved."
+                    + " The forest has inbag counts, so you can also leave out regrow."
                     * (model.saved.counts is not None)
                 )
     _checked.add(model.saved)

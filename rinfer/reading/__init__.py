@@ -1,4 +1,4 @@
-"""Read a table from a file as people save them, or say exactly what is ambiguous."""
+"""Read a table from a file in any common format, or say exactly what is ambiguous."""
 
 from rinfer.reading.names import find_column, match_column
 from rinfer.reading.reader import Reading, read_table

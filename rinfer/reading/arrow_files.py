@@ -15,9 +15,9 @@ from pyarrow import feather, parquet
 
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.reading.numbers import in_half, in_single
-from rinfer.reading.source import WILD_DATES, Declared, TypedColumn, holding
+from rinfer.reading.source import INVALID_DATES, Declared, TypedColumn, holding
 
-# Kept nullable: as floats, long identifiers with gaps would run together.
+# Kept nullable: as floats, long identifiers with missing values would lose their last digits.
 _NULLABLE = {
     pa.int64(): pd.Int64Dtype(),
     pa.uint64(): pd.UInt64Dtype(),
@@ -57,11 +57,11 @@ def _read_stream(raw: bytes) -> pa.Table:
     source = pa.BufferReader(raw)
     table = pa.ipc.open_stream(source).read_all()
     if source.tell() < len(raw):
-        raise ValueError("more follows the end of its table")
+        raise ValueError("there is more data after the end of its table")
     if not raw.endswith(_END_OF_STREAM):
         warn(
-            f"The Arrow stream stops after {len(table):,} rows with no mark of its end, so it may "
-            "be cut short. If it should have more, fetch or save it again.",
+            f"The Arrow stream may be truncated. It stops after {len(table):,} rows with no end "
+            "marker. If it should have more rows, fetch or save it again.",
             DataWarning,
         )
     return table
@@ -107,13 +107,13 @@ def _typed(field: pa.Field, column: pa.ChunkedArray, is_ordered: bool | None) ->
     try:
         values = (_from_dictionary if pa.types.is_dictionary(kind) else _as_series)(column, field)
         if is_date:
-            # A moment beyond the calendar fails only once it is written out.
+            # An out-of-range date fails only when it is converted to text.
             str(values.dropna().min()), str(values.dropna().max())
     except (ArithmeticError, KeyError, NotImplementedError, TypeError, ValueError) as error:
         problem = f"has the type {kind}, which pyarrow {pa.__version__} cannot convert ({error})"
-        declared = Declared(unusable=problem, mend="Save it as numbers or text")
+        declared = Declared(unusable=problem, fix="Save it as numbers or text")
         blank = pd.Series(np.nan, range(len(column)))
-        return TypedColumn(name, blank, WILD_DATES if is_date else declared)
+        return TypedColumn(name, blank, INVALID_DATES if is_date else declared)
     if odd := _odd_content(values):
         return TypedColumn(name, values, holding(odd))
     is_date = is_date or isinstance(values.dtype, pd.PeriodDtype)

@@ -1,7 +1,7 @@
 """A column's distinct cells, and their conversion to numbers, booleans or categories."""
 
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,15 @@ _BOOLEANS = {"true": True, "false": False}
 _LARGEST_EXACT = 2**53
 
 
+class Concern(NamedTuple):
+    """A warning about one column. Those with the same advice are merged into one warning."""
+
+    fact: str
+    #: Each ``{0}`` becomes the ``entries`` of all the columns, as one command-line argument.
+    advice: str
+    entries: Sequence[Hashable] = ()
+
+
 class Cells:
     """A column's distinct cells, tidied, and which of them each row has."""
 
@@ -36,10 +45,11 @@ class Cells:
         self.declared = declared or Declared(is_typed=False)
         self.user_codes, self.is_typed = user_codes, self.declared.is_typed
         if self.declared.unusable:
-            mend = f"{self.declared.mend}, or pass" if self.declared.mend else "Pass"
+            fix = f"{self.declared.fix}, or pass" if self.declared.fix else "Pass"
             raise ValueError(
-                f"column {name!r} {self.declared.unusable}. {mend} --ignore {as_argument(name)}."
+                f"column {name!r} {self.declared.unusable}. {fix} --ignore {as_argument(name)}."
             )
+        self.concerns: list[Concern] = []
         self.is_factor = isinstance(column.dtype, pd.CategoricalDtype)
         self._all_codes, distinct = pd.factorize(column)
         self._all = [_plain(cell) for cell in distinct.tolist()]
@@ -110,7 +120,7 @@ class Cells:
         for code, value in enumerate(self.parsed(decimal)):
             if value is None or abs(value) == np.inf:
                 raise ValueError(
-                    f"{self.describe(code)} is not a finite number. Mend the cell, or pass "
+                    f"{self.describe(code)} is not a finite number. Fix the cell, or pass "
                     f"{self.hint_missing(code)}."
                 )
         return self.numbers_or_nan(decimal)
@@ -129,8 +139,8 @@ class Cells:
         if len(firsts) > 1:
             one, other = list(firsts.values())[:2]
             raise ValueError(
-                f"{self.describe(one)} and {self.describe(other)} are not in the same unit. Write "
-                f"them alike, or pass --categorical {as_argument(self.name)}."
+                f"{self.describe(one)} and {self.describe(other)} are not in the same unit. Use "
+                f"one unit, or pass --categorical {as_argument(self.name)}."
             )
         return next(iter(firsts), "")
 
@@ -151,7 +161,7 @@ class Cells:
             return self.column.array.remove_categories(gone)
         in_order = sorted(self.distinct, key=lambda cell: (isinstance(cell, str), cell))
         names = {cell: self.label_of(cell) or numbers.as_text(cell) for cell in in_order}
-        # Two moments of one day are one date, but two codes of one label stay apart.
+        # Two times on one day are the same date, but two codes with the same label stay distinct.
         if len(set(names.values())) < len(names) and not self.declared.spell:
             names = {code: f"{name} ({numbers.as_text(code)})" for code, name in names.items()}
         return pd.Categorical(self.spread(names.__getitem__), list(dict.fromkeys(names.values())))

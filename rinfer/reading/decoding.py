@@ -41,8 +41,8 @@ def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    # UTF-16 with no mark shows in the zero half of each digit and separator, and those make up most
-    # of a table.
+    # UTF-16 without a byte order mark has a zero byte in each digit and separator, and those make
+    # up most of a table.
     for encoding, halves in (("utf-16-le", raw[1:2000:2]), ("utf-16-be", raw[0:2000:2])):
         if halves.count(0) > len(halves) / 2:
             return encoding
@@ -68,8 +68,7 @@ def _guess_code_page(raw: bytes, expected: Sequence[str]) -> str:
     for page, text in texts.items():
         if any(name in fold(text) for name in typed):
             return page
-    # Accents stand among plain letters, while other scripts come in whole words: runs of bytes
-    # beyond ASCII.
+    # Accented Latin letters occur singly, while other scripts give long runs of non-ASCII bytes.
     if "cp1252" in texts and not re.search(rb"[\x80-\xff]{4}", raw):
         return "cp1252"
     best = charset_normalizer.from_bytes(raw, cp_isolation=list(texts)).best() if texts else None

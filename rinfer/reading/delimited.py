@@ -35,7 +35,7 @@ def read_delimited(raw: bytes, expected: Sequence[str], options: FileOptions) ->
 
 
 def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[grid.Row]:
-    # A quote that never closes swallows this last line, which gives it away.
+    # A quote that never closes swallows this last line, which is how it is detected.
     end = "\uffff"
     lines = itertools.chain(io.StringIO(text, newline=""), [end])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -55,7 +55,7 @@ def _rows(text: str, separator: str, check_quotes: bool = False) -> Iterator[gri
 
 
 def _detect_separator(text: str, expected: Sequence[str]) -> str:
-    """Return the separator that sets the expected names apart and splits most rows evenly.
+    """Return the separator that isolates the expected names and splits most rows evenly.
 
     A row is split evenly if it has as many cells as the header, or one more for a row name.
     """

@@ -1,4 +1,4 @@
-"""Find the rows of totals, means and notes at the foot of a sheet."""
+"""Find the rows of totals, means and notes at the bottom of a sheet."""
 
 import warnings
 
@@ -23,7 +23,7 @@ _CONVINCING, _TELLING = 1e-6, 0.02
 def count_footer_rows(
     numbers: Floats, is_labelled: Booleans, response: int | None, lines: pd.Index, place: str
 ) -> int:
-    """Return how many rows at the foot are not data.
+    """Return how many rows at the bottom are not data.
 
     ``numbers`` has the numeric columns, and ``response`` is the target's place among them.
     """
@@ -47,14 +47,14 @@ def count_footer_rows(
         if all(_is_any_statistic(above, row) for row in numbers[first + 1 :]):
             return n - first
         raise ValueError(
-            f"{place} {lines[first]} has the totals or means of the {place}s above it, and more "
-            "numbers follow. Say how many rows at the foot are not data with --footer, or pass "
-            "--footer 0 to keep them all."
+            f"{place} {lines[first]} looks like the totals or means of the {place}s above it, and "
+            "more numbers follow. Say how many rows at the bottom are not data with --footer, or "
+            "pass --footer 0 to keep them all."
         )
     # Subtotals imply at least two groups, so twice the usual number of rows is required.
     if n > 2 * FEWEST_ROWS_ABOVE and ends_in_subtotal(numbers):
         raise ValueError(
-            f"{place} {lines[-1]} is the total of some of the {place}s above it, so the table "
+            f"{place} {lines[-1]} equals the total of some of the {place}s above it, so the table "
             "seems to hold subtotals. Remove them, or pass --footer 0 to keep every row."
         )
     return 0

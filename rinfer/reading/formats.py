@@ -1,4 +1,4 @@
-"""Tell a file's format by its first bytes, and hand it to the reader of that format."""
+"""Detect a file's format from its first bytes, and pass it to the reader for that format."""
 
 import re
 from collections.abc import Sequence

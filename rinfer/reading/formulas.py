@@ -1,4 +1,4 @@
-"""Find the formulas that a program wrote into a workbook and that nothing has calculated."""
+"""Find the formulas that a program wrote into a workbook but that were never calculated."""
 
 import datetime
 import io
@@ -11,20 +11,19 @@ from typing import Any
 from openpyxl.worksheet.cell_range import CellRange
 from openpyxl.worksheet.formula import ArrayFormula
 
-from rinfer.reading.source import Declared, Source
+from rinfer.reading.source import RECALCULATE, Declared, Source
 
 _FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
 # The XML is searched, since openpyxl gives its own default, True, if a workbook does not say.
 _AWAITS_CALCULATION = re.compile(
     rb"""<(\w+:)?calcPr\b[^>]*(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))"""
 )
-_MEND = "Recalculate the workbook in a spreadsheet program and save it"
 
 _Sheet = list[tuple[Any, ...]]
 
 
 class Uncalculated(str):
-    """Stands in for a result until the table is found, since only the cells in use matter."""
+    """A placeholder for a missing result. It is reported only if the table uses that cell."""
 
 
 class ZeroFromFormula(float):
@@ -32,7 +31,7 @@ class ZeroFromFormula(float):
 
 
 def has_formulas(raw: bytes) -> bool:
-    return _is_in_workbook(_FORMULA, raw)
+    return is_in_workbook(_FORMULA, raw)
 
 
 def mark_uncalculated(rows: list[list[Any]], formulas: _Sheet, raw: bytes) -> None:
@@ -46,7 +45,7 @@ def mark_uncalculated(rows: list[list[Any]], formulas: _Sheet, raw: bytes) -> No
     stored = {column: [rows[row][column] for row in own] for column, own in by_column.items()}
     # A calculated formula can give empty text, so blanks alone prove nothing beside other results.
     has_no_results = all(value == "" for values in stored.values() for value in values)
-    is_awaited = has_no_results or _is_in_workbook(_AWAITS_CALCULATION, raw)
+    is_awaited = has_no_results or is_in_workbook(_AWAITS_CALCULATION, raw)
     for column, values in stored.items():
         if is_awaited and all(map(_is_placeholder, values)):
             for row, value in zip(by_column[column], values, strict=True):
@@ -62,13 +61,13 @@ def declare_uncalculated(source: Source) -> dict[Hashable, Declared]:
     for name, column in source.cells.items():
         if first := next((cell for cell in column if isinstance(cell, Uncalculated)), None):
             is_last = first is column.iloc[-1] and len(column) > 1
-            mend = _MEND + ", leave that row out with --footer 1" * is_last
+            fix = RECALCULATE + ", leave that row out with --footer 1" * is_last
             problem = f"was never calculated: {first}"
-            declared[name] = Declared(unusable=problem, mend=mend, is_typed=False)
+            declared[name] = Declared(unusable=problem, fix=fix, is_typed=False)
         elif sum(isinstance(cell, ZeroFromFormula) for cell in column) > 1:
             # LibreOffice can save another program's zeros as if it had calculated them. A single 0
             # is too ordinary for a warning.
-            warning = f"has formulas that all give 0, and may never have been calculated. {_MEND}."
+            warning = "has formulas that all give 0, and may never have been calculated"
             declared[name] = Declared(warning=warning, is_typed=False)
     return declared
 
@@ -76,7 +75,7 @@ def declare_uncalculated(source: Source) -> dict[Hashable, Declared]:
 def refuse_uncalculated_names(header: list[Any]) -> None:
     for cell in header:
         if isinstance(cell, Uncalculated):
-            raise ValueError(f"its header was never calculated: {cell}. {_MEND}.")
+            raise ValueError(f"its header was never calculated: {cell}. {RECALCULATE}.")
 
 
 def _places_of_formulas(formulas: _Sheet, rows: list[list[Any]]) -> Iterator[tuple[int, int]]:
@@ -96,7 +95,7 @@ def _is_placeholder(value: Any) -> bool:
     return value in ("", 0, "0", str(datetime.time()), datetime.timedelta())
 
 
-def _is_in_workbook(pattern: re.Pattern[bytes], raw: bytes) -> bool:
+def is_in_workbook(pattern: re.Pattern[bytes], raw: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         parts = (archive.read(each) for each in archive.namelist() if each.endswith(".xml"))
         return any(map(pattern.search, parts))

@@ -18,10 +18,10 @@ HEADER_SEARCH_ROWS = 50
 
 
 class Wording(NamedTuple):
-    """How messages speak of one kind of file."""
+    """The words that messages use for one kind of file."""
 
     row: str
-    #: The usual mend for a row with the wrong number of cells.
+    #: The usual fix for a row with the wrong number of cells.
     hint: str
 
 
@@ -34,7 +34,7 @@ def names_found(cells: list[Any], expected: Sequence[str]) -> int:
 
 
 def find_header(rows: list[Row], expected: Sequence[str]) -> int:
-    """Return the place of the fullest early row with the expected names, or else the most words."""
+    """Return the position of the fullest early row with the expected names, or the most words."""
 
     early = [
         [cell for cell in cells if not _is_blank(cell)] for _, cells in rows[:HEADER_SEARCH_ROWS]
@@ -66,8 +66,8 @@ def to_source(
         if len(cells) < len(names) or not all(map(_is_blank, cells[len(names) :])):
             raise ValueError(
                 f"{word} {number} has {len(cells)} cell(s), but the header on {word} "
-                f"{header_number} has {len(names)}. Mend or remove it; {hint}, and --footer "
-                "leaves out notes at the foot."
+                f"{header_number} has {len(names)}. Fix or remove it; {hint}, and --footer leaves "
+                "out notes at the bottom."
             )
     table = np.array([cells[: len(names)] for _, cells in body], dtype=object)
     used = [j for j, name in enumerate(names) if name or not all(map(_is_blank, table[:, j]))]

@@ -1,4 +1,4 @@
-"""Decide what a column holds: by itself, or to match the training data's."""
+"""Infer the type of a column, or convert it to match the training data."""
 
 import re
 from typing import Any
@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rinfer.diagnostics import DataWarning, warn
 from rinfer.errors import as_argument
 from rinfer.reading import missing, numbers
-from rinfer.reading.cells import Cells
+from rinfer.reading.cells import Cells, Concern
 from rinfer.reading.names import tidy
 from rinfer.reading.numbers import in_other_precision
 
@@ -42,7 +41,7 @@ def infer(cells: Cells, decimal: str, is_response: bool) -> Any:
         return cells.as_booleans()
     _refuse_stray_word(cells, decimal)
     _refuse_dates_and_identifiers(cells)
-    _warn_if_na_may_be_a_level(cells)
+    _note_if_na_may_be_a_level(cells)
     return cells.as_texts()
 
 
@@ -83,7 +82,7 @@ def _in_unit(cells: Cells, values: np.ndarray, training: pd.Series, unit: str) -
     own = cells.unit
     if own != unit and own in _SECONDS and unit in _SECONDS:
         return values * _SECONDS[own] / _SECONDS[unit]
-    # A bare number is in the data's unit; but beside 12% a bare 12 is a hundred times too large.
+    # A bare number is in the data's unit, but if that is %, a bare 12 is probably meant as 12%.
     is_hundredfold = unit == "%" and (np.abs(values) > max(1, 2 * training.abs().max())).any()
     is_other = (
         own != unit and own != "" and (unit != "" or own in _SECONDS or cells.declared.is_date)
@@ -101,16 +100,16 @@ def _is_all_labelled(cells: Cells) -> bool:
 
 
 def _declared_text(cells: Cells, decimal: str) -> Any:
-    """Keep declared text as text, unless it could be no factor and is plainly amounts."""
+    """Keep declared text as text, unless it is numbers with too many values to be a factor."""
     amounts = [numbers.parse(cell, decimal) for cell in cells.distinct if cell not in missing.USUAL]
     are_codes = None in amounts or any(re.match(r"0\d", str(cell)) for cell in cells.distinct)
     if not cells.is_factor and not are_codes and _is_mostly_distinct(cells):
-        name = as_argument(cells.name)
-        warn(
-            f"Column {cells.name!r} is text, but has many different numbers and is read as those. "
-            f"Confirm with --numeric {name}, or pass --categorical {name}.",
-            DataWarning,
+        fact = f"column {cells.name!r} is stored as text, but is read as numbers"
+        advice = (
+            "It has too many different numbers to be categories. Confirm with --numeric {0}, or "
+            "pass --categorical {0}."
         )
+        cells.concerns.append(Concern(fact, advice, [cells.name]))
         return as_numbers(cells, decimal)
     _refuse_dates_and_identifiers(cells)
     if cells.is_factor:
@@ -124,17 +123,22 @@ def _refuse_stray_word(cells: Cells, decimal: str) -> None:
     if is_number[cells.codes[cells.codes >= 0]].mean() >= 0.5 or is_number.mean() > 0.5:
         code = parsed.index(None)
         from_end = len(cells.codes) - int(np.argmax(cells.codes == code))
-        # In a short table, only the last quarter counts as the foot.
+        # In a short table, only the last quarter counts as the bottom.
         is_at_foot = from_end <= min(_ROWS_OF_NOTES, len(cells.codes) / 4)
         raise ValueError(
-            f"{cells.describe(code)} is not a number, as most of the column is. Mend the cell, or "
-            f"pass {cells.hint_missing(code)} or --categorical {as_argument(cells.name)}."
-            + (f" If it starts notes at the foot, pass --footer {from_end}." if is_at_foot else "")
+            f"{cells.describe(code)} is not a number, although most of the column is numeric. Fix "
+            f"the cell, or pass {cells.hint_missing(code)} or --categorical "
+            f"{as_argument(cells.name)}."
+            + (
+                f" If it starts notes at the bottom, pass --footer {from_end}."
+                if is_at_foot
+                else ""
+            )
         )
 
 
 def _is_mostly_distinct(cells: Cells) -> bool:
-    # With under two rows to a value, a column is no factor.
+    # With fewer than two rows per value, a column is unlikely to be a factor.
     return len(cells.distinct) >= _FEW_LEVELS and 2 * len(cells.distinct) > sum(cells.codes >= 0)
 
 
@@ -167,11 +171,9 @@ def _refuse_dates_and_identifiers(cells: Cells) -> None:
         fact = f"{cells.name!r} holds numbers with a unit, such as {cells.distinct[0]!r}"
         if _is_mostly_distinct(cells):
             raise ValueError(f"column {fact}. Remove the unit from the cells, or pass {ways_out}.")
-        warn(
-            f"Column {fact}, and is read as categories. Remove the unit to have amounts, or "
-            f"confirm with --categorical {name}.",
-            DataWarning,
-        )
+        advice = "Remove the unit to get numbers, or confirm with --categorical {0}."
+        fact = f"column {fact}, and is read as categories"
+        cells.concerns.append(Concern(fact, advice, [cells.name]))
     if _is_mostly_distinct(cells):
         raise ValueError(
             f"column {cells.name!r} looks like an identifier, with {len(cells.distinct):,} "
@@ -184,13 +186,10 @@ def _share_a_unit(cells: Cells) -> bool:
     return len(units) == 1 and None not in units
 
 
-def _warn_if_na_may_be_a_level(cells: Cells) -> None:
-    """Warn if NA may be a code, as it is for Namibia, North America and sodium."""
+def _note_if_na_may_be_a_level(cells: Cells) -> None:
+    """NA may be a code, as it is for Namibia, North America and sodium."""
     is_open = "NA" in cells.absent and "NA" not in cells.user_codes.missing and cells.had("NA")
     if is_open and all(re.fullmatch("[A-Z]{2}", str(cell)) for cell in cells.distinct):
-        entry = as_argument(f"{cells.name}=NA")
-        warn(
-            f"Column {cells.name!r} has codes of two capitals, and its NA is read as missing. If "
-            f"NA is one of the codes pass --not-missing {entry}, and otherwise --missing {entry}.",
-            DataWarning,
-        )
+        fact = f"column {cells.name!r} has two-letter codes, and its NA is read as missing"
+        advice = "If NA is one of the codes, pass --not-missing {0}, and otherwise --missing {0}."
+        cells.concerns.append(Concern(fact, advice, [f"{cells.name}=NA"]))

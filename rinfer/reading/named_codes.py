@@ -1,4 +1,4 @@
-"""Warn where a code that ``--missing`` names for every column takes too much, or too little."""
+"""Warn if a ``--missing`` code for all columns matches real answers, or misses a label."""
 
 import copy
 import re
@@ -26,15 +26,15 @@ def warn_of_general_codes(columns: Iterable[Cells], decimal: str) -> None:
         entries = as_argument(*(f"{cells.name}={as_text(code)}" for cells, code in answers[:8]))
         found = listed(map(_described, answers), as_text=str)
         warn(
-            f"--missing also takes {found}, which may be real answers. If so pass --not-missing "
-            f"{entries}, and otherwise --missing {entries}.",
+            f"--missing also matches {found}, which may be real answers. If they are, pass "
+            f"--not-missing {entries}, and otherwise --missing {entries}.",
             DataWarning,
         )
     if missed:
         found = listed((f"{text!r} in {name!r}" for name, text in missed), 4, str)
         warn(
-            f"--missing does not take {found}, since a code must be the whole of a label, in its "
-            "case. Add any of those to --missing, or else to --not-missing.",
+            f"--missing does not match {found}. A code must match a whole label, including its "
+            "case. Add those labels to --missing, or else to --not-missing.",
             DataWarning,
         )
 
@@ -43,7 +43,8 @@ def _answers_taken(cells: Cells, decimal: str) -> list[float]:
     codes = cells.user_codes
     if not (taken := cells.named_by(codes.general, decimal)):
         return []
-    # The user has judged the codes that they named for this column, or by their labels.
+    # The user has already decided about the codes that they named for this column, or by their
+    # labels.
     words = frozenset(code for code in codes.general if re.search(r"[^\W\d_]", code))
     taken -= cells.named_by(codes.own | codes.not_missing | words, decimal)
     value_of = dict(zip(cells.distinct, cells.parsed(decimal), strict=True))

@@ -1,4 +1,4 @@
-"""Match column names as a person would match them."""
+"""Match column names, ignoring case and invisible differences."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def tidy(text: str) -> str:
-    """Strip the spaces around the text, and store its accents and spaces in one way."""
+    """Strip the spaces around the text, and normalise its accents and spaces."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", _OTHER_SPACES.sub(" ", _INVISIBLE.sub("", text)))
     return text.strip()
@@ -22,7 +22,7 @@ def fold(name: Hashable) -> str:
 
 
 class Columns:
-    """Finds a column by its exact name, or else the only one that differs from it just in case."""
+    """Find a column by its exact name, or else by a unique case-insensitive match."""
 
     def __init__(self, columns: Iterable[Hashable], where: str) -> None:
         self._exact, self._where = dict.fromkeys(columns), where

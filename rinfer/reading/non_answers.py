@@ -1,11 +1,10 @@
-"""Warn of labelled codes among amounts, such as 8 for "Don't know", that may be no amounts."""
+"""Find labelled codes in numeric columns, such as 8 for "Don't know", that may be missing."""
 
 import itertools
 import re
 
-from rinfer.diagnostics import DataWarning, warn
-from rinfer.errors import as_argument, listed
-from rinfer.reading.cells import Cells
+from rinfer.errors import listed
+from rinfer.reading.cells import Cells, Concern
 from rinfer.reading.numbers import as_text
 
 _NO_ANSWER = re.compile(
@@ -21,12 +20,12 @@ _AMOUNT = re.compile(
     r"^$|[\d+<>\u2264\u2265]|\b(or|and) (more|less|fewer|over|under|above|below|older|younger)\b",
     re.IGNORECASE,
 )
-# Scales so common that they are believed even if no row has the points beside their ends.
+# Scales so common that they are accepted even if no row has the values next to their ends.
 _USUAL_SCALES = {(1, 5), (1, 7), (1, 10), (0, 10), (0, 100)}
 
 
-def warn_of_non_answers(cells: Cells) -> None:
-    """Warn of suspect codes in a column that is read as numbers. Its values stay as they are."""
+def note_non_answers(cells: Cells) -> None:
+    """Note the suspect codes in a column that is read as numbers. Its values stay as they are."""
     labels = _labels_of_numbers(cells)
     values = {cell for cell in cells.distinct if not isinstance(cell, str)}
     if not (labelled := values & labels.keys()):
@@ -39,12 +38,10 @@ def warn_of_non_answers(cells: Cells) -> None:
     ]
     if suspects:
         found = listed((f"{as_text(code)} ({labels[code]!r})" for code in suspects), as_text=str)
-        entries = as_argument(*(f"{cells.name}={as_text(code)}" for code in suspects))
-        warn(
-            f"Column {cells.name!r} is read as amounts, including the labelled {found}. If that "
-            f"is no amount pass --missing {entries}, and otherwise --not-missing {entries}.",
-            DataWarning,
-        )
+        fact = f"column {cells.name!r} is read as numbers, including the labelled {found}"
+        advice = "If those are missing values, pass --missing {0}, and otherwise --not-missing {0}."
+        entries = [f"{cells.name}={as_text(code)}" for code in suspects]
+        cells.concerns.append(Concern(fact, advice, entries))
 
 
 def is_answer(cells: Cells, code: float) -> bool:
@@ -67,7 +64,7 @@ def _labels_of_numbers(cells: Cells) -> dict[float, str]:
 def _is_suspect(code: float, label: str, is_on_scale: bool) -> bool:
     """Return whether a code may be a non-answer.
 
-    The words for one are known in few languages, so a code off the scale is suspect in any.
+    Only a few languages' words for a non-answer are known, so any code off the scale is suspect.
     """
     words = re.sub(rf"^\W*{re.escape(as_text(abs(code)))}\b[\s.:)\]=-]*", "", label).strip()
     if _NO_ANSWER.search(words):

@@ -107,7 +107,7 @@ def detect_decimal(cells: Iterable[tuple[str, str]]) -> str:
             unclear = unclear or f"{cell!r} in {where}"
     if len(proof) == 2:
         raise ValueError(
-            f"it mixes decimal points ({proof['.']}) and decimal commas ({proof[',']}). Mend one "
+            f"it mixes decimal points ({proof['.']}) and decimal commas ({proof[',']}). Fix one "
             "of them, or name the mark with --decimal."
         )
     if not proof and unclear:
@@ -143,7 +143,8 @@ def in_other_precision(number: float) -> set[float]:
 def once_in_single(number: float) -> set[float]:
     """Return a number's forms in a file made from single precision: 9.9 is 9.8999996 or longer."""
     single = in_single(number)
-    # Skip a number that single precision changes: 99999999 becomes 100000000, a likely amount.
+    # Skip a number that single precision changes: 99999999 becomes 100000000, a plausible real
+    # value.
     if float(str(np.float32(single))) != number:
         return set()
     # Only digits well beyond the number's own tell its rounding from a neighbour. Single precision

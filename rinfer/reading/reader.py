@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.diagnostics import DataWarning, warn
+from rinfer.diagnostics import DataWarning, warn, warn_once_for_all
 from rinfer.errors import RError, as_argument, listed
 from rinfer.reading import kinds, numbers
-from rinfer.reading.cells import Cells
+from rinfer.reading.cells import Cells, Concern
 from rinfer.reading.footer import count_footer_rows
 from rinfer.reading.formats import read_source
 from rinfer.reading.missing import MissingCodes
 from rinfer.reading.named_codes import warn_of_general_codes
 from rinfer.reading.names import Columns, fold
-from rinfer.reading.non_answers import warn_of_non_answers
-from rinfer.reading.source import FileOptions, Source, WeightMark
+from rinfer.reading.non_answers import note_non_answers
+from rinfer.reading.source import RECALCULATE, FileOptions, Source, WeightMark
 
 # R, readr and pandas give these names to a column of row names when they read or write one.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|row\.?names")
 # read.csv gives that column this name, which a real feature could also have.
 _MAYBE_ROW_NAMES = re.compile(r"X(\.\d+)?")
-_NEW_ROWS = "the file, and new rows need their own column for --weights or --groups"
+_NEW_ROWS = "the file (new rows need their own column for --weights or --groups)"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def read_table(
     With ``only``, keep those columns, the expected ones and the weights, and no others.
 
     The column of ``weights`` is read as numbers, even if it is to be ignored. With ``like``, keep
-    that frame's columns, under its names, as its kinds and in ``units``; and of the others only
+    that frame's columns, with its names and types and in ``units``. Of the other columns, keep only
     ``categorical`` and ``weights``.
     """
     raw = path.read_bytes()
@@ -120,23 +120,35 @@ def read_table(
         numbered = [name for name, each in values.items() if each.dtype == float]
         found = {name: unit for name in numbered if (unit := columns[name].unit)}
         for name in numbered:
-            warn_of_non_answers(columns[name])
+            note_non_answers(columns[name])
             if warning := columns[name].declared.warning:
-                warn(f"Column {name!r} {warning}", DataWarning)
+                advice = f"{RECALCULATE}."
+                columns[name].concerns.append(Concern(f"column {name!r} {warning}", advice))
+        _warn_of(concern for cells in columns.values() for concern in cells.concerns)
     except (ValueError, RError) as error:
         raise ValueError(f"{path}: {error}") from None
     frame = pd.DataFrame(values)
     if like is None:
-        _warn_of_row_counters(frame)
+        _warn_of(_row_counters(frame))
     description = _describe(path, frame, source.facts, decimal, found)
     checksum, rows = hashlib.sha256(raw).hexdigest(), (source.cells.index, source.place)
     return Reading(frame, description, checksum, found, *rows, weighing, source.weight_mark)
 
 
+def _warn_of(concerns: Iterable[Concern]) -> None:
+    """Give one warning for each kind of concern, with a fix that covers all of its columns."""
+    by_advice: dict[str, list[Concern]] = {}
+    for concern in concerns:
+        by_advice.setdefault(concern.advice, []).append(concern)
+    for advice, alike in by_advice.items():
+        entries = as_argument(*(entry for each in alike for entry in each.entries))
+        warn_once_for_all([each.fact for each in alike], advice.format(entries), DataWarning)
+
+
 def _each_typed(
     columns: dict[Hashable, Cells], typed: Callable[[Hashable, Cells], Any]
 ) -> dict[Hashable, Any]:
-    """Name every column that fails, since a survey has many and each would cost a run."""
+    """Convert each column. Report all that fail at once, so that the user need not rerun."""
     values, errors = {}, {}
     for name, cells in columns.items():
         try:
@@ -147,8 +159,8 @@ def _each_typed(
         return values
     first, *others = errors
     more = (
-        f" Nor can {listed(others)} be read as they are. To leave them all out pass --ignore "
-        f"{as_argument(*errors)}, or name the features with --columns."
+        f" These columns cannot be read either: {listed(others)}. To leave them all out, pass "
+        f"--ignore {as_argument(*errors)}, or name the features with --columns."
     )
     raise ValueError(errors[first] + more * bool(others))
 
@@ -175,16 +187,14 @@ def _with_distinct_names(source: Source, expected: Sequence[str]) -> Source:
 def _columns_to_keep(
     source: Source, ignored: set[Hashable], named: set[Hashable]
 ) -> list[Hashable]:
-    """Return the columns in use. An index may be just labels, so an option must name it to stay."""
-    for name, declared in source.declared.items():
-        if declared.is_index and name in source.cells and name not in ignored | named:
-            ignored, word = ignored | {name}, as_argument(name)
-            warn(
-                f"The index {name!r} is left out. To make it a feature pass --categorical {word} "
-                f"or --numeric {word}, and otherwise --ignore {word}.",
-                DataWarning,
-            )
-    return [name for name in source.cells if name not in ignored]
+    """Return the columns in use. An index may be just labels, so it is used only if named."""
+    indexes = [name for name, declared in source.declared.items() if declared.is_index]
+    left_out = [name for name in indexes if name in source.cells and name not in ignored | named]
+    advice = (
+        "To make it a feature, pass --categorical {0} or --numeric {0}, and otherwise --ignore {0}."
+    )
+    _warn_of(Concern(f"the index {name!r} is left out", advice, [name]) for name in left_out)
+    return [name for name in source.cells if name not in ignored and name not in left_out]
 
 
 def _as_cells(
@@ -226,7 +236,7 @@ def _without_footer(
         return source
     where = f"{place} {lines[-1]}" if count == 1 else f"{place}s {lines[-count]} to {lines[-1]}"
     warn(
-        f"Left out {where}, with the totals or means of the {place}s above. Confirm with --footer "
+        f"Left out {where}, as the totals or means of the {place}s above. Confirm with --footer "
         f"{count}, or keep every row with --footer 0.",
         DataWarning,
     )
@@ -238,15 +248,12 @@ def _counts_rows(column: pd.Series) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _warn_of_row_counters(frame: pd.DataFrame) -> None:
+def _row_counters(frame: pd.DataFrame) -> Iterator[Concern]:
     for name, column in frame.select_dtypes("number").items():
         # In a short table a real feature may well run 1, 2, 3.
         if len(frame) > 20 and column.iloc[1] in (1, 2) and _counts_rows(column):
-            option = f"--ignore {as_argument(name)}"
-            warn(
-                f"Column {name!r} just counts the rows. If it is an identifier, pass {option}.",
-                DataWarning,
-            )
+            advice = "If it is an identifier, pass --ignore {0}."
+            yield Concern(f"column {name!r} just counts the rows", advice, [name])
 
 
 def _describe(

@@ -1,4 +1,4 @@
-"""What the reader of every file format takes and hands over."""
+"""The options that every file reader takes, and the table that it returns."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -19,20 +19,20 @@ class FileOptions:
     #: Codes that do or do not mean a missing value. Each is for all columns, or ``column=code``.
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
-    #: How many rows at the foot are not data.
+    #: How many rows at the bottom are not data.
     footer: int | None = None
 
 
 class Declared(NamedTuple):
-    """What a file says of a column beyond its values."""
+    """The metadata that a file has for a column."""
 
     #: The names of the column's codes.
     labels: dict[Any, str] | None = None
     unit: str = ""
-    #: Why the column is unusable, in words that follow its name, and how to mend it.
+    #: Why the column is unusable, in words that follow its name, and how to fix it.
     unusable: str = ""
-    mend: str = ""
-    #: Also in words that follow its name.
+    fix: str = ""
+    #: Why the column's formulas look uncalculated, also in words that follow its name.
     warning: str = ""
     is_index: bool = False
     is_date: bool = False
@@ -44,14 +44,13 @@ class Declared(NamedTuple):
     as_stored: Callable[[float], float] = float
 
 
-WILD_DATES = Declared(
-    unusable="holds dates, of which some are beyond the calendar", mend="Mend those"
-)
+RECALCULATE = "Recalculate the workbook in a spreadsheet program and save it"
+INVALID_DATES = Declared(unusable="holds dates, some of which are out of range", fix="Fix those")
 
 
 def holding(content: str) -> Declared:
     """Declare a column unusable because it holds lists or the like."""
-    return Declared(unusable=f"holds {content}, not one value a row")
+    return Declared(unusable=f"holds {content}, not one value per row")
 
 
 class TypedColumn(NamedTuple):

@@ -16,7 +16,7 @@ from rinfer.reading import time_formats, weight_marks
 from rinfer.reading.names import tidy
 from rinfer.reading.numbers import cut_short, in_single
 from rinfer.reading.source import (
-    WILD_DATES,
+    INVALID_DATES,
     Declared,
     FileOptions,
     Source,
@@ -58,10 +58,10 @@ def read_typed(raw: bytes, name: str, options: FileOptions) -> Source:
     except (ImportError, Warning, temporary.TemporaryFolderError):
         raise
     except Exception as error:
-        mend = "Fetch or save it again."
+        fix = "Fetch or save it again."
         if name in WITH_ENCODING:
-            mend = "If its text is at fault, name the --encoding."
-        raise ValueError(f"it is not a readable {name} file ({error}). {mend}") from None
+            fix = "If the cause is its text encoding, name the --encoding."
+        raise ValueError(f"it is not a readable {name} file ({error}). {fix}") from None
     return _source(columns, name, options, mark)
 
 
@@ -105,7 +105,7 @@ def _typed(column: dict[str, Any]) -> TypedColumn:
         with np.errstate(over="raise"):
             values = as_frame({"columns": [column], "row_names": None}).iloc[:, 0]
     except (ArithmeticError, pd.errors.OutOfBoundsDatetime):
-        return TypedColumn(name, pd.Series(column["values"]), WILD_DATES)
+        return TypedColumn(name, pd.Series(column["values"]), INVALID_DATES)
     return TypedColumn(name, values, _declared(column))
 
 
@@ -115,7 +115,7 @@ def _declared(column: dict[str, Any]) -> Declared:
     kind, unit = column["kind"][0], "".join(column["unit"])
     is_date = kind == "date" or not _DATE_CLASSES.isdisjoint(column["classes"])
     if kind in ("number", "integer") and not unit:
-        # haven converts days and moments, but leaves months and the like as counts.
+        # haven converts dates and times, but leaves months and the like as counts.
         for program, display in zip(column["programs"], column["displays"], strict=True):
             shown = time_formats.declared_by(program, display)
             is_date, unit = is_date or shown.is_date, "" if shown.is_date else shown.unit
@@ -133,7 +133,8 @@ def _readstat_columns(
     more = {"encoding": encoding} if name in WITH_ENCODING else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        # pyreadstat's own conversion stops at one wild date, and drops the days of a duration.
+        # pyreadstat's own conversion stops at one out-of-range date, and drops the days of a
+        # duration.
         frame, facts = getattr(pyreadstat, function)(path, disable_datetime_conversion=True, **more)
     columns = [
         TypedColumn(column, values, _declared_in_readstat(column, program, facts))

@@ -63,7 +63,7 @@ def unpack(raw: bytes, table: str | None) -> Unpacked:
                 f"it could not be unpacked ({error}). Fetch it again, or unpack it by hand."
             ) from None
     else:
-        raise ValueError(f"it is packed more than {_MOST_LAYERS} times over; unpack it by hand.")
+        raise ValueError(f"it is packed more than {_MOST_LAYERS} layers deep; unpack it by hand.")
     return Unpacked(raw, table, facts)
 
 

@@ -27,7 +27,7 @@ def in_file(raw: bytes, name: str, numeric: Sequence[str]) -> WeightMark | None:
         if name == "Stata":
             return of_svyset(dict(_characteristics(raw)), numeric)
     except (struct.error, ValueError, LookupError):
-        # The rows have been read, and are no worse for a mark that makes no sense.
+        # The rows were read correctly, so an unreadable weight mark is ignored.
         pass
     return None
 
@@ -50,7 +50,7 @@ def of_svyset(settings: Mapping[str, str], columns: Collection[str]) -> WeightMa
 
 
 def _in_sav(raw: bytes, numeric: Sequence[str]) -> WeightMark | None:
-    """The header counts records, of which a text has many. A number has one, so count those."""
+    """Find the weight from its record number. A text column has many records, a number one."""
     order = "<" if struct.unpack_from("<i", raw, _SAV_LAYOUT_AT)[0] in (2, 3) else ">"
     (index,) = struct.unpack_from(f"{order}i", raw, _SAV_WEIGHT_AT)
     if index <= 0:

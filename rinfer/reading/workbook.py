@@ -2,8 +2,8 @@
 
 import contextlib
 import io
+import re
 import warnings
-import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -25,7 +25,7 @@ def read_workbook(raw: bytes, expected: Sequence[str], options: FileOptions) -> 
     if has_formulas := formulas.has_formulas(raw):
         formulas.mark_uncalculated(rows, _load(raw, values_of_formulas=False)[name], raw)
     facts = [f"xlsx, sheet {name!r}", *(["merged cells filled down"] * _fill_down(rows, merged))]
-    wording = grid.Wording("row", "notes beside the table must go")
+    wording = grid.Wording("row", "remove any notes beside the table")
     if (filled := grid.without_blanks(enumerate(rows, 1))) and has_formulas:
         formulas.refuse_uncalculated_names(filled[grid.find_header(filled, expected)][1])
     source = _with_durations(grid.to_source(filled, expected, wording, facts, options.footer))
@@ -37,7 +37,7 @@ def read_workbook(raw: bytes, expected: Sequence[str], options: FileOptions) -> 
     ]:
         warn(
             f"The cells {listed(wide, 3)} are merged across columns. Their value is given to the "
-            "first column, and the others are missing; unmerge them if that is not meant.",
+            "first column, and the others are missing; unmerge them if that is not intended.",
             DataWarning,
         )
     return source
@@ -51,7 +51,7 @@ def _with_durations(source: Source) -> Source:
             continue
         if bare := [row for row, cell in column.items() if isinstance(cell, float) and cell]:
             problem = f"has durations, and a plain number on row {bare[0]}"
-            declared[name] = Declared(unusable=problem, mend="Format them alike")
+            declared[name] = Declared(unusable=problem, fix="Give them all the same format")
         else:
             seconds = [c.total_seconds() if isinstance(c, timedelta) else c for c in column]
             cells.isetitem(place, np.array(seconds, dtype=object))
@@ -68,10 +68,8 @@ def _merged_ranges(raw: bytes, name: str) -> list[Any]:
 
     openpyxl gives them only if it loads the whole workbook, so that is done only if there are any.
     """
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        parts = (archive.read(each) for each in archive.namelist() if each.endswith(".xml"))
-        if not any(b"mergeCell " in part for part in parts):
-            return []
+    if not formulas.is_in_workbook(re.compile(b"mergeCell "), raw):
+        return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ranges = openpyxl.load_workbook(io.BytesIO(raw), data_only=True)[name].merged_cells.ranges
@@ -132,5 +130,8 @@ def _choose_sheet(
         if any(grid.names_found(list(row), expected) for row in sheet[: grid.HEADER_SEARCH_ROWS])
     ]
     if len(candidates) > 1:
-        raise ValueError(f"its sheets {listed(candidates)} all fit; choose one with --table.")
+        raise ValueError(
+            f"its sheets {listed(candidates)} all have the expected columns; choose one with "
+            "--table."
+        )
     return candidates[0] if candidates else max(sheets, key=lambda name: len(sheets[name]))

@@ -35,7 +35,7 @@ class ChiSquared(Study):
     name = "chi2"
     title = "Test statistics for a noise feature against chi-squared"
     quick_datasets = 30
-    quick_cuts = "few data sets, and n_mc=500 for 5000, which inflates the covariance"
+    quick_cuts = "few data sets, and n_mc=500 instead of 5000, which inflates the covariance"
 
     def units(self) -> dict[Unit, int]:
         once = {Unit("covariance"): 2 * (TEST_M + _N_FIXED * self._n_mc + _N_ZETA_K)}
@@ -87,7 +87,7 @@ class ChiSquared(Study):
         return [
             "The paper prints no numbers for this figure, so the published column is what "
             "chi-squared implies. As in the paper, the covariance is estimated once, on one data "
-            "set. Its central points are random and not printed, so these are others.",
+            "set. Its central points are random and not printed, so we draw our own.",
             "The centred statistic has the mean difference over the data sets removed, which is "
             "what dropping a noise feature does to the expected prediction.",
         ]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rinfer.diagnostics import DataWarning, warn
+from rinfer.diagnostics import BiasWarning, warn
 from rinfer.engine.learners import Rpart
 from rinfer.ensemble import Ensemble
 from rinfer.errors import suggest
@@ -133,10 +133,11 @@ class EBird(Study):
         if "0.2.0" not in releases or not self._has_unordered_factor:
             return readings
         warning = (
-            "Some checkpoints are from rinfer 0.2, which could give one level's effect to "
-            "another in rpart's trees. Run the study again in a new folder."
+            "Some checkpoints are from rinfer 0.2, so these results may be wrong. That release "
+            "could give one level's effect to another in rpart's trees. Run the study again in a "
+            "new folder."
         )
-        warn(warning, DataWarning)
+        warn(warning, BiasWarning)
         return [warning, *readings]
 
     def notes(self) -> list[str]:
@@ -205,7 +206,8 @@ class EBird(Study):
         if k < _MINSPLIT:
             raise ValueError(
                 f"The {feature} analysis has too few rows: k would be {k}, and no tree could "
-                f"split with the paper's minsplit={_MINSPLIT}. Give at least 400 rows of a year."
+                f"split with the paper's minsplit={_MINSPLIT}. Give at least 400 rows for one "
+                "year."
             )
         return min(k, _QUICK_MOST_K) if self.quick else k
 

@@ -71,7 +71,7 @@ def interval_ladders(cases: Sequence[tuple[str, Floats, Floats, float]]) -> Figu
         ax.axhline(theta, color=BLUE, linewidth=1.2)
         ax.set(xlabel="data set", ylabel="95% interval")
         ax.set_title(
-            f"{title}: {covers.sum()} of {len(covers)} hold {theta:.2f}", fontsize="medium"
+            f"{title}: {covers.sum()} of {len(covers)} cover {theta:.2f}", fontsize="medium"
         )
     return figure
 

@@ -145,10 +145,11 @@ class Histograms(Study):
 
     def notes(self) -> list[str]:
         return [
-            "The paper prints no numbers for these figures. Means are set beside Table 1's, and "
-            "skewness and the ratio of standard deviations beside the normal limit's 0 and 1.",
-            "Its text omits n, m and k for the subbagging and forest panels, so they are Table "
-            "1's. Full bootstrap samples have no variance estimate, as in the paper.",
+            "The paper prints no numbers for these figures. Means are compared with Table 1. "
+            "Skewness and the ratio of standard deviations are compared with the normal limit's 0 "
+            "and 1.",
+            "The paper omits n, m and k for the subbagging and forest panels, so we take them "
+            "from Table 1. Full bootstrap samples have no variance estimate, as in the paper.",
         ]
 
     def _variance_method(self, panel: _Panel) -> External:

@@ -34,7 +34,7 @@ class Level(Study):
     name = "level"
     title = "The level of the test, with external and internal variance"
     quick_datasets = 6
-    quick_cuts = "few data sets, and n_mc=100 for 1000, which inflates the covariance"
+    quick_cuts = "few data sets, and n_mc=100 instead of 1000, which inflates the covariance"
 
     def units(self) -> dict[Unit, int]:
         trees = 2 * (_N_FIXED * self._n_mc + TEST_M + _N_ZETA_K)
@@ -95,9 +95,9 @@ class Level(Study):
 
     def notes(self) -> list[str]:
         return [
-            "The paper does not say how many trees gave the external Sigma_k here, so it is the "
+            "The paper does not say how many trees gave the external Sigma_k here, so we use the "
             f"{_N_ZETA_K:,} of its previous study. Its 41 central points are random and not "
-            "printed, so these are others. The internal rate depends on that draw, by more than "
+            "printed, so we draw our own. The internal rate depends on that draw, by more than "
             "its margin.",
             "On each data set the two methods share the trees of their fixed-point groups.",
         ]

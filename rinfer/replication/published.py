@@ -1,4 +1,4 @@
-"""The paper's published numbers, and whether chance explains a replicated one's difference."""
+"""The paper's published numbers, and tests of whether replicated numbers agree with them."""
 
 import math
 from collections.abc import Callable

@@ -50,7 +50,7 @@ class Replication(Result):
     details : DataFrame
         The numbers behind the table and the figures.
     heading, notes : tuple of str
-        The study's size and software, and the readings of the paper that it depends on.
+        The study's size and software, and the interpretations of the paper that it depends on.
     folder : Path
         Where its CSV files, figures and checkpoints are.
     """
@@ -167,9 +167,10 @@ def replicate(
         For the CSV files, figures and checkpoints; ``rinfer-STUDY`` by default, or
         ``rinfer-STUDY-quick``.
     quick : bool, default False
-        Run a cut-down form that ends within a minute. It shows that the study runs, no more.
+        Run a reduced version that finishes within a minute. It only shows that the study runs.
     n_datasets : int, optional
-        Simulated data sets a case, in place of the paper's 250. A larger run reuses a smaller.
+        The number of simulated data sets per case, instead of the paper's 250. A larger run reuses
+        the checkpoints of a smaller one.
     data : DataFrame or path
         For "ebird" only: a row for each report, with a column ``month``.
     target : str, default "detected"

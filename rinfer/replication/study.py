@@ -63,4 +63,4 @@ class Study:
         paper = (
             "as in the paper" if self.n_datasets == published.N_DATASETS else "the paper has 250"
         )
-        return f"{self.n_datasets:,} data sets a case ({paper})"
+        return f"{self.n_datasets:,} data sets per case ({paper})"

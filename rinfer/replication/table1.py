@@ -101,9 +101,9 @@ class Table1(Study):
     def notes(self) -> list[str]:
         count = _THETA_ENSEMBLES_PER_DATASET * self.n_datasets
         return [
-            f"Each expected prediction is the mean of {count:,} "
-            "ensembles on data of their own, and coverage is of that value. For SLR n=200 the "
-            "paper's table has 19.94 and its text 20.02.",
+            f"Each expected prediction is the mean of {count:,} ensembles on independent data "
+            "sets, and coverage is measured against that value. For SLR n=200 the paper's table "
+            "has 19.94 and its text 20.02.",
         ]
 
 

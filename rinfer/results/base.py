@@ -1,4 +1,4 @@
-"""What every result can do, whether it is a plain object or a DataFrame."""
+"""The methods of every result, whether it is a plain object or a DataFrame."""
 
 import copy
 import functools
@@ -20,12 +20,13 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Result:
-    """What every result offers. Printing it gives a short report, and ``summary`` a full one.
+    """The base of all results. Printing one gives a short report, and ``summary`` a full one.
 
     Attributes
     ----------
     warnings : tuple of Diagnostic
-        The warnings of the call that made it, after those from fitting its model. Each is a string.
+        The warnings from fitting the model, followed by those of the call that made this result.
+        Each is a string.
     """
 
     warnings: tuple[Diagnostic, ...] = ()
@@ -82,7 +83,7 @@ def keeps_warnings(method: Method) -> Method:
 
     @functools.wraps(method)
     def call(self: Any, *arguments: Any, **named: Any) -> Any:
-        with recording(self._warn_of_notes_fit) as warnings:
+        with recording(self._warnings_of_fit) as warnings:
             result = method(self, *arguments, **named)
         result._keep(warnings)
         return result
@@ -91,7 +92,7 @@ def keeps_warnings(method: Method) -> Method:
 
 
 class _Layout(NamedTuple):
-    """What a result's summary and plot rely on, to tell if a copy still has it."""
+    """The structure that a result's summary and plot need, to check that a copy still has it."""
 
     #: Whether each column holds numbers.
     columns: dict[Hashable, bool]
@@ -107,8 +108,8 @@ class _Layout(NamedTuple):
 class ResultFrame(Result, pd.DataFrame):
     """A DataFrame that remains a result when it is copied or sorted.
 
-    A selection of its rows or columns is a plain DataFrame. A copy also acts as one once it loses
-    its labels or a column, has a column turned into text, or gains a row.
+    A selection of its rows or columns is a plain DataFrame. A copy also acts as a plain DataFrame
+    once it loses its labels or a column, has a column turned into text, or gains a row.
     """
 
     _needs_its_labels: ClassVar[bool] = True
@@ -118,7 +119,7 @@ class ResultFrame(Result, pd.DataFrame):
 
     @property
     def info(self) -> Any:
-        """Return the :class:`RunInfo`. That of a copy can also be called, as pandas' method."""
+        """Return the :class:`RunInfo`. On a copy it is also callable, as pandas' ``info()``."""
         if "_run_info" not in vars(self):
             return functools.partial(pd.DataFrame.info, self)
         return self._run_info if self._first_layout is None else _CallableInfo(self._run_info, self)
@@ -203,7 +204,7 @@ class TableOfTests(ResultFrame):
 
 
 class _CallableInfo(RunInfo):
-    """Programs call ``info()`` on the frames that they derive from a result, as pandas allows."""
+    """A RunInfo that also serves as pandas' ``info()``, for frames derived from a result."""
 
     def __init__(self, run_info: RunInfo, frame: pd.DataFrame) -> None:
         vars(self).update(vars(run_info), _run_info=run_info, _frame=frame)

@@ -14,7 +14,7 @@ from rinfer.results.labels import label_texts
 from rinfer.variance.linearised import Linearised
 
 DIFFERENCE = "difference"
-# A value that is this many times smaller than its standard error is as good as 0: its ratio's
+# A value that is this many times smaller than its standard error is effectively 0: its ratio's
 # interval would span thirty orders of magnitude.
 _FAR_SMALLER = 20
 # A value that could be negative must be this many standard errors from 0 for the delta method to
@@ -29,7 +29,7 @@ class Comparison(NamedTuple):
     meaning: str = ""
     #: The scale on which the weights act, and its derivative.
     link: Callable[[Floats], tuple[Floats, Floats]] | None = None
-    #: The values at which that scale ends.
+    #: The values at which the link is infinite.
     poles: tuple[float, ...] = ()
 
 
@@ -49,9 +49,9 @@ COMPARISONS = {
         "odds ratio of",
         "Odds ratios take their variance from the joint covariance of those probabilities, by the "
         "delta method on the logit scale, where their intervals and tests against 1 are made.",
-        "An odds ratio's interval is symmetric on the log scale, and its test is against 1. That "
-        "of two averaged probabilities is marginal, so is usually nearer to 1 than the conditional "
-        "one of a logistic regression on other features.",
+        "An odds ratio's interval is symmetric on the log scale, and its test is against 1. The "
+        "odds ratio of two averaged probabilities is marginal, so it is usually nearer to 1 than "
+        "the conditional odds ratio from a logistic regression on other features.",
         lambda values: (special.logit(values), 1 / (values * (1 - values))),
         (0, 1),
     ),
@@ -88,17 +88,21 @@ def compare(
         )
     if (has_both_signs & ~np.isnan(logs.values)).any():
         causes.append("the values lie on both sides of 0")
-    mend = "Take differences instead" + (", or merge small subgroups." if limits[0] == 0 else ".")
+    fix = "Take differences instead" + (", or merge small subgroups." if limits[0] == 0 else ".")
     if np.isnan(ratios).all():
-        raise ValueError(f"There is no {what}: {'; '.join(causes) or 'a value is NaN'}. {mend}")
+        raise ValueError(f"The {what} is undefined: {'; '.join(causes) or 'a value is NaN'}. {fix}")
     if causes:
         count = f"{np.isnan(ratios).sum():,} of {len(ratios):,} {what}s"
-        warn(f"{count} are NaN: {'; '.join(causes)}. {mend}", VarianceWarning)
+        warn(f"{count} are NaN: {'; '.join(causes)}. {fix}", VarianceWarning)
     if is_rough.any() and not are_ratios:
-        harm = "is rough" if limits[0] == 0 else "can be too narrow, and its p-value far too small"
+        harm = (
+            "is only approximate"
+            if limits[0] == 0
+            else "can be too narrow, and its p-value far too small"
+        )
         warn(
             f"For {_named(labels[is_rough])}, the value is within a few standard errors of {ends}, "
-            f"so the interval of its {what} {harm}. {mend}",
+            f"so the interval of its {what} {harm}. {fix}",
             VarianceWarning,
         )
     return logs.transformed(ratios, ratios)
@@ -107,21 +111,22 @@ def compare(
 def _check(weights: Floats, name: str, limits: tuple[float, float]) -> None:
     if name == "odds_ratio" and limits != (0, 1):
         raise ValueError(
-            "Only probabilities and shares have odds. If the response is two codes, make them "
-            "labels (--categorical). For amounts, or to compare odds ratios with each other, use "
-            "comparison='ratio'."
+            "An odds ratio needs probabilities or proportions. If the response has two numeric "
+            "codes, make them labels (--categorical). For a numeric response, or to compare odds "
+            "ratios with each other, use comparison='ratio'."
         )
     if (np.abs(weights.sum(axis=1)) > 1e-9 * np.abs(weights).sum(axis=1)).any():
         raise ValueError(
-            "A ratio's weights are its terms' powers, and must sum to 0, as [-1, 1] does for the "
-            "second value over the first. For a ratio of sums, take a contrast of the sums first."
+            "A ratio's weights are the exponents of its terms, and must sum to 0, as [-1, 1] does "
+            "for the second value over the first. For a ratio of sums, take a contrast of the "
+            "sums first."
         )
 
 
 def _near_poles(
     core: Linearised, poles: tuple[float, ...], limits: tuple[float, float], is_used: Booleans
 ) -> tuple[Booleans, Booleans]:
-    """Return which values have no ratio, and which have only a rough one.
+    """Return which values have an undefined ratio, and which have only an approximate interval.
 
     A value that cannot pass a pole, such as a count, keeps its ratio near it. For any other,
     an interval that reaches the pole leaves the ratio unbounded, and even its sign unknown.

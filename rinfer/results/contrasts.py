@@ -74,7 +74,10 @@ def _of_scheme(scheme: str, count: int) -> Floats:
 def _by_label(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """Align the weights with ``index``. Values that the frame does not name get a weight of 0."""
     if index.has_duplicates or frame.columns.has_duplicates:
-        raise ValueError("Labels repeat, so weights cannot go by them; pass a list or an array.")
+        raise ValueError(
+            "The labels are not unique, so weights cannot be matched to them; pass a list or an "
+            "array."
+        )
     rows = find_rows(frame.columns.tolist(), index)
     if len(set(rows)) < len(rows):
         raise ValueError("The weights name one value twice, in different ways; give it once.")
@@ -98,7 +101,9 @@ def _as_matrix(request: Any, count: int) -> Floats:
             f"each; got shape {np.shape(request)}."
         )
     if not weights.any(axis=1).all():
-        raise ValueError("A contrast has only zeros for weights; give it some others.")
+        raise ValueError(
+            "All the weights of a contrast are 0; give it at least one non-zero weight."
+        )
     _require_room(len(weights))
     return weights
 
@@ -145,7 +150,7 @@ class Layout(NamedTuple):
     are_contrasts: bool
 
     def weights_of(self, request: Any, is_ratio: bool) -> tuple[Floats, pd.Index]:
-        """Act as ``weights_of``, but apply weights that leave out the class within each class."""
+        """Like ``weights_of``, but weights that omit the class apply within each class."""
         index, classes = self.labels, self.classes
         if not has_every_class(index, classes):
             return self._by_subgroup(request, index, is_ratio)
@@ -174,7 +179,7 @@ class Layout(NamedTuple):
     def _by_subgroup(
         self, request: Any, index: pd.Index, is_ratio: bool
     ) -> tuple[Floats, pd.Index]:
-        """Apply weights for the values within each subgroup, and for subgroups at each value."""
+        """Apply weights within each subgroup, or between the subgroups at each value."""
         if not self.n_by:
             return weights_of(request, index, is_ratio)
         levels = levels_of(index)

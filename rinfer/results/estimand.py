@@ -1,4 +1,4 @@
-"""Describe what an estimate is of, which gives it its words, its table and its plot."""
+"""Describe what is estimated. The description supplies an estimate's text, table and plot."""
 
 import math
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimand:
-    """A description needs a ``kind``, ``quantity``, ``gist``, ``meaning`` and ``methods``.
+    """A subclass defines ``kind``, ``quantity``, ``gist``, ``meaning`` and ``methods``.
 
     ``points`` is the frame that labels the values.
     """
@@ -34,11 +34,11 @@ class Estimand:
 
     #: Further lines for the head of the summary.
     facts: dict[str, str] = field(default_factory=dict)
-    #: What no value can lie beyond.
+    #: The lower and upper bounds of every value.
     limits: tuple[float, float] = (-math.inf, math.inf)
-    #: Where each value lies, if they differ in that.
+    #: The range of each value, if their ranges differ.
     ranges: tuple[Range, ...] = ()
-    #: For squared effects, how much their variance grows with them at the least.
+    #: For squared effects, the minimum slope of the variance as a function of the effect.
     least_slope: float = 0.0
     corrected: bool = False
     #: How many of the first levels of the index name a subgroup.
@@ -67,11 +67,11 @@ class Estimand:
         raise NotImplementedError
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
-        """Say the same in full, with the caveats."""
+        """Say in full what the intervals are for, with the caveats."""
         raise NotImplementedError
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
-        """Return the sentences for a paper. ``form`` has those on the intervals' shape."""
+        """Return the sentences for a paper. ``form`` describes the intervals' shape."""
         raise NotImplementedError
 
     def is_probability(self, info: RunInfo) -> bool:
@@ -150,7 +150,7 @@ class Contrast(Estimand):
 
 
 def _as_ratios(row: Floats) -> list[str]:
-    """Format a ratio, its standard error and its ends, with the digits to tell each from 1."""
+    """Format a ratio, its standard error and its interval, with enough digits to differ from 1."""
     if np.isnan(row).any():
         return [""] * len(row)
     nearest = min((abs(each - 1) for each in row[[0, 2, 3]] if each != 1), default=1)

@@ -38,14 +38,15 @@ class Estimate(Result):
 
     It is made by :meth:`Ensemble.estimate`, ``average`` and ``partial_dependence``. The uncertainty
     is about the ensemble's expected prediction, not the true function or a new observation. With
-    several stages that expectation is close to the true function, and the intervals aim at it.
+    several stages that expectation is close to the true function, and the intervals aim to cover
+    the true function.
 
     Attributes
     ----------
     mean, std_error : ndarray of shape (N,)
     zeta_1, zeta_k : ndarray of shape (N,)
         The two variance parameters of Mentch and Hooker (2016). Under ``Jackknife`` and
-        ``Crossed``, zeta_1 is the value that their estimate of the data's variance implies.
+        ``Crossed``, zeta_1 is derived from the estimated sampling variance.
     trees_agree : ndarray of bool, shape (N,)
         Where all trees gave the same prediction. The standard error there is 0, which means
         that the uncertainty could not be measured, not that there is none.
@@ -55,8 +56,8 @@ class Estimate(Result):
     df : ndarray of shape (N,)
         Degrees of freedom of the t distribution behind the intervals; infinite for the normal.
     scale : {"identity", "log", "logit", "score", "skewed", "range"}
-        The scale on which intervals are symmetric; "score" for Wilson's interval, "skewed" for that
-        of a permutation importance, and "range" where each value has a scale of its own.
+        The scale on which intervals are symmetric; "score" for Wilson's interval, "skewed" for the
+        interval of a permutation importance, and "range" where each value has a scale of its own.
     points : DataFrame
     info : RunInfo
     warnings : tuple of Diagnostic
@@ -64,10 +65,11 @@ class Estimate(Result):
         What is estimated, such as "prediction", "average", "curve", "slope" or "contrast".
     corrected : bool
         Whether the one-step correction was added. The zetas then describe the part of the fit that
-        the correction's basis cannot express, and are NaN if no tree plays a part.
+        the correction's basis cannot express, and are NaN if the estimate does not depend on the
+        trees.
     covariance : ndarray of shape (N, N)
         Only a joint estimate has it. Its diagonal is ``std_error ** 2``, and it has no negative
-        eigenvalue. Prefer :meth:`contrast` to products with it, which can err wide.
+        eigenvalue. Prefer :meth:`contrast` to products with it, which can overstate a variance.
     """
 
     mean: Floats
@@ -82,7 +84,7 @@ class Estimate(Result):
     info: RunInfo
     warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     _estimand: Estimand
-    #: Separate points that an earlier release pickled have none.
+    #: None for a non-joint estimate that an earlier release pickled.
     _core: Linearised | None = None
 
     @property
@@ -104,16 +106,18 @@ class Estimate(Result):
         Parameters
         ----------
         weights : list, matrix, dict, Series, DataFrame or str
-            A weight for each value, or a row of them for each contrast. A dict, a Series and a
-            frame's columns go by the values' labels, and those left out get 0. "reference" takes
-            the first value from each other, "sequential" each from the next, and "pairwise"
-            each from every later one. With classes, weights that leave out the class apply
-            within each class. For curves ``by`` subgroup, a scheme or weights for the values
-            apply within each subgroup; on that result, they compare the subgroups.
+            A weight for each value, or a row of them for each contrast. A dict, a Series or a
+            frame's columns are matched to the values' labels, and omitted values get a weight of 0.
+            "reference" subtracts the first value from each of the others, "sequential" subtracts
+            each value from the next, and "pairwise" subtracts each from every later one. With
+            classes, weights that omit the class apply within each class. For curves ``by``
+            subgroup, a scheme or weights for the values apply within each subgroup. A second
+            contrast, of that result, compares the subgroups.
         comparison : {"difference", "ratio", "odds_ratio"}, default "difference"
-            For the last two the weights are powers, and must sum to 0: ``[-1, 1]`` is the second
-            value, or its odds, over the first. A ratio is NaN, with a warning, if a value is at 0
-            or may lie across it, or if odds are asked of a probability of 1.
+            For ratios and odds ratios the weights are exponents, and must sum to 0: ``[-1, 1]`` is
+            the second value, or its odds, over the first. A ratio is NaN, with a warning, if a
+            value is 0 or its sign is uncertain. So is an odds ratio that involves a probability of
+            1.
 
         Returns
         -------
@@ -172,7 +176,10 @@ class Estimate(Result):
         """
         classes = self.info.classes
         if not has_every_class(self.points.index, classes):
-            raise ValueError("This estimate has no row for each class; take it as it is.")
+            raise ValueError(
+                "This estimate does not have a row for each class, so of_class does not apply. "
+                "Use the estimate as it is."
+            )
         if label not in classes:
             raise ValueError(f"There is no class {label!r}. {suggest(label, classes)}")
         rows = np.arange(classes.index(label), len(self.mean), len(classes))
@@ -197,7 +204,7 @@ class Estimate(Result):
         ----------
         confidence_level : float, default 0.95
         simultaneous : bool, default False
-            Give a band that holds at all of the points at once. It needs a joint estimate.
+            Give a band with simultaneous coverage at all of the points. It needs a joint estimate.
 
         Returns
         -------
@@ -221,8 +228,8 @@ class Estimate(Result):
     def test(self, value: Any = _NULL) -> "ValueTest":
         """Test that what is estimated equals ``value``.
 
-        It rejects exactly where the interval of the matching level leaves the value out. Except for
-        scores of performance, there is no test where all trees agree.
+        The test rejects exactly when the interval at the matching level excludes the value. Where
+        all trees agree there is no test, except for performance scores.
 
         Parameters
         ----------
@@ -351,7 +358,7 @@ class Estimate(Result):
         Parameters
         ----------
         simultaneous : bool, default False
-            Whether the paper reports the intervals that hold all at once.
+            Whether the paper reports simultaneous intervals.
 
         Examples
         --------
@@ -397,8 +404,8 @@ class Estimate(Result):
     def _joint(self, wanted: str) -> Linearised:
         if self._core is None or not self._core.parts.is_joint:
             raise ValueError(
-                f"This estimate takes each point by itself, so has no {wanted}. Get a joint one "
-                "with model.estimate(points, joint=True)."
+                f"This estimate treats each point separately, so it has no {wanted}. Get a joint "
+                "one with model.estimate(points, joint=True)."
             )
         return self._core
 
@@ -450,13 +457,15 @@ class Estimate(Result):
         frame = self.to_frame(confidence_level, simultaneous=simultaneous)
         notes = described.meaning(info, self.points, False)
         if simultaneous:
-            notes.append("The intervals hold all at once.")
+            notes.append("The intervals are simultaneous.")
         if self.monte_carlo_share is not None and (measured := self.std_error > 0).any():
             notes += report.noise_notes(float(np.median(self.monte_carlo_share[measured])))
         if described.is_probability(info) and (
             frame["lower"].min() < 0 or frame["upper"].max() > 1
         ):
-            notes.append("Some of these intervals leave [0, 1]; those of Jackknife stay inside.")
+            notes.append(
+                "Some of these intervals extend beyond [0, 1]; those of Jackknife stay inside."
+            )
         quantity, form = (
             described.quantity(info),
             "simultaneous band" if simultaneous else "intervals",
@@ -479,13 +488,13 @@ class ValueTest(Result):
     Attributes
     ----------
     value, statistic, pvalue : ndarray of shape (N,)
-        The last two are NaN where all trees agree, since there is then no variance to test by.
+        The last two are NaN where all trees agree, since there is then no variance estimate.
     """
 
     value: Floats
     statistic: Floats
     pvalue: Floats
-    #: A test that an earlier release pickled has none.
+    #: None for a test that an earlier release pickled.
     _estimate: Estimate | None = None
     warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
 

@@ -100,11 +100,11 @@ def find_rows(keys: Sequence[Any], index: pd.Index) -> list[int]:
         as_text = "({})".format if index.nlevels > 1 else repr if isinstance(index[0], str) else str
         shown = listed(label_texts(index), as_text=as_text)
         raise ValueError(
-            f"The weights name {listed(unknown)}, but this estimate has {shown}. To go by "
+            f"The weights name {listed(unknown)}, but this estimate has {shown}. To match by "
             "position, pass a list or an array."
         )
     if vague := [key for key, rows in zip(keys, found, strict=True) if len(rows) > 1]:
-        raise ValueError(f"{listed(vague)} fits more than one label; give more of its digits.")
+        raise ValueError(f"{listed(vague)} matches more than one label; give more of its digits.")
     return [rows[0] for rows in found]
 
 

@@ -6,12 +6,12 @@ from rinfer.results.references import REFERENCES
 from rinfer.results.report import RunInfo
 
 _FIXED_POINTS = "variance estimate for incomplete U-statistics ({u_statistics})"
-_JACKKNIFE = "infinitesimal jackknife, less its Monte Carlo bias ({jackknife}"
+_JACKKNIFE = "infinitesimal jackknife, corrected for Monte Carlo bias ({jackknife}"
 _VARIANCES = {
     "internal": f"internal {_FIXED_POINTS}",
     "external": f"external {_FIXED_POINTS}",
     "jackknife": _JACKKNIFE + "; {subsampled_jackknife})",
-    "bootstrap": "jackknife-after-bootstrap, less its Monte Carlo bias ({jackknife})",
+    "bootstrap": "jackknife-after-bootstrap, corrected for Monte Carlo bias ({jackknife})",
     "infinitesimal": _JACKKNIFE + ")",
     "crossed": _JACKKNIFE + "), plus the variance between seeds in a crossed design",
 }
@@ -27,7 +27,7 @@ _PARTIALLED_OUT = (
     "The other features were partialled out by an additive least-squares fit and then by "
     "out-of-bag ensembles of rpart trees, without cross-fitting."
 )
-_SAME_KIND = "The two forests agreed in their predictions and in the size of their trees."
+_FORESTS_AGREED = "The two forests agreed in their predictions and in the size of their trees."
 _SANDWICH = "sandwich variance of type HC3 ({hc3})"
 
 SLOPES = (
@@ -39,7 +39,10 @@ SLOPES = (
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
 AVERAGE = "A subgroup's value is the mean prediction of its rows."
 MEAN_RESPONSE = f"A subgroup's value is the mean response of its rows, with a {_SANDWICH}."
-SIMULTANEOUS = "The intervals hold all at once, by the largest of correlated normal variables."
+SIMULTANEOUS = (
+    "The intervals are simultaneous, with a critical value from the maximum of correlated normal "
+    "variables."
+)
 CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "
     "({conditional_permutation}).",
@@ -65,34 +68,43 @@ FEATURE_TEST = (
     "Features were tested by the difference, at {n_points:,} points, between the predictions of "
     "paired ensembles ({pairs}; {{u_statistics}})."
 )
-CHI_SQUARED = "Its squared Mahalanobis length was referred to a chi-squared distribution."
-WEIGHTED_CHI_SQUARED = (
-    "Unlike in that paper, its squared length was referred to weighted chi-squares."
+CHI_SQUARED = (
+    "The squared Mahalanobis length of that difference was referred to a chi-squared distribution."
 )
-HOLM = "P-values were adjusted for their number ({holm})."
+WEIGHTED_CHI_SQUARED = (
+    "Unlike in that paper, the squared length of that difference was referred to a weighted sum "
+    "of chi-squared variables."
+)
+HOLM = "P-values were adjusted for multiple testing ({holm})."
 OUT_OF_BAG = (
-    "Each row was predicted out of bag, by the trees that lacked it and any group it is in."
+    "Each row was predicted out of bag, by the trees that were grown without it and without its "
+    "group, if any."
 )
 IN_KNOWN_GROUPS = (
-    "Each row was predicted out of bag, by trees that could hold others of its group. The rows' "
-    "influences were summed by group."
+    "Each row was predicted out of bag, by trees that may have been grown on other rows of its "
+    "group. The rows' influences were summed by group."
 )
-ON_NEW_ROWS = "It was scored on {n_rows:,} new rows, whose own terms give the variance."
+ON_NEW_ROWS = (
+    "It was scored on {n_rows:,} new rows, whose individual contributions give the variance."
+)
 ON_NEW_GROUPS = (
-    "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' own terms, summed by "
-    "group, give the variance."
+    "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' individual "
+    "contributions, summed by group, give the variance."
 )
-OF_WEIGHTED_ROWS = "Those rows had sampling weights, and an effective number of {n_effective:,.1f}."
+OF_WEIGHTED_ROWS = (
+    "Those rows had sampling weights, and an effective sample size of {n_effective:,.1f}."
+)
 OF_SCORES = (
-    "That was applied to each tree's first-order contribution to a score, with steps smoothed by a "
-    "normal kernel. The rows' own terms were added, and are a floor for the variance."
+    "That method was applied to each tree's first-order contribution to a score, with steps "
+    "smoothed by a normal kernel. The rows' direct contributions were added, and give a lower "
+    "bound for the variance."
 )
-AUC = "The rows' terms in the AUC are DeLong's ({delong})."
+AUC = "The rows' contributions to the AUC are DeLong's ({delong})."
 AUC_OF_PAIRS = f"The AUC is the mean over pairs of classes ({{hand_till}}). {AUC}"
 IN_RANGE = (
-    "Intervals use Student's t, on the log scale for squared errors and as Wilson's for rates."
+    "Intervals use Student's t, on the log scale for squared errors and in Wilson's form for rates."
 )
-NORMAL_AUC = "That of the AUC is the plain normal one."
+NORMAL_AUC = "The interval for the AUC is the usual normal one."
 UNSEEN_ROWS = (
     "Near the ends of a score's range, and where two models seldom disagree, intervals were "
     "widened to Wilson's bound for no events."
@@ -138,7 +150,7 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     if info.n_regrown:
         return [
             f"In place of the saved forest for {target}, R grew {trees} by the same call "
-            f"({{bagging}}), each on {drawn}. {_SAME_KIND}"
+            f"({{bagging}}), each on {drawn}. {_FORESTS_AGREED}"
         ]
     sentences = [f"We modelled {target} by the mean of {trees}, each on {drawn}."]
     if is_auxiliary:
@@ -159,8 +171,8 @@ def about_variance(info: RunInfo) -> str:
     if info.n_regrown and info.is_from_r:
         return (
             f"For its variance, R grew {info.n_regrown:,} trees by the same call, as "
-            f"{literally(info.learner)}. {_SAME_KIND} The variance is their {method}, plus the "
-            "noise of the saved forest's own trees."
+            f"{literally(info.learner)}. {_FORESTS_AGREED} The variance is from the {method} on "
+            "those trees, plus the Monte Carlo variance of the saved forest's own trees."
         )
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
@@ -199,7 +211,7 @@ def about_notes(notes: Iterable[tuple[object, str]]) -> list[str]:
 
 
 def about_rows(n_rows: Iterable[tuple[object, int]], n: int) -> list[str]:
-    """Say which results rest on fewer than all of the rows."""
+    """Say which results use only some of the rows."""
     names: dict[int, list[str]] = {}
     for name, count in n_rows:
         names.setdefault(count, []).append(literally(name))
@@ -213,8 +225,8 @@ def about_intervals(info: RunInfo) -> str:
         return "Intervals are for the ensemble's expected prediction, not the true function."
     scaled = f" and its variance multiplied by 2/{info.n_stages}" if info.n_stages > 2 else ""
     return (
-        f"With the residuals taken as fixed{scaled}, the ensemble's intervals aim at the true "
-        "function; their coverage is known from simulation only."
+        f"With the residuals taken as fixed{scaled}, the ensemble's intervals aim to cover the "
+        "true function; their coverage is known from simulation only."
     )
 
 
@@ -226,9 +238,11 @@ def about_form(scale: str, has_t: bool) -> list[str]:
 
 def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) -> str:
     """Join the sentences between one on the data and one on the software, and list the works."""
-    data = f"We took the {info.n:,} rows as independent."
+    data = f"We treated the {info.n:,} rows as independent."
     if info.n_groups:
-        data = f"We took the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
+        data = (
+            f"We treated the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
+        )
         sentences = (each.replace(_SANDWICH, f"cluster-robust {_SANDWICH}") for each in sentences)
     if info.n_left_out:
         why = "left out for missing values"
@@ -240,9 +254,9 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
     if info.n_effective is not None:
         data += (
             " Sampling weights entered the trees, and every mean and fit over the rows. The "
-            f"effective number of rows was {info.n_effective:,.1f} ({{effective_size}}), which "
+            f"effective sample size was {info.n_effective:,.1f} ({{effective_size}}), which "
             "limits the degrees of freedom. Strata and a finite population were not modelled, so "
-            "intervals err wide."
+            "intervals tend to be conservative."
         )
     software = [
         f"{name} {version}" + (f" ({{{name}}})" if name in REFERENCES else "")

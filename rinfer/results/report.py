@@ -34,7 +34,7 @@ class RunInfo:
     learner, variance : str
         The learner and the variance method, with their arguments.
     seed : int
-        The ``random_state`` that gives these trees again.
+        The ``random_state`` that reproduces these trees.
     target : str
         What is predicted: the response's name, or a probability such as ``P(y = yes)``.
     label : object or None
@@ -47,7 +47,7 @@ class RunInfo:
     classes : tuple
         A classifier's classes, for which each point has a probability. Otherwise it is empty.
     is_from_r : bool
-        Whether the trees are those of a forest that R saved, which no seed of ours gives.
+        Whether the trees are those of a forest that R saved, which ``seed`` does not reproduce.
     n_left_out : int
         The rows of X that are not among the n, because of missing values or, for a forest from
         R, a subset.
@@ -59,14 +59,14 @@ class RunInfo:
         Which estimator of the variance was used, such as "internal" or "bootstrap".
     with_replacement : bool
     n_regrown : int
-        The trees of a larger forest that R grew by the call of a saved one. They gave the variance
-        and, unless ``is_from_r``, the values too.
+        The number of trees that R regrew by the call of a saved forest. Those trees gave the
+        variance and, unless ``is_from_r``, the values too.
     n_effective : float or None
-        With unequal weights, Kish's effective number of rows.
+        With unequal weights, Kish's effective sample size.
     n_weightless : int
         The rows of X that are not among the n, because their weight is 0.
     trees_ignore_groups : bool
-        Whether the trees drew single rows, so that only the variance counts the groups.
+        Whether the trees drew single rows, so that only the variance accounts for the groups.
     """
 
     n: int
@@ -106,7 +106,7 @@ class RunInfo:
 
     @property
     def n_units(self) -> float:
-        """How many independent units of equal weight the data is worth, at most."""
+        """The smaller of the number of independent units and the effective sample size."""
         return min(self.n_groups or self.n, self.n_effective or self.n)
 
     @property
@@ -125,7 +125,7 @@ class Report:
     title: str
     info: RunInfo
     table: pd.DataFrame
-    #: The least that a reader needs in order to read the table rightly.
+    #: The minimum needed to interpret the table correctly.
     gist: Sequence[str]
     #: The explanations and caveats, which replace the gist in the full report.
     notes: Sequence[str]
@@ -172,8 +172,8 @@ class Report:
         info = self.info
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
         rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
-        trees = f"{info.m:,} trees" + (" a stage" if stages else "")
-        regrown = f"{info.n_regrown:,} trees of the saved forest's kind give " + (
+        trees = f"{info.m:,} trees" + (" per stage" if stages else "")
+        regrown = f"{info.n_regrown:,} trees grown by the saved forest's call give " + (
             ("the variance" if self.uses_variance else "the residuals")
             if info.is_from_r
             else "all of this result"
@@ -274,7 +274,7 @@ def with_tests_as_text(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
 
 
 def with_short_ends(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
-    """Shorten a score interval's ends where no standard error sets their digits."""
+    """Round the ends of a score interval to four digits where the standard error is 0."""
     is_flat, ends = frame["std_error"] == 0, ["lower", "upper"]
     table.loc[is_flat, ends] = frame.loc[is_flat, ends].map("{:.4g}".format)
     return table

@@ -9,11 +9,11 @@ from scipy import special
 from rinfer.common.arrays import Booleans, Floats
 
 _SIDES = np.array([[-1], [1]])
-# A large squared effect's variance is in proportion to it. Counting from this many standard errors
-# below 0 keeps the slope finite for a small one: fewer widen an idle feature's interval, and more
-# miss a weak effect.
+# The variance of a large squared effect is proportional to the effect. Measuring from this many
+# standard errors below 0 keeps the slope finite for a small effect. Fewer would widen the interval
+# of an irrelevant feature, and more would miss a weak effect.
 _OFFSET = 3
-# With no effect the jackknife gives twice the data's variance, so no end gets under half of it.
+# With no effect the jackknife gives twice the sampling variance, so each end uses at least half.
 _LEAST_SHARE = 0.5
 
 
@@ -72,8 +72,8 @@ class Probabilities(NamedTuple):
             return np.clip(ends, 0, 1)
         pull = margin**2 / (p * (1 - p))
         ends[:, inside] = (p + pull / 2 + _SIDES * np.sqrt(margin**2 + pull**2 / 4)) / (1 + pull)
-        # With no event near a point the variance is tiny or 0, but even n units without one would
-        # not rule out this much.
+        # With no event near a point the variance is tiny or 0, but even n units with no event
+        # cannot rule out a probability this large.
         unseen = quantile**2 / (self.n_units + quantile**2)
         return np.array([np.clip(ends[0], 0, 1 - unseen), np.clip(ends[1], unseen, 1)])
 
@@ -101,7 +101,8 @@ class Skewed(NamedTuple):
     """Score intervals for a squared effect, whose variance grows with it.
 
     Data that happens to show little of an effect gives a small value and a small standard error
-    together. So each end uses the variance that it would have itself, along a straight line.
+    together. So each end of the interval uses the variance at that end, taken as linear in the
+    effect.
     """
 
     mean: Floats
@@ -138,7 +139,7 @@ class Skewed(NamedTuple):
 
 
 class Range(NamedTuple):
-    """Where a score lies, as ``start + length * u``, and the form of the interval for u.
+    """The range of a score, as ``start + length * u``, and the form of the interval for u.
 
     u runs from 0 to 1. Where the score has no bound, that span only says how bad an unseen row
     might be.
@@ -173,9 +174,9 @@ class InRanges(NamedTuple):
     """Intervals for scores, which always have some width and stay in their ranges.
 
     A sample of n units cannot rule out that a share t^2 / (n + t^2) of the population is unlike all
-    of them, which is Wilson's bound for no events. So no interval lies nearer than that to an end
-    of its range. Where the standard error is 0 or rests on few rows, the interval also holds what
-    the score would be if that share did as well, or as badly, as it can.
+    of them, which is Wilson's bound for no events. So every interval extends at least that far from
+    each end of its range. Where the standard error is 0 or depends on few rows, the interval also
+    covers what the score would be if that share did as well, or as badly, as it can.
     """
 
     mean: Floats
@@ -216,7 +217,7 @@ class InRanges(NamedTuple):
     def _each(
         self,
     ) -> Iterator[tuple[int, Range, Symmetric | Logarithmic | Probabilities, tuple[float, float]]]:
-        """Also give the values of u from which the unseen share reaches down and up."""
+        """Yield each value's position, range and scale, and the u that each end widens from."""
         for place, within in enumerate(self.ranges):
             u = (self.mean[[place]] - within.start) / within.length
             std_error = self.std_error[[place]] / abs(within.length)
@@ -239,12 +240,12 @@ Scale = Symmetric | Logarithmic | Probabilities | Skewed | InRanges
 
 
 def quantile(df: Floats, tail: float) -> Floats:
-    """Return the multiple of a standard error that leaves ``tail`` above it, by Student's t."""
+    """Return the quantile of Student's t that has probability ``tail`` above it."""
     return -special.stdtrit(df, tail)
 
 
 def holm(pvalues: Floats) -> Floats:
-    """Apply Holm's (1979) step-down adjustment, which bounds the chance of any false rejection.
+    """Apply Holm's (1979) step-down adjustment, which bounds the family-wise error rate.
 
     A NaN is a test that was not made, and does not count.
     """

@@ -75,7 +75,7 @@ def complete(
     """Return each case's records, after computing the units in ``trees`` that are not stored."""
 
     def compute_quietly(unit: Unit) -> Record:
-        # A study sets out to measure the very things that results warn of.
+        # A study measures the very problems that these warnings describe.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RinferWarning)
             return compute(unit)
@@ -87,7 +87,8 @@ def complete(
         contextlib.closing(map_in_order(compute_quietly, todo, n_jobs)) as results,
         warnings.catch_warnings(),
     ):
-        # joblib replaces a worker once randomForest has leaked much in it, and no work is lost.
+        # joblib replaces a worker in which randomForest has leaked a lot of memory. No work is
+        # lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         for unit in todo:
             records[unit] = checkpoint.save(unit, next(results))

@@ -1,4 +1,4 @@
-"""Write a result with all that R alone needs to reproduce it."""
+"""Export a result, with everything that R alone needs to reproduce it."""
 
 import contextlib
 import os
@@ -28,22 +28,11 @@ from rinfer.version import describe_software
 
 FORMAT_VERSION = 4
 
-_FILES = frozenset(
-    f"{name}.csv"
-    for name in (
-        *("settings", "control", "features", "levels", "data", "points"),
-        *(
-            "trees",
-            "subsamples",
-            "donors",
-            "group_halves",
-            "python_result",
-            "basis",
-            "cells",
-            "classes",
-        ),
-    )
-) | {"replay.R"}
+_TABLES = (
+    "settings control features levels data points trees subsamples donors group_halves "
+    "python_result basis cells classes"
+)
+_FILES = frozenset(f"{name}.csv" for name in _TABLES.split()) | {"replay.R"}
 # Writing in blocks bounds the memory in use.
 _ROWS_PER_WRITE = 10_000
 
@@ -61,9 +50,13 @@ def export_r(
     model = points.model if isinstance(points, Grid) else model
     learner, method = model.learner, model.method
     if not isinstance(learner, RLearner):
-        raise ValueError(f"R cannot regrow {learner!r}; export a model of Rpart or RandomForest.")
+        raise ValueError(
+            f"R cannot regrow {learner!r}; export a model whose learner is Rpart or RandomForest."
+        )
     if not method.replay_scripts:
-        raise ValueError(f"R cannot replay {method!r}; export a model of another variance method.")
+        raise ValueError(
+            f"R cannot replay {method!r}; export a model with another variance method."
+        )
     check_level("confidence_level", confidence_level)
     _check_folder(folder, overwrite)
 
@@ -108,12 +101,12 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
     settings = folder / "settings.csv"
     is_export = settings.exists() and b"format_version" in settings.read_bytes()
     if not (is_export and overwrite):
-        mend = "Pass overwrite=True, or choose" if is_export else "Choose"
-        raise FileExistsError(f"{folder} already holds {taken[0]}. {mend} another folder.")
+        fix = "Pass overwrite=True, or choose" if is_export else "Choose"
+        raise FileExistsError(f"{folder} already holds {taken[0]}. {fix} another folder.")
 
 
 def _move_in(draft: Path, folder: Path) -> None:
-    """Remove the old script first and add the new one last, so a folder with one is complete."""
+    """Move the draft in, with replay.R last, so that a folder that has replay.R is complete."""
     written = {path.name for path in draft.iterdir()}
     for name in (_FILES - written) | {"replay.R"}:
         (folder / name).unlink(missing_ok=True)
@@ -152,7 +145,7 @@ def _write_settings(
 
 
 def _more_columns(model: Model, altered: Variant | None) -> dict[str, np.ndarray]:
-    """Return each row's group and weights, and each stage's residuals for R to check its own by."""
+    """Return each row's group and weights, and each stage's residuals for R to compare with."""
     columns: dict[str, np.ndarray] = {}
     if model.table.groups is not None:
         columns["group"] = model.table.groups.codes + 1
@@ -228,7 +221,7 @@ def _write_table(
 
 
 def _write_basis(draft: Path, correction: Correction, means: Means) -> None:
-    """Write the basis in factors, whose products R forms for itself."""
+    """Write the factors of the basis. R forms their products itself."""
     one_step, (of_rows, of_values, terms) = correction.one_step, correction.subgroups
     have_terms = terms.any()
     varied, own, last = one_step.blocks[0], one_step.blocks[int(have_terms)], one_step.blocks[-1]

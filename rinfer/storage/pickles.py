@@ -1,7 +1,7 @@
 """Pickle a model as its arguments, arrays and built-in types, with a format version.
 
-No inner class is stored, so those can change. A change to this layout, or to which trees a
-seed gives, needs a new version and a migration in ``from_state``.
+No internal class is stored, so internal classes can change. A change to this layout, or to which
+trees a seed gives, needs a new version and a migration in ``from_state``.
 """
 
 from dataclasses import fields
@@ -100,7 +100,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
         stored["groups"] = Groups(stored["groups"])
     if stored.get("weights") is not None:
         stored["weights"] = Weights(stored["weights"])
-    # Format 1 has no index, and does not say if X ended in rows with no response.
+    # Format 1 has no index, and does not record whether X ended in rows with no response.
     by_position = [(None, range(stored["positions"][-1] + 1), "int64")]
     stored["index"] = _index(stored.get("index", by_position))
     if saved := state["fitted"].get("saved"):
@@ -116,9 +116,9 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
         fitted = fitted._replace(needs_refit=_may_have_misread_levels(fitted))
     if fitted.needs_refit:
         message = (
-            "This model was fitted by rinfer 0.2, which could give one level's effect to another "
-            "in rpart's trees. The residuals that its later stages are grown on may be wrong, and "
-            "its results with them. Fit it again on the same data and groups, with "
+            "This model was fitted by rinfer 0.2, so its results may be wrong. That release could "
+            "give one level's effect to another in rpart's trees, which affects the residuals "
+            "that later stages are grown on. Fit it again on the same data and groups, with "
             f"random_state={fitted.seed}."
         )
         warn(message, BiasWarning)
@@ -127,7 +127,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
 
 
 def _warnings_found_again(table: Table) -> list[Diagnostic]:
-    """Formats before 7 kept no warnings, but most of those about the data follow from the table."""
+    """Recompute the data warnings from the table, since formats before 7 did not store them."""
     with recording() as warnings, catch_warnings():
         simplefilter("ignore", RinferWarning)
         warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
@@ -136,7 +136,7 @@ def _warnings_found_again(table: Table) -> list[Diagnostic]:
 
 
 def _plain_forest(saved: SavedForest) -> dict[str, Any]:
-    """The larger forest is not stored, since the seed gives it again."""
+    """Convert a saved forest to plain types. The seed reproduces its regrown forest."""
     return {
         **saved.nodes._asdict(),
         **{name: getattr(saved, name) for name in _OF_A_FOREST},

@@ -9,8 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from rinfer.common.arrays import Floats
-from rinfer.diagnostics import DataWarning, warn
-from rinfer.errors import listed
+from rinfer.diagnostics import DataWarning, warn_once_for_all
+from rinfer.errors import as_argument, listed
 
 Kind = Literal["number", "boolean", "factor", "ordered"]
 
@@ -25,19 +25,8 @@ class Feature:
     name: Hashable
     kind: Kind
     levels: tuple[Any, ...] = ()
-    #: A level of R's, such as blank text, that pandas reads as a missing value.
+    #: A level in R, such as blank text, that pandas reads as a missing value.
     missing_is: str | None = None
-
-    @classmethod
-    def learn(cls, name: Hashable, column: pd.Series) -> "Feature":
-        column = plain(column)
-        kind = kind_of(column, f"Column {name!r}")
-        if kind in ("number", "boolean"):
-            return cls(name, kind)
-        levels = levels_of(column)
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            _warn_if_numbers_as_text(name, levels)
-        return cls(name, kind, levels)
 
     def encode(self, column: pd.Series, argument: str) -> Floats:
         label = f"Column {self.name!r} of {argument}"
@@ -136,18 +125,33 @@ def as_codes(column: pd.Series, levels: tuple[Any, ...], label: str) -> Floats:
 
 def unseen_levels(label: str, unseen: list[Any], known: tuple[Any, ...]) -> ValueError:
     return ValueError(
-        f"{label} has the level {listed(unseen)}, unseen in the training data. "
-        f"Use one of {listed(known)}, or leave those rows out."
+        f"{label} has the level {listed(unseen)}, which is not in the training data. Use one of "
+        f"{listed(known)}, or leave those rows out."
     )
 
 
-def _warn_if_numbers_as_text(name: Hashable, levels: tuple[str, ...]) -> None:
-    numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
-    # A majority is enough, since a few stray words can turn a numeric column into text.
-    if numeric.mean() > 0.5:
-        warn(
-            f"Column {name!r} holds numbers as text, and is treated as {len(levels):,} "
-            "categories. Convert it with pandas.to_numeric, or confirm with astype('category') "
-            "(--numeric or --categorical on the command line).",
-            DataWarning,
-        )
+def learn_features(frame: pd.DataFrame) -> tuple[Feature, ...]:
+    """Describe each column, with one warning for all those that hold numbers as text."""
+    features, suspects = [], []
+    for name, column in frame.items():
+        column = plain(column)
+        kind = kind_of(column, f"Column {name!r}")
+        levels = () if kind in ("number", "boolean") else levels_of(column)
+        features.append(Feature(name, kind, levels))
+        if levels and not isinstance(column.dtype, pd.CategoricalDtype):
+            numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna()
+            # A majority is enough, since a few stray words can turn a numeric column into text.
+            if numeric.mean() > 0.5:
+                suspects.append(features[-1])
+    facts = [
+        f"column {each.name!r} holds numbers as text, and is treated as {len(each.levels):,} "
+        "categories"
+        for each in suspects
+    ]
+    names = as_argument(*(each.name for each in suspects))
+    advice = (
+        "Convert it with pandas.to_numeric, or confirm with astype('category') "
+        f"(--numeric {names} or --categorical {names} on the command line)."
+    )
+    warn_once_for_all(facts, advice, DataWarning)
+    return tuple(features)

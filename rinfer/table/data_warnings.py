@@ -1,4 +1,4 @@
-"""Warn of data that can be used, but may not mean what the model will take it to mean."""
+"""Warn about data that can be used, but is probably a mistake."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ _MOST_CLASSES, _ROWS_PER_CLASS = 10, 5
 _MOST_CODES = 3
 #: The usual codes for a missing value, such as 9, 98, 777, -9, 999.9 and -1.
 _CODE = re.compile(r"-?(9+[5-8]?|88+|77+)(\.9+)?|-[1-9]")
-# How far beyond the others a value must lie to be warned of, in multiples of their range: a
+# How far beyond the others a value must lie to trigger a warning, in multiples of their range: a
 # repeated value that looks like a code, such a value that occurs once, and any other that occurs
 # three times or more. The weaker the other evidence, the further out it must be.
 _FAR_FOR_A_CODE, _FAR_FOR_ONE, _FAR_FOR_ANY = 0.75, 3, 10
@@ -42,20 +42,20 @@ def warn_of_likely_mistakes(
     warn(about_leaks(x, y, features, response), DataWarning)
     warn_once_for_all(
         [fact for feature in features if (fact := _about_spellings(feature))],
-        "They are treated as different levels. If they are one, spell them alike.",
+        "They are treated as different levels. If they are the same level, use one spelling.",
         DataWarning,
     )
     numbers = list(columns.values())
     if numbers and ends_in_totals(numbers, is_amount):
         warn(
-            "The last row has the totals or means of the rows above it. If it is not data, drop it "
-            "(--footer 1 on the command line).",
+            "The last row looks like the totals or means of the rows above it. If it is not data, "
+            "drop it (--footer 1 on the command line).",
             DataWarning,
         )
     elif is_amount and (row := row_of_sums(numbers)) is not None:
         warn(
-            f"The row where {response.name} is {y[row]:.10g} has the sums of other rows. Remove "
-            "any totals and subtotals, which are not data.",
+            f"The row where {response.name} is {y[row]:.10g} looks like a sum of other rows. "
+            "Remove any totals and subtotals, which are not data.",
             DataWarning,
         )
 
@@ -66,11 +66,12 @@ def _about_classes(name: str, y: Floats) -> str | None:
     distinct, counts = np.unique(y, return_counts=True)
     is_few = 3 <= len(distinct) <= min(_MOST_CLASSES, len(y) / _ROWS_PER_CLASS)
     texts = ", ".join(f"{value:.15g}" for value in distinct[:_MOST_CLASSES])
-    fact = f"{name} has only the whole numbers {texts}, and they are averaged as amounts."
+    fact = f"{name} has only the whole numbers {texts}, and is treated as numeric."
     if distinct.tolist() == [1, 2] or (len(distinct) == 2 and len(y) >= 2 * _ROWS_PER_CLASS):
         return (
-            f"{fact} If they are labels, such as no and yes, give {name} == {distinct[-1]:.15g} "
-            f"(--categorical {as_argument(name)}), which makes each result a probability."
+            f"{fact} If they are labels, such as no and yes, use the response {name} == "
+            f"{distinct[-1]:.15g} (--categorical {as_argument(name)}), which makes each result a "
+            "probability."
         )
     if is_few and not _looks_counted(distinct, counts):
         return (
@@ -93,7 +94,7 @@ def _looks_counted(distinct: Floats, n_rows: Integers) -> bool:
 
 
 def _codes_in(values: Floats) -> list[float]:
-    """Return the few values at either end that lie far enough out to be codes for missing."""
+    """Return the few values at either end that lie far enough out to be missing-value codes."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     for n_codes in range(1, _MOST_CODES + 1):
         for n_low in range(n_codes + 1):

@@ -1,4 +1,4 @@
-"""Warn of points that lie far outside the training data."""
+"""Warn about points that lie far outside the training data."""
 
 from collections.abc import Container, Sequence
 
@@ -10,10 +10,10 @@ from rinfer.errors import listed
 from rinfer.table.columns import Feature
 
 # New rows often pass the end of a long tail. So a point is far only if it passes the end by twice
-# the stretch that the last ten training values cover.
+# the range of the last ten training values.
 _TAIL_ROWS, _TAILS_BEYOND = 10, 2
-# That margin is kept within these shares of the range. With less, rounding at a sharp end would be
-# warned of; with more, one outlier would excuse almost any point.
+# That margin is kept within these fractions of the range. With less, rounding at a sharp boundary
+# would trigger a warning; with more, one outlier would excuse almost any point.
 _LEAST_MARGIN, _MOST_MARGIN = 0.1, 1.0
 _MOST_DESCRIBED = 3
 
@@ -33,14 +33,14 @@ def warn_of_far_points(
     if not described:
         return
     names, texts = list(described), list(described.values())
-    more = f"; and so for {listed(rest)}" if (rest := names[_MOST_DESCRIBED:]) else ""
+    more = f"; likewise for {listed(rest)}" if (rest := names[_MOST_DESCRIBED:]) else ""
     which = (
         "The point lies" if len(points) == 1 else f"{is_far.sum():,} of {len(points):,} points lie"
     )
     message = (
-        f"{which} far outside the data: {'; '.join(texts[:_MOST_DESCRIBED])}{more}. Trees are flat "
-        "there, and no interval shows that nothing is known. Check the units, or ask within the "
-        "data."
+        f"{which} far outside the data: {'; '.join(texts[:_MOST_DESCRIBED])}{more}. The trees' "
+        "predictions are constant there, and the intervals do not reflect the extrapolation. "
+        "Check the units, or choose points within the data."
     )
     warn(message, ExtrapolationWarning)
 
@@ -65,4 +65,4 @@ def _describe(feature: Feature, value: float, present: Floats) -> str:
         if feature.levels
         else (f"{each:.7g}" for each in values)
     )
-    return f"{feature.name!r} is {asked}, where the data run from {low} to {high}"
+    return f"{feature.name!r} is {asked}, where the data range from {low} to {high}"

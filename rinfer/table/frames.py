@@ -1,4 +1,4 @@
-"""Turn whatever holds the user's rows into a pandas frame."""
+"""Convert the user's data, in any supported container, to a pandas frame."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def has_names(data: Any, frame: pd.DataFrame) -> bool:
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
-    """Return each level in turn. pandas mistakes a place for a name, such as an array's 0 or 1."""
+    """Return each level. pandas would confuse a level's position with a name such as 0 or 1."""
     if not isinstance(index, pd.MultiIndex):
         return [index]
     unnamed = index.set_names([None] * index.nlevels)
@@ -56,7 +56,7 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
 def rows_to_predict(X: Any, points: Any) -> Any:
     """Return the rows, which scikit-learn calls X and the rest of rinfer calls points."""
     if (X is None) == (points is None):
-        raise TypeError("Give the rows to predict once: by position, as X= or as points=.")
+        raise TypeError("Give the rows to predict exactly once: by position, as X= or as points=.")
     return points if X is None else X
 
 
@@ -65,16 +65,16 @@ def warn_if_reordered(index: pd.Index, other: Any, name: str) -> None:
     is_pandas = isinstance(other, pd.DataFrame | pd.Series)
     if not is_pandas or index.equals(other.index):
         return
-    mend = f"{name}.loc[X.index]"
+    fix = f"{name}.loc[X.index]"
     if set(index) != set(other.index):
         # R's row numbers come as text.
         ours, theirs = (list(map(str, each)) for each in (index, other.index))
         if ours == theirs or set(ours) != set(theirs):
             return
-        mend = f"{name}.rename(index=str).loc[X.rename(index=str).index]"
+        fix = f"{name}.rename(index=str).loc[X.rename(index=str).index]"
     message = (
         f"X and {name} have the same index in a different order, and rows are paired by "
-        f"position. To pair them by label, pass {mend}."
+        f"position. To pair them by label, pass {fix}."
     )
     warn(message, DataWarning)
 
@@ -84,7 +84,7 @@ def refuse_unless_in_memory(data: Any, argument: str) -> None:
     if sparse.issparse(data):
         raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray().")
     if callable(getattr(type(data), "collect", None)) and not hasattr(type(data), "to_pandas"):
-        raise TypeError(f"{argument} is lazy, so has no values yet; pass {argument}.collect().")
+        raise TypeError(f"{argument} is a lazy frame; pass {argument}.collect().")
     if callable(getattr(type(data), "compute", None)) and hasattr(type(data), "divisions"):
         raise TypeError(f"{argument} is a Dask frame; pass {argument}.compute().")
 

@@ -12,19 +12,19 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import UsageWarning, VarianceWarning, warn
 from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
-# Each tree draws half of the groups, so four is the fewest that gives it two. With under about 15
-# the variance is unsteady.
+# Each tree draws half of the groups, so four is the fewest that gives it two. With fewer than about
+# 15, the variance is unstable.
 _FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
 _IF_WEIGHTS = "If these are weights, pass them by name: fit(X, y, sample_weight=weights)."
 _CROSSED = (
     "Crossed groups, such as raters and items, need two-way clustering, which rinfer does not do; "
-    "pairing their labels does not allow for either. Pass the one whose rows are more alike, and "
-    "make the other a feature."
+    "combining their labels accounts for neither. Pass the grouping with the stronger dependence, "
+    "and make the other a feature."
 )
 
 
 class GroupCodes(np.ndarray):
-    """Numbers that are known to be groups, so that ``fit(*model.training_data())`` is quiet."""
+    """Numbers known to be group labels, so that ``fit(*model.training_data())`` does not warn."""
 
 
 def warn_of_weights_as_groups(groups: Any) -> None:
@@ -37,15 +37,15 @@ def warn_of_weights_as_groups(groups: Any) -> None:
         return
     if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float"):
         warn(
-            "The third argument of fit was taken as groups, although in scikit-learn it is the "
-            "weights. If they are numbers, pass them by name, as groups= or sample_weight=.",
+            "The third argument of fit was treated as groups, not as weights. In scikit-learn it "
+            "is the weights. Pass numbers by keyword, as groups= or sample_weight=.",
             UsageWarning,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Each row's group, numbered by first appearance so that labels change nothing."""
+    """Each row's group, numbered by first appearance so that the labels do not matter."""
 
     codes: Integers
 
@@ -61,7 +61,8 @@ class Groups:
         if len(unlabelled := positions[codes < 0]):
             raise ValueError(
                 f"groups is missing in {len(unlabelled):,} row(s), first at position "
-                f"{unlabelled[0]}. Give each a label, of its own if it stands alone, or drop it."
+                f"{unlabelled[0]}. Give each such row a label (a unique one if it is independent "
+                "of all others), or drop it."
             )
         groups = cls(codes)
         if len(groups) < _FEWEST_GROUPS:
@@ -69,24 +70,24 @@ class Groups:
                 f"There are {len(groups)} group(s), and a variance between groups needs at least "
                 f"{_FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
             )
-        # Numbering the rows in turn is the way to say that each stands alone.
+        # Consecutive numbers are the way to declare that the rows are independent.
         if len(groups) == len(codes) and not _counts_up(labels):
             warn(
-                "Every group has one row, so groups allows for no dependence between rows. "
+                "Every group has one row, so the rows are treated as independent. "
                 + (_IF_WEIGHTS if labels.dtype.kind == "f" else _CROSSED),
                 UsageWarning,
             )
         if len(groups) < FEWEST_TO_TRUST:
             warn(
-                f"There are only {len(groups)} groups. With under about {FEWEST_TO_TRUST}, the "
-                "variance is unsteady, and intervals and tests may not hold their level.",
+                f"There are only {len(groups)} groups, so intervals and tests may not hold their "
+                f"level. The variance is unstable with fewer than about {FEWEST_TO_TRUST}.",
                 VarianceWarning,
             )
         if 2 * groups.sizes.max() > len(codes):
             warn(
                 f"The group {names.tolist()[groups.sizes.argmax()]!r} holds "
-                f"{groups.sizes.max():,} of the {len(codes):,} rows. Results rest mostly on that "
-                "one group, and intervals may not hold their level.",
+                f"{groups.sizes.max():,} of the {len(codes):,} rows. Results depend mostly on "
+                "that one group, and intervals may not hold their level.",
                 VarianceWarning,
             )
         return groups

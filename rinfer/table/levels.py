@@ -30,8 +30,8 @@ def warn_of_empty_levels(points: Floats, features: Sequence[Feature], x: Floats)
         if (levels := empty_levels(feature, points[:, j], x[:, j]))
     ]
     advice = (
-        "The trees predict there as they do in R, but know nothing of its effect, and no interval "
-        "shows that."
+        "The trees predict there as they do in R, but the data says nothing about such a level, "
+        "and the intervals do not reflect that."
     )
     warn_once_for_all(facts, advice, ExtrapolationWarning)
 
@@ -51,8 +51,8 @@ def without_new_levels(
         frame.isetitem(j, np.where(column.isin(new), substitute, column.to_numpy(object)))
         instead = "missing" if is_missing else f"{taken_as}, {substitute!r}"
         facts.append(
-            f"column {feature.name!r} of points has the level {listed(new)}, unseen in the "
-            f"training data, which is taken as {instead}"
+            f"column {feature.name!r} of points has the level {listed(new)}, which is not in the "
+            f"training data and is treated as {instead}"
         )
     warn_once_for_all(facts, "If it is misspelt, correct it.", ExtrapolationWarning)
     return frame

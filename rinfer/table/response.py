@@ -1,4 +1,4 @@
-"""The kinds of response (numeric, binary and categorical), and all that differs by kind."""
+"""The kinds of response (numeric, binary and categorical), and how each is encoded."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Response:
         declared, present = columns.levels_of(y), set(y.dropna().unique())
         labels = declared if len(declared) == 2 else tuple(v for v in declared if v in present)
         if len(labels) != 2:
-            mend = (
+            fix = (
                 "Use EnsembleClassifier, or model one label against the rest, with a column of "
                 f"{name} == {labels[0]!r}."
                 if len(labels) > 2
@@ -51,7 +51,7 @@ class Response:
             )
             raise ValueError(
                 f"{name} has {len(labels):,} label(s): {listed(labels)}. The response must be "
-                f"numeric or have exactly two. {mend}"
+                f"numeric or have exactly two. {fix}"
             )
         return TwoLabels(name, labels)
 
@@ -78,8 +78,8 @@ class Response:
         if len(self.labels) != 2:
             kind = f"has {len(self.labels):,} classes" if self.labels else "is a number"
             raise ValueError(
-                f"positive (--positive) names one of two labels, and {self.name} {kind}. "
-                "Leave it out."
+                "positive (--positive) applies only to a response with two labels, but "
+                f"{self.name} {kind}. Leave it out."
             )
         return code_of_label(label, self.labels, self.name)
 
@@ -99,7 +99,7 @@ class Response:
         raise NotImplementedError
 
     def observed(self, y: Floats) -> Floats:
-        """Return what the trees predict, as ``width`` observed values for each row in turn."""
+        """Return the observed counterpart of the predictions: ``width`` values for each row."""
         return y
 
     def origin(self, y: Floats) -> float:
@@ -155,13 +155,14 @@ class Classes(Response):
         name, present = _name_of(y), y.dropna()
         if columns.kind_of(y, name) == "number" and (columns.as_numbers(present, name) % 1).any():
             raise ValueError(
-                f"Unknown label type: {name} is continuous, with fractions, so is not classes. "
-                "Use Ensemble for an amount."
+                f"Unknown label type: {name} is continuous, so it cannot be class labels. Use "
+                "Ensemble for a numeric response."
             )
         declared = pd.Categorical(present).remove_unused_categories().categories.tolist()
         if len(declared) < 2:
             raise ValueError(
-                f"{name} has {len(declared)} class: {listed(declared)}. Include rows of another."
+                f"{name} has {len(declared)} class: {listed(declared)}. Include rows of another "
+                "class."
             )
         try:
             labels = sorted(declared)
@@ -239,8 +240,8 @@ def as_response_column(y: Any) -> pd.Series:
     if y.shape[1:] == (2,) or len(getattr(getattr(y, "dtype", None), "names", None) or ()) == 2:
         raise ValueError(
             "y must be one column of values, but has two. If they are a time and an event, do not "
-            "pass just one of them: rinfer has no survival trees, and that would take censored "
-            "times for complete ones. Use a survival forest instead, such as ranger's or "
+            "pass just one of them: rinfer has no survival trees, and would treat censored times "
+            "as event times. Use a survival forest instead, such as ranger's or "
             "scikit-survival's. If they are two responses, fit a model to each."
         )
     if y.ndim != 1:
@@ -252,6 +253,6 @@ def _check_scale(values: Floats, name: str) -> None:
     scale = np.abs(values[~np.isnan(values)]).max(initial=0.0)
     if scale and not _SMALLEST_SCALE <= scale <= _LARGEST_SCALE:
         raise ValueError(
-            f"{name} is of size {scale:.3g}, at which its squares cannot be summed accurately. "
-            f"Change its unit, to lie between {_SMALLEST_SCALE:g} and {_LARGEST_SCALE:g}."
+            f"{name} has values of magnitude {scale:.3g}, whose squares cannot be summed "
+            f"accurately. Rescale it to lie between {_SMALLEST_SCALE:g} and {_LARGEST_SCALE:g}."
         )

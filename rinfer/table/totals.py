@@ -1,4 +1,4 @@
-"""Tell a row of totals or means from a row of data, by its numbers alone."""
+"""Detect a row of totals or means from its numbers alone."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
 
-# With fewer rows, a match says too little.
+# With fewer rows, a match is too weak as evidence.
 FEWEST_ROWS_ABOVE = 5
 # The precision of a column is read from up to 10 decimals of 200 rows.
 _MOST_DECIMALS, _SAMPLE = 10, 200
@@ -55,7 +55,7 @@ def chance_of_match(above: Floats, row: Floats) -> float:
 
 
 def ends_in_totals(columns: Sequence[Floats], has_response: bool) -> bool:
-    """Return whether the last row has the others' totals or means. Any response comes first."""
+    """Return whether the last row totals or averages the others. A response is column 0."""
     if has_response and chance_of_match(columns[0][:-1, None], columns[0][-1:]) == 1:
         return False
     numbers = np.column_stack(columns)
@@ -83,8 +83,8 @@ def ends_in_subtotal(numbers: Floats) -> bool:
 def row_of_sums(columns: Sequence[Floats]) -> int | None:
     """Return a row that totals all the others or is one of several subtotals, or else None.
 
-    Such rows are the largest in the first column, which has no missing cell. The other columns
-    are looked at only once that one adds up.
+    Such rows are the largest in the first column, which has no missing cell. The other columns are
+    checked only if the first one adds up.
     """
     first, rows = columns[0], np.arange(len(columns[0]))
     if len(rows) <= FEWEST_ROWS_ABOVE:

@@ -10,7 +10,7 @@ import pandas as pd
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.errors import listed, suggest
-from rinfer.table.columns import Feature
+from rinfer.table.columns import Feature, learn_features
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import warn_of_likely_mistakes
 from rinfer.table.far_points import warn_of_far_points
@@ -97,7 +97,7 @@ class Table:
             )
         if len(positions) < len(frame):
             frame = frame.iloc[positions]
-        features = tuple(Feature.learn(name, column) for name, column in frame.items())
+        features = learn_features(frame)
         x = _encode(features, frame, "X")
         grouping = None if labels is None else Groups.learn(labels, positions)
         named = has_names(X, frame)
@@ -114,7 +114,7 @@ class Table:
 
     @property
     def largest_half_sample(self) -> int:
-        """The most rows that any half of the data, or of its groups, is sure to have."""
+        """The number of rows in the smallest half of the data, or of its groups."""
         return len(self.y) // 2 if self.groups is None else self.groups.rows_of_smallest_half
 
     def capped_size(self, wanted: int, fewest: int = _FEWEST_ROWS_IN_A_TREE) -> int:
@@ -135,7 +135,7 @@ class Table:
     def count_units_of(self, column: int) -> int:
         """Count the groups if the feature is constant within them, and otherwise the rows.
 
-        Weights can make either worth fewer.
+        With weights, the count is capped at the effective sample size.
         """
         is_of_group = self.groups is not None and self.groups.is_constant(self.x[:, column])
         count = len(self.groups or ()) if is_of_group else len(self.y)
@@ -156,7 +156,7 @@ class Table:
 
     @property
     def is_weighted(self) -> bool:
-        """Whether the rows of X differ in weight, if only in that some had none."""
+        """Whether the rows of X differ in weight, counting those dropped for a weight of 0."""
         return self.weights is not None or self.n_weightless > 0
 
     @property
@@ -166,12 +166,12 @@ class Table:
 
     @property
     def sample_weight(self) -> Floats | None:
-        """The same, or None if they are all equal."""
+        """The same as ``row_weights``, or None if they are all equal."""
         return None if self.weights is None else self.weights.values
 
     @property
     def n_effective(self) -> float | None:
-        """With weights, the number of equal rows that would be worth as much."""
+        """Kish's effective sample size, or None without weights."""
         return None if self.weights is None else effective_size(self.weights.values)
 
     def weighted(self, values: Floats, power: float = 1) -> Floats:
@@ -196,7 +196,7 @@ class Table:
     ) -> Points:
         """Encode points, matching columns by name where both sides have names.
 
-        Values far outside the data are warned of, but for those in the columns ``may_be_far``.
+        Warn about values far outside the data, except in the columns ``may_be_far``.
         """
         if isinstance(points, pd.Series) and self._is_one_row(points):
             points = points.to_frame().T
@@ -232,9 +232,9 @@ class Table:
         return pd.Series(column, self.index, name=name)
 
     def in_rows_of_x(self, values: Any) -> Any:
-        """Pair with X's rows a Series or a frame that was made from ``training_data()``.
+        """Align with X's rows a Series or a frame that was made from ``training_data()``.
 
-        The rows that the fit dropped get filler. Anything else is returned as it is.
+        The rows that the fit dropped get placeholder values. Anything else is returned as it is.
         """
         is_pandas = isinstance(values, pd.Series | pd.DataFrame)
         if not is_pandas or values.index.name != "row" or self.index.name == "row":
@@ -267,8 +267,8 @@ class Table:
         return [place[name] for name in names]
 
     def _is_one_row(self, points: pd.Series) -> bool:
-        """Return whether a Series is one row, indexed by the features, and not a lone column."""
-        # A lone feature called 0 would be in the index of any plain column.
+        """Return whether a Series is one row, indexed by the features, and not a column."""
+        # A single feature called 0 would be in the index of any plain column.
         is_telling = len(self.features) > 1 or isinstance(self.names[0], str)
         return is_telling and set(self.names) <= set(points.index)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
 from rinfer.errors import suggest
-from rinfer.table.columns import Feature
+from rinfer.table.columns import Feature, learn_features
 from rinfer.table.frames import as_frame
 
 
@@ -22,7 +22,7 @@ def typical_points(
 ) -> pd.DataFrame:
     """Build a typical row of ``X``, repeated with one feature varied.
 
-    Numbers are held at their mean, and categories and booleans at their commonest value (the
+    Numbers are held at their mean, and categories and booleans at their most frequent value (the
     first, in a tie). Missing values are left out of both.
 
     Parameters
@@ -50,12 +50,13 @@ def typical_points(
     frame = as_frame(X, "X")
     check_count("n_values", n_values, 2)
     if vary is None and values is not None:
-        raise ValueError("values needs vary, the name of the feature that takes them.")
+        raise ValueError(
+            "values was given without vary. Pass vary, the name of the feature that takes them."
+        )
     if vary is not None and vary not in frame.columns:
         raise ValueError(f"X has no column {vary!r} to vary. {suggest(vary, frame.columns)}")
     typical, varied = {}, None
-    for name, column in frame.items():
-        feature = Feature.learn(name, column)
+    for feature, (name, column) in zip(learn_features(frame), frame.items(), strict=True):
         encoded = feature.encode(column, "X")
         present = encoded[~np.isnan(encoded)]
         typical[name] = feature.decode(np.array([_typical_value(feature, present)]))

@@ -18,25 +18,26 @@ from rinfer.table.frames import refuse_unless_in_memory, unmasked
 _BITS_FOR_TREES = 24
 # Beyond this ratio a light row is lost in the rounding of sums of squares.
 _WIDEST_RATIO = 1e9
-# The rows that hold most of the squared weight give most of a mean's variance. They are warned of
-# if they have so many times the weight of the rest, and are few or make the table count as little.
+# The rows that hold most of the squared weight give most of a mean's variance. The warning is given
+# if they have this many times the weight of the rest, and either are this few or reduce the
+# effective sample size to this fraction.
 _TIMES_THE_REST, _FEW_ROWS, _LEAST_SHARE = 5, 5, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Positive weights, whose scale means nothing."""
+    """Positive weights. Only their relative sizes matter."""
 
-    #: Over the smallest weight of the rows that were fitted.
+    #: Divided by the smallest weight among the fitted rows.
     relative: Floats
 
     @classmethod
     def learn(cls, values: Floats, positions: Integers) -> "Weights | None":
-        """Take the weights of the rows at ``positions``. Equal ones are no weights."""
+        """Take the weights of the rows at ``positions``. Return None if they are all equal."""
         values = values[positions]
         if values.max() / _WIDEST_RATIO > values.min():
             raise ValueError(
-                f"sample_weight runs from {values.min():.3g} to {values.max():.3g}, too wide a "
+                f"sample_weight ranges from {values.min():.3g} to {values.max():.3g}, too wide a "
                 "range to sum accurately. Set the negligible ones to 0, or trim the largest."
             )
         weights = cls(values / values.min())
@@ -48,7 +49,7 @@ class Weights:
 
     @functools.cached_property
     def values(self) -> Floats:
-        """With a mean of 1, so that a weighted sum still counts rows."""
+        """The weights, scaled to a mean of 1 so that they sum to the number of rows."""
         return self.relative / self.relative.mean()
 
     @functools.cached_property
@@ -67,20 +68,21 @@ class Weights:
             return None
         share, place = ordered[:count].sum() / len(ordered), positions[self.values.argmax()]
         return (
-            f"A few weights are huge: the largest {count:,}, led by the one at position {place}, "
-            f"hold {share:.0%} of the total, and the {len(ordered):,} rows count as "
-            f"{n_effective:,.1f}. Results rest on those rows, so intervals get fewer degrees of "
-            "freedom and may still be too narrow. Check those weights, or trim them."
+            f"A few weights are huge, so intervals may be too narrow. The largest {count:,}, led "
+            f"by the one at position {place}, hold {share:.0%} of the total, and the "
+            f"{len(ordered):,} rows have an effective sample size of {n_effective:,.1f}. The "
+            "degrees of freedom are reduced to match, but that may not be enough. Check those "
+            "weights, or trim them."
         )
 
 
 def effective_size(weights: Floats) -> float:
-    """Return Kish's number of equal rows whose mean would be as precise."""
+    """Return Kish's effective sample size."""
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def weighted_quantile(values: Floats, weights: Floats, levels: Floats | float) -> Floats:
-    """Return the smallest values at or below which lie these shares of the weight."""
+    """Return the smallest values whose cumulative share of the weight reaches ``levels``."""
     order = values.argsort(kind="stable")
     so_far = np.cumsum(weights[order])
     places = so_far.searchsorted(np.multiply(levels, so_far[-1] * (1 - 1e-12)))
@@ -113,17 +115,17 @@ def as_weight_column(weights: Any, is_needed: Booleans) -> Floats:
 def refuse_impossible(
     values: Floats, is_needed: Booleans, name: str, place: Callable[[int], str]
 ) -> None:
-    """``place`` says where a row is, in the terms of whoever gave the weights."""
+    """Refuse missing, infinite or negative weights. ``place`` describes a row for the message."""
     faults = {
         "missing": (np.isnan(values), "Give such rows a weight of 0 to leave them out"),
-        "infinite": (np.isinf(values), "Check for a chance of 0 of being drawn"),
+        "infinite": (np.isinf(values), "Check for an inclusion probability of 0"),
         "negative": (values < 0, "If that is a code for a missing weight, make it 0"),
     }
-    for cause, (is_bad, mend) in faults.items():
+    for cause, (is_bad, fix) in faults.items():
         if len(bad := np.flatnonzero(is_bad & is_needed)):
             raise ValueError(
                 f"{name} is {cause} in {len(bad):,} row(s), first {place(bad[0])}. A "
-                f"weight says how many units of the population a row stands for. {mend}."
+                f"weight says how many units of the population a row stands for. {fix}."
             )
 
 
@@ -134,6 +136,6 @@ def _as_numbers(column: pd.Series) -> Floats:
         return np.array(column.astype(object).where(column.notna(), np.nan), dtype=float)
     except (TypeError, ValueError):
         raise TypeError(
-            "sample_weight must be numbers. Convert it with pandas.to_numeric, and mend any value "
-            "that is not one."
+            "sample_weight must be numbers. Convert it with pandas.to_numeric, and fix any value "
+            "that is not a number."
         ) from None

@@ -1,7 +1,8 @@
-"""Judge whether the trees are enough for a variance, and say how many would be.
+"""Decide whether there are enough trees for a variance, and say how many are needed.
 
 A jackknife subtracts its Monte Carlo noise, the ``bias``, to leave the ``signal``: the variance due
-to the data. The bias falls in proportion to the trees, and so does the error that it leaves.
+to the data. The bias is inversely proportional to the number of trees, and the error that remains
+falls with it.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from rinfer.common.arrays import Floats
 from rinfer.diagnostics import TooFewTreesWarning, warn
 
-#: The share of a variance that its Monte Carlo error may be. A 95% interval then covers 0.935.
+#: The tolerated Monte Carlo error, as a fraction of the variance. A 95% interval then covers 0.935.
 TOLERATED_ERROR = 0.3
 # The advice aims lower, so that following it should end the warning.
 _ADVISED_ERROR = 0.2
@@ -37,10 +38,10 @@ class Growth(NamedTuple):
     ) -> None:
         needed = _rounded_up(multiple * self.n_trees)
         # Where a curve is flat, its variance can stay lost in the noise of far more trees.
-        for_most = " for most" if is_joint else ""
+        for_most = " for most values" if is_joint else ""
         warn(
             f"{self.n_trees:,} trees are too few for the variance to be trusted{where}. About "
-            f"{needed:,} would do{for_most}: {self.how.format(needed=needed)}",
+            f"{needed:,} would be enough{for_most}: {self.how.format(needed=needed)}",
             TooFewTreesWarning,
             rows,
         )
@@ -55,24 +56,24 @@ def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> F
 
 
 def likely_signal(signal: Floats, error: Floats, usual: Floats) -> Floats:
-    """Replace a signal that is lost in its error by the usual one, so far as the error allows."""
+    """Replace a signal that is swamped by its error with the usual one, within that error."""
     return np.where(signal > 3 * error, signal, np.minimum(usual, signal + 2 * error))
 
 
 def multiple_needed(
-    bias: Floats, error: Floats, variance: Floats, lasting: Floats, n_units: int, n_draws: float
+    bias: Floats, error: Floats, variance: Floats, asymptote: Floats, n_units: int, n_draws: float
 ) -> Floats:
-    """Return how many times the trees would steady each variance, or 0 where it is steady.
+    """Return the factor by which to increase the trees for each variance, or 0 if it is stable.
 
-    ``lasting`` is what the variance is expected to be with endless trees.
+    ``asymptote`` is what the variance is expected to be with infinitely many trees.
     """
     is_noisy = error > TOLERATED_ERROR * variance
-    # This bias solves (2 b^2 + 4 b lasting) / n = (_ADVISED_ERROR * lasting)^2.
+    # This bias solves (2 b^2 + 4 b asymptote) / n = (_ADVISED_ERROR * asymptote)^2.
     share = math.sqrt(1 + n_units * _ADVISED_ERROR**2 / 2) - 1
-    tolerable = share * np.where(lasting > 0, lasting, variance)
+    tolerable = share * np.where(asymptote > 0, asymptote, variance)
     multiple = np.where(is_noisy, np.maximum(bias / np.where(tolerable > 0, tolerable, 1), 2), 0)
     if math.sqrt(2 / (n_draws - 1)) > TOLERATED_ERROR:
-        # Even the variance of single trees is unsteady.
+        # Even the variance of single trees is unstable.
         return np.maximum(multiple, (1 + 2 / _ADVISED_ERROR**2) / n_draws)
     return multiple
 

@@ -15,7 +15,7 @@ from rinfer.variance.parts import VarianceParts
 
 @dataclass(frozen=True)
 class Moments:
-    """The mean over the trees of N values, and its variance. A method may extend it in a subclass.
+    """The mean over the trees of N values, and its variance.
 
     ``zeta_1`` is the covariance of two trees that share one row, and ``zeta_k`` is the variance of
     a single tree. These and ``variance`` are N x N when the values are taken jointly. Everything
@@ -28,14 +28,10 @@ class Moments:
     zeta_k: Floats
     #: The range of the tree predictions that the variance comes from.
     spread: Floats
-
-    def monte_carlo_noise(self) -> Floats | None:
-        """Return the Monte Carlo noise in the variance estimate, if the method leaves it in."""
-        return None
-
-    def multiple_of_trees_needed(self) -> float:
-        """Return how many times the trees would steady the total variance, or 0 if it is."""
-        return 0.0
+    #: The Monte Carlo noise in the variance estimate, if the method does not subtract it.
+    monte_carlo_noise: Floats | None = None
+    #: The factor by which to increase the trees for a stable total variance, or 0 if it is stable.
+    multiple_of_trees_needed: float = 0.0
 
 
 class Tally(NamedTuple):
@@ -100,7 +96,7 @@ class VarianceMethod(Settings):
         return SubsampleShuffle(design)
 
     def warn_of_settings(self) -> None:
-        """Warn of what holds for every variance that these settings give."""
+        """Give any warning that applies to every variance from these settings."""
 
     def warn_of_tests(self, design: Design, all_moments: Sequence[Moments]) -> None:
         """Warn about some tests that share their trees."""

@@ -14,8 +14,8 @@ from rinfer.variance.influence import InfluenceMethod
 from rinfer.variance.row_totals import numbers_per_point
 
 _TOO_SMALL = (
-    "The infinitesimal jackknife often gives deep trees only half of their variance, however many "
-    "they are, so intervals can be too narrow and p-values too small. Leave out "
+    "The infinitesimal jackknife often gives only half of the true variance for deep trees. More "
+    "trees do not help, so intervals can be too narrow and p-values too small. Leave out "
     "infinitesimal=True (--infinitesimal), unless you are matching another program's numbers."
 )
 
@@ -23,10 +23,11 @@ _TOO_SMALL = (
 class Bootstrap(InfluenceMethod):
     """Give each tree n rows drawn with replacement, as R's ``randomForest(y ~ ., data)`` does.
 
-    The variance is the jackknife-after-bootstrap of Wager, Hastie and Efron (2014), less its Monte
-    Carlo bias. It rests on the few rows near a point, so intervals use Student's t, and those of a
-    probability are Wilson's. With groups, a tree gets every row of G groups drawn with replacement.
-    A ``subsample_size`` is R's ``sampsize``, the number of rows drawn.
+    The variance is the jackknife-after-bootstrap of Wager, Hastie and Efron (2014), corrected for
+    Monte Carlo bias. It depends on the few rows near a point, so intervals use Student's t, and
+    those for a probability are Wilson score intervals. With groups, a tree gets every row of G
+    groups drawn with replacement. A ``subsample_size`` is R's ``sampsize``, the number of rows
+    drawn.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The jackknife's sums where the units' chances of being in a tree are observed, not designed."""
+"""The jackknife's sums when the inclusion probabilities are observed, not set by design."""
 
 import numpy as np
 
@@ -8,14 +8,15 @@ from rinfer.variance.base import Tally
 from rinfer.variance.influence import InfluenceSums
 from rinfer.variance.parts import VarianceParts
 
-# The change without a row is too noisy to mean anything if fewer trees than this lack it.
+# The effect of removing a row is too noisy to use if fewer trees than this lack the row.
 _FEWEST_TREES_WITHOUT, _LEAST_SHARE_WITHOUT = 20, 0.05
-# If such rows make up more of the draws, the variance is far too small without them.
+# If such rows make up a larger share of the draws than this, the variance is far too small without
+# them.
 _MOST_HIDDEN = 0.05
 
 
 class CountedSums(InfluenceSums):
-    """The bias comes from the counts' observed variance, as in ranger.
+    """Sums whose bias correction uses the observed variance of the counts, as in ranger.
 
     Unless copies are counted, every count is capped at 1. Dividing a unit's total by the share of
     trees that lack it then gives the change in the mean when only those trees are kept. Units share
@@ -27,7 +28,7 @@ class CountedSums(InfluenceSums):
         self._counts_copies = counts_copies
         if design.with_replacement and not counts_copies:
             # The variance of a normal term's square is two thirds of its mean fourth power. Other
-            # estimators take all of it for a margin, but this one errs wide already.
+            # estimators take all of it for a margin, but this one is already conservative.
             self._share_of_fourth_powers = 2 / 3
         self._counts, self._squared_counts = np.zeros(design.n_units), 0.0
         self._draws = np.zeros(design.n_units)
@@ -52,10 +53,10 @@ class CountedSums(InfluenceSums):
             and (share := self._draws @ is_hidden / self._draws.sum()) > _MOST_HIDDEN
         ):
             raise ValueError(
-                f"{is_hidden.sum():,} rows make up {share:.0%} of what the trees draw, and "
-                f"nearly all {m:,} trees hold them. No tree shows what they do, so the forest can "
-                "only predict. To balance classes and still have intervals, draw fewer rows from "
-                "each (sampsize, or ranger's sample.fraction), with replacement."
+                f"{is_hidden.sum():,} rows make up {share:.0%} of the draws, and are in nearly "
+                f"all {m:,} trees. Their influence cannot be estimated, so the forest can only "
+                "predict. To balance classes and still have intervals, draw fewer rows from each "
+                "class (sampsize, or ranger's sample.fraction), with replacement."
             )
         return super().parts()
 

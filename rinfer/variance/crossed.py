@@ -1,6 +1,6 @@
 """Estimate a variance for the crossed design in Appendix B of Mentch and Hooker (2016).
 
-They give that design no variance, so this one is our addition.
+They give no variance estimator for that design, so this one is our addition.
 """
 
 from dataclasses import replace
@@ -20,10 +20,10 @@ from rinfer.variance.running import RunningMoments, positive_part, scatter
 class Crossed(InfluenceMethod):
     """Grow a tree for every subsample with every seed, as in Mentch and Hooker's Appendix B.
 
-    Mentch and Hooker (2016) give this design no variance. Ours is the infinitesimal jackknife
-    (Wager, Hastie and Efron 2014) of each subsample's mean over the seeds, which counts the data
-    and the subsamples, plus the variance between seeds. It is meant for randomised learners: under
-    ``Rpart`` every seed grows the same tree.
+    Mentch and Hooker (2016) give no variance estimator for this design. Ours is the infinitesimal
+    jackknife (Wager, Hastie and Efron 2014) of each subsample's mean over the seeds, which accounts
+    for the data and the subsampling, plus the variance between seeds. It is meant for randomised
+    learners: under ``Rpart`` every seed grows the same tree.
 
     Parameters
     ----------

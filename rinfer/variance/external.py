@@ -1,14 +1,10 @@
 """The external variance estimate of Mentch and Hooker (2016, Algorithms 3 and 4)."""
 
-from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
-from rinfer.engine.sampling import ENSEMBLE, Batch, Design, Plan, Stream, UniformDraws
-from rinfer.variance.base import Moments, Sums, Tally
-from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
-from rinfer.variance.parts import VarianceParts
+from rinfer.engine.sampling import ENSEMBLE, Design, Plan, Stream, UniformDraws
+from rinfer.variance.base import Sums, Tally
+from rinfer.variance.fixed_point import ZETA_1, ZETA_K, FixedPointMethod, GroupSums
 from rinfer.variance.running import RunningMoments
-
-ZETA_1, ZETA_K = "zeta_1", "zeta_k"
 
 
 class External(FixedPointMethod):
@@ -55,27 +51,8 @@ class External(FixedPointMethod):
         }
 
     def sums(self, design: Design, tally: Tally) -> Sums:
-        groups = GroupSums(self.n_fixed, self.n_mc, tally)
-        return _ExternalSums(design, groups, tally)
-
-
-class _ExternalSums:
-    def __init__(self, design: Design, groups: GroupSums, tally: Tally) -> None:
-        self._design = design
-        self._groups = groups
-        self._trees = {
+        apart = {
             ENSEMBLE: RunningMoments(tally.n_values),
             ZETA_K: RunningMoments(tally.n_values, tally.joint),
         }
-
-    def add(self, batch: Batch, values: Floats) -> None:
-        if batch.part == ZETA_1:
-            self._groups.add(batch.start, values)
-        else:
-            self._trees[batch.part].add(values)
-
-    def moments(self) -> Moments:
-        return self._groups.moments(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])
-
-    def parts(self) -> VarianceParts:
-        return self._groups.parts(self._design, self._trees[ENSEMBLE], self._trees[ZETA_K])
+        return GroupSums(design, self.n_fixed, self.n_mc, tally, apart)

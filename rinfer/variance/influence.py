@@ -1,14 +1,13 @@
 """Compute the infinitesimal jackknife for subsampling, with its Monte Carlo bias removed.
 
 The estimator is that of Wager, Hastie and Efron (2014), with Wager and Athey's (2018) factor for
-subsamples. We take its positive part and add the finite ensemble's own variance, where the former's
-code calibrates by empirical Bayes. Our trees are not honest, so Wager and Athey's theorem about the
-true function does not apply.
+subsamples. We take its positive part and add the finite ensemble's own variance, whereas Wager,
+Hastie and Efron's code calibrates by empirical Bayes. Our trees are not honest, so Wager and
+Athey's theorem about the true function does not apply.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,14 +18,6 @@ from rinfer.variance.base import Moments, Tally, VarianceMethod
 from rinfer.variance.parts import VarianceParts
 from rinfer.variance.row_totals import RowTotals
 from rinfer.variance.running import RunningMoments, diagonal, positive_part
-
-
-@dataclass(frozen=True)
-class InfluenceMoments(Moments):
-    multiple_needed: float
-
-    def multiple_of_trees_needed(self) -> float:
-        return self.multiple_needed
 
 
 class InfluenceMethod(VarianceMethod):
@@ -58,16 +49,16 @@ class InfluenceSums:
     def add_subsamples(self, units: Integers, values: Floats) -> None:
         self._totals.add(units, self.trees.add(values))
 
-    def moments(self) -> InfluenceMoments:
+    def moments(self) -> Moments:
         design, m, zeta_k = self._design, self.trees.count, self.trees.covariance
         from_data = positive_part(self._sums_of_powers()[0] - self._bias(zeta_k))
-        return InfluenceMoments(
+        return Moments(
             mean=self.trees.mean,
             variance=from_data + zeta_k / m,
             zeta_1=from_data * design.n / design.k**2,
             zeta_k=zeta_k,
             spread=self.trees.spread,
-            multiple_needed=self._multiple_needed_for_trace(from_data),
+            multiple_of_trees_needed=self._multiple_needed_for_trace(from_data),
         )
 
     def parts(self) -> VarianceParts:
@@ -106,12 +97,12 @@ class InfluenceSums:
 
     @property
     def _factors(self) -> Floats | None:
-        """What multiplies each unit's total, if they do not all have ``_scale`` alone."""
+        """Each unit's own multiplier, if ``_scale`` alone does not apply to them all."""
         return None
 
     @property
     def _n_noisy_units(self) -> int:
-        """How many units with equal noise would make the variance as unsteady as it is."""
+        """The effective number of units, for the Monte Carlo error of the variance."""
         return self._design.n_units
 
     @property
@@ -146,12 +137,12 @@ class InfluenceSums:
         return squares, fourth_powers
 
     def _multiple_needed_for_trace(self, from_data: Floats) -> float:
-        """A test depends on the trace, whose noise has the form of one value's in matrices."""
+        """Judge the trees by the trace of the covariance, on which a test depends."""
         bias, n, m = self._bias(self.trees.covariance), self._n_noisy_units, self.trees.count
         signal, single, noise = (
             diagonal(v).sum() for v in (from_data, self.trees.covariance, bias)
         )
         error = advice.monte_carlo_error((bias * bias).sum(), (bias * from_data).sum(), n)
-        lasting = advice.likely_signal(signal, error, self._usual_signal_to_noise * noise)
+        asymptote = advice.likely_signal(signal, error, self._usual_signal_to_noise * noise)
         size = np.sqrt((bias * bias).sum())
-        return float(advice.multiple_needed(size, error, signal + single / m, lasting, n, m))
+        return float(advice.multiple_needed(size, error, signal + single / m, asymptote, n, m))

@@ -1,10 +1,8 @@
 """The internal variance estimate of Mentch and Hooker (2016, Algorithm 5)."""
 
-from rinfer.common.arrays import Floats
-from rinfer.engine.sampling import ENSEMBLE, Batch, Design, Plan
-from rinfer.variance.base import Moments, Sums, Tally
+from rinfer.engine.sampling import ENSEMBLE, Design, Plan
+from rinfer.variance.base import Sums, Tally
 from rinfer.variance.fixed_point import FixedPointMethod, GroupSums
-from rinfer.variance.parts import VarianceParts
 
 
 class Internal(FixedPointMethod):
@@ -38,19 +36,4 @@ class Internal(FixedPointMethod):
         return {ENSEMBLE: self._group_draws(design)}
 
     def sums(self, design: Design, tally: Tally) -> Sums:
-        return _InternalSums(design, GroupSums(self.n_fixed, self.n_mc, tally))
-
-
-class _InternalSums:
-    def __init__(self, design: Design, groups: GroupSums) -> None:
-        self._design = design
-        self._groups = groups
-
-    def add(self, batch: Batch, values: Floats) -> None:
-        self._groups.add(batch.start, values)
-
-    def moments(self) -> Moments:
-        return self._groups.moments(self._design, self._groups.trees, self._groups.trees)
-
-    def parts(self) -> VarianceParts:
-        return self._groups.parts(self._design, self._groups.trees, self._groups.trees)
+        return GroupSums(design, self.n_fixed, self.n_mc, tally, {})

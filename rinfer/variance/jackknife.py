@@ -14,8 +14,8 @@ from rinfer.variance.row_totals import numbers_per_point
 class Jackknife(InfluenceMethod):
     """Draw uniform subsamples, and use the bias-corrected infinitesimal jackknife.
 
-    The best method for new work: its intervals are near their stated level and its tests have
-    power, where ``Internal`` and ``External`` overstate the variance.
+    This is the best method for new work: its intervals are near their stated level and its tests
+    have power, whereas ``Internal`` and ``External`` overstate the variance.
 
     The estimator is that of Wager, Hastie and Efron (2014), with Wager and Athey's (2018) factor
     for subsamples. It is not calibrated by empirical Bayes, and includes the variance due to the

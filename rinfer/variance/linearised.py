@@ -1,7 +1,7 @@
-"""The core of every estimate: its values, and to first order what the units and trees do to them.
+"""The core of every estimate: its values, and their first-order dependence on units and trees.
 
-A contrast is a matrix times these, and a ratio a Jacobian. Standard errors, degrees of freedom,
-bands and the warnings about a variance all come from here, whatever is estimated.
+A contrast multiplies these by a matrix, and a ratio by a Jacobian. Standard errors, degrees of
+freedom, bands and the warnings about a variance all come from here, whatever is estimated.
 """
 
 from dataclasses import dataclass, replace
@@ -34,11 +34,11 @@ class Linearised:
     is_unmeasured: Booleans
     n_groups: int | None
     growth: Growth
-    #: With weights, the effective number of rows.
+    #: With weights, the effective sample size.
     n_effective: float | None = None
 
     def mapped(self, weights: Floats) -> "Linearised":
-        """Return ``weights @ values``, which is NaN where it weighs one that is."""
+        """Return ``weights @ values``. A row that gives weight to a NaN value is NaN."""
         is_absent = np.isnan(self.values)
         values = weights @ np.where(is_absent, 0, self.values)
         values[weights[:, is_absent].any(axis=1)] = np.nan
@@ -57,7 +57,7 @@ class Linearised:
         )
 
     def with_normal(self, which: Booleans) -> "Linearised":
-        """Give these values the normal quantile, by forgetting how few units they rest on."""
+        """Give these values the normal quantile instead of Student's t."""
         assert self.parts.influence is not None
         return replace(self, parts=replace(self.parts, influence=self.parts.influence * ~which))
 
@@ -100,7 +100,7 @@ class Linearised:
         return (self.parts.multiple_of_trees_needed > 0) & ~self.is_unmeasured
 
     def warn(self, scale: str, index: pd.Index) -> None:
-        """Warn of an unreliable variance, for intervals on this scale at the rows of ``index``."""
+        """Warn if a variance is unreliable. ``index`` labels the rows."""
         noun = "values" if self.parts.is_joint else "points"
         where = f" at {{:,}} of {len(self.values):,} {noun}" * (len(self.values) > 1)
         if (agree := self.trees_agree).any():
@@ -118,21 +118,21 @@ class Linearised:
     def _about_agreement(self, scale: str, where: str, rows: pd.Index) -> str:
         if scale == "range":
             return (
-                f"Every row scores the same for {listed(rows.tolist(), 4)}. That happens if a "
+                f"Every row has the same score for {listed(rows.tolist(), 4)}. That happens if a "
                 "class is always or never predicted, or if two models make the same errors. The "
-                "standard error is then 0, so the interval rests on the number of rows alone."
+                "standard error is then 0, so the interval depends only on the number of rows."
             )
         # A score interval has some width even then.
         what = "standard error" if scale in ("score", "skewed") else "width"
         return (
             f"All trees agree{where} (see trees_agree). The zero {what} there means that the "
             "uncertainty could not be measured, not that there is none."
-        ) + " More trees or larger subsamples may show it." * (
+        ) + " More trees or larger subsamples may make it measurable." * (
             self.parts.has_trees and scale != "skewed"
         )
 
     def tail_for_all(self, confidence_level: float) -> float:
-        """Return the tail probability on each side that makes all the intervals hold at once.
+        """Return the tail probability on each side that gives simultaneous coverage.
 
         It comes from the quantile of the largest |Z|, over draws that are the same every time.
         """

@@ -11,7 +11,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.variance import advice
 from rinfer.variance.running import diagonal, positive_part
 
-# What is measured beneath a floor is rounding error if it is under this share of it.
+# A measured variance below this fraction of its floor is rounding error.
 _ROUNDING = 1e-12
 _COVARIANCES = (
     *("from_data", "from_seeds", "from_trees", "from_residuals", "shortfall", "margin"),
@@ -45,16 +45,16 @@ class VarianceParts:
     influence: Floats | None = None
     #: The sandwich covariance of a sum of weighted residuals.
     from_residuals: Floats | None = None
-    #: The floor for that sandwich, less the sandwich. Only its positive part counts.
+    #: The floor for that sandwich, minus the sandwich. Only its positive part counts.
     shortfall: Floats | None = None
     #: The share of the influences' fourth powers that is taken as the variance of the variance.
     share_of_fourth_powers: float = 1.0
-    #: All that separate points keep of the influences.
+    #: The sums of the influences' fourth powers, which is all that separate points keep.
     fourth_powers: Floats | None = None
     #: Added for safety, and taken as known.
     margin: Floats | None = None
     n_draws: float = math.inf
-    #: What ``from_data`` usually is, over ``noise_removed``.
+    #: The typical ratio of ``from_data`` to ``noise_removed``.
     usual_signal_to_noise: float = 0.0
 
     @classmethod
@@ -117,13 +117,13 @@ class VarianceParts:
         )
 
     def in_coarser_units(self, influence: Floats) -> "VarianceParts":
-        """Replace the influences by their totals in groups, which hold as much of the noise."""
+        """Replace the influences by their totals in groups, which contain the same noise."""
         assert self.noise_removed is not None
         from_data = influence.T @ influence - self.noise_removed
         return replace(self, from_data=from_data, influence=influence, n_units=len(influence))
 
-    def less(self, other: "VarianceParts") -> "VarianceParts":
-        """Return the parts of the difference from other trees, grown apart on the same units."""
+    def minus(self, other: "VarianceParts") -> "VarianceParts":
+        """Return the parts of the difference from an independent ensemble on the same units."""
         assert self.influence is not None and other.influence is not None
         influence, shared = self.influence - other.influence, self.influence.T @ other.influence
         sums: dict[str, Any] = {
@@ -149,7 +149,7 @@ class VarianceParts:
 
     @property
     def variance_of_differences(self) -> Floats:
-        """The variance of each value less each other."""
+        """The variance of the difference between each pair of values."""
         terms = (
             each for each in (*self._measured, self.shortfall, self.margin) if each is not None
         )
@@ -183,20 +183,21 @@ class VarianceParts:
 
     @property
     def multiple_of_trees_needed(self) -> Floats:
-        """Return how many times the trees would steady each variance, or 0 where it is steady."""
+        """The factor by which to increase the trees for each variance, or 0 if it is stable."""
         if self.noise_removed is None:
             return np.zeros_like(self.spread)
         bias, signal = map(_sum_of_positive_parts, (self.noise_removed, self.from_data))
         usual = self.usual_signal_to_noise * bias
         if self.is_joint and bias.any():
-            # The values of one curve say more of each other's signal than a rule of thumb does. The
-            # weakest of them, which decides the advice, has about half of their mean share.
+            # The values of one curve estimate each other's signal better than a rule of thumb does.
+            # The weakest value decides the advice, and has about half of their mean signal-to-noise
+            # ratio.
             usual = np.clip(signal.sum() / 2, usual.sum() / 4, usual.sum()) / bias.sum() * bias
-        lasting = advice.likely_signal(signal, self._error, usual) + _sum_of_positive_parts(
+        asymptote = advice.likely_signal(signal, self._error, usual) + _sum_of_positive_parts(
             self.from_seeds, self.from_residuals, self.shortfall
         )
         return advice.multiple_needed(
-            bias, self._error, self.variance, lasting, self.n_units, self.n_draws
+            bias, self._error, self.variance, asymptote, self.n_units, self.n_draws
         )
 
     @property

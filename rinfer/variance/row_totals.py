@@ -1,4 +1,4 @@
-"""Total, for each row of the data, the values of the trees that hold it.
+"""For each row of the data, sum the values of the trees that were grown on it.
 
 With groups, a row here is a group, and a tree holds the groups that it drew.
 

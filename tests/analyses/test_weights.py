@@ -129,12 +129,12 @@ def test_trees_that_lean_towards_the_sample_are_warned_of():
     rows = generator.random(5000) < (chances := np.where(y > 0, 0.2, 0.02))
     model = fit(X[rows], y[rows], 1 / chances[rows], n_trees=1100)
     for ask in (model.predict, model.estimate, lambda at: model.test_features(0, at)):
-        with pytest.warns(RinferWarning, match="lean towards the sample"):
+        with pytest.warns(RinferWarning, match="biased towards the unweighted sample"):
             ask(X[:3])
     for ask in (model.out_of_bag, model.performance):
         with pytest.warns(RinferWarning):
-            assert "lean towards the sample" in ask().methods()
-    with pytest.warns(RinferWarning, match="lean towards the sample"):
+            assert "biased towards the unweighted sample" in ask().methods()
+    with pytest.warns(RinferWarning, match="biased towards the unweighted sample"):
         assert model.average().conf_int()["lower"].item() > 0
     lower, upper = model.partial_dependence(0, [0.5], corrected=True).conf_int().iloc[0]
     assert lower < 0 < upper
@@ -276,7 +276,7 @@ def test_rows_of_weight_0_are_dropped_and_counted():
     assert all(v in found.methods() for v in ("Another 1 were", "dropped 7", n_effective, "Strata"))
 
 
-@pytest.mark.filterwarnings("ignore:.*lean towards the sample")
+@pytest.mark.filterwarnings("ignore:.*biased towards the unweighted sample")
 def test_a_few_huge_weights_get_a_warning_and_few_degrees_of_freedom():
     X, y, _ = survey()
     weights = np.where(np.arange(200) < 3, 100, 1)
@@ -285,7 +285,7 @@ def test_a_few_huge_weights_get_a_warning_and_few_degrees_of_freedom():
     most = weights.sum() ** 2 / (weights**2).sum() - 1
     for ask in (model.average, model.slopes, model.performance, model.permutation_importance):
         assert (ask().df <= most + 1e-9).all()
-    with pytest.raises(ValueError, match="in effect 8.2, for their weights"):
+    with pytest.raises(ValueError, match="effectively 8.2, given their weights"):
         model.predict_interval(X[:1])
 
 
@@ -341,7 +341,7 @@ def test_a_light_subgroup_keeps_its_own_curve(ratio):
     assert (weighted.std_error < 2 * plain.std_error).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*lean towards the sample")
+@pytest.mark.filterwarnings("ignore:.*biased towards the unweighted sample")
 def test_rows_lost_to_gaps_are_counted_by_weight():
     generator, has_gap = np.random.default_rng(0), np.arange(600) < 60
     x, own, noise = generator.normal(size=(3, 600))

@@ -128,10 +128,10 @@ def test_json_holds_what_repeats_the_run(rinfer, command):
         ("test iris.csv --target y --battery", "--battery needs --features"),
         ("intervals absent.csv --target y", "absent.csv: No such file"),
         ("intervals . --target y", "Is a directory"),
-        ("slopes iris.csv --target kind", "not there for classes"),
+        ("slopes iris.csv --target kind", "not available for classes"),
         ("curve iris.csv --target y --vary a --contrast 3=x --n-mc 2", "a label with each weight"),
         ("intervals iris.csv --target y -k 900", "from 2 to 149"),
-        ("intervals iris.csv --target y --mtry 2", "--mtry is for --learner forest"),
+        ("intervals iris.csv --target y --mtry 2", "--mtry applies to --learner forest"),
         ("intervals iris.csv --target y --confidence-level 95", "between 0 and 1"),
         ("intervals iris.csv --target y --output iris.csv", "already one of this command's"),
         ("intervals iris.csv --target y --output no/out.csv", "folder is missing"),
@@ -300,7 +300,7 @@ def test_classes_and_the_bootstrap(rinfer, iris):
     for command in ("intervals --vary a", "curve --vary a --corrected", "test --features a"):
         said = rinfer(f"{command} codes.csv --target code --classes {FEW} --plot p.png").out
         assert "P(code = class)" in said
-    assert "not there for classes" in rinfer("slopes iris.csv --target kind", 2).err
+    assert "not available for classes" in rinfer("slopes iris.csv --target kind", 2).err
     assert "have no stages" in rinfer("intervals iris.csv --target kind --debias", 2).err
     assert "--target is required" in rinfer("intervals iris.csv", 2).err
 

@@ -105,5 +105,5 @@ def test_a_general_code_that_takes_real_answers_is_warned_of(survey, tmp_path):
 def test_a_label_is_found_with_any_apostrophe_and_a_near_miss_is_named(survey, tmp_path):
     frame, warning = said(tmp_path / "survey.sav", missing=["Don't know"])
     assert frame["trust"].isna().equals(survey["trust"] == 8)
-    assert "does not take \"Don't know/Refused\" in 'trust'" in warning
+    assert "does not match \"Don't know/Refused\" in 'trust'" in warning
     assert not said(tmp_path / "survey.sav", missing=["Don't know", "Don't know/Refused"])[1]

@@ -87,7 +87,7 @@ def test_equal_weights_are_none(rinfer, data):
         ("fit --weights w --missing w=0", "'w' is missing in 3 row(s), first on line 2."),
         ("fit --weights minus", "'minus' is negative in 1 row(s), first on line 81."),
         ("fit --weights zero", "'zero' is 0 in every row"),
-        ("fit --weights wide", "--weights runs from 1 to 1e+20"),
+        ("fit --weights wide", "--weights ranges from 1 to 1e+20"),
         ("fit --weights w --learner forest", "--learner rpart"),
         ("fit --weights w --forest f.rds", "--argument weights=w"),
         ("curve --weights w --vary W", "'w' holds the --weights"),

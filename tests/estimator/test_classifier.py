@@ -260,7 +260,7 @@ def test_plots_have_a_line_for_each_class():
 
 @pytest.mark.parametrize("name", ["importance", "slopes", "test_interaction", "predict_interval"])
 def test_what_is_not_there_names_the_call_for_one_class(name):
-    with pytest.raises(ValueError, match=rf"{name} is not there.*fit\(X, y == 'middle'\)"):
+    with pytest.raises(ValueError, match=rf"{name} is not available.*fit\(X, y == 'middle'\)"):
         getattr(fit(), name)()
 
 
@@ -271,7 +271,7 @@ def test_bad_input():
     for kind in (Ensemble, EnsembleClassifier):
         with pytest.raises(TypeError, match="unexpected keyword argument 'weights'"):
             kind().fit(X, Y == "low", weights=np.ones(300))
-    for y, message in [(X["x"], "Use Ensemble for an amount"), (["a"] * 300, "1 class")]:
+    for y, message in [(X["x"], "Use Ensemble for a numeric response"), (["a"] * 300, "1 class")]:
         with pytest.raises(ValueError, match=message):
             EnsembleClassifier().fit(X, y)
     with pytest.raises(ValueError, match="'site' has 25 levels"):

@@ -18,7 +18,7 @@ def small():
 
 @pytest.mark.parametrize("third", [SITES, SITES / 2, SITES.tolist(), pd.Series(SITES)])
 def test_numbers_in_the_third_place_are_still_groups_and_are_warned_of(mars, third):
-    with pytest.warns(RinferWarning, match="taken as groups.*sample_weight"):
+    with pytest.warns(RinferWarning, match="treated as groups.*sample_weight"):
         model = small().fit(*mars, third)
     expected = small().fit(*mars, groups=third).predict(mars[0])
     np.testing.assert_array_equal(model.predict(mars[0]), expected)

@@ -121,7 +121,7 @@ def test_the_rows_to_predict_have_two_names(mars, estimator, method):
     for name in ("X", "points"):
         np.testing.assert_array_equal(predict(**{name: X[:3]}), predict(X[:3]))
     for arguments in ({}, {"X": X, "points": X}):
-        with pytest.raises(TypeError, match="Give the rows to predict once"):
+        with pytest.raises(TypeError, match="Give the rows to predict exactly once"):
             predict(**arguments)
 
 

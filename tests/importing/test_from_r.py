@@ -304,7 +304,7 @@ saveRDS(f, "f.rds"); write.csv(x, "x.csv", row.names = FALSE); writeBin(unname(p
 """
 
 
-@pytest.mark.filterwarnings("ignore:.*averaged as amounts")
+@pytest.mark.filterwarnings("ignore:.*treated as numeric")
 def test_empty_leaves_in_many_trees_do_not_condemn_the_right_data(tmp_path):
     """With whole responses, randomForest often records a cut at 0 that it never made."""
     run_r("-e", WHOLE_NUMBERS, cwd=tmp_path)

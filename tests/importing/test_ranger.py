@@ -180,7 +180,7 @@ def test_trees_on_all_rows_have_nothing_out_of_bag(data):
 def test_a_lost_argument_is_asked_for_and_tested(data):
     with pytest.raises(ValueError, match="arguments={'sample.fraction'"):
         from_r("lost.rds", data, regrow=200).estimate(data[:1])
-    with pytest.raises(ValueError, match="not of the kind"):
+    with pytest.raises(ValueError, match="differs from one grown by"):
         from_r("lost.rds", data, regrow=200, arguments={"sample.fraction": 0.6}).estimate(data[:1])
     from_r("lost.rds", data, regrow=200, arguments={"sample.fraction": 0.3}).estimate(data[:1])
 
@@ -240,7 +240,7 @@ def test_points_have_no_gaps_unless_the_rows_had(data):
 
 def test_an_old_ranger_is_not_left_to_ignore_an_argument(data, monkeypatch):
     monkeypatch.setattr(session, "package_version", lambda package: "0.14.1")
-    with pytest.raises(RSetupError, match=r"min\.bucket takes ranger 0\.15"):
+    with pytest.raises(RSetupError, match=r"min\.bucket needs ranger 0\.15"):
         from_r("plain.rds", data, arguments={"min.bucket": 3}).estimate(data[:1])
 
 

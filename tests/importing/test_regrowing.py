@@ -169,7 +169,9 @@ def test_headers_are_respelled_as_r_does(d):
     "arguments", [{"mtry": 3}, {"nodesize": 8}, {"replace": False}, {"weights": "w"}], ids=str
 )
 def test_another_call_is_refused_at_the_first_question(d, arguments):
-    with pytest.raises(ValueError, match="not of the kind.*arguments=|not grown with this"):
+    with pytest.raises(
+        ValueError, match="differs from one grown by.*arguments=|not grown with this"
+    ):
         from_r("plain.rds", d, regrow=1000, arguments=arguments).estimate(d)
 
 
@@ -219,7 +221,7 @@ def test_a_clone_grows_rs_kind_of_forest(d, name):
 def test_what_needs_our_own_draws_says_so(d):
     model = from_r("large_leaves.rds", d)
     again = clone(model).set_params(variance__n_trees=40).fit(*model.training_data())
-    with pytest.warns(RinferWarning, match="deeper|other trees"):
+    with pytest.warns(RinferWarning, match="deeper|different trees"):
         assert len(again.tree_seeds()) == 40
     model = from_r("balanced.rds", d)
     X, y, _ = model.training_data()
@@ -268,7 +270,7 @@ def test_rows_that_weights_put_in_nearly_every_tree_give_no_variance(d):
 
 
 def test_importance_checks_the_call_too(d):
-    with pytest.raises(ValueError, match="not of the kind"):
+    with pytest.raises(ValueError, match="differs from one grown by"):
         from_r("plain.rds", d, arguments={"nodesize": 30}).importance("a")
 
 

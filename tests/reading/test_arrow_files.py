@@ -103,7 +103,7 @@ def test_what_polars_writes(path):
 def test_a_stream_must_end_where_its_table_does(tmp_path):
     path = write_arrow(pa.table({"y": Y}), tmp_path / "d.arrows")
     raw = path.read_bytes()
-    with pytest.warns(RinferWarning, match="stops after 4 rows.*cut short"):
+    with pytest.warns(RinferWarning, match="truncated.*stops after 4 rows"):
         read(path, raw[:-8])
     for damaged in (raw[:-12], raw + raw):
         with pytest.raises(ValueError, match="not a readable Arrow stream"):

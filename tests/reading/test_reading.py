@@ -149,7 +149,7 @@ IDS = "yield,id\n" + "".join(f"{i % 7},plot{i}\n" for i in range(30))
         ("Title\n\n" + CLEAN.replace("0.1", "inf"), "'inf' in column 'yield' on line 6"),
         (IDS, "'id' looks like an identifier.*--ignore id"),
         (IDS.replace("plot", "").replace("\n", " cm\n"), "numbers with a unit, such as '0 cm'"),
-        (IDS.replace("plot", "") + "Source: us,\n", "notes at the foot, pass --footer 1"),
+        (IDS.replace("plot", "") + "Source: us,\n", "notes at the bottom, pass --footer 1"),
         ("yield,day\n1,2020-01-02\n2,2020-01-02\n", "'day' holds dates"),
         ("yield;x\n1,200;1\n3,400;2\n", "could mark decimals or thousands.*--decimal"),
         ("yield;x\n1,5;1\n3.5;2\n", "mixes decimal points.*and decimal commas"),

@@ -48,7 +48,9 @@ def test_a_foot_of_summaries_is_left_out(path, name):
 
 
 def test_a_doubtful_foot_is_refused_and_can_be_kept(path):
-    with pytest.raises(ValueError, match="line 32 has the totals.*more numbers follow.*--footer"):
+    with pytest.raises(
+        ValueError, match="line 32 looks like the totals.*more numbers follow.*--footer"
+    ):
         read(path, TEXT + foot("sum", "Total") + "3.21,77.7,a\n")
     assert len(read(path, footer=0).frame) == 32
     halves = [BODY[:15], BODY[15:]]

@@ -83,7 +83,7 @@ def test_subgroups_odds_ratios_are_compared_by_their_ratio(model, births):
     np.testing.assert_allclose(twice.conf_int(), once.conf_int())
     assert twice.mean[0] == pytest.approx(within.mean[1] / within.mean[0])
     assert twice.summary().startswith("Ratio of odds ratio of")
-    with pytest.raises(ValueError, match="Only probabilities.*'ratio'"):
+    with pytest.raises(ValueError, match="needs probabilities.*'ratio'"):
         within.contrast("reference", "odds_ratio")
 
 
@@ -124,7 +124,7 @@ WAVE = np.sin(np.arange(40))
         (WAVE + 3, WAVE + 0.1, "ratio", "for 'b', .* interval reaches 0"),
         (WAVE + 0.1, WAVE + 3, "ratio", "for 'a', .* interval reaches 0"),
         (WAVE > 0, np.ones(40), "odds_ratio", "for 'b', .* reaches 0 or 1"),
-        (WAVE + 3, WAVE + 4, "odds_ratio", "Only probabilities"),
+        (WAVE + 3, WAVE + 4, "odds_ratio", "needs probabilities"),
         (WAVE + 3, WAVE + 4, "rate", "comparison must be"),
     ],
 )

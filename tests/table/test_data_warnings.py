@@ -41,8 +41,8 @@ def with_subtotals(values):
         ([*AGE, AGE.sum()], [*Y, Y.sum()], stating("last row", "totals")),
         ([*Y[::-1], Y.mean()], [*Y, Y.mean().round(3)], stating("last row", "means")),
         ([AGE.sum(), *AGE], [Y.sum(), *Y], stating(f"{Y.sum():.2f}", "sums")),
-        (with_subtotals(AGE), with_subtotals(Y), "sums of other rows"),
-        (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "sums of other rows"),
+        (with_subtotals(AGE), with_subtotals(Y), "sum of other rows"),
+        (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "sum of other rows"),
     ],
 )
 def test_a_warning_names_the_doubt(x, y, message):
@@ -70,11 +70,11 @@ def test_ordinary_columns_get_no_warning():
 def test_lazy_and_sparse_inputs_are_called_that():
     X = polars.DataFrame({"x": AGE})
     for name in ("X", "y", "groups"):
-        with pytest.raises(TypeError, match=rf"{name} is lazy.*{name}\.collect\(\)"):
+        with pytest.raises(TypeError, match=rf"{name} is a lazy frame.*{name}\.collect\(\)"):
             Ensemble().fit(**{"X": X, "y": Y, name: X.lazy()})
         with pytest.raises(TypeError, match=rf"{name} is sparse.*{name}\.toarray\(\)"):
             Ensemble().fit(**{"X": X, "y": Y, name: sparse.csr_matrix(Y[:, None])})
-    with pytest.raises(TypeError, match="points is lazy"):
+    with pytest.raises(TypeError, match="points is a lazy frame"):
         Ensemble().fit(X, Y).predict(X.lazy())
 
 

@@ -26,7 +26,7 @@ def test_fit_names_the_feature(mars, form):
 
 
 @few_trees
-@pytest.mark.filterwarnings("ignore:Every row scores the same")
+@pytest.mark.filterwarnings("ignore:Every row has the same score")
 def test_a_forest_from_r_says_so_and_its_scores_repeat_it():
     births = datasets.load_r_dataset("MASS::birthwt")
     line = "randomForest(factor(low) ~ ., data, ntree = 30, keep.inbag = TRUE)"

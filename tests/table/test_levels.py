@@ -42,7 +42,7 @@ def test_results_repeat_the_warning_and_a_curve_refuses_the_level():
     for ask in (model.estimate, model.average, model.predict_interval):
         with pytest.warns(RinferWarning, match="No training row"):
             assert "No training row" in ask(POINTS).warnings[0]
-    with pytest.raises(ValueError, match="level 'b', unseen.*Use one of 'a', 'c', 'd'"):
+    with pytest.raises(ValueError, match="level 'b', which is not in.*Use one of 'a', 'c', 'd'"):
         model.partial_dependence("site", ["a", "b"])
 
 

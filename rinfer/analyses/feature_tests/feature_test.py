@@ -54,7 +54,7 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Differences(Question[Floats]):
-    """The first tree of each pair less the second, for each comparison. Comparisons share trees."""
+    """For each comparison, the first tree of each pair minus the second. Trees are shared."""
 
     comparisons: Sequence[Comparison]
     rounding: float
@@ -91,7 +91,7 @@ def run_tests(model: Model, comparisons: Sequence[Comparison], points: Points) -
     model.method.warn_of_settings()
     warn_of_sample_bias(model)
     model.method.warn_of_tests(model.design, all_moments)
-    if multiple := max(each.multiple_of_trees_needed() for each in all_moments):
+    if multiple := max(each.multiple_of_trees_needed for each in all_moments):
         model.growth.warn(multiple)
     tests = [
         _conclude(model, comparison, moments, points, info)
@@ -109,14 +109,14 @@ def _power_warning(model: Model, tests: Sequence[FeatureTest]) -> str:
         cause = "a bootstrapped forest is too noisy at single points"
     else:
         return ""
-    mend = "For more power, use variance=Jackknife() (--variance jackknife)."
+    fix = "For more power, use variance=Jackknife() (--variance jackknife)."
     if not tests[0].info.classes:
-        mend = f"To learn whether a feature matters, use importance() (rinfer importance). {mend}"
-    return f"This test has little power, so a large p-value says next to nothing: {cause}. {mend}"
+        fix = f"To learn whether a feature matters, use importance() (rinfer importance). {fix}"
+    return f"This test has little power, so a large p-value means little: {cause}. {fix}"
 
 
 def outcome_of(model: Model, moments: Moments) -> Outcome:
-    """Test at the points where the differences vary; the others have no variance to test by."""
+    """Test at the points where the differences vary. The other points have no variance."""
     varies = _varies(model, moments)
     if not varies.any():
         return NO_EVIDENCE
@@ -155,12 +155,12 @@ def _conclude(
     features = [model.table.names[column] for column in comparison.columns]
     if untestable := np.count_nonzero(moments.mean[~varies]):
         warn(
-            f"The test of {listed(features)} leaves out {untestable:,} of {len(varies):,} points, "
-            "where the predictions differ but the difference has no variance to be tested by.",
+            f"The test of {listed(features)} leaves out {untestable:,} of {len(varies):,} points. "
+            "The predictions differ there, but the difference has an estimated variance of 0.",
             VarianceWarning,
         )
     share = None
-    if (noise := moments.monte_carlo_noise()) is not None:
+    if (noise := moments.monte_carlo_noise) is not None:
         total = np.trace(moments.variance) if outcome.df else np.inf
         share = min(float(noise.sum() / total), 1.0)
     return FeatureTest(
@@ -178,7 +178,7 @@ def _conclude(
         points=by_class(points.frame, info.classes),
         info=info,
         _facts=_describe_test(model, points),
-        _lacks_trees=moments.multiple_of_trees_needed() > 0,
+        _lacks_trees=moments.multiple_of_trees_needed > 0,
     )
 
 

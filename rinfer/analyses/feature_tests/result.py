@@ -42,11 +42,12 @@ class FeatureTest(Result):
     df : int
         The rank of the covariance. With rank 0 the p-value is 1.
     difference : ndarray of shape (N,)
-        mu: the baseline's predictions less those of the ensemble it is tested against.
+        mu: the baseline's predictions minus those of the ensemble it is tested against.
     covariance : ndarray of shape (N, N)
         Sigma, the estimated covariance of ``difference``.
     zeta_1, zeta_k : ndarray of shape (N, N)
-        Its two parameters, Mentch and Hooker's (2016) Sigma_1 and Sigma_k; see :class:`Estimate`.
+        The two parameters of the covariance, Mentch and Hooker's (2016) Sigma_1 and Sigma_k; see
+        :class:`Estimate`.
     monte_carlo_share : float or None
         The share of the trace of Sigma that is Monte Carlo noise, under ``Internal`` and
         ``External``. The other methods subtract that noise.

@@ -64,15 +64,18 @@ def _read_battery(
     """Interpret the four tests as the paper does (Sections 4.2 and 6)."""
     if permutations_differ:
         return (
-            f"two permutations of {names} differ, so one holds accidental structure: "
-            "repeat with another random_state before concluding"
+            f"two permutations of {names} differ, so one has structure by chance: repeat with "
+            "another random_state before concluding"
         )
     if vs_permuted and vs_reduced:
-        aside = ", though the trees also make use of noise in its place" if noise_is_used else ""
+        aside = ", though the trees also use a permuted copy of it" if noise_is_used else ""
         return f"{names} contributes to the predictions, and more than noise would{aside}"
     if vs_permuted:
-        return f"{names} differs from noise in its place, but dropping it shows no change"
+        return (
+            f"{names} gives different predictions from a permuted copy of it, but dropping it "
+            "shows no change"
+        )
     if vs_reduced:
         return f"dropping {names} changes the predictions, but no more than dropping noise would"
-    aside = ", though the trees make use of noise in its place" if noise_is_used else ""
+    aside = ", though the trees use a permuted copy of it" if noise_is_used else ""
     return f"there is no evidence that {names} contributes to the predictions{aside}"

@@ -8,8 +8,7 @@ import numpy as np
 from rinfer.common.arrays import Floats, Integers
 from rinfer.engine.execution import one_blas_thread
 from rinfer.engine.forest import AS_GIVEN, Question, Variant, out_of_bag_means
-from rinfer.engine.forest.out_of_bag import lacking
-from rinfer.engine.forest.recording import Recording
+from rinfer.engine.forest.out_of_bag import Recording, lacking
 from rinfer.engine.learners import Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch
 from rinfer.model import core
@@ -85,7 +84,7 @@ def through_the_trees(
         )
         return ours.parts(n_scores, paired)
     found = [each.parts(n_scores, each.contributions(gradient)) for each in sides]
-    return found[0].less(found[1]) if others else found[0]
+    return found[0].minus(found[1]) if others else found[0]
 
 
 def _share_their_subsamples(first: Model, second: Model) -> bool:

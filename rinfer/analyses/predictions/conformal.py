@@ -57,8 +57,8 @@ def predict_interval(model: Model, points: Points, level: float) -> PredictionIn
     warn_of_rows_in_every_tree(model, found.n_trees)
     if not margin.any():
         warn(
-            f"At least {100 * level:g}% of the training rows are predicted exactly, so the "
-            "intervals have no width.",
+            f"The prediction intervals have zero width. At least {100 * level:g}% of the training "
+            "rows are predicted exactly out of bag.",
             VarianceWarning,
         )
     # Clip at 0 if no training response is negative. That costs at most 1 / (n + 1) of coverage, the
@@ -87,18 +87,18 @@ def _share_for(level: float, weights: Floats) -> float:
     """Return the share of the residuals that bounds a new one with at least this probability.
 
     The new row takes the weight that a unit of the population has on average, which is 1/n of the
-    total where n is the effective number of rows.
+    total, where n is the effective sample size.
     """
     n = effective_size(weights)
     # Round first, so that a product such as 0.55 * 100 is the whole number that it should be.
     share = round(level * (n + 1), 9) / n
     if share > 1:
         needed = math.ceil(round(level / (1 - level), 6))
-        count = f"in effect {n:,.1f}, for their weights" if np.ptp(weights) else f"{n:,.0f}"
+        count = f"effectively {n:,.1f}, given their weights" if np.ptp(weights) else f"{n:,.0f}"
         raise ValueError(
-            f"confidence_level={level:g} needs at least {needed:,} "
-            f"rows with an out-of-bag residual, and there are {count}: a new residual exceeds all "
-            f"of theirs once in {n + 1:,.0f} times. Ask for at most "
-            f"{math.floor(1e6 * n / (n + 1)) / 1e6:g}, or give more rows."
+            f"confidence_level={level:g} needs at least {needed:,} rows with an out-of-bag "
+            f"residual, and there are {count}: a new residual exceeds all of these once in "
+            f"{n + 1:,.0f} times. Ask for at most {math.floor(1e6 * n / (n + 1)) / 1e6:g}, or "
+            "give more rows."
         )
     return share

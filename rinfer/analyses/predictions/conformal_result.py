@@ -108,8 +108,8 @@ class PredictionIntervals(ResultFrame):
         origin = " from a new group" if self.info.n_groups else ""
         note = (
             f"Each interval is for a new observation{origin}. About {level} of new rows like the "
-            "training rows fall in theirs; at any one point the share can be more or less, and it "
-            "is unknown outside the data."
+            "training rows fall in their intervals. At any one point the coverage can be higher "
+            "or lower, and it is unknown outside the data."
         )
         gist = f"About {level} of new observations{origin} fall in their intervals, on average."
         title = f"New observations of {self.info.target}, {level} intervals"
@@ -140,5 +140,5 @@ def _original_rows(now: pd.DataFrame, before: pd.DataFrame) -> list[int]:
             return [rows[key].popleft() for key in wanted]
     raise ValueError(
         "Both the labels and the values of the rows have changed, so their points are unknown. "
-        "Plot the result as it was made."
+        "Plot the original result instead."
     )

@@ -112,18 +112,18 @@ class _CellMeans(Question[tuple[Floats, Floats]]):
 def estimate_jointly(model: Model, points: Points) -> Estimate:
     count = len(points.values)
     request = f"A joint estimate at {count:,} points"
-    require_room(model, count, count, request, "Use fewer points, leave joint out")
+    require_room(model, count, count, request, "Use fewer points, leave out joint=True")
     cells = Cells(points.values, np.ones(count, dtype=int))
     warn_of_rare_levels(model, points.values)
     return estimate_means(model, cells, Predictions(), points.frame)
 
 
-def require_room(model: Model, n_cells: int, n_points: int, request: str, way_out: str) -> None:
+def require_room(model: Model, n_cells: int, n_points: int, request: str, fix: str) -> None:
     for_points = _POINT_COPIES * n_points * (len(model.table.features) + model.width)
-    # Count the units' influences, with and without their part as sampled points.
+    # Count the units' influences, with and without their role as sampled points.
     for_influence = 3 * n_cells * model.width * model.design.n_units
     numbers = numbers_for_joint(model, n_cells) + for_points + for_influence
-    memory.require_room(numbers, request, way_out)
+    memory.require_room(numbers, request, fix)
 
 
 def estimate_means(model: Model, cells: Cells, estimand: Estimand, frame: pd.DataFrame) -> Estimate:

@@ -20,25 +20,26 @@ _ABOUT_THE_EXPECTATION = (
     "for the true function or for a new observation."
 )
 _ABOUT_THE_TRUTH = (
-    "Each interval aims at the true function, not at a new observation. Its coverage is not "
-    "proven, but measured in simulations with the settings of Ensemble.debiased. The variance is "
-    "conservative, which absorbs most of the remaining bias. Coverage fails beside a sharp step, "
+    "Each interval aims to cover the true function, not a new observation. Its coverage is not "
+    "proven, but was measured in simulations with the settings of Ensemble.debiased. The variance "
+    "is conservative, which absorbs most of the remaining bias. Coverage fails near a sharp step, "
     "and can be low at single points and at the edges of the data."
 )
 _ABOUT_THE_CORRECTED = (
-    "Each interval aims at the mean of the true function, not at a new observation. Its coverage "
-    "is not proven, but measured on the features of real tables. It can fail beside a sharp step, "
-    "and where the feature and the response both depend on a sharp interaction of other features. "
-    "An adjusted association does not prove a cause."
+    "Each interval aims to cover the mean of the true function, not a new observation. Its "
+    "coverage is not proven, but was measured on the features of real tables. It can fail near a "
+    "sharp step, and where the feature and the response both depend on a sharp interaction of "
+    "other features. An adjusted association does not prove causation."
 )
 _FLATTENED = (
     "With one stage, trees flatten a curve: a difference is often little more than half of the "
-    "true one, which its interval then misses. To estimate the true one, use Ensemble.debiased "
-    "(--debias), or ask for a curve or an average with corrected=True (--corrected)."
+    "true one, which its interval then misses. To estimate the true difference, use "
+    "Ensemble.debiased (--debias), or ask for a curve or an average with corrected=True "
+    "(--corrected)."
 )
 _FLATTENED_FOREST = (
-    "Trees flatten a curve, so a difference can be much smaller than the true one. To estimate the "
-    "true one, ask for a curve or an average with corrected=True (--corrected)."
+    "Trees flatten a curve, so a difference can be much smaller than the true one. To estimate "
+    "the true difference, ask for a curve or an average with corrected=True (--corrected)."
 )
 
 
@@ -46,10 +47,10 @@ _FLATTENED_FOREST = (
 class Predictions(Estimand):
     kind = "prediction"
     is_of_response = True
-    #: What the methods paragraph says of how predictions are averaged.
+    #: The sentences of the methods paragraph on how predictions are averaged.
     _averaging: ClassVar[tuple[str, ...]] = ()
 
-    #: Whether release 0.3 made the correction.
+    #: Whether the correction was computed by release 0.3, which used an additive basis.
     has_additive_basis: bool = False
 
     def quantity(self, info: RunInfo) -> str:
@@ -61,13 +62,15 @@ class Predictions(Estimand):
 
     def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         if self.corrected:
-            return ["Intervals aim at the mean of the true function. They do not show a cause."]
+            return [
+                "Intervals aim to cover the mean of the true function. They do not show causation."
+            ]
         if info.n_stages > 1:
-            return ["Intervals aim at the true function, not at a new observation."]
+            return ["Intervals aim to cover the true function, not a new observation."]
         gist = ["Intervals are for the ensemble's expected prediction, not for the true function."]
         if self._shows_differences(info, points, compares):
             gist.append(
-                "Trees flatten effects; a curve with corrected=True aims at their true size."
+                "Trees flatten effects; a curve with corrected=True estimates their true size."
             )
         return gist
 

@@ -1,8 +1,7 @@
 """Run tasks on a Dask cluster. Imported only when joblib's backend is Dask."""
 
-import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -22,7 +21,7 @@ class _Opaque:
         self.content = content
 
 
-class _ClusterPool:
+class ClusterPool:
     def __init__(self, client: distributed.Client, function: Callable[[Any], Any]) -> None:
         self._client = client
         self._pending: set[distributed.Future] = set()
@@ -70,14 +69,6 @@ class _ClusterPool:
                 )
             time.sleep(0.2)
         return n_workers
-
-
-@contextlib.contextmanager
-def open_cluster(
-    client: distributed.Client, function: Callable[[Any], Any]
-) -> Iterator[_ClusterPool]:
-    with contextlib.closing(_ClusterPool(client, function)) as pool:
-        yield pool
 
 
 def is_cluster_worker() -> bool:

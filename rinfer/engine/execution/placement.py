@@ -1,5 +1,6 @@
-"""Decide where tasks run, and hand their results over in order."""
+"""Decide where tasks run, and yield their results in order."""
 
+import contextlib
 import functools
 import multiprocessing
 import numbers
@@ -38,7 +39,7 @@ class Work(NamedTuple):
     tasks: Sequence[Any]
     #: Called before a process's first task, and left out of the timing.
     prepare: Callable[[], object] = lambda: None
-    #: Memory that each task takes from its process and never gives back.
+    #: The memory that each task leaks.
     bytes_leaked: int = 0
     #: Light work may well finish in this process sooner than it could be sent to a cluster.
     is_light: bool = False
@@ -112,7 +113,7 @@ def _perform_on_processes(work: Work, n_workers: int) -> Generator[Any, None, No
 
 
 def count_workers(n_jobs: int | None) -> int:
-    """Count workers as scikit-learn does, but give threads one: they would only queue for R."""
+    """Count workers as scikit-learn does. A thread backend gets one, since threads queue for R."""
     backend, _ = get_active_backend()
     if getattr(backend, "uses_threads", False) or _is_dask(backend):
         return 1
@@ -134,4 +135,4 @@ def _cluster(n_jobs: int | None) -> OpenPool | None:
     # A task that waited for other tasks could fill the cluster with waiting tasks.
     if dask_cluster.is_cluster_worker():
         return None
-    return functools.partial(dask_cluster.open_cluster, backend.client)
+    return lambda function: contextlib.closing(dask_cluster.ClusterPool(backend.client, function))

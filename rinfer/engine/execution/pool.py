@@ -37,8 +37,8 @@ def run_on_pool(
 ) -> Generator[Any, None, None]:
     """Yield ``function(load(task))`` for each task, in order.
 
-    Up to three tasks a worker are loaded here and submitted ahead, to keep the workers busy without
-    letting tasks or results pile up.
+    Up to three tasks per worker are loaded here and submitted ahead, to keep the workers busy
+    without letting tasks or results pile up.
     """
     done = deaths = 0
     while done < len(tasks):

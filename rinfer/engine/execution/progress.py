@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 #: A shorter run shows no bar, which would only flicker.
 DELAY_SECONDS = 2.0
-#: The pace is judged after this long, and a shorter wait than the second is not worth a line.
+#: The pace is measured after the first of these times. A wait under the second is not logged.
 SECONDS_TO_JUDGE, SECONDS_OF_A_LONG_WAIT = 5.0, 45.0
 _ADVICE = "Fewer trees, features or points would shorten it, as would more workers (n_jobs)."
 
@@ -17,8 +17,8 @@ _ADVICE = "Fewer trees, features or points would shorten it, as would more worke
 class Progress:
     """Count work as it is done. The bar shows in a terminal or a notebook, and not in a pipe.
 
-    A long wait is logged and not warned of, because a program that turns warnings into errors must
-    not fail on a slow machine.
+    A long wait is logged instead of raised as a warning, because a program that turns warnings into
+    errors must not fail on a slow machine.
     """
 
     def __init__(

@@ -1,9 +1,9 @@
-"""A set of trees, described by everything that determines them."""
+"""A set of trees, described by everything that determines them, and the questions it answers."""
 
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from rinfer.table import Table
 # rows of subsamples, so one check per 200,000 rows adds about 2.5%. Three checks cover the first,
 # middle and last batch.
 _ROWS_PER_CHECK, _FEWEST_CHECKED, _MOST_CHECKED = 200_000, 3, 20
+# 2 MB of predictions, few enough to stay in the processor's cache while they are summed.
+_PREDICTIONS_AT_ONCE = 250_000
+
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ AS_GIVEN = Variant()
 
 
 class Member(NamedTuple):
-    """One of a subsample's trees, of which each variant has one a stage. Stages count from 0."""
+    """One of a subsample's trees. There is one for each variant and stage. Stages count from 0."""
 
     variant: Variant = AS_GIVEN
     stage: int = 0
@@ -105,7 +109,7 @@ class Forest:
         digest = hashlib.sha256(self.response_of(member).tobytes()).digest()
         return self.learner.identity, self.plan[part], digest, member.variant, shuffle
 
-    def grow(self, batch: Batch, member: Member, for_gaps: bool) -> Trees:
+    def grow(self, batch: Batch, member: Member, for_missing: bool) -> Trees:
         if isinstance(batch.draws, DrawnInR):
             assert isinstance(self.learner, ForestCall) and member == Member()
             design, seed = batch.draws.design, int(batch.seeds[0])
@@ -119,7 +123,7 @@ class Forest:
             assert self.shuffle is not None
             donors = self.shuffle.donors(batch, variant.permutation)
             sample = replace(sample, permuted=np.array(variant.permuted), donors=donors)
-        return self.learner.grow(self.table, sample, for_gaps, self._count_checked(batch))
+        return self.learner.grow(self.table, sample, for_missing, self._count_checked(batch))
 
     def _count_checked(self, batch: Batch) -> int:
         """Count the batch's trees to check. Checks are spread evenly from first batch to last."""
@@ -139,3 +143,33 @@ class Forest:
         x, columns = self.table.x.copy(), np.array(variant.permuted)
         x[:, columns] = x[np.ix_(self.shuffle.table_donors(variant.permutation), columns)]
         return x
+
+
+@dataclass(frozen=True, eq=False)
+class Question(Generic[Answer]):
+    """A query that is answered a batch at a time, in the process that holds the trees."""
+
+    points: PointMatrix
+
+    @property
+    def variants(self) -> tuple[Variant, ...]:
+        """The versions of the training data whose trees the question needs."""
+        return (AS_GIVEN,)
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Answer:
+        raise NotImplementedError
+
+    def few_at_a_time(self, trees: range) -> Iterator[slice]:
+        """Cut a range of a batch's trees into slices whose predictions take little memory."""
+        return (slice(each.start, each.stop) for each in self.pieces(trees, _PREDICTIONS_AT_ONCE))
+
+    def pieces(self, trees: range, n_predictions: int) -> Iterator[range]:
+        step = max(n_predictions // self.points.n_values, 1)
+        return (trees[first : first + step] for first in range(0, len(trees), step))
+
+
+class Predictions(Question[Floats]):
+    """Ask for every tree's prediction at every point."""
+
+    def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Floats:
+        return trees[AS_GIVEN].predict(self.points)

@@ -1,4 +1,4 @@
-"""Do one batch in one process: grow the trees that are not cached, and answer the question."""
+"""Process one batch: grow the trees that are not cached, and answer the question."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.engine.forest.forest import Forest, Member
+from rinfer.engine.forest.forest import Forest, Member, Question
 from rinfer.engine.forest.on_disk import TreeFile
-from rinfer.engine.forest.question import Question
 from rinfer.engine.learners import GrownTrees, Runtime, Trees
 from rinfer.engine.sampling import Batch, rows_from
 from rinfer.engine.trees import PointMatrix
@@ -46,7 +45,7 @@ class Done(NamedTuple):
     grown: dict[Member, GrownTrees]
     runtimes: list[Runtime]
     #: How many of the first stage's trees, on the data as given, have no split.
-    n_bare: int
+    n_unsplit: int
     #: Whether any new tree predicts NaN somewhere.
     has_empty_leaf: bool
 
@@ -82,12 +81,12 @@ class Job:
         return Batch(task.part, self.forest.plan[task.part], task.start, task.stop, rows)
 
     def do(self, task: Task) -> Done:
-        batch, has_gaps = self.batch(task), self.question.points.has_gaps
+        batch, has_missing = self.batch(task), self.question.points.has_missing
         lacking = [member for member in self.members if member not in task.kept]
         runtimes = [trees.runtime for trees in task.kept.values()]
         if lacking:
             runtimes.append(self.forest.start())
-        new = {each: self.forest.grow(batch, each, has_gaps) for each in lacking}
+        new = {each: self.forest.grow(batch, each, has_missing) for each in lacking}
         at_hand = {**task.kept, **new}
         first = at_hand[self.members[0]]
         if isinstance(first, GrownTrees) and first.counts is not None:
@@ -99,13 +98,13 @@ class Job:
         answer = self.question.answer(batch, summed)
         grown = {member: trees for member, trees in new.items() if isinstance(trees, GrownTrees)}
         has_empty_leaf = any(np.isnan(each.compact.values).any() for each in grown.values())
-        n_bare = self._count_bare(at_hand, batch)
-        return Done(answer, batch.drawn_rows, grown, runtimes, n_bare, has_empty_leaf)
+        n_unsplit = self._count_unsplit(at_hand, batch)
+        return Done(answer, batch.drawn_rows, grown, runtimes, n_unsplit, has_empty_leaf)
 
-    def _count_bare(self, at_hand: dict[Member, Trees], batch: Batch) -> int:
+    def _count_unsplit(self, at_hand: dict[Member, Trees], batch: Batch) -> int:
         trees = at_hand.get(Member())
         if isinstance(trees, GrownTrees):
-            return trees.compact.count_bare_roots()
+            return trees.compact.count_unsplit()
         # Trees that stay in their own package cannot be inspected, but the subsample may be known
         # to be too small to split.
         return len(batch) * (self.forest.subsample_size < self.forest.learner.fewest_rows()[0])

@@ -19,14 +19,15 @@ _first_pid = os.getpid()
 
 
 class TreeFile:
-    """A file that lasts as long as this object, so no eviction takes it from a running question.
+    """A file that lasts as long as this object, so eviction cannot remove it during a query.
 
-    It holds only the arrays' bytes. Their shapes and checksum stay here, safe from damage to it.
+    It holds only the arrays' bytes. Their shapes and checksum stay here, where damage to the file
+    cannot reach them.
     """
 
     def __init__(self, trees: GrownTrees, folder: Path) -> None:
         self.nbytes, self.n_trees = trees.nbytes, trees.compact.n_trees
-        self._runtime, self._for_gaps = trees.runtime, trees.for_gaps
+        self._runtime, self._for_missing = trees.runtime, trees.for_missing
         arrays = [*trees.compact, *([] if trees.counts is None else [trees.counts])]
         self._layout = [(each.shape, each.dtype) for each in arrays]
         self._checksum = 0
@@ -38,7 +39,7 @@ class TreeFile:
                 self._checksum = zlib.crc32(content, self._checksum)
 
     def can_predict(self, points: PointMatrix) -> bool:
-        return (self._for_gaps or not points.has_gaps) and os.path.exists(self._name)
+        return (self._for_missing or not points.has_missing) and os.path.exists(self._name)
 
     def read(self) -> GrownTrees | None:
         """Return the trees, or None if the file has vanished or is damaged."""
@@ -55,7 +56,7 @@ class TreeFile:
             return None
         n_compact = len(CompactTrees._fields)
         compact = CompactTrees(*arrays[:n_compact])
-        return GrownTrees(compact, self._runtime, self._for_gaps, *arrays[n_compact:])
+        return GrownTrees(compact, self._runtime, self._for_missing, *arrays[n_compact:])
 
 
 def _bytes_of(array: np.ndarray) -> memoryview:
@@ -68,7 +69,7 @@ class _Folder(temporary.Folder):
         self._owner = self.path.lstat().st_uid
 
     def is_still_ours(self) -> bool:
-        """A cleaner may have removed it, and another user may then have taken its name."""
+        """Check the owner: a cleaner may remove the folder, and another user take its name."""
         try:
             return self.path.lstat().st_uid == self._owner
         except OSError:
@@ -84,7 +85,7 @@ def is_main_process() -> bool:
 
 
 def path() -> Path:
-    """Return the folder, making it if need be. The caller keeps other threads out."""
+    """Return the folder, creating it if needed. The caller must hold a lock."""
     global _folder
     if _folder is None or not _folder.is_still_ours():
         _folder = _Folder()
@@ -104,7 +105,7 @@ def _place() -> str:
     for place in (usual, _PLACE_FOR_LARGE_FILES):
         if os.access(place, os.W_OK) and not _is_in_memory(place):
             return place
-    raise temporary.TemporaryFolderError(usual, "it is itself in memory")
+    raise temporary.TemporaryFolderError(usual, "it is on an in-memory file system")
 
 
 def _is_in_memory(place: str) -> bool:

@@ -1,19 +1,27 @@
 """Average, at each training row, the trees that were grown without that row or its group."""
 
 import weakref
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.engine.forest.forest import AS_GIVEN, Forest, Member, Variant
-from rinfer.engine.forest.question import Question
-from rinfer.engine.forest.recording import Recording
+from rinfer.engine.forest.forest import (
+    AS_GIVEN,
+    Answer,
+    Forest,
+    Member,
+    Predictions,
+    Question,
+    Variant,
+)
 from rinfer.engine.forest.run import Run
 from rinfer.engine.learners import Runtime, Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch
+from rinfer.engine.trees import PointMatrix
 from rinfer.engine.trees.sums import add_up_out_of_bag
 from rinfer.table import Table
 
@@ -33,6 +41,38 @@ class OutOfBagMeans(NamedTuple):
 
 _remembered: weakref.WeakKeyDictionary[Table, dict[Hashable, OutOfBagMeans]]
 _remembered = weakref.WeakKeyDictionary()
+
+
+class Recording:
+    """Answers questions that are all about the same points."""
+
+    def __init__(self, run: Run, forest: Forest, points: PointMatrix, times_over: int) -> None:
+        """Record the predictions only if memory could hold ``times_over`` copies. 0 means never."""
+        self.points, self._forest = points, forest
+        self._recorded: list[tuple[Batch, Floats]] | None = None
+        # Each batch keeps its rows too, which are half as large as numbers.
+        of_a_tree = points.n_values + forest.subsample_size // 2
+        if times_over and memory.how_many_fit(of_a_tree) >= times_over * forest.n_trees:
+            self._recorded = list(run.ask(forest, Predictions(points)))
+
+    def ask(self, run: Run, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
+        assert question.points is self.points
+        if self._recorded is None:
+            return run.ask(self._forest, question)
+        return (
+            (batch, question.answer(batch, {AS_GIVEN: _Recorded(predictions)}))
+            for batch, predictions in self._recorded
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Recorded:
+    """Stored predictions, standing in for trees that were already walked at the same points."""
+
+    predictions: Floats
+
+    def predict(self, points: PointMatrix, which: slice = slice(None)) -> Floats:
+        return self.predictions[which].copy()
 
 
 @dataclass(frozen=True, eq=False)

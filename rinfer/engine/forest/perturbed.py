@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.engine.forest.forest import AS_GIVEN, Forest, Variant
-from rinfer.engine.forest.out_of_bag import Totals, lacking, means_from
-from rinfer.engine.forest.question import Question
-from rinfer.engine.forest.recording import Recording
+from rinfer.engine.forest.forest import AS_GIVEN, Forest, Question, Variant
+from rinfer.engine.forest.out_of_bag import Recording, Totals, lacking, means_from
 from rinfer.engine.forest.run import Run
 from rinfer.engine.learners import Trees
 from rinfer.engine.sampling import Batch
@@ -39,8 +37,8 @@ class PerturbedPredictions:
         mean, self._n_trees = means_from(totals, self._recording.ask(run, totals))
         if not self._n_trees.all():
             raise ValueError(
-                f"Some rows are in all {forest.n_trees:,} trees, so have no out-of-bag prediction. "
-                "Use more trees or a smaller subsample_size."
+                f"Some rows are in all {forest.n_trees:,} trees, so they have no out-of-bag "
+                "prediction. Use more trees or a smaller subsample_size."
             )
         self.mean = mean.reshape(-1, len(rows))
 

@@ -1,4 +1,4 @@
-"""Answer questions about forests, from cached trees where there are some and else from new ones."""
+"""Answer questions about forests, using cached trees and growing any that are missing."""
 
 import contextlib
 import functools
@@ -14,21 +14,20 @@ from rinfer.engine.execution import (
     one_blas_thread,
     perform,
 )
-from rinfer.engine.forest.forest import Forest, Member
+from rinfer.engine.forest.cache import CacheEntry, entry_of, warn_once_of_refusal
+from rinfer.engine.forest.forest import Answer, Forest, Member, Question
 from rinfer.engine.forest.job import Done, Job, WaitingTask
-from rinfer.engine.forest.kept import Shelf, shelf_of, warn_once_of_refusal
-from rinfer.engine.forest.question import Answer, Question
 from rinfer.engine.learners import Learner, Runtime, SavedForest
 from rinfer.engine.sampling import Batch, Stream
 from rinfer.errors import RError
 from rinfer.version import Versions, describe_software
 
 # If a larger share of the trees has no split, the ensemble shows under a tenth of any effect.
-_MOST_BARE = 0.9
+_MOST_UNSPLIT = 0.9
 EMPTY_LEAF = (
-    "Some of rpart's trees have a leaf with no rows, where it predicts NaN. That comes of gaps in "
-    "a feature whose values differ only in their last digit, such as 0.3 and 0.1 + 0.2, or are "
-    "near 1e300. Round the features to 12 digits, or change their unit."
+    "Some of rpart's trees have an empty leaf, where they predict NaN. This happens when a "
+    "feature has missing values, and its other values differ only in their last digit (such as "
+    "0.3 and 0.1 + 0.2) or are near 1e300. Round the features to 12 digits, or rescale them."
 )
 
 Piece = TypeVar("Piece")
@@ -60,32 +59,32 @@ class Run:
     def ask(self, forest: Forest, question: Question[Answer]) -> Iterator[tuple[Batch, Answer]]:
         """Yield each batch of the forest with its answer, in the order of the plan."""
         job = Job(forest, question)
-        shelves = {
-            (part, member): _shelf(forest, part, member)
+        entries = {
+            (part, member): _entry(forest, part, member)
             for part in forest.plan
             for member in job.members
         }
-        in_use = set(shelves.values())
-        tasks = [_task(batch, job, shelves) for batch in forest.batches()]
-        n_done = n_bare = 0
+        in_use = set(entries.values())
+        tasks = [_task(batch, job, entries) for batch in forest.batches()]
+        n_done = n_unsplit = 0
         results = _discarding_on_error(
             self.closing(perform(_work(job, tasks), self._n_jobs)), in_use
         )
         for task, done in zip(tasks, results, strict=True):
             for member, trees in done.grown.items():
-                shelf = shelves[task.part, member]
-                if shelf in in_use and not shelf.keep(task.start, trees, in_use):
-                    in_use.remove(shelf)
-                    warn_once_of_refusal(forest.table, shelf)
+                entry = entries[task.part, member]
+                if entry in in_use and not entry.keep(task.start, trees, in_use):
+                    in_use.remove(entry)
+                    warn_once_of_refusal(forest.table, entry)
             self.note((task.stop - task.start) * len(job.members), done.runtimes)
             n_done += task.stop - task.start
-            n_bare += done.n_bare
+            n_unsplit += done.n_unsplit
             if done.has_empty_leaf:
                 self._about_trees["empty"] = EMPTY_LEAF
             yield job.batch(task, done.rows), done.answer
         # Later stages and helper ensembles may rightly find nothing to split.
-        if n_bare > _MOST_BARE * n_done and forest.response is forest.table.y:
-            self._about_trees["bare"] = _bare_roots(forest, n_bare / n_done)
+        if n_unsplit > _MOST_UNSPLIT * n_done and forest.response is forest.table.y:
+            self._about_trees["unsplit"] = _about_unsplit_trees(forest, n_unsplit / n_done)
 
     def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
         """Close ``results`` when the run exits, which ends the workers after an interruption."""
@@ -135,7 +134,7 @@ class Run:
             warn(message, BiasWarning)
 
 
-def _bare_roots(forest: Forest, share: float) -> str:
+def _about_unsplit_trees(forest: Forest, share: float) -> str:
     k, fewest = forest.subsample_size, forest.learner.fewest_rows()[0]
     cause = (
         f"A split needs {fewest:,} rows, and a subsample has {k:,}: lower minsplit"
@@ -144,38 +143,34 @@ def _bare_roots(forest: Forest, share: float) -> str:
         "enough: lower cp"
     )
     return (
-        f"{share:.0%} of the trees have no split, so predictions are nearly constant whatever "
-        f"the features do. {cause}, or raise subsample_size."
+        f"{share:.0%} of the trees have no split, so predictions are nearly constant. {cause}, or "
+        "raise subsample_size."
     )
 
 
-def _discarding_on_error(results: Iterator[Done], shelves: Iterable[Shelf]) -> Iterator[Done]:
+def _discarding_on_error(results: Iterator[Done], entries: Iterable[CacheEntry]) -> Iterator[Done]:
     """Discard the cached trees if a batch fails its check, since earlier ones may be wrong too."""
     try:
         yield from results
     except RError:
-        for shelf in shelves:
-            shelf.discard()
+        for entry in entries:
+            entry.discard()
         raise
 
 
-def _is_used_once(draws: object) -> bool:
-    """Residualising trees answer one question."""
-    return getattr(draws, "stream", None) is Stream.ADJUSTMENT
-
-
-def _shelf(forest: Forest, part: str, member: Member) -> Shelf:
+def _entry(forest: Forest, part: str, member: Member) -> CacheEntry:
     draws = forest.plan[part]
-    # A saved forest's trees are quick to rebuild.
-    is_worth_disk = not _is_used_once(draws) and not isinstance(forest.learner, SavedForest)
-    return shelf_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
+    # Residualising trees are used only once, and a saved forest's trees are quick to rebuild.
+    is_used_once = getattr(draws, "stream", None) is Stream.ADJUSTMENT
+    is_worth_disk = not is_used_once and not isinstance(forest.learner, SavedForest)
+    return entry_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
 
 
-def _task(batch: Batch, job: Job, shelves: dict[tuple[str, Member], Shelf]) -> WaitingTask:
+def _task(batch: Batch, job: Job, entries: dict[tuple[str, Member], CacheEntry]) -> WaitingTask:
     kept = {
         member: trees
         for member in job.members
-        if (trees := shelves[batch.part, member].batches.get(batch.start))
+        if (trees := entries[batch.part, member].batches.get(batch.start))
         and trees.can_predict(job.question.points)
     }
     return WaitingTask(batch.part, batch.start, batch.stop, kept)
@@ -199,7 +194,7 @@ def for_each(
 ) -> tuple[list[Found], Versions]:
     """Return the function's result for each piece, under a bar that counts them as ``name``.
 
-    BLAS has one thread wherever a piece is done, so that workers change no bit of it.
+    BLAS has one thread in every process, so that results are identical for any number of workers.
     """
     if len(pieces) == 1:
         with one_blas_thread(), Run(None, n_jobs) as run:

@@ -41,7 +41,7 @@ def as_learner(learner: Any, for_classes: bool = False) -> Learner:
     is_of_classes = hasattr(learner, "__sklearn_tags__") and is_classifier(learner)
     if not all(hasattr(learner, name) for name in needed) or (is_of_classes and not for_classes):
         other = "classifier with predict_proba" if for_classes else "regressor"
-        aside = "" if for_classes else " A regressor also serves for a response of two labels."
+        aside = "" if for_classes else " A regressor also works for a response of two labels."
         raise TypeError(
             f"learner must be Rpart(), RandomForest() or a scikit-learn {other}; got {learner!r}."
             + aside

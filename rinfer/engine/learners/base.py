@@ -73,7 +73,7 @@ class GrownTrees:
     compact: CompactTrees
     runtime: Runtime
     #: Whether they have the surrogate splits that a missing value needs.
-    for_gaps: bool
+    for_missing: bool
     #: Trees by rows: how often each tree drew each row, if R drew them.
     counts: Integers | None = None
 
@@ -90,12 +90,12 @@ class GrownTrees:
         walk(self.compact, points, which, add_to=total)
 
     def add_up(self, totals: Floats, points: PointMatrix, origin: float) -> None:
-        """Add each tree's predictions, less the origin, to ``totals`` as the walk finds them."""
+        """Add each tree's predictions, minus the origin, to ``totals`` as the walk finds them."""
         assert self.can_predict(points)
         walk(self.compact._replace(values=self.compact.values - origin), points, add_to=totals)
 
     def can_predict(self, points: PointMatrix) -> bool:
-        return self.for_gaps or not points.has_gaps
+        return self.for_missing or not points.has_missing
 
 
 @dataclass(frozen=True)
@@ -110,27 +110,33 @@ class RegrownTrees:
 
 
 class Learner(Protocol):
+    """What a forest needs of a learner, with the defaults for one that has no limits."""
+
     @property
     def identity(self) -> str:
         """A key that two learners share only if they grow the same trees."""
 
     def check(self, table: Table) -> None:
         """Refuse arguments or training data that cannot work, without starting R."""
+        return
 
     def check_points(self, table: Table, points: Floats) -> None:
         """Refuse points at which the learner cannot predict, without starting R."""
+        return
 
     def fewest_rows(self) -> tuple[int, int]:
         """Return the fewest rows that a node needs to be split, and the fewest in a leaf."""
+        return 2, 1
 
     def bytes_leaked(self, subsample_size: int) -> int:
-        """Return the memory that growing one tree takes from its process and never gives back."""
+        """Return the memory that is leaked by growing one tree."""
+        return 0
 
     def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         """Get this process ready to grow regression or classification trees, weighted or not."""
 
-    def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
-        """Grow the sample's trees. ``for_gaps`` says that points will have missing values.
+    def grow(self, table: Table, sample: Sample, for_missing: bool, n_checked: int = 0) -> Trees:
+        """Grow the sample's trees. ``for_missing`` says that points will have missing values.
 
         If the trees come by the fast path, a direct call of the package's compiled routine, then
         ``n_checked`` of them are compared with those of its exported functions.
@@ -139,4 +145,4 @@ class Learner(Protocol):
 
 def require_length(name: str, found: np.ndarray, expected: int) -> None:
     if len(found) != expected:
-        raise UnexpectedOutput(f"{name} has {len(found):,} values where {expected:,} were due")
+        raise UnexpectedOutput(f"{name} has {len(found):,} values where {expected:,} were expected")

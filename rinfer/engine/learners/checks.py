@@ -27,12 +27,12 @@ _ROWS_OF_A_KIND = 100
 def check_cases(
     with_missing: bool, for_classes: bool, is_weighted: bool = False
 ) -> Iterator[tuple[Table, Sample]]:
-    """Yield cases of numbers alone, of factors whose levels a subsample lacks, and of NaNs."""
+    """Yield test tables: all numeric, with factor levels that a subsample lacks, and with NaNs."""
     row = np.arange(_N_ROWS)
     x = np.column_stack([np.sin(row * 1.7), row % 4, row * 3 % 7 + 1, row * 5 % 11 + 1])
     y = 3 * x[:, 0] + x[:, 1] + x[:, 2] * 5 % 7 + x[:, 3] / 2 + np.cos(row * 2.3)
-    gappy = np.where(np.sin(np.arange(x.size) ** 2).reshape(x.shape) > 0.85, np.nan, x)
-    gappy[3] = np.nan
+    with_nans = np.where(np.sin(np.arange(x.size) ** 2).reshape(x.shape) > 0.85, np.nan, x)
+    with_nans[3] = np.nan
     rows, seeds = np.array([row[0::3], row[1::3]]), np.array([1, 2])
     response = Response("y")
     if for_classes:
@@ -42,7 +42,7 @@ def check_cases(
         rows, seeds = np.array([np.resize(each, 20) for each in kept]), np.array([1, 2, 3])
     # So uneven that the heavier child is often the one with fewer rows.
     weights = Weights(1 + (row * 7 % 13) ** 3 / 70) if is_weighted else None
-    cases = [(x, 2), (x, 4), (gappy, 4)] if with_missing else [(x, 2), (x, 4)]
+    cases = [(x, 2), (x, 4), (with_nans, 4)] if with_missing else [(x, 2), (x, 4)]
     index = pd.RangeIndex(_N_ROWS)
     for values, n_features in cases:
         table = Table(values, y, row, _FEATURES, response, True, index, weights=weights)
@@ -50,7 +50,7 @@ def check_cases(
 
 
 def trees_to_compare(trees: CompactTrees, count: int) -> list[int]:
-    """Choose from each stretch of the batch the last tree with the most splits on levels.
+    """From each section of the batch, choose the last tree with the most splits on levels.
 
     Those splits have the most bookkeeping, and few trees have one if the level is rare. An error
     in joining trees carries over to later ones.

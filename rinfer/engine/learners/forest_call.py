@@ -1,6 +1,6 @@
 """Grow trees in batches by a package's own call for a whole forest, in which R draws the rows.
 
-Strata, class weights and the meaning of a node's size then need no imitation.
+Strata, class weights and the meaning of a node's size then need not be reimplemented.
 """
 
 import hashlib
@@ -55,7 +55,7 @@ class Matrix(NamedTuple):
 
 
 class ForestCall(RLearner):
-    """The learner of a model from ``from_r``, where no learner on Python's subsamples is the same.
+    """The learner of a ``from_r`` model whose trees cannot be grown on Python's subsamples.
 
     The model's ``subsample_size`` says how many rows a tree draws, and its ``variance`` whether
     that is with replacement.
@@ -79,10 +79,10 @@ class ForestCall(RLearner):
         return design.n if design.k == design.n and not design.with_replacement else 0
 
     def on_subsamples(self, table: Table, design: Design, need: str) -> RLearner:
-        """Return a learner of this kind for Python's subsamples, which ``need`` calls for."""
+        """Return the equivalent learner for Python's subsamples. ``need`` names what needs them."""
         raise ValueError(
-            f"{need} needs trees on rows that rinfer draws, and {self!r} draws its own in R. Use "
-            "Ensemble(RandomForest()) or EnsembleClassifier(RandomForest()) for that."
+            f"{need} needs trees on rows that rinfer draws, and {self!r} draws its own rows in R. "
+            "Use Ensemble(RandomForest()) or EnsembleClassifier(RandomForest()) for that."
         )
 
     def matrix(self, table: Table) -> Matrix:
@@ -111,9 +111,10 @@ class ForestCall(RLearner):
         if unknown := [name for name, value in given.items() if value == UNKNOWN]:
             name = unknown[0].replace("_", ".")
             raise ValueError(
-                f"The forest was grown with {listed(unknown)}, whose value R did not keep, so no "
-                f"other of its kind can be grown. Give it as from_r(..., arguments={{{name!r}: "
-                f"values}}), or as the name of a column of X (--argument {name}=COLUMN)."
+                f"The forest was grown with {listed(unknown)}, whose value R did not keep, so it "
+                "cannot be regrown. Pass the value as from_r(..., "
+                f"arguments={{{name!r}: values}}), or as the name of a column of X (--argument "
+                f"{name}=COLUMN)."
             )
 
     def check_rows(self, table: Table) -> None:
@@ -122,8 +123,8 @@ class ForestCall(RLearner):
                 len(value) == len(table.y) and np.allclose(value.y, table.y)
             ):
                 raise ValueError(
-                    f"{name} has a value for each of the forest's rows, in its order, and these "
-                    "are other rows. Fit on model.training_data(), or set it anew."
+                    f"{name} has a value for each of the forest's rows, in its order, but X has "
+                    f"different rows. Fit on model.training_data(), or set {name} for these rows."
                 )
 
     def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
@@ -164,7 +165,7 @@ def by_class(name: str, values: dict[Any, float] | None, table: Table) -> Floats
     if not isinstance(response, Classes) or set(values) != set(response.labels):
         raise ValueError(
             f"{name} is for the classes {listed(values)}, and y has {listed(response.classes)}. "
-            "Give it a value for each of those."
+            "Give it a value for each class of y."
         )
     return np.array([values[response.labels[code]] for code in response.order_in_r], float)
 
@@ -173,7 +174,7 @@ def by_row(name: str, values: tuple[float, ...] | None, table: Table) -> Floats 
     if values is not None and len(values) != len(table.y):
         raise ValueError(
             f"{name} has {len(values):,} values, one for each of the forest's rows, and X has "
-            f"{len(table.y):,} rows. Fit on model.training_data(), or set it anew."
+            f"{len(table.y):,} rows. Fit on model.training_data(), or set {name} for these rows."
         )
     return None if values is None else np.array(values, float)
 

@@ -60,7 +60,7 @@ class Recoding(NamedTuple):
 def compact_nodes(
     nodes: ForestNodes, table: Table, columns: Integers, recoded: Mapping[int, Recoding] = {}
 ) -> CompactTrees:
-    """Return trees that split the table's features. ``columns`` has that of each of R's."""
+    """Return trees that split the table's features. ``columns`` maps R's columns to features."""
     sizes, child = nodes.n_nodes, nodes.left_child
     starts, node = np.append(0, np.cumsum(sizes)), np.flatnonzero(child > 0)
     left = starts[:-1].repeat(sizes)[node] + child[node] - 1
@@ -140,7 +140,8 @@ def as_r_sees(
     if (names := dict.fromkeys(name for name, _ in columns)).keys() != place_of.keys():
         raise ValueError(
             f"The learner makes its columns from {listed(names)}, and X has {listed(place_of)}. "
-            "Give it those alone, or set its columns to None to split the features themselves."
+            "Give X exactly the learner's features, or set the learner's columns to None to split "
+            "the features themselves."
         )
     sources = np.array([place_of[name] for name, _ in columns])
     x, features, recoded = table.x[:, sources], [table.features[j] for j in sources], {}
@@ -166,6 +167,6 @@ def _recoding(feature: Feature, how: dict[Hashable, float] | tuple[float, float]
     if not feature.levels or not set(feature.levels) <= set(how):
         raise ValueError(
             f"Column {feature.name!r} became dummy columns in R, for the levels {listed(how)}. "
-            "Give it as a categorical with no others, as model.training_data() does."
+            "Give it as a categorical with no other levels, as model.training_data() does."
         )
     return Recoding(tuple(how[level] for level in feature.levels))

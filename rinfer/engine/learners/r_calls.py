@@ -1,4 +1,4 @@
-"""Have R grow a sample's trees, in calls that do not last long."""
+"""Have R grow a sample's trees, in a series of short calls."""
 
 import time
 from collections.abc import Callable

@@ -27,9 +27,10 @@ class RandomForest(RLearner):
     Parameters
     ----------
     mtry : int, optional
-        Features tried at each split; by default a third of them, and at least one, or for
-        classes their square root. A tree grown without some features tries at most those left.
-    nodesize : int, default 2, or 1 for classes
+        The number of features tried at each split. The default is a third of the features (at least
+        one) or, for classes, the square root of their number. A tree grown without some features
+        tries at most those that remain.
+    A node of this many rows or fewer is not split. Leaves can still be smaller.
         A node of this many rows or fewer is not split. Leaves can still be smaller.
     maxnodes : int, optional
         The most leaves in a tree.
@@ -90,7 +91,8 @@ class RandomForest(RLearner):
         super().check(table)
         if self.mtry is not None and self.mtry > len(table.features):
             raise ValueError(
-                f"mtry={self.mtry} is over the {len(table.features)} feature(s) of X; lower it."
+                f"mtry={self.mtry} is more than the {len(table.features)} feature(s) of X; lower "
+                "it."
             )
         _refuse_missing(table, table.has_missing, "X")
         for feature in table.features:
@@ -113,7 +115,7 @@ class RandomForest(RLearner):
         return 8 * subsample_size
 
     def _compact(
-        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_gaps: bool
+        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_missing: bool
     ) -> CompactTrees:
         return compact_random_forest(raw, n_trees, table, columns)
 
@@ -123,7 +125,7 @@ def _refuse_missing(table: Table, has_missing: Booleans, argument: str) -> None:
         names = [table.names[column] for column in np.flatnonzero(has_missing)]
         raise ValueError(
             f"Column {listed(names)} of {argument} has missing values (NaN), which RandomForest "
-            "cannot take. Fill them in, drop those rows, or use Rpart."
+            "cannot take. Impute them, drop those rows, or use Rpart."
         )
 
 

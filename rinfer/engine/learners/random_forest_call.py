@@ -28,7 +28,7 @@ class RandomForestCall(ForestCall, RandomForest):
     classwt, cutoff : dict, optional
         A value for each class. ``predict`` gives the class with the most votes over its cutoff.
     weights : tuple, optional
-        Each row's chance of being drawn.
+        Each row's probability of being drawn.
     columns : tuple, optional
         The columns that R splits, if a wrapper made them. Each is a feature's name paired with a
         dict of its value at each level, with (centre, scale), or with None for the feature itself.
@@ -73,7 +73,7 @@ class RandomForestCall(ForestCall, RandomForest):
         if draws["sampsize"] is not None and draws["sampsize"].sum() != design.k:
             raise ValueError(
                 f"sampsize draws {draws['sampsize'].sum():,.0f} rows, and subsample_size is "
-                f"{design.k:,}. Set the two to agree."
+                f"{design.k:,}. Make them equal."
             )
         return {
             **self.control(self.matrix(table).x.shape[1], bool(table.response.classes)),
@@ -98,8 +98,8 @@ class RandomForestCall(ForestCall, RandomForest):
             return super().on_subsamples(table, design, need)
         if not self.is_same_on_subsamples(table, design.with_replacement):
             warn(
-                f"{need} needs trees on rows that rinfer draws. There nodesize counts a row's "
-                "copies, so these trees are somewhat deeper than those of R's own call.",
+                f"{need} grows somewhat deeper trees than R's own call. It needs trees on rows "
+                "that rinfer draws, where nodesize counts each copy of a row.",
                 UsageWarning,
             )
         return self.as_plain()

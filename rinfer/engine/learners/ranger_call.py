@@ -40,16 +40,17 @@ class RangerCall(ForestCall):
     sample_sizes : dict, optional
         The rows to draw from each class, which ranger takes as ``sample.fraction``.
     case_weights : tuple, optional
-        Each row's chance of being drawn.
+        Each row's probability of being drawn.
     class_weights : dict, optional
-        They weigh the splits, and a leaf's vote but not its shares.
+        They weight the splits and a leaf's vote, but not its class proportions.
     alpha, minprop, poisson_tau : float, optional
     split_select_weights : tuple, optional
     always_split_variables : tuple, optional
         Names of features. A pair of a name and a number, from 0, is one of that feature's
         ``columns``, such as one level's dummy variable.
     sample_fraction : optional
-        Only marks a forest whose value R did not keep. The model's ``subsample_size`` sets it.
+        Set only to mark a forest whose sample.fraction R did not keep. The model's
+        ``subsample_size`` gives the number of rows drawn.
     unsupported : str, optional
         The argument, if the saved forest had one, that rules out a variance.
     columns : tuple, optional
@@ -129,7 +130,7 @@ class RangerCall(ForestCall):
         if self.unsupported is not None:
             raise ValueError(
                 f"The forest has {self.unsupported}, so {_WHY_NO_VARIANCE[self.unsupported]}. It "
-                "can predict, but has no variance; grow it again without that."
+                f"can predict, but has no variance; grow it again without {self.unsupported}."
             )
 
     def check(self, table: Table) -> None:
@@ -145,22 +146,22 @@ class RangerCall(ForestCall):
             check_count("mtry", self.mtry, 1, n_columns)
         self._check_rule(table)
         self._by_position(table)
-        self.check_gaps(table, table.has_missing, "X")
+        self.check_missing(table, table.has_missing, "X")
         self._check_version(table)
 
     def check_points(self, table: Table, points: Floats) -> None:
-        self.check_gaps(table, np.any(np.isnan(points), axis=0), "points")
+        self.check_missing(table, np.any(np.isnan(points), axis=0), "points")
 
-    def check_gaps(self, table: Table, has_missing: Booleans, argument: str) -> None:
-        cause = "and the forest was grown on none"
+    def check_missing(self, table: Table, has_missing: Booleans, argument: str) -> None:
+        cause = "but the forest was grown without any"
         if table.has_missing.any():
-            cause = "for which ranger has no rule in a factor that it partitions"
+            cause = "which ranger cannot handle in a factor that it partitions"
             is_factor = np.array([feature.kind == "factor" for feature in table.features])
             has_missing = has_missing & is_factor & (self.respect_unordered_factors == "partition")
         if has_missing.any():
             names = listed(table.names[column] for column in np.flatnonzero(has_missing))
             raise ValueError(
-                f"Column {names} of {argument} has missing values, {cause}. Fill them in, or drop "
+                f"Column {names} of {argument} has missing values, {cause}. Impute them, or drop "
                 "those rows."
             )
 
@@ -181,15 +182,15 @@ class RangerCall(ForestCall):
         }
 
     def _fraction(self, table: Table, design: Design) -> float | Floats:
-        """ranger rounds a plain share of the rows down, and a class's share to the nearest."""
+        """Return sample.fraction. ranger rounds a single one down, and a class's to the nearest."""
         if (sizes := by_class("sample_sizes", self.sample_sizes, table)) is None:
             return min((design.k + 0.5) / design.n, 1.0)
         if sizes.sum() != design.k:
             raise ValueError(
-                f"sample_sizes draws {sizes.sum():,.0f} rows, and subsample_size is "
-                f"{design.k:,}. Set the two to agree."
+                f"sample_sizes draws {sizes.sum():,.0f} rows, and subsample_size is {design.k:,}. "
+                "Make them equal."
             )
-        # It compares the share with the class's rows before it rounds.
+        # ranger compares the share with the class's rows before it rounds.
         return np.where(sizes > 1, sizes - 0.25, sizes * 1.25) / design.n
 
     def _by_position(self, table: Table) -> dict[str, Any]:
@@ -217,8 +218,9 @@ class RangerCall(ForestCall):
         most = {"beta": 1, "poisson": np.inf}.get(self.splitrule)
         if most is not None and not 0 <= table.y.min() <= table.y.max() <= most:
             raise ValueError(
-                f"splitrule={self.splitrule!r} needs a response from 0 to {most}, and these trees "
-                "are for another, as importance() standardises it. Use ranger's usual rule."
+                f"splitrule={self.splitrule!r} needs a response from 0 to {most}, but these trees "
+                "are grown on one outside that range, as when importance() standardises it. Use "
+                "ranger's default splitrule."
             )
 
     def _check_version(self, table: Table) -> None:
@@ -235,7 +237,7 @@ class RangerCall(ForestCall):
         for is_used, what, least in needs:
             if is_used and tuple(map(int, re.findall(r"\d+", version))) < least:
                 raise RSetupError(
-                    f"Growing trees with {what} takes ranger {least[0]}.{least[1]}, and R has "
+                    f"Growing trees with {what} needs ranger {least[0]}.{least[1]}, and R has "
                     f"{version}. Update it with install.packages('ranger')."
                 )
 

@@ -10,12 +10,12 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.engine.learners.base import RegrownTrees, Runtime, Sample, Trees
+from rinfer.engine.learners.base import Learner, RegrownTrees, Runtime, Sample, Trees
 from rinfer.table import Feature, Table
 
 
 @dataclass(frozen=True)
-class Regressor:
+class Regressor(Learner):
     """Fit a clone to each subsample, with every ``random_state`` in it set to the tree's seed.
 
     The clone gets a float matrix, in which an unordered factor is a 0/1 column for each level.
@@ -35,19 +35,10 @@ class Regressor:
         if table.weights is not None:
             weight_arguments(self.estimator)
 
-    def check_points(self, table: Table, points: Floats) -> None:
-        pass
-
-    def fewest_rows(self) -> tuple[int, int]:
-        return 2, 1
-
-    def bytes_leaked(self, subsample_size: int) -> int:
-        return 0
-
     def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         return Runtime((("scikit-learn", sklearn.__version__),))
 
-    def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
+    def grow(self, table: Table, sample: Sample, for_missing: bool, n_checked: int = 0) -> Trees:
         return RegrownTrees(sample, functools.partial(self._fit_and_predict, table))
 
     def _fit_and_predict(self, table: Table, sample: Sample, points: Floats) -> Floats:
@@ -122,7 +113,7 @@ def weight_arguments(estimator: Any, is_needed: bool = True) -> list[str]:
             for name, step in estimator.steps
             for argument in weight_arguments(step, is_needed and name == last)
         ]
-    # These hand on whatever they are given. Any other fit(**kwargs) might drop it in silence.
+    # These pass on whatever they are given. Any other fit(**kwargs) might silently drop it.
     if isinstance(estimator, GridSearchCV | RandomizedSearchCV):
         return weight_arguments(estimator.estimator, is_needed)
     if isinstance(estimator, TransformedTargetRegressor):

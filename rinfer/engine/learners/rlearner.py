@@ -1,4 +1,4 @@
-"""Choose how the two R learners call R, and guard the faster way.
+"""Choose how the two R learners call R, and check the faster way against the other.
 
 The fast path calls a package's compiled routine directly, and predicts with rinfer's own walk of
 the trees. The public path uses the package's exported functions for both.
@@ -63,7 +63,7 @@ class RLearner(Settings):
         raise NotImplementedError
 
     def _compact(
-        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_gaps: bool
+        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_missing: bool
     ) -> CompactTrees:
         """Convert the trees that one call to R grew on these columns to compact trees."""
         raise NotImplementedError
@@ -83,9 +83,10 @@ class RLearner(Settings):
             kind = "Classifier" if table.response.classes else "Regressor"
             raise ValueError(
                 f"{type(self).__name__} cannot take a sample_weight that differs between rows: "
-                f"{self.package}'s own weights only set the chance that a row is drawn, and enter "
-                "no split or leaf. Use Rpart() (--learner rpart) or, for trees that try random "
-                f"features, scikit-learn's DecisionTree{kind}(max_features='sqrt')."
+                f"{self.package}'s own weights only set the chance that a row is drawn, and do "
+                "not affect splits or leaf values. Use Rpart() (--learner rpart) or, for trees "
+                "that try random features, scikit-learn's "
+                f"DecisionTree{kind}(max_features='sqrt')."
             )
 
     def check_points(self, table: Table, points: Floats) -> None:
@@ -105,31 +106,31 @@ class RLearner(Settings):
             return Runtime(versions)
         return Runtime(
             versions,
-            f"The fast path for {describe_software(versions[1:])} is off, because {problem}. Trees "
-            "are grown by its exported functions, which is right but slower. "
-            "Pass engine='public' to choose that without this warning.",
+            f"The fast path for {describe_software(versions[1:])} is off, because {problem}. "
+            "Trees are grown by its exported functions, which gives correct results but is "
+            "slower. Pass engine='public' to choose that without this warning.",
         )
 
-    def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
+    def grow(self, table: Table, sample: Sample, for_missing: bool, n_checked: int = 0) -> Trees:
         self._check_weights(table)
         kind = bool(table.response.classes), table.weights is not None
         if self.engine != "auto" or self._fast_path_problem(*kind) is not None:
             return RegrownTrees(sample, functools.partial(self._grow_publicly, table))
-        for_gaps = for_gaps or bool(table.has_missing[sample.columns].any())
+        for_missing = for_missing or bool(table.has_missing[sample.columns].any())
         try:
-            trees = self._grow_fast(table, sample, for_gaps)
+            trees = self._grow_fast(table, sample, for_missing)
             if n_checked:
                 self._spot_check(table, sample, trees, n_checked)
         except UnexpectedOutput as cause:
             raise RError(self._describe_failure(cause, table, sample)) from None
-        return GrownTrees(trees, self.start(*kind), for_gaps)
+        return GrownTrees(trees, self.start(*kind), for_missing)
 
     def _grow_fast(
-        self, table: Table, sample: Sample, for_gaps: bool, is_apart: bool = False
+        self, table: Table, sample: Sample, for_missing: bool, is_apart: bool = False
     ) -> CompactTrees:
-        setup = {**self._setup(table, sample), "for_gaps": for_gaps}
+        setup = {**self._setup(table, sample), "for_missing": for_missing}
         read = functools.partial(
-            self._compact, table=table, columns=sample.columns, for_gaps=for_gaps
+            self._compact, table=table, columns=sample.columns, for_missing=for_missing
         )
         name = f"{self.script}_fast"
         pieces = grow_in_r(name, setup, table, sample, self._by_feature, read, is_apart)
@@ -167,10 +168,10 @@ class RLearner(Settings):
         kinds = Counter(table.features[column].kind for column in sample.columns)
         return (
             f"The fast path for {self.package} failed a check on your data, so there is no "
-            f"result: {cause}. Give the learner engine='public' (--engine public), which is right "
-            "but slower. Please report this message to rinfer's developers, with the data if you "
-            f"can: {self!r} on {sample.rows.shape[1]:,} of {len(table.y):,} rows; features "
-            f"{dict(kinds)}, {np.count_nonzero(table.has_missing)} with gaps; "
+            f"result: {cause}. Give the learner engine='public' (--engine public), which is "
+            "correct but slower. Please report this message to rinfer's developers, with the data "
+            f"if you can: {self!r} on {sample.rows.shape[1]:,} of {len(table.y):,} rows; features "
+            f"{dict(kinds)}, {np.count_nonzero(table.has_missing)} with missing values; "
             f"{'' if table.weights is None else 'weighted; '}{software}; {session.r_platform()}."
         )
 
@@ -204,8 +205,8 @@ class RLearner(Settings):
             # kind of feature.
             is_apart = is_untried and table is cases[-1][0]
             try:
-                for_gaps = bool(table.has_missing.any())
-                trees = learner._grow_fast(table, sample, for_gaps, is_apart)
+                for_missing = bool(table.has_missing.any())
+                trees = learner._grow_fast(table, sample, for_missing, is_apart)
                 found = walk(trees, PointMatrix(table.x))
                 # The walk sends a single point down a tree by its other method, so check that too.
                 alone = np.hstack([walk(trees, PointMatrix(row[None])) for row in table.x[::5]])
@@ -227,5 +228,6 @@ def _refuse_overflow(table: Table) -> None:
         if (np.abs(halves[1:] + halves[:-1]) > half).any():
             raise ValueError(
                 f"Column {table.names[column]!r} has values near 1e308, too large for R to find a "
-                "cut between. Change its unit, or make them NaN if they stand for missing values."
+                "split point between them. Rescale it, or make them NaN if they stand for missing "
+                "values."
             )

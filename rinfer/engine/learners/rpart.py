@@ -15,7 +15,7 @@ from rinfer.engine.trees import CompactTrees, Nodes, Splits, assemble
 from rinfer.engine.trees.compact import UNDECIDED
 from rinfer.table import Table
 
-# Twenty levels can be parted in half a million ways, which takes hundredths of a second a node.
+# Twenty levels can be split in half a million ways, which takes hundredths of a second a node.
 _MOST_LEVELS_FOR_CLASSES = 20
 
 # With this value of usesurrogate, rpart sends a point that no split decides to the larger child.
@@ -25,9 +25,9 @@ _FOLLOW_THE_MAJORITY = 2
 class Rpart(RLearner):
     """Trees from ``rpart(y ~ ., method = "anova")``; an ensemble of them is subbagging.
 
-    For classes it is ``method = "class"``, and a tree predicts the shares of its leaf.
-    The arguments are those of R's ``rpart.control``, with its defaults, except ``minsplit``.
-    A fit's ``sample_weight`` becomes rpart's ``weights``; the sizes of nodes still count rows.
+    For classes it is ``method = "class"``, and a tree predicts the class proportions in its leaf.
+    The arguments are those of R's ``rpart.control``, with its defaults, except ``minsplit``. A
+    fit's ``sample_weight`` becomes rpart's ``weights``; the sizes of nodes still count rows.
 
     Parameters
     ----------
@@ -42,7 +42,8 @@ class Rpart(RLearner):
     maxsurrogate : int, default 5
         Surrogate splits to keep, for missing values and levels that never reached a node.
     usesurrogate : {0, 1, 2}, default 2
-        What such a value does: stop, try the surrogates, or try them and then follow the majority.
+        What a point with such a value does: stop, try the surrogates, or try them and then follow
+        the majority.
     xval : int, default 10
         Cross-validation folds. It changes no prediction.
     surrogatestyle : {0, 1}, default 0
@@ -98,7 +99,7 @@ class Rpart(RLearner):
         minsplit = check_count("minsplit", self.minsplit, 1)
         if self.minbucket is None and minsplit == 1:
             raise ValueError(
-                "minsplit=1 makes rpart's minbucket 0, with which it reads past the end of its "
+                "minsplit=1 makes rpart's minbucket 0, which makes rpart read past the end of its "
                 "data. Use minsplit=2, which splits every node that can be split."
             )
         minbucket = round(minsplit / 3) if self.minbucket is None else self.minbucket
@@ -123,7 +124,7 @@ class Rpart(RLearner):
             if feature.kind == "factor" and n_levels > _MOST_LEVELS_FOR_CLASSES:
                 raise ValueError(
                     f"Column {feature.name!r} has {n_levels:,} levels. For three classes or more "
-                    "rpart tries every way to part them, which would take too long beyond "
+                    "rpart tries every way to split them, which would take too long beyond "
                     f"{_MOST_LEVELS_FOR_CLASSES}. Merge rare levels, or use RandomForest."
                 )
 
@@ -135,13 +136,18 @@ class Rpart(RLearner):
         return Rpart(**{**self.get_params(), "xval": 0})
 
     def _compact(
-        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_gaps: bool
+        self, raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_missing: bool
     ) -> CompactTrees:
-        return compact_rpart(raw, n_trees, table, columns, for_gaps, self.usesurrogate)
+        return compact_rpart(raw, n_trees, table, columns, for_missing, self.usesurrogate)
 
 
 def compact_rpart(
-    raw: RawTrees, n_trees: int, table: Table, columns: Integers, for_gaps: bool, usesurrogate: int
+    raw: RawTrees,
+    n_trees: int,
+    table: Table,
+    columns: Integers,
+    for_missing: bool,
+    usesurrogate: int,
 ) -> CompactTrees:
     """Convert rpart's nodes, which come tree by tree, each before its children.
 
@@ -170,7 +176,7 @@ def compact_rpart(
     cut = np.where(is_ordered, np.floor(cut) + 1, cut)
 
     sides = _sides(raw, n_levels[n_levels > 0], table, columns)
-    if not for_gaps and n_surrogates.any():
+    if not for_missing and n_surrogates.any():
         is_needed = _can_be_reached(node, n_levels, sides)
         sides = sides[is_needed.repeat(n_levels)]
         node, feature, cut, kind, n_levels = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.engine.learners.base import GrownTrees, Runtime, Sample, Trees
+from rinfer.engine.learners.base import GrownTrees, Learner, Runtime, Sample, Trees
 from rinfer.engine.learners.forest_call import ForestCall
 from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding, compact_nodes
 from rinfer.engine.sampling import rows_from
@@ -39,14 +39,14 @@ class CountedDraws:
 
 
 class Regrowth(NamedTuple):
-    """The larger forest of the same kind, from which the variance comes."""
+    """How to grow the larger forest that gives the variance."""
 
     call: ForestCall
     n_trees: int
 
 
 @dataclass(frozen=True, eq=False)
-class SavedForest:
+class SavedForest(Learner):
     nodes: ForestNodes
     #: R's ``inbag``, trees by rows, or None if R did not keep it.
     counts: Integers | None
@@ -86,21 +86,9 @@ class SavedForest:
     def identity(self) -> str:
         return "a forest from R"
 
-    def check(self, table: Table) -> None:
-        pass
-
-    def check_points(self, table: Table, points: Floats) -> None:
-        pass
-
-    def fewest_rows(self) -> tuple[int, int]:
-        return 2, 1
-
-    def bytes_leaked(self, subsample_size: int) -> int:
-        return 0
-
     def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
         return Runtime(((self.package, "(a saved forest)"),))
 
-    def grow(self, table: Table, sample: Sample, for_gaps: bool, n_checked: int = 0) -> Trees:
+    def grow(self, table: Table, sample: Sample, for_missing: bool, n_checked: int = 0) -> Trees:
         trees = self.compact(table, sample.seeds[0], sample.seeds[-1] + 1)
         return GrownTrees(trees, self.start(), self.nodes.missing_goes_right is not None)

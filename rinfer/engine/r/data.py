@@ -39,7 +39,7 @@ def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     """Read a data frame from R's file. ``name`` chooses among those of a workspace."""
     if not is_r_file(path):
         raise TypeError(
-            f"Of files, only R's rds and rda are taken here; got {path!r:.60}. Read it first, as "
+            f"Only R's rds and rda files can be read here; got {path!r:.60}. Read it first, as "
             "with pandas.read_csv, and give the frame."
         )
     file = Path(path).expanduser()
@@ -54,7 +54,8 @@ def read_saved_frame(path: Any, name: str | None = None) -> pd.DataFrame:
     is_unusable = [bool(each["unusable"]) for each in table["columns"]]
     if any(is_unusable):
         warn(
-            f"Left out {listed(frame.columns[is_unusable])} of {path}, which no frame can hold.",
+            f"Left out {listed(frame.columns[is_unusable])} of {path}, which a pandas frame "
+            "cannot hold.",
             DataWarning,
         )
     return frame.loc[:, np.logical_not(is_unusable)]
@@ -75,7 +76,7 @@ def _column(column: dict[str, Any]) -> Any:
         # bit64 keeps its integers in the bits of doubles.
         whole = column["values"].view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
-    # R's NA is a signalling NaN, which numpy would warn of in arithmetic.
+    # R's NA is a signalling NaN, which numpy would warn about in arithmetic.
     values = np.where(np.isnan(column["values"]), np.nan, column["values"])
     if kind in ("factor", "ordered", "text"):
         codes = np.nan_to_num(values).astype(int) - 1

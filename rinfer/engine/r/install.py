@@ -1,4 +1,4 @@
-"""Find R without starting it, and say how to mend an installation.
+"""Find R without starting it, and say how to fix an installation.
 
 The build hook runs this file on its own, so it imports only the standard library.
 """
@@ -127,8 +127,8 @@ def missing_r_message() -> str:
     if os.environ.get("R_HOME"):
         unset = "set R_HOME=" if _on_windows() else "unset R_HOME"
         return (
-            f"R was not found at R_HOME={os.environ['R_HOME']}. Mend it with: {unset} "
-            "(or set it to what `R RHOME` prints)"
+            f"R was not found at R_HOME={os.environ['R_HOME']}. Fix it with: {unset} (or set it "
+            "to what `R RHOME` prints)"
         )
     if _in_conda():
         # conda-forge has no rpy2 for Windows.
@@ -141,7 +141,7 @@ def missing_r_message() -> str:
     else:
         command = "sudo apt-get install r-base-dev r-cran-rpart r-cran-randomforest"
     where = "on the PATH or in the registry" if _on_windows() else "on the PATH"
-    return f"R was not found {where}. Mend it with: {command}"
+    return f"R was not found {where}. Fix it with: {command}"
 
 
 def missing_package_message(package: str, r: RInstallation) -> str:
@@ -152,13 +152,13 @@ def missing_package_message(package: str, r: RInstallation) -> str:
     else:
         rscript = "Rscript" if shutil.which("Rscript") else f'"{r.home / "bin" / "Rscript"}"'
         command = f"""{rscript} -e "chooseCRANmirror(ind = 1); install.packages('{package}')\""""
-    return f"The R package {package} is not installed. Mend it with: {command}"
+    return f"The R package {package} is not installed. Fix it with: {command}"
 
 
-def rpy2_mend(r: RInstallation) -> str:
+def rpy2_fix(r: RInstallation) -> str:
     if _in_conda() and r.home.is_relative_to(sys.prefix) and not _on_windows():
         # Name no version, since conda knows which one it built for its R.
-        return "Mend it with: conda install -c conda-forge --force-reinstall rpy2"
+        return "Fix it with: conda install -c conda-forge --force-reinstall rpy2"
     # rpy2 3.5 and the two packages that 3.6 is split into own the same files, and an installer
     # would reuse a wheel compiled for another R.
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
@@ -168,23 +168,23 @@ def rpy2_mend(r: RInstallation) -> str:
         remove = f"uv pip uninstall --python {python}"
         add = f"uv pip install --python {python} --no-cache"
     requirement = rpy2_requirement(r.version)
-    return f'Mend it with: {remove} rpy2 rpy2-rinterface rpy2-robjects && {add} "{requirement}"'
+    return f'Fix it with: {remove} rpy2 rpy2-rinterface rpy2-robjects && {add} "{requirement}"'
 
 
 def failed_start_message(r: RInstallation, error: Exception) -> str:
-    """Explain a failed start. Versions are judged only then, so a working rpy2 is never refused."""
+    """Explain a failed start. Versions are checked only now, so a working rpy2 is never refused."""
     if isinstance(error, subprocess.CalledProcessError):
         said = " ".join(os.fsdecode(error.stderr or b"").split())
         return (
-            f"R itself does not start ({said}). Mend it until this runs: "
+            f"R itself does not start ({said}). Repair R until this runs: "
             f'"{r.home / "bin" / "Rscript"}" --vanilla -e 1'
         )
     rpy2, rinterface = installed_version("rpy2"), installed_version("rpy2-rinterface")
     if rpy2 is None:
-        return f"rpy2 is not installed. {rpy2_mend(r)}"
+        return f"rpy2 is not installed. {rpy2_fix(r)}"
     layer = f" (rpy2-rinterface {format_version(rinterface)})" if rinterface else ""
     fails = "could not start" if rpy2_suits(r.version, rpy2, rinterface) else "does not work with"
     return (
         f"rpy2 {format_version(rpy2)}{layer} {fails} R {format_version(r.version)} "
-        f"({' '.join(str(error).split())}). {rpy2_mend(r)}"
+        f"({' '.join(str(error).split())}). {rpy2_fix(r)}"
     )

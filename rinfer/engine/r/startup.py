@@ -19,10 +19,10 @@ from rinfer.engine.r.install import RInstallation
 #: Set by R's own launcher, so an embedded R would lack them.
 _LAUNCHER_VARIABLES = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
 _STARTUP_FILES = ("R_PROFILE", "R_PROFILE_USER", "R_ENVIRON", "R_ENVIRON_USER")
-# The profiles are read afterwards, in silence. A saved workspace is never read.
+# The profiles are read afterwards, silently. A saved workspace is never read.
 _OPTIONS = ("--no-restore", "--no-site-file", "--no-init-file")
 
-# R's default packages but for methods, which takes half of R's start and which no learner needs.
+# R's default packages except methods, which takes half of R's start and which no learner needs.
 _WITHOUT_METHODS = "datasets,utils,grDevices,graphics,stats"
 
 #: Set by a command that has the process to itself, so that no other code will use its R.

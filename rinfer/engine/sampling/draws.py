@@ -27,10 +27,10 @@ ENSEMBLE = "ensemble"
 
 @dataclass(frozen=True)
 class Design:
-    """Subsamples of ``k`` rows from ``n``, as decided by ``seed``.
+    """Subsamples of ``k`` rows from ``n``, determined by ``seed``.
 
-    Its units, which are independent of each other, are the groups if there are any, and else the
-    rows.
+    Its units, which are independent of each other, are the groups if there are any, and otherwise
+    the rows.
     """
 
     n: int
@@ -81,7 +81,7 @@ class Draws(Hashable, Protocol):
 
 @dataclass(frozen=True)
 class UniformDraws:
-    """Each tree has a subsample and a seed of its own (Algorithms 1, 2 and 4)."""
+    """Each tree has its own subsample and seed (Algorithms 1, 2 and 4)."""
 
     design: Design
     n_trees: int
@@ -290,7 +290,8 @@ def by_priority(seed: int, weights: Floats, count: int) -> tuple[Integers, Float
     """Return up to ``count`` rows, and weights with which they stand for all the rows.
 
     A uniform draw would often miss the heaviest rows. This is priority sampling: it keeps those
-    whose weight over a uniform number is largest, and raises the lighter of them to the cut-off.
+    rows whose weight divided by a uniform number is largest, and raises their weights to at least
+    the cut-off.
     """
     if len(weights) <= count:
         return np.arange(len(weights)), weights

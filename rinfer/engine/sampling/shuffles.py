@@ -20,10 +20,10 @@ class Shuffle(Hashable, Protocol):
     """
 
     def donors(self, batch: Batch, number: int) -> Integers:
-        """Return the row that lends its values to each of the batch's rows."""
+        """Return the row that supplies the permuted values for each of the batch's rows."""
 
     def table_donors(self, number: int) -> Integers:
-        """Return the row that lends its values to each row for its out-of-bag prediction."""
+        """Return the row that supplies the permuted values for each row's out-of-bag prediction."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class TableShuffle:
 
 @dataclass(frozen=True)
 class SubsampleShuffle:
-    """Each tree permutes its own subsample, so no single permutation's accidents add variance.
+    """Each tree permutes its own subsample, so no one permutation's quirks add variance.
 
     With groups, a tree permutes its groups, and each row takes its values from a random row of the
     group that replaces its own. A feature then stays as clustered as it was, and one that is

@@ -33,7 +33,7 @@ SPLIT = np.dtype(
 class CompactTrees(NamedTuple):
     """Each tree's splits, and its table of values with a row for each leaf.
 
-    A leaf is numbered as its node is in R, since a point with gaps can stop at any node.
+    A leaf is numbered as its node is in R, since a point with missing values can stop at any node.
     """
 
     #: Where each tree starts in ``splits`` and ``values``, and where the last one ends.
@@ -53,7 +53,7 @@ class CompactTrees(NamedTuple):
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self)
 
-    def count_bare_roots(self) -> int:
+    def count_unsplit(self) -> int:
         return int(np.count_nonzero(np.diff(self.split_starts) == 0))
 
     def count_splits_on_levels(self) -> Integers:

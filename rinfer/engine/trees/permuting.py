@@ -1,8 +1,8 @@
 """Find how much each tree's out-of-bag error rises as each feature is permuted.
 
 A tree's out-of-bag rows are shuffled once. Each feature then gives every row the value of the row a
-random number of places on. Only the features on a row's own path can change its leaf, so the work
-does not grow with the number of columns.
+random number of places later. Only the features on a row's own path can change its leaf, so the
+work does not grow with the number of columns.
 """
 
 import numpy as np
@@ -46,9 +46,9 @@ def add_rises(
 ) -> float:
     """Add each row's rise in squared error to its tree's ``totals``, and to ``of_units``.
 
-    A row's error is that of its own ``column`` of the leaf against its ``target``. Its rise carries
-    its own weight and its donor's, and goes to the units of both, times the tree's ``shares`` for
-    those. Return the weighted total of the errors before any rise.
+    A row's error is that of its own ``column`` of the leaf against its ``target``. The rise is
+    weighted by both the row and its donor, and is added to the units of both, times the tree's
+    ``shares`` for those units. Return the weighted total of the errors before any rise.
     """
     seen, error = np.full(x.shape[1], -1, np.int64), 0.0
     for tree in range(len(keys)):

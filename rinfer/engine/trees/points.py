@@ -10,7 +10,7 @@ from rinfer.common.arrays import Floats, Integers
 
 #: A missing value gets the largest 16-bit integer as its rank. Points are ranked in sets that are
 #: small enough to stay below it, and are a whole number of the walk's blocks.
-GAP = np.int16(32_767)
+MISSING_RANK = np.int16(32_767)
 _MOST_POINTS = 30 * 1024
 #: A 16-bit number has one bit for each of this many levels.
 LEVELS_WITH_A_BIT = 16
@@ -19,9 +19,9 @@ LEVELS_WITH_A_BIT = 16
 class Ranked(NamedTuple):
     """Arrays of features by points. Ranks can be compared many at a time, and exactly."""
 
-    #: Sorted values, with NaN last. There may be others among them than the points'.
+    #: Sorted values, with NaN last. They may include values that no point has.
     in_order: Floats
-    #: Each value's position in that order, or GAP if it is missing.
+    #: Each value's position in that order, or MISSING_RANK if it is missing.
     ranks: Integers
     #: The level's bit, for a value that could be the code of one of the first 16 levels; else 0.
     bits: Integers
@@ -47,7 +47,7 @@ class PointMatrix:
         return PointMatrix, (self.values, self.width)
 
     @functools.cached_property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         return bool(np.isnan(self.values).any())
 
     @functools.cached_property
@@ -82,7 +82,7 @@ def _rank(values: Floats) -> Ranked:
     columns = np.ascontiguousarray(values.T, dtype=float)
     order, ranks = columns.argsort(axis=1), np.empty(columns.shape, dtype=np.int16)
     np.put_along_axis(ranks, order, np.arange(len(values), dtype=np.int16), axis=1)
-    ranks[np.isnan(columns)] = GAP
+    ranks[np.isnan(columns)] = MISSING_RANK
     is_code = (columns >= 1) & (columns <= LEVELS_WITH_A_BIT)
     bits = is_code.astype(np.uint16) << np.where(is_code, columns - 1, 0).astype(np.uint16)
     return Ranked(np.take_along_axis(columns, order, axis=1), ranks, bits)

@@ -12,7 +12,7 @@ import numpy as np
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.compiling import compiled, compiled_in_place, compiled_part
 from rinfer.engine.trees.compact import LEFT, RIGHT, UNDECIDED, CompactTrees
-from rinfer.engine.trees.points import GAP, LEVELS_WITH_A_BIT, PointMatrix, Ranked
+from rinfer.engine.trees.points import LEVELS_WITH_A_BIT, MISSING_RANK, PointMatrix, Ranked
 
 # The work on a block of this size stays in the processor's fastest cache.
 _POINTS_AT_ONCE = 2048
@@ -25,7 +25,7 @@ _MOVE = np.dtype([(name, np.int16) for name in ("cut", "left", "right", "otherwi
 
 
 class _Room(NamedTuple):
-    """Work space. Python makes it, since numba takes a second longer to compile loops that do."""
+    """Scratch arrays. Python allocates them, since numba takes a second longer to compile that."""
 
     #: One for each split of the largest tree.
     moves: np.ndarray
@@ -106,7 +106,7 @@ def _in_16_bits(splits: np.ndarray, points: Ranked, moves: np.ndarray) -> None:
     for number in range(len(splits)):
         split, move = splits[number], moves[number]
         move.left, move.right, move.otherwise = split.left, split.right, split.otherwise
-        # This binary search has no branch for the processor to guess.
+        # This binary search has no branch for the processor to predict.
         low, size = 0, points.in_order.shape[1]
         while size > 1:
             low += size // 2 * (points.in_order[split.feature, low + size // 2 - 1] < split.cut)
@@ -143,8 +143,8 @@ def _split_by_split(
         if not is_reached:
             continue
         if not split.n_levels:
-            has_gaps = np.isnan(points.in_order[split.feature, -1])
-            _move_by_rank(at, here, moves[number], points.ranks[split.feature, first:], has_gaps)
+            has_missing = np.isnan(points.in_order[split.feature, -1])
+            _move_by_rank(at, here, moves[number], points.ranks[split.feature, first:], has_missing)
         elif split.n_levels <= LEVELS_WITH_A_BIT:
             own_sides = sides[np.intp(split.cut) :][: split.n_levels]
             _move_by_bit(at, here, moves[number], points.bits[split.feature, first:], own_sides)
@@ -175,13 +175,13 @@ def _list_those_at(at: Integers, here: np.int16, found: Integers) -> int:
 
 @compiled_part
 def _move_by_rank(
-    at: Integers, here: np.int16, move: np.record, ranks: Integers, has_gaps: bool
+    at: Integers, here: np.int16, move: np.record, ranks: Integers, has_missing: bool
 ) -> None:
     cut, left, right, otherwise = move.cut, move.left, move.right, move.otherwise
     for point in range(len(at)):
         to = left if ranks[point] < cut else right
-        if has_gaps:
-            to = otherwise if ranks[point] == GAP else to
+        if has_missing:
+            to = otherwise if ranks[point] == MISSING_RANK else to
         at[point] = to if at[point] == here else at[point]
 
 
@@ -204,7 +204,7 @@ def _move_by_bit(
 def _point_by_point(
     splits: np.ndarray, sides: Integers, points: Ranked, first: int, room: _Room, leaves: Integers
 ) -> None:
-    """The points take their steps in turn, so that none waits for the memory that another reads."""
+    """Advance the points in turn, so that their memory reads overlap."""
     n_moving, moves, moving, at = len(leaves), room.moves, room.moving, room.moving_at
     for point in range(n_moving):
         moving[point], at[point] = point, 0
@@ -221,7 +221,7 @@ def _point_by_point(
 def _step(split: np.record, cut: int, sides: Integers, points: Ranked, point: int) -> int:
     """Return where a split sends a point. Arithmetic picks the side, since a branch would stall."""
     rank = points.ranks[split.feature, point]
-    if rank == GAP:
+    if rank == MISSING_RANK:
         return split.otherwise
     if split.n_levels:
         side = sides[np.intp(split.cut + points.in_order[split.feature, rank]) - 1]

@@ -155,7 +155,7 @@ def test_the_battery_is_the_four_comparisons(mars, variance, monkeypatch):
         ((True, False, True, False), "no more than dropping noise"),
         ((False, True, False, False), "dropping it shows no change"),
         ((False, False, False, False), "no evidence"),
-        ((True, True, True, True), "accidental structure"),
+        ((True, True, True, True), "structure by chance"),
     ],
 )
 def test_the_reading_of_the_battery(rejections, phrase):
@@ -216,7 +216,7 @@ def test_a_difference_with_no_variance_is_reported_not_tested(mars, variance):
 @pytest.mark.parametrize("variance", [Internal(50, 4), External(20, 50, 4, 20)], ids=repr)
 def test_points_near_n_fixed_are_warned_of(mars, variance):
     model = Ensemble(variance=variance, random_state=0).fit(*mars)
-    with pytest.warns(RinferWarning, match="41, is near or above n_fixed=50"):
+    with pytest.warns(RinferWarning, match="41 points with n_fixed=50"):
         test = model.test_features("x6", mars[0][:41])
     assert test.monte_carlo_share > 0.5
     assert "raise n_mc, or use Jackknife" in " ".join(str(test).split())

@@ -158,7 +158,7 @@ def test_rows_that_repeat_by_chance_are_not():
     assert not model.performance(X[200:, :2], X[200:].sum(axis=1)).warnings
 
 
-@pytest.mark.filterwarnings("ignore:Every row scores the same")
+@pytest.mark.filterwarnings("ignore:Every row has the same score")
 @pytest.mark.parametrize(("count", "cause"), [(0, "No scored row is of 'Yes'"), (1, "one row has")])
 def test_a_class_with_too_few_rows_is_named(pima, count, cause):
     model, test = pima

@@ -16,7 +16,7 @@ from support import few_trees
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RinferWarning, datasets
 
 pytestmark = few_trees
-flat = pytest.mark.filterwarnings("ignore:Every row scores the same")
+flat = pytest.mark.filterwarnings("ignore:Every row has the same score")
 
 
 def small(kind=Ensemble):

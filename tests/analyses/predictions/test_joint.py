@@ -267,7 +267,7 @@ def test_a_grid_outside_the_data_is_warned_of(mars):
         (lambda m, X: m.partial_dependence("X1"), "Did you mean 'x1'"),
         (lambda m, X: m.partial_dependence(["x1", "x2", "x3"]), "one feature, or two"),
         (lambda m, X: m.partial_dependence(["x1", "x2"], [0.1, 0.2]), "a pair of lists"),
-        (lambda m, X: m.partial_dependence("x4", ["east"]), "unseen in the training data"),
+        (lambda m, X: m.partial_dependence("x4", ["east"]), "not in the training data"),
         (lambda m, X: m.partial_dependence("x1", []), "at least one value"),
         (lambda m, X: m.partial_dependence("x1").plot(kind="heatmap"), "two features"),
     ],
@@ -281,5 +281,5 @@ def test_what_cannot_fit_is_refused_before_any_tree(mars):
     model, many = fit(*mars, Jackknife(10**9)), np.linspace(0.1, 0.9, 5000)
     with pytest.raises(MemoryLimitError, match="5,000 values over 200 rows.*fewer values"):
         model.partial_dependence("x1", many)
-    with pytest.raises(MemoryLimitError, match="leave joint out"):
+    with pytest.raises(MemoryLimitError, match="leave out joint=True"):
         model.estimate(np.tile(many[:, None], 6), joint=True)

@@ -78,7 +78,7 @@ def test_rows_with_no_residual_are_left_out(mars):
 def test_a_response_with_no_noise_is_warned_of(mars):
     with pytest.warns(RinferWarning, match="predicted exactly"):
         found = fit(mars[0], np.full(200, 0.1)).predict_interval(mars[0][:2])
-    assert found["lower"].equals(found["upper"]) and "no width" in str(found)
+    assert found["lower"].equals(found["upper"]) and "zero width" in str(found)
 
 
 def test_a_response_that_is_never_negative_stops_at_zero():

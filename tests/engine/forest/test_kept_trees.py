@@ -8,14 +8,14 @@ import pytest
 from support import bare_roots, few_trees
 
 from rinfer import Ensemble, External, Internal, Jackknife, RandomForest, Rpart
-from rinfer.engine.forest import kept
+from rinfer.engine.forest import cache
 from rinfer.engine.learners import rlearner
 
 pytestmark = few_trees
 
 
 def bytes_kept():
-    return sum(shelf.nbytes for own in kept._shelves.values() for shelf in own.values())
+    return sum(entry.nbytes for own in cache._entries.values() for entry in own.values())
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def grown(monkeypatch):
 
     monkeypatch.setattr(rlearner.RLearner, "_spot_check", lambda *_: None)
     monkeypatch.setattr(rlearner, "grow_in_r", counting)
-    monkeypatch.setattr(kept, "_shelves", type(kept._shelves)())
+    monkeypatch.setattr(cache, "_entries", type(cache._entries)())
     return counts
 
 
@@ -55,7 +55,7 @@ def test_kept_and_regrown_trees_give_the_same_bits(mars, grown, monkeypatch, lea
     first = results(model, mars[0])
     grown.clear()
     assert results(model, mars[0]) == first and not grown
-    monkeypatch.setattr(kept.memory, "bytes_for_kept_trees", lambda: 0)
+    monkeypatch.setattr(cache.memory, "bytes_for_kept_trees", lambda: 0)
     assert results(model.fit(*mars), mars[0]) == first and bytes_kept() == 0
 
 

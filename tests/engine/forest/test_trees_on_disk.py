@@ -19,8 +19,7 @@ from support import environment_with, few_trees, wait_for
 
 from rinfer import Ensemble, Jackknife, RandomForest, RinferWarning, Rpart
 from rinfer.engine.execution import placement
-from rinfer.engine.forest import kept
-from rinfer.engine.forest import on_disk as private_folder
+from rinfer.engine.forest import cache, on_disk
 from rinfer.engine.forest.forest import Forest, Member
 from rinfer.engine.forest.on_disk import TreeFile
 from rinfer.engine.sampling import Stream
@@ -35,9 +34,9 @@ def files(monkeypatch, tmp_path):
     """List the files of trees. No trees fit in memory, and a batch has 16."""
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.delenv("RINFER_DISK_LIMIT_GB", raising=False)
-    monkeypatch.setattr(kept.memory, "bytes_for_kept_trees", lambda: 0)
-    monkeypatch.setattr(kept, "_shelves", weakref.WeakKeyDictionary())
-    monkeypatch.setattr(private_folder, "_folder", None)
+    monkeypatch.setattr(cache.memory, "bytes_for_kept_trees", lambda: 0)
+    monkeypatch.setattr(cache, "_entries", weakref.WeakKeyDictionary())
+    monkeypatch.setattr(on_disk, "_folder", None)
     monkeypatch.setattr(sys.modules["rinfer.engine.sampling.batches"], "_MOST_TREES", 16)
     # Python would otherwise remember this TMPDIR for later tests.
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
@@ -86,11 +85,11 @@ def test_trees_are_grown_once_and_go_with_their_model(mars, files, grown, monkey
 def test_a_file_gives_back_all_of_a_batch(mars, tmp_path):
     X, y = mars
     forest = fit((X.assign(x1=(X.x1 * 4).astype(int).astype("category")), y))._model().forest
-    trees = forest.grow(next(forest.batches()), Member(), for_gaps=True)
+    trees = forest.grow(next(forest.batches()), Member(), for_missing=True)
     counts = np.arange(16 * 200, dtype=np.uint16).reshape(200, 16).T
     assert len(trees.compact.sides) and TreeFile(trees, tmp_path).read().counts is None
     found = TreeFile(replace(trees, counts=counts), tmp_path).read()
-    assert found.runtime == trees.runtime and found.for_gaps
+    assert found.runtime == trees.runtime and found.for_missing
     for new, old in zip([*found.compact, found.counts], [*trees.compact, counts], strict=True):
         np.testing.assert_array_equal(new, old, strict=True)
 
@@ -120,7 +119,7 @@ def test_lost_and_damaged_files_are_regrown(mars, files, grown):
 def assert_regrows_with_one_warning(model, data, expected, match):
     with pytest.warns(RinferWarning, match=match) as said:
         assert answer(model, data) == answer(model, data) == expected
-    assert sum("grown again" in str(each.message) for each in said) == 1
+    assert sum("cannot be cached" in str(each.message) for each in said) == 1
 
 
 def test_the_limit_evicts_idle_trees_and_refuses_too_many(mars, files, grown, monkeypatch):
@@ -176,22 +175,22 @@ def test_a_bad_limit_is_refused(mars, grown, monkeypatch, text):
 
 @on_linux
 def test_a_temporary_folder_in_memory_is_used_only_if_chosen(monkeypatch):
-    if not private_folder._is_in_memory("/dev/shm") or private_folder._is_in_memory("/var/tmp"):
+    if not on_disk._is_in_memory("/dev/shm") or on_disk._is_in_memory("/var/tmp"):
         pytest.skip("needs one folder in memory and one on disk")
     monkeypatch.setenv("TMPDIR", "/dev/shm")
     monkeypatch.setattr(tempfile, "tempdir", "/dev/shm")
-    assert private_folder._place() == "/dev/shm"
+    assert on_disk._place() == "/dev/shm"
     monkeypatch.delenv("TMPDIR")
-    assert private_folder._place() == "/var/tmp"
-    monkeypatch.setattr(private_folder, "_PLACE_FOR_LARGE_FILES", "/dev/shm")
+    assert on_disk._place() == "/var/tmp"
+    monkeypatch.setattr(on_disk, "_PLACE_FOR_LARGE_FILES", "/dev/shm")
     with pytest.raises(OSError, match="in memory"):
-        private_folder._place()
+        on_disk._place()
 
 
 def test_evicted_trees_go_to_disk(mars, files, grown, monkeypatch):
     expected = answer(measured := fit(mars), mars)
     room = 1.5 * size_of(files())
-    monkeypatch.setattr(kept.memory, "bytes_for_kept_trees", lambda: room)
+    monkeypatch.setattr(cache.memory, "bytes_for_kept_trees", lambda: room)
     models = [measured.fit(*mars), fit(mars)]
     gc.collect()
     assert answer(models[0], mars) == expected and not files()
@@ -201,7 +200,7 @@ def test_evicted_trees_go_to_disk(mars, files, grown, monkeypatch):
 
 def test_residualising_trees_are_never_written(mars, grown, monkeypatch):
     written = []
-    monkeypatch.setattr(kept, "TreeFile", lambda *a: written.append(grown[-1]) or TreeFile(*a))
+    monkeypatch.setattr(cache, "TreeFile", lambda *a: written.append(grown[-1]) or TreeFile(*a))
     monkeypatch.setattr(sys.modules["rinfer.engine.sampling.batches"], "_MOST_TREES", 1000)
     fit(mars).importance(["x1"], n_trees=200)
     assert Stream.ADJUSTMENT in {each.stream for each in grown}
@@ -263,16 +262,16 @@ def test_a_cluster_is_sent_the_trees_and_not_their_files(
 SCRIPT = """
 import os, sys
 from rinfer import Ensemble, Jackknife, datasets
-from rinfer.engine.forest import kept, private_folder
-kept.memory.bytes_for_kept_trees = lambda: 0
+from rinfer.engine.forest import cache, on_disk
+cache.memory.bytes_for_kept_trees = lambda: 0
 X, y = datasets.make_mars(100, random_state=0)
 model = Ensemble(variance=Jackknife(20), random_state=0).fit(X, y)
 expected = model.predict(X).tolist()
-before = os.listdir(private_folder.path())
+before = os.listdir(on_disk.path())
 if not os.fork():
     assert model.predict(X).tolist() == expected == model.fit(X, y).predict(X).tolist()
     sys.exit()
-assert os.wait()[1] == 0 and os.listdir(private_folder.path()) == before != []
+assert os.wait()[1] == 0 and os.listdir(on_disk.path()) == before != []
 print("ready", flush=True)
 sys.stdin.read()
 """

@@ -54,7 +54,7 @@ def spoil(monkeypatch):
 )
 def test_output_of_another_length_is_refused(data, spoil, kind, name, change):
     spoil(name, change)
-    with pytest.raises(RError, match="failed a check on your data.* values where .* were due"):
+    with pytest.raises(RError, match="failed a check on your data.* values where .* were expected"):
         Ensemble(kind(), 40, Jackknife(60), random_state=0).fit(*data).predict(data[0])
 
 
@@ -116,8 +116,8 @@ def test_an_empty_leaf_of_rpart_is_explained():
     x = generator.choice([0.5, 1, np.nextafter(1, 2), np.nan], 60, p=[0.02, 0.4, 0.4, 0.18])
     X, y = np.column_stack([x, np.ones(60)]), (x > 1) + generator.normal(0, 0.01, 60)
     model = Ensemble(Rpart(usesurrogate=0), variance=Jackknife(30), random_state=0).fit(X, y)
-    with pytest.warns(RinferWarning, match="a leaf with no rows.*Round the features"):
+    with pytest.warns(RinferWarning, match="an empty leaf.*Round the features"):
         assert np.isnan(model.predict([[0.5, 1]]))
     X[0, 0] = 0.5
-    with pytest.raises(ValueError, match="a leaf with no rows"):
+    with pytest.raises(ValueError, match="an empty leaf"):
         model.set_params(n_stages=2).fit(X, y)

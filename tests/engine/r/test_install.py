@@ -48,15 +48,15 @@ def test_condas_rpy2_is_left_to_conda(tmp_path, monkeypatch):
     (tmp_path / "conda-meta/rpy2-3.6.6-py312r44_0.json").touch()
     assert install.requirements_for_build(r) == []
     monkeypatch.setattr(sys, "prefix", str(tmp_path))
-    assert install.rpy2_mend(r).endswith("conda-forge --force-reinstall rpy2")
+    assert install.rpy2_fix(r).endswith("conda-forge --force-reinstall rpy2")
     monkeypatch.setattr(install, "_on_windows", lambda: True)
-    assert "pip" in install.rpy2_mend(r)
+    assert "pip" in install.rpy2_fix(r)
 
 
 def test_without_pip_the_mend_is_uvs(tmp_path, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    mend = install.rpy2_mend(lay_out(tmp_path, "4.2.2"))
-    assert "uv pip install --python" in mend and "-m pip" not in mend
+    fix = install.rpy2_fix(lay_out(tmp_path, "4.2.2"))
+    assert "uv pip install --python" in fix and "-m pip" not in fix
 
 
 def test_on_windows_r_is_found_in_the_registry(tmp_path, monkeypatch):

@@ -207,11 +207,11 @@ def diagnose(**environment):
 
 def test_a_missing_r_gives_the_command_to_install_it(tmp_path):
     message = diagnose(PATH=tmp_path, R_HOME=None)
-    assert "R was not found on the PATH. Mend it with:" in message and "install" in message
+    assert "R was not found on the PATH. Fix it with:" in message and "install" in message
 
 
 def test_a_wrong_r_home_is_named(tmp_path):
-    assert f"R_HOME={tmp_path}. Mend it with: unset R_HOME" in diagnose(R_HOME=tmp_path)
+    assert f"R_HOME={tmp_path}. Fix it with: unset R_HOME" in diagnose(R_HOME=tmp_path)
 
 
 def test_a_missing_r_package_gives_the_command_to_install_it(tmp_path):
@@ -219,7 +219,7 @@ def test_a_missing_r_package_gives_the_command_to_install_it(tmp_path):
         pytest.skip("randomForest is in R's own library, which cannot be hidden")
     (tmp_path / "profile").write_text(".libPaths(character(), include.site = FALSE)")
     message = diagnose(R_PROFILE_USER=tmp_path / "profile")
-    assert "The R package randomForest is not installed. Mend it with:" in message
+    assert "The R package randomForest is not installed. Fix it with:" in message
 
 
 def test_a_mismatched_rpy2_gives_the_command_to_replace_it(tmp_path):
@@ -239,7 +239,7 @@ def test_a_mismatched_rpy2_gives_the_command_to_replace_it(tmp_path):
 
 def test_an_rpy2_that_cannot_load_gives_the_same_command(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise ImportError('undefined symbol: R_getVar')")
-    assert "(undefined symbol: R_getVar). Mend it with:" in diagnose(PYTHONPATH=tmp_path)
+    assert "(undefined symbol: R_getVar). Fix it with:" in diagnose(PYTHONPATH=tmp_path)
 
 
 def test_the_r_on_the_path_is_the_one_that_runs():

@@ -44,7 +44,7 @@ def random_problem(seed, with_gaps):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.filterwarnings("ignore:Some of rpart's trees have a leaf with no rows")
+@pytest.mark.filterwarnings("ignore:Some of rpart's trees have an empty leaf")
 def test_rpart(seed):
     generator, X, y, points, rows = random_problem(seed, with_gaps=seed % 4)
     control = {
@@ -122,7 +122,7 @@ def test_a_tree_of_more_nodes_than_16_bits_can_count():
 
 def test_surrogates_are_kept_only_where_a_point_can_need_them():
     table, sample = list(check_cases(with_missing=False, for_classes=False))[-1]
-    few, every = (Rpart().grow(table, sample, for_gaps).compact for for_gaps in (False, True))
+    few, every = (Rpart().grow(table, sample, for_missing).compact for for_missing in (False, True))
     assert 0 < few.splits["is_surrogate"].sum() < every.splits["is_surrogate"].sum()
     points = PointMatrix(table.x)
     np.testing.assert_array_equal(walk(few, points), walk(every, points))

@@ -1,9 +1,9 @@
 """Test whether two forests were grown by the same call on the same data.
 
-Given the data, each forest's trees are independent draws. So two of one kind agree, within their
-trees' noise, in what they predict, how large they are, what they split first and how much they
-vary. That catches a lost argument and other data alike, and needs nothing of a saved forest but
-its trees.
+Given the data, each forest's trees are independent draws. So two forests from one call agree,
+within Monte Carlo error, in what they predict, how large they are, what they split first and how
+much they vary. That detects both a lost argument and different data, and needs nothing of a saved
+forest but its trees.
 """
 
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.engine.trees import CompactTrees, PointMatrix, walk
 from rinfer.table import Table
 
-#: More trees would find differences too small to bear on a variance.
+#: More trees would find differences too small to affect a variance.
 MOST_TREES = 1000
 _MOST_ROWS = 300
-# The chance that each of the tests refuses a right table.
+# The significance level of each test.
 _LEVEL = 1e-4
 # Versions of a package break ties differently, which changes the trees by less than these.
 _LEAST_DISAGREEMENT, _LEAST_CHANGE_IN_SIZE, _LEAST_CHANGE_AT_ROOTS = 1.15, 0.015, 0.05
@@ -76,41 +76,42 @@ def probes(table: Table) -> Floats:
 
 
 def difference(saved: Sketch, regrown: Sketch) -> str | None:
-    """Say how the two forests differ, with the likely cause, or return None if they do not."""
+    """Describe how the two forests differ, with the likely cause, or return None if they do not."""
     ours, theirs = (float(each.n_leaves.mean()) for each in (regrown, saved))
     noise = np.sqrt(_pooled(saved.n_leaves, regrown.n_leaves).var() * _noise_share(saved, regrown))
     if abs(ours - theirs) > max(stats.norm.isf(_LEVEL / 2) * noise, _LEAST_CHANGE_IN_SIZE * theirs):
         return (
-            f"its trees have {theirs:.1f} leaves on average, and theirs {ours:.1f}. The likely "
-            "cause is another size of node, limit on the trees, number of rows drawn or mtry"
+            f"its trees have {theirs:.1f} leaves on average, and the regrown trees have "
+            f"{ours:.1f}. The likely cause is a different node size, limit on tree size, number "
+            "of rows drawn or mtry"
         )
     if _differ_at_their_roots(saved.root, regrown.root):
         return (
-            "its trees begin by splitting other features. The likely cause is another mtry, or "
-            "weights or strata that R did not keep"
+            "its trees split on different features at the root. The likely cause is a different "
+            "mtry, or weights or strata that R did not keep"
         )
     ratio, pvalue = disagreement(saved, regrown)
     if ratio > _LEAST_DISAGREEMENT and pvalue < _LEVEL:
         return (
-            f"their predictions differ {ratio:.1f} times as much as the trees' noise allows. The "
-            "likely cause is an argument that R did not keep, such as weights or strata, or an X "
-            "or y with other values"
+            f"their predictions differ {ratio:.1f} times as much as Monte Carlo error explains. "
+            "The likely cause is an argument that R did not keep, such as weights or strata, or "
+            "an X or y with different values"
         )
     if change := _change_in_noise(saved, regrown):
         return (
-            f"its trees vary {change:.2f} times as much as theirs. The likely cause is a "
-            f"{'smaller' if change > 1 else 'larger'} sample.fraction"
+            f"its trees vary {change:.2f} times as much as the regrown trees. The likely cause is "
+            f"a {'smaller' if change > 1 else 'larger'} sample.fraction"
         )
     return None
 
 
 def _change_in_noise(saved: Sketch, regrown: Sketch) -> float | None:
-    """Shallow trees that draw fewer rows keep their size and their mean, and only vary more."""
+    """Detect shallow trees that draw fewer rows: they vary more, with the same size and mean."""
     if not len(saved.leaf_noise):
         return None
     centre = np.concatenate([saved.predictions, regrown.predictions]).mean(axis=0)
     spreads = [((each.predictions - centre) ** 2).sum(axis=1) for each in (saved, regrown)]
-    # Sums in another order differ by rounding, which is no noise.
+    # Ignore differences that are only rounding error from the order of summation.
     least = 1e-18 * (centre**2).sum()
     for theirs, ours in ((saved.leaf_noise, regrown.leaf_noise), spreads):
         ratio = (theirs.mean() + least) / (ours.mean() + least) if least else 1
@@ -128,8 +129,8 @@ def disagreement(saved: Sketch, regrown: Sketch) -> tuple[float, float]:
     trace = np.trace(products) / (m - 2)
     if trace <= np.finfo(float).eps ** 2 * (saved.predictions**2).mean() * m**2:
         return 1.0, 1.0
-    # The distance is a weighted sum of chi-squares. One on these degrees of freedom has the same
-    # skewness (Pearson's approximation), which decides so small a tail.
+    # The distance is a weighted sum of chi-squares. Pearson's approximation matches its skewness,
+    # which matters this far into the tail.
     np.fill_diagonal(products, 0)
     products /= trace
     second = (products**2).sum() / m**2

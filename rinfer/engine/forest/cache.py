@@ -1,7 +1,7 @@
 """Cache trees between calls, in memory or else on disk, for as long as their table lives.
 
-All models of a process share one budget for each place. A set of trees is kept whole in one of
-them or not at all, so an ensemble of any size runs in flat memory.
+All models of a process share one memory budget and one disk budget. A set of trees is cached whole
+in one place or not at all, so an ensemble of any size runs in bounded memory.
 """
 
 import itertools
@@ -20,12 +20,14 @@ from rinfer.table import Table
 
 _lock = threading.Lock()
 _clock = itertools.count()
-_shelves: weakref.WeakKeyDictionary[Table, dict[Hashable, "Shelf"]] = weakref.WeakKeyDictionary()
+_entries: weakref.WeakKeyDictionary[Table, dict[Hashable, "CacheEntry"]] = (
+    weakref.WeakKeyDictionary()
+)
 _warned_of: weakref.WeakSet[Table] = weakref.WeakSet()
 
 
 @dataclass(eq=False)
-class Shelf:
+class CacheEntry:
     """One cached set of trees, in batches keyed by the number of each one's first tree."""
 
     n_trees: int
@@ -42,10 +44,10 @@ class Shelf:
     def bytes_when_full(self) -> float:
         return self.nbytes * self.n_trees / max(self.n_kept, 1)
 
-    def keep(self, start: int, trees: GrownTrees, in_use: Collection["Shelf"]) -> bool:
-        """Add a batch. The least recently used shelves make room, and go to disk if they can.
+    def keep(self, start: int, trees: GrownTrees, in_use: Collection["CacheEntry"]) -> bool:
+        """Add a batch. The least recently used entries make room, and go to disk if they can.
 
-        If neither memory nor disk can take the whole set, clear this shelf and return False.
+        If neither memory nor disk can take the whole set, clear this entry and return False.
         """
         with _lock:
             if (earlier := self.batches.get(start)) is None:
@@ -65,7 +67,7 @@ class Shelf:
         with _lock:
             self._clear()
 
-    def _write_or_clear(self, starts: list[int], in_use: Collection["Shelf"]) -> bool:
+    def _write_or_clear(self, starts: list[int], in_use: Collection["CacheEntry"]) -> bool:
         self.refusal = None
         if self.is_worth_disk and memory.bytes_on_disk() and is_main_process():
             try:
@@ -83,17 +85,17 @@ class Shelf:
         self._clear()
         return False
 
-    def _make_room_on_disk(self, folder: Path, in_use: Collection["Shelf"]) -> str | None:
-        """Clear idle shelves until this one fits, or else return why it cannot."""
+    def _make_room_on_disk(self, folder: Path, in_use: Collection["CacheEntry"]) -> str | None:
+        """Clear idle entries until this one fits, or else return why it cannot."""
         limit, there = memory.bytes_on_disk(), _filled(on_disk=True)
         # Other programs need the disk too.
         half = (shutil.disk_usage(folder).free + sum(each.nbytes for each in there)) // 2
-        shelves, busy = {*there, self}, {*in_use, self}
-        if (evicted := _to_evict(shelves, min(limit, half), busy)) is not None:
+        entries, busy = {*there, self}, {*in_use, self}
+        if (evicted := _to_evict(entries, min(limit, half), busy)) is not None:
             for each in evicted:
                 each._clear()
             return None
-        needed = sum(each.bytes_when_full for each in shelves & busy)
+        needed = sum(each.bytes_when_full for each in entries & busy)
         cause = (
             f"the limit of {limit / 1e9:g} GB. Raise it with the environment variable "
             f"{memory.DISK_VARIABLE}"
@@ -113,43 +115,43 @@ class Shelf:
         self.batches, self.is_on_disk, self.nbytes, self.n_kept = {}, False, 0, 0
 
 
-def shelf_of(table: Table, identity: Hashable, n_trees: int, is_worth_disk: bool) -> Shelf:
+def entry_of(table: Table, identity: Hashable, n_trees: int, is_worth_disk: bool) -> CacheEntry:
     # Refuse a bad setting now, not when the trees first outgrow memory.
     memory.bytes_on_disk()
     with _lock:
-        shelf = _shelves.setdefault(table, {}).setdefault(identity, Shelf(n_trees, is_worth_disk))
-        shelf.last_used = next(_clock)
-        return shelf
+        entry = _entries.setdefault(table, {}).setdefault(
+            identity, CacheEntry(n_trees, is_worth_disk)
+        )
+        entry.last_used = next(_clock)
+        return entry
 
 
-def warn_once_of_refusal(table: Table, shelf: Shelf) -> None:
+def warn_once_of_refusal(table: Table, entry: CacheEntry) -> None:
     with _lock:
-        if (refusal := shelf.refusal) is None or table in _warned_of:
+        if (refusal := entry.refusal) is None or table in _warned_of:
             return
         _warned_of.add(table)
     warn(
-        "The trees will be grown again for each call, which is slow but changes no result. They "
-        f"do not fit in memory, and {refusal}, or set {memory.DISK_VARIABLE}=0 to regrow them "
-        "without this warning.",
+        "The trees cannot be cached, so each call regrows them. That is slow, but changes no "
+        f"result. They do not fit in memory, and {refusal}, or set {memory.DISK_VARIABLE}=0 to "
+        "regrow them without this warning.",
         RinferWarning,
     )
 
 
-def _filled(on_disk: bool) -> list[Shelf]:
-    everything = (each for own in _shelves.values() for each in own.values())
+def _filled(on_disk: bool) -> list[CacheEntry]:
+    everything = (each for own in _entries.values() for each in own.values())
     return [each for each in everything if each.n_kept and each.is_on_disk == on_disk]
 
 
-def _to_evict(shelves: Collection[Shelf], room: int, busy: Collection[Shelf]) -> list[Shelf] | None:
-    """Choose idle shelves, longest unused first, so that the rest fit. None if they never would."""
-    excess = sum(each.bytes_when_full for each in shelves) - room
+def _to_evict(
+    entries: Collection[CacheEntry], room: int, busy: Collection[CacheEntry]
+) -> list[CacheEntry] | None:
+    """Choose idle entries to evict, oldest first, or return None if the rest would not fit."""
+    excess = sum(each.bytes_when_full for each in entries) - room
     evicted = []
-    for each in sorted((each for each in shelves if each not in busy), key=_last_used):
+    for each in sorted((each for each in entries if each not in busy), key=lambda e: e.last_used):
         if excess > 0:
             excess -= each.bytes_when_full
             evicted.append(each)
     return None if excess > 0 else evicted
-
-
-def _last_used(shelf: Shelf) -> int:
-    return shelf.last_used
