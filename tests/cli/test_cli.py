@@ -282,7 +282,7 @@ def test_importance_slopes_and_interactions_equal_the_librarys(rinfer, iris):
     assert "pvalue_holm" in rinfer("interaction iris.csv --target y --features a,b,c").out
     assert rinfer("slopes iris.csv --target y --format csv").out.startswith("feature,level,ref")
     assert "like weather=" in rinfer("importance iris.csv --target y --set a,b", 2).err
-    assert "of its own" in rinfer("importance iris.csv --target y --set s=a --set s=b", 2).err
+    assert "a unique name" in rinfer("importance iris.csv --target y --set s=a --set s=b", 2).err
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")

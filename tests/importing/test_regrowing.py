@@ -277,7 +277,7 @@ def test_importance_checks_the_call_too(d):
 def test_a_clone_refuses_weights_for_other_rows(d):
     model = from_r("weights.rds", d)
     X, y, _ = model.training_data()
-    with pytest.raises(ValueError, match="other rows"):
+    with pytest.raises(ValueError, match="different rows"):
         clone(pickle.loads(pickle.dumps(model))).fit(X[::-1], y[::-1])
 
 

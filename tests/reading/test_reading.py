@@ -194,6 +194,21 @@ def test_a_column_that_counts_the_rows_is_pointed_out(tmp_path):
         read(tmp_path, IDS.replace("plot", ""))
 
 
+@pytest.mark.parametrize(
+    ("cell", "fix"),
+    [
+        (str, "--ignore a,b."),
+        (lambda row: f"{row % 12} kg", "--categorical a,b."),
+        (lambda row: ["NA", "US", "FR"][row % 3], "--missing a=NA,b=NA."),
+    ],
+)
+def test_columns_with_the_same_problem_share_one_warning_and_fix(tmp_path, cell, fix):
+    rows = [f"{row * 7 % 11},{cell(row)},{cell(row)}" for row in range(40)]
+    with pytest.warns(RinferWarning, match="Column 'a' .*; column 'b' ") as caught:
+        read(tmp_path, "\n".join(["yield,a,b", *rows]))
+    assert len(caught) == 1 and str(caught[0].message).endswith(fix)
+
+
 def test_points_take_the_names_and_kinds_of_the_training_data(tmp_path):
     like = pd.DataFrame({"code": ["1", "b"], "cyl": pd.Categorical([4, 6]), "wet": [True, False]})
     frame = read(tmp_path, "WET,note,Cyl,code\ntrue,x,6.0,1\n", expected=["code"], like=like).frame

@@ -124,6 +124,7 @@ def test_rows_with_no_response_are_dropped_and_counted(dtype):
     ("arguments", "message"),
     [
         ({"X": X.assign(size=Y.round(1).astype(str))}, "'size' holds numbers as text"),
+        ({"X": X.assign(a=["1", "2"] * 30, b=["3", "4"] * 30)}, "; column 'b'.*--numeric a,b"),
         ({"y": Y[::-1]}, "same index in a different order"),
         ({"subsample_size": 40}, "over half of the 60 rows"),
     ],
