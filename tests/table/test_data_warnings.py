@@ -40,7 +40,7 @@ def with_subtotals(values):
         (pd.Categorical(["\u00e9", "e\u0301"] * 50), Y, "Unicode form"),
         ([*AGE, AGE.sum()], [*Y, Y.sum()], stating("last row", "totals")),
         ([*Y[::-1], Y.mean()], [*Y, Y.mean().round(3)], stating("last row", "means")),
-        ([AGE.sum(), *AGE], [Y.sum(), *Y], stating(f"{Y.sum():.2f}", "sums")),
+        ([AGE.sum(), *AGE], [Y.sum(), *Y], stating(f"{Y.sum():.2f}", "sum")),
         (with_subtotals(AGE), with_subtotals(Y), "sum of other rows"),
         (with_subtotals(AGE)[::-1], with_subtotals(Y)[::-1], "sum of other rows"),
     ],

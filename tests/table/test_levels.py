@@ -50,7 +50,7 @@ def test_rpart_takes_new_text_as_r_takes_a_declared_level(tmp_path):
     model = fit(X)
     job = (DECLARED.assign(y=Y), POINTS, model.subsamples(), model.tree_seeds())
     given = POINTS.astype({"site": str})
-    with pytest.warns(RinferWarning, match="level 'b', 'e', unseen.*taken as missing"):
+    with pytest.warns(RinferWarning, match="level 'b', 'e', which is not in.*treated as missing"):
         found = model.predict(given)
     np.testing.assert_allclose(found, plain_trees(tmp_path, CALLS[Rpart], *job).mean(axis=0))
     assert given["site"].notna().all()
@@ -65,7 +65,7 @@ def test_other_learners_take_new_text_as_the_commonest_level(learner):
 
 
 def test_numbers_for_text_are_still_refused():
-    with pytest.raises(ValueError, match="level 1, unseen"):
+    with pytest.raises(ValueError, match="level 1, which is not in"):
         fit(X).predict(X.assign(site=1))
 
 

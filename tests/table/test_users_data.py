@@ -198,7 +198,7 @@ def test_bad_training_input_names_the_cause(arguments, message):
     [
         (X.rename(columns={"site": "Site"}), "lacks the column 'site'.*other columns are 'Site'"),
         (X.assign(site="d"), "'site' of points has the level 'd', which is not in.*Use one of 'a'"),
-        (X.assign(site=1), "level 1, unseen"),
+        (X.assign(site=1), "level 1, which is not in"),
         (X.assign(size="large"), "'size' of points holds text"),
         (X.assign(size=np.inf), "'size' of points holds infinity"),
         (X[:0], "points has no rows"),

@@ -183,7 +183,7 @@ def test_a_temporary_folder_in_memory_is_used_only_if_chosen(monkeypatch):
     monkeypatch.delenv("TMPDIR")
     assert on_disk._place() == "/var/tmp"
     monkeypatch.setattr(on_disk, "_PLACE_FOR_LARGE_FILES", "/dev/shm")
-    with pytest.raises(OSError, match="in memory"):
+    with pytest.raises(OSError, match="in-memory"):
         on_disk._place()
 
 
