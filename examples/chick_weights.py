@@ -7,7 +7,7 @@ import pandas as pd
 
 from rinfer import Ensemble, Jackknife, datasets
 
-# The file. Yours would already exist.
+# Create the input file. With your own data, it would already exist.
 datasets.load_r_dataset("ChickWeight").to_csv("chicks.csv", index=False)
 chicks = pd.read_csv("chicks.csv").astype({"Diet": "category"})
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rinfer import from_r
 
-# The files. Yours would already exist.
+# Create the input files. With your own forest, they would already exist.
 subprocess.run(["Rscript", Path(__file__).with_suffix(".R")], check=True)
 
 air = pd.read_csv("airquality.csv")

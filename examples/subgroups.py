@@ -1,4 +1,4 @@
-"""The example of docs/subgroups.md: does smoking cost more birth weight among older mothers?"""
+"""The example of docs/subgroups.md: does smoking lower birth weight more among older mothers?"""
 
 import subprocess
 from pathlib import Path

@@ -1,4 +1,4 @@
-# An R script of the kind that one may want to match: it draws its own subsamples.
+# An R script that draws its own subsamples. subsamples_from_r.py reproduces its numbers.
 library(rpart)
 
 set.seed(2016)

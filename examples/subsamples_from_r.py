@@ -1,4 +1,4 @@
-"""Subsamples drawn in R with set.seed and sample give, through grow, that R script's numbers."""
+"""Reproduce an R script's numbers by passing the subsamples that it drew to grow."""
 
 import subprocess
 import tempfile

@@ -29,8 +29,8 @@ def test_the_readme_shows_its_real_output(tmp_path, monkeypatch, capsys):
     names = {}
     for code in blocks("python"):
         exec(code, names)
-    (of_forest, of_slopes), printed = blocks("text"), capsys.readouterr().out
-    assert of_slopes in printed
+    (of_paper, of_forest, of_slopes), printed = blocks("text"), capsys.readouterr().out
+    assert [each for each in [*of_paper.split("\n\n"), of_slopes] if each not in printed] == []
     # Another build grows other trees.
     assert (of_forest if is_released_build("randomForest") else "scaled") in printed
     assert (tmp_path / "airquality.png").stat().st_size > 0
@@ -39,6 +39,7 @@ def test_the_readme_shows_its_real_output(tmp_path, monkeypatch, capsys):
 EXAMPLES = {
     "airquality": "n = 116 rows",
     "feature_tests": "'x4' contributes to the predictions",
+    "paper": "full against reduced",
     "replay_in_r": "R agrees with Python",
     "subsamples_from_r": "rinfer: ",
 }
@@ -49,12 +50,14 @@ WORKED = {
     "chick_weights": "worked-analysis",
     "forest_from_r": "forests-from-r",
     "rates": "weights",
+    "stored_warnings": "results",
     "subgroups": "subgroups",
 }
 
 
 @few_trees
 @huge_weights
+@pytest.mark.filterwarnings("ignore:.*-999:rinfer.DataWarning")
 @pytest.mark.parametrize("name", WORKED)
 def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
@@ -65,10 +68,12 @@ def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, mon
     code, output = (
         "".join(blocks(kind, page.read_text())).splitlines() for kind in ("(?:python|r)", "text")
     )
-    assert len(code) > 6 and [line for line in code if line not in sources] == []
+    assert len(code) > 5 and [line for line in code if line not in sources] == []
     if name == "forest_from_r" and not is_released_build("randomForest"):
         # Another build grows other trees, so only the lines without figures can be the same.
         output = [line.strip() for line in output if not re.search(r"\d", line)]
+    # The versions at the end of a report differ between machines.
+    output = [re.sub(r"; R \d.*", "", line) for line in output]
     assert output and [line for line in output if line not in printed] == []
 
 

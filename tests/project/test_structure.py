@@ -7,21 +7,15 @@ import re
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from support import ROOT, run_python
 
 import rinfer
 from rinfer import Ensemble, Jackknife
 from rinfer.common.catalogue import read_catalogue
-from rinfer.engine.forest import AS_GIVEN, Predictions, Question
+from rinfer.engine.forest import AS_GIVEN, Question
 from rinfer.engine.trees import PointMatrix
-from rinfer.model import core
-from rinfer.model.model import describe_run
-from rinfer.model.prediction import mean_of, moments_of
-from rinfer.results import methods
-from rinfer.results.estimand import Estimand
-from rinfer.variance import Tally
+from rinfer.model.prediction import moments_of
 
 FLOW = """version errors aliases common table engine.r engine.sampling engine.trees engine.learners
 engine.execution engine.forest variance results model adjustment analyses storage estimator ensemble
@@ -152,16 +146,17 @@ def test_a_new_question_needs_no_other_change(mars):
     )
 
 
-def test_the_manuals_new_kind_of_estimate_needs_no_other_change(mars):
+def test_the_manuals_new_analysis_needs_no_other_change(mars):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
-    used = (Estimand, Predictions, Tally, describe_run, mean_of)
-    names = {each.__name__: each for each in used} | {"core": core, "methods": methods}
-    exec(code, names := names | {"np": np, "pd": pd})
-    fitted = Ensemble(variance=Jackknife(20), random_state=0).fit(*mars, groups=np.arange(200) // 5)
-    with pytest.warns(rinfer.RinferWarning, match="20 trees are too few"):
-        found = names["spread"](fitted._model())
+    exec(code, names := {})
+    extended = type("Extended", (Ensemble, names["SpreadMethods"]), {})
+    fitted = extended(variance=Jackknife(20), random_state=0).fit(*mars, groups=np.arange(200) // 5)
+    with pytest.warns(rinfer.TooFewTreesWarning):
+        found = fitted.spread()
     assert found.mean[0] == pytest.approx(fitted.predict(mars[0]).var())
     assert 2 <= found.df[0] <= 39 and found.std_error[0] > 0
     assert str(found).startswith("Variance of the predictions of y")
+    assert "its expected value." in str(found) and "sets of this size" in found.summary()
+    assert [each.category for each in found.warnings] == [rinfer.TooFewTreesWarning]
     assert "40 independent groups" in found.methods()
     assert "Too few trees" in found.plot().texts[0].get_text()
