@@ -17,9 +17,10 @@ from rinfer.engine.forest import AS_GIVEN, Question
 from rinfer.engine.trees import PointMatrix
 from rinfer.model.prediction import moments_of
 
-FLOW = """version errors aliases common table engine.r engine.sampling engine.trees engine.learners
-engine.execution engine.forest variance results model adjustment analyses storage estimator ensemble
-classifier importing datasets reading replication cli __main__""".split()  # noqa: SIM905
+FLOW = """version errors diagnostics aliases common table engine.r engine.sampling engine.trees
+engine.learners engine.execution engine.forest variance results model adjustment analyses storage
+estimator ensemble classifier importing datasets reading replication cli
+__main__""".split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "rinfer").rglob("*.py")
