@@ -17,7 +17,7 @@ from rinfer.engine.forest import AS_GIVEN, Question
 from rinfer.engine.trees import PointMatrix
 from rinfer.model.prediction import moments_of
 
-FLOW = """version errors diagnostics aliases common table engine.r engine.sampling engine.trees
+FLOW = """version diagnostics errors aliases common table engine.r engine.sampling engine.trees
 engine.learners engine.execution engine.forest variance results model adjustment analyses storage
 estimator ensemble classifier importing datasets reading replication cli
 __main__""".split()  # noqa: SIM905
