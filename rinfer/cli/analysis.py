@@ -113,8 +113,7 @@ class Analysis:
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         output.check_destinations(options)
-        data = self._inputs.data(features) if options.data else None
-        self.model = saved_model(options, data)
+        self.model = saved_model(options, self._inputs, features)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
@@ -178,7 +177,7 @@ class Analysis:
             "groups": self._options.groups,
             "weights": self._options.weights,
             "seed": model.seed_,
-            "classes": list(info.classes),
+            "classes": [int(v) if isinstance(v, float) else v for v in info.classes],
             "positive": self._options.positive,
         }
         return {
@@ -194,6 +193,7 @@ class Analysis:
             "n_weightless": info.n_weightless,
             "n_regrown": info.n_regrown,
             "warnings": given_so_far(),
+            "estimated_arguments": list(info.estimated_arguments),
         }
 
 

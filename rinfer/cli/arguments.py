@@ -432,6 +432,7 @@ def _file_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--table", metavar="NAME", help="which sheet to read, or which table of an rda or zip file"
     )
+    group.add_argument("--at-table", metavar="NAME", help="like --table, for the file of --at")
     group.add_argument(
         "--encoding", metavar="NAME", help="the text encoding, such as cp1250; default: detected"
     )

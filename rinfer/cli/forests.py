@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rinfer.cli import model_options
+from rinfer.cli.inputs import Inputs
 from rinfer.errors import as_argument
 from rinfer.reading import find_column
 
@@ -17,6 +18,8 @@ def is_scoring(options: argparse.Namespace) -> bool:
 
 
 def refuse_stray_flags(options: argparse.Namespace) -> None:
+    if options.at_table and not options.at:
+        raise ValueError("--at-table chooses a table in the file of --at, which was not given.")
     if options.forest:
         if options.weights:
             raise ValueError(
@@ -42,24 +45,24 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
         raise ValueError("Give DATA, the file of the rows.")
 
 
-def saved_model(options: argparse.Namespace, data: pd.DataFrame | None) -> Any:
-    y = None
-    if options.target and data is not None:
-        y = data[find_column(options.target, data.columns, "the columns that --ignore leaves")]
-    # Only a command with --forest waits for this import.
-    from rinfer.importing import from_r
+def saved_model(options: argparse.Namespace, inputs: Inputs, features: list[str]) -> Any:
+    # These imports are slow, and only commands with --forest need them.
+    from rinfer.importing.loading import read_description
+    from rinfer.importing.model import check_settings, model_of
+    from rinfer.importing.variables import columns_in_use
 
-    return from_r(
-        options.forest,
-        data,
-        y,
-        False if options.regrow == 0 else options.regrow,
-        dict(map(_argument, options.arguments or ())),
-        name=options.forest_name,
-        infinitesimal=bool(options.infinitesimal),
-        n_jobs=options.jobs,
-        random_state=options.seed,
-    )
+    regrow = False if options.regrow == 0 else options.regrow
+    arguments = dict(map(_argument, options.arguments or ()))
+    infinitesimal = bool(options.infinitesimal)
+    check_settings(regrow, infinitesimal, options.jobs)
+    found = read_description(options.forest, options.forest_name)
+    data, y = None, None
+    if options.data:
+        named = [each for each in (options.target, *arguments.values()) if isinstance(each, str)]
+        data = inputs.data(features, needed=lambda header: columns_in_use(found, header, named))
+        if options.target:
+            y = data[find_column(options.target, data.columns, "the columns that --ignore leaves")]
+    return model_of(found, data, y, regrow, arguments, infinitesimal, options.jobs, options.seed)
 
 
 def _argument(text: str) -> tuple[str, Any]:

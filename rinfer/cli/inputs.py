@@ -2,7 +2,7 @@
 
 import argparse
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import fields, replace
 from hashlib import sha256
 from typing import Any
@@ -27,11 +27,16 @@ class Inputs:
         self.by: list[pd.Series] = []
 
     def data(
-        self, expected: Sequence[str], labels: Sequence[str] = (), weights: str | None = None
+        self,
+        expected: Sequence[str],
+        labels: Sequence[str] = (),
+        weights: str | None = None,
+        needed: Callable[[list[Hashable]], Collection[Hashable]] | None = None,
     ) -> pd.DataFrame:
-        """Read the data, with ``labels`` as categories whatever they hold.
+        """Read the data. The columns in ``labels`` become categories, even if they hold numbers.
 
-        The column of ``weights`` is in the frame, whatever ``--ignore`` says.
+        The column of ``weights`` is kept even if ``--ignore`` names it. ``needed`` is as for
+        ``read_table``.
         """
         options, by = self._options, getattr(self._options, "by", [])
         only_by = [name for name in options.ignore if fold(name) in map(fold, by)]
@@ -43,7 +48,12 @@ class Inputs:
         columns = {"only": only, "ignore": ignored}
         columns["categorical"] = [*options.categorical, *labels]
         reading = self._read(
-            "data", [*expected, *by], numeric=options.numeric, weights=weights, **columns
+            "data",
+            [*expected, *by],
+            numeric=options.numeric,
+            weights=weights,
+            needed=needed,
+            **columns,
         )
         self.units, frame = reading.units, reading.frame
         self.by = [frame[find_column(name, frame.columns, "the file")] for name in by]
@@ -53,12 +63,14 @@ class Inputs:
     def labels(self, name: str) -> pd.Series:
         """Read one column of the data again as labels, in which 1.1 and 1.10 differ."""
         options = self._options
+        # The first reading has already checked the other columns, and given any warnings.
         with warnings.catch_warnings():
-            # The first reading has given them.
             warnings.simplefilter("ignore", RinferWarning)
             ignored = [each for each in options.ignore if fold(each) != fold(name)]
             how, own = FileOptions(**self._how), {"only": options.columns, "ignore": ignored}
-            frame = read_table(options.data, [name], how, categorical=[name], **own).frame
+            frame = read_table(
+                options.data, [name], how, categorical=[name], needed=lambda _: (), **own
+            ).frame
         return frame[find_column(name, frame.columns, "the file")]
 
     def points(
@@ -84,14 +96,20 @@ class Inputs:
             "forest_sha256": options.forest and sha256(options.forest.read_bytes()).hexdigest(),
             **{name: getattr(options, name) for name in names},
             **self._how,
+            "at_table": options.at_table,
         }
 
     def _read(self, option: str, expected: Sequence[str], **columns: Any) -> Reading:
         how = FileOptions(**self._how)
         if option == "at":
-            how = replace(how, table=None, footer=None)
+            how = replace(how, table=self._options.at_table, footer=None)
         path = getattr(self._options, option)
-        reading = read_table(path, expected, how, **columns)
+        try:
+            reading = read_table(path, expected, how, **columns)
+        except ValueError as error:
+            if option == "at" and " --table" in str(error):
+                raise ValueError(str(error).replace(" --table", " --at-table")) from None
+            raise
         say(reading.description)
         self.readings[option] = reading
         return reading

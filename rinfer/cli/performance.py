@@ -102,7 +102,12 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
         return "\n\n".join(paragraphs)
 
     def frame() -> pd.DataFrame:
-        rows = pd.concat(frames, names=["table", "name"]).reset_index()
+        # As objects, integer labels are not made floats by the rows that have no label.
+        tables = {
+            name: each.astype({"positive": object}) if "positive" in each else each
+            for name, each in frames.items()
+        }
+        rows = pd.concat(tables, names=["table", "name"]).reset_index()
         # Scripts may count on the places of the other columns.
         return rows[sorted(rows, key=lambda name: name == "positive")]
 

@@ -41,7 +41,9 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 def as_csv(frame: pd.DataFrame) -> str:
     """Return the columns as CSV, with an apostrophe before any text that would start a formula."""
-    guarded = frame.astype(object).map(_as_inert_text)
+    # DataFrame.map would turn a column of integers and missing values into floats.
+    cells = [list(map(_as_inert_text, row)) for row in frame.astype(object).to_numpy()]
+    guarded = pd.DataFrame(cells, columns=frame.columns, dtype=object)
     guarded.columns = pd.Index([_as_inert_text(name) for name in frame.columns])
     # With both characters as the line end, the writer quotes a cell that holds either.
     return guarded.to_csv(index=False, lineterminator="\r\n")

@@ -5,6 +5,7 @@ from typing import Any
 from rinfer.analyses.importance.permutation import permutation_importance
 from rinfer.analyses.importance.permutation_result import PermutationImportance
 from rinfer.analyses.performance.baselines import of_estimator, of_predictions, one_of_ours
+from rinfer.analyses.performance.fitted_baselines import NewRows
 from rinfer.analyses.performance.performance import out_of_bag_performance, performance_on_new_rows
 from rinfer.analyses.performance.result import Performance
 from rinfer.analyses.performance.rows import (
@@ -86,24 +87,27 @@ class PerformanceMethods(FittedEnsemble):
                 warn_if_reordered(index, column, name)
             warn_of_training_rows(table, at.values[used], rows, "the model's")
 
-        rival = None
+        baseline = None
         if isinstance(against, FittedEnsemble):
-            rival = one_of_ours(model, against._model(), needs_same_rows=at is None)
+            baseline = one_of_ours(model, against._model(), needs_same_rows=at is None)
             if at is not None:
                 other, theirs = against._model(), against._points_to_predict(X).values[used]
                 warn_of_training_rows(other.table, theirs, rows, "against's")
-                rival = rival._replace(predictions=predict(other, theirs).reshape(len(used), -1))
+                baseline = baseline._replace(
+                    predictions=predict(other, theirs).reshape(len(used), -1)
+                )
         elif hasattr(against, "fit"):
-            rival = of_estimator(model, against, at, X)
-            if at is not None and rival.predictions is not None:
-                rival = rival._replace(predictions=rival.predictions[used])
+            new = None if at is None else NewRows(at, X, used, rows.y)
+            baseline = of_estimator(model, against, new)
         elif against is not None:
-            rival = of_predictions(table, against, index, used, 1 if positive is None else code)
+            baseline = of_predictions(
+                table, against, index, used, None if positive is None else code
+            )
         if at is None:
-            return out_of_bag_performance(model, rival, groups, code)
+            return out_of_bag_performance(model, baseline, groups, code)
         predictions = predict(model, at.values).reshape(len(index), -1)[used]
         rows = rows._replace(positive=code)
-        return performance_on_new_rows(model, rows, predictions, rival)
+        return performance_on_new_rows(model, rows, predictions, baseline)
 
     @keeps_warnings
     def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:

@@ -28,6 +28,8 @@ class Kind(NamedTuple):
     learner: RLearner
     with_replacement: bool
     size: int
+    #: R's names for the arguments whose values were estimated from the trees.
+    estimated: tuple[str, ...] = ()
 
 
 class Arguments:

@@ -39,10 +39,10 @@ def in_rs_order(found: Description, table: Table, saved: SavedForest) -> Table:
     best = table
     for j in unknown * 2:
         best = _in_order_of_best_fit(best, j, saved)
-    rivals = (
+    similar = (
         _with_levels(best, j, order) for j in unknown for order in _near(best.features[j].levels)
     )
-    return best if fits(best) and not any(map(fits, rivals)) else table
+    return best if fits(best) and not any(map(fits, similar)) else table
 
 
 def _in_order_of_best_fit(table: Table, place: int, saved: SavedForest) -> Table:

@@ -18,6 +18,7 @@ from rinfer.engine.learners import SavedForest
 from rinfer.importing import diagnosis, responses, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
+from rinfer.importing.level_order import in_rs_order
 from rinfer.importing.names import column_named_by, columns_for
 from rinfer.importing.rewritten_response import (
     recovered_from_leaves,
@@ -51,6 +52,7 @@ def matched(
             f"of {len(table.y):,} rows. Give the same rows in the same order. If the column "
             f"{found.response!r} is something else, leave it out."
         )
+    table = in_rs_order(found, table, saved)
     verifying.verify(table, saved, found)
     warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
     warn(about_copies(table.x, table.y, table.response, None) or _about_names(found), DataWarning)

@@ -128,7 +128,9 @@ def model_of(
     if adapter is ranger:
         table, saved = with_unordered_factors(found, table, saved, frame, given)
     with naming_the_cause(found, frame, named, y):
-        call, learner, with_replacement, size = adapter.kind_of(found, table, saved, given)
+        kind = adapter.kind_of(found, table, saved, given)
+    call, learner, with_replacement, size, estimated = kind
+    saved = replace(saved, estimated_arguments=estimated)
     # Counts with their out-of-bag values have proved the order of any levels.
     if saved.counts is None or saved.out_of_bag is None:
         check_guessed_levels(found, table, saved)
@@ -150,8 +152,8 @@ def model_of(
             warn_if_over_half(table, size)
 
     method = Bootstrap(n_trees, bool(infinitesimal)) if with_replacement else Jackknife(n_trees)
-    kind = EnsembleClassifier if found.classes else Ensemble
-    model = kind(learner, None if size == n else size, method, n_jobs, random_state)
+    estimator = EnsembleClassifier if found.classes else Ensemble
+    model = estimator(learner, None if size == n else size, method, n_jobs, random_state)
     settings = clone(learner), clone(method), size, resolve_seed(random_state)
     model._set_fitted(Fitted(table, *settings, saved=saved))
     return model

@@ -65,7 +65,10 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
                 DataWarning,
             )
     is_plain = call.cutoff is None and call.is_same_on_subsamples(table, with_replacement)
-    return Kind(call, call.as_plain() if is_plain else call, with_replacement, size)
+    # The in-bag counts give sampsize exactly.
+    uncertain = ["sampsize"] * (saved.counts is None) + ["nodesize", "maxnodes"]
+    estimated = tuple(filter(given.is_lost, uncertain))
+    return Kind(call, call.as_plain() if is_plain else call, with_replacement, size, estimated)
 
 
 def _explains_the_draws(

@@ -49,7 +49,8 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
         with_replacement = bool(recovering.replaces(saved))
     size, draws = _draws(found, table, saved, given, with_replacement)
     rule, depth = setting("splitrule", "variance", "gini"), setting("max.depth", 0)
-    if given.is_lost("max.depth") and not len(found.stored["max.depth"]):
+    lacks_depth = given.is_lost("max.depth") and not len(found.stored["max.depth"])
+    if lacks_depth:
         depth = _limit_on_depth(saved)
     call = RangerCall(
         setting("mtry"),
@@ -90,7 +91,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
     is_usual = not (call.draws_unequally or call.unsupported or given.is_lost("sample.fraction"))
     share = (1 - 1 / len(table.y)) ** size if with_replacement else 1 - size / len(table.y)
     ranger_rows.verify(found, table, saved, share if is_usual else None)
-    return Kind(call, call, with_replacement, size)
+    return Kind(call, call, with_replacement, size, ("max.depth",) if lacks_depth else ())
 
 
 def _draws(

@@ -1,5 +1,6 @@
 """Make the user's own variables the features, where a wrapper turned them into other columns."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners.forest_nodes import MadeColumns
 from rinfer.errors import listed
 from rinfer.importing.description import Description, MadeColumn
-from rinfer.importing.names import places_by_name
+from rinfer.importing.names import column_named_by, places_by_name
 from rinfer.table import Table
 
 
@@ -46,6 +47,20 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
         columns=columns if recoded else found.columns,
         recoded=found.recoded | recoded,
     )
+
+
+def columns_in_use(found: Description, header: list[Hashable], named: list[str]) -> list[Hashable]:
+    """Return those of a file's columns that the forest, its call or the ``named`` ones refer to."""
+    frame = pd.DataFrame(columns=header)
+    places = places_by_name(frame)
+    features = [*found.names, *(each.variable for each in found.made if each)]
+    used = {places[name] for name in features if name in places}
+    # A forest that has no names takes the columns by position.
+    if not used:
+        return header
+    others = (found.response, *found.expressions.values(), *named)
+    used |= {place for text in others if (place := column_named_by(text, frame)) is not None}
+    return [header[place] for place in used]
 
 
 def columns_of_call(found: Description, table: Table) -> MadeColumns | None:

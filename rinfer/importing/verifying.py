@@ -22,6 +22,8 @@ _TREES_TO_CHECK, _CUTS_TO_CHECK, _NODES_AT_ONCE = 60, 200, 300_000
 # The share of cuts, trees or rows that may fail. Values that a file rounded can cross a cut, but
 # wrong data spoils far more.
 _STRAYS = 0.1
+# R and Python occasionally parse the same digits to neighbouring doubles.
+_SHARE_EXACT = 0.95
 #: A refusal that starts so is given its likely cause, by ``diagnosis.py``.
 NOT_THE_DATA = "X is not the data that the forest was grown on: "
 _FIX = (
@@ -217,16 +219,38 @@ def _is_wrong_out_of_bag(table: Table, saved: SavedForest) -> Booleans:
 
 
 def about_rounding(table: Table, saved: SavedForest) -> str | None:
-    """Warn where a file's fifteen digits may have moved values across a cut that they lie on."""
+    """Return a warning if X has fewer digits than R had, and some of its values lie on a cut."""
     features = saved.feature_of_each_column(table)
-    rounded = [column for column, j in enumerate(features) if _has_fifteen_digits(table.x[:, j])]
+    rounded = [
+        column
+        for column, values in enumerate(_columns_as_r_saw_them(table, saved))
+        if _has_fifteen_digits(table.x[:, features[column]])
+        and not _are_exact_midpoints(_cuts_of(saved.nodes, column), values)
+    ]
     if not (count := _is_on_a_cut(table, saved, rounded).sum()):
         return None
     return (
-        f"Column {listed(table.names[features[j]] for j in rounded)} of X has fifteen digits, as "
-        f"write.csv leaves it, and {count:,} rows have a value on a cut. If R had more, some "
-        "trees send those rows the other way. For R's exact predictions, save X as rds."
+        f"Column {listed(table.names[features[j]] for j in rounded)} of X was rounded to fifteen "
+        f"digits, as by write.csv, and {count:,} rows have a value on a cut. Some trees may send "
+        "those rows the other way than in R. For R's exact predictions, save X as rds."
     )
+
+
+def _are_exact_midpoints(cuts: Floats, values: Floats) -> bool:
+    """Check whether these very values, to the last bit, gave the cuts.
+
+    If R had more digits, then only a minority of the cuts match, by chance.
+    """
+    values, is_exact = np.unique(values[~np.isnan(values)]), []
+    for cut in cuts[:: max(len(cuts) // _CUTS_TO_CHECK, 1)]:
+        partners = values.searchsorted(2 * cut - values)
+        nearest = values[np.clip([partners - 1, partners], 0, len(values) - 1)]
+        is_exact.append(((values + nearest) / 2 == cut).any())
+    return sum(is_exact) >= _SHARE_EXACT * len(is_exact)
+
+
+def _cuts_of(nodes: ForestNodes, column: int) -> Floats:
+    return np.unique(nodes.split_cut[(nodes.split_feature == column + 1) & (nodes.left_child > 0)])
 
 
 def _has_fifteen_digits(values: Floats) -> bool:
@@ -242,9 +266,7 @@ def _is_on_a_cut(
     nodes, is_on = saved.nodes, np.zeros(saved.n_rows, dtype=bool)
     for column, values in enumerate(_columns_as_r_saw_them(table, saved)):
         if columns is None or column in columns:
-            cuts = np.unique(
-                nodes.split_cut[(nodes.split_feature == column + 1) & (nodes.left_child > 0)]
-            )
+            cuts = _cuts_of(nodes, column)
             margin = _TOLERANCE / 1000 * np.nanmax(np.abs(values), initial=0)
             is_on |= cuts.searchsorted(values - margin) < cuts.searchsorted(values + margin)
     return is_on

@@ -31,6 +31,8 @@ class Model:
     saved: SavedForest | None = None
     #: For a forest that was regrown in place of a saved one, the number of trees in the saved one.
     stands_for: int = 0
+    #: For such a forest, the arguments that had to be estimated from the saved one.
+    estimated_arguments: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -160,4 +162,5 @@ def describe_run(
         trees_ignore_groups=groups is not None,
         n_effective=model.table.n_effective,
         n_weightless=model.table.n_weightless,
+        estimated_arguments=(model.saved or model).estimated_arguments,
     )

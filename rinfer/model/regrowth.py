@@ -82,7 +82,8 @@ def require_same_call(model: Model) -> None:
 def _regrown(model: Model, n_trees: int) -> Model:
     assert model.saved is not None and model.saved.regrowth is not None
     call, method = model.saved.regrowth.call, clone(model.method).set_params(n_trees=n_trees)
-    return replace(model, learner=call, method=method, saved=None, stands_for=model.saved.n_trees)
+    larger = replace(model, learner=call, method=method, saved=None, stands_for=model.saved.n_trees)
+    return replace(larger, estimated_arguments=model.saved.estimated_arguments)
 
 
 def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool) -> None:

@@ -59,6 +59,7 @@ def read_table(
     weights: str | None = None,
     like: pd.DataFrame | None = None,
     units: Mapping[Hashable, str] | None = None,
+    needed: Callable[[list[Hashable]], Collection[Hashable]] | None = None,
 ) -> Reading:
     """Read a table whose header has some of the ``expected`` names, the response's first.
 
@@ -67,6 +68,9 @@ def read_table(
     The column of ``weights`` is read as numbers, even if it is to be ignored. With ``like``, keep
     that frame's columns, with its names and types and in ``units``. Of the other columns, keep only
     ``categorical`` and ``weights``.
+
+    ``needed`` selects the columns that the analysis uses. Any other column that no argument names
+    causes no warning or error, and is kept as text if its kind is unclear.
     """
     raw = path.read_bytes()
     try:
@@ -92,8 +96,12 @@ def read_table(
             ignored = [name for name in ignored if name != weighing]
         if both := set(factors) & set(amounts):
             raise ValueError(f"{listed(both)} cannot be both --numeric and a category; choose one.")
+        unused: set[Hashable] = set()
+        if needed is not None:
+            unused = set(source.cells) - {*needed(list(source.cells)), *named, *factors, *amounts}
+            ignored += [n for n, v in source.declared.items() if n in unused and v.unusable]
         if like is None:
-            kept = _columns_to_keep(source, set(ignored), {*named, *factors, *amounts})
+            kept = _columns_to_keep(source, set(ignored), {*named, *factors, *amounts, *unused})
             wanted = {name: name for name in kept}
         else:
             wanted = {name: names.find(name) for name in like.columns}
@@ -113,23 +121,29 @@ def read_table(
                 return cells.as_categories(decimal)
             if name in amounts:
                 return kinds.as_numbers(cells, decimal)
+            if name in unused:
+                try:
+                    return kinds.infer(cells, decimal, False)
+                except ValueError:
+                    return cells.spread(str)
             return kinds.infer(cells, decimal, name == response)
 
         values = _each_typed(columns, typed)
-        warn_of_general_codes(columns.values(), decimal)
-        numbered = [name for name, each in values.items() if each.dtype == float]
+        used = [name for name in columns if name not in unused]
+        warn_of_general_codes([columns[name] for name in used], decimal)
+        numbered = [name for name in used if values[name].dtype == float]
         found = {name: unit for name in numbered if (unit := columns[name].unit)}
         for name in numbered:
             note_non_answers(columns[name])
             if warning := columns[name].declared.warning:
                 advice = f"{RECALCULATE}."
                 columns[name].concerns.append(Concern(f"column {name!r} {warning}", advice))
-        _warn_of(concern for cells in columns.values() for concern in cells.concerns)
+        _warn_of(concern for name in used for concern in columns[name].concerns)
     except (ValueError, RError) as error:
         raise ValueError(f"{path}: {error}") from None
     frame = pd.DataFrame(values)
     if like is None:
-        _warn_of(_row_counters(frame))
+        _warn_of(_row_counters(frame[used]))
     description = _describe(path, frame, source.facts, decimal, found)
     checksum, rows = hashlib.sha256(raw).hexdigest(), (source.cells.index, source.place)
     return Reading(frame, description, checksum, found, *rows, weighing, source.weight_mark)

@@ -135,11 +135,10 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     """Describe the ensemble, which may be one that was grown just for this result."""
     target, learner = literally(info.target), literally(info.learner)
     trees = f"{info.m:,} {'trees' if info.package else 'fits'} of {learner}"
-    drawn = f"a subsample of {info.k:,} rows"
+    size = "an estimated " * ("sampsize" in info.estimated_arguments) + f"{info.k:,} rows"
+    drawn = f"a subsample of {size}"
     if info.with_replacement:
-        drawn = "a bootstrap sample of " + (
-            "the groups" if info.draws_groups else f"{info.k:,} rows"
-        )
+        drawn = "a bootstrap sample of " + ("the groups" if info.draws_groups else size)
     elif info.draws_groups:
         drawn += " from half of the groups"
     if info.is_from_r:
@@ -149,7 +148,7 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
         ]
     if info.n_regrown:
         return [
-            f"In place of the saved forest for {target}, R grew {trees} by the same call "
+            f"In place of the saved forest for {target}, R grew {trees} by {_which_call(info)} "
             f"({{bagging}}), each on {drawn}. {_FORESTS_AGREED}"
         ]
     sentences = [f"We modelled {target} by the mean of {trees}, each on {drawn}."]
@@ -165,12 +164,18 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
     return sentences
 
 
+def _which_call(info: RunInfo) -> str:
+    if not info.estimated_arguments:
+        return "the same call"
+    return f"a reconstructed call (with {', '.join(info.estimated_arguments)} estimated)"
+
+
 def about_variance(info: RunInfo) -> str:
     """Name the variance method."""
     method = _VARIANCES.get(info.estimator, "method")
     if info.n_regrown and info.is_from_r:
         return (
-            f"For its variance, R grew {info.n_regrown:,} trees by the same call, as "
+            f"For its variance, R grew {info.n_regrown:,} trees by {_which_call(info)}, as "
             f"{literally(info.learner)}. {_FORESTS_AGREED} The variance is from the {method} on "
             "those trees, plus the Monte Carlo variance of the saved forest's own trees."
         )

@@ -65,6 +65,8 @@ class RunInfo:
         With unequal weights, Kish's effective sample size.
     n_weightless : int
         The rows of X that are not among the n, because their weight is 0.
+    estimated_arguments : tuple of str
+        The arguments of a saved forest that R did not keep, and that were estimated from its trees.
     trees_ignore_groups : bool
         Whether the trees drew single rows, so that only the variance accounts for the groups.
     """
@@ -91,6 +93,7 @@ class RunInfo:
     trees_ignore_groups: bool = field(default=False, repr=False)
     n_effective: float | None = field(default=None, repr=False)
     n_weightless: int = field(default=0, repr=False)
+    estimated_arguments: tuple[str, ...] = field(default=(), repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "estimator" not in state:
@@ -173,6 +176,7 @@ class Report:
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
         rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
         trees = f"{info.m:,} trees" + (" per stage" if stages else "")
+        lost = ", ".join(info.estimated_arguments)
         regrown = f"{info.n_regrown:,} trees grown by the saved forest's call give " + (
             ("the variance" if self.uses_variance else "the residuals")
             if info.is_from_r
@@ -184,6 +188,7 @@ class Report:
             **({"Weights": weights} if (weights := _about_weights(info)) else {}),
             **({"Variance": info.variance} if self.uses_variance else {}),
             **({"Regrown": regrown} if info.n_regrown else {}),
+            **({"Estimated": f"{lost}, which R did not keep"} if lost else {}),
             **self.more_facts,
             "Software": describe_software(info.versions.items()),
         }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Floats, Integers
 from rinfer.errors import as_argument, listed
 from rinfer.table.columns import Feature
 from rinfer.table.response import Response
@@ -33,9 +33,9 @@ def about_leaks(
     if not names:
         return None
     return (
-        f"The feature {listed(names)} is the response in another form, or a copy of it: one of "
-        f"them gives the other in every row. If that is a leak from {response.name}, the scores "
-        "are too good and the other features will look unimportant. Grow the trees without it "
+        f"The feature {listed(names)} is the response in another form, or a copy of it. One of the "
+        f"two determines the other in every row. If that is a leak from {response.name}, the "
+        "scores are too good and the other features will look unimportant. Refit without it "
         f"(--ignore {as_argument(*names[:8])})."
     )
 
@@ -54,7 +54,26 @@ def _log_chance(
     return min(
         _as_function(x, y, x_has_order, y_has_order, is_whole),
         _as_function(y, x, y_has_order, x_has_order, is_whole),
+        np.inf if y_has_order else _as_chosen_levels(x, y, is_whole),
     )
+
+
+def _as_chosen_levels(x: Floats, classes: Floats, is_whole: bool) -> float:
+    """Test whether each class is one value of x, except for a class of all the other values."""
+    values, firsts, places = np.unique(x, return_index=True, return_inverse=True)
+    if (classes != classes[firsts][places]).any():
+        return np.inf
+    n_values = np.unique(classes[firsts], return_counts=True)[1]
+    if np.count_nonzero(n_values > 1) > 1:
+        return np.inf
+    counts = np.unique(classes, return_counts=True)[1]
+    log_choices = len(counts) * np.log(len(values))
+    return log_choices - _log_arrangements(counts) if is_whole else 0
+
+
+def _log_arrangements(counts: Integers) -> float:
+    """Return the log of the number of ways to order values that have these counts."""
+    return float(special.gammaln(counts.sum() + 1) - special.gammaln(counts + 1).sum())
 
 
 def _as_function(
@@ -80,4 +99,4 @@ def _as_function(
     if within.any() and steps.any() and gaps[steps != 0].min() > 2 * within.max():
         return np.inf
     n_orders = np.log(2) if is_ordered and keeps_order else special.gammaln(len(counts) + 1)
-    return float(n_orders + special.gammaln(counts + 1).sum() - special.gammaln(len(fine) + 1))
+    return float(n_orders - _log_arrangements(counts))

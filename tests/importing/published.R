@@ -102,6 +102,10 @@ write.csv(d[c(1:n, 1:3), ], "copied.csv", row.names = FALSE)
 thirds <- transform(d, a = round(30 * a) / 7)
 write.csv(thirds, "thirds.csv", row.names = FALSE)
 keep("thirds", randomForest(of_y, thirds, ntree = 50))
+reread <- read.csv("thirds.csv", stringsAsFactors = TRUE)
+keep("from_csv", randomForest(y ~ a + b, reread, ntree = 50))
+size <- 90
+keep("lost_sampsize", randomForest(of_y, d, ntree = 200, sampsize = size))
 
 # What R's own call gives with many trees, to hold a clone against.
 many <- function(name, ...) keep(name, randomForest(of_kind, d, ntree = 3000, ...))

@@ -162,6 +162,13 @@ def test_levels_in_another_order_never_change_a_prediction(data, name):
         assert_predicts_as_r(model, name, data)
 
 
+def test_an_order_of_levels_that_r_did_not_keep_is_estimated(data):
+    as_text = data.astype({"site": object})
+    model = from_r("unkept.rds", as_text)
+    assert model.training_data()[0]["site"].cat.categories.tolist() == ["b", "C", "a", "d"]
+    assert_predicts_as_r(model, "unkept", as_text)
+
+
 def test_an_order_that_the_trees_cannot_confirm_is_warned_of(data):
     with pytest.warns(RinferWarning, match="order of the levels of 'word'"):
         from_r("word_stumps.rds", data)

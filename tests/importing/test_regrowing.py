@@ -343,3 +343,18 @@ def test_a_curve_over_a_sample_says_how_to_get_rs_own(d, monkeypatch):
 def test_what_a_table_hides_is_warned_of(d, name, said):
     with pytest.warns(RinferWarning, match=said):
         from_r(f"{name}.rds", pd.read_csv(f"{name}.csv"))
+
+
+def test_a_forest_that_was_grown_on_the_csv_itself_has_lost_no_digits(d):
+    X = pd.read_csv("thirds.csv", converters={"a": float, "b": float})
+    assert not from_r("from_csv.rds", X).out_of_bag().warnings
+
+
+def test_an_estimated_argument_is_reported_as_an_estimate(d):
+    model = from_r("lost_sampsize.rds", d, regrow=500)
+    assert model.subsample_size_ == pytest.approx(90, abs=2)
+    for found in (model.estimate(d[:1]), model.partial_dependence("site", corrected=True)):
+        assert states(found.methods(), "of an estimated", "with sampsize estimated")
+        assert "same call" not in found.methods() and "sampsize, which R" in found.summary()
+    told = from_r("lost_sampsize.rds", d, regrow=500, arguments={"sampsize": 90})
+    assert states(told.estimate(d[:1]).methods(), "sample of 90 rows", "same call")

@@ -15,6 +15,8 @@ FORMS = {
     "bins of it": lambda y: (pd.qcut(y, 3, ["low", "middle", "high"]).astype(str), y),
     "what it was cut from": lambda y: (y, y > 17),
     "other labels": lambda y: (np.where(y > 17, "a", "b"), 1 * (y > 17)),
+    "a factor with it as a level": lambda y: (np.array([*"abcd"])[y.index % 4], y.index % 4 == 1),
+    "such a factor's codes": lambda y: (y.index % 4, y.index % 4 == 1),
 }
 
 

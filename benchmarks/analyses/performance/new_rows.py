@@ -3,11 +3,13 @@
 scale     a response on another scale: false alarms, and how often a transformation is found
 copies    training rows among the new ones: alarms on plain random splits, and on planted copies
 leaks     a feature that is the response, with every column of every table as the response
+baselines a fitted baseline that had other columns or rows: false alarms, and how often it is found
 small     coverage of a fitted model's scores, and of their difference from a regression's
 
 It needs R's MASS, AER, carData, mlbench, modeldata, kernlab and survival.
 """
 
+import itertools
 import sys
 import warnings
 from collections.abc import Iterator
@@ -15,7 +17,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
+from sklearn.base import clone
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -24,6 +28,8 @@ sys.path.append(str(Path(__file__).resolve().parents[3]))
 from benchmarks.shared.real_tables import of_r
 from benchmarks.shared.sections import run_sections, show
 from rinfer import Bootstrap, Ensemble, EnsembleClassifier, Jackknife, RandomForest
+from rinfer.analyses.performance.fitted_baselines import NewRows, predict_as_fitted
+from rinfer.diagnostics import recording
 from rinfer.table import Classes, Response, Table
 from rinfer.table.copies import about_training_rows
 from rinfer.table.leaks import about_leaks
@@ -176,6 +182,38 @@ def leaks(_: int) -> None:
     print(f"of {n_tried} responses in {len(NUMBERS | LABELS)} tables")
 
 
+def baselines(n_splits: int) -> None:
+    found = []
+    for name, response in (NUMBERS | LABELS).items():
+        X, y = load(name, response)
+        X, is_number = pd.get_dummies(X).astype(float), name in NUMBERS
+        estimators = {
+            "linear": Ridge() if is_number else LogisticRegression(),
+            "forest": (RandomForestRegressor if is_number else RandomForestClassifier)(20),
+        }
+        for seed in range(min(n_splits, 3)):
+            _, rows, new = next(splits(X, seed))
+            kind = Response if is_number else Classes
+            table = Table.from_data(X.iloc[rows], y.iloc[rows], kind=kind)
+            new = new[is_number | y.iloc[new].isin(y.iloc[rows]).to_numpy()]
+            truth = table.response.encode(y.iloc[new])
+            scored = NewRows(table.points(X.iloc[new]), X.iloc[new], np.arange(len(new)), truth)
+            fits = {
+                "the training rows": (X, rows),
+                "half of them": (X, rows[::2]),
+                "standardised columns": (((X - X.mean()) / X.std()).fillna(0), rows),
+                "the new rows too": (X, np.append(rows, new)),
+            }
+            for (how, (x, own)), which in itertools.product(fits.items(), estimators):
+                fitted = clone(estimators[which]).fit(x.iloc[own], y.iloc[own])
+                with recording() as said:
+                    predict_as_fitted(fitted, table, scored)
+                found.append((how, which, bool(said)))
+    frame = pd.DataFrame(found, columns=["fitted to", "estimator", "warned"])
+    rates = frame.pivot_table("warned", "fitted to", "estimator")
+    show(f"Warnings, in {len(frame) // 8} splits", rates)
+
+
 def small(n_samples: int) -> None:
     found = []
     for name in ("mlbench::BreastCancer", "mlbench::Ionosphere", "kernlab::spam", "carData::Wells"):
@@ -201,4 +239,5 @@ def small(n_samples: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_sections(__doc__, {"scale": scale, "copies": copies, "leaks": leaks, "small": small}, 200)
+    sections = (scale, copies, leaks, baselines, small)
+    run_sections(__doc__, {each.__name__: each for each in sections}, 200)

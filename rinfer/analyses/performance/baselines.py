@@ -11,12 +11,13 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from rinfer.analyses.performance.fitted_baselines import (
+    NewRows,
     NotAsFitted,
     about_refitting,
     is_fitted,
-    predict,
+    predict_as_fitted,
 )
-from rinfer.analyses.performance.performance import Rival
+from rinfer.analyses.performance.performance import Baseline
 from rinfer.analyses.performance.rows import require_the_order_of_x
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import BiasWarning, UsageWarning, warn
@@ -25,12 +26,13 @@ from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import permutation
 from rinfer.errors import listed
 from rinfer.model.model import Model
+from rinfer.results.labels import label_texts
 from rinfer.table import Points, Table
 
 _FOLDS = 10
 
 
-def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:
+def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Baseline:
     table, theirs = model.table, other.table
     if table.response.labels != theirs.response.labels:
         raise ValueError(
@@ -46,7 +48,7 @@ def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Rival:
             "against was fitted to the response on another scale, such as its logarithm. Turn its "
             "predictions back, and give them as an array."
         )
-    return Rival(repr(other.learner), model=other)
+    return Baseline(repr(other.learner), model=other)
 
 
 def _is_transformed(y: Floats, other: Floats) -> bool:
@@ -64,7 +66,7 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
         return "other values of the response"
     if not np.array_equal(*(pd.factorize(each.units)[0] for each in (table, theirs))):
         return "other groups"
-    # A rival without weights is scored with ours, which shows what weighting its trees would gain.
+    # An unweighted baseline is scored with our weights, which shows what weighting would gain.
     if theirs.weights and not np.allclose(table.row_weights, theirs.row_weights, rtol=1e-6, atol=0):
         return "other weights" if table.weights else "weights, and this model on none"
     # Rows that are sorted by their label can differ although y does not.
@@ -80,11 +82,11 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
     return None
 
 
-def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) -> Rival:
-    """Score a scikit-learn estimator. ``X`` is the new rows as they were given, if there are any.
+def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
+    """Get a scikit-learn estimator's predictions, for the ``new`` rows or else the training rows.
 
-    On new rows a fitted one is scored as it is, and any other is fitted to the training rows. Out
-    of bag both are cross-validated.
+    On new rows, a fitted estimator is scored as it is, and an unfitted one is first fitted to the
+    training rows. Out of bag, both kinds are cross-validated.
     """
     table = model.table
     has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
@@ -99,23 +101,24 @@ def of_estimator(model: Model, estimator: Any, points: Points | None, X: Any) ->
         )
     if was_fitted := is_fitted(estimator):
         why = "scores out of bag need predictions from fits that did not see the row"
-        if points is not None:
+        if new is not None:
             try:
-                predictions = predict(estimator, table, points, X)
-                return Rival(f"{name_of(estimator)}, as it was fitted", predictions)
+                predictions = predict_as_fitted(estimator, table, new)
+                name = f"{name_of(estimator)}, as it was fitted"
+                return Baseline(name, predictions, is_users_own=True)
             except NotAsFitted as cause:
                 why = str(cause)
         warn(about_refitting(estimator, table, why), UsageWarning)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        rival = _with_predictions(model, estimator, points, "refitted" if was_fitted else "fitted")
+        baseline = _with_predictions(model, estimator, new, "refitted" if was_fitted else "fitted")
     for each in caught:
         if each.category is not ConvergenceWarning:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
     said = [str(each.message) for each in caught if each.category is ConvergenceWarning]
     if said:
         warn(_about_convergence(said[0]), BiasWarning)
-    return rival
+    return baseline
 
 
 def _about_convergence(said: str) -> str:
@@ -126,20 +129,19 @@ def _about_convergence(said: str) -> str:
     )
 
 
-def _with_predictions(model: Model, estimator: Any, points: Points | None, verb: str) -> Rival:
+def _with_predictions(model: Model, estimator: Any, new: NewRows | None, verb: str) -> Baseline:
     table, n = model.table, model.design.n
     training = table.rows_as_points(np.arange(n))
-    if points is not None:
-        predictions = _fit_and_predict(
-            table, estimator, training, np.arange(n), points, slice(None)
-        )
-        return Rival(f"{name_of(estimator)}, {verb} to the same rows", predictions)
+    if new is not None:
+        everyone = np.arange(n)
+        predictions = _fit_and_predict(table, estimator, training, everyone, new.points, new.used)
+        return Baseline(f"{name_of(estimator)}, {verb} to the same rows", predictions)
     folds, predictions = _folds(model), np.empty((n, model.width))
     for fold in np.unique(folds).tolist():
         rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
         predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
     how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")
-    return Rival(f"{name_of(estimator)}, {how}", predictions)
+    return Baseline(f"{name_of(estimator)}, {how}", predictions)
 
 
 def _folds(model: Model) -> Integers:
@@ -179,10 +181,12 @@ def _fit_and_predict(
     return shares[:, -table.response.width :]
 
 
-def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers, lone: int) -> Rival:
-    """Take held-out predictions for each row of X, whose ``index`` and ``used`` rows these are.
+def of_predictions(
+    table: Table, given: Any, index: pd.Index, used: Integers, positive: int | None
+) -> Baseline:
+    """Read held-out predictions for the rows of X. ``index`` is X's, and ``used`` are scored.
 
-    A single column of probabilities is for the label of code ``lone``, unless it names its label.
+    ``positive`` is the code of the class that the user chose as positive, if any.
     """
     labels, name = list(table.response.labels), "the predictions that were given"
     if isinstance(given, pd.Series | pd.DataFrame):
@@ -203,13 +207,28 @@ def of_predictions(table: Table, given: Any, index: pd.Index, used: Integers, lo
     if not np.isfinite(values).all():
         raise ValueError("against has missing or infinite predictions; give one for every row.")
     if values.shape[1] == 1 and len(labels) == 2:
-        values = np.hstack([1 - values, values])[:, :: 1 if lone else -1]
-        name += f", as probabilities of {labels[lone]}"
+        code = _class_of_a_single_column(table) if positive is None else positive
+        values = np.hstack([1 - values, values])[:, :: 1 if code else -1]
+        name += f", as probabilities of {label_texts(labels)[code]}"
     are_shares = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01)
     if values.shape[1] != (len(labels) or 1) or (labels and not are_shares):
         wanted = f"the probabilities of {listed(labels)}" if labels else "one number"
         raise ValueError(f"against must have {wanted} for each row.")
-    return Rival(name, values[:, -table.response.width :])
+    return Baseline(name, values[:, -table.response.width :], is_users_own=True)
+
+
+def _class_of_a_single_column(table: Table) -> int:
+    """Take the last class, as predict_proba(X)[:, 1] does. Warn if R's glm would take the other."""
+    if table.response.positive_code(None) != 1:
+        positive, last = table.response.labels
+        warn(
+            f"against was read as the probability of {last!r}, but the positive class is "
+            f"{positive!r}. A single column is for the last of classes_ unless you say otherwise. "
+            f"If it is for {positive!r}, as from R's glm, pass positive={positive!r}. If it is for "
+            f"{last!r}, give a Series with that name, or both columns of predict_proba.",
+            UsageWarning,
+        )
+    return 1
 
 
 def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:

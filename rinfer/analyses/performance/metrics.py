@@ -17,6 +17,8 @@ _KERNEL = 0.1
 # the root of their share of the rows, down to this.
 _NARROWEST_KERNEL = 0.025
 _FEW_FOR_DELONG = 30
+# With fewer discordant rows or groups, the standard error of a difference of rates is unreliable.
+_FEW_DISCORDANT = 5
 _GRID = np.linspace(0, 1, 201)
 _SMOOTHER = np.exp(-(((_GRID[:, None] - _GRID) / _KERNEL) ** 2) / 2) / _KERNEL / np.sqrt(2 * np.pi)
 
@@ -28,9 +30,11 @@ class Metric(NamedTuple):
     #: Rows by classes: the slope in each prediction.
     gradient: Floats
     range: Range
+    #: For a rate, each row's error, which is 0 for the rows that the rate does not count.
+    errors: Floats | None = None
 
     def complement(self) -> "Metric":
-        return Metric(1 - self.value, -self.terms, -self.gradient, self.range)
+        return self._replace(value=1 - self.value, terms=-self.terms, gradient=-self.gradient)
 
 
 def of_numbers(
@@ -88,21 +92,22 @@ def of_labels(
         _slopes_of_errors(codes, shares, cutoff, kernel),
         shares - np.eye(n_classes)[codes],
     )
-    # For two classes it is half of the sum, as in scikit-learn.
+
+    def error_rate(rows: Booleans) -> Metric:
+        return _mean(wrong, slopes, weights * rows, among(rows))._replace(errors=wrong * rows)
+
+    # For two classes the Brier score is half of the sum, as in scikit-learn.
     factor = 0.5 if n_classes == 2 else 1
     brier = factor * (errors**2).sum(axis=1), 2 * factor * errors
     of_rarest = min((among(codes == code) for code in np.unique(codes)), key=lambda r: r.n_units)
     # Of K classes, one is in 2 / K of the pairs.
     of_rarest = of_rarest._replace(n_units=of_rarest.n_units * max(len(np.unique(codes)) / 2, 1))
     found = {
-        "error_rate": _mean(wrong, slopes, weights, among(codes >= 0)),
+        "error_rate": error_rate(codes >= 0),
         "brier": _mean(*brier, weights, _range_of_brier(units, weights, 2 * factor)),
         "auc": _auc(codes, shares, weights, of_rarest),
     }
-    each = [
-        _mean(wrong, slopes, weights * (codes == code), among(codes == code))
-        for code in range(n_classes)
-    ]
+    each = [error_rate(codes == code) for code in range(n_classes)]
     if n_classes == 2:
         return found | {
             "sensitivity": each[positive].complement(),
@@ -132,16 +137,20 @@ def range_of_delong(auc: Metric) -> Range:
     return Range("plain", n_units=2 * auc.range.n_units, widened=widened)
 
 
-def range_of_difference(name: str, first: Metric, second: Metric) -> Range:
-    """Return the range of one model's score less another's.
+def range_of_difference(first: Metric, second: Metric, units: Integers) -> Range:
+    """Return the range of one model's score minus another's.
 
-    Two rates differ only by the rows on which the models disagree, which may be few. And a perfect
-    score adds nothing to the standard error, although it is uncertain too.
+    The interval is widened where the standard error is unreliable. For two rates, that is when the
+    models disagree in only a few rows or groups. For other scores, it is when one is perfect, and
+    so adds nothing to the standard error.
     """
-    is_rate = name in ("error_rate", "sensitivity", "specificity") or name.startswith("error of ")
-    has_perfect = first.range.form != "log" and not {first.value, second.value}.isdisjoint((0, 1))
     found = Range.of_sum([first.range, second.range], [1, -1])
-    return found._replace(widened="always") if is_rate or has_perfect else found
+    if first.errors is not None:
+        n_discordant = len(np.unique(units[first.errors != second.errors]))
+        is_unreliable = n_discordant < min(_FEW_DISCORDANT, found.n_units)
+    else:
+        is_unreliable = first.range.form != "log" and bool({first.value, second.value} & {0, 1})
+    return found._replace(widened="always") if is_unreliable else found
 
 
 def _count_units(units: Integers, weights: Floats) -> float:
@@ -162,12 +171,15 @@ def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats, kernel: f
     weights, rows = cutoff.mean() / cutoff, np.arange(len(codes))
     others = shares * weights
     own, others[rows, codes] = others[rows, codes], -np.inf
-    rival = others.argmax(axis=1)
-    # A share that rises is taken from the rival, so the margin moves twice as far.
-    width = kernel * (weights[codes] + weights[rival])
-    density = stats.norm.pdf(own - others[rows, rival], scale=width)
+    runner_up = others.argmax(axis=1)
+    # A share that rises is taken from the runner-up, so the margin moves twice as far.
+    width = kernel * (weights[codes] + weights[runner_up])
+    density = stats.norm.pdf(own - others[rows, runner_up], scale=width)
     slopes = np.zeros_like(shares)
-    slopes[rows, codes], slopes[rows, rival] = -density * weights[codes], density * weights[rival]
+    slopes[rows, codes], slopes[rows, runner_up] = (
+        -density * weights[codes],
+        density * weights[runner_up],
+    )
     return slopes
 
 

@@ -16,7 +16,7 @@ from rinfer.analyses.performance.contributions import OutOfBagTrees, through_the
 from rinfer.analyses.performance.metrics import Metric
 from rinfer.analyses.performance.result import Performance, Scores
 from rinfer.common.arrays import Floats, Integers
-from rinfer.diagnostics import DataWarning, UsageWarning, VarianceWarning, warn
+from rinfer.diagnostics import DataWarning, UsageWarning, VarianceWarning, given_so_far, warn
 from rinfer.errors import listed
 from rinfer.model import core
 from rinfer.model.limits import warn_of_sample_bias
@@ -42,13 +42,15 @@ _FIRST_LEVEL = {
 _RATES_ALONE = "R's own for the rates of errors, and the regrown forest's for brier and auc"
 
 
-class Rival(NamedTuple):
+class Baseline(NamedTuple):
     """Another model of the same rows: one of ours, or else just its predictions."""
 
     name: str
     #: Rows by the columns that our own model predicts.
     predictions: Floats | None = None
     model: Model | None = None
+    #: Whether the user fitted it, so that we cannot know that the scored rows were held out.
+    is_users_own: bool = False
 
 
 class Rows(NamedTuple):
@@ -63,18 +65,18 @@ class Rows(NamedTuple):
 
 
 def out_of_bag_performance(
-    model: Model, rival: Rival | None, groups: Groups | None, positive: int
+    model: Model, baseline: Baseline | None, groups: Groups | None, positive: int
 ) -> Performance:
     """``groups`` are for a model whose trees drew rows without regard to them."""
-    table, sides = model.table, [model, *([rival.model] if rival and rival.model else [])]
+    table, sides = model.table, [model, *([baseline.model] if baseline and baseline.model else [])]
     sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
     scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)
         for each, v in zip(sides, shown, strict=True)
     ]
-    if rival and rival.predictions is not None:
-        predictions.append(rival.predictions)
+    if baseline and baseline.predictions is not None:
+        predictions.append(baseline.predictions)
     used = np.flatnonzero(np.all([~np.isnan(each[:, 0]) for each in predictions], axis=0))
     if len(used) < 2:
         raise ValueError(
@@ -120,7 +122,7 @@ def out_of_bag_performance(
     found = replace(found, is_unmeasured=found.is_unmeasured | is_flat)
     warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
     warn_of_sample_bias(model, shown[0].mean)
-    described = _describe(model, rows, [each[used] for each in predictions], scored, rival)
+    described = _describe(model, rows, [each[used] for each in predictions], scored, baseline)
     if len(sides) > 1 and scored_models[1] is not sides[1]:
         described.facts["Against"] += ", as regrown"
     if scored_models[0] is not model:
@@ -132,15 +134,15 @@ def out_of_bag_performance(
 
 
 def performance_on_new_rows(
-    model: Model, rows: Rows, predictions: Floats, rival: Rival | None
+    model: Model, rows: Rows, predictions: Floats, baseline: Baseline | None
 ) -> Performance:
     scored, sides = [_score(model, rows, predictions, model)], [predictions]
     if not (response := model.table.response).labels:
         warn(about_scale(response.name, model.table.y, rows.y, predictions[:, 0]), DataWarning)
-    if rival is not None:
-        assert rival.predictions is not None
-        scored.append(_score(model, rows, rival.predictions, rival.model or model))
-        sides.append(rival.predictions)
+    if baseline is not None:
+        assert baseline.predictions is not None
+        scored.append(_score(model, rows, baseline.predictions, baseline.model or model))
+        sides.append(baseline.predictions)
     direct = pd.DataFrame(_difference(scored, "terms").T).groupby(rows.units).sum().to_numpy()
     n_effective = effective_size(rows.weights) if np.ptp(rows.weights) else None
     if rows.n_groups:
@@ -151,7 +153,7 @@ def performance_on_new_rows(
         found = found.with_normal(np.array([name == "auc" for name in scored[0]]))
         for side in scored:
             side["auc"] = side["auc"]._replace(range=metrics.range_of_delong(side["auc"]))
-    described = _describe(model, rows, sides, scored, rival)
+    described = _describe(model, rows, sides, scored, baseline)
     described = replace(
         described,
         n_new_rows=len(rows.y),
@@ -228,10 +230,10 @@ def _describe(
     rows: Rows,
     predictions: list[Floats],
     scored: list[dict[str, Metric]],
-    rival: Rival | None,
+    baseline: Baseline | None,
 ) -> Scores:
     response, curves = model.table.response, {}
-    facts: dict[str, Any] = {"Against": rival.name} if rival else {}
+    facts: dict[str, Any] = {"Against": baseline.name} if baseline else {}
     if response.is_probability:
         shares = _as_shares(predictions[0])
         for code in [rows.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
@@ -239,16 +241,21 @@ def _describe(
             curves[label_texts(response.labels)[code]] = _thinned(rates)
         if shares.shape[1] == 2:
             facts["Positive"] = _about_the_positive_class(model, rows.positive)
-    if rival and rival.model is None and response.is_probability:
+    if baseline and baseline.model is None and response.is_probability:
         if response.classes and np.ptp(cutoff_of(model)):
             facts["Against"] += ", at the forest's cutoff"
-        if rival.predictions is not None and np.abs(rival.predictions - 0.5).max() > 0.5 + 1e-9:
+        if (
+            baseline.predictions is not None
+            and np.abs(baseline.predictions - 0.5).max() > 0.5 + 1e-9
+        ):
             facts["Against"] += ", clipped to lie from 0 to 1"
     _warn_of_classes(response.labels, rows, scored)
-    if rival and rival.predictions is not None and not response.labels:
+    # A warning about the estimator's own fit has already given this cause.
+    is_explained = any(each.startswith("against seems") for each in given_so_far())
+    if baseline and baseline.predictions is not None and not response.labels and not is_explained:
         warn(about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions)), DataWarning)
     ranges = tuple(
-        metrics.range_of_difference(name, own, scored[1][name]) if rival else own.range
+        metrics.range_of_difference(own, scored[1][name], rows.units) if baseline else own.range
         for name, own in scored[0].items()
     )
     return Scores(
@@ -258,6 +265,7 @@ def _describe(
         roc_curves=curves,
         scatter=None if response.is_probability else _scatter(rows, predictions),
         n_scored=len(rows.y),
+        assumes_held_out=baseline is not None and baseline.is_users_own,
         positive=response.labels[rows.positive] if len(response.labels) == 2 else None,
     )
 

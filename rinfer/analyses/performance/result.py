@@ -43,6 +43,7 @@ _RANGERS = (
     "ranger prints ranger_brier, which scores only the probability of a row's own class. brier "
     "sums over the classes."
 )
+_HELD_OUT = "The comparison is fair only if the other model was not fitted to the scored rows."
 _AGAINST = (
     "Each value is this model's score minus the other's, on the same rows. This model is better "
     "where the difference is negative for an error, or positive for r2, auc, sensitivity or "
@@ -66,7 +67,9 @@ class Performance(Estimate):
 
     @property
     def positive(self) -> Any:
-        return getattr(self._estimand, "positive", None)
+        label = getattr(self._estimand, "positive", None)
+        # A file's numbers are read as floats, but R and the printed text call such a class 1.
+        return int(label) if isinstance(label, float) and label.is_integer() else label
 
     def to_frame(
         self, confidence_level: float = 0.95, *, simultaneous: bool = False
@@ -116,6 +119,8 @@ class Scores(Estimand):
     n_new_effective: float | None = None
     #: With two labels, the one whose rate is the sensitivity.
     positive: Any = None
+    #: Whether the baseline's predictions were taken on trust as held out.
+    assumes_held_out: bool = False
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -146,13 +151,13 @@ class Scores(Estimand):
             )
         difference = "Each difference is this model's score minus the other's."
         r2 = [_R_SQUARED] * (bool(self.n_new_rows) and "r2" in points.index)
-        return [*[difference] * (self.null == 0), gist, *r2]
+        return [*[difference] * (self.null == 0), *[_HELD_OUT] * self.assumes_held_out, gist, *r2]
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
         notes += [_R_SQUARED] * ("r2" in points.index)
-        caveats = [_KNOWN_GROUPS] * info.trees_ignore_groups
+        caveats = [_HELD_OUT] * self.assumes_held_out + [_KNOWN_GROUPS] * info.trees_ignore_groups
         is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
         caveats += [_DELONG] * (is_delongs and self.null is None)
         caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)

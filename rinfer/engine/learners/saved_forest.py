@@ -65,6 +65,8 @@ class SavedForest(Learner):
     importance: dict[str, Floats] = field(default_factory=dict)
     #: "caret", "tidymodels" or "mlr3", if one of those fitted the forest.
     wrapper: str = ""
+    #: R's names for the arguments that it did not keep, and that were estimated from the trees.
+    estimated_arguments: tuple[str, ...] = ()
 
     @property
     def n_trees(self) -> int:

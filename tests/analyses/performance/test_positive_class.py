@@ -10,7 +10,7 @@ from plain_r import run_r
 from sklearn import metrics
 from support import few_trees
 
-from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets, from_r
+from rinfer import Ensemble, EnsembleClassifier, Jackknife, UsageWarning, datasets, from_r
 from rinfer.cli import main
 
 pytestmark = few_trees
@@ -28,6 +28,11 @@ f <- randomForest(type ~ ., d, ntree = 51, keep.inbag = TRUE)
 keep("randomForest", f, f$predicted, predict(f, new))
 f <- ranger(type ~ ., d, num.trees = 51, keep.inbag = TRUE, num.threads = 1)
 keep("ranger", f, f$predictions, predict(f, new)$predictions)
+d$bit <- factor(1 * (d$type == "case")); new$bit <- factor(1 * (new$type == "case"))
+saveRDS(f <- randomForest(bit ~ glu + bmi, d, ntree = 51, keep.inbag = TRUE), "numbered.rds")
+writeBin(mean(predict(f, new) != new$bit), "numbered"); save(d, new, file = "split.RData")
+unused <- data.frame(id = paste0("P", 1:200), day = .Date(1:200), row = 1:200, code = c(-999, 1:4))
+write.csv(cbind(unused, d), "wide.csv", row.names = FALSE)
 """
 RATES = ["sensitivity", "specificity"]
 
@@ -73,6 +78,30 @@ def test_our_own_models_follow_a_categoricals_order(kind):
     np.testing.assert_allclose(by_name.mean, found.mean[[0, 1, 2, 4, 3]])
     assert "positive class: Yes" in found.plot().get_title()
     assert "Sensitivity is for type = Yes" in found.methods()
+
+
+def test_a_single_column_that_may_be_for_either_class_gets_a_warning(saved):
+    model, test = from_r("ranger.rds", pd.read_csv("train.csv")), pd.read_csv("test.csv")
+    of_case = test["glu"] / 250 + 1e-4
+    with pytest.warns(UsageWarning, match="probability of 'control', but the positive class is"):
+        as_released = model.performance(test, test["type"], 1 - of_case.to_numpy())
+    chosen = model.performance(test, test["type"], of_case.to_numpy(), positive="case")
+    named = model.performance(test, test["type"], of_case.rename("case"))
+    expected = np.mean((of_case > 0.5) != (test["type"] == "case"))
+    for found in (as_released, chosen, named):
+        assert found.points.loc["error_rate", "against"] == pytest.approx(expected)
+
+
+def test_check_names_a_numeric_class_as_r_does_and_ignores_unused_columns(saved, capsys):
+    command = "check numbered.rds wide.csv --at split.RData --at-table new"
+    document = run_for_json(capsys, command)
+    assert repr(document["positive"]) == repr(document["performance"][0]["positive"]) == "1"
+    assert not [each for each in document["warnings"] if "olumn" in each]
+    assert document["test_performance"][0]["mean"] == pytest.approx(np.fromfile("numbered")[0])
+    assert main([*command.split(), "--format", "csv"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].endswith(",1")
+    refusal = run_for_json(capsys, command.removesuffix(" --at-table new"), status=2)
+    assert "with --at-table: d, new" in refusal
 
 
 def test_a_label_that_cannot_be_positive_is_refused(mars):

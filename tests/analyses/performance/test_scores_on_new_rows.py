@@ -9,8 +9,10 @@ from scipy import stats
 from sklearn import metrics
 from sklearn.base import clone
 from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.preprocessing import StandardScaler
 from support import few_trees
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, RinferWarning, datasets
@@ -55,7 +57,7 @@ def test_a_baseline_on_another_scale_is_noticed(boston):
     X, y, new, new_y = boston
     model, of_logs = small().fit(X, y), LinearRegression().fit(X, np.log(y))
     for against in (of_logs, of_logs.predict(new)):
-        with pytest.warns(RinferWarning, match="against seems to predict on another scale"):
+        with pytest.warns(RinferWarning, match="against seems to .* on another scale"):
             model.performance(new, new_y, against)
     for against in (np.exp(of_logs.predict(new)), DummyRegressor(strategy="median")):
         assert not model.performance(new, new_y, against).warnings
@@ -102,6 +104,32 @@ def test_a_fitted_baseline_is_scored_as_it_is(boston):
     assert found == pytest.approx(np.mean((fitted.predict(new[X.columns].to_numpy()) - new_y) ** 2))
 
 
+@pytest.mark.filterwarnings("ignore:against may not have converged")
+def test_a_baseline_that_was_fitted_to_scaled_columns_is_noticed():
+    train, test = (datasets.load_r_dataset(f"MASS::Pima.{each}") for each in ("tr", "te"))
+    y, new_y = train.pop("type"), test.pop("type")
+    model, scaler = small().fit(train, y), StandardScaler().fit(train)
+    unnamed = LogisticRegression().fit(scaler.transform(train), y)
+    with pytest.warns(RinferWarning, match="was refitted.*seem to have been scaled"):
+        found = model.performance(test, new_y, unnamed).points.loc["error_rate", "against"]
+    assert found == pytest.approx(1 - unnamed.score(scaler.transform(test), new_y), abs=0.02)
+    named = LogisticRegression().fit(scaler.set_output(transform="pandas").transform(train), y)
+    with pytest.warns(RinferWarning, match="against seems to have been fitted on another scale"):
+        model.performance(test, new_y, named)
+
+
+def test_a_baseline_that_saw_the_new_rows_is_noticed(boston):
+    X, y, new, new_y = boston
+    model, caveat = small().fit(X, y), "not fitted to the scored rows"
+    forest = RandomForestRegressor(10, random_state=0)
+    with pytest.warns(RinferWarning, match="against may have been fitted to the new rows"):
+        model.performance(new, new_y, forest.fit(pd.concat([X, new]), pd.concat([y, new_y])))
+    for against in (forest.fit(X, y), forest.predict(new)):
+        found = model.performance(new, new_y, against)
+        assert caveat in str(found) and not found.warnings
+    assert caveat not in str(model.performance(new, new_y, clone(forest)))
+
+
 def test_a_fitted_classifier_keeps_its_dummies_and_its_classes():
     births = datasets.load_r_dataset("MASS::birthwt").sample(frac=1, random_state=0)
     X = births[["lwt"]].assign(race=births["race"].map({1: "p", 2: "q", 3: "r"}))
@@ -113,7 +141,7 @@ def test_a_fitted_classifier_keeps_its_dummies_and_its_classes():
         model = small(kind).fit(X[:120], y[:120])
         found = model.performance(X[120:], y[120:], fitted)
         assert found.points.loc["brier", "against"] == pytest.approx(expected)
-    with pytest.warns(RinferWarning, match="its classes are 0, 1.*was refitted"):
+    with pytest.warns(RinferWarning, match="was refitted.*its classes are 0, 1"):
         model.performance(X[120:], y[120:], clone(fitted).fit(dummies, y.cat.codes))
 
 
@@ -158,6 +186,19 @@ def test_models_that_never_disagree_get_tangos_interval(separated):
     model, X, y = separated
     found = model.performance(X, y, against=1.0 * (y == "yes")).conf_int()
     np.testing.assert_allclose(found.loc["error_rate"], [-wilson(20), wilson(20)])
+
+
+def test_a_difference_of_rates_in_groups_has_the_cluster_robust_interval():
+    train, test = (datasets.load_r_dataset(f"MASS::Pima.{each}") for each in ("tr", "te"))
+    model = small(EnsembleClassifier).fit(train.drop(columns="type"), train["type"])
+    other, groups = (test["glu"] / 250 + 1e-4).to_numpy(), np.arange(len(test)) % 20
+    found = model.performance(test, test["type"], other, groups=groups).to_frame().loc["error_rate"]
+    is_yes = (test["type"] == "Yes").to_numpy()
+    losses = 1.0 * ((model.predict(test) == "Yes") != is_yes) - ((other > 0.5) != is_yes)
+    totals = np.bincount(groups, losses - losses.mean()) / len(test)
+    margin = stats.t.isf(0.025, found["df"]) * np.sqrt(20 / 19 * (totals**2).sum())
+    assert found["upper"] - losses.mean() == pytest.approx(margin, rel=0.01)
+    assert losses.mean() - found["lower"] == pytest.approx(margin, rel=0.01)
 
 
 def degenerate_results(separated):
