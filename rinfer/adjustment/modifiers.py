@@ -101,8 +101,6 @@ class RidgeFit(NamedTuple):
 
     means: Floats
     coefficients: Floats
-    #: Each row's fit from the other rows.
-    left_out: Floats
 
     @classmethod
     def of(cls, columns: Floats, target: Floats) -> "RidgeFit":
@@ -110,11 +108,7 @@ class RidgeFit(NamedTuple):
         centred, target = columns - means, target - target.mean(axis=0)
         inverse = linalg.inv(centred.T @ centred + np.eye(len(means))) if len(means) else means
         solver = centred @ inverse.reshape(len(means), len(means))
-        coefficients = solver.T @ target
-        leverage = (solver * centred).sum(axis=1)[:, None]
-        return cls(
-            means, coefficients, (centred @ coefficients - leverage * target) / (1 - leverage)
-        )
+        return cls(means, solver.T @ target)
 
     def at(self, columns: Floats) -> Floats:
         return (columns - self.means) @ self.coefficients

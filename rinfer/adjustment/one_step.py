@@ -28,8 +28,6 @@ from rinfer.table import Table
 
 # The basis runs from 0 to 1, so its sums of squares count rows. A count below this is rounding.
 _NEGLIGIBLE_ROWS = 1e-6
-# A cell is warned of if adjusting for the other features multiplies its variance by more than this.
-_MOST_INFLATION = 3.0
 # A pattern that explains less of the response than this leaves too little bias to warn of.
 _TELLING_SHARE = 0.05
 # A variance that rests on fewer rows or groups than these is raised towards the pooled variance. A
@@ -102,7 +100,7 @@ class OneStepCorrection:
         added = self._roots[-1] @ (shortfall @ to_root).T
         self.weights = self.weights + self.table.weighted(added, 0.5)
         if not block.penalty:
-            self._finest, self._unpenalised_weights = block, self.weights
+            self._unpenalised_weights = self.weights
 
     def step(self, residuals: Floats) -> Floats:
         return (self.weights.T @ residuals).ravel()
@@ -131,25 +129,11 @@ class OneStepCorrection:
             residuals = residuals - self.blocks[place].terms @ slopes[0]
         return residuals - self.others.residuals(residuals), slopes
 
-    def lacks_data(self) -> Booleans:
-        """Flag the cells that rest on few rows or groups, or on few that resemble their points."""
+    def rests_on_few(self) -> Booleans:
+        """Flag the cells whose weights have an effective size of under five rows or groups."""
         weights = self._unpenalised_weights
-        squares, of_units = (
-            (each**2).sum(axis=0) for each in (weights, self.table.by_unit(weights))
-        )
-        inflation = squares / self._squares_with_no_others()
-        return (np.maximum(squares, of_units) * FEWEST_UNITS > 1 + _NEGLIGIBLE_ROWS) | (
-            inflation * (1 - self.others.n_parameters / len(weights)) > _MOST_INFLATION
-        )
-
-    def _squares_with_no_others(self) -> Floats:
-        terms, cell_terms, *_ = self._finest
-        if terms.shape[1] == 1:
-            return np.full(len(cell_terms), np.inf)
-        weighted = self.table.weighted(terms)
-        solved = cell_terms @ np.linalg.pinv(terms.T @ weighted, hermitian=True)
-        squares = ((solved @ (weighted.T @ weighted)) * solved).sum(axis=1)
-        return np.where(squares > 0, squares, np.inf)
+        squares = ((each**2).sum(axis=0) for each in (weights, self.table.by_unit(weights)))
+        return np.maximum(*squares) * FEWEST_UNITS > 1 + _NEGLIGIBLE_ROWS
 
     def follows(self, observed: Floats, columns: Floats) -> bool:
         """Check whether some penalised columns clearly explain what the unpenalised ones leave."""

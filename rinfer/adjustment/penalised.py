@@ -12,7 +12,7 @@ from rinfer.adjustment.additive import MOST_CELLS, AdditiveFit
 from rinfer.adjustment.modifiers import Coding, Modifiers, RidgeFit
 from rinfer.adjustment.surfaces import Surfaces
 from rinfer.adjustment.terms import products
-from rinfer.common.arrays import Booleans, Floats, Integers
+from rinfer.common.arrays import Floats, Integers
 from rinfer.table import Table
 
 #: The ridge penalty, in rows. With less, a rare level's standard error can triple; with more, a
@@ -23,12 +23,6 @@ PENALTY = 10.0
 _OF_SQUARE, _OF_SURFACES, _OF_CONSTANT = 0.7, 6.0, 4.0
 # Bounds on the time, and on the memory for very long tables.
 _MOST_MODIFIERS, _MOST_COLUMNS, _MOST_CELLS = 60, 600, MOST_CELLS // 3
-# A value is extrapolation if, for this share of the rows asked about, like rows come near it under
-# a tenth as often as rows in general.
-_FAR_SHARE, _SELDOM = 1 / 3, 0.1
-# The rows near a number are the nearest fifth. Like rows must be so many that ten would be near by
-# chance, or chance alone would often leave none.
-_NEAR_SHARE, _EXPECTED_NEAR = 0.2, 10
 
 
 class Factors(NamedTuple):
@@ -52,7 +46,7 @@ class PenalisedBasis:
         asked: list[Floats],
     ) -> None:
         """``asked`` has each set of rows or points that is averaged over."""
-        self._table, self._n_subgroups = table, n_subgroups
+        self._n_subgroups = n_subgroups
         self._codings = {j: Coding.of(table, j) for j in columns}
         n, most = len(table.y), min(_MOST_COLUMNS, _MOST_CELLS // len(table.y))
         straight = self._straight(table.x)
@@ -89,34 +83,6 @@ class PenalisedBasis:
             within = np.column_stack([np.full(len(x), _OF_CONSTANT), *blocks])
             blocks.append(products(np.eye(self._n_subgroups)[subgroups], within))
         return np.hstack(blocks)
-
-    def is_extrapolation(self, points: Floats, asked: Floats) -> Booleans:
-        """Flag the points whose varied values the rows ``asked`` about seldom come near."""
-        table, flags, first = self._table, np.zeros(len(points), dtype=bool), 0
-        fits = [self._fit.at(np.hstack(self._of_others(x))) for x in (asked, table.x)]
-        for j, coding in self._codings.items():
-            values, own = table.x[:, j], coding.straight(points[:, j])
-            at_asked, at_rows, left_out = (
-                each[:, first : first + own.shape[1]] for each in (*fits, self._fit.left_out)
-            )
-            first += own.shape[1]
-            for value, place in zip(*np.unique(points[:, j], return_index=True), strict=True):
-                if np.isnan(value) or (coding.scale is None and value not in coding.levels):
-                    continue
-                distances = np.nan_to_num(np.abs(values / 2 - value / 2), nan=np.inf)
-                reach = np.quantile(distances, _NEAR_SHARE, method="lower")
-                is_near = distances <= (0 if coding.scale is None else reach)
-
-                def remoteness(fit: Floats, at: Floats = own[place]) -> Floats:
-                    return ((fit - at) ** 2).sum(axis=1) if at.size == 1 else -fit[:, at.argmax()]
-
-                cut = np.quantile(remoteness(at_asked), 1 - _FAR_SHARE, method="lower")
-                fewest = _EXPECTED_NEAR / is_near.mean() * len(values) / table.count_units_of(j)
-                count = max(np.count_nonzero(remoteness(at_rows) >= cut - 1e-9), round(fewest))
-                like_rows = np.argsort(-remoteness(left_out), kind="stable")[:count]
-                if is_near[like_rows].mean() < _SELDOM * is_near.mean():
-                    flags |= points[:, j] == value
-        return flags
 
     def _straight(self, x: Floats) -> Floats:
         blocks = (coding.straight(x[:, j]) for j, coding in self._codings.items())

@@ -71,6 +71,9 @@ def deliver_estimate(
     numbers["df"] = estimate.df
     if options.comparison != "difference":
         numbers["comparison"] = options.comparison
+    if "extrapolation" in numbers:
+        # Scripts may count on the places of the other columns.
+        numbers["extrapolation"] = numbers.pop("extrapolation")
     forms = _Forms(
         numbers,
         lambda: estimate._report(level, at_once),

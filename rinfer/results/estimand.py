@@ -90,6 +90,8 @@ class Estimand:
         if "pvalue" in frame:
             table["pvalue"] = [report.format_pvalue(each) for each in frame["pvalue"]]
         table = table.where(frame[["mean"]].notna().to_numpy().repeat(table.shape[1], axis=1), "")
+        if "extrapolation" in frame and frame["extrapolation"].any():
+            table["extrapolation"] = np.where(frame["extrapolation"], "yes", "")
         if frame["trees_agree"].any():
             table[""] = np.where(frame["trees_agree"], "all trees agree", "")
         return table

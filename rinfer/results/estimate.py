@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 INTERVAL_COLUMNS = ["mean", "std_error", "lower", "upper"]
 _NULL = Unset(0)
+_EXTRAPOLATION = (
+    "A value requires extrapolation if few rows are near it, or if overlap is poor: for at least a "
+    "third of the rows, those with similar other features almost never have that value."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +62,9 @@ class Estimate(Result):
     scale : {"identity", "log", "logit", "score", "skewed", "range"}
         The scale on which intervals are symmetric; "score" for Wilson's interval, "skewed" for the
         interval of a permutation importance, and "range" where each value has a scale of its own.
+    extrapolation : ndarray of bool, shape (N,), or None
+        Which values of a curve require extrapolation, because overlap is poor or few rows are near.
+        A contrast does if any of its values does. None where this is not assessed.
     points : DataFrame
     info : RunInfo
     warnings : tuple of Diagnostic
@@ -86,6 +93,7 @@ class Estimate(Result):
     _estimand: Estimand
     #: None for a non-joint estimate that an earlier release pickled.
     _core: Linearised | None = None
+    extrapolation: Booleans | None = field(default=None, kw_only=True)
 
     @property
     def kind(self) -> str:
@@ -151,6 +159,8 @@ class Estimate(Result):
             core = compare(core, matrix, comparison, described.limits, index, self.scale == "log")
             scale = "log" if is_ratio else contrast.scale
             result = Estimate._of(core, contrast, pd.DataFrame(index=labels), self.info, scale)
+        if self.extrapolation is not None:
+            result = replace(result, extrapolation=(matrix != 0) @ self.extrapolation)
         result._keep(warnings)
         return result
 
@@ -274,7 +284,8 @@ class Estimate(Result):
         DataFrame
             ``mean``, ``std_error``, ``lower``, ``upper``, ``zeta_1``, ``zeta_k``,
             ``trees_agree``, and ``monte_carlo_share`` where the method has it. A contrast also has
-            the ``pvalue`` of no difference, unless the intervals are simultaneous.
+            the ``pvalue`` of no difference, unless the intervals are simultaneous. A curve and its
+            contrasts end with ``extrapolation``.
 
         Examples
         --------
@@ -297,6 +308,8 @@ class Estimate(Result):
             columns["monte_carlo_share"] = self.monte_carlo_share
         if self._estimand.null is not None and not simultaneous:
             columns["pvalue"] = self.test().pvalue
+        if self.extrapolation is not None:
+            columns["extrapolation"] = self.extrapolation
         return pd.DataFrame(columns, index=self.points.index)
 
     def plot(
@@ -456,6 +469,8 @@ class Estimate(Result):
         described, info = self._estimand, self.info
         frame = self.to_frame(confidence_level, simultaneous=simultaneous)
         notes = described.meaning(info, self.points, False)
+        if self.extrapolation is not None and self.extrapolation.any():
+            notes.append(_EXTRAPOLATION)
         if simultaneous:
             notes.append("The intervals are simultaneous.")
         if self.monte_carlo_share is not None and (measured := self.std_error > 0).any():

@@ -327,7 +327,6 @@ def test_given_rows_leave_out_just_those_that_the_fit_dropped(are_equal):
         model.performance(*survey(50, 1)[:2])
 
 
-@pytest.mark.filterwarnings("error:[^$]* leave the data behind")
 @pytest.mark.parametrize("ratio", [200, 1e8])
 def test_a_light_subgroup_keeps_its_own_curve(ratio):
     generator, is_light = np.random.default_rng(0), np.arange(400) < 200
@@ -338,7 +337,7 @@ def test_a_light_subgroup_keeps_its_own_curve(ratio):
         for each in (None, np.where(is_light, 1, ratio))
     )
     np.testing.assert_allclose(weighted.mean, plain.mean, atol=0.1)
-    assert (weighted.std_error < 2 * plain.std_error).all()
+    assert (weighted.std_error < 2 * plain.std_error).all() and not weighted.extrapolation.any()
 
 
 @pytest.mark.filterwarnings("ignore:.*biased towards the unweighted sample")

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 
 few_trees = pytest.mark.filterwarnings("ignore:.* trees are too few")
 bare_roots = pytest.mark.filterwarnings("ignore:.* of the trees have no split")
-thin_data = pytest.mark.filterwarnings("ignore:[^$]* leave the data behind")
+thin_data = pytest.mark.filterwarnings("ignore:[^$]* poor overlap")
 huge_weights = pytest.mark.filterwarnings("ignore:A few weights are huge")
 no_noise = pytest.mark.filterwarnings("ignore:The feature .* is the response in another form")
 few_values = pytest.mark.filterwarnings("ignore:.* has only the whole numbers")

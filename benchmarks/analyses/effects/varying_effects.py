@@ -108,7 +108,7 @@ def of_rinfer(unit: Unit) -> Record:
             found["like rows"] = effect(rows=members.assign(**{number: members[number] + 1e-9}))
             truth["like rows"] = truth["subgroup"]
         for name, each in found.items():
-            is_far = any("extrapolation" in said or "behind" in said for said in each.warnings)
+            is_far = any("extrapolation" in said for said in each.warnings)
             row = measured("", name, each, truth[name]) | {"std_error": each.std_error[0]}
             rows.append(row | {"kind": problem.case.kind, "varied": varied, "warned": is_far})
     return {"rows": rows}

@@ -29,6 +29,20 @@ def axes_of(table: Table, columns: list[int], values: Any) -> list[Floats]:
     ]
 
 
+def about_the_grid(table: Table, columns: list[int], values: Any) -> dict[str, str]:
+    """Return a fact for the summary if any default axis leaves out the feature's tails."""
+    said = []
+    for column, wanted in zip(columns, _values_of_each(table, columns, values), strict=True):
+        if wanted is None:
+            present = present_values(table, column)
+            ends = default_axis(table, column, _GRID_SIZES[len(columns)])[[0, -1]]
+            if ends[0] > present.min() or ends[1] < present.max():
+                is_usual = np.array_equal(ends, np.quantile(present, [_TAIL, 1 - _TAIL]))
+                rows = "" if is_usual else ", widened to those of its less common values"
+                said.append(f"{table.names[column]} from its 5th to its 95th percentile{rows}")
+    return {"Grid": "; ".join(said)} if said else {}
+
+
 def _values_of_each(table: Table, columns: list[int], values: Any) -> list[Any]:
     names = [table.names[column] for column in columns]
     if isinstance(values, Mapping):
@@ -87,14 +101,7 @@ def _given_axis(table: Table, column: int, wanted: Any) -> Floats:
 def warn_of_values_outside(
     table: Table, columns: list[int], axes: list[Floats], is_corrected: bool
 ) -> None:
-    facts, there = (
-        [],
-        (
-            "The correction goes straight on there, which is extrapolation."
-            if is_corrected
-            else "Trees are flat there, and the intervals do not show that nothing is known."
-        ),
-    )
+    facts = []
     for column, axis in zip(columns, axes, strict=True):
         feature, present = table.features[column], present_values(table, column)
         if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
@@ -103,4 +110,9 @@ def warn_of_values_outside(
                 f"{n_outside:,} of the values of {feature.name!r} lie outside the data, which run "
                 f"from {low} to {high}"
             )
-    warn_once_for_all(facts, there, ExtrapolationWarning)
+    advice = (
+        "These values require extrapolation, for which the correction continues in a straight line."
+        if is_corrected
+        else "Trees are flat there, and the intervals do not show that nothing is known."
+    )
+    warn_once_for_all(facts, advice, ExtrapolationWarning)

@@ -7,7 +7,7 @@ adds the trees and their variance.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -154,7 +154,8 @@ def corrected_means(
         found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
     info = describe_run(model, run.versions)
     correction.warn(frame.index, residuals)
-    return core.as_estimate(model, found, estimand, frame, info)
+    result: Estimate = core.as_estimate(model, found, estimand, frame, info)
+    return replace(result, extrapolation=correction.lacks_data().repeat(model.width))
 
 
 def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Integers]:

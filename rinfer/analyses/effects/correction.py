@@ -1,4 +1,4 @@
-"""Choose the basis that corrects some means, and warn of where it has too little data."""
+"""Choose the basis that corrects some means, and find where it has too little data."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,9 +19,7 @@ from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.diagnostics import ExtrapolationWarning, warn
 from rinfer.engine.execution import one_blas_thread
-from rinfer.errors import listed
 from rinfer.model.model import Model
-from rinfer.results.labels import label_texts
 from rinfer.table import Table
 
 # The memory check allows for about this many copies of the weights and the varied features' basis.
@@ -33,7 +31,7 @@ _MOST_STRETCH = 0.3
 # Where a subgroup has less than this much of a row, its spline would swing wildly, so it follows
 # the other rows' curve.
 _FEWEST_ROWS_OF_A_SUBGROUP = 0.1
-# A subgroup's value is warned of if it takes more than this share from the other rows' curve.
+# A subgroup's value is marked if it takes more than this share from the other rows' curve.
 _MOST_BORROWED = 0.1
 
 
@@ -139,32 +137,25 @@ class Correction:
             influence[rows, value] = there * weights[:, None] / weights.sum()
         return self._table.by_unit(influence.reshape(len(fit), -1))
 
+    def lacks_data(self) -> Booleans:
+        """Flag the values that rest on few rows or groups, or in part on none of their own."""
+        of_all, *of_subgroups = self.one_step.undetermined
+        borrowed = sum((each**2).sum(axis=1) for each in of_subgroups)
+        return self.one_step.rests_on_few() | of_all.any(axis=1) | (borrowed > _MOST_BORROWED**2)
+
     def warn(self, index: pd.Index, residuals: Floats) -> None:
         """Warn about the values, which ``index`` names."""
         one_step = self.one_step
         names = [str(self._table.names[j]) for j in self._columns]
         names = names or [str(each) for each in index.names if each is not None]
         name = ", ".join(names) or "these points"
-        of_all, of_subgroups = one_step.undetermined[0], one_step.undetermined[1:]
-        borrowed = sum((each**2).sum(axis=1) for each in of_subgroups)
-        lacks_data = (
-            one_step.lacks_data() | self._is_extrapolation() | (borrowed > _MOST_BORROWED**2)
-        )
-        if of_all.any():
+        # A grid of two features often has an empty corner, and it is enough to mark that.
+        if one_step.undetermined[0].any(axis=1).mean() > 0.5 * (len(self._columns) > 1):
             warn(
-                f"No row can tell some of the effect of {name} from that of the other features, or "
-                "has the values asked for. That part is extrapolation, the trees' guess, and its "
-                "intervals are only made wide. Leave out any feature that repeats another.",
-                ExtrapolationWarning,
-            )
-        elif lacks_data.any():
-            form = "({})" if index.nlevels > 1 else "{}"
-            places = listed(map(form.format, np.array(label_texts(index))[lacks_data]), 4, str)
-            warn(
-                f"For {name}, {lacks_data.sum():,} of {len(index):,} values leave the data behind "
-                f"({places}): rows like those asked about seldom come near them, given their other "
-                "features. The answer there is extrapolation, which its interval may not cover. "
-                "Ask about nearer values, or about rows that reach these.",
+                f"The data do not identify part of the effect of {name}. Either other features "
+                "determine it, or no row has the values asked for. That part requires "
+                "extrapolation by the trees, and its intervals are made wide. Leave out any "
+                "feature that repeats another.",
                 ExtrapolationWarning,
             )
         notes = [*self._notes, *_small_level_notes(self._table, self._columns)]
@@ -221,16 +212,6 @@ class Correction:
                 np.average(each, axis=0, weights=weights) for each in there[::2]
             )
         return np.hstack([surfaces, products(self.lines, modifiers)])
-
-    def _is_extrapolation(self) -> Booleans:
-        flags = np.zeros(len(self._each_cell), dtype=bool)
-        with one_blas_thread():
-            for values in self._alike():
-                points = np.array([self._each_cell[value][0] for value in values])
-                flags[values] = self._penalised.is_extrapolation(
-                    points, self._averaged(values[0])[0]
-                )
-        return flags
 
 
 def _small_level_notes(table: Table, columns: list[int]) -> Iterator[Note]:

@@ -6,15 +6,22 @@ curve adds the one-step correction of ``corrected``.
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rinfer.analyses.effects.averaged_rows import AveragedRows, averaged_rows
-from rinfer.analyses.effects.axes import axes_of, present_values, warn_of_values_outside
+from rinfer.analyses.effects.axes import (
+    about_the_grid,
+    axes_of,
+    present_values,
+    warn_of_values_outside,
+)
 from rinfer.analyses.effects.corrected import corrected_means
 from rinfer.analyses.effects.correction import Means, Subgroups, wants_correction
+from rinfer.analyses.effects.overlap import Overlap, relative_errors
 from rinfer.analyses.effects.result import Curve
 from rinfer.analyses.predictions.estimate import Cells, estimate_means, require_room
 from rinfer.common.arrays import Floats
@@ -38,20 +45,34 @@ class Grid(NamedTuple):
     is_corrected: bool
     facts: dict[str, str]
     is_sampled: bool
+    overlap: Overlap
 
 
 def partial_dependence(grid: Grid) -> Estimate:
-    model = grid.model
+    model, overlap = grid.model, grid.overlap
     described = Curve(
         facts=grid.facts,
         corrected=grid.is_corrected,
         n_by=grid.frame.shape[1] - len(grid.columns),
         rugs={model.table.names[column]: _rug(model.table, column) for column in grid.columns},
         is_sampled=grid.is_sampled,
+        is_unsupported=overlap.has_no_data,
     )
-    if grid.is_corrected:
-        return corrected_means(model, grid.means, grid.columns, described, grid.frame)
-    return estimate_means(model, grid.means.cells, described, grid.frame)
+    marks = overlap.requires_extrapolation.repeat(model.width)
+    if not grid.is_corrected:
+        # Its intervals are for the trees' own expectation, which they cover anywhere.
+        found = estimate_means(model, grid.means.cells, described, grid.frame)
+        return replace(found, extrapolation=marks)
+    found = corrected_means(model, grid.means, grid.columns, described, grid.frame)
+    overlap.warn(model.table, grid.columns, found.std_error, found.points.index)
+    assert found.extrapolation is not None
+    marks |= found.extrapolation
+    # Next to the data the correction can still swing far beyond any observed y.
+    is_wild = relative_errors(model.table, found.std_error).min(axis=1) > 1
+    is_unsupported = overlap.has_no_data | (is_wild & marks[:: model.width])
+    assert isinstance(found._estimand, Curve)
+    described = replace(found._estimand, is_unsupported=is_unsupported)
+    return replace(found, extrapolation=marks, _estimand=described)
 
 
 def make_grid(
@@ -90,7 +111,9 @@ def make_grid(
         means = _centred_on_all_rows(over, columns, means)
     frame = _labels(table, columns, combinations, over.labels)
     is_sampled = rows is None and sum(sizes) < len(over.usable)
-    return Grid(over.model, columns, frame, means, is_corrected, over.facts, is_sampled)
+    facts = over.facts | about_the_grid(table, columns, values)
+    overlap = Overlap.of(over.model.table, columns, combinations, over.points, over.weights)
+    return Grid(over.model, columns, frame, means, is_corrected, facts, is_sampled, overlap)
 
 
 def _for_each_value(of_subgroups: list[np.ndarray], n_values: int) -> np.ndarray | None:

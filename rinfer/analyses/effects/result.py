@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from rinfer.analyses.predictions.result import Predictions
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 from rinfer.results import methods
 from rinfer.results.report import RunInfo
 
@@ -65,6 +65,8 @@ class Curve(Predictions):
     rugs: dict[Hashable, Floats] = field(default_factory=dict)
     #: Whether it averages over just a sample of the training rows.
     is_sampled: bool = False
+    #: For each value, classes aside, whether a plot of two features leaves it blank.
+    is_unsupported: Booleans | None = None
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         is_like_rs = info.is_from_r and not self.corrected and not info.classes
@@ -75,6 +77,9 @@ class Curve(Predictions):
     def plot(self, drawing: "Drawing") -> "Axes":
         drawing = drawing._replace(rugs=self.rugs)
         varied = drawing.features.iloc[:, self.n_by :]
+        if self.is_unsupported is not None and varied.shape[1] == 2:
+            unsupported = self.is_unsupported.repeat(len(varied) // len(self.is_unsupported))
+            drawing = drawing._replace(frame=drawing.frame.assign(unsupported=unsupported))
         if self.n_by:
             return drawing.by_subgroup(varied)
         if not drawing.info.classes:

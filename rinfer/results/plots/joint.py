@@ -2,7 +2,7 @@
 
 Each function takes a frame with ``mean``, the pointwise ``lower`` and ``upper``, and the
 simultaneous band's ``low`` and ``high``. Values with ``extrapolation`` are drawn as open circles.
-Over two features, those with ``no_data`` are left blank.
+Over two features, those with ``unsupported`` are left blank.
 """
 
 import math
@@ -21,7 +21,7 @@ from rinfer.results.plots.style import BLUE, GREY, LITERAL
 # Beyond these limits, lines give way to a heat map and labels are thinned, to stay legible.
 _MOST_LINES = 8
 _MOST_ROW_LABELS, _LONGEST_ROW_LABEL, _LONGEST_LINE = 60, 112, 64
-_EXTRAPOLATION, _NO_DATA = "requires extrapolation", "blank: no data nearby"
+_EXTRAPOLATION, _NO_DATA = "requires extrapolation", "blank: too little data"
 
 
 class Wording(NamedTuple):
@@ -116,7 +116,7 @@ def plot_two_features(
 ) -> Axes:
     """Draw lines or a heat map, with the first column of ``points`` on the horizontal axis."""
     along, other = points.iloc[:, 0], points.iloc[:, 1]
-    is_blank = _flags(frame, "no_data")
+    is_blank = _flags(frame, "unsupported")
     # An empty plot would say less than one in which every value is marked.
     if is_blank.any() and not is_blank.all():
         frame = frame.assign(extrapolation=_flags(frame, "extrapolation") & ~is_blank)

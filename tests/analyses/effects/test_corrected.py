@@ -14,7 +14,6 @@ from support import few_trees, thin_data
 from rinfer import Crossed, Ensemble, External, Internal, Jackknife, RinferWarning, Rpart
 
 pytestmark = few_trees
-few_rows_near = pytest.mark.filterwarnings("ignore:.* leave the data behind")
 
 
 def debiased(X, y, groups=None, **given):
@@ -76,10 +75,9 @@ def test_with_no_trees_to_speak_of_it_is_least_squares_with_its_jackknife(tmp_pa
 
 def test_a_feature_that_follows_another_gets_its_effect_back():
     model = debiased(*table(correlation=0.95))
-    with pytest.warns(RinferWarning, match=stating("x", "3 of 3", "data behind", -1.5)):
-        curve = model.partial_dependence("x", [-1.5, 0, 1.5])
+    curve = model.partial_dependence("x", [-1.5, 0, 1.5])
     rise = curve.contrast([-1, 0, 1])
-    assert holds(rise, 6) and abs(rise.mean - 6) < 1.5 and set(curve.warnings) <= set(rise.warnings)
+    assert holds(rise, 6) and abs(rise.mean - 6) < 1.5 and rise.extrapolation.all()
     assert not holds(
         model.partial_dependence("x", [-1.5, 1.5], corrected=False).contrast([-1, 1]), 6
     )
@@ -159,7 +157,7 @@ def test_a_level_with_no_event_is_not_certain():
 def test_what_no_row_can_tell_is_warned_of_and_wide():
     X, y = table()
     model = debiased(X.assign(again=X["kind"].str.upper()), y)
-    with pytest.warns(RinferWarning, match=stating("No row", "kind")):
+    with pytest.warns(RinferWarning, match=stating("do not identify", "kind")):
         assert (model.partial_dependence("kind").contrast("pairwise").std_error > y.std()).all()
 
 
@@ -189,8 +187,8 @@ def test_the_effect_of_a_level_in_few_groups_counts_once(n_treated):
     generator, site = np.random.default_rng(0), np.repeat(np.arange(30), 12)
     X = pd.DataFrame({"x": generator.normal(size=360), "treated": site < n_treated})
     model = debiased(X, X["x"] + 10 * X["treated"] + generator.normal(size=360) / 2, site)
-    with pytest.warns(RinferWarning, match=stating("1 of 2", "data behind")):
-        curve = model.partial_dependence("treated")
+    curve = model.partial_dependence("treated")
+    assert curve.extrapolation.tolist() == [False, True]
     assert np.diff(curve.mean) == pytest.approx(10, abs=0.7)
 
 

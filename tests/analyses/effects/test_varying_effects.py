@@ -347,18 +347,18 @@ def test_a_subgroup_that_never_measured_a_related_feature():
 def test_values_that_many_rows_never_come_near_are_extrapolation():
     X, noise = uniform(600, "uvt")
     X["t"] = np.sin(np.pi * X["u"] * X["v"]) + 0.5 * X["t"]
-    with pytest.warns(RinferWarning, match=r"2 of 2 values .* is extrapolation"):
-        debiased(X, X["t"] + noise).partial_dependence("t", [0.3, 1.2])
+    assert debiased(X, X["t"] + noise).partial_dependence("t", [0.3, 1.2]).extrapolation.all()
 
 
 def test_a_level_that_a_subgroup_never_has_is_extrapolation(trial):
     X, y, _ = trial
     X = X.assign(sex=X["sex"].mask(X["a"] > 0.7, "woman"))
     model = debiased(X.assign(arm=X["arm"].mask(X["sex"] == "woman", "control")), y)
-    with pytest.warns(RinferWarning, match=r"1 of 2 values .*\(treated\).* is extrapolation"):
+    with pytest.warns(RinferWarning, match=r"1 of 2 values .*\(treated\) require extrapolation"):
         model.partial_dependence("arm")
-    with pytest.warns(RinferWarning, match=r"1 of 4 values .*\(\(woman, treated\)\)"):
-        effects = model.partial_dependence("arm", by="sex").contrast([-1, 1])
+    # The women's interval is wide enough, so a mark will do.
+    effects = model.partial_dependence("arm", by="sex").contrast([-1, 1])
+    assert effects.extrapolation.tolist() == [False, True]
     assert effects.std_error[0] < 0.3 and effects.std_error[1] > y.std()
 
 
