@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
     from rinfer.analyses.performance.out_of_bag_result import ClassesOutOfBag, OutOfBag
     from rinfer.analyses.performance.result import Performance
+    from rinfer.analyses.pooling.rubin import pool
     from rinfer.analyses.predictions.conformal_result import PredictionIntervals
     from rinfer.analyses.slopes.result import Slopes
     from rinfer.classifier import EnsembleClassifier
@@ -83,6 +84,7 @@ __all__ = [
     "from_r",
     "grow",
     "list_studies",
+    "pool",
     "replicate",
     "typical_points",
 ]
@@ -104,6 +106,7 @@ _HOMES = {
     "analyses.performance.result": "Performance",
     "analyses.performance.out_of_bag_result": "ClassesOutOfBag OutOfBag",
     "analyses.feature_tests.result": "FeatureTest FeatureTests",
+    "analyses.pooling.rubin": "pool",
     "ensemble": "Ensemble",
     "classifier": "EnsembleClassifier",
     "importing": "fit_in_r from_r",

@@ -5,6 +5,7 @@ measures. It can also act directly, as a row that is averaged over or through it
 """
 
 import math
+import zlib
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
@@ -156,7 +157,9 @@ def as_estimate(
     result: type[Result] = Estimate,  # type: ignore[assignment]
 ) -> Result:
     """Build the result and give its warnings. ``points`` labels the values, classes aside."""
-    scale = estimand.scale
+    scale, table = estimand.scale, model.table
+    checksum = zlib.crc32(table.x.ravel("K").data, zlib.crc32(table.y.ravel().data))
+    estimand = replace(estimand, features=tuple(table.names), checksum=checksum)
     if estimand.is_of_response:
         estimand = replace(estimand, limits=_limits_of(model.table.observed))
         scale = scale if estimand.corrected else model.interval_scale

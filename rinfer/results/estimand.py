@@ -1,6 +1,7 @@
 """Describe what is estimated. The description supplies an estimate's text, table and plot."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
@@ -43,6 +44,9 @@ class Estimand:
     corrected: bool = False
     #: How many of the first levels of the index name a subgroup.
     n_by: int = 0
+    #: The model's features and a checksum of its data, by which imputations are checked.
+    features: tuple[Hashable, ...] = ()
+    checksum: int | None = None
 
     @property
     def scale(self) -> str:

@@ -13,6 +13,11 @@ REFERENCES = {
     "bagging": Reference(
         "Breiman 2001", "Breiman, L. (2001). Random forests. Machine Learning 45(1), 5-32."
     ),
+    "barnard_rubin": Reference(
+        "Barnard and Rubin 1999",
+        "Barnard, J. and Rubin, D. B. (1999). Small-sample degrees of freedom with multiple "
+        "imputation. Biometrika 86(4), 948-955.",
+    ),
     "conditional_permutation": Reference(
         "Chamma, Engemann and Thirion 2023",
         "Chamma, A., Engemann, D. A. and Thirion, B. (2023). Statistically valid variable "
@@ -106,6 +111,10 @@ REFERENCES = {
         "Robinson 1988",
         "Robinson, P. M. (1988). Root-N-consistent semiparametric regression. Econometrica 56(4), "
         "931-954.",
+    ),
+    "rubin": Reference(
+        "Rubin 1987",
+        "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. New York: Wiley.",
     ),
     "generalised_covariance": Reference(
         "Shah and Peters 2020",

@@ -49,6 +49,7 @@ EXAMPLES = {
 WORKED = {
     "chick_weights": "worked-analysis",
     "forest_from_r": "forests-from-r",
+    "missing_values": "missing-values",
     "rates": "weights",
     "stored_warnings": "results",
     "subgroups": "subgroups",

@@ -1,0 +1,1 @@
+"""Pool the estimates from multiply imputed data sets."""
