@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 from rinfer.diagnostics import Diagnostic
 from rinfer.results.estimand import Contrast, Estimand
 from rinfer.results.scales import Range
@@ -33,7 +33,15 @@ def merged_estimand(each: Sequence[Any]) -> Estimand:
         changes["of"] = merged_estimand([own.of for own in each])
     if curves := getattr(first, "roc_curves", None):
         changes["roc_curves"] = {k: _mean_roc([own.roc_curves[k] for own in each]) for k in curves}
+    if hasattr(first, "is_unsupported"):
+        changes["is_unsupported"] = any_of([own.is_unsupported for own in each])
     return replace(first, **changes)
+
+
+def any_of(flags: Sequence[Booleans | None]) -> Booleans | None:
+    """Flag a value if any imputation does, or return None if none of them assessed it."""
+    assessed = [own for own in flags if own is not None]
+    return np.logical_or.reduce(assessed) if assessed else None
 
 
 def _merged_range(each: Sequence[Range]) -> Range:

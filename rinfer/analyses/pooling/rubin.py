@@ -141,7 +141,7 @@ class PooledEstimate(Estimate):
         table, fmi = report.table.copy(), pd.Series(self.fmi, self.points.index)
         if not table.index.equals(fmi.index):
             fmi = fmi[table.index]
-        place = len(table.columns.difference(["note", ""]))
+        place = len(table.columns.difference(["note", "extrapolation", ""]))
         table.insert(place, "fmi", ["" if np.isnan(each) else f"{each:.2f}" for each in fmi])
         gist = [_GIST.format(len(self.imputations))]
         gist += [_OF_PERFORMANCE] * (self.kind == "performance")
@@ -196,6 +196,7 @@ def _pooled(each: Sequence[Estimate]) -> PooledEstimate:
         zeta_k=np.mean([own.zeta_k for own in each], axis=0),
         trees_agree=total == 0,
         monte_carlo_share=noise,
+        extrapolation=merging.any_of([own.extrapolation for own in each]),
         df=df,
         scale=first.scale,
         points=merging.merged_points([own.points for own in each]),

@@ -167,6 +167,13 @@ def test_the_band_comes_from_the_total_covariance():
         pool(results("points")).conf_int(simultaneous=True)
 
 
+def test_a_value_requires_extrapolation_if_it_does_in_any_imputation():
+    marks = np.array([[True, False, False], [False, False, True], [False, False, False]])
+    each = [replace(own, extrapolation=v) for own, v in zip(results("curve"), marks, strict=True)]
+    assert pool(each).to_frame()["extrapolation"].tolist() == [True, False, True]
+    assert pool(each).contrast([-1, 1, 0]).extrapolation.all()
+
+
 def test_classes_sum_to_one_and_can_be_taken_apart():
     pooled = pool(results("classes"))
     np.testing.assert_allclose(pooled.mean.reshape(3, 3).sum(axis=1), 1)
