@@ -1,4 +1,5 @@
-# Do one job for rinfer/engine/r/process.py. A value in its files is a type, a length, and the items.
+# Do one job for rinfer/engine/r/process.py. In its files, each value is a type, a length and the
+# items. The global environment is left empty, for the user's own code.
 
 # The global environment is left empty, for the user's own code.
 local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
@@ -46,7 +47,7 @@ local(envir = new.env(parent = baseenv()), { # nolint: cyclocomp_linter.
     error = function(problem) list(error = conditionMessage(problem))
   )
   invisible(gc())
-  # A write to a full disk only warns. The outcome gets its name once it is whole.
+  # A write to a full disk only warns. The result file is renamed once it is complete.
   draft <- file.path(folder, "draft")
   tryCatch(
     {

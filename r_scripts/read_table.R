@@ -52,7 +52,7 @@ describe_table <- function(table, name) {
     name = name,
     columns = unname(Map(describe_column, table, enc2utf8(names(table)))),
     row_names = if (named_rows) enc2utf8(row.names(table)),
-    # Those of a subset are numbers.
+    # The row names of a subset are numbers.
     all_row_names = if (.row_names_info(table) > 0L) enc2utf8(row.names(table)),
     stata_keys = vapply(settings, `[[`, "", 2L),
     stata_values = enc2utf8(vapply(settings, `[[`, "", 3L))

@@ -74,7 +74,8 @@ rpart_routine <- function(setup, n_categories) {
         counts <- tabulate(y, n_seen)
         weights <- ones
       } else {
-        # These sums must round as sum() does. rpart raises any below 1 to 1, but no weight is less.
+        # These sums must round as sum() does. rpart raises any sum below 1 to 1, but no weight is
+        # below 1.
         counts <- double(n_seen)
         for (class in seq_len(n_seen)) counts[class] <- sum(weights[y == class])
       }

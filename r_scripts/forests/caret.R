@@ -17,8 +17,8 @@ from_caret <- function(fit) {
     if (!is.null(subset_of(fit))) y <- NULL
   } else if (!is.null(recipe)) {
     response <- with_role(recipe, "outcome")
-    mend <- "save its $finalModel, and give as X what recipes::bake(fit$recipe, data) returns"
-    columns <- recipe_columns(recipe, mend)
+    fix <- "save its $finalModel, and give as X what recipes::bake(fit$recipe, data) returns"
+    columns <- recipe_columns(recipe, fix)
     y <- data[[response]]
     for (name in with_role(recipe, "case weight")) weights <- as.name(name)
   } else {
@@ -115,7 +115,7 @@ as_caret_had_it <- function(found, fit) {
   if (identical(part(fit, "method"), "parRF")) without_copies(found) else found
 }
 
-# parRF gives all of its workers one seed. Their copies would pass for independent trees.
+# parRF gives all of its workers one seed. Their copies would be mistaken for independent trees.
 without_copies <- function(found) {
   n_trees <- length(found$nodes$n_nodes)
   for (n_copies in rev(which(n_trees %% seq_len(n_trees) == 0L))) {
@@ -148,7 +148,7 @@ describe_rows <- function(given) {
   list(text = text, operator = deparse1(given[[1L]]), parts = parts)
 }
 
-# A custom method is taken only if its code can be seen to pass the forest's predictions on.
+# A custom method is accepted only if its code visibly returns the forest's own predictions.
 check_custom_method <- function(fit) {
   forest <- part(fit, "finalModel")
   is_ranger <- is_of(forest, "ranger")
@@ -168,7 +168,8 @@ check_custom_method <- function(fit) {
   }
 }
 
-# The trees will verify the features, but randomForest's own copy of y would pass for the response.
+# The trees will verify the features, but randomForest's own copy of y would be mistaken for the
+# response.
 check_custom_response <- function(fit, y) {
   own <- if (identical(part(fit, "method"), "custom")) as.vector(part(fit, "finalModel", "y"))
   if (length(own) && length(y) && !isTRUE(all.equal(own, as.vector(y)))) {
@@ -193,7 +194,8 @@ kinds_returned <- function(code, is_ranger) {
   c(state$returned, last)
 }
 
-# Code that has returned has no kinds. `is_sure` says that the code is not in a doubtful branch.
+# Return the kinds of value that `code` can have, or none if it has already returned. `is_sure` says
+# that the code is not inside a branch whose condition is unknown.
 kinds_of <- function(code, state, is_sure) {
   if (!is.call(code)) {
     is_known <- is.name(code) && as.character(code) %in% names(state$kinds)
@@ -246,7 +248,7 @@ known_truth <- function(condition, kinds) {
 }
 
 kind_of_call <- function(call, state) {
-  # A loop, say, could change any variable.
+  # Code such as a loop could change any variable.
   if (any(c("<-", "<<-", "=", "assign", "eval", "return") %in% all.names(call))) {
     state$returned <- "unknown"
   }

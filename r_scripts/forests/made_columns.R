@@ -117,7 +117,7 @@ describe_columns <- function(columns, wanted) {
   if (!is.null(columns)) unname(in_order_of(columns, wanted))
 }
 
-# Work back from the made columns' values to the variables'. Return NULL if they do not fit.
+# Recover the original variables from the derived columns. Return NULL if they do not match.
 original_frame <- function(frame, columns) {
   columns <- in_order_of(columns, names(frame))
   if (!length(frame) || any(vapply(columns, is.null, NA))) {
@@ -133,7 +133,7 @@ original_frame <- function(frame, columns) {
   list2DF(sapply(unique(variables), original, simplify = FALSE))
 }
 
-# Polynomial contrasts differ in their last digits between builds of R, so those held are the truth.
+# Polynomial contrasts differ in their last digits between builds of R, so use the stored values.
 with_held_values <- function(columns, frame, original) {
   held <- function(column, values) {
     codes <- match(as.character(original[[column$variable]]), column$levels)
@@ -162,7 +162,7 @@ levels_behind <- function(values, columns) {
   factor(codes, seq_along(first$levels), first$levels, ordered = first$is_ordered == 1L)
 }
 
-# Rounding spoils the last digits, so a short number is taken wherever it gives the same column.
+# Unscaling adds rounding error, so prefer a shorter number if it gives the same scaled value.
 unscaled <- function(values, column) {
   if (column$centre == 0 && column$scale == 1) {
     return(values)

@@ -1,4 +1,4 @@
-# Describe a forest of the package randomForest, and grow more of its kind.
+# Describe a forest of the package randomForest, and grow others with the same settings.
 
 describe_random_forest <- function(forest) {
   forest <- unclass(forest)
@@ -9,7 +9,7 @@ describe_random_forest <- function(forest) {
   levels_of <- function(j) {
     enc2utf8(if (is.character(trees$xlevels[[j]])) trees$xlevels[[j]] else character())
   }
-  # combine() removes the error rates, and spoils what is out of bag.
+  # combine() removes the error rates, and invalidates the out-of-bag predictions.
   has_out_of_bag <- !is.null(forest[["mse"]]) || !is.null(forest[["err.rate"]])
   out_of_bag <- if (is_regression) forest[["predicted"]] else forest[["votes"]]
   row_names <- if (is_regression) names(out_of_bag) else rownames(out_of_bag)
@@ -43,19 +43,19 @@ describe_random_forest <- function(forest) {
 
 random_forest_trees <- function(forest) {
   if (identical(forest[["type"]], "unsupervised")) {
-    stop("it is unsupervised, so predicts nothing; grow it with a response")
+    stop("it is unsupervised, so it predicts nothing; grow it with a response")
   }
   trees <- forest[["forest"]]
   if (is.null(trees)) stop("its trees were not kept; grow it again with keep.forest = TRUE")
   if (!is.null(forest[["coefs"]])) {
-    stop("it has corr.bias, so is not the mean of its trees; grow it again without that")
+    stop("it has corr.bias, so it is not the mean of its trees; grow it again without")
   }
   trees
 }
 
 codes_or_0 <- function(classes) replace(as.integer(unclass(classes)), is.na(unclass(classes)), 0L)
 
-# importance() divides by the standard deviation, unless that is next to nothing.
+# importance() divides by the standard deviation, unless that is almost 0.
 random_forest_importance <- function(forest) {
   table <- as.matrix(unclass(forest[["importance"]]))
   last <- ncol(table)

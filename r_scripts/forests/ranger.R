@@ -1,4 +1,4 @@
-# Describe a forest of the package ranger, and grow more of its kind.
+# Describe a forest of the package ranger, and grow others with the same settings.
 
 describe_ranger <- function(forest) {
   is_pruned <- inherits(forest, "deforest.ranger")
@@ -48,7 +48,7 @@ describe_ranger <- function(forest) {
   )
 }
 
-# Its one column may have been scaled, which only the call can tell.
+# ranger stores one column of importance, and only the call shows whether it was scaled.
 ranger_importance <- function(forest, names, call) {
   values <- unclass(forest[["variable.importance"]])
   values <- as.double(if (is.null(names(values))) values else values[names])
@@ -114,7 +114,7 @@ ranger_arguments <- function(call) {
     "holdout"
   )
   found <- arguments_of(call, known)
-  # ranger goes by position, whatever names a vector has.
+  # ranger matches values by position, and ignores their names.
   found$values <- lapply(found$values, function(each) list(values = each$values, names = NULL))
   given <- arguments_given(call)
   has_dots <- any(vapply(given, identical, NA, as.name("...")))
@@ -130,8 +130,8 @@ has_unusual_draws <- function(call) {
     any(call$values[["holdout"]]$values != 0, call$values[["regularization.factor"]]$values != 1)
 }
 
-# Name the argument behind draws that the counts show and the call does not. ranger's own trees all
-# draw equally many rows, and only holdout leaves a row that a tree lacks without a prediction.
+# Name the argument that the in-bag counts reveal but the call does not. ranger's own trees all draw
+# the same number of rows, and only holdout leaves an out-of-bag row without a prediction.
 hidden_draws <- function(forest) {
   counts <- forest[["inbag.counts"]]
   if (length(unique(vapply(counts, sum, 0))) > 1L) {
@@ -160,7 +160,7 @@ ranger_response <- function(forest) {
   if (is.null(name)) response_name(NULL, given[["y"]]) else enc2utf8(name[1L])
 }
 
-# Only the classes that some row has. A response of numbers, or a logical one, has no levels.
+# Return the classes that occur in the data. A numeric or logical response has no levels.
 ranger_classes <- function(trees) {
   values <- sort(trees[["class.values"]])
   levels <- trees[["levels"]]

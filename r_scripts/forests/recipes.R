@@ -4,7 +4,7 @@ with_role <- function(recipe, role) {
   as.character(part(recipe, "var_info", "variable")[part(recipe, "var_info", "role") %in% role])
 }
 
-recipe_columns <- function(recipe, mend) {
+recipe_columns <- function(recipe, fix) {
   names <- unique(as.character(part(recipe, "var_info", "variable")))
   own <- function(name) {
     levels <- part(recipe, "orig_lvls", name, "values")
@@ -17,18 +17,18 @@ recipe_columns <- function(recipe, mend) {
   for (step in part(recipe, "steps")) {
     changed <- unlist(lapply(c("means", "sds", "levels"), function(each) names(part(step, each))))
     if (length(fault <- fault_of(step, changed, with_role(recipe, "outcome")))) {
-      stop("its recipe has ", class(step)[1L], fault, "; ", mend)
+      stop("its recipe has ", class(step)[1L], fault, "; ", fix)
     }
     columns <- rescaled(columns, part(step, "means"), part(step, "sds"))
     for (name in names(part(step, "levels"))) {
       made <- dummies_of_step(step, name)
-      if (!length(made) %in% seq_along(unused)) stop(name, " has unknown contrasts; ", mend)
+      if (!length(made) %in% seq_along(unused)) stop(name, " has unknown contrasts; ", fix)
       columns[[name]] <- NULL
       columns[unused[seq_along(made)]] <- made
       unused <- unused[-seq_along(made)]
     }
   }
-  if (length(unused)) stop("its recipe made ", toString(unused), " in an unknown way; ", mend)
+  if (length(unused)) stop("its recipe made ", toString(unused), " in an unknown way; ", fix)
   columns
 }
 

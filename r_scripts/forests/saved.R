@@ -32,7 +32,7 @@ chosen_forest <- function(object, name = NULL) {
   if (!length(forests) && is.environment(object) && !is.object(object)) {
     stop("it holds no forest; save one with saveRDS(forest, file)")
   }
-  # The describer says best why something else is no forest.
+  # describe_forest() gives the best explanation of why another object is not a forest.
   if (!length(forests)) forests <- list(object)
   choices <- enc2utf8(as.character(names(forests)))
   place <- if (is.null(name)) seq_along(forests) else which(choices == name)
@@ -87,7 +87,7 @@ parts_of <- function(object, seen) {
   }
 }
 
-# A promise gives its code, and an active binding NULL.
+# Read variables without running code. A promise gives its expression, and an active binding NULL.
 unforced_variables <- function(frame) {
   peek <- function(name) {
     if (!bindingIsActive(name, frame)) eval(call("substitute", as.name(name), frame))

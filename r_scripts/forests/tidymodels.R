@@ -43,10 +43,10 @@ from_workflow <- function(workflow) {
   fit <- part(workflow, "fit", "fit")
   if (is.null(fit)) stop("the workflow is not fitted; save what fit() returns")
   forest <- from_parsnip(fit)$forest
-  mend <- "save extract_fit_parsnip(fit), and give extract_mold(fit)'s predictors and outcomes"
-  if (length(part(workflow, "post", "actions"))) stop("a tailor adjusts its predictions; ", mend)
+  fix <- "save extract_fit_parsnip(fit), and give extract_mold(fit)'s predictors and outcomes"
+  if (length(part(workflow, "post", "actions"))) stop("a tailor adjusts its predictions; ", fix)
   if (!is.null(part(workflow, "fit", "actions", "model", "formula"))) {
-    stop("add_model() has a formula of its own; ", mend)
+    stop("add_model() has a formula of its own; ", fix)
   }
   mold <- part(workflow, "pre", "mold")
   blueprint <- part(mold, "blueprint")
@@ -54,7 +54,7 @@ from_workflow <- function(workflow) {
   columns <- if (is.null(part(blueprint, "recipe"))) {
     blueprint_columns(blueprint, names(made))
   } else {
-    recipe_columns(part(blueprint, "recipe"), mend)
+    recipe_columns(part(blueprint, "recipe"), fix)
   }
   if (!is.null(weights <- part(workflow, "pre", "case_weights")) && is_of(forest, "ranger")) {
     forest <- with_values(forest, list(case.weights = unclass(weights)))

@@ -1,4 +1,4 @@
-# Describe a forest that was watched as it grew, with its real arguments, rows and columns.
+# Describe a forest whose inputs were recorded as it grew: its arguments, rows and columns.
 
 describe_watched <- function(fit, data, known) {
   forest <- describe_forest(fit)
@@ -7,7 +7,7 @@ describe_watched <- function(fit, data, known) {
   is_bare <- inherits(fit, c("randomForest", "ranger"))
   seen <- if (is_bare) table_seen(inputs, forest$names) else table_of_caret(fit)
   values <- arguments_seen(inputs, known)
-  # ranger goes by position, whatever names a vector has, and does not keep its response.
+  # ranger matches values by position, and does not keep its response.
   if (forest$package == "ranger") {
     values <- lapply(values, unname)
     y <- if (is.factor(inputs$y)) inputs$y else as.double(inputs$y)
@@ -89,12 +89,12 @@ compared <- function(seen, data) {
   is_same <- agree(function(column, own) {
     all(is.na(column) == is.na(own[rows]), column == own[rows], na.rm = TRUE)
   })
-  # Code can number its rows afresh, so the values must bear the names out.
+  # Code can renumber its rows, so the values must confirm the row names.
   is_traced <- !anyNA(rows) && any(is_same) && 2 * sum(is_same) >= sum(!is.na(places))
   if (!is_traced) is_same <- agree(function(column, own) all(column %in% own))
   is_time <- vapply(seen, inherits, NA, c("Date", "POSIXct", "difftime"), USE.NAMES = FALSE)
   seen[is_time] <- lapply(seen[is_time], as.double)
-  # describe_table() would list a text's values as they come, and not as R ranks them.
+  # describe_table() would list text values in order of appearance, not in R's sorted order.
   seen[] <- lapply(seen, function(column) if (is.character(column)) factor(column) else column)
   list(
     table = describe_table(seen, "the table"),

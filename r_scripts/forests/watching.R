@@ -1,5 +1,5 @@
-# Have randomForest() and ranger() attach to each forest what they were given. This changes their
-# packages, so it is only for a process of its own.
+# Make randomForest() and ranger() attach their inputs to each forest. This modifies their packages,
+# so it runs only in a separate process.
 
 watch_growers <- function() {
   growers <- list(

@@ -51,7 +51,7 @@ describe_bare <- function(forest) {
 
 is_of <- function(object, classes) any(oldClass(object) %in% classes)
 
-# Follow names or places into lists and environments, without dispatch. What is absent is NULL.
+# Index lists and environments by name or position, without dispatch. A missing item is NULL.
 part <- function(object, ...) {
   for (name in list(...)) {
     object <- if (is.environment(object)) {

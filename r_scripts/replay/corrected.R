@@ -115,8 +115,8 @@ predicted <- out_of_bag[in_cells]
 at_rows <- matrix(out_of_bag[-in_cells], n_used, byrow = TRUE)
 y <- matrix(observed(training$y[used]), n_used, byrow = TRUE)
 
-# So far as y does not confirm the trees' fit beyond the basis, a third of it is dropped. The rows'
-# noise is what is left of y after the basis and the confirmed share.
+# Where y does not confirm the trees' fit beyond the basis, a third of that fit is dropped. The
+# rows' noise is the residual of y after the basis and the confirmed share.
 beyond_basis <- residuals_of(scale(at_rows, scale = FALSE))
 slope <- sum(w * beyond_basis * residuals_of(scale(y, scale = FALSE))) / sum(w * beyond_basis^2)
 confirmed <- max(min(slope, 1, na.rm = TRUE), 0)

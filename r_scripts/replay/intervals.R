@@ -15,7 +15,8 @@ found <- moments(sweep(h, 2, h[1, ]), function(v) diag(pmax(diag(v), 0), nrow(v)
 estimate <- if (is_clipped) cell_means(predicted) else h[1, ] + found$mean
 variance <- diag(found$sigma) * (varies(h) | colSums(as_sample != 0) > 0)
 
-# The quantile is normal, unless the variance rests on few seeds, events, groups or telling rows.
+# The quantile is normal, unless the variance rests on few seeds, events, groups or influential
+# rows.
 rests_on_few <- any(settings$is_probability, has_groups, has_weights, settings$with_replacement) &&
   !is.null(found$var_of_var_from_units)
 var_of_var <- if (rests_on_few) pmin(found$var_of_var_from_units, variance^2) else 0

@@ -1,4 +1,4 @@
-# Compute the jackknife, less its Monte Carlo bias. `held` has each tree's rows or, if there are
+# Compute the jackknife, minus its Monte Carlo bias. `held` has each tree's rows or, if there are
 # groups, its groups. A bootstrap sample repeats some, and only the infinitesimal jackknife counts
 # the copies.
 jackknife <- function(h, held, positive_part) {

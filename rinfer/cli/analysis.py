@@ -8,7 +8,7 @@ import pandas as pd
 
 from rinfer.classifier import EnsembleClassifier
 from rinfer.cli import model_options, output, weights
-from rinfer.cli.forests import is_scoring, refuse_stray_flags, saved_model
+from rinfer.cli.forests import is_scoring, refuse_unusable_flags, saved_model
 from rinfer.cli.inputs import Inputs
 from rinfer.diagnostics import DataWarning, given_so_far, warn
 from rinfer.ensemble import Ensemble
@@ -29,11 +29,11 @@ class Analysis:
         """
         if getattr(options, "comparison", "difference") != "difference" and not options.contrast:
             raise ValueError("--comparison needs a --contrast to apply to, such as reference.")
-        refuse_stray_flags(options)
+        refuse_unusable_flags(options)
         self._options = options
         self._inputs = Inputs(options)
         self.model: Any
-        #: The training rows' groups, if the model is a forest from R and so was fitted without.
+        #: The groups of the training rows, for a forest from R, which was fitted without them.
         self.groups: Any = None
         self._weights_name: Hashable | None = None
         if options.forest:
@@ -60,9 +60,11 @@ class Analysis:
         y = data.pop(find_column(options.target, data.columns, where))
         groups = None
         if options.groups:
-            groups = data.pop(find_column(options.groups, data.columns, f"{where}, bar the target"))
+            groups = data.pop(
+                find_column(options.groups, data.columns, f"{where}, except the target")
+            )
         sample_weight = self._take_weights(data, y)
-        # Rows of weight 0 are no part of the population, so they do not decide what is typical.
+        # Rows of weight 0 are outside the population, so typical values ignore them.
         self.X = data if sample_weight is None else data[sample_weight != 0]
         self.units = self._inputs.units
         self._warn_of_unused_design("data")
@@ -81,8 +83,8 @@ class Analysis:
             self.model = EnsembleClassifier(**parameters)
         else:
             raise ValueError(
-                f"{y.name} is classes, which have no stages. Leave out --debias and --n-stages; "
-                "rinfer curve --corrected aims at the true probabilities."
+                f"{y.name} is categorical, and classifiers have no stages. Leave out --debias and "
+                "--n-stages; rinfer curve --corrected aims at the true probabilities."
             )
         with weights.called_by_the_flag():
             self.model.fit(data, y, groups=groups, sample_weight=sample_weight)
@@ -118,7 +120,7 @@ class Analysis:
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
         self._warn_of_unused_design("data")
-        # New rows have groups of their own, and the forest's rows then need none.
+        # New rows have their own groups, so the training rows' groups are not needed for them.
         if options.groups and (not options.at or getattr(options, "question", "") == "check"):
             if not options.data:
                 raise ValueError("Give DATA, the file of the training rows and their --groups.")
@@ -141,8 +143,8 @@ class Analysis:
         keys = [each.name if each.name in self.X else each for each in self._inputs.by]
         if self._options.at and (others := [k.name for k in keys if isinstance(k, pd.Series)]):
             raise ValueError(
-                f"The rows of --at have only features, and {others[0]!r} is none. Leave out --at, "
-                "or give --by a feature."
+                f"The rows of --at have only features, and {others[0]!r} is not a feature. Leave "
+                "out --at, or give --by a feature."
             )
         return keys or None
 

@@ -17,14 +17,14 @@ def is_scoring(options: argparse.Namespace) -> bool:
     return getattr(options, "question", None) in ("performance", "check")
 
 
-def refuse_stray_flags(options: argparse.Namespace) -> None:
+def refuse_unusable_flags(options: argparse.Namespace) -> None:
     if options.at_table and not options.at:
         raise ValueError("--at-table chooses a table in the file of --at, which was not given.")
     if options.forest:
         if options.weights:
             raise ValueError(
                 "--weights are sampling weights, which a forest from R cannot take. If R grew it "
-                "with its own, which are chances of being drawn, pass --argument "
+                "with case weights, which are probabilities of being drawn, pass --argument "
                 f"{as_argument(f'weights={options.weights}')} (for ranger, case.weights). For a "
                 "weighted analysis, fit a model without the forest."
             )
@@ -32,7 +32,8 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
         if options.groups and not is_printed:
             raise ValueError(
                 "A forest from R drew rows and not groups, so only check, performance and "
-                "importance --permutation can count them. Leave out --groups, or else --forest."
+                "importance --permutation can account for groups. Leave out --groups, or else "
+                "--forest."
             )
         flags = model_options.given_flags(options)
         if flags := [flag for flag in flags if flag not in model_options.FOR_A_FOREST]:
@@ -42,7 +43,7 @@ def refuse_stray_flags(options: argparse.Namespace) -> None:
     if options.data is None and (
         not options.forest or (options.groups and not options.at) or getattr(options, "by", None)
     ):
-        raise ValueError("Give DATA, the file of the rows.")
+        raise ValueError("Give DATA, the file of the training rows.")
 
 
 def saved_model(options: argparse.Namespace, inputs: Inputs, features: list[str]) -> Any:

@@ -61,7 +61,7 @@ class Inputs:
         return frame.drop(columns=list(dropped))
 
     def labels(self, name: str) -> pd.Series:
-        """Read one column of the data again as labels, in which 1.1 and 1.10 differ."""
+        """Read one column of the data again as labels, so that 1.1 and 1.10 stay distinct."""
         options = self._options
         # The first reading has already checked the other columns, and given any warnings.
         with warnings.catch_warnings():

@@ -16,7 +16,9 @@ from rinfer.errors import say
 from rinfer.results.estimate import Estimate
 from rinfer.results.methods import paragraph
 
-_MORE_TREES = " The trees are too few for some of the variances, and more may settle more."
+_MORE_TREES = (
+    " There are too few trees for some of the variances, and more trees may settle more ranks."
+)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -108,7 +110,7 @@ def _check(options: argparse.Namespace, analysis: Analysis) -> None:
             for name, each in frames.items()
         }
         rows = pd.concat(tables, names=["table", "name"]).reset_index()
-        # Scripts may count on the places of the other columns.
+        # Scripts may rely on the positions of the other columns.
         return rows[sorted(rows, key=lambda name: name == "positive")]
 
     output.deliver(
@@ -131,17 +133,17 @@ def _what_it_is(model: Any, scores: Performance) -> str:
 
 
 def _how_it_matches(scores: Performance) -> str:
-    larger = ", and a forest regrown on them is of its kind" * bool(scores.info.n_regrown)
+    larger = ", and a forest regrown on them agrees with it" * bool(scores.info.n_regrown)
     if not scores.info.is_from_r:
         return (
-            f"R grew it anew, in place of the saved forest whose trees the {scores.info.n:,} rows "
-            "match. So these are not the numbers that the saved one prints."
+            f"The {scores.info.n:,} rows match the saved forest's trees, but R grew a new forest "
+            "in its place. So these are not the numbers that the saved one prints."
         )
     return f"The {scores.info.n:,} rows match its trees{larger}."
 
 
 def _settled(frame: pd.DataFrame) -> str:
-    """Name the places at the top that are certain, and the first set that is, if no more are."""
+    """Name the top ranks that are certain, and then the next set of features that is certain."""
     frame = frame.sort_values("rank", kind="stable")
     names, worst = [str(name) for name in frame.index], frame["worst_rank"].cummax().to_numpy()
     n_alone = (frame["best_rank"] == frame["worst_rank"]).cummin().sum()

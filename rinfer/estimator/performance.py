@@ -4,7 +4,7 @@ from typing import Any
 
 from rinfer.analyses.importance.permutation import permutation_importance
 from rinfer.analyses.importance.permutation_result import PermutationImportance
-from rinfer.analyses.performance.baselines import of_estimator, of_predictions, one_of_ours
+from rinfer.analyses.performance.baselines import of_estimator, of_predictions, of_rinfer_model
 from rinfer.analyses.performance.fitted_baselines import NewRows
 from rinfer.analyses.performance.performance import out_of_bag_performance, performance_on_new_rows
 from rinfer.analyses.performance.result import Performance
@@ -38,17 +38,19 @@ class PerformanceMethods(FittedEnsemble):
         X, y : optional
             New rows, as for :meth:`fit`.
         against : model, scikit-learn estimator or array, optional
-            Give the paired difference from another model of the same rows. Out of bag, an estimator
-            is cross-validated in ten folds. On new rows it is scored as it is, or if it is not yet
-            fitted, after a fit to the training rows. An array has held-out predictions. For labels
-            those are probabilities in the order of ``classes_``; a single column is for
-            ``positive`` if you give that, and otherwise for the last class.
+            A baseline. The result is then the paired difference between the two models' scores. Out
+            of bag, an estimator is cross-validated in ten folds. On new rows, an unfitted estimator
+            is first fitted to the training rows. A fitted one is scored as it is, and a clone is
+            refitted to check that it had the same columns and did not see the new rows. An array
+            must hold held-out predictions. For labels those are probabilities in the order of
+            ``classes_``; a single column is for ``positive`` if you give that, and otherwise for
+            the last class.
         groups : optional
-            The groups of the new rows. Out of bag, those of the training rows, for a model that
-            was not fitted with them, such as a forest from R. Its values stay as they are, and the
-            intervals count the groups.
+            The groups of the new rows. Out of bag, the groups of the training rows, if the model
+            was fitted without them, as a forest from R is. The scores do not change, but the
+            intervals account for the groups.
         sample_weight : optional
-            The weights of the new rows. Out of bag, the fit's own are used.
+            The weights of the new rows. Out of bag, the weights of the fit are used.
         positive : optional
             Of two labels, the one whose rate is the sensitivity. By default it is the second level
             of R's factor or of a categorical, and for plain labels the later in sorted order.
@@ -71,8 +73,8 @@ class PerformanceMethods(FittedEnsemble):
             raise ValueError("For new rows give both X and y; out of bag, neither.")
         if X is None and sample_weight is not None:
             raise ValueError(
-                "sample_weight is for new rows. Out of bag the scores have the weights of the fit, "
-                "so give them there."
+                "sample_weight is for new rows. Out-of-bag scores use the weights of the fit, so "
+                "give the weights to fit."
             )
         code = table.response.positive_code(positive)
         at = None if X is None else self._points_to_predict(X)
@@ -89,7 +91,7 @@ class PerformanceMethods(FittedEnsemble):
 
         baseline = None
         if isinstance(against, FittedEnsemble):
-            baseline = one_of_ours(model, against._model(), needs_same_rows=at is None)
+            baseline = of_rinfer_model(model, against._model(), needs_same_rows=at is None)
             if at is not None:
                 other, theirs = against._model(), against._points_to_predict(X).values[used]
                 warn_of_training_rows(other.table, theirs, rows, "against's")
@@ -114,8 +116,9 @@ class PerformanceMethods(FittedEnsemble):
         """Give Breiman's importance of each feature, with an interval and a range of ranks.
 
         It is the mean rise in a tree's own out-of-bag error when the feature is permuted: the
-        squared error, or for classes the error rate. It is about the forest, so it also credits the
-        correlates of a real feature. For a forest that R saved with this table, the values are R's.
+        squared error, or for classes the error rate. It describes the forest, so it also credits
+        features that are only correlated with a relevant one. If a saved forest holds R's table of
+        importances, the values are R's.
 
         Parameters
         ----------

@@ -20,11 +20,12 @@ _COUNTS = {
 }
 
 
-class Kind(NamedTuple):
-    """What it takes to grow another forest like a saved one."""
+class Settings(NamedTuple):
+    """The settings that are needed to grow another forest like a saved one."""
 
     call: ForestCall
-    #: The model's own: a learner on Python's subsamples where that is the same, and else the call.
+    #: The model's learner: one that uses Python's subsamples if that is equivalent, or else the
+    #: call.
     learner: RLearner
     with_replacement: bool
     size: int
@@ -65,7 +66,7 @@ class Arguments:
         return name in self._values or name in self._found.expressions
 
     def is_lost(self, name: str) -> bool:
-        """Check whether the forest may have had a value for it that nobody knows."""
+        """Check whether the call may have had a value for this argument that is now unknown."""
         found = self._found
         return name not in self._values and (name in found.expressions or found.is_stripped)
 
@@ -73,7 +74,8 @@ class Arguments:
         """Refuse the user's value, if there is one, now that the forest has contradicted it."""
         if name in self._own:
             raise ValueError(
-                f"The forest was not grown with this {name}. Give what R had, or leave it out."
+                f"The forest was not grown with this {name}. Give the value that R used, or leave "
+                "it out."
             )
 
     def by_row(self, name: str) -> Any:
@@ -97,7 +99,7 @@ class Arguments:
             raise ValueError(
                 f"{name} has {len(column):,} values; give one for each of the {len(rows):,} rows."
             )
-        # What R itself kept is in the forest's order, and what the user gives is in X's.
+        # Values that R stored are in the forest's row order, and the user's are in the order of X.
         is_rs = value is self._found.arguments.get(name) and len(column) == len(rows)
         column = column.iloc[rows] if len(column) == len(frame) and not is_rs else column
         if column.isna().any():
@@ -126,7 +128,7 @@ def _truncated(value: Any) -> Any:
 
 
 def by_label(name: str, value: Any, labels: list[Any]) -> dict[Any, Any]:
-    """Key values by the labels. They come in the labels' order, or under their text."""
+    """Return a value for each label, from a sequence in their order or a mapping by their text."""
     if isinstance(value, Mapping | pd.Series):
         texts = [str(key) for key in dict(value)]
         own = dict(zip(texts, dict(value).values(), strict=True))

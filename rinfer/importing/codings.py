@@ -1,4 +1,4 @@
-"""Turn a column of X into the feature that R saw, or into the few that it may have been."""
+"""List the ways in which R may have coded a column of X as a feature."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,22 +17,24 @@ _MOST_LEVELS = 200
 
 
 def codings_of(column: pd.Series, found: Description, place: int) -> list[Feature]:
-    """Return the likeliest first. There are several where R used an order that it did not keep."""
+    """Return the candidates, most likely first. There are several if R did not keep an order."""
     column = plain(column)
     if pd.api.types.is_datetime64_any_dtype(column):
         raise ValueError(
             f"Column {column.name!r} holds dates. Give it as the numbers that R split: days since "
             "1970-01-01 for a Date, or seconds for a POSIXct."
         )
-    may_have_gaps = found.nodes.missing_goes_right is not None
+    allows_missing = found.nodes.missing_goes_right is not None
     if levels := found.levels[place]:
         codings = _with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)
     else:
-        codings = list(dict.fromkeys(_by_order(column, place in found.were_ordered, may_have_gaps)))
+        codings = list(
+            dict.fromkeys(_by_order(column, place in found.were_ordered, allows_missing))
+        )
         if not found.is_by_order[place]:
             # Older versions of ranger do not keep the levels of a factor that they partition.
             codings = [replace(each, kind="factor") for each in codings if each.levels] or codings
-    if column.isna().any() and codings[0].missing_is is None and not may_have_gaps:
+    if column.isna().any() and codings[0].missing_is is None and not allows_missing:
         raise ValueError(
             f"Column {column.name!r} of X has missing values, and the forest was grown on none. "
             "If R filled them in, as na.roughfix does, give X as it was filled."
@@ -47,8 +49,8 @@ def _with_known_levels(column: pd.Series, levels: list[str], is_ordered: bool) -
     return [replace(feature, missing_is=each) for each in lost if column.isna().any()] or [feature]
 
 
-def _by_order(column: pd.Series, was_ordered: bool, may_have_gaps: bool) -> Iterator[Feature]:
-    """R split numbers, or the ranks of levels."""
+def _by_order(column: pd.Series, was_ordered: bool, allows_missing: bool) -> Iterator[Feature]:
+    """Yield the candidates for a column that R split by order: numbers, or the ranks of levels."""
     name, kind = column.name, kind_of(column, f"Column {column.name!r}")
     if kind == "ordered":
         yield Feature(name, "ordered", levels_of(column))
@@ -62,7 +64,7 @@ def _by_order(column: pd.Series, was_ordered: bool, may_have_gaps: bool) -> Iter
         return
     if isinstance(column.dtype, pd.CategoricalDtype):
         yield Feature(name, "ordered", levels_of(column))
-    is_level = bool(column.isna().any()) and not may_have_gaps
+    is_level = bool(column.isna().any()) and not allows_missing
     for missing_is in _READ_AS_MISSING[:2] if is_level else [None]:
         for order in as_r_sorts(np.unique([*map(str, present), *[missing_is] * is_level]).tolist()):
             yield Feature(name, "ordered", tuple(order), missing_is)

@@ -1,4 +1,4 @@
-"""R's description of a saved forest, which has one form whatever package grew it."""
+"""The description of a saved forest, which has the same form for every R package."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ class MadeColumn(NamedTuple):
 @dataclass
 class Description:
     package: str
-    #: Their classes are still R's.
+    #: The nodes' class codes are still in R's order.
     nodes: ForestNodes
     #: For each feature: its name, any levels that R kept, and whether it is split by their order.
     names: list[str]
@@ -52,7 +52,7 @@ class Description:
     #: The call's constants, and the text of its other arguments.
     arguments: dict[str, Any]
     expressions: dict[str, str]
-    #: Whether the call is lost, so that an argument may have been given though it is not there.
+    #: Whether the call is incomplete, so that an argument may have been given but not recorded.
     is_stripped: bool
     #: Whatever else the package keeps of its settings.
     stored: dict[str, Any]
@@ -62,11 +62,11 @@ class Description:
     cuts_are_midpoints: bool = True
     #: As in ``SavedForest``.
     importance: dict[str, Floats] = field(default_factory=dict)
-    #: From a wrapper, one for each of R's columns, or None if it cannot be followed.
+    #: For each of R's columns, how a wrapper made it, or None if that is unknown.
     made: list[MadeColumn | None] = field(default_factory=list)
     #: The rows that a wrapper holds.
     data: pd.DataFrame | None = None
-    #: The positions in X of the forest's rows, if it was watched as it grew.
+    #: The positions in X of the forest's rows, if ``fit_in_r`` recorded them.
     rows: Integers | None = None
 
     @property
@@ -146,7 +146,7 @@ def _constant(vector: dict[str, Any]) -> Any:
 
 
 def _check_nodes(nodes: ForestNodes, n_columns: int, n_classes: int) -> None:
-    """Refuse damaged trees, because the compiled walk checks no index."""
+    """Refuse damaged trees, because the compiled prediction code has no bounds checks."""
     sizes, child, value, feature, cut, _ = nodes
     count = sizes.sum()
     is_whole = len(sizes) and sizes.min() > 0 and len(child) == len(feature) == len(cut) == count

@@ -1,7 +1,7 @@
-"""Name the slip behind a table that was refused. This decides the message, and never the refusal.
+"""Find the likely mistake behind a refused table. This affects only the error's message.
 
-Cuts show a column's values. A wrong leaf has the column at fault on its path, and a leaf that no
-row reaches shows that the features are wrong whatever the response is.
+The cut points reveal a column's values. A leaf with an impossible value has the faulty column on
+its path. A leaf that no row reaches shows that the features are wrong, whatever the response is.
 """
 
 import functools
@@ -23,25 +23,25 @@ from rinfer.table import Table
 
 # The work is bounded by this many trees, and by about this many leaves.
 _MOST_TREES, _MOST_LEAVES = 100, 100_000
-# A rate of wrong leaves this far below another counts as none, since rounding spoils a few.
+# A rate of wrong leaves counts as 0 below this share of another, since rounding causes a few.
 _NEGLIGIBLE = 0.03
-# Leaves that avoid a column clear the others only if this many would otherwise be wrong.
+# Blame a column only if at least this many of the leaves that avoid it would otherwise be wrong.
 _FEWEST_EXPECTED = 4
 _ENDS = (0.05, 0.95)
 _RDS = "The table that R saved with saveRDS keeps all digits and levels."
 
 
-class Slip(NamedTuple):
+class Mistake(NamedTuple):
     cause: str
     #: None keeps the advice of the check that failed.
     fix: str | None
 
 
-_ORDER = Slip(
+_ORDER = Mistake(
     "its rows are likely in another order",
     "Give them in the order that R had, before any sorting or merging.",
 )
-_OTHER_ROWS = Slip(
+_OTHER_ROWS = Mistake(
     "it likely has other rows, or several of its columns were changed",
     "Give the rows that the forest was grown on, such as the training half of a split. New rows "
     "go to predict or performance (--at).",
@@ -49,11 +49,11 @@ _OTHER_ROWS = Slip(
 
 
 def explained(refusal: str, misfit: Misfit, given: pd.Series | None, n_conflicts: int) -> str:
-    """Put the likely slip before what the failed check found. ``given`` is X's own response."""
-    if (slip := _slip(misfit, given, n_conflicts)) is None:
+    """Add the likely mistake to a failed check's message. ``given`` is the response in X."""
+    if (mistake := _mistake(misfit, given, n_conflicts)) is None:
         return refusal
     finding, _, advice = refusal.removeprefix(NOT_THE_DATA).partition(". ")
-    return f"{NOT_THE_DATA}{slip.cause}. The check found that {finding}. {slip.fix or advice}"
+    return f"{NOT_THE_DATA}{mistake.cause}. The check found that {finding}. {mistake.fix or advice}"
 
 
 class Leaves:
@@ -76,7 +76,7 @@ class Leaves:
 
     @functools.cached_property
     def can_be_wrong(self) -> Booleans:
-        """Those that a shuffled response spoils. Large leaves fit nearly any rows."""
+        """The leaves that are wrong under a shuffled response. Large leaves fit almost any rows."""
         table = self._misfit.table
         shuffled = replace(table, y=np.random.default_rng(0).permutation(table.y))
         return Leaves(replace(self._misfit, table=shuffled)).is_wrong
@@ -87,12 +87,12 @@ class Leaves:
 
     @functools.cached_property
     def suspects(self) -> list[int]:
-        """The features, from the one on the most paths to wrong leaves."""
+        """The features, in decreasing order of the number of wrong leaves below them."""
         counts = np.bincount(self._feature, self.is_wrong[self._leaf], self._n_features)
         return list(np.argsort(-counts, kind="stable").tolist())
 
     def culprit(self) -> int | None:
-        """A strong feature is on nearly every path, so take the one that clears the most leaves."""
+        """A strong feature is on nearly every path, so blame the one that the most leaves avoid."""
         n_clear = {
             j: np.delete(self.can_be_wrong, self._leaf[self._feature == j]).sum()
             for j in self.suspects[:10]
@@ -119,11 +119,11 @@ def _paths(nodes: ForestNodes, columns: Integers) -> Integers:
     return np.unique(np.hstack(pairs), axis=1)
 
 
-def _slip(misfit: Misfit, given: pd.Series | None, n_conflicts: int) -> Slip | None:
+def _mistake(misfit: Misfit, given: pd.Series | None, n_conflicts: int) -> Mistake | None:
     table, found, leaves = misfit.table, misfit.found, Leaves(misfit)
-    if (misfit.miscut or leaves.rate) and (slip := _slip_in_columns(misfit, leaves)):
-        return slip
-    response = Slip(f"{table.response.name!r} is likely not the forest's response", None)
+    if (misfit.miscut or leaves.rate) and (mistake := _mistake_in_columns(misfit, leaves)):
+        return mistake
+    response = Mistake(f"{table.response.name!r} is likely not the forest's response", None)
     # Without counts, the leaves do not depend on the order of the rows.
     free = replace(misfit, saved=replace(misfit.saved, counts=None))
     unordered = leaves if found.counts is None else Leaves(free)
@@ -150,11 +150,13 @@ def _has_the_same_values(given: pd.Series, found: Description) -> bool:
     return bool(np.allclose(np.sort(given.astype(float)), np.sort(found.y)))
 
 
-def _slip_in_columns(misfit: Misfit, leaves: Leaves) -> Slip | None:
+def _mistake_in_columns(misfit: Misfit, leaves: Leaves) -> Mistake | None:
     table, miscut = misfit.table, misfit.miscut
     if pair := _swapped(misfit, leaves):
         first, second = (table.names[j] for j in pair)
-        return Slip(f"the columns {first!r} and {second!r} are swapped", "Swap their names back.")
+        return Mistake(
+            f"the columns {first!r} and {second!r} are swapped", "Swap their names back."
+        )
     culprit = leaves.culprit() if leaves.rate else None
     at_fault = sorted({*miscut, *([] if culprit is None else [culprit])})
     if not at_fault:
@@ -163,23 +165,25 @@ def _slip_in_columns(misfit: Misfit, leaves: Leaves) -> Slip | None:
     subject = f"column {names} of X does not have the values that the forest split"
     splits = [_cuts_and_values(table, misfit.saved, j) for j in at_fault]
     if all(each and _is_in_another_unit(*each) for each in splits):
-        return Slip(
+        return Mistake(
             f"{subject}, and is likely in another unit or on another scale",
             "Give it as R had it, and a date as days since 1970.",
         )
     if all(each and _is_rounded(*each) for each in splits):
-        return Slip(f"{subject}, and was likely rounded", f"Give all of its digits. {_RDS}")
+        return Mistake(f"{subject}, and was likely rounded", f"Give all of its digits. {_RDS}")
     if len(at_fault) > 1 or not leaves.are_explained_by(at_fault):
         return _OTHER_ROWS if miscut else None
     if table.features[at_fault[0]].levels:
-        return Slip(
+        return Mistake(
             f"column {names} was likely recoded, or its levels or rows are in another order",
             "Give each row the level that R had. Give an ordered factor, or text, as an ordered "
             f"categorical with the levels in R's order. {_RDS}",
         )
     if miscut:
-        return Slip(subject, f"Give it as R had it, in its unit and with all of its digits. {_RDS}")
-    return Slip(
+        return Mistake(
+            subject, f"Give it as R had it, in its unit and with all of its digits. {_RDS}"
+        )
+    return Mistake(
         f"the values of column {names} are likely in the wrong rows, or were recoded",
         "Give it as R had it. Check whether it was sorted, or joined by position, on its own.",
     )
@@ -228,11 +232,11 @@ def _numbers(table: Table, feature: int) -> Floats | None:
 def _cuts_and_values(
     table: Table, saved: SavedForest, feature: int
 ) -> tuple[Floats, Floats] | None:
-    """Return them for a column of numbers, on its scale in X."""
+    """Return the cuts and the values of a numeric column, on its scale in X."""
     column = int(np.argmax(saved.feature_of_each_column(table) == feature))
     nodes, recoding = saved.nodes, saved.recoded.get(column, Recoding())
     cuts = nodes.split_cut[(nodes.split_feature == column + 1) & (nodes.left_child > 0)]
-    # randomForest now and then records a cut at 0 that it did not make.
+    # randomForest occasionally records a cut at 0 that it did not make.
     cuts, values = cuts[cuts != 0], _numbers(table, feature)
     if values is None or recoding.of_levels or not len(cuts) or np.isnan(values).all():
         return None

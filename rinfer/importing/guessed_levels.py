@@ -1,6 +1,7 @@
-"""Test an order of levels that R did not keep, and that may only be the alphabet's.
+"""Check an order of levels that R did not keep, and that was guessed to be alphabetical.
 
-A wrong order can spoil too few leaves for ``verifying`` to notice, and yet change predictions.
+A wrong order can contradict too few leaves for ``verifying`` to notice, and still change
+predictions.
 """
 
 from dataclasses import replace
@@ -15,11 +16,11 @@ from rinfer.importing.names import as_r_sorts
 from rinfer.importing.verifying import Misfit
 from rinfer.table import Feature, Table
 
-# Each other order costs a walk of the trees.
+# Each alternative order costs a pass over the trees.
 _MOST_SWAPS = 6
-_MEND = (
-    "Unless R had it as text, or its levels in this order and all in use, give it as a categorical "
-    "with R's levels; an rds file keeps those."
+_FIX = (
+    "Give the column as a categorical with R's levels, which an rds file keeps. You need not do "
+    "so if R had it as text, or if its levels were sorted and all in use."
 )
 
 
@@ -33,12 +34,12 @@ def check_guessed_levels(found: Description, table: Table, saved: SavedForest) -
         raise ValueError(
             "X is not the data that the forest was grown on: some leaves have a value that their "
             "rows cannot give. The likely cause is the order of the levels of "
-            f"{listed(table.names[j] for j in guessed)}, which R did not keep. {_MEND}"
+            f"{listed(table.names[j] for j in guessed)}, which R did not keep. {_FIX}"
         )
     if unsure := [table.names[j] for j in guessed if _fits_another_order(found, table, saved, j)]:
         warn(
             f"R did not keep the order of the levels of {listed(unsure)}, and the trees do not "
-            f"confirm the sorted one. A wrong order gives wrong predictions. {_MEND}",
+            f"confirm the sorted one. A wrong order gives wrong predictions. {_FIX}",
             DataWarning,
         )
 
@@ -54,7 +55,7 @@ def _is_sorted(feature: Feature) -> bool:
 
 
 def _fits_another_order(found: Description, table: Table, saved: SavedForest, feature: int) -> bool:
-    """Swap two neighbours. The rarest go first, since they leave the least mark on the trees."""
+    """Try swapping adjacent levels, starting with the rarest, which affect the trees least."""
     codes = table.x[:, feature]
     used, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
     for place in np.argsort(counts[:-1] + counts[1:], kind="stable")[:_MOST_SWAPS]:

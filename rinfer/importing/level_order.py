@@ -13,12 +13,12 @@ from rinfer.importing.description import Description
 from rinfer.importing.verifying import Misfit
 from rinfer.table import Table
 
-# These bound the time. Most wrong orders already spoil a leaf of the first few trees.
-_MOST_LEVELS, _TREES_FOR_A_GLANCE, _MOST_TREES, _MOST_PREDICTIONS = 20, 5, 200, 2_000_000
+# These bound the time. Most wrong orders already contradict a leaf of the first few trees.
+_MOST_LEVELS, _FIRST_TREES, _MOST_TREES, _MOST_PREDICTIONS = 20, 5, 200, 2_000_000
 
 
 def in_rs_order(found: Description, table: Table, saved: SavedForest) -> Table:
-    """Estimate the order of levels. Take it only if it spoils no leaf, and similar orders do."""
+    """Estimate the order of levels. Accept it if it fits every leaf and no similar order does."""
     if found.package != "ranger":
         return table
     split = saved.nodes.split_feature[saved.nodes.left_child > 0] - 1
@@ -26,7 +26,7 @@ def in_rs_order(found: Description, table: Table, saved: SavedForest) -> Table:
     unknown = [
         j for j in np.unique(used).tolist() if table.features[j].levels and not found.levels[j]
     ]
-    first = replace(saved, nodes=saved.nodes.of_trees(0, _TREES_FOR_A_GLANCE))
+    first = replace(saved, nodes=saved.nodes.of_trees(0, _FIRST_TREES))
 
     def fits(other: Table) -> bool:
         return not any(Misfit(other, each, found).wrong_leaves.any() for each in (first, saved))
@@ -47,7 +47,7 @@ def in_rs_order(found: Description, table: Table, saved: SavedForest) -> Table:
 
 def _in_order_of_best_fit(table: Table, place: int, saved: SavedForest) -> Table:
     """Trees fit their own rows, so a level's rows have the least error at its true rank."""
-    n_trees = min(max(_MOST_PREDICTIONS // table.observed.size, _TREES_FOR_A_GLANCE), _MOST_TREES)
+    n_trees = min(max(_MOST_PREDICTIONS // table.observed.size, _FIRST_TREES), _MOST_TREES)
     levels, trees = table.features[place].levels, saved.compact(table, 0, n_trees)
     codes, errors = np.nan_to_num(table.x[:, place]).astype(int), []
     for rank in range(1, len(levels) + 1):

@@ -1,4 +1,4 @@
-"""Have R open a saved forest, or one that it holds, and describe it."""
+"""Have R describe a forest that is in a file or in its own session."""
 
 import bz2
 import gzip
@@ -21,9 +21,9 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
-# A workspace has a line before that of the format, which is A for text.
+# A workspace has an extra first line. The next line names the format, which is A for text.
 _R_HEADER = re.compile(rb"(?:RD[ABX][23]\r?\n)?(?:(A)\r?\n[23]\r?\n|[BX]\n[\0\2\3]\0\0)")
-# Errors are told apart by their English text, and the heap should grow no faster than it must.
+# Errors are recognised by their English text. Slow heap growth keeps R within the memory limit.
 _ENVIRONMENT = {"R_DEFAULT_PACKAGES": "NULL", "LANGUAGE": "en", "R_GC_MEM_GROW": "0"}
 _SAVE = "In R, save the forest with saveRDS(forest, file)."
 
@@ -65,7 +65,7 @@ def _from_file(path: Path, name: str | None) -> dict[str, Any]:
             if not header and not start.startswith(_ZSTANDARD):
                 cause = "it is not an rds or rda file" if start else "it is empty"
                 return {"problem": ["foreign"], "details": [cause]}
-            # Read to the end, since R does not heed the checksum and would take altered numbers.
+            # Read to the end, since R ignores the checksum and would accept corrupted numbers.
             while file.read(1 << 20):
                 if header and not header[1] and file.tell() > limit:
                     return {"problem": ["memory"], "details": []}
@@ -95,4 +95,4 @@ def _refusal(label: str, problem: str, details: list[str], name: str | None) -> 
     cause = " ".join(details[0].split())
     if problem == "damage":
         cause = f"it is damaged or cut short ({cause:.100}). Copy it again, or save it again from R"
-    return ValueError(f"{label} cannot be taken: {cause}." + f" {_SAVE}" * (problem == "foreign"))
+    return ValueError(f"{label} cannot be used: {cause}." + f" {_SAVE}" * (problem == "foreign"))

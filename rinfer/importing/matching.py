@@ -1,6 +1,6 @@
 """Rebuild the user's X as R saw it, with the forest's rows, columns and levels.
 
-Where the forest leaves a choice open, each is tried, and its trees say which is right.
+Where the forest does not record a choice, each possibility is tested against its trees.
 """
 
 import contextlib
@@ -43,8 +43,9 @@ def matched(
 ) -> tuple[Table, SavedForest]:
     given = responses.given_response(found, frame, y)
     found, (table, saved, n_conflicts, _) = _with_response(found, frame, named, given)
-    # Counts prove the pairing, so a column that only shares the response's name is no matter.
-    # Nor is one whose name differs in case, such as a coordinate Y beside a response y.
+    # In-bag counts prove that the rows match, so a column that merely shares the response's name
+    # can be ignored. So can one whose name differs in case, such as a coordinate Y and a response
+    # y.
     is_named = column_named_by(found.response, frame, any_case=False) is not None
     if n_conflicts and (y is not None or (found.counts is None and is_named)):
         raise ValueError(
@@ -56,7 +57,7 @@ def matched(
     verifying.verify(table, saved, found)
     warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
     warn(about_copies(table.x, table.y, table.response, None) or _about_names(found), DataWarning)
-    # Rows that were seen going into R have all the digits that it had.
+    # fit_in_r passes its table to R without rounding.
     if found.rows is None:
         warn(verifying.about_rounding(table, saved), DataWarning)
     return table, saved
@@ -66,13 +67,13 @@ def matched(
 def naming_the_cause(
     found: Description, frame: pd.DataFrame, named: bool, y: Any
 ) -> Iterator[None]:
-    """Add the likely slip to any refusal of the table, whichever check made it."""
+    """Add the likely mistake to any refusal of the table, whichever check made it."""
     try:
         yield
     except ValueError as error:
         if not (refusal := str(error)).startswith(verifying.NOT_THE_DATA):
             raise
-        # Without its out-of-bag values, a ranger forest takes any response.
+        # Without its out-of-bag values, a ranger forest accepts any response.
         lenient = replace(found, out_of_bag=None, stored=found.stored | {"classes_out_of_bag": ()})
         with contextlib.suppress(ValueError):
             given = responses.given_response(found, frame, y)
@@ -103,8 +104,9 @@ def _about_names(found: Description) -> str | None:
     if not count or not all(re.fullmatch(r"[\d.]+", name) for name in names):
         return None
     return (
-        f"R's row names show that {count:,} of the forest's rows are copies of others. A copy "
-        "predicts its row, so the out-of-bag error is too small and intervals are too narrow."
+        f"R's row names show that {count:,} of the forest's rows are copies of others. A row is "
+        "predicted from its own copy, so the out-of-bag error is too small and intervals are too "
+        "narrow."
     )
 
 

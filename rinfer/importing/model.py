@@ -28,7 +28,7 @@ from rinfer.storage.pickles import Fitted
 from rinfer.table.frames import as_frame, has_names
 from rinfer.variance import Bootstrap, Jackknife
 
-#: For each package, the module with its ``ARGUMENTS`` and ``kind_of``.
+#: For each package, the module with its ``ARGUMENTS`` and ``settings_of``.
 ADAPTERS = {"randomForest": random_forest, "ranger": ranger}
 
 
@@ -44,10 +44,10 @@ def from_r(
     n_jobs: int | None = None,
     random_state: Any = 0,
 ) -> Ensemble | EnsembleClassifier:
-    """Take a forest as R saved it, with its own trees, and put intervals on what it predicts.
+    """Load a forest that R saved, and put intervals on the predictions of its own trees.
 
     X is checked against the trees. The model's parameters describe the forest, so a clone of it
-    grows another of the same kind.
+    grows another forest with the same settings.
 
     Parameters
     ----------
@@ -56,26 +56,27 @@ def from_r(
         fit, a workflow or an mlr3 learner. Open only files that you trust, as with a pickle.
     X : DataFrame, array, or path of an rds or rda file, optional
         The rows that it was grown on, in their order. Columns are matched by name, and others are
-        ignored. So are rows that R dropped, or that a ``subset`` left out. Give the variables
-        as they were before any dummies or scaling. caret and workflows hold theirs, so need no X.
+        ignored. So are rows that R dropped, or that a ``subset`` left out. Give the variables as
+        they were before any dummies or scaling. caret models and workflows hold their own data, so
+        they need no X.
     y : Series, array or column name, optional
         The response, if neither the forest nor X has it under the name that R knew.
     regrow : int or False, optional
         The variance needs to know each tree's rows. If R did not keep those, it grows a larger
-        forest by the same call, at the first question that needs one. A number always grows that
-        many trees, and False never grows any.
+        forest by the same call when a variance is first needed. A number always grows that many
+        trees, and False never grows any.
     arguments : dict, optional
-        Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. One
-        that has a value for each row can be the name of a column of X.
+        Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. An
+        argument that has a value for each row can be given as the name of a column of X.
     name : str, optional
-        Which forest, where a workspace or a list holds several: ``"rf"``, ``"fits$small"`` or
+        The forest to load, if a workspace or a list holds several: ``"rf"``, ``"fits$small"`` or
         ``"[[2]]"``. Without it, the error lists them.
     infinitesimal : bool, default False
         As for :class:`Bootstrap`. It changes nothing for a forest with ``replace = FALSE``, where
         the two estimators are the same.
     n_jobs : int, optional
     random_state : int, default 0
-        It decides which rows a curve averages over, and any trees that are grown.
+        The seed for the rows that a curve averages over, and for any trees that are grown.
 
     Returns
     -------
@@ -123,28 +124,28 @@ def model_of(
     except ValueError as error:
         if X is not None:
             raise
-        raise ValueError(f"The data that the forest holds will not do as X. {error}") from None
+        raise ValueError(f"The data that the forest holds cannot be used as X. {error}") from None
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
     if adapter is ranger:
         table, saved = with_unordered_factors(found, table, saved, frame, given)
     with naming_the_cause(found, frame, named, y):
-        kind = adapter.kind_of(found, table, saved, given)
-    call, learner, with_replacement, size, estimated = kind
+        recovered = adapter.settings_of(found, table, saved, given)
+    call, learner, with_replacement, size, estimated = recovered
     saved = replace(saved, estimated_arguments=estimated)
-    # Counts with their out-of-bag values have proved the order of any levels.
+    # In-bag counts and out-of-bag predictions together have already confirmed the order of levels.
     if saved.counts is None or saved.out_of_bag is None:
         check_guessed_levels(found, table, saved)
     n, n_trees = len(table.y), found.n_trees
     if not with_replacement and size == n and saved.counts is not None:
         raise ValueError(
-            "Every tree of the forest has all of the rows, so its counts say nothing of a "
-            "variance. Grow it with replace = TRUE, or a smaller sampsize."
+            "Every tree of the forest has all of the rows, so its in-bag counts give no variance. "
+            "Grow it with replace = TRUE, or a smaller sampsize."
         )
     if regrow or (regrow is None and saved.counts is None):
         count = trees_to_regrow(n) if regrow is None or regrow is True else int(regrow)
         saved = replace(saved, regrowth=Regrowth(clone(call), count))
     else:
-        # No larger forest will show a wrong argument.
+        # Without a regrown forest, nothing else would reveal a wrong argument.
         for name in ("mtry", "min.node.size"):
             if len(kept := found.stored.get(name, ())) and np.any(given.get(name, kept) != kept):
                 given.refuse_own(name)

@@ -41,7 +41,7 @@ def columns_for(wanted: list[str], frame: pd.DataFrame, named: bool) -> list[int
 
 
 class Places(Mapping[str, int]):
-    """Finds a column by its own name or read.csv's, or else the only one that differs in case."""
+    """Finds a column by its exact name, by read.csv's version of it, or ignoring case."""
 
     def __init__(self, columns: Iterable[Hashable]) -> None:
         own = [str(name) for name in columns]
@@ -74,7 +74,7 @@ def places_by_name(frame: pd.DataFrame) -> Places:
 
 
 def column_named_by(expression: str, frame: pd.DataFrame, any_case: bool = True) -> int | None:
-    """Return the column that R's text just names, as ``d$kind`` and ``factor(d[, "kind"])`` do."""
+    """Return the column that R code names, such as ``d$kind`` or ``factor(d[, "kind"])``."""
     places = places_by_name(frame) if any_case else places_by_name(frame).exact
     inner = re.sub(r"^(?:as\.)?factor\((.*)\)$", r"\1", expression)
     last = re.fullmatch(r'(?:[\w.]+\$)?`?([^`$]+?)`?|[\w.]+\[(?:\[|[^\]"]*, )"(.+)"\]\]?', inner)
@@ -83,7 +83,7 @@ def column_named_by(expression: str, frame: pd.DataFrame, any_case: bool = True)
 
 def _as_r_names(names: list[str]) -> list[str]:
     spelled = [_as_r_name(name) for name in names]
-    # R numbers a name that is taken, but lets one that needed no change go first.
+    # R adds a number to a duplicate name, and gives priority to names that were already valid.
     taken, seen = set(spelled), Counter[str]()
     for place in sorted(range(len(names)), key=lambda place: names[place] != spelled[place]):
         name = spelled[place]

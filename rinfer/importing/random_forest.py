@@ -14,7 +14,7 @@ from rinfer.engine.learners import RandomForestCall, SavedForest
 from rinfer.engine.learners.forest_call import UNKNOWN, ByRow
 from rinfer.engine.sampling import Design
 from rinfer.importing import recovering
-from rinfer.importing.arguments import Arguments, Kind, by_label
+from rinfer.importing.arguments import Arguments, Settings, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts
 from rinfer.importing.variables import columns_of_call
@@ -26,8 +26,8 @@ ARGUMENTS = (
 )
 
 
-def kind_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Kind:
-    """The defaults here are randomForest's own."""
+def settings_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Settings:
+    """Recover the forest's settings. The defaults here are those of randomForest."""
     with_replacement = bool(given.get("replace", True))
     if saved.counts is not None or given.is_lost("replace"):
         with_replacement = recovering.replaces(saved) is not False
@@ -68,7 +68,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
     # The in-bag counts give sampsize exactly.
     uncertain = ["sampsize"] * (saved.counts is None) + ["nodesize", "maxnodes"]
     estimated = tuple(filter(given.is_lost, uncertain))
-    return Kind(call, call.as_plain() if is_plain else call, with_replacement, size, estimated)
+    return Settings(call, call.as_plain() if is_plain else call, with_replacement, size, estimated)
 
 
 def _explains_the_draws(
@@ -88,7 +88,7 @@ def _explains_the_draws(
 def _of_classes(found: Description, table: Table, given: Arguments) -> dict[str, Any]:
     if found.classes is None:
         return {name: given.by_class(name) for name in ("classwt", "cutoff")}
-    # R keeps each class's prior over its share of the rows.
+    # R stores each class's prior divided by its share of the rows.
     weights, cutoff = found.stored["class_weights"], found.stored["cutoff"]
     shares = pd.Series(table.response.decode(table.y)).value_counts(normalize=True, sort=False)
     priors = None if np.allclose(weights, 1) else (weights * shares.to_numpy()).round(12)
@@ -105,7 +105,7 @@ def _draws(
     n, sampsize = len(table.y), given.get("sampsize")
     has_several = isinstance(sampsize, dict) or np.size(sampsize) > 1
     is_lost = given.is_lost("sampsize") or (saved.counts is not None and not has_several)
-    # Strata act only on classes, and only with a sampsize for each.
+    # Strata apply only to classification, and only if sampsize has a value for each stratum.
     if table.response.classes and (is_lost or has_several):
         known = sampsize if has_several else None
         if found := _by_strata(
@@ -128,7 +128,7 @@ def _by_strata(
 ) -> dict[str, Any]:
     """Return the sampsize and the strata, or nothing if the forest shows no sign of any.
 
-    Strata that are unknown are most often the classes, so those are tried.
+    Unknown strata are usually the classes, so the classes are tried.
     """
     is_by_class = not isinstance(strata, pd.Series)
     codes, labels = _coded(pd.Series(table.response.decode(table.y)) if is_by_class else strata)

@@ -14,7 +14,7 @@ from rinfer.engine.sampling import Design
 from rinfer.engine.trees import CompactTrees, PointMatrix, walk
 from rinfer.errors import RSetupError, listed
 from rinfer.importing import ranger_draws, ranger_rows, recovering
-from rinfer.importing.arguments import Arguments, Kind, by_label
+from rinfer.importing.arguments import Arguments, Settings, by_label
 from rinfer.importing.description import Description
 from rinfer.importing.ranger_levels import mode_of
 from rinfer.importing.variables import columns_of_call
@@ -30,7 +30,7 @@ ARGUMENTS = (
 _TRIAL_WORK = 60_000
 
 
-def kind_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Kind:
+def settings_of(found: Description, table: Table, saved: SavedForest, given: Arguments) -> Settings:
     def setting(name: str, *usual: Any) -> Any:
         """Return its value, None for a default, or UNKNOWN if the call has only an expression."""
         stored = [
@@ -91,7 +91,7 @@ def kind_of(found: Description, table: Table, saved: SavedForest, given: Argumen
     is_usual = not (call.draws_unequally or call.unsupported or given.is_lost("sample.fraction"))
     share = (1 - 1 / len(table.y)) ** size if with_replacement else 1 - size / len(table.y)
     ranger_rows.verify(found, table, saved, share if is_usual else None)
-    return Kind(call, call, with_replacement, size, ("max.depth",) if lacks_depth else ())
+    return Settings(call, call, with_replacement, size, ("max.depth",) if lacks_depth else ())
 
 
 def _draws(
@@ -172,7 +172,7 @@ def _features(names: Any, found: Description, table: Table) -> Any:
 def _ignored_min_bucket(call: RangerCall, table: Table, saved: SavedForest, design: Design) -> bool:
     """Check whether the trees have as many small leaves as trial trees without the limit.
 
-    Before 0.15, ranger took min.bucket as an unused argument. A forest does not keep its version.
+    Before 0.15, ranger accepted min.bucket but ignored it. A forest does not keep its version.
     """
     if not isinstance(least := call.min_bucket, int):
         return False
@@ -184,7 +184,7 @@ def _ignored_min_bucket(call: RangerCall, table: Table, saved: SavedForest, desi
         trial.check(table)
         unlimited = trial.grow_forest(table, table.y, design, n_trees, 1).compact
     except (ValueError, RSetupError):
-        # The first question that needs new trees says what is missing.
+        # The first call that needs new trees will report what is missing.
         return False
 
     def small_leaves(trees: CompactTrees) -> Integers:
@@ -210,6 +210,6 @@ def _limit_on_depth(saved: SavedForest) -> int | None:
         parents = nodes[child[nodes] > 0]
         left = starts[trees[parents]] + child[parents] - 1
         nodes = np.unique(np.append(left, left + 1))
-    # Without a limit, only the odd tree is as deep as the deepest.
+    # Without a limit, very few trees reach the greatest depth.
     is_limit = len(reaching) > 1 and reaching[-1] >= max(5, 0.1 * len(sizes))
     return len(reaching) - 1 if is_limit else None

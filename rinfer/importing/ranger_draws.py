@@ -1,7 +1,7 @@
 """Test whether ranger drew a forest's rows itself, where a wrapper's ``...`` hides the call.
 
 ranger draws rows one at a time, from all rows or within each class. Counts that were given as
-``inbag`` may instead follow clusters, blocks or other strata, which the jackknife does not know of.
+``inbag`` may instead follow clusters, blocks or other strata, which the jackknife would ignore.
 """
 
 import numpy as np
@@ -12,7 +12,8 @@ from rinfer.table import Table
 
 # A variance must be this many times too large or too small, at this level of significance.
 _LEAST_RATIO, _LEVEL = 1.25, 1e-6
-# With fewer trees the rows' chances are too poorly known. The other limits bound the time.
+# With fewer trees the rows' inclusion probabilities are too uncertain. The other limits bound the
+# time.
 _FEWEST_TREES, _MOST_TREES, _MOST_COUNTS, _MOST_FEATURES = 20, 500, 20_000_000, 50
 
 
@@ -23,7 +24,7 @@ def are_rangers_own(counts: Integers, table: Table, is_by_class: bool) -> bool:
         return True
     m, deviations = len(counts), counts - counts.mean(axis=0)
     columns = np.column_stack([table.observed, table.x[:, :_MOST_FEATURES]])
-    # Ranks keep a few extreme rows from deciding alone.
+    # Ranks keep a few extreme rows from dominating.
     columns = stats.rankdata(np.nan_to_num(columns, nan=np.inf), axis=0)
     # Classes are taken one by one, because ranger gives those of equal size the same shuffle.
     strata = [table.y == code for code in np.unique(table.y)] if is_by_class else [slice(None)]
@@ -38,9 +39,10 @@ def are_rangers_own(counts: Integers, table: Table, is_by_class: bool) -> bool:
 
 
 def _squared_covariances(deviations: Floats) -> Floats:
-    """Return the sum over pairs of rows, as observed and as expected. Clusters and blocks raise it.
+    """Return the observed and expected sums of squared covariances. Clusters raise the first.
 
-    It is estimated from the products of pairs of the m trees, to within about 2/m of its size.
+    The sum is over pairs of rows. It is estimated from the products of pairs of the m trees, with a
+    relative error of about 2/m.
     """
     m, squares, products = len(deviations), deviations**2, deviations @ deviations.T
     variances = squares.sum(axis=0) / (m - 1)
@@ -53,7 +55,7 @@ def _squared_covariances(deviations: Floats) -> Floats:
 
 
 def _variances_of_totals(deviations: Floats, columns: Floats) -> Floats:
-    """Return how the trees' totals of each column vary, and how they should. Strata lower that."""
+    """Return the observed and expected variances of each column's total. Strata lower the first."""
     variances = deviations.var(axis=0, ddof=1)
     centred = columns - variances @ columns / (variances.sum() or 1)
     return np.array([(deviations @ centred).var(axis=0, ddof=1), variances @ centred**2])

@@ -1,4 +1,4 @@
-"""Tell how ranger treated a forest's factors, which the forest itself does not record."""
+"""Infer how ranger treated a forest's factors, which the forest does not record."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from rinfer.importing.names import places_by_name
 from rinfer.table import Table
 
 _NAME = "respect.unordered.factors"
-# With 10 rows a level the jackknife still matched the true variance. With 2 it gave a third of it.
+# With 10 rows per level, the jackknife matched the true variance. With 2, it gave a third of it.
 _FEWEST_ROWS_A_LEVEL = 10
 
 
@@ -35,7 +35,8 @@ def with_unordered_factors(
 ) -> tuple[Table, SavedForest]:
     """Undo the order into which ranger put each unordered factor, in its mode "order".
 
-    It keeps an ordered factor's levels in the same way, but those need not follow the response.
+    ranger stores an ordered factor's levels in the same way, but their order need not follow the
+    response.
     """
     columns = saved.feature_of_each_column(table).tolist()
     places, is_sorted = places_by_name(frame), {}
@@ -52,17 +53,17 @@ def with_unordered_factors(
     for column, j in filter(is_sorted.get, is_sorted):
         features[j] = replace(features[j], kind="factor")
         recoded[column] = Recoding(tuple(range(1, len(features[j].levels) + 1)))
-        _warn_if_levels_are_thin(table, j)
+        _warn_if_levels_are_small(table, j)
     return replace(table, features=tuple(features)), replace(saved, recoded=recoded)
 
 
-def _warn_if_levels_are_thin(table: Table, feature: int) -> None:
+def _warn_if_levels_are_small(table: Table, feature: int) -> None:
     n_levels = pd.Series(table.x[:, feature]).nunique()
     if n_levels > 2 and len(table.y) < _FEWEST_ROWS_A_LEVEL * n_levels:
         warn(
             f"ranger ordered the {n_levels:,} levels of {table.names[feature]!r} by the response "
-            "of all rows, also those out of bag. With so few rows a level, intervals are too "
-            "narrow and out-of-bag errors too small. Merge rare levels, or grow it with "
+            "of all rows, including those out of bag. With so few rows per level, intervals are "
+            "too narrow and out-of-bag errors too small. Merge rare levels, or grow it with "
             f"{_NAME} = 'ignore'.",
             VarianceWarning,
         )

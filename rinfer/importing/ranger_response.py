@@ -11,7 +11,7 @@ from rinfer.importing.description import Description
 from rinfer.importing.names import places_by_name, with_levels
 from rinfer.importing.verifying import NOT_THE_DATA
 
-# Nine digits of y, which allows for a file that rounded it.
+# Comparing nine digits of y allows for rounding in a file.
 _TOLERANCE = 1e-9
 
 
@@ -26,7 +26,7 @@ def check_error(found: Description, response: pd.Series) -> None:
         "all of its digits. If that is another column, name it with y= (--target)."
     )
     if len(variance) and np.isclose(y.var(ddof=1), variance[0], rtol=_TOLERANCE, atol=0):
-        fix = f"{name} has R's variance, so the rows are likely in another order. Give R's."
+        fix = f"{name} has R's variance, so the rows are likely in another order. Use R's order."
     elif len(variance) and np.isfinite(variance[0]):
         fix = f"Its variance is {y.var(ddof=1):.10g}, and R had {variance[0]:.10g}. {fix}"
     raise ValueError(
@@ -36,7 +36,7 @@ def check_error(found: Description, response: pd.Series) -> None:
 
 
 def column_with_rs_error(found: Description, frame: pd.DataFrame, named: int | None) -> int | None:
-    """Return the place of the column that gives R's error, or else the one that R's name gave."""
+    """Return the position of the column that gives R's error, or else ``named``."""
     places = places_by_name(frame)
     features = {places[name] for name in found.names if name in places}
     is_complete = frame.iloc[:, sorted(features)].notna().all(axis=1).to_numpy()

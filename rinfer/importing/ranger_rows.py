@@ -1,6 +1,6 @@
-"""Check that X is in a ranger forest's order, by what it stored out of bag.
+"""Use a ranger forest's out-of-bag predictions to check the order of the rows of X.
 
-It keeps no response and no row names, and its values are paired with the rows by position.
+ranger keeps no response and no row names, so its predictions are paired with rows by position.
 """
 
 from dataclasses import replace
@@ -15,7 +15,7 @@ from rinfer.importing.description import Description
 from rinfer.table import Table
 
 # Values that a file rounded can cross a cut, and so change a few rows' votes.
-_STRAYS = 0.02
+_SHARE_ALLOWED = 0.02
 
 
 def verify(found: Description, table: Table, saved: SavedForest, share: float | None) -> None:
@@ -30,14 +30,14 @@ def verify(found: Description, table: Table, saved: SavedForest, share: float | 
 
 
 def _check_votes(table: Table, saved: SavedForest, labels: Integers, fewest: float) -> None:
-    """A row's label had the most votes of the trees that lack it, which are at least ``fewest``."""
+    """A row's label won the vote of its out-of-bag trees, which number at least ``fewest``."""
     votes = np.zeros((len(labels), table.response.width))
     for trees, each in verifying.each_trees_predictions(table, saved):
         lacks = 1 if saved.counts is None else (saved.counts[trees] == 0)[:, :, None]
         votes += (each * lacks).sum(axis=0)
     needed = fewest / votes.shape[1] if saved.counts is None else votes.max(axis=1)
     is_wrong = (labels >= 0) & (votes[np.arange(len(labels)), labels] < needed)
-    if is_wrong.sum() > max(_STRAYS * len(labels), 2 * (saved.counts is None)):
+    if is_wrong.sum() > max(_SHARE_ALLOWED * len(labels), 2 * (saved.counts is None)):
         raise ValueError(
             f"X is not the data that the forest was grown on: {is_wrong.sum():,} of its rows "
             "cannot have R's out-of-bag class. Give the same rows in the same order, and each "

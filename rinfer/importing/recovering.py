@@ -1,4 +1,4 @@
-"""Recover arguments whose values R did not keep, from what they did to the forest."""
+"""Recover arguments whose values R did not keep, from their effects on the forest."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from rinfer.engine.learners import ForestCall, SavedForest
 from rinfer.engine.sampling import Design
 from rinfer.table import Table
 
-# The chance of seeing strata where there are none.
+# The significance level of the test for stratified sampling.
 _LEVEL = 1e-4
 # A trial forest has about this many trees times rows, within these limits on its trees.
 _TRIAL_WORK, _FEWEST_TRIAL_TREES, _MOST_TRIAL_TREES = 60_000, 5, 200
@@ -62,7 +62,7 @@ def were_drawn_with(saved: SavedForest, chances: Floats) -> bool:
     """Check whether each row was in as many trees as its chance of being in one suggests."""
     if (times := times_in_bag(saved)) is None:
         return True
-    # The 1 keeps a row that is nearly always in, or out, from deciding alone.
+    # Adding 1 keeps a row that is almost always in bag, or out of bag, from dominating.
     noise = saved.n_trees * chances * (1 - chances) + 1
     statistic = ((times - saved.n_trees * chances) ** 2 / noise).sum()
     return bool(stats.chi2.sf(statistic, len(times)) > _LEVEL / 100)
@@ -112,7 +112,7 @@ def size_of_nodes(
     call_with: Callable[[int], ForestCall],
     usual: int,
 ) -> int:
-    """Return the size of a node at which trial trees have as many leaves as the forest's."""
+    """Return the nodesize at which trial trees have as many leaves as the forest's trees."""
     n_trees = min(max(_TRIAL_WORK // design.n, _FEWEST_TRIAL_TREES), _MOST_TRIAL_TREES)
     leaves, excess = (saved.nodes.n_nodes + 1) / 2, dict[int, float]()
 

@@ -1,4 +1,4 @@
-"""Find the response in the forest, in y or in X, and see that those agree."""
+"""Find the response in the forest, in y or in X, and check that they agree."""
 
 import re
 from typing import Any
@@ -89,7 +89,7 @@ def _response_of(found: Description, given: pd.Series | None) -> pd.Series:
 
 
 def _is_just_picked(found: Description, given: pd.Series) -> bool:
-    """Check whether R's name only says how a script picked this column, as train[, target] does."""
+    """Check whether R's name for the response is just an indexing, such as train[, target]."""
     if not re.fullmatch(r"[\w.$]+\[.*\]", found.response):
         return False
     if found.y is None:

@@ -1,4 +1,4 @@
-"""Notice a response that a script rewrote in the forest, and find the one that grew the trees."""
+"""Detect a stored response that a script overwrote, and find the one that grew the trees."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _TREES_TO_SOLVE = 200
 def was_changed_in_the_forest(found: Description, given: pd.Series | None) -> bool:
     """Check for a script that rewrote the forest's copy of its response, as to undo a logarithm.
 
-    The trees' roots still have the means of the one that grew them.
+    The trees' root nodes still hold the means of the original response.
     """
     if found.classes or found.y is None or given is None or found.package != "randomForest":
         return False
@@ -36,7 +36,7 @@ def without_the_changes(found: Description) -> Description:
     if found.out_of_bag is not None and _is_on_the_trees_scale(found, found.out_of_bag):
         return replace(found, y=None)
     warn(
-        f"The forest's own copy of {found.response} is on another scale than its trees, so was "
+        f"The forest's own copy of {found.response} is on another scale than its trees, so it was "
         "rewritten before it was saved. Its out-of-bag values cannot be used, and its error may "
         "differ a little from the one that R printed.",
         DataWarning,
@@ -57,10 +57,10 @@ def recovered_from_leaves(found: Description, table: Table, saved: SavedForest) 
         totals.append(values[:, 0] * blocks[-1].sum(axis=1))
     matrix, total = sparse.vstack(blocks), np.concatenate(totals)
     tolerance = 1e-9 * np.abs(total).max()
-    # Weights move the roots too, though the response is as it was.
+    # Case weights also shift the root means, even if the response is unchanged.
     if np.abs(matrix @ found.y - total).max() <= tolerance:
         return None
-    # If the leaves leave a row open, two starts end apart.
+    # If the leaves do not determine every response, two starting points give different solutions.
     starts = np.zeros(n), np.random.default_rng(0).normal(size=n) * total.std()
     y, other = (sparse_linalg.lsqr(matrix, total, 0, 0, 0, x0=each)[0] for each in starts)
     if max(np.abs(y - other).max(), np.abs(matrix @ y - total).max()) > tolerance:

@@ -18,7 +18,7 @@ from rinfer.importing.description import Description, described
 from rinfer.importing.model import ADAPTERS, check_settings, model_of
 from rinfer.table.frames import as_frame
 
-# The packages round these or replace them, and the forest keeps the outcome.
+# The packages round these or replace them, and the forest stores the final values.
 _STORED = {"mtry", "min.node.size"}
 
 
@@ -53,7 +53,7 @@ def fit_in_r(
     seed : int
         For ``set.seed``.
     y, regrow, arguments, infinitesimal, n_jobs, random_state
-        As for :func:`from_r`. The response and the arguments are seen as the forest grows, so
+        As for :func:`from_r`. The response and the arguments are recorded as the forest grows, so
         they are seldom needed.
 
     Returns
@@ -108,12 +108,12 @@ def _run(call: str, frame: pd.DataFrame, seed: int) -> dict[str, Any]:
     if "refusal" in grown:
         if isinstance(shortage := session.reported(grown["refusal"][0]), MemoryError):
             raise shortage
-        raise ValueError(f"The call's result cannot be taken: {grown['refusal'][0]}.")
+        raise ValueError(f"The call's result cannot be used: {grown['refusal'][0]}.")
     return grown
 
 
 def _as_seen(grown: dict[str, Any], frame: pd.DataFrame) -> tuple[Description, pd.DataFrame]:
-    """Return the forest and its X. Where its table was not seen, they are matched as by from_r."""
+    """Return the forest and its X. If R's table was not recorded, they are matched as in from_r."""
     found, seen = described(grown["forest"]), grown["seen"]
     if grown["strata"]:
         found.arguments["strata"] = r_data.as_frame(grown["strata"]).iloc[:, 0].array
@@ -121,7 +121,7 @@ def _as_seen(grown: dict[str, Any], frame: pd.DataFrame) -> tuple[Description, p
         return found, frame
     frame = tables.table_seen(frame, seen, grown["features"])
     rows = found.rows = np.arange(len(frame)) if seen["rows"] is None else seen["rows"].astype(int)
-    # Have levels that are numbers tried as levels.
+    # Factors whose levels look like numbers must also be tried as factors.
     factors = {each["name"][0] for each in seen["table"]["columns"] if each["levels"]}
     found.were_ordered += [place for place, name in enumerate(found.names) if name in factors]
     # The code may have made a new response under the old one's name.

@@ -37,7 +37,7 @@ _UNREADABLE = (LookupError, TypeError, ValueError, AttributeError)
 
 
 def rows_of_caret(found: Description, frame: pd.DataFrame) -> list[Integers]:
-    """Apply subset, na.action and indexFinal in turn. X may have been through the first already."""
+    """Apply subset, na.action and indexFinal in turn. X may already have been subsetted."""
     subset, final = found.stored.get("subset"), found.stored.get("index_final")
     if not subset and not final:
         return []

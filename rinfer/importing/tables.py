@@ -66,9 +66,9 @@ def _as_level(value: Any) -> str:
 
 
 def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -> pd.DataFrame:
-    """Return the features with R's values, under the user's names and labels where they are theirs.
+    """Return the features with R's values, and with the user's names and labels where they apply.
 
-    If R's rows were traced, it has the user's other rows and columns too, in their places.
+    If R's rows were traced to the user's, the result also has the user's other rows and columns.
     """
     table, rows = as_frame(seen["table"]), seen["rows"]
     columns, changed, times = {}, [], []
@@ -89,8 +89,8 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
         columns[name if own is None else own.name] = column.reset_index(drop=True)
     if changed:
         warn(
-            f"The call changed the values of {listed(changed)}. The model knows only the new "
-            "ones, so change any points in the same way.",
+            f"The call changed the values of {listed(changed)}. The model uses the changed "
+            "values, so change any points in the same way.",
             DataWarning,
         )
     if times:

@@ -24,12 +24,12 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
     elif len(made) < len(found.made):
         lost = [name for name, each in zip(found.names, found.made, strict=True) if each is None]
         raise ValueError(
-            f"R made the forest's column {listed(lost)} in a way that cannot be followed, as for "
-            "an interaction or poly(). Fit it on plain columns; or save the forest alone "
+            f"R made the forest's column {listed(lost)} in a way that rinfer cannot reproduce, as "
+            "for an interaction or poly(). Fit it on plain columns; or save the forest alone "
             "($finalModel, extract_fit_parsnip), and give X with the columns that R made, as "
             "model.matrix(fit$terms, data), any preProcess, or extract_mold(fit) gives them."
         )
-    _warn_if_rounded_otherwise(found, made)
+    _warn_if_contrasts_differ(found, made)
     variables = list(dict.fromkeys(each.variable for each in made))
     columns = np.array([variables.index(each.variable) for each in made])
     firsts = np.unique(columns, return_index=True)[1].tolist()
@@ -64,7 +64,7 @@ def columns_in_use(found: Description, header: list[Hashable], named: list[str])
 
 
 def columns_of_call(found: Description, table: Table) -> MadeColumns | None:
-    """Return the ``columns`` with which a call splits what the saved forest did."""
+    """Return the ``columns`` setting that makes a call split the same columns as the forest."""
     if not found.made or found.columns is None:
         return None
     columns = []
@@ -76,9 +76,9 @@ def columns_of_call(found: Description, table: Table) -> MadeColumns | None:
     return tuple(columns)
 
 
-def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> None:
+def _warn_if_contrasts_differ(found: Description, made: list[MadeColumn]) -> None:
     """The last digits of polynomial contrasts depend on R's BLAS, and they break ties at a cut."""
-    nodes, doubtful = found.nodes, dict[str, None]()
+    nodes, affected = found.nodes, dict[str, None]()
     for place, each in enumerate(made):
         if not (each.is_ordered and each.recoding.of_levels and found.cuts_are_midpoints):
             continue
@@ -89,12 +89,13 @@ def _warn_if_rounded_otherwise(found: Description, made: list[MadeColumn]) -> No
         # randomForest now and then records a cut at 0 that it did not make.
         is_foreign = not np.isin(cuts[cuts != 0], np.add.outer(values, values) / 2).all()
         if is_foreign and (np.abs(np.subtract.outer(cuts, values)) < 1e-12).any():
-            doubtful[each.variable] = None
-    if doubtful:
+            affected[each.variable] = None
+    if affected:
         warn(
-            f"The R that grew this forest rounded the contrasts of {listed(doubtful)} differently, "
-            "and some cuts lie within that rounding. Predictions here, R's too, can differ from "
-            "those there. Run this there, or give X with the columns that model.matrix made there.",
+            f"The R that grew this forest rounded the contrasts of {listed(affected)} "
+            "differently, and some cuts lie within that rounding. Predictions on this machine, "
+            "including R's, can differ from the original ones. Run rinfer with the original R, "
+            "or give X with the columns that its model.matrix made.",
             DataWarning,
         )
 

@@ -1,4 +1,4 @@
-"""Check that X is the data that a forest was grown on, row for row, by what its trees hold."""
+"""Use a forest's trees to check that X is the data that it was grown on, row for row."""
 
 import functools
 import math
@@ -15,16 +15,16 @@ from rinfer.errors import listed
 from rinfer.importing.description import Description
 from rinfer.table import Table
 
-# A share of the largest response or feature value. R's running means lose a few digits.
+# This is relative to the largest response or feature value. R's running means lose a few digits.
 _TOLERANCE = 1e-10
 # Evenly spaced samples bound the time of a check.
 _TREES_TO_CHECK, _CUTS_TO_CHECK, _NODES_AT_ONCE = 60, 200, 300_000
 # The share of cuts, trees or rows that may fail. Values that a file rounded can cross a cut, but
-# wrong data spoils far more.
-_STRAYS = 0.1
+# wrong data causes far more failures.
+_SHARE_ALLOWED = 0.1
 # R and Python occasionally parse the same digits to neighbouring doubles.
 _SHARE_EXACT = 0.95
-#: A refusal that starts so is given its likely cause, by ``diagnosis.py``.
+#: ``diagnosis.py`` adds the likely cause to any error that starts with this text.
 NOT_THE_DATA = "X is not the data that the forest was grown on: "
 _FIX = (
     "Give the same rows in the same order, with all of their digits, and the response on the scale "
@@ -35,12 +35,12 @@ _FIX = (
 
 @dataclass
 class Misfit:
-    """How far a table is from one that could have grown the trees. That of the right one is 0."""
+    """How far a table is from one that could have grown the trees. The right table has size 0."""
 
     table: Table
     saved: SavedForest
     found: Description
-    #: For a check that a few wrong leaves would fail.
+    #: Whether to ignore empty leaves that randomForest's spurious splits may have caused.
     excuses_empty_leaves: bool = False
 
     @property
@@ -62,20 +62,20 @@ class Misfit:
             return []
         nodes = saved.nodes.of_trees(0, _trees_at_once(saved))
         columns = saved.feature_of_each_column(table)
-        is_sure = (nodes.left_child > 0) & ~self._may_be_stray(nodes)
+        is_sure = (nodes.left_child > 0) & ~self._may_be_spurious(nodes)
         split = np.where(is_sure, nodes.split_feature, 0)
         return [
             feature
             for column, feature in enumerate(columns)
             if table.features[feature].kind != "factor"
             and not (recoding := saved.recoded.get(column, Recoding())).of_levels
-            and _are_stray(
+            and _are_not_midpoints(
                 nodes.split_cut[split == column + 1], made_from(table.x[:, feature], recoding)
             )
         ]
 
     def _is_wrong(self, tree: int, points: PointMatrix) -> Booleans:
-        """Without counts, the rows that grew a leaf cannot be told from others that reach it."""
+        """Mark the wrong leaves. Without counts, any row that reaches a leaf may have grown it."""
         table, nodes = self.table, self.saved.nodes.of_trees(tree, tree + 1)
         leaves, values = leaves_of(table, self.saved, tree, points)
         size, counts = len(values), self.saved.counts
@@ -92,7 +92,7 @@ class Misfit:
                 totals = np.bincount(leaves, weights * table.y, size)
                 least = most = totals / np.where(sizes, sizes, np.nan)
             if self.found.stored.get("splitrule") == ["poisson"]:
-                # Under this rule of ranger's, a leaf of zeros borrows from its parent.
+                # Under ranger's Poisson rule, a leaf of zeros is shrunk towards its parent.
                 most = np.where(least == 0, np.inf, most)
             tolerance = _TOLERANCE * np.abs(table.y).max()
             is_wrong = ~((least - tolerance <= values[:, 0]) & (values[:, 0] <= most + tolerance))
@@ -100,9 +100,9 @@ class Misfit:
                 is_wrong &= ~(
                     self._may_be_left_empty(nodes) & (np.bincount(leaves, None, size) == 0)
                 )
-        return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_stray(nodes)
+        return is_wrong & (nodes.left_child == 0) & ~self._is_below_a_spurious_split(nodes)
 
-    def _may_be_stray(self, nodes: ForestNodes) -> Booleans:
+    def _may_be_spurious(self, nodes: ForestNodes) -> Booleans:
         """randomForest's regression can record a split that it did not make, with an empty leaf.
 
         That happens in a node whose responses are all the same, and the cut is often 0.
@@ -115,12 +115,12 @@ class Misfit:
         return is_at_0 | (below < above)
 
     def _may_be_left_empty(self, nodes: ForestNodes) -> Booleans:
-        """In a node of varied responses, such a split looks like a real one at 0 or of levels."""
+        """If a node's responses vary, a spurious split resembles a real one at 0 or of a factor."""
         is_child = np.zeros(len(nodes.left_child), dtype=bool)
         if self.found.package == "randomForest" and self.saved.columns is None:
             is_factor = np.array([each.kind == "factor" for each in self.table.features])
-            is_doubtful = (nodes.split_cut == 0) | is_factor[nodes.split_feature - 1]
-            left = nodes.left_child[(nodes.left_child > 0) & is_doubtful]
+            is_ambiguous = (nodes.split_cut == 0) | is_factor[nodes.split_feature - 1]
+            left = nodes.left_child[(nodes.left_child > 0) & is_ambiguous]
             is_child[np.append(left - 1, left)] = True
         return is_child
 
@@ -129,12 +129,12 @@ class Misfit:
         each = _columns_as_r_saw_them(self.table, self.saved)
         return np.array([np.isin(-values[values > 0], values).any() for values in each])
 
-    def _is_below_a_stray(self, nodes: ForestNodes) -> Booleans:
+    def _is_below_a_spurious_split(self, nodes: ForestNodes) -> Booleans:
         is_below, child = np.zeros(len(nodes.left_child), dtype=bool), nodes.left_child
-        is_stray = self._may_be_stray(nodes)
+        is_spurious = self._may_be_spurious(nodes)
         if self.found.package == "randomForest":
-            is_stray |= self._is_cut_rounded_up(nodes)
-        parents = np.flatnonzero((child > 0) & is_stray)
+            is_spurious |= self._is_cut_rounded_up(nodes)
+        parents = np.flatnonzero((child > 0) & is_spurious)
         while len(parents):
             children = np.append(child[parents] - 1, child[parents])
             is_below[children] = True
@@ -175,25 +175,25 @@ def verify(table: Table, saved: SavedForest, found: Description) -> None:
     elif saved.counts is None and misfit.miscut:
         names = listed(table.names[j] for j in misfit.miscut)
         cause = f"the cuts of {names} do not lie midway between two values"
-    elif n_wrong_trees > _STRAYS * len(misfit.wrong_leaves):
+    elif n_wrong_trees > _SHARE_ALLOWED * len(misfit.wrong_leaves):
         count = f"{n_wrong_trees} of {len(misfit.wrong_leaves)}"
         cause = f"{count} trees have a leaf whose value its rows cannot give"
-    elif (n_wrong := _count_impossible_out_of_bag(table, saved)) > _STRAYS * n_rows:
+    elif (n_wrong := _count_impossible_out_of_bag(table, saved)) > _SHARE_ALLOWED * n_rows:
         cause = f"{n_wrong:,} of its rows cannot have R's out-of-bag prediction"
     if cause:
         raise ValueError(f"{NOT_THE_DATA}{cause}. {_FIX}")
 
 
-def _are_stray(cuts: Floats, values: Floats) -> bool:
+def _are_not_midpoints(cuts: Floats, values: Floats) -> bool:
     if not len(cuts):
         return False
     values = np.unique(values[~np.isnan(values)])
-    tolerance, is_stray = _TOLERANCE * np.abs(values).max(initial=0), []
+    tolerance, is_spurious = _TOLERANCE * np.abs(values).max(initial=0), []
     for cut in cuts[:: -(-len(cuts) // _CUTS_TO_CHECK)]:
         mirrored = 2 * cut - values[values < cut]
         first, last = (values.searchsorted(mirrored + side * tolerance) for side in (-1, 1))
-        is_stray.append((first == last).all())
-    return bool(np.mean(is_stray) > _STRAYS)
+        is_spurious.append((first == last).all())
+    return bool(np.mean(is_spurious) > _SHARE_ALLOWED)
 
 
 def _trees_at_once(saved: SavedForest) -> int:
@@ -281,7 +281,7 @@ def _columns_as_r_saw_them(table: Table, saved: SavedForest) -> Iterator[Floats]
 def _count_impossible_out_of_bag(table: Table, saved: SavedForest) -> int:
     """The mean of t of m trees lies within sqrt(m/t - 1) standard deviations of the mean of all.
 
-    This sees wrong rows in shallow trees, whose leaves are too large to show them.
+    This detects wrong rows in shallow trees, whose leaves are too large to show them.
     """
     if saved.out_of_bag is None or saved.times_out_of_bag is None:
         return 0

@@ -1,4 +1,4 @@
-"""Tell rows that were copied from rows that are alike by chance.
+"""Distinguish rows that were copied from rows that are equal by chance.
 
 A row that repeats by chance has common values, or has neighbours that differ from it in one column.
 Copies have neither. Rows are compared by a 64-bit hash, which is a sum over their columns.
@@ -12,14 +12,16 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.table.groups import Groups
 from rinfer.table.response import Response
 
-# A repeated row counts as copied if chance would give it fewer twins than this, on average.
+# A repeated row counts as copied if chance would give it fewer duplicates than this, on average.
 _RARE = 0.05
-# Real tables have a few slips, or a few stock rows such as all zeros, which change no result.
+# Real tables have a few accidental duplicates or default rows, such as all zeros, which change no
+# result.
 _FEWEST_ORIGINALS = 5
-# Copies must be this share of the table, or else of one class, whose own error they then spoil.
+# Copies matter if they are this share of the table, or of one class, whose error they then bias.
 _SHARE_OF_TABLE, _SHARE_OF_CLASS = 0.1, 0.25
-# A stacked table shows whatever its columns: each row's count is a multiple of 2, or of 3. Fewer
-# distinct rows could do that by chance, and larger multiples are usually a design's replicates.
+# In a table that was stacked on itself, every row's count is a multiple of 2, or of 3. With fewer
+# distinct rows that could happen by chance, and larger multiples are usually the replicates of a
+# designed experiment.
 _FEWEST_STACKED, _STACKS = 20, (2, 3)
 # Copies of training rows improve a score by about their share of the new rows.
 _SHARE_OF_NEW = 0.05
@@ -44,10 +46,10 @@ def about_copies(x: Floats, y: Floats, response: Response, groups: Groups | None
     classes = (y if response.is_probability else 0 * y)[firsts].astype(int)
 
     copies = counts - 1
-    for twins in (_twins_if_independent, _twins_from_neighbours):
+    for expected in (_duplicates_if_independent, _duplicates_from_neighbours):
         if not _are_many(copies, counts, classes):
             return None
-        copies = copies * (twins(columns, firsts, keys[firsts], counts) < _RARE)
+        copies = copies * (expected(columns, firsts, keys[firsts], counts) < _RARE)
     return _warning(copies.sum(), len(y), groups) if _are_many(copies, counts, classes) else None
 
 
@@ -68,21 +70,21 @@ def about_training_rows(
         np.bincount(v, minlength=kinds.max() + 1) for v in np.split(kinds, [len(y)])
     )
     known = of_new * (of_training > 0)
-    n_known, n_twins = known.sum(), of_training[of_training > 1].sum()
+    n_known, n_repeated = known.sum(), of_training[of_training > 1].sum()
     if not n_known:
         return None
-    if stats.hypergeom.sf(n_known - 1, len(kinds), n_known + n_twins, len(new_y)) > 1e-4:
+    if stats.hypergeom.sf(n_known - 1, len(kinds), n_known + n_repeated, len(new_y)) > 1e-4:
         firsts, counts = np.flatnonzero(~pd.Series(kinds).duplicated()), of_training + of_new
         if len(firsts) < _FEWEST_ORIGINALS:
             return None
-        for twins in (_twins_if_independent, _twins_from_neighbours):
-            known = known * (twins(columns, firsts, keys[firsts], counts) < _RARE)
+        for expected in (_duplicates_if_independent, _duplicates_from_neighbours):
+            known = known * (expected(columns, firsts, keys[firsts], counts) < _RARE)
         if np.count_nonzero(known) < _FEWEST_ORIGINALS or known.sum() < _SHARE_OF_NEW * len(new_y):
             return None
     return (
         f"{n_known:,} of the {len(new_y):,} new rows are among {whose} training rows, so its "
-        "scores are too good. Leave those out. If the table repeats its rows, keep each row's "
-        "copies on one side of the split."
+        "scores are too good. Leave those rows out. If the table repeats its rows, keep each "
+        "row's copies on one side of the split."
     )
 
 
@@ -116,41 +118,45 @@ def _hashed(values: Floats, place: int) -> np.ndarray:
 def _are_many(copies: Integers, counts: Integers, classes: Integers) -> bool:
     in_class = np.bincount(classes, copies) > _SHARE_OF_CLASS * np.bincount(classes, counts)
     in_table = copies.sum() > _SHARE_OF_TABLE * counts.sum()
-    telling = copies if in_table else copies * in_class[classes]
-    return bool(np.count_nonzero(telling) >= _FEWEST_ORIGINALS)
+    relevant = copies if in_table else copies * in_class[classes]
+    return bool(np.count_nonzero(relevant) >= _FEWEST_ORIGINALS)
 
 
 def _chances(values: Floats) -> Floats:
     """Return the chance that another row has each of these values, which are of distinct rows."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     shares = (np.bincount(codes)[codes] - 1) / (len(values) - 1)
-    # Even a value that occurs once may be one of few that its rounding allows.
-    # Quarters keep the sum of the gaps from overflowing.
-    gaps = np.diff(np.sort(distinct[~np.isnan(distinct)]) / 4)
-    return np.maximum(shares, gaps.min() / (gaps.sum() + gaps.min()) if gaps.any() else 0)
+    # Even a value that occurs once may be one of few that its rounding allows. Dividing by 4 keeps
+    # the sum of the spacings from overflowing.
+    spacings = np.diff(np.sort(distinct[~np.isnan(distinct)]) / 4)
+    return np.maximum(
+        shares, spacings.min() / (spacings.sum() + spacings.min()) if spacings.any() else 0
+    )
 
 
-def _twins_if_independent(
+def _duplicates_if_independent(
     columns: list[Floats], firsts: Integers, keys: np.ndarray, counts: Integers
 ) -> Floats:
-    twins = np.full(len(firsts), float(counts.sum()))
+    expected = np.full(len(firsts), float(counts.sum()))
     for column in columns[:-1]:
-        twins *= _chances(column[firsts])
-    # Where the features have only one response, they may decide it.
+        expected *= _chances(column[firsts])
+    # If these feature values occur with only one response, they may determine it.
     has_other_responses = _neighbours(columns[-1][firsts], len(columns) - 1, keys, counts) > 0
-    return twins * np.where(has_other_responses, _chances(columns[-1][firsts]), 1)
+    return expected * np.where(has_other_responses, _chances(columns[-1][firsts]), 1)
 
 
-def _twins_from_neighbours(
+def _duplicates_from_neighbours(
     columns: list[Floats], firsts: Integers, keys: np.ndarray, counts: Integers
 ) -> Floats:
-    """Scale the rows that differ in one column by its odds of agreeing. Columns may be related."""
-    twins = np.zeros(len(firsts))
+    """Estimate the duplicates from rows that differ in one column. Columns may be dependent."""
+    expected = np.zeros(len(firsts))
     for place, column in enumerate(columns):
         if (near := _neighbours(column[firsts], place, keys, counts)).any():
             chances = _chances(column[firsts])
-            twins = np.maximum(twins, near * chances / np.maximum(1 - chances, 1 / len(firsts)))
-    return twins
+            expected = np.maximum(
+                expected, near * chances / np.maximum(1 - chances, 1 / len(firsts))
+            )
+    return expected
 
 
 def _neighbours(values: Floats, place: int, keys: np.ndarray, counts: Integers) -> Floats:
@@ -163,9 +169,10 @@ def _warning(n_copies: int, n_rows: int, groups: Groups | None) -> str:
     where = "" if groups is None else " in other groups"
     return (
         f"At least {n_copies:,} of the {n_rows:,} rows are exact copies of rows{where}, too many "
-        "for chance, as after oversampling a class. A copy predicts its twin, so errors and "
-        "intervals come out too small, and noise can look important. Fit on the rows as they were "
-        "before copying, or keep copies together: fit(X, y, groups=[str(row) for row in "
-        "np.column_stack([pd.DataFrame(X), y]).tolist()]). On the command line, --groups takes a "
-        "column that names each original row. If every row is its own observation, do neither."
+        "for chance, as after oversampling a class. A row is predicted from its own copy, so "
+        "errors are too small, intervals are too narrow, and noise can look important. Fit on the "
+        "rows as they were before copying, or keep copies together: fit(X, y, groups=[str(row) "
+        "for row in np.column_stack([pd.DataFrame(X), y]).tolist()]). On the command line, "
+        "--groups takes a column that names each original row. If every row is its own "
+        "observation, do neither."
     )

@@ -15,9 +15,9 @@ from rinfer.table.response import Response, as_response_column
 from rinfer.table.weights import as_weight_column
 
 _TEXT, _NUMBERS, _BOOLEANS = "text", "numbers", "booleans"
-# The response is on another scale if undoing that would divide the error by this much.
+# The response is on another scale if undoing the transformation would divide the error by this.
 _GAIN = 2
-# Two samples from one population differ so much no more often than this.
+# The significance level of the tests for a difference in distribution or in mean.
 _CHANCE = 1e-3
 
 
@@ -38,10 +38,11 @@ def truth_to_score(response: Response, y: Any, n_rows: int) -> Floats:
     code_of = {label: code for code, label in enumerate(response.classes)}
     codes = [code_of.get(label, -1) for label in given]
     if max(codes) < 0:
-        # A small fold of a cross-validation can hold only new classes, so this is no error.
+        # A small fold of a cross-validation can hold only new classes, so this is only a warning.
         warn(
             f"No label of y ({listed(given)}) is among the classes {listed(response.classes)}, so "
-            "every prediction counts as wrong. If they are the same classes, spell them alike.",
+            "every prediction counts as wrong. If they are the same classes, spell them the same "
+            "way.",
             DataWarning,
         )
     return np.array([*codes, np.nan])[places]
@@ -66,8 +67,9 @@ def weights_to_score(X: Any, weights: Any, known: Booleans, was_weighted: bool) 
 def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> str | None:
     """Return a warning if y seems to be a transformation of the response that the model predicts.
 
-    Giving each y the training response of the same rank undoes any monotone transformation. New
-    rows with other features gain nothing from that, since their predictions move with them.
+    Replacing each y by the training response of the same rank undoes any monotone transformation.
+    That does not reduce the error of new rows that merely have different features, since their
+    predictions shift too.
     """
     if not np.ptp(y) or not np.ptp(training):
         return None
@@ -75,7 +77,7 @@ def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> st
     undone = min(
         np.mean((np.quantile(training, each) - predicted) ** 2) for each in (places, 1 - places)
     )
-    # The smaller variance is the unit, since a logarithm can be too small to err by much.
+    # Errors are relative to the smaller variance, since errors on a log scale are always small.
     as_given = np.mean((y - predicted) ** 2) * max(training.var() / y.var(), 1)
     if as_given <= _GAIN * undone or stats.ks_2samp(y, training, method="asymp").pvalue > _CHANCE:
         return None
@@ -89,7 +91,7 @@ def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> st
 
 
 def about_scale_of_baseline(y: Floats, own: Floats, other: Floats) -> str | None:
-    """Return a warning if another model's predictions miss y's whole range, and ours do not."""
+    """Return a warning if another model's predictions are far from y, and ours are not."""
     errors, (low, high) = other - y, np.quantile(y, [0.25, 0.75])
     bias, chance = abs(errors.mean()), stats.t.isf(_CHANCE / 2, len(y) - 1) / np.sqrt(len(y) - 1)
     is_biased = bias > max(chance * errors.std(), 2 * abs(np.mean(own - y)))
@@ -109,14 +111,15 @@ def _middle_half(values: Floats) -> str:
 def _refuse_other_types(given: list[Any], response: Response) -> None:
     known = set(response.labels)
     own = {_type_of(label) for label in known}
-    # True and False are 1 and 0, but beside a class 2 that match would be an accident.
+    # True and False are 1 and 0, but if there is also a class 2, that match is accidental.
     takes_booleans = known == {0, 1} or _BOOLEANS in own
     for label in given:
         kind = _type_of(label)
         if label in known:
             fits = kind != _BOOLEANS or takes_booleans
         elif kind == _NUMBERS and not response.classes and response.labels == (0, 1):
-            # An R squared can be taken against true probabilities, or against rare counts.
+            # R squared can be computed against true probabilities, or against counts of rare
+            # events.
             fits = own == {_NUMBERS} or 0 < label < 1
         elif kind == _NUMBERS and own == {_NUMBERS} and all(each % 1 == 0 for each in known):
             fits = label % 1 == 0
@@ -125,7 +128,7 @@ def _refuse_other_types(given: list[Any], response: Response) -> None:
         if not fits:
             raise ValueError(
                 f"y has {kind}, such as {label!r}, and the model's labels are the "
-                f"{' and '.join(sorted(own))} {listed(response.labels)}. {_mend(kind, own)}"
+                f"{' and '.join(sorted(own))} {listed(response.labels)}. {_fix(kind, own)}"
             )
 
 
@@ -137,7 +140,7 @@ def _type_of(label: Any) -> str:
     return _NUMBERS if isinstance(label, numbers.Number) else f"{type(label).__name__} values"
 
 
-def _mend(kind: str, own: set[str]) -> str:
+def _fix(kind: str, own: set[str]) -> str:
     if kind == _TEXT and own == {_NUMBERS}:
         return "Give pandas.to_numeric(y), or map y to those labels."
     if kind != _TEXT and own == {_TEXT}:

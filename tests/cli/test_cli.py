@@ -137,7 +137,7 @@ def test_json_holds_what_repeats_the_run(rinfer, command):
         ("intervals iris.csv --target y --output no/out.csv", "folder is missing"),
         ("intervals iris.csv --target y --plot out.docx", "must end in .png"),
         ("intervals iris.csv --target y --groups kind", "at least 4"),
-        ("intervals iris.csv --target y --groups y", "bar the target"),
+        ("intervals iris.csv --target y --groups y", "except the target"),
         ("test iris.csv --target y --groups a --variance internal", "Use Jackknife()"),
         ("test iris.csv --target y --n-stages many", "the word auto"),
         ("intervals iris.csv --target y -k 1.5", "a share like 0.2"),

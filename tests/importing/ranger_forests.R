@@ -127,11 +127,11 @@ saveRDS(ranger(y ~ ., dy, importance = "impurity_corrected"), "impurity_correcte
 saveRDS(ranger(x = features, y = cbind(d$w, d$bit), num.trees = 2), "survival.rds")
 
 if (packageVersion("ranger") >= "0.17") {
-  gappy <- dy
-  gappy$x[d$y > 2.5] <- NA
-  gappy$site[1:9] <- NA
-  saveRDS(gappy, "gappy.rds")
-  keep("gaps", ranger(y ~ ., gappy, respect.unordered.factors = "order"), gappy)
+  partial <- dy
+  partial$x[d$y > 2.5] <- NA
+  partial$site[1:9] <- NA
+  saveRDS(partial, "partial.rds")
+  keep("missing", ranger(y ~ ., partial, respect.unordered.factors = "order"), partial)
   keep("poisson", ranger(count ~ ., with_("count"), splitrule = "poisson", poisson.tau = 2))
   keep("bucket", ranger(kind ~ ., dk, min.bucket = 4, probability = TRUE, node.stats = TRUE))
   shrunk <- ranger(y ~ ., dy, node.stats = TRUE)

@@ -160,7 +160,7 @@ def test_a_scripts_usual_opening_changes_no_tree(data, plain, opening):
     np.testing.assert_allclose(found, plain("strata"), 0, 1e-11)
 
 
-def test_a_changed_column_is_warned_of(data):
+def test_a_changed_column_gets_a_warning(data):
     with pytest.warns(RinferWarning) as caught:
         fit_in_r("data$n <- data$n * 2; randomForest(y ~ n, data, ntree = 5)", data, 1)
     assert "changed the values of 'n'" in str(caught[0].message)

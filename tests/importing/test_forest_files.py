@@ -89,10 +89,10 @@ def test_the_forest_is_found(data, file, name):
         ("data.csv", None, "not an rds or rda file. In R, save"),
         (".", None, "is a folder"),
         # Its trees would be whole if their promise were forced.
-        ("inner.rds", None, "cannot be taken|damaged"),
+        ("inner.rds", None, "cannot be used|damaged"),
     ],
 )
-def test_what_is_refused_names_its_mend(data, file, name, message):
+def test_what_is_refused_names_its_fix(data, file, name, message):
     with pytest.raises(ValueError, match=message):
         from_r(file, data, name=name)
 

@@ -174,7 +174,7 @@ def test_classes_have_the_type_of_the_response_in_x(data):
         ("recipe.rds", "recipes::bake"),
         ("two.rda", "'forest', 'other'; choose one"),
         ("data.rds", "of class data.frame"),
-        ("regression.oob", "cannot be taken"),
+        ("regression.oob", "cannot be used"),
     ],
 )
 def test_what_is_refused_names_its_mend(data, file, message):

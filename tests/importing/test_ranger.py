@@ -28,7 +28,7 @@ pytestmark = [
 
 OF_NUMBERS = ["plain", "order", "partition", "extra", "maxstat", "settings", "weighted", "wrapped"]
 OF_CLASSES = ["votes", "shares", "balanced", "logical", "bits", "counted_votes"]
-NEWER = ["gaps", "poisson", "bucket"]
+NEWER = ["missing", "poisson", "bucket"]
 NEW_RANGER = Path(__file__).with_name("new_ranger")
 
 
@@ -48,7 +48,7 @@ def data(saved, monkeypatch):
 def rows_of(name, data):
     if not Path(f"{name}.rds").exists():
         pytest.skip("needs ranger 0.17")
-    return read_table(Path("gappy.rds"), []).frame if name == "gaps" else data
+    return read_table(Path("partial.rds"), []).frame if name == "missing" else data
 
 
 def in_rs_order(model, values):
@@ -64,7 +64,7 @@ def assert_predicts_as_r(model, name, points):
 
 
 @pytest.mark.parametrize("name", [*OF_NUMBERS, *OF_CLASSES, *NEWER, "old"])
-def test_it_predicts_as_r_does_and_regrows_its_kind(data, name):
+def test_it_predicts_as_r_does_and_regrows_a_forest_that_agrees(data, name):
     data = rows_of(name, data)
     model = from_r(f"{name}.rds", data, regrow=300)
     assert_predicts_as_r(model, name, data)
@@ -169,12 +169,12 @@ def test_an_order_of_levels_that_r_did_not_keep_is_estimated(data):
     assert_predicts_as_r(model, "unkept", as_text)
 
 
-def test_an_order_that_the_trees_cannot_confirm_is_warned_of(data):
+def test_an_order_that_the_trees_cannot_confirm_gets_a_warning(data):
     with pytest.warns(RinferWarning, match="order of the levels of 'word'"):
         from_r("word_stumps.rds", data)
 
 
-def test_ordering_many_small_levels_is_warned_of(data):
+def test_ordering_many_small_levels_gets_a_warning(data):
     with pytest.warns(RinferWarning, match="ordered the 30 levels of 'place'"):
         from_r("thin.rds", data.assign(place=np.tile(np.arange(1, 31), 3)))
 
@@ -236,11 +236,11 @@ def test_shallow_trees_show_a_hidden_sample_fraction(data):
     "name", ["write.forest", "quantile", "survival", "impurity_corrected", "hshrink"]
 )
 def test_others_are_refused_by_name(data, name):
-    with pytest.raises(ValueError, match=f"cannot be taken: .*{name}"):
+    with pytest.raises(ValueError, match=f"cannot be used: .*{name}"):
         from_r(f"{name}.rds", rows_of(name, data))
 
 
-def test_points_have_no_gaps_unless_the_rows_had(data):
+def test_points_have_no_missing_values_unless_the_rows_had(data):
     with pytest.raises(ValueError, match="'x' of points has missing values"):
         from_r("plain.rds", data).predict(data.assign(x=np.nan))
 

@@ -63,7 +63,7 @@ def predicted(model, X):
         "stripped",
     ],
 )
-def test_the_values_are_rs_and_the_larger_forest_is_of_its_kind(d, name):
+def test_the_values_are_rs_and_the_larger_forest_agrees(d, name):
     model = from_r(f"{name}.rds", d, regrow=500)
     np.testing.assert_allclose(predicted(model, d), np.fromfile(name), 0, 1e-12)
     found = model.estimate(d[:9])
@@ -340,7 +340,7 @@ def test_a_curve_over_a_sample_says_how_to_get_rs_own(d, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "said"), [("copied", "3 .* are copies"), ("thirds", "'a' .* fifteen")]
 )
-def test_what_a_table_hides_is_warned_of(d, name, said):
+def test_what_a_table_hides_gets_a_warning(d, name, said):
     with pytest.warns(RinferWarning, match=said):
         from_r(f"{name}.rds", pd.read_csv(f"{name}.csv"))
 

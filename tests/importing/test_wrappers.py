@@ -263,7 +263,7 @@ def test_parallel_copies_count_once(data):
 
 def test_files_that_are_opened_apart():
     assert_predicts_as_r(from_r(STORED / "workflow_recipe.rds"), "workflow_recipe")
-    with pytest.raises(ValueError, match="cannot be taken: caret's method is lm"):
+    with pytest.raises(ValueError, match="cannot be used: caret's method is lm"):
         from_r(STORED / "caret_lm.rds")
 
 
@@ -271,7 +271,7 @@ def test_the_workflow_of_a_last_fit(data):
     assert_predicts_as_r(from_r("last_fit.rds"), "workflow_recipe")
 
 
-def test_contrasts_that_another_r_rounded_are_warned_of(data):
+def test_contrasts_that_another_r_rounded_get_a_warning(data):
     with pytest.warns(RinferWarning, match="rounded the contrasts of 'grade'"):
         from_r("rounded.rds")
 

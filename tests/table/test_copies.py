@@ -22,7 +22,9 @@ from rinfer import (
 
 GENERATOR = np.random.default_rng(0)
 NUMBERS = pd.DataFrame(GENERATOR.random((300, 3)), columns=[*"abc"])
-GAPPY = NUMBERS.mask(GENERATOR.random((300, 3)) < 0.1).assign(site=[*"pqr"] * 100, empty=np.nan)
+INCOMPLETE = NUMBERS.mask(GENERATOR.random((300, 3)) < 0.1).assign(
+    site=[*"pqr"] * 100, empty=np.nan
+)
 FACTORS = pd.DataFrame(GENERATOR.choice([*"pqr"], (300, 20)))
 IS_RARE, AMOUNT = np.arange(300) < 30, GENERATOR.normal(size=300)
 ROWS = {
@@ -34,7 +36,7 @@ ROWS = {
 }
 
 
-@pytest.mark.parametrize("X", [NUMBERS, GAPPY, FACTORS], ids=["numbers", "gaps", "factors"])
+@pytest.mark.parametrize("X", [NUMBERS, INCOMPLETE, FACTORS], ids=["numbers", "missing", "factors"])
 @pytest.mark.parametrize("name", ROWS)
 def test_copies_are_counted_unless_groups_keep_them_together(X, name):
     rows = ROWS[name]
@@ -52,13 +54,13 @@ def test_copies_are_counted_unless_groups_keep_them_together(X, name):
 @few_trees
 def test_the_line_in_the_warning_restores_the_error():
     """Nothing predicts y, so on balanced classes no honest error rate is much under a half."""
-    X, y = GAPPY.iloc[ROWS["balanced"]], IS_RARE[ROWS["balanced"]]
+    X, y = INCOMPLETE.iloc[ROWS["balanced"]], IS_RARE[ROWS["balanced"]]
     model = EnsembleClassifier(None, 150, Jackknife(200), random_state=0)
     with pytest.warns(RinferWarning) as caught:
         assert model.fit(X, y).out_of_bag().error_rate < 0.25
     line = re.search(r"fit\(X, y, groups=.*\]\)(?=\. )", str(caught[0].message))[0]
     eval(line, {"fit": model.fit, "X": X, "y": y, "np": np, "pd": pd})
-    assert len(set(model.training_data()[2])) == len(GAPPY.assign(y=IS_RARE).drop_duplicates())
+    assert len(set(model.training_data()[2])) == len(INCOMPLETE.assign(y=IS_RARE).drop_duplicates())
     with pytest.warns(RinferWarning, match="no better|worse"):
         assert model.out_of_bag().error_rate > 0.4
 

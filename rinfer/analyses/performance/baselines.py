@@ -32,7 +32,7 @@ from rinfer.table import Points, Table
 _FOLDS = 10
 
 
-def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Baseline:
+def of_rinfer_model(model: Model, other: Model, needs_same_rows: bool) -> Baseline:
     table, theirs = model.table, other.table
     if table.response.labels != theirs.response.labels:
         raise ValueError(
@@ -45,8 +45,8 @@ def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Baseline:
         )
     if not table.response.labels and _is_transformed(table.y, theirs.y):
         raise ValueError(
-            "against was fitted to the response on another scale, such as its logarithm. Turn its "
-            "predictions back, and give them as an array."
+            "against was fitted to the response on another scale, such as its logarithm. "
+            "Transform its predictions back, and give them as an array."
         )
     return Baseline(repr(other.learner), model=other)
 
@@ -54,7 +54,7 @@ def one_of_ours(model: Model, other: Model, needs_same_rows: bool) -> Baseline:
 def _is_transformed(y: Floats, other: Floats) -> bool:
     if len(y) != len(other) or np.allclose(y, other, 1e-6, 1e-9 * np.abs(y).max()):
         return False
-    # Two sorted samples have the same ranks, but need not be of the same rows.
+    # Any two sorted samples have the same ranks, even if they come from different rows.
     is_sorted = (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all()
     return not is_sorted and np.array_equal(stats.rankdata(y), stats.rankdata(other))
 
@@ -69,13 +69,13 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
     # An unweighted baseline is scored with our weights, which shows what weighting would gain.
     if theirs.weights and not np.allclose(table.row_weights, theirs.row_weights, rtol=1e-6, atol=0):
         return "other weights" if table.weights else "weights, and this model on none"
-    # Rows that are sorted by their label can differ although y does not.
+    # If both tables are sorted by class, their responses can match although their rows differ.
     for name in (each for each in table.names if table.named and each in theirs.names):
         pair = pd.DataFrame(
             {j: v.x[:, v.names.index(name)] for j, v in enumerate((table, theirs))}
         ).dropna()
-        # A feature may have been transformed, binned or given other levels, so one need only
-        # follow from the other.
+        # A feature may have been transformed, binned or recoded, so it is enough that one version
+        # is a function of the other.
         is_function = len(pair.drop_duplicates()) == pair.nunique().max() < len(pair) / 2
         if not is_function and abs(pair.corr("spearman").iat[0, 1]) < 0.9:
             return f"other values of {name!r}"
@@ -100,7 +100,7 @@ def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
             f"against needs a classifier with predict_proba; got {name_of(estimator):.60}."
         )
     if was_fitted := is_fitted(estimator):
-        why = "scores out of bag need predictions from fits that did not see the row"
+        why = "out-of-bag scores need predictions from fits that did not see the row"
         if new is not None:
             try:
                 predictions = predict_as_fitted(estimator, table, new)
@@ -123,8 +123,8 @@ def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
 
 def _about_convergence(said: str) -> str:
     return (
-        "against may not have converged, and could lose for that reason alone. Scaling its "
-        "features often helps, as with make_pipeline(StandardScaler(), ...). scikit-learn said: "
+        "against may not have converged, which could explain a worse score. Scaling its features "
+        "often helps, as with make_pipeline(StandardScaler(), ...). scikit-learn said: "
         + " ".join(said.split("\n\n")[0].split())
     )
 
@@ -145,7 +145,7 @@ def _with_predictions(model: Model, estimator: Any, new: NewRows | None, verb: s
 
 
 def _folds(model: Model) -> Integers:
-    """Deal whole groups at random, or else rows, with each class shared out evenly."""
+    """Assign whole groups to random folds. Without groups, stratify the rows by class."""
     table = model.table
     order = permutation(model.design.seed, (Stream.FOLDS,), model.design.n_units)
     if table.groups is None and table.response.is_probability:
@@ -158,7 +158,7 @@ def _fit_and_predict(
 ) -> Floats:
     from sklearn.pipeline import Pipeline
 
-    # A pipeline may choose columns by name. Anything else gets numbers, as a learner does.
+    # A pipeline may select columns by name. Any other estimator gets a numeric matrix.
     is_pipeline = isinstance(estimator, Pipeline)
     takes_names = is_pipeline and any(
         hasattr(step, "transformers") or hasattr(step, "categories") for _, step in estimator.steps
@@ -196,7 +196,7 @@ def of_predictions(
         values = np.asarray(given, dtype=float).reshape(len(given), -1)
     except (TypeError, ValueError):
         raise TypeError(
-            "against must be a fitted model of rinfer's, a scikit-learn estimator, or held-out "
+            "against must be a fitted rinfer model, a scikit-learn estimator, or held-out "
             f"predictions as numbers (for labels, probabilities); got {given!r:.60}."
         ) from None
     if len(values) not in (len(index), len(used)):
@@ -232,7 +232,7 @@ def _class_of_a_single_column(table: Table) -> int:
 
 
 def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
-    """A frame with labels of its own must have the rows'. One numbered from 0 goes by position."""
+    """Align predictions by their index, or by position if they have the default index."""
     if given.index.equals(index):
         return given
     has_the_rows = given.index.is_unique and index[used].isin(given.index).all()
@@ -241,20 +241,23 @@ def _in_the_rows_order(given: Any, index: pd.Index, used: Integers) -> Any:
         if has_the_rows and not index[used].equals(pd.Index(places)):
             raise ValueError(
                 "against is numbered from 0, and the rows have those numbers in another order. "
-                "Give against.loc[X.index] to pair them by label, or an array for their positions."
+                "Give against.loc[X.index] to pair them by label, or an array to pair them by "
+                "position."
             )
         return given
-    # Beside a dropped first row, R's numbers from 1 would hold all of ours, and be off by one.
+    # If our first row was dropped, R's numbering from 1 would contain all of our labels, but would
+    # be off by one.
     is_shifted = len(given) == len(index) and not index.isin(given.index).all()
     if is_shifted or not has_the_rows:
         raise ValueError(
-            "The index of against is not that of the rows. Give the same, or an array."
+            "The index of against is not that of the rows. Give it the same index, or give an "
+            "array."
         )
     return given.reindex(index)
 
 
 def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
-    """Go by any names of labels, which may have a prefix as in ".pred_yes" and "prob.yes"."""
+    """Order the columns by the labels in their names, such as "yes", ".pred_yes" or "prob.yes"."""
     frame = (
         given.to_frame(given.name if given.name is not None else "")
         if isinstance(given, pd.Series)
@@ -278,7 +281,8 @@ def _in_the_labels_order(given: Any, labels: list[Any]) -> Any:
         return given
     raise ValueError(
         f"against must have the probabilities of {listed(labels)}, and its columns are "
-        f"{listed(list(frame.columns))}. Name them so, or give an array in that order."
+        f"{listed(list(frame.columns))}. Name the columns after the labels, or give an array in "
+        "that order."
     )
 
 

@@ -16,10 +16,10 @@ from rinfer.model.model import Model
 from rinfer.variance import Tally
 from rinfer.variance.parts import VarianceParts
 
-# There can be two recordings, and the sums need room beside them.
+# Memory must hold two models' recorded predictions, and the sums as well.
 _ROOM_TO_RECORD = 3
 
-#: From a model and its predictions, rows by columns, to the scores' slopes in each of those.
+#: Maps a model and its predictions (rows by columns) to the gradient of each score.
 Gradient = Callable[[Model, Floats], Floats]
 
 
@@ -27,7 +27,7 @@ Gradient = Callable[[Model, Floats], Floats]
 class _Contributions(Question[Floats]):
     units: Integers
     out_of_bag: Floats
-    #: Predictions by scores, allowing for how few of the trees lack each row.
+    #: The gradient (predictions by scores), divided by the share of trees that omit each row.
     slopes: Floats
 
     def answer(self, batch: Batch, trees: Mapping[Variant, Trees]) -> Floats:
@@ -42,12 +42,12 @@ class _Contributions(Question[Floats]):
 
 
 class OutOfBagTrees:
-    """The trees that give a variance, walked once at the training rows if memory allows."""
+    """The trees behind a variance, with their training predictions cached if memory allows."""
 
     def __init__(self, model: Model) -> None:
         self.model, forest = model, model.forest.only(ENSEMBLE)
         with model.run(forest.n_trees) as run:
-            # The means of stages are taken stage by stage, which a recording of their sums lacks.
+            # Out-of-bag means are computed for each stage, but a recording holds only their sum.
             room = _ROOM_TO_RECORD * (model.n_stages == 1)
             self._recording = Recording(run, forest, forest.at(model.table.x), room)
             self._means = out_of_bag_means(run, forest, recording=self._recording if room else None)
@@ -73,7 +73,7 @@ class OutOfBagTrees:
 def through_the_trees(
     sides: list[OutOfBagTrees], n_scores: int, gradient: Gradient
 ) -> VarianceParts:
-    """Return the variance that comes through the first side's trees, less any second side's."""
+    """Return the trees' part of the variance of one model's scores, or of a difference of two."""
     ours, *others = sides
     if others and _share_their_subsamples(ours.model, others[0].model):
         # The noise of paired trees cancels in part, so they are subtracted tree by tree.
@@ -88,7 +88,7 @@ def through_the_trees(
 
 
 def _share_their_subsamples(first: Model, second: Model) -> bool:
-    """Forests that R drew for have the same rows only if they are the same forest."""
+    """Two saved forests share their subsamples only if their in-bag counts are equal."""
     if first.saved is not None or second.saved is not None:
         counts = [each.saved and each.saved.counts for each in (first, second)]
         return np.array_equal(*counts)  # type: ignore[arg-type]

@@ -100,8 +100,9 @@ def _is_clearly_larger(losses: Floats, others: Floats) -> bool:
     # Exact fits differ only by rounding.
     if not losses.mean() > _LEAST_RATIO * others.mean() or np.allclose(losses, others, 0, 1e-20):
         return False
-    # Squared errors have heavy tails, under which a test of ranks keeps its power.
-    return bool(stats.wilcoxon(losses, others, alternative="greater").pvalue < _LEVEL)
+    # Ranks keep their power under heavy tails, and the t test finds a loss in a minority of rows.
+    tests = stats.wilcoxon, stats.ttest_rel
+    return any(test(losses, others, alternative="greater").pvalue < _LEVEL for test in tests)
 
 
 def _predict(estimator: Any, table: Table, x: Any) -> Floats:
@@ -124,7 +125,7 @@ def _class_codes(estimator: Any, table: Table) -> list[int]:
 
 
 def about_refitting(estimator: Any, table: Table, why: str) -> str:
-    """Return the warning that it is refitted, or refuse if that would make it another model."""
+    """Return a warning about the refit. Raise an error if a refit would give a different model."""
     problem = f"against is already fitted, but cannot be scored as it is, since {why}."
     if is_fitted(clone(estimator)):
         raise ValueError(
@@ -159,7 +160,7 @@ def _names(estimator: Any) -> list[str] | None:
 
 
 def _feature_behind(name: str, table: Table) -> Any:
-    """Return the feature of this name, or the one that ``pandas.get_dummies`` gave it to."""
+    """Return the feature with this name, or the one behind this ``pandas.get_dummies`` column."""
     return name if name in table.names else _dummies(table).get(name, (None,))[0]
 
 
@@ -174,8 +175,8 @@ def _dummies(table: Table) -> dict[str, tuple[Any, Any]]:
 def _inputs(estimator: Any, table: Table, points: Points, X: Any) -> Any:
     given, names = as_frame(X, "X"), _names(estimator)
     if names is None:
-        # Without names, only the same width shows that these are its columns. X's order is the
-        # user's own, unless our model had to rearrange it.
+        # Without names, the number of columns is the only evidence that they match. The order of X
+        # is assumed to be the estimator's, unless it differs from our model's.
         width = getattr(estimator, "n_features_in_", given.shape[1])
         is_rearranged = set(given.columns) == set(table.names) and list(given) != table.names
         is_numeric = all(map(pd.api.types.is_numeric_dtype, given.infer_objects().dtypes))

@@ -1,4 +1,4 @@
-"""Score predictions, and say how each score moves with each row and with each prediction."""
+"""Compute each score, with its influence values and its gradient in the predictions."""
 
 import itertools
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.results.scales import Range
 from rinfer.table.weights import effective_size
 
-# An error rate and an AUC are steps in the predictions, so their slopes are those of a normal
-# kernel of this width. A narrower one adds noise, and a wider one blurs the boundary.
+# An error rate and an AUC are step functions of the predictions, so they are smoothed with a normal
+# kernel of this width. A narrower kernel adds noise, and a wider one adds bias.
 _KERNEL = 0.1
-# A mean of trees on small subsamples is steadier, and so is its boundary. Its kernel narrows with
-# the root of their share of the rows, down to this.
+# Trees on small subsamples give less variable predictions, so the kernel narrows with sqrt(k / n),
+# down to this width.
 _NARROWEST_KERNEL = 0.025
 _FEW_FOR_DELONG = 30
 # With fewer discordant rows or groups, the standard error of a difference of rates is unreliable.
@@ -25,9 +25,9 @@ _SMOOTHER = np.exp(-(((_GRID[:, None] - _GRID) / _KERNEL) ** 2) / 2) / _KERNEL /
 
 class Metric(NamedTuple):
     value: float
-    #: Each row's own influence, were the predictions fixed.
+    #: Each row's influence on the score, with the predictions held fixed.
     terms: Floats
-    #: Rows by classes: the slope in each prediction.
+    #: The derivative of the score in each prediction, as rows by classes.
     gradient: Floats
     range: Range
     #: For a rate, each row's error, which is 0 for the rows that the rate does not count.
@@ -40,7 +40,7 @@ class Metric(NamedTuple):
 def of_numbers(
     y: Floats, predicted: Floats, weights: Floats, units: Integers, variance: float | None
 ) -> dict[str, Metric]:
-    """``variance`` is the one in R squared, where it is not the mean square of these rows."""
+    """Score a numeric response. ``variance`` replaces the denominator of R squared, if given."""
     errors, centred = predicted - y, y - np.average(y, weights=weights)
     within = Range("log", n_units=_count_units(units, weights))
     mse = _mean(errors**2, 2 * errors[:, None], weights, within)
@@ -48,7 +48,7 @@ def of_numbers(
     variance = variance or spread.value or np.nan
     unexplained = (mse.terms - mse.value * spread.terms / (spread.value or 1)) / variance
     slope = 0.5 / root if root else 0
-    # A row unlike all of these may be predicted no better than by the mean.
+    # An unseen kind of row might be predicted no better than by the mean.
     bad = max(spread.value, 2 * mse.value) or np.nan
     return {
         "mse": mse._replace(range=within._replace(length=bad)),
@@ -100,7 +100,7 @@ def of_labels(
     factor = 0.5 if n_classes == 2 else 1
     brier = factor * (errors**2).sum(axis=1), 2 * factor * errors
     of_rarest = min((among(codes == code) for code in np.unique(codes)), key=lambda r: r.n_units)
-    # Of K classes, one is in 2 / K of the pairs.
+    # With K classes, each class is in a share 2 / K of the pairs.
     of_rarest = of_rarest._replace(n_units=of_rarest.n_units * max(len(np.unique(codes)) / 2, 1))
     found = {
         "error_rate": error_rate(codes >= 0),
@@ -117,7 +117,7 @@ def of_labels(
 
 
 def rangers_brier(codes: Integers, shares: Floats, weights: Floats, units: Integers) -> Metric:
-    """ranger scores only the share of a row's own class, which for two classes is the same."""
+    """ranger scores only the observed class's probability. For two classes this equals brier."""
     errors = (shares - 1) * np.eye(shares.shape[1])[codes]
     return _mean((errors**2).sum(axis=1), 2 * errors, weights, _range_of_brier(units, weights, 1))
 
@@ -172,7 +172,7 @@ def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats, kernel: f
     others = shares * weights
     own, others[rows, codes] = others[rows, codes], -np.inf
     runner_up = others.argmax(axis=1)
-    # A share that rises is taken from the runner-up, so the margin moves twice as far.
+    # Probability that one class gains is lost by the runner-up, so the margin moves twice as far.
     width = kernel * (weights[codes] + weights[runner_up])
     density = stats.norm.pdf(own - others[rows, runner_up], scale=width)
     slopes = np.zeros_like(shares)
@@ -184,7 +184,7 @@ def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats, kernel: f
 
 
 def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Metric:
-    """The terms are DeLong's. For more than two classes it is Hand and Till's mean over pairs."""
+    """Use DeLong's influence values, and for over two classes Hand and Till's mean over pairs."""
     present = np.unique(codes)
     pairs = (
         [(1, 0)]

@@ -1,4 +1,4 @@
-"""Measure how well the ensemble predicts each training row from the trees that lack it."""
+"""Measure how well the ensemble predicts each training row from the trees that omit it."""
 
 from typing import Any
 

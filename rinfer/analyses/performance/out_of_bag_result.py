@@ -26,7 +26,7 @@ _WORDS = {
     "brier": "Brier score",
     "error_rate": "error rate",
 }
-# In a smaller bin of a calibration plot, the share would be mostly noise.
+# In a smaller bin of a calibration plot, the observed proportion would be mostly noise.
 _MOST_BINS, _FEWEST_ROWS_IN_A_BIN = 10, 15
 
 
@@ -38,7 +38,7 @@ class HeldOut(Result):
     n_trees: pd.Series
     info: RunInfo
     warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
-    #: For each row of X, if the fit had any.
+    #: The weight of each row of X, if the fit was weighted.
     _weights: Floats | None = field(default=None, kw_only=True)
 
     @property
@@ -50,7 +50,7 @@ class HeldOut(Result):
 
     @property
     def _squared_error(self) -> float:
-        """The mean over the rows, summed over any classes."""
+        """The mean squared error, summed over the classes if there are any."""
         observed, predicted = self._pairs()
         return float(self._mean((observed - predicted) ** 2).sum())
 
@@ -76,7 +76,7 @@ class HeldOut(Result):
         return frame.assign(**weights, **self._measures)
 
     def _pairs(self) -> tuple[Floats, Floats]:
-        """Return the responses, with classes as 0/1 columns, and the predictions that there are."""
+        """Return the responses (classes as 0/1 columns) and predictions of the predicted rows."""
         predicted, known = self.predictions.to_numpy(), self._known
         if predicted.ndim == 1:
             return self.observed.to_numpy()[known], predicted[known]
@@ -97,7 +97,8 @@ class HeldOut(Result):
         if n_dropped := len(self.observed) - self.info.n:
             notes = [
                 *notes,
-                f"{n_dropped:,} rows of X were not fitted, so have no prediction here.",
+                f"{n_dropped:,} rows of X were not used in the fit, so they have no prediction "
+                "here.",
             ]
         gist = f"This estimates the error on new observations {new}. performance() adds intervals."
         title = f"Out-of-bag fit of {self.info.target}"
@@ -111,24 +112,24 @@ class OutOfBag(HeldOut):
     """How well an ensemble predicts rows that it has not seen.
 
     It is made by :meth:`Ensemble.out_of_bag`. Each Series has the index of the X given to ``fit``.
-    A row with no response, or that every tree holds, has NaN and is left out of the measures. These
-    are weighted if the fit was.
+    A row that has no response, or that is in every tree's sample, has NaN and is left out of the
+    measures. The measures are weighted if the fit was.
 
     Attributes
     ----------
     observed : Series
-        The response; for two labels, 1 for ``info.label`` and else 0.
+        The response; for two labels, 1 for ``info.label`` and 0 for the other.
     predictions, residuals : Series
         The mean of the trees grown without the row, and the response minus that mean.
     n_trees : Series
-        How many trees each prediction is the mean of.
+        The number of trees behind each prediction.
     mse : float
         The mean squared residual.
     r2 : float
         One minus the ratio of ``mse`` to the variance of the response; NaN if that is constant.
     brier, error_rate : float or None
-        For two labels: the Brier score, which is ``mse``, and the share of rows whose label is
-        not the likelier one. An even chance counts as half an error.
+        For two labels: the Brier score, which is ``mse``, and the share of rows whose label is not
+        the likelier one. A probability of exactly 0.5 counts as half an error.
     info : RunInfo
     warnings : tuple of Diagnostic
     """
@@ -245,18 +246,18 @@ def _bins(observed: Floats, predicted: Floats, weights: Floats) -> pd.DataFrame:
 class ClassesOutOfBag(HeldOut):
     """How well a classifier predicts rows that it has not seen.
 
-    It is made by :meth:`EnsembleClassifier.out_of_bag`. A row with no response, or that every tree
-    holds, has NaN and is left out of the measures.
+    It is made by :meth:`EnsembleClassifier.out_of_bag`. A row that has no response, or that is in
+    every tree's sample, has NaN and is left out of the measures.
 
     Attributes
     ----------
     observed : Series
         The observed class. It and the next three have the index of the X given to ``fit``.
     predictions : DataFrame
-        The probability of each class, from the trees that lack the row: R's ``$votes``.
+        The probability of each class, from the trees that omit the row, as in R's ``$votes``.
     predicted_classes : Series
-        The likeliest class, or as R's ``cutoff`` decides. A tie goes to the first, where R picks
-        at random.
+        The most probable class, or the one that R's ``cutoff`` selects. A tie goes to the first
+        class, whereas R breaks ties at random.
     n_trees : Series
     error_rate : float
         The share of rows whose class is not the predicted one.

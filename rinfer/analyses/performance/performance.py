@@ -1,8 +1,8 @@
-"""Put intervals on a model's error: out of bag, on new rows, or less that of another model.
+"""Put intervals on a model's scores, out of bag or on new rows, or on a difference of scores.
 
-On new rows only the rows vary. Out of bag, each row also trained the trees that predict the others.
-To first order that gives each tree a contribution to the score, whose jackknife joins the rows' own
-terms.
+On new rows, the model is fixed and only the rows vary. Out of bag, each row also trained the trees
+that predict the other rows. To first order, each tree then contributes a term to the score, and the
+jackknife of those terms is added to each row's direct influence.
 """
 
 from dataclasses import replace
@@ -43,7 +43,7 @@ _RATES_ALONE = "R's own for the rates of errors, and the regrown forest's for br
 
 
 class Baseline(NamedTuple):
-    """Another model of the same rows: one of ours, or else just its predictions."""
+    """The model to compare with: a rinfer model, or only the predictions of another model."""
 
     name: str
     #: Rows by the columns that our own model predicts.
@@ -58,7 +58,7 @@ class Rows(NamedTuple):
     units: Integers
     n_groups: int | None
     weights: Floats
-    #: What R divides by in its R squared, which it has only out of bag.
+    #: The denominator of R's own R squared, which applies only out of bag.
     variance: float | None = None
     #: With two labels, the code of the one whose rate is the sensitivity.
     positive: int = 1
@@ -67,7 +67,7 @@ class Rows(NamedTuple):
 def out_of_bag_performance(
     model: Model, baseline: Baseline | None, groups: Groups | None, positive: int
 ) -> Performance:
-    """``groups`` are for a model whose trees drew rows without regard to them."""
+    """Score the training rows. ``groups`` are for a model whose trees drew single rows."""
     table, sides = model.table, [model, *([baseline.model] if baseline and baseline.model else [])]
     sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
     scored_models, shown = zip(*map(held_out, sides), strict=True)
@@ -91,16 +91,16 @@ def out_of_bag_performance(
         _rs_variance(model),
         positive,
     )
-    judges = [*sides, model][: len(predictions)]
+    predictors = [*sides, model][: len(predictions)]
     scored = [
         _score(
             model,
             rows,
             each[used],
-            judge,
-            _stored_classes(judge, used) if place < len(sides) else None,
+            predictor,
+            _stored_classes(predictor, used) if place < len(sides) else None,
         )
-        for place, (judge, each) in enumerate(zip(judges, predictions, strict=True))
+        for place, (predictor, each) in enumerate(zip(predictors, predictions, strict=True))
     ]
 
     def gradient(source: Model, at_rows: Floats) -> Floats:
@@ -115,7 +115,8 @@ def out_of_bag_performance(
     found = core.from_out_of_bag_scores(
         sources[0].model, _difference(scored, "value"), trees, direct, direct, groups
     )
-    # A class with no errors has only the kernel's far tail for a variance, which means nothing.
+    # For a class with no errors, the variance comes only from the kernel's far tail, and is
+    # meaningless.
     one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
     is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
     is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
@@ -166,21 +167,21 @@ def performance_on_new_rows(
 
 
 def _score(
-    model: Model, rows: Rows, predictions: Floats, judge: Model, classes: Integers | None = None
+    model: Model, rows: Rows, predictions: Floats, predictor: Model, classes: Integers | None = None
 ) -> dict[str, Metric]:
-    """Score on ``model``'s metrics. ``judge`` made the predictions, and so decides any cutoff."""
+    """Compute ``model``'s metrics. ``predictor`` made the predictions, and supplies any cutoff."""
     response = model.table.response
     if not response.is_probability:
         return metrics.of_numbers(
             rows.y, predictions[:, 0], rows.weights, rows.units, rows.variance
         )
     codes, shares = rows.y.astype(int), _as_shares(predictions)
-    cutoff = cutoff_of(judge) if judge.table.response.classes else np.ones(2)
+    cutoff = cutoff_of(predictor) if predictor.table.response.classes else np.ones(2)
     if classes is None and predictions.shape[1] == 1:
         wrong = np.abs(codes - np.heaviside(shares[:, 1] - 0.5, 0.5))
     else:
         wrong = 1.0 * (((shares / cutoff).argmax(axis=1) if classes is None else classes) != codes)
-    share_drawn = min(judge.design.k / judge.design.n, 1)
+    share_drawn = min(predictor.design.k / predictor.design.n, 1)
     found = metrics.of_labels(
         codes,
         shares,
@@ -193,7 +194,7 @@ def _score(
         rows.positive,
     )
     if not response.classes and model.saved is not None:
-        # R took the labels for numbers, and printed a share of the variance.
+        # R treated the labels as numbers, and printed the share of variance explained.
         r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.units, rows.variance)["r2"]
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
     if len(response.classes) > 2 and getattr(model.learner, "probability", False):
@@ -202,7 +203,7 @@ def _score(
 
 
 def _rs_variance(model: Model) -> float | None:
-    """R's is of all rows, even those that are in every tree. Only ranger's is the unbiased one."""
+    """R uses all rows, even those that are in every tree. Only ranger divides by n - 1."""
     is_of_ranger = getattr(model.learner, "package", "") == "ranger"
     if model.saved is None and not is_of_ranger:
         return None
@@ -215,7 +216,7 @@ def _as_shares(predictions: Floats) -> Floats:
 
 
 def _stored_classes(model: Model, used: Integers) -> Integers | None:
-    """R breaks tied votes at random, so only its own classes give the error that it printed."""
+    """R breaks tied votes at random, so only its stored classes give the error that it printed."""
     classes = None if model.saved is None else model.saved.out_of_bag_classes
     return None if classes is None or (classes[used] < 0).any() else classes[used]
 

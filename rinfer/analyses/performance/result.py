@@ -28,8 +28,8 @@ _KNOWN_GROUPS = (
     "groups the model may do much worse; fit one with the groups to measure that."
 )
 _STAGES = (
-    "With stages, scores out of bag are worse than on new rows, often by a tenth or more of the "
-    "squared error. To compare models, use one stage or new rows."
+    "With stages, out-of-bag scores are worse than scores on new rows, often by a tenth or more "
+    "of the squared error. To compare models, use one stage or new rows."
 )
 _DELONG = "The AUC's interval is DeLong's, as in pROC. Above about 0.95 it is too narrow."
 _SEARCH = (
@@ -112,7 +112,7 @@ class Scores(Estimand):
     scatter: Floats | None = None
     #: How many rows were scored, of which ``scatter`` may hold only some.
     n_scored: int = 0
-    #: 0 out of bag.
+    #: This is 0 for out-of-bag scores.
     n_new_rows: int = 0
     n_new_groups: int | None = None
     #: If the new rows have weights, their effective number.

@@ -19,12 +19,12 @@ from rinfer.table.weights import as_weight_column
 
 
 def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tuple[Rows, Integers]:
-    """Return the rows that have a response and any weight, and where they are."""
+    """Return the rows that have a response and a positive weight, and their positions in X."""
     truth = truth_to_score(table.response, y, n_rows)
     if weights is None and table.is_weighted:
         raise ValueError(
             "The model was fitted with weights, so give sample_weight= for the new rows too. If "
-            "they are a simple sample of the population, that is numpy.ones(len(X))."
+            "they are a simple sample of the population, pass numpy.ones(len(X))."
         )
     is_known = ~np.isnan(truth)
     weights = np.ones(n_rows) if weights is None else as_weight_column(weights, is_known)
@@ -43,8 +43,8 @@ def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tu
         raise ValueError("An interval needs at least two new rows with a response.")
     if groups is None and table.groups is not None:
         raise ValueError(
-            "The model was fitted with groups, so give groups= for the new rows too. If each is "
-            "from a group of its own, that is range(len(X))."
+            "The model was fitted with groups, so give groups= for the new rows too. If each row "
+            "is its own group, pass range(len(X))."
         )
     unequal = Weights.learn(weights, used)
     weights = np.ones(len(used)) if unequal is None else unequal.values
@@ -55,11 +55,11 @@ def new_rows(table: Table, y: Any, groups: Any, weights: Any, n_rows: int) -> tu
 
 
 def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
-    """Read groups that the fit was not given: a label for each row of X, or each that was used."""
+    """Read groups that the fit did not have, with a label for each row of X or each used row."""
     if groups is None:
         return None
     found = _read_groups(table, groups)
-    # The fit's warning about copied rows advises groups, so it must be judged again with them.
+    # The fit's warning about copied rows advises groups, so that check is repeated with the groups.
     if copies := about_copies(table.x, table.y, table.response, None):
         withdraw(copies)
         warn(about_copies(table.x, table.y, table.response, found), DataWarning)
@@ -68,7 +68,9 @@ def groups_of_training_rows(table: Table, groups: Any) -> Groups | None:
 
 def _read_groups(table: Table, groups: Any) -> Groups:
     if table.groups is not None:
-        raise ValueError("The model was fitted with groups, and counts them; leave out groups=.")
+        raise ValueError(
+            "The model was fitted with groups, and already uses them; leave out groups=."
+        )
     if isinstance(groups, str):
         raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
     groups = table.in_rows_of_x(groups)
@@ -92,9 +94,9 @@ def require_the_order_of_x(used: Integers, n_rows: int, argument: str) -> None:
     """Values for the used rows alone could be in the order of X, or in that of R's subset."""
     if (np.diff(used) < 0).any():
         raise ValueError(
-            f"R took its {len(used):,} rows from X in another order, so it is not clear which "
-            f"value of {argument} is whose. Give a Series with the index of X, or a value for each "
-            f"of its {n_rows:,} rows."
+            f"R took its {len(used):,} rows from X in another order, so it is not clear which row "
+            f"each value of {argument} belongs to. Give a Series with the index of X, or a value "
+            f"for each of its {n_rows:,} rows."
         )
 
 

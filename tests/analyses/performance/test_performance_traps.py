@@ -118,7 +118,7 @@ def test_an_index_that_could_mean_two_orders_is_refused():
         model.performance(against=y.set_axis(range(1, 61)))
 
 
-def test_a_rival_of_another_kind_is_refused():
+def test_a_baseline_of_another_kind_is_refused():
     X, y = datasets.make_mars(60, random_state=0)
     model = Ensemble(variance=Jackknife(50)).fit(X, y.round())
     with pytest.raises(TypeError, match="regressor"):
@@ -131,7 +131,7 @@ def test_a_rival_of_another_kind_is_refused():
     assert "clipped" in model.performance(against=LinearRegression()).methods()
 
 
-def test_a_rival_is_said_to_share_the_cutoff(load, pima):
+def test_a_baseline_is_said_to_share_the_cutoff(load, pima):
     test = pima[1]
     chances = (test["glu"] / 400).to_numpy() + 1e-4
     found = load("cutoff", "pima").performance(test, test["type"], chances)
@@ -178,7 +178,7 @@ def test_the_new_rows_groups_are_reported(pima):
 
 def test_check_says_when_the_forest_is_not_the_saved_one(load, capsys):
     assert main(["check", "cutoff.rds", "pima.csv", "--n-trees", "60"]) == 0
-    assert "in place of the saved forest" in capsys.readouterr().out
+    assert "new forest in its place" in capsys.readouterr().out
 
 
 def test_a_column_that_pandas_numbered_is_not_taken_for_a_label():
@@ -204,7 +204,7 @@ def test_a_stored_table_of_nan_is_measured_again(load):
     assert "from its trees" in str(found)
 
 
-def test_a_rival_that_did_not_converge_is_named_in_the_result(mars):
+def test_a_baseline_that_did_not_converge_is_named_in_the_result(mars):
     from sklearn.linear_model import LogisticRegression
 
     model = Ensemble(variance=Jackknife(100), random_state=0).fit(mars[0], mars[1] > 17)

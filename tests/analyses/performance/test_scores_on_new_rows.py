@@ -1,4 +1,4 @@
-"""Ordinary slips around a test set, and the intervals of scores at the ends of their ranges."""
+"""Ordinary mistakes around a test set, and the intervals of scores at the ends of their ranges."""
 
 import io
 
