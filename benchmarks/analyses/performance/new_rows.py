@@ -189,7 +189,9 @@ def baselines(n_splits: int) -> None:
         X, is_number = pd.get_dummies(X).astype(float), name in NUMBERS
         estimators = {
             "linear": Ridge() if is_number else LogisticRegression(),
-            "forest": (RandomForestRegressor if is_number else RandomForestClassifier)(20),
+            "forest": (RandomForestRegressor if is_number else RandomForestClassifier)(
+                20, random_state=0
+            ),
         }
         for seed in range(min(n_splits, 3)):
             _, rows, new = next(splits(X, seed))
