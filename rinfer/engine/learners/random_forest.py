@@ -30,7 +30,7 @@ class RandomForest(RLearner):
         The number of features tried at each split. The default is a third of the features (at least
         one) or, for classes, the square root of their number. A tree grown without some features
         tries at most those that remain.
-    A node of this many rows or fewer is not split. Leaves can still be smaller.
+    nodesize : int, default 2, or 1 for classes
         A node of this many rows or fewer is not split. Leaves can still be smaller.
     maxnodes : int, optional
         The most leaves in a tree.
