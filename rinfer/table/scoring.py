@@ -1,5 +1,6 @@
 """Encode the y that a model is scored on, and check that it can be compared with the model's."""
 
+import functools
 import numbers
 from typing import Any
 
@@ -12,7 +13,7 @@ from rinfer.diagnostics import DataWarning, UsageWarning, warn
 from rinfer.errors import listed
 from rinfer.table.frames import warn_if_reordered
 from rinfer.table.response import Response, as_response_column
-from rinfer.table.weights import as_weight_column
+from rinfer.table.weights import as_weight_column, effective_size, weighted_quantile
 
 _TEXT, _NUMBERS, _BOOLEANS = "text", "numbers", "booleans"
 # The response is on another scale if undoing the transformation would divide the error by this.
@@ -90,12 +91,15 @@ def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> st
     )
 
 
-def about_scale_of_baseline(y: Floats, own: Floats, other: Floats) -> str | None:
+def about_scale_of_baseline(y: Floats, own: Floats, other: Floats, weights: Floats) -> str | None:
     """Return a warning if another model's predictions are far from y, and ours are not."""
-    errors, (low, high) = other - y, np.quantile(y, [0.25, 0.75])
-    bias, chance = abs(errors.mean()), stats.t.isf(_CHANCE / 2, len(y) - 1) / np.sqrt(len(y) - 1)
-    is_biased = bias > max(chance * errors.std(), 2 * abs(np.mean(own - y)))
-    if not is_biased or low <= other.mean() <= high or np.mean(errors**2) <= y.var():
+    mean, df = functools.partial(np.average, weights=weights), max(effective_size(weights) - 1, 1)
+    errors, (low, high) = other - y, weighted_quantile(y, weights, np.array([0.25, 0.75]))
+    bias, spread = abs(mean(errors)), np.sqrt(mean((errors - mean(errors)) ** 2))
+    is_biased = bias > max(
+        stats.t.isf(_CHANCE / 2, df) * spread / np.sqrt(df), 2 * abs(mean(own - y))
+    )
+    if not is_biased or low <= mean(other) <= high or mean(errors**2) <= mean((y - mean(y)) ** 2):
         return None
     return (
         f"against seems to predict on another scale. The middle half of its predictions is "

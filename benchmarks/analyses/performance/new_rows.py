@@ -123,7 +123,7 @@ def scale(n_splits: int) -> None:
                 linear = numbers[new] @ np.linalg.lstsq(numbers[rows], y[rows], rcond=1e-10)[0]
                 said = (
                     about_scale("y", y[rows], y[new], own),
-                    about_scale_of_baseline(y[new], own, linear),
+                    about_scale_of_baseline(y[new], own, linear, np.ones(len(own))),
                 )
                 alarms.append((kind, *map(bool, said)))
                 for change, how in CHANGES.items() if kind == "at random" else ():
@@ -132,7 +132,7 @@ def scale(n_splits: int) -> None:
                     said = (
                         about_scale("y", changed[rows], y[new], theirs),
                         about_scale("y", y[rows], changed[new], own),
-                        about_scale_of_baseline(y[new], own, theirs),
+                        about_scale_of_baseline(y[new], own, theirs, np.ones(len(own))),
                     )
                     finds.append((change, *map(bool, said)))
     frame = pd.DataFrame(alarms, columns=["split", "response", "baseline"])

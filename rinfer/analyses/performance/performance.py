@@ -254,7 +254,8 @@ def _describe(
     # A warning about the estimator's own fit has already given this cause.
     is_explained = any(each.startswith("against seems") for each in given_so_far())
     if baseline and baseline.predictions is not None and not response.labels and not is_explained:
-        warn(about_scale_of_baseline(rows.y, *(v[:, 0] for v in predictions)), DataWarning)
+        own, other = (each[:, 0] for each in predictions)
+        warn(about_scale_of_baseline(rows.y, own, other, rows.weights), DataWarning)
     ranges = tuple(
         metrics.range_of_difference(own, scored[1][name], rows.units) if baseline else own.range
         for name, own in scored[0].items()

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import few_trees
+from support import few_trees, no_noise
 
 from rinfer import Ensemble, Jackknife, RandomForest, RError, RinferWarning, Rpart
 from rinfer.engine.learners import RLearner
 from rinfer.engine.r import session
 
-pytestmark = few_trees
+# The rare site's effect is so large that y determines the site.
+pytestmark = [few_trees, no_noise]
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import plain_trees
+from support import no_noise
 
 from rinfer import Ensemble, Jackknife, RandomForest, Rpart, grow
 from rinfer.engine.forest.forest import Member
@@ -73,6 +74,7 @@ def test_random_forest(seed):
     assert np.ptp(ours, axis=1).any()
 
 
+@no_noise
 def test_the_deepest_tree_at_many_points(tmp_path):
     """Each split takes off one row, down to rpart's limit. The points need two sets of ranks."""
     X = pd.DataFrame({"x": np.arange(40.0), "copy": -np.arange(40.0)})
