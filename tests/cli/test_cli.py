@@ -53,7 +53,7 @@ def as_frame(text):
     exact = {
         name: float
         for name in header
-        if name not in ("kind", "features", "baseline", "against", "trees_agree")
+        if name not in ("kind", "features", "baseline", "against", "trees_agree", "extrapolation")
     }
     return pd.read_csv(io.StringIO(text), converters=exact)
 

@@ -70,7 +70,7 @@ def test_means_by_a_column_that_is_no_feature(rinfer, survey):
     np.testing.assert_allclose([row["mean"] for row in found["results"]], expected)
     assert [row["point"]["region"] for row in found["results"]] == [0, 1, 2]
     of_trees = rinfer(f"average {KEPT} --target children --by region")
-    assert "pass --corrected" in of_trees["warnings"][0] and not found["warnings"]
+    assert "pass --corrected" in of_trees["warnings"][-1] and not found["warnings"]
     assert "no column 'agee'" in rinfer("fit survey.sav --target voted --columns agee", 2)
 
 
@@ -80,7 +80,7 @@ def test_raw_and_adjusted_means_are_told_apart(survey):
     model.fit(survey[["sex", "age"]], survey["children"])
     assert str(model.average(by="sex", corrected=True)).startswith("Unadjusted mean")
     curve = model.partial_dependence("sex", by=survey["region"], corrected=True)
-    assert "is adjusted for" in " ".join(str(curve).split())
+    assert "is adjusted for" in " ".join(curve.summary().split())
     assert [each.get_text() for each in curve.plot().get_xticklabels()] == ["0", "1"]
 
 

@@ -123,7 +123,7 @@ def of_command(arguments):
         X.assign(y=y).to_csv(f"{folder}/data.csv", index=False, lineterminator="\n")
         X[:3].to_csv(f"{folder}/at.csv", index=False, lineterminator="\n")
         for kind in ("table", "csv", "json"):
-            line = f"{arguments} @/data.csv --target y --format {kind} --output @/out"
+            line = f"{arguments} @/data.csv --target y --format {kind} --output @/out --verbose"
             with contextlib.redirect_stderr(io.StringIO()):
                 assert main([word.replace("@", folder) for word in line.split()]) == 0
             found[kind] = Path(folder, "out").read_text().replace(folder, "")

@@ -37,7 +37,7 @@ def test_the_readme_shows_its_real_output(tmp_path, monkeypatch, capsys):
 
 
 EXAMPLES = {
-    "airquality": "n = 116 rows",
+    "airquality": "116 rows",
     "feature_tests": "'x4' contributes to the predictions",
     "paper": "full against reduced",
     "replay_in_r": "R agrees with Python",

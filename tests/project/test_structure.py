@@ -117,7 +117,8 @@ def test_a_new_variance_method_is_one_file(tmp_path, mars):
         from rinfer.cli import main
         from rinfer.variance.bound import Bound
         for command in ("intervals", "test"):
-            assert not main(f"{command} data.csv --target y --variance bound --n-draws 44".split())
+            flags = "--target y --variance bound --n-draws 44 --verbose"
+            assert not main(f"{command} data.csv {flags}".split())
         X, y = datasets.make_mars(100, random_state=0)
         model = Ensemble(variance=Bound()).fit(X, y)
         expected = 0.2 * model.tree_predictions(X).var(axis=0, ddof=1)

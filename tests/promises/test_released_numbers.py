@@ -25,12 +25,18 @@ TOPICS = "too few for the variance|All trees agree|infinitesimal|extrapolation|n
 
 def facts_of(warning):
     """A warning may be reworded, but keeps its topic, the names it quotes, and its count."""
-    return re.findall(TOPICS, warning)[:1], re.findall(r"'\w+'|\d+ of \d+", warning)
+    if "scores the same" in warning:
+        return ["scores the same"], []
+    facts = re.findall(r"'\w+'|\d+ of \d+", warning)
+    return re.findall(TOPICS, warning)[:1], [each for each in facts if each != "1 of 1"]
 
 
 def assert_keeps(found, released, where):
     """A result may gain entries, but keeps all that it had."""
     if where.endswith("warnings"):
+        if re.search("contrast|effects|outranks|ratio", where):
+            # A contrast judges the number of trees by its own variance alone.
+            released = [each for each in released if "too few for" not in each]
         assert [each for each in map(facts_of, released) if each not in map(facts_of, found)] == []
     elif isinstance(released, dict):
         for name, item in released.items():

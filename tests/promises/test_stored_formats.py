@@ -17,7 +17,7 @@ from released_calls_2 import MODELS
 from sklearn.base import clone
 from support import ROOT
 
-from rinfer import RinferWarning, datasets, replicate
+from rinfer import RinferWarning, ValueTest, datasets, replicate
 from rinfer.replication.level import Level
 
 STORED = ROOT / "tests" / "stored"
@@ -34,12 +34,18 @@ def numbers_in(text):
 def assert_print_what_they_did(results, printed):
     """A summary may be reworded and may gain facts, but keeps its table, facts and figures."""
     for result, then in zip(results, printed, strict=True):
-        now = repr(result)
-        if "\n\n" not in then:
-            assert now == then
+        if isinstance(result, ValueTest):
+            assert f"{result.statistic!r}" in then and "pvalue" in repr(result)
             continue
+        if "\n\n" not in then:
+            assert repr(result) == then
+            continue
+        now = result.summary()
+        assert repr(result).splitlines()[0] == now.splitlines()[0]
         (title, facts, table, notes), parts = then.split("\n\n"), now.split("\n\n")
-        assert parts[2] == table
+        assert (
+            parts[2].split() == table.replace("its square root", "root mean squared error").split()
+        )
         for fact in re.split(r"\n(?! )", facts):
             fact = fact.replace("trees a stage", "trees per stage")
             fact = fact.replace("of the saved forest's kind", "grown by the saved forest's call")

@@ -71,11 +71,11 @@ def test_every_work_that_the_methods_page_cites_has_its_reference():
     assert len(cited) > 10 and cited <= known
 
 
-def test_the_papers_test_says_first_that_it_has_little_power():
+def test_the_papers_test_says_that_it_has_little_power():
     births = datasets.load_r_dataset("MASS::birthwt")
     X, y = births.drop(columns=["low", "bwt"]), births["bwt"]
     test = Ensemble(variance=Internal(50, 20), random_state=0).fit(X, y).test_features("smoke")
-    assert str(test).startswith("This test has little power")
+    assert "This test has little power" in str(test)
     assert "rinfer importance" in test.power_warning and test.pvalue > 0.05
     test = Ensemble(variance=Jackknife(50), random_state=0).fit(X, y).test_features("smoke")
-    assert str(test).startswith("Test of 'smoke'")
+    assert "little power" not in test.summary()

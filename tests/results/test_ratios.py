@@ -98,7 +98,7 @@ def test_classes_are_compared_within_each_class(births):
 
 def test_the_summary_plot_and_paragraph_speak_of_ratios(model):
     found = model.partial_dependence("race").contrast("pairwise", "odds_ratio")
-    assert "odds_ratio" in str(found).split("\n\n")[2] and "marginal" in str(found)
+    assert "odds_ratio" in found.summary().split("\n\n")[2] and "marginal" in found.summary()
     assert "delta method on the logit scale" in found.methods()
     ax = found.plot()
     assert ax.get_xscale() == "log" and list(ax.lines[0].get_xdata()) == [1, 1]
@@ -110,7 +110,7 @@ def test_a_mean_of_zero_gives_nan_beside_the_other_ratios():
         found = means.contrast("reference", "ratio")
     np.testing.assert_allclose(found.mean, [np.nan, 80 / 39])
     assert found.conf_int(simultaneous=True).isna().sum().tolist() == [1, 1]
-    assert "nan" not in str(found).split("\n\n")[2] and found.plot()
+    assert "nan" not in found.summary().split("\n\n")[2] and found.plot()
     assert np.isnan(found.contrast(np.eye(2)).mean).tolist() == [True, False]
 
 
@@ -159,7 +159,7 @@ def test_ratios_of_any_size_print_their_digits():
     found = means_of(a=rows < 300, b=rows < 9, c=rows < 400).contrast(
         [[1, -1, 0], [0, -1, 1], [-1, 1, 0]], "ratio"
     )
-    printed = [line.split()[3:7] for line in str(found).split("\n\n")[2].splitlines()[2:]]
+    printed = [line.split()[3:7] for line in found.summary().split("\n\n")[2].splitlines()[2:]]
     expected = found.to_frame()[["mean", "std_error", "lower", "upper"]]
     np.testing.assert_allclose(np.array(printed, float), expected, rtol=0.005)
 

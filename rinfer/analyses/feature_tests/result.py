@@ -140,7 +140,13 @@ class FeatureTest(Result):
             f"{self.baseline} against {self.against}"
         )
         return Report(
-            title, self.info, table, _gist_of(self), notes_on([self]), self._facts, show_index=False
+            title,
+            self.info,
+            table,
+            _gist_of([self]),
+            notes_on([self]),
+            self._facts,
+            show_index=False,
         )
 
 
@@ -157,9 +163,12 @@ def methods_of(tests: Sequence[FeatureTest]) -> list[str]:
     ]
 
 
-def _gist_of(test: FeatureTest) -> list[str]:
-    gist = "A small p-value says that the ensembles' expected predictions differ at the points."
-    return [gist, Diagnostic(test.power_warning).headline] if test.power_warning else [gist]
+def _gist_of(tests: Sequence[FeatureTest]) -> list[str]:
+    gist = ["A small p-value says that the ensembles' expected predictions differ at the points."]
+    # Low power matters only to the reading of a large p-value.
+    if tests[0].power_warning and any(test.pvalue > 0.01 for test in tests):
+        gist.append(Diagnostic(tests[0].power_warning).headline)
+    return gist
 
 
 def notes_on(tests: Sequence[FeatureTest]) -> list[str]:
@@ -238,5 +247,5 @@ class FeatureTests(TableOfTests):
         tests = list(self.tests.values())
         table = pd.DataFrame(self).drop(columns="monte_carlo_share", errors="ignore").apply(as_text)
         notes = [self.reading, *notes_on(tests)]
-        gist = [self.reading, *_gist_of(tests[0])]
+        gist = [self.reading, *_gist_of(tests)]
         return Report(self._title, tests[0].info, table, gist, notes, tests[0]._facts)
