@@ -25,8 +25,8 @@ TOPICS = "too few for the variance|All trees agree|infinitesimal|extrapolation|n
 
 def facts_of(warning):
     """A warning may be reworded, but keeps its topic, the names it quotes, and its count."""
-    if "scores the same" in warning:
-        return ["scores the same"], []
+    if warning.startswith("Every row"):
+        return ["Every row"], []
     facts = re.findall(r"'\w+'|\d+ of \d+", warning)
     return re.findall(TOPICS, warning)[:1], [each for each in facts if each != "1 of 1"]
 
@@ -73,4 +73,9 @@ def test_the_released_numbers_stay(call):
         # The covariances of a factor's levels lacked their floor. The first two rows are numbers.
         for each in (found, released):
             each["covariance"], each["band"] = [row[:2] for row in each["covariance"][:2]], None
+    if call == "printed: weights, groups":
+        # Under five groups disagree on the specificity, so its interval is now wider.
+        for name in ("lower", "upper", "pvalue"):
+            now, then = (each["against"]["frame"][name].pop() for each in (found, released))
+            assert abs(now) > abs(then)
     assert_keeps(found, released, call)
