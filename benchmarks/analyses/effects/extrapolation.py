@@ -55,6 +55,9 @@ def features_of(name: str) -> Features:
     numbers = pd.concat({each: as_numbers(full[[each]]) for each in full}, axis=1)
     related = numbers.corr("spearman").abs().groupby(level=0).max().T.groupby(level=0).max()
     partners = {each: related[each].drop(each).idxmax() for each in full}
+    # The shapes run between the 5th and 95th percentiles, which a rare 0/1 feature has alike.
+    ends = full.select_dtypes("number").quantile([0.05, 0.95])
+    full = full.astype(dict.fromkeys(ends.columns[ends.nunique() == 1], "category"))
     return Features(problem.X, full, problem.groups, partners)
 
 

@@ -33,6 +33,8 @@ _MOST_STRETCH = 0.3
 _FEWEST_ROWS_OF_A_SUBGROUP = 0.1
 # A subgroup's value is marked if it takes more than this share from the other rows' curve.
 _MOST_BORROWED = 0.1
+# A smaller unidentified share, as from a few rows that miss several features, only gets a mark.
+_MOST_UNIDENTIFIED = 0.1
 
 
 class Subgroups(NamedTuple):
@@ -149,8 +151,9 @@ class Correction:
         names = [str(self._table.names[j]) for j in self._columns]
         names = names or [str(each) for each in index.names if each is not None]
         name = ", ".join(names) or "these points"
+        is_unidentified = np.linalg.norm(one_step.undetermined[0], axis=1) > _MOST_UNIDENTIFIED
         # A grid of two features often has an empty corner, and it is enough to mark that.
-        if one_step.undetermined[0].any(axis=1).mean() > 0.5 * (len(self._columns) > 1):
+        if is_unidentified.mean() > 0.5 * (len(self._columns) > 1):
             warn(
                 f"The data do not identify part of the effect of {name}. Either other features "
                 "determine it, or no row has the values asked for. That part requires "
