@@ -79,11 +79,6 @@ class EnsembleClassifier(ClassifierMixin, EnsembleBase):
 
     _response_kind = Classes
 
-    importance = _Absent(
-        "another model, Ensemble().{fit}.importance()",
-        "To see which features this forest relies on, use permutation_importance() "
-        "(--permutation). ",
-    )
     slopes = _Absent("Ensemble().{fit}.slopes()")
     test_interaction = _Absent("Ensemble().{fit}.test_interaction(first, second)")
     test_interactions = _Absent("Ensemble().{fit}.test_interactions()")

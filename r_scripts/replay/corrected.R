@@ -1,6 +1,6 @@
 # Recompute a curve with the one-step correction: the trees' mean in each cell, plus a weighted sum
 # of the out-of-bag residuals. basis.csv has the correction's columns at each row, and cells.csv
-# has their means in each cell. Both depend on the features and subgroups alone.
+# has their means in each cell. They include the terms that rinfer selected for the adjustment.
 #
 # The cut-offs, caps and floors below repeat those of rinfer's Python code, and must equal them.
 frames <- sapply(c("basis", "cells"), read, colClasses = "numeric", simplify = FALSE)
@@ -57,12 +57,11 @@ residuals_of_others <- function(values) {
 }
 
 # Last come blocks of columns: the varied features; any subgroups, and the varied features within
-# them; and, under a ridge penalty, surfaces of pairs and the products that let an effect vary.
+# them; and, under a ridge penalty, the products that let an effect vary.
 products <- function(first, second) {
   first[, rep(seq_len(ncol(first)), each = ncol(second)), drop = FALSE] *
     second[, rep(seq_len(ncol(second)), ncol(first)), drop = FALSE]
 }
-surfaces <- columns_of("basis", "surface")
 modifiers <- columns_of("basis", "modifier")
 own <- columns_of("basis", "own")
 blocks <- list(
@@ -73,7 +72,7 @@ blocks <- list(
     in_cells = products(columns_of("cells", "own"), columns_of("cells", "varied"))
   ),
   list(
-    terms = cbind(surfaces, products(columns_of("basis", "line"), modifiers)),
+    terms = products(columns_of("basis", "line"), modifiers),
     in_cells = columns_of("cells", "penalised"), penalty = 10, fewest = 0
   )
 )
@@ -161,7 +160,7 @@ if (any(!is.na(point_facts$sampled_row))) {
     fit <- left - residuals_of_others(left)
     if (last$penalty) {
       lines <- columns_of("cells", "line")[rep(value, n_used), , drop = FALSE]
-      fit <- fit + cbind(surfaces, products(lines, modifiers)) %*% (last$solver %*% residuals)
+      fit <- fit + products(lines, modifiers) %*% (last$solver %*% residuals)
     }
     share <- drop(columns_of("basis", "subgroup") == columns_of("cells", "subgroup")[value])
     share <- w * share / sum(w * share)

@@ -4,7 +4,7 @@ from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.conditional_permutation import conditionally_permuted, donors_of
 from rinfer.adjustment.notes import Note, as_text
 from rinfer.adjustment.one_step import OneStepCorrection
-from rinfer.adjustment.partialling_out import PartialledOut, Untestable, partial_out
+from rinfer.adjustment.partialling_out import PartialledOut, Untestable
 from rinfer.adjustment.residualizer import Residualizer, nuisance_trees
 from rinfer.adjustment.rows import lack_of_variation, usable_rows
 from rinfer.adjustment.scores import Scores
@@ -26,7 +26,6 @@ __all__ = [
     "donors_of",
     "lack_of_variation",
     "nuisance_trees",
-    "partial_out",
     "tensor_basis",
     "usable_rows",
 ]

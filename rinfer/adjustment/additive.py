@@ -1,11 +1,20 @@
-"""Fit an additive model by least squares: piecewise-linear terms, and a mean for each level."""
+"""Fit by least squares a linear spline or level means for each feature, and any further terms."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
 from rinfer.adjustment.fixed_effects import FixedEffects
-from rinfer.adjustment.terms import MOST_LEVELS, Terms, projected, span_of, standardised_columns
+from rinfer.adjustment.terms import (
+    MOST_LEVELS,
+    MainEffect,
+    Term,
+    projected,
+    span_of,
+    standardised_columns,
+)
 from rinfer.common import memory
 from rinfer.common.arrays import Floats
 from rinfer.table import Table
@@ -28,11 +37,18 @@ class AdditiveFit:
     parameters.
     """
 
-    def __init__(self, table: Table, columns: list[int], most_knots: int = MOST_KNOTS) -> None:
+    def __init__(
+        self,
+        table: Table,
+        columns: list[int],
+        most_knots: int = MOST_KNOTS,
+        selected: Sequence[Term] = (),
+    ) -> None:
         n = len(table.y)
-        self._table = table
+        self.table, self.columns, self.selected = table, columns, tuple(selected)
+        self._most_knots = most_knots
         self._terms = {
-            j: Terms.of(table, j, min(_count_knots(table, j), most_knots)) for j in columns
+            j: MainEffect.of(table, j, min(_count_knots(table, j), most_knots)) for j in columns
         }
         large = _large_factors(table, self._terms)
         self._terms = {j: terms for j, terms in self._terms.items() if j not in large}
@@ -67,15 +83,23 @@ class AdditiveFit:
 
     def terms_at(self, points: Floats) -> Floats:
         blocks = (terms.at(points[:, j]) for j, terms in self._terms.items())
-        return np.hstack([np.empty((len(points), 0)), *blocks])
+        return np.hstack([*blocks, self.selected_at(points)])
+
+    def selected_at(self, points: Floats) -> Floats:
+        return np.hstack([np.empty((len(points), 0)), *(each.at(points) for each in self.selected)])
+
+    def with_terms(self, selected: Sequence[Term]) -> "AdditiveFit":
+        return (
+            AdditiveFit(self.table, self.columns, self._most_knots, selected) if selected else self
+        )
 
     def residuals(self, values: Floats) -> Floats:
         within_levels = self.fixed_effects.residuals(values)
-        return within_levels - projected(self._table, self.root, within_levels)
+        return within_levels - projected(self.table, self.root, within_levels)
 
     def leverage_along(self, weights: Floats) -> Floats:
         """Return each row's or group's leverage in the direction of its own ``weights``."""
-        table, rows = self._table, np.arange(len(weights))
+        table, rows = self.table, np.arange(len(weights))
         weights = table.weighted(weights, 0.5)
         by_unit = sparse.csr_array((weights, (table.units, rows)))
         taken = ((by_unit @ self.root) ** 2).sum(axis=1)
@@ -85,7 +109,7 @@ class AdditiveFit:
 
     def weights_for(self, points: Floats, of_points: Floats) -> Floats:
         """Return row weights w such that ``w @ y`` is the points' weighted mean of y's fit."""
-        table, weights = self._table, self.fixed_effects.weights_for(points, of_points)
+        table, weights = self.table, self.fixed_effects.weights_for(points, of_points)
         lacking = np.zeros(len(self._means))
         for first in range(0, len(points), len(weights)):
             block = slice(first, first + len(weights))
@@ -96,7 +120,7 @@ class AdditiveFit:
         return weights + table.weighted(self.root @ (lacking / self._lengths @ self._to_root), 0.5)
 
 
-def _large_factors(table: Table, all_terms: dict[int, Terms]) -> list[int]:
+def _large_factors(table: Table, all_terms: dict[int, MainEffect]) -> list[int]:
     """Choose the factors to absorb as fixed effects.
 
     First those with too many levels, then the largest others until the design matrix fits in

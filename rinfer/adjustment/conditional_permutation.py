@@ -40,20 +40,25 @@ def _lenders(seed: int, key: tuple[int, ...], count: int, weights: Floats | None
     return order if weights is None else in_proportion(seed, (*key, 3), weights)[order]
 
 
-def conditionally_permuted(part: PartialledOut, donors: Integers, number: int) -> Floats:
-    """Return the rows, with each feature replaced by its fit plus the donor's residual."""
-    x, fitted = part.residualizer.table.x.copy(), part.values - part.residuals
-    for block in part.blocks:
+def conditionally_permuted(
+    part: PartialledOut, x: Floats, scales: Floats, donors: Integers, seed: int, number: int
+) -> Floats:
+    """Return each feature's fit plus the donor's residual.
+
+    ``x`` has the features in the part's rows, in units that are ``scales`` times its own.
+    """
+    redrawn = np.empty_like(x)
+    for place, (column, block) in enumerate(zip(part.columns, part.blocks, strict=True)):
+        residuals = part.residuals[:, block.places]
         if block.levels is None:
-            values = fitted[:, block.places] + part.residuals[donors, block.places]
-            x[:, [block.column]] = _without_rounding_error(values)
+            change = scales[place] * (residuals[donors] - residuals)[:, 0]
+            redrawn[:, place] = _without_rounding_error(x[:, place] + change)
         else:
-            key = (Stream.REDRAWS, number, 2, block.column)
-            uniform = uniforms(part.residualizer.seed, key, len(x))
-            observed = block.levels.searchsorted(x[:, block.column])
-            drawn = _redrawn_levels(fitted[:, block.places], observed, uniform, donors)
-            x[:, block.column] = block.levels[drawn]
-    return x
+            uniform = uniforms(seed, (Stream.REDRAWS, number, 2, column), len(x))
+            levels, observed = np.unique(x[:, place], return_inverse=True)
+            fitted = part.values[:, block.places] - residuals
+            redrawn[:, place] = levels[_redrawn_levels(fitted, observed, uniform, donors)]
+    return redrawn
 
 
 def _without_rounding_error(values: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """Test whether some features add anything to the others, and bound what they add from below.
 
-Let ey be the response's residual given the other features. The p-value joins two scores by
-Bonferroni. The first is the generalised covariance measure (Shah and Peters 2020), here with an HC3
-variance, and with weighted chi-squares for several columns. The second resembles the projected
-covariance measure (Lundborg et al. 2024), but is unweighted, and is out of bag where they split the
-sample.
+Each score is a sum of products with ey, the response's residual given the other features. With the
+feature's own residual that is the generalised covariance measure (Shah and Peters 2020). Splines of
+the feature find effects that rise and fall. These three tests are joined by the Cauchy combination
+(Liu and Xie 2020). A last score follows the ensemble's own fit, like the projected covariance
+measure (Lundborg et al. 2024). It finds effects that act only in an interaction, but it varies with
+the seed, so it gets only a small share of the level.
 
 If c has mean 0 given the other features, then by Cauchy-Schwarz sum(c ey) / sqrt(n sum(c^2))
 estimates at most the standard deviation that the features add. This is floodgate (Zhang and Janson
@@ -13,57 +14,72 @@ their guarantee does not carry over.
 """
 
 import numpy as np
+from scipy import stats
 
+from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.partialling_out import PartialledOut
 from rinfer.adjustment.scores import Scores
-from rinfer.adjustment.splines import basis_of
-from rinfer.adjustment.terms import weighted_span
+from rinfer.adjustment.terms import hat_functions, weighted_span
 from rinfer.common.arrays import Floats
-from rinfer.table.weights import weighted_quantile
 
-# A feature's spline is averaged over this many quantiles of its residual, in place of random
-# redraws.
-_N_REDRAWS = 32
+_PIECES, _PIECES_OF_THE_FIT = (2, 4), 4
+_SHARE_OF_THE_ENSEMBLE = 0.1
 
 
 def floodgate(
-    part: PartialledOut, change: Floats, response_residuals: Floats, alpha: float
+    part: PartialledOut, fit: AdditiveFit, change: Floats, alpha: float
 ) -> tuple[float, float]:
     """Return the p-value, and the lower bound in the units of an importance.
 
-    ``change`` is how far each row's prediction falls when the features are redrawn, and
-    ``response_residuals`` is the response adjusted for the other features.
+    ``change`` is how far each row's predictions fall when the features are redrawn.
     """
-    residualizer, change = part.residualizer, part.residualizer.additive.residuals(change)
-    straight = Scores.of(residualizer, part.orthonormal_residuals, response_residuals)
-    length = np.linalg.norm(residualizer.table.weighted(change, 0.5))
-    as_fitted = Scores.of(residualizer, change / (length or 1), response_residuals)
-    pvalue = min(2 * min(straight.pvalue_against_any(), as_fitted.pvalue_against_positive()), 1.0)
+    table, residuals = fit.table, part.response_residuals
+    straight = Scores.of_each(fit, part.residuals @ part.directions, residuals)
+    bent = [Scores.of_each(fit, each, residuals) for each in _splines(part, fit)]
+    change = fit.residuals(change)
+    length = np.linalg.norm(table.weighted(change, 0.5))
+    as_fitted = Scores.of_all(fit, change / (length or 1), residuals)
+    of_splines = _cauchy_combination([each.pvalue_against_any() for each in (straight, *bent)])
+    share = _SHARE_OF_THE_ENSEMBLE
+    pvalue = min(of_splines / (1 - share), as_fitted.pvalue_against_positive() / share, 1.0)
     if pvalue >= alpha:
         return pvalue, 0.0
     limits = [straight.lower_limit_of_length(alpha / 2), as_fitted.lower_limit_of_total(alpha / 2)]
-    if len(part.blocks) == 1 and part.blocks[0].levels is None:
+    if bent and len(straight.total) == 1:
         # A single linear score is tested on two sides but can overshoot on only one, which leaves
         # alpha / 4 to spend on a third score.
-        limits.append(
-            Scores.of(
-                residualizer, _residual_spline(part), response_residuals
-            ).lower_limit_of_length(alpha / 4)
-        )
+        limits.append(bent[-1].lower_limit_of_length(alpha / 4))
     # Redrawing a feature raises the squared error by twice the variance that it adds.
-    return pvalue, max(2 * max(limits) ** 2 / len(response_residuals), np.finfo(float).tiny ** 0.5)
+    return pvalue, max(2 * max(*limits, 0) ** 2 / len(residuals), np.finfo(float).tiny ** 0.5)
 
 
-def _residual_spline(part: PartialledOut) -> Floats:
-    """Return an orthonormal spline basis of a numeric feature, less its mean over the redraws."""
-    values, residuals = part.values[:, 0], part.residuals[:, 0]
-    table, levels = part.residualizer.table, (np.arange(_N_REDRAWS) + 0.5) / _N_REDRAWS
-    basis = basis_of(table, part.blocks[0].column, values)
-    redraws = (
-        np.quantile(residuals, levels)
-        if table.weights is None
-        else weighted_quantile(residuals, table.row_weights, levels)
+def _splines(part: PartialledOut, fit: AdditiveFit) -> list[Floats]:
+    """Return orthonormal splines of the numeric features, adjusted for the other features."""
+    is_number = np.zeros(part.values.shape[1], bool)
+    for block in part.blocks:
+        is_number[block.places] = block.levels is None
+    if not is_number.any():
+        return []
+    values, residuals = part.values[:, is_number], part.residuals[:, is_number]
+    # A spline of x depends on the other features mostly through the fit of x, trees included.
+    guides = weighted_span(
+        fit.table, fit.residuals(_in_ranks(values - residuals, _PIECES_OF_THE_FIT))
     )
-    expected = sum(basis(values - residuals + each) for each in redraws) / _N_REDRAWS
-    centred = part.residualizer.additive.residuals((basis(values) - expected)[:, 1:])
-    return weighted_span(table, centred)
+    found = []
+    for n_pieces in _PIECES:
+        spline = fit.residuals(_in_ranks(values, n_pieces))
+        spline -= guides @ (fit.table.weighted(guides).T @ spline)
+        found.append(weighted_span(fit.table, np.hstack([spline, part.residuals[:, ~is_number]])))
+    return [each for each in found if each.size]
+
+
+def _in_ranks(values: Floats, n_pieces: int) -> Floats:
+    """Return linear splines of the ranks, which outliers cannot dominate."""
+    ranks = stats.rankdata(values.astype(np.float32), axis=0).T
+    knots = [np.linspace(each.min(), each.max() + 1e-9, n_pieces + 1) for each in ranks]
+    return np.hstack([hat_functions(*pair)[:, 1:] for pair in zip(ranks, knots, strict=True)])
+
+
+def _cauchy_combination(pvalues: list[float]) -> float:
+    # A p-value of exactly 0 or 1 would decide the sum by itself.
+    return float(stats.cauchy.sf((1 / np.tan(np.pi * np.clip(pvalues, 1e-300, 0.99))).mean()))

@@ -79,8 +79,6 @@ class Modifiers:
                 shift = coding.at(points[:, j]).mean(axis=0) - own.mean(axis=0)
                 scores += shift**2 / len(asked)
             scored += [(-score, j, place) for place, score in enumerate(scores.round(12))]
-        #: How strongly each feature is related to the target.
-        self.relations = {j: -score for score, j, _ in sorted(scored, reverse=True)}
         self._chosen = [(j, place) for _, j, place in sorted(scored)[:most]]
         self._codings = {j: codings[j] for j, _ in self._chosen}
 

@@ -6,8 +6,8 @@ Singh 2022), so they remove only the bias that the basis can express.
 
 A cell is a set of points whose mean prediction is wanted. B is the basis, b(v) its mean in cell v,
 L its ridge penalties, and W the rows' sampling weights. The weights W B (B'WB + L)^-1 b(v) are
-found block by block, by the Frisch-Waugh-Lovell theorem, starting from an additive fit of the
-features that are not varied.
+found block by block, by the Frisch-Waugh-Lovell theorem, starting from the adjustment for
+the features that are not varied.
 
 The sandwich is of type HC3 (MacKinnon and White 1985), or CR3 with groups, except that leverage is
 capped and the variance has a floor.
@@ -22,14 +22,12 @@ from scipy import linalg
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.rows import FEWEST_UNITS
 from rinfer.adjustment.scores import MOST_LEVERAGE, pooled_covariance
-from rinfer.adjustment.terms import projected, weighted_span
+from rinfer.adjustment.terms import projected
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.table import Table
 
 # The basis runs from 0 to 1, so its sums of squares count rows. A count below this is rounding.
 _NEGLIGIBLE_ROWS = 1e-6
-# A pattern that explains less of the response than this leaves too little bias to warn of.
-_TELLING_SHARE = 0.05
 # A variance that rests on fewer rows or groups than these is raised towards the pooled variance. A
 # categorical response needs more, since eight rows with no event still allow a probability of
 # about a third.
@@ -57,7 +55,7 @@ class Sandwich(NamedTuple):
 
 
 class OneStepCorrection:
-    """The weights of the correction. They depend on the features alone, not on the response."""
+    """The weights of the correction, which depend on the response only through the basis."""
 
     def __init__(
         self, table: Table, others: AdditiveFit, base_weights: Floats, blocks: Sequence[Block]
@@ -135,18 +133,10 @@ class OneStepCorrection:
         squares = ((each**2).sum(axis=0) for each in (weights, self.table.by_unit(weights)))
         return np.maximum(*squares) * FEWEST_UNITS > 1 + _NEGLIGIBLE_ROWS
 
-    def follows(self, observed: Floats, columns: Floats) -> bool:
-        """Check whether some penalised columns clearly explain what the unpenalised ones leave."""
-        left, terms = (self.residuals(each, -1) for each in (observed, columns))
-        table, span = self.table, weighted_span(self.table, terms)
-        share = ((span.T @ table.weighted(left)) ** 2).sum() / (table.weighted(left**2).sum() or 1)
-        # Chance gives each column 1 / n.
-        return bool(share > _TELLING_SHARE + 3 * span.shape[1] / (table.n_effective or len(left)))
-
-    def residuals(self, values: Floats, n_blocks: int | None = None) -> Floats:
-        """Return what the others and the first blocks, or all of them, leave of the values."""
+    def residuals(self, values: Floats) -> Floats:
+        """Return what the whole basis leaves of the values."""
         residuals = self.others.residuals(values)
-        for root in self._roots[:n_blocks]:
+        for root in self._roots:
             residuals -= projected(self.table, root, values)
         return residuals
 

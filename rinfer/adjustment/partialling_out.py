@@ -1,9 +1,8 @@
-"""Partial the other features out of some features, or say why too little of them remains.
+"""Partial the other features out of some features and of the response.
 
-Partialling out is the first step in fitting the partially linear model (Robinson 1988): subtract a
-nuisance fit on the other features, and keep the residuals. Double machine learning (Chernozhukov et
-al. 2018) cross-fits that fit. We use an in-sample additive fit and then out-of-bag trees, so their
-theorem does not cover ours.
+This fits the partially linear model (Robinson 1988). The nuisance fit is least squares on main
+effects and selected terms, and then out-of-bag trees. Double machine learning (Chernozhukov et al.
+2018) cross-fits it instead, so their theorem does not cover ours.
 """
 
 import functools
@@ -12,9 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rinfer.adjustment.notes import ADDITIVE_ONLY, RESIDUAL_CONFOUNDING, Note, as_text
+from rinfer.adjustment.additive import AdditiveFit
+from rinfer.adjustment.collinearity import (
+    NEARLY_NOTHING,
+    collinearity_with_another,
+    note_on_collinear_set,
+)
+from rinfer.adjustment.notes import RESIDUAL_CONFOUNDING, TOO_MANY, WITHOUT_TREES, Note, as_text
 from rinfer.adjustment.residualizer import Residualizer
-from rinfer.adjustment.rows import FEWEST_UNITS, lack_of_variation, usable_rows
+from rinfer.adjustment.rows import lack_of_variation, usable_rows
+from rinfer.adjustment.scores import Scores
+from rinfer.adjustment.screening import Narrowed, Screen, narrowed
+from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.standardising import responses_of
+from rinfer.adjustment.terms import Term, main_effects
 from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.engine.forest import Run
@@ -33,9 +43,9 @@ _LARGE_NONADDITIVE_SHARES = (0.25, 0.1)
 # The memory check allows for about this many copies of a factor's indicator matrix at once.
 _MATRIX_COPIES = 8
 
-#: A feature counts as a non-monotone step function of another only if its steps average more than
-#: this many rows. With steps of one row, any feature is a function of a continuous one.
-_ROWS_IN_A_BAND = 10
+_DETERMINED = "determined by the other features"
+# The terms are chosen for the response given a spline of the feature with this many knots.
+_OWN_KNOTS = 3
 
 
 class Untestable(NamedTuple):
@@ -53,11 +63,17 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartialledOut:
-    """Some features' values, and their residuals after adjusting for the other features."""
+    """Some features and the response, with their residuals after adjusting for the others.
 
-    #: Positions in the whole table. The residualizer's table and the arrays hold only these rows.
+    It holds no table or design matrix that can be rebuilt, so that many can be cached.
+    """
+
+    #: Positions in the whole table. The arrays hold only these rows.
     rows: Integers
-    residualizer: Residualizer
+    columns: tuple[int, ...]
+    #: None unless the table was too wide to adjust for all of its columns.
+    screened: Narrowed | None
+    selected: tuple[Term, ...]
     blocks: list[Block]
     values: Floats
     residuals: Floats
@@ -66,81 +82,141 @@ class PartialledOut:
     directions: Floats
     #: Which columns of ``values`` take no part in an omitted direction.
     is_separable: Booleans
+    #: These have a column for the response, or for each class.
+    response_residuals: Floats
+    slopes: Floats
+    #: The scores of the first response's slopes.
+    scores: Scores
     notes: list[Note]
+    #: Whether trees can predict the features almost exactly.
+    is_determined_by_trees: bool
 
-    @functools.cached_property
-    def orthonormal_residuals(self) -> Floats:
-        return self.residuals @ self.directions
+    @property
+    def n_numbers(self) -> int:
+        arrays = self.values, self.residuals, self.response_residuals, self.scores.influence
+        screened = 0 if self.screened is None else self.screened.table.x.size
+        return sum(each.size for each in (*arrays, self.rows, self.directions)) + screened
 
-    def confounding_notes(self, response: Floats, residuals: Floats) -> list[Note]:
-        """Note possible confounding if trees removed much from both the feature and the response.
+    def fit_on(self, table: Table) -> AdditiveFit:
+        """Rebuild the least-squares fit, given the table that this was computed from."""
+        found = self.screened or narrowed(table, self.columns, None)
+        return AdditiveFit(found.table.subset(self.rows), found.others, selected=self.selected)
 
-        The errors of the two nuisance fits can then be correlated.
-        """
-        taken = self.residualizer.nonadditive_share
-        shares = taken(self.values, self.residuals), taken(response, residuals)
-        return [RESIDUAL_CONFOUNDING] if np.greater(shares, _LARGE_NONADDITIVE_SHARES).all() else []
+
+class _Directions(NamedTuple):
+    #: As ``PartialledOut.directions``.
+    identified: Floats
+    is_separable: Booleans
 
 
 def partial_out(
     run: Run,
-    table: Table,
     columns: tuple[int, ...],
+    *,
+    table: Table,
+    screen: Screen | None,
     seed: int,
     engine: str,
-    falls_back: bool = False,
+    falls_back: bool,
 ) -> PartialledOut | Untestable:
     """Adjust the features in ``columns`` for all the others, or return why that cannot be done.
 
-    With ``falls_back``, features that only trees determine are adjusted by the additive fit alone.
+    With ``falls_back``, features that only trees determine are adjusted by least squares alone.
     """
-    rows, notes = usable_rows(table, columns)
-    if reason := lack_of_variation(table, columns, rows):
+    found = narrowed(table, columns, screen)
+    rows, notes = usable_rows(found.table, places := found.places)
+    if reason := lack_of_variation(found.table, places, rows):
         return Untestable(as_text([*notes, Note(reason)]), len(rows))
-    residualizer = Residualizer(run, table.subset(rows), columns, seed, engine)
-    if len(columns) == 1 and (reason := collinearity_with_another(residualizer.table, columns[0])):
+    table = found.table.subset(rows)
+    if len(places) == 1 and (reason := collinearity_with_another(table, places[0])):
         return Untestable(reason, len(rows))
-    blocks, values = _columns_of(residualizer.table, columns)
-    # The angles and lengths below are those of rows scaled by the roots of their weights.
-    scaled = functools.partial(residualizer.table.weighted, power=0.5)
-    centred = values - residualizer.table.mean(values)
-    additive_residuals, centred = residualizer.additive.residuals(centred), scaled(centred)
-    whitening, after_additive = _whitening(centred), scaled(additive_residuals)
-    not_collinear = _principal(after_additive, whitening)
-    not_collinear = not_collinear[:, _shares(after_additive, not_collinear) > _ROUNDING_SHARE**2]
-    if not not_collinear.shape[1]:
-        return Untestable("the others determine it", len(rows))
+    blocks, values = _columns_of(table, places)
+    fit, responses = AdditiveFit(table, found.others), responses_of(table)
+    geometry = _Geometry(fit, values)
+    if geometry.largest_share < NEARLY_NOTHING:
+        named = [j for j in found.others if j < len(found.kept)]
+        notes += filter(None, [note := note_on_collinear_set(table, places, values, named)])
+        if geometry.is_collinear:
+            return Untestable(note.text if note else _DETERMINED, len(rows))
+    fit = with_selected_terms(
+        fit, values, responses, main_effects(table, places, _OWN_KNOTS), (), found.n_searched
+    )
+    geometry = _Geometry(fit, values) if fit.selected else geometry
 
+    residualizer = Residualizer(run, fit, seed, engine)
     residuals = np.column_stack([residualizer.residuals(column) for column in values.T])
-    axes = _principal(scaled(residuals), not_collinear)
-    shares = _shares(scaled(residuals), axes)
-    is_identified = shares > np.minimum(
-        _SMALL_RESIDUAL_SHARE, _MOSTLY_BY_TREES * _shares(after_additive, axes)
-    )
-    if falls_back and not is_identified.all():
-        residualizer, residuals = replace(residualizer, uses_trees=False), additive_residuals
-        axes, shares, is_identified = (
-            not_collinear,
-            _shares(after_additive, not_collinear),
-            np.ones_like(is_identified),
-        )
-        notes.append(ADDITIVE_ONLY)
-    if not is_identified.any():
-        return Untestable("the others determine it, or nearly", len(rows))
-    determined = (
-        whitening
-        - axes[:, is_identified] @ (centred @ axes[:, is_identified]).T @ centred @ whitening
-    )
-    is_separable = np.abs(determined).max(axis=1) < _ROUNDING_SHARE * np.abs(whitening).max(axis=1)
-    if not is_separable.all():
-        notes.append(Note("the others determine part of it", is_of_some_levels=True))
-    if len(columns) == len(table.features):
-        notes.append(Note("no other feature to hold equal"))
-    notes += residualizer.notes
-    directions = axes[:, is_identified] / np.sqrt(shares[is_identified])
+    directions, is_determined = geometry.after_trees(residuals)
+    if is_determined and falls_back:
+        residualizer, residuals = replace(residualizer, uses_trees=False), fit.residuals(values)
+        directions = geometry.without_trees()
+        notes.append(WITHOUT_TREES)
+    if not directions.identified.size:
+        return Untestable(f"{_DETERMINED}, or nearly", len(rows))
+    if not directions.is_separable.all():
+        notes.append(Note("partly " + _DETERMINED, is_of_some_levels=True))
+    if not found.others:
+        notes.append(Note("no other feature to adjust for"))
+    notes += [TOO_MANY] if found.is_confounded else residualizer.notes
+
+    # What the trees miss of the feature shrinks a slope towards 0. So take a first estimate that
+    # does not suffer from that, and let the trees fit only the rest of the response.
+    weights = residuals @ directions.identified @ directions.identified.T
+    first = table.weighted(weights).T @ fit.residuals(responses)
+    rest = responses - values @ first
+    of_rest = np.column_stack([residualizer.residuals(column) for column in rest.T])
+    step = table.weighted(weights).T @ of_rest
+    shares = [residualizer.nonadditive_share(*v) for v in ((values, residuals), (rest, of_rest))]
+    notes += [RESIDUAL_CONFOUNDING] * bool(np.greater(shares, _LARGE_NONADDITIVE_SHARES).all())
     return PartialledOut(
-        rows, residualizer, blocks, values, residuals, directions, is_separable, notes
+        rows,
+        columns,
+        found if screen else None,
+        fit.selected,
+        blocks,
+        values,
+        residuals,
+        *directions,
+        response_residuals=of_rest + residuals @ first,
+        slopes=first + step,
+        scores=Scores.of(fit, weights, (of_rest - residuals @ step)[:, 0]),
+        notes=notes,
+        is_determined_by_trees=is_determined,
     )
+
+
+class _Geometry:
+    """The directions in which some features still vary, given the others.
+
+    Angles and lengths are those of rows that are scaled by the roots of their weights.
+    """
+
+    def __init__(self, fit: AdditiveFit, values: Floats) -> None:
+        self._scaled = functools.partial(fit.table.weighted, power=0.5)
+        centred = values - fit.table.mean(values)
+        self._centred, self._left = self._scaled(centred), self._scaled(fit.residuals(centred))
+        self._whitening = _whitening(self._centred)
+        axes = _principal(self._left, self._whitening)
+        shares = _shares(self._left, axes)
+        self._axes, self.largest_share = axes[:, shares > _ROUNDING_SHARE**2], shares.max()
+        self.is_collinear = not self._axes.size
+
+    def without_trees(self) -> _Directions:
+        return self._directions(self._axes, _shares(self._left, self._axes))
+
+    def after_trees(self, residuals: Floats) -> tuple[_Directions, bool]:
+        """Also return whether the trees determine any direction that least squares does not."""
+        axes = _principal(residuals := self._scaled(residuals), self._axes)
+        shares, before = _shares(residuals, axes), _shares(self._left, axes)
+        is_left = shares > np.minimum(_SMALL_RESIDUAL_SHARE, _MOSTLY_BY_TREES * before)
+        return self._directions(axes[:, is_left], shares[is_left]), not is_left.all()
+
+    def _directions(self, axes: Floats, shares: Floats) -> _Directions:
+        whitening, centred = self._whitening, self._centred
+        determined = whitening - axes @ (centred @ axes).T @ centred @ whitening
+        is_separable = np.abs(determined).max(axis=1) < _ROUNDING_SHARE * np.abs(whitening).max(
+            axis=1
+        )
+        return _Directions(axes / np.sqrt(shares), is_separable)
 
 
 def numbers_for_levels(n_rows: int, n_levels: int) -> int:
@@ -182,48 +258,3 @@ def _principal(residuals: Floats, axes: Floats) -> Floats:
 
 def _shares(residuals: Floats, axes: Floats) -> Floats:
     return ((residuals @ axes) ** 2).sum(axis=0)
-
-
-def collinearity_with_another(table: Table, column: int) -> str | None:
-    """Describe how another feature determines this one where both are present, or return None."""
-    for other, feature in enumerate(table.features):
-        both = ~np.isnan(table.x[:, other])
-        if other == column or 2 * both.sum() < len(both):
-            continue
-        are_levels = bool(feature.levels and table.features[column].levels)
-        values, others = table.x[both, column], table.x[both, other]
-        words = _relation(values, others, are_levels)
-        if words and table.groups is not None and not feature.levels:
-            once = _independent_rows(others, table.units[both])
-            words = _relation(values[once], others[once], are_levels)
-        if words:
-            return words.format(feature.name)
-    return None
-
-
-def _independent_rows(others: Floats, units: Integers) -> Integers:
-    """Keep one row for each value in a group, if ``others`` describes the groups or their parts.
-
-    Any feature of the groups is a function of any other that tells them apart, so more rows of the
-    same groups are no evidence of a relation.
-    """
-    once = np.unique(np.column_stack([others, units]), axis=0, return_index=True)[1]
-    is_of_groups = len(once) in (len(np.unique(units)), len(np.unique(others)))
-    return once if is_of_groups else np.arange(len(others))
-
-
-def _relation(values: Floats, others: Floats, are_levels: bool) -> str | None:
-    order = others.argsort()
-    steps, other_moves = np.diff(values[order]), np.diff(others[order]) != 0
-    n_moves, n_values = np.count_nonzero(steps), len(np.unique(values))
-    if not n_moves or steps[~other_moves].any():
-        return None
-    is_monotone = (steps >= 0).all() or (steps <= 0).all()
-    if n_values == other_moves.sum() + 1 and (is_monotone or are_levels):
-        return "a duplicate of {!r}"
-    if not is_monotone and n_moves >= min(2 * n_values, len(values) / _ROWS_IN_A_BAND):
-        return None
-    # A step of only a row or two is an exception to the relation, not a part of it.
-    narrowest = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps)).min()
-    is_exact = is_monotone or narrowest >= FEWEST_UNITS
-    return "determined by {!r}" if is_exact else "nearly determined by {!r}"

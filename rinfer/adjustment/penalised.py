@@ -10,7 +10,6 @@ import numpy as np
 
 from rinfer.adjustment.additive import MOST_CELLS, AdditiveFit
 from rinfer.adjustment.modifiers import Coding, Modifiers, RidgeFit
-from rinfer.adjustment.surfaces import Surfaces
 from rinfer.adjustment.terms import products
 from rinfer.common.arrays import Floats, Integers
 from rinfer.table import Table
@@ -18,22 +17,21 @@ from rinfer.table import Table
 #: The ridge penalty, in rows. With less, a rare level's standard error can triple; with more, a
 #: confounder that changes the effect biases its mean.
 PENALTY = 10.0
-# Scaling a column up lightens its penalty. Surfaces get next to none, since a test chose them. So
-# does a subgroup's constant, or a confounder that acts only there would bias its effect.
-_OF_SQUARE, _OF_SURFACES, _OF_CONSTANT = 0.7, 6.0, 4.0
+# Scaling a column up lightens its penalty. A subgroup's constant gets next to none, or a confounder
+# that acts only there would bias its effect.
+_OF_SQUARE, _OF_CONSTANT = 0.7, 4.0
 # Bounds on the time, and on the memory for very long tables.
 _MOST_MODIFIERS, _MOST_COLUMNS, _MOST_CELLS = 60, 600, MOST_CELLS // 3
 
 
 class Factors(NamedTuple):
-    """The penalised columns at some rows: the surfaces, then each line times each modifier."""
+    """The penalised columns at some rows: each line times each modifier."""
 
-    surfaces: Floats
     lines: Floats
     modifiers: Floats
 
     def columns(self) -> Floats:
-        return np.hstack([self.surfaces, products(self.lines, self.modifiers)])
+        return products(self.lines, self.modifiers)
 
 
 class PenalisedBasis:
@@ -55,24 +53,22 @@ class PenalisedBasis:
         target = np.hstack([straight, spread - spread.mean()])
         rest = [j for j in range(len(table.features)) if j not in columns]
         self._modifiers = Modifiers(table, rest, target, asked, min(_MOST_MODIFIERS, most))
-        self._surfaces = Surfaces(table, self._modifiers.relations, others, unexplained, most // 3)
-
-        modifiers, surfaces = self._of_others(table.x)
-        self._fit = RidgeFit.of(predictors := np.hstack([modifiers, surfaces]), straight)
+        self._selected = others.selected
+        self._fit = RidgeFit.of(predictors := self._predictors(table.x), straight)
         # The feature's own fit is the modifier along which an additive basis is least balanced.
         fitted = self._fit.at(predictors)
         squares, directions = np.linalg.eigh(fitted.T @ fitted / n)
         self._to_index = (directions / np.sqrt(np.maximum(squares, 1e-9)))[:, -1:]
         n_lines = self.lines(table.x[:1], np.zeros(1, int)).shape[1]
-        self._n_modifiers = (most - surfaces.shape[1]) // max(n_lines, 1)
+        self._n_modifiers = most // max(n_lines, 1)
 
     def at(self, x: Floats, subgroups: Integers) -> Factors:
-        modifiers, surfaces = self._of_others(x)
+        modifiers = self._modifiers.at(x)
         if modifiers.size:
-            index = np.clip(self._fit.at(np.hstack([modifiers, surfaces])) @ self._to_index, -3, 3)
+            index = np.clip(self._fit.at(self._predictors(x)) @ self._to_index, -3, 3)
             modifiers = np.hstack([index, (index**2 - 1) / 2, modifiers])[:, : self._n_modifiers]
             modifiers /= np.sqrt(self._modifiers.n_features + 1)
-        return Factors(surfaces, self.lines(x, subgroups), modifiers)
+        return Factors(self.lines(x, subgroups), modifiers)
 
     def lines(self, x: Floats, subgroups: Integers) -> Floats:
         """Return the varied features' columns, and again within each subgroup with its constant."""
@@ -88,5 +84,5 @@ class PenalisedBasis:
         blocks = (coding.straight(x[:, j]) for j, coding in self._codings.items())
         return np.hstack([np.empty((len(x), 0)), *blocks])
 
-    def _of_others(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._modifiers.at(x), _OF_SURFACES * self._surfaces.at(x)
+    def _predictors(self, x: Floats) -> Floats:
+        return np.hstack([self._modifiers.at(x), *(each.at(x) for each in self._selected)])

@@ -1,7 +1,7 @@
-"""Compute the residuals of a nuisance fit: an additive fit, and then out-of-bag ensembles.
+"""Compute the residuals of a nuisance fit: least squares, and then out-of-bag ensembles.
 
 Partialling out (Robinson 1988) needs these fits. Out-of-bag prediction takes the place of the
-cross-fitting of Chernozhukov et al. (2018), and the additive fit is in sample.
+cross-fitting of Chernozhukov et al. (2018), and the least-squares fit is in sample.
 """
 
 import functools
@@ -20,7 +20,7 @@ from rinfer.common.arrays import Floats
 from rinfer.engine.forest import Forest, Run, Variant, out_of_bag_means
 from rinfer.engine.learners import Rpart
 from rinfer.engine.sampling import ENSEMBLE, Design, Stream, UniformDraws
-from rinfer.table import Table
+from rinfer.table import Response, Table
 
 # A nuisance ensemble is small, 60 trees of 10 sqrt(n) rows, because every feature needs several.
 _N_TREES, _MINSPLIT, _ROWS_PER_ROOT = 60, 10, 10
@@ -30,7 +30,7 @@ _MOST_STAGES = 6
 _WORTHWHILE_GAIN = 0.05
 # Residuals below this share of the values' spread are the rounding error of the fit itself.
 _ROUNDING = 1e-12
-_TOO_SPARSE = Note("adjusted additively, since the others are too sparse for trees")
+_TOO_SPARSE = Note("adjusted without trees, since the other features are mostly missing")
 
 
 def nuisance_trees(table: Table, engine: str) -> tuple[Rpart, int, int]:
@@ -42,23 +42,24 @@ def nuisance_trees(table: Table, engine: str) -> tuple[Rpart, int, int]:
 @dataclass(frozen=True, eq=False)
 class Residualizer:
     run: Run
-    table: Table
-    #: The values are adjusted for every feature but these.
-    excluded: tuple[int, ...]
+    additive: AdditiveFit
     seed: int
     engine: str
     uses_trees: bool = True
     _numbers: Iterator[int] = field(default_factory=itertools.count, init=False)
 
+    @property
+    def table(self) -> Table:
+        return self.additive.table
+
     @functools.cached_property
-    def additive(self) -> AdditiveFit:
-        others = [j for j in range(len(self.table.features)) if j not in self.excluded]
-        return AdditiveFit(self.table, others)
+    def excluded(self) -> tuple[int, ...]:
+        """The values are adjusted for every feature but these."""
+        return tuple(sorted(set(range(len(self.table.features))) - set(self.additive.columns)))
 
     @property
     def notes(self) -> list[Note]:
-        has_others = len(self.excluded) < len(self.table.features)
-        lacks_trees = has_others and not self._can_grow_without(self.excluded)
+        lacks_trees = bool(self.additive.columns) and not self._can_grow_without(self.excluded)
         return [TOO_MANY] * self.additive.is_shrunk + [_TOO_SPARSE] * lacks_trees
 
     def residuals(self, values: Floats) -> Floats:
@@ -106,7 +107,7 @@ class Residualizer:
         forest = replace(forest, is_checked=next(self._numbers) == 0)
         fitted = np.nan_to_num(out_of_bag_means(self.run, forest, Variant(dropped)).mean)
         fitted = self._after_additive_fit(fitted)
-        # Trees flatten a real signal and find one in noise. A least-squares multiple mends both.
+        # Trees flatten a real signal and find one in noise. A least-squares multiple corrects both.
         weighted = self.table.weighted(fitted)
         return residuals - max(float(residuals @ weighted), 0) / (fitted @ weighted or 1) * fitted
 
@@ -132,4 +133,4 @@ def _with_ranks(table: Table) -> Table:
     for j, feature in enumerate(table.features):
         if feature.kind == "number":
             x[:, j] = pd.Series(x[:, j]).rank()
-    return replace(table, x=x)
+    return replace(table, x=x, response=Response(table.response.name))

@@ -1,6 +1,6 @@
 """Choose the rows that can be used for inference on some features.
 
-A unit is a group if the table has groups, and otherwise a row. A gap is a missing value.
+A unit is a group if the table has groups, and otherwise a row.
 """
 
 from collections.abc import Hashable
@@ -13,10 +13,10 @@ from rinfer.adjustment.notes import (
     OTHER_POPULATION,
     Note,
     few_groups,
-    proxy_for_gaps,
-    rows_lost_to_gaps,
+    proxy_for_missing,
+    rows_lost_to_missing,
 )
-from rinfer.adjustment.terms import Terms, span_of, standardised_columns
+from rinfer.adjustment.terms import MainEffect, span_of, standardised_columns
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.errors import listed
 from rinfer.table import Table
@@ -29,7 +29,7 @@ FEWEST_ROWS = 20
 # Two features count as related, and dropped rows as different, at the 1% level. Two knots let the
 # test see a bent relation with few degrees of freedom.
 _SIGNIFICANCE_LEVEL, _KNOTS_TO_RELATE = 0.01, 2
-#: Rows are dropped for other features' gaps only if this share of them stays.
+#: Rows are dropped for missing values of other features only if this share of them remains.
 SMALLEST_SHARE = 0.25
 #: Losing a fifth of the rows widens an interval by 1 / sqrt(0.8), or about a tenth, and may change
 #: the population that it describes.
@@ -51,7 +51,7 @@ def usable_rows(table: Table, columns: tuple[int, ...]) -> tuple[Integers, list[
             text = f"rare level {listed(feature.decode(rare).tolist(), 3)} left out"
             notes.append(Note(text, is_of_some_levels=True))
     complete, related = _complete_rows(table, columns, usable)
-    notes += _notes_on_gaps(table, related, usable, complete)
+    notes += _notes_on_missing(table, related, usable, complete)
     return np.flatnonzero(complete), notes
 
 
@@ -68,7 +68,7 @@ def rows_for_a_curve(
         np.isnan(given[:, related]).any() or _needs_dropped_rows(table, columns, given, complete)
     ):
         complete = everyone
-    notes = _notes_on_gaps(table, related, everyone, complete)
+    notes = _notes_on_missing(table, related, everyone, complete)
     if given is None and _differ_from_the_rest(table, complete):
         notes.append(OTHER_POPULATION)
     return np.flatnonzero(complete), notes
@@ -95,7 +95,7 @@ def _needs_dropped_rows(
 
 
 def _differ_from_the_rest(table: Table, kept: Booleans) -> bool:
-    """Check whether the kept rows' mean response differs by more than random gaps would explain."""
+    """Check whether the kept rows' mean response differs by more than chance would explain."""
     weights, centred = table.row_weights, table.observed - table.mean(table.observed)
     contrast = weights * (kept / weights[kept].sum() - 1 / len(kept))
     by_chance = np.sqrt(table.mean(centred**2)) * np.linalg.norm(contrast)
@@ -112,20 +112,22 @@ def _complete_rows(
     few rows are complete, all are kept.
     """
     has_own = among & ~np.isnan(table.x[:, columns]).any(axis=1)
-    gappy = [j for j in np.flatnonzero(table.has_missing).tolist() if j not in columns]
-    related = [j for j in gappy if _are_related(table, columns, j, has_own)]
+    incomplete = [j for j in np.flatnonzero(table.has_missing).tolist() if j not in columns]
+    related = [j for j in incomplete if _are_related(table, columns, j, has_own)]
     complete = among & ~np.isnan(table.x[:, related]).any(axis=1)
     are_enough = (complete & has_own).sum() >= max(SMALLEST_SHARE * has_own.sum(), FEWEST_ROWS)
     return complete if are_enough else among, related
 
 
-def _notes_on_gaps(table: Table, related: list[int], among: Booleans, kept: Booleans) -> list[Note]:
+def _notes_on_missing(
+    table: Table, related: list[int], among: Booleans, kept: Booleans
+) -> list[Note]:
     notes, weights = [], table.row_weights
     if np.isnan(table.x[:, related][kept]).any():
-        notes.append(proxy_for_gaps(table.names[j] for j in related))
+        notes.append(proxy_for_missing(table.names[j] for j in related))
     elif related and (lost := 1 - weights[kept].sum() / weights[among].sum()) > LOSS_TO_WARN_OF:
         notes.append(
-            rows_lost_to_gaps(
+            rows_lost_to_missing(
                 _most_to_blame(table, related, among), lost, table.weights is not None
             )
         )
@@ -149,13 +151,16 @@ def lack_of_variation(table: Table, columns: tuple[int, ...], rows: Integers) ->
     return None
 
 
-def _most_to_blame(table: Table, gappy: list[int], among: Booleans) -> list[Hashable]:
-    """Name the features with the most gaps, without which few rows would be lost."""
-    gaps, weights = {j: np.isnan(table.x[among, j]) for j in gappy}, table.row_weights[among]
-    rest = sorted(gaps, key=lambda j: -(weights @ gaps[j]))
+def _most_to_blame(table: Table, incomplete: list[int], among: Booleans) -> list[Hashable]:
+    """Name the features with the most missing values, without which few rows would be lost."""
+    is_missing, weights = (
+        {j: np.isnan(table.x[among, j]) for j in incomplete},
+        table.row_weights[among],
+    )
+    rest = sorted(is_missing, key=lambda j: -(weights @ is_missing[j]))
     blamed: list[Hashable] = []
     most = LOSS_TO_WARN_OF * weights.sum()
-    while rest and (not blamed or weights @ np.any([gaps[j] for j in rest], axis=0) > most):
+    while rest and (not blamed or weights @ np.any([is_missing[j] for j in rest], axis=0) > most):
         blamed.append(table.names[rest.pop(0)])
     return blamed
 
@@ -178,7 +183,7 @@ def _are_related(table: Table, columns: tuple[int, ...], other: int, among: Bool
         return False
 
     def span(features: tuple[int, ...]) -> Floats:
-        terms = [Terms.of(table, j, _KNOTS_TO_RELATE).at(table.x[both, j]) for j in features]
+        terms = [MainEffect.of(table, j, _KNOTS_TO_RELATE).at(table.x[both, j]) for j in features]
         return span_of(standardised_columns(np.hstack(terms))[0])[0]
 
     shared = span(columns).T @ span((other,))

@@ -8,9 +8,9 @@ leverage is the additive fit's alone and is capped, and the homoskedastic varian
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
-from rinfer.adjustment.residualizer import Residualizer
+from rinfer.adjustment.additive import AdditiveFit
 from rinfer.common.arrays import Floats
 from rinfer.table import Table
 from rinfer.variance.difference_tests import squared_length_test
@@ -33,8 +33,8 @@ class Scores:
     pooled: Floats
 
     @classmethod
-    def of(cls, residualizer: Residualizer, weights: Floats, residuals: Floats) -> "Scores":
-        table, additive = residualizer.table, residualizer.additive
+    def of(cls, additive: AdditiveFit, weights: Floats, residuals: Floats) -> "Scores":
+        table = additive.table
         weights = weights.reshape(len(residuals), -1)
         # The fit shrinks a unit's residuals by its leverage, which is taken along its weights.
         leverage = np.transpose([additive.leverage_along(each) for each in weights.T])
@@ -43,6 +43,21 @@ class Scores:
         influence = terms / (1 - np.minimum(leverage, MOST_LEVERAGE))
         pooled = pooled_covariance(table, weights, residuals, additive.n_parameters)
         return cls(terms.sum(axis=0), influence, pooled)
+
+    @classmethod
+    def of_each(cls, additive: AdditiveFit, weights: Floats, residuals: Floats) -> "Scores":
+        """Join the scores for each column of ``residuals``, such as for each class."""
+        each = [cls.of(additive, weights, column) for column in residuals.T]
+        total, influence = (
+            np.hstack([getattr(v, name) for v in each]) for name in ("total", "influence")
+        )
+        return cls(total, influence, linalg.block_diag(*(v.pooled for v in each)))
+
+    @classmethod
+    def of_all(cls, additive: AdditiveFit, weights: Floats, residuals: Floats) -> "Scores":
+        """Return the single total over matching columns of ``weights`` and ``residuals``."""
+        each = [cls.of(additive, *pair) for pair in zip(weights.T, residuals.T, strict=True)]
+        return cls(*(np.sum([getattr(v, name) for v in each], axis=0) for name in vars(each[0])))
 
     @property
     def variance(self) -> Floats:

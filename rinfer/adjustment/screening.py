@@ -1,61 +1,81 @@
-"""Narrow a wide table to the columns that bear on some features or on the response.
+"""Narrow a wide table to the columns that are related to some features or to the response.
 
-A column confounds only if it bears on both, so keeping those that predict either leaves little out.
-This is double selection, by forward steps. What very many columns share in small parts is caught by
-their principal components, and a wave or a bump by the means of bins.
+A column confounds only if it is related to both, so keeping those that predict either leaves little
+out. This is double selection, by forward steps. Principal components catch what very many columns
+share in small parts. The screens of ``candidates`` add the columns whose effect is not linear.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import linalg, sparse, special
+from scipy import linalg, special
 
+from rinfer.adjustment.candidates import Candidates
 from rinfer.adjustment.modifiers import Coding
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.table import Feature, Table
 
-#: A table of more columns than this is narrowed.
-MOST_COLUMNS = 50
+# A table is narrowed beyond the first width, unless it has enough rows for each column and is
+# within the second.
+_FEW_COLUMNS, _MANY_COLUMNS, _ROWS_PER_COLUMN = 50, 150, 4
 # Components, and then chosen columns, are limited by these and by the rows for each.
 _MOST_COMPONENTS, _ROWS_PER_COMPONENT = 10, 20
-_MOST_CHOSEN, _ROWS_PER_CHOSEN = 35, 6
+_MOST_CHOSEN, _ROWS_PER_CHOSEN = 100, 6
 # A factor of more levels is always kept, since each level may show too little to be chosen.
 _MOST_LEVELS = 30
 # A step takes a column by chance this often. Taking too many costs little, and too few the level.
 _FALSE_STEPS = 0.5
-# Up to this many more are kept for their bins, which must show at this level in the features and in
-# the response, and in one of them by Bonferroni's rule.
-_MOST_WAVES, _LEVEL_OF_WAVES = 5, 0.05
+# The columns of the best few pairs are kept too. Pairs are sought among so many columns, once for
+# the response and then for each feature.
+_NONLINEAR, _MOST_IN_PAIRS, _IN_PAIRS_FOR_EACH = 2, 2000, 100
 # A column that keeps less of its squared length than this is a sum of those that were taken.
 _NOTHING_LEFT = 1e-11
 
-# Bins hold about this many rows, within these limits. A number of few values has a bin for each.
-_ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 16, 4, 32
+SCREENED = {
+    "Screened": "to those that predict the feature or the response, and their principal components"
+}
 
 
 class Narrowed(NamedTuple):
-    #: The features themselves come first.
+    """A table of the features that were asked about, the columns kept, and any components."""
+
     table: Table
+    #: Where the features are in it.
+    places: tuple[int, ...]
+    #: The original column of each of its first columns.
+    kept: list[int]
+    #: How many columns those were chosen from, if any were left out.
+    n_searched: int = 0
     #: Whether columns were left out that still predict both the features and the response.
-    is_confounded: bool
+    is_confounded: bool = False
+
+    @property
+    def others(self) -> list[int]:
+        return [j for j in range(len(self.table.features)) if j not in self.places]
+
+
+def narrowed(table: Table, columns: tuple[int, ...], screen: "Screen | None") -> Narrowed:
+    whole = Narrowed(table, columns, list(range(len(table.features))))
+    return whole if screen is None else screen.narrowed(columns)
+
+
+def screen_of(table: Table, responses: Floats) -> "Screen | None":
+    """Return None if the table is narrow enough to adjust for all of its columns."""
+    most = min(max(_FEW_COLUMNS, len(table.y) // _ROWS_PER_COLUMN), _MANY_COLUMNS)
+    return Screen(table, responses) if len(table.features) > most else None
 
 
 class Screen:
-    """What all the features of one table share."""
+    """What all the features of one wide table share."""
 
-    def __init__(self, table: Table) -> None:
-        self._table, n = table, len(table.y)
-        blocks = [_coded(table, j) for j in range(len(table.features))]
-        self._owners = np.repeat(np.arange(len(blocks)), [each.shape[1] for each in blocks])
-        self._candidates = _unit_columns(table, np.hstack(blocks))
-        self._always = [
-            j
-            for j, feature in enumerate(table.features)
-            if feature.levels and len(np.unique(table.x[:, j])) > _MOST_LEVELS
-        ]
-        self._bins = Bins(table)
+    def __init__(self, table: Table, responses: Floats) -> None:
+        self._table, n, width = table, *table.x.shape
+        self._codings = [Coding.of(table, j) for j in range(width)]
+        blocks = [self._coded(table.x, j) for j in range(width)]
+        self._owners = np.repeat(np.arange(width), [each.shape[1] for each in blocks])
+        self._candidates, self._means, self._lengths = _unit_columns(table, np.hstack(blocks))
+        self._responses = _unit_columns(table, responses)[0]
         self._n_rows = min(table.n_effective or n, n)
         count = int(min(_MOST_COMPONENTS, self._n_rows // _ROWS_PER_COMPONENT))
         is_number = np.array([each.kind == "number" for each in table.features])[self._owners]
@@ -64,41 +84,80 @@ class Screen:
         self._loadings = np.zeros((len(self._owners), len(right)))
         self._loadings[is_straight] = right.T
         self._components = self._candidates @ self._loadings
+        self._terms = Candidates(table, range(width), degree=2)
+        self._always = self._nonlinear_in_the_response() + [
+            j
+            for j, feature in enumerate(table.features)
+            if feature.levels and len(np.unique(table.x[:, j])) > _MOST_LEVELS
+        ]
 
     def narrowed(self, columns: tuple[int, ...]) -> Narrowed:
         table, is_own = self._table, np.isin(self._owners, columns)
         own = self._candidates[:, is_own]
         # Without the features' own part, the components are functions of the other columns.
         components = self._components - own @ self._loadings[is_own]
-        search = _ForwardSearch(self._candidates, self._owners, ~is_own, self._n_rows)
-        for each in components.T:
-            search.take(each)
-        targets = [own, _unit_columns(table, table.y[:, None])]
-        chosen: list[int] = []
-        room = min(_MOST_CHOSEN, self._n_rows // _ROWS_PER_CHOSEN)
-        while True:
-            best = [j for each in targets if (j := search.best(each)) is not None]
-            if not best or len(chosen) >= room:
-                break
-            # They take turns, so that neither uses up the room.
-            chosen.append(best[len(chosen) % len(best)])
-            for column in np.flatnonzero(self._owners == chosen[-1]).tolist():
-                search.take(self._candidates[:, column], column)
-        waves = self._waves(search, targets, [*columns, *chosen])
-        kept = [*columns, *sorted({*chosen, *waves, *self._always} - set(columns))]
+        search = self._search(components, ~is_own)
+        chosen, is_confounded = self._forwards(search, [own, self._responses])
+        if (rest := search.rest_of(own[:, :1])).size:
+            both = [
+                table.weighted(v, 0.5) for v in (rest, search.rest_of(self._responses)) if v.size
+            ]
+            pairs = self._terms.pairs(*both, most=_NONLINEAR, among=_IN_PAIRS_FOR_EACH)
+            chosen += [j for each in pairs for j in each.columns]
+        kept = [*columns, *sorted({*chosen, *self._always} - set(columns))]
         x = np.hstack([table.x[:, kept], table.weighted(components, -0.5).astype(np.float32)])
         features = [table.features[j] for j in kept]
         features += [Feature(f"component {j + 1}", "number") for j in range(components.shape[1])]
-        return Narrowed(replace(table, x=x, features=tuple(features)), len(best) == len(targets))
+        found = replace(table, x=x, features=tuple(features))
+        return Narrowed(found, tuple(range(len(columns))), kept, table.x.shape[1], is_confounded)
 
-    def _waves(self, search: "_ForwardSearch", targets: list[Floats], kept: list[int]) -> list[int]:
-        pvalues = np.array(
-            [self._bins.pvalues(search.rest_of(each), search.df) for each in targets]
-        )
-        pvalues[:, kept] = 1
-        least, most = np.sort(pvalues, axis=0)
-        found = np.flatnonzero((most < _LEVEL_OF_WAVES) & (least * len(least) < _LEVEL_OF_WAVES))
-        return found[most[found].argsort(kind="stable")[:_MOST_WAVES]].tolist()
+    def at(self, points: Floats, like: Narrowed) -> Floats:
+        """Narrow other rows in the same way."""
+        components, own = 0.0, like.kept[: len(like.places)]
+        for j in sorted(set(range(points.shape[1])) - set(own)):
+            which = self._owners == j
+            coded = (self._coded(points, j) - self._means[which]) / self._lengths[which]
+            components = components + coded @ self._loadings[which]
+        return np.hstack([points[:, like.kept], np.float32(components)])
+
+    def _search(self, components: Floats, is_open: Booleans) -> "_ForwardSearch":
+        search = _ForwardSearch(self._candidates, self._owners, is_open, self._n_rows)
+        search.take(components)
+        return search
+
+    def _forwards(self, search: "_ForwardSearch", targets: list[Floats]) -> tuple[list[int], bool]:
+        """Return the columns chosen, and whether every target would have taken more."""
+        chosen: list[int] = []
+        while True:
+            best = [j for each in targets if (j := search.best(each)) is not None]
+            if not best or len(chosen) >= min(_MOST_CHOSEN, self._n_rows // _ROWS_PER_CHOSEN):
+                return chosen, len(best) == len(targets)
+            # They take turns, so that neither uses up the room.
+            chosen.append(best[len(chosen) % len(best)])
+            places = np.flatnonzero(self._owners == chosen[-1])
+            search.take(self._candidates[:, places], places)
+
+    def _nonlinear_in_the_response(self) -> list[int]:
+        """A confounder predicts the response, so these screens are needed only once."""
+        search = self._search(self._components, np.ones(len(self._owners), bool))
+        self._forwards(search, [self._responses])
+        rest = self._table.weighted(search.rest_of(self._responses), 0.5)
+        if not rest.size:
+            return []
+        terms = self._terms
+        best = [*terms.pairs(rest, most=_NONLINEAR, among=_MOST_IN_PAIRS), *terms.triples(rest)[:1]]
+        alone = [*terms.splines(rest)[:1], *(wave for _, wave in terms.waves(rest)[:1])]
+        return [j for each in (*best, *alone) for j in each.columns]
+
+    def _coded(self, x: Floats, column: int) -> Floats:
+        """Return a number and its winsorised square, or a factor's levels, and any missingness."""
+        values, coding = x[:, column], self._codings[column]
+        coded = coding.at(values)
+        if coding.scale is not None:
+            # Near copies differ only in what winsorising would change.
+            coded[:, 0] = np.nan_to_num(values - np.nanmean(self._table.x[:, column]))
+        has_missing = self._table.has_missing[column]
+        return np.column_stack([coded, np.isnan(values)]) if has_missing else coded
 
 
 class _ForwardSearch:
@@ -108,16 +167,17 @@ class _ForwardSearch:
         """``owners`` has the feature of each candidate column."""
         self._candidates, self._owners, self._n_rows = candidates, owners, n_rows
         #: Each candidate's squared length beyond the columns that were taken.
-        self._left = np.where(is_open, np.einsum("ij,ij->j", candidates, candidates), 0)
+        self._left = 1.0 * is_open
         self._taken = np.empty((len(candidates), 0))
 
-    def take(self, column: Floats, place: int | None = None) -> None:
-        rest = self._beyond(self._beyond(column))
-        if rest @ rest > _NOTHING_LEFT * (column @ column):
-            self._taken = np.column_stack([self._taken, rest / np.linalg.norm(rest)])
-            self._left -= (self._taken[:, -1] @ self._candidates) ** 2
-        if place is not None:
-            self._left[place] = 0
+    def take(self, columns: Floats, places: Integers | slice = slice(0)) -> None:
+        first = self._taken.shape[1]
+        for column in columns.T:
+            rest = self._beyond(self._beyond(column))
+            if rest @ rest > _NOTHING_LEFT * (column @ column):
+                self._taken = np.column_stack([self._taken, rest / np.linalg.norm(rest)])
+        self._left -= ((self._taken[:, first:].T @ self._candidates) ** 2).sum(axis=0)
+        self._left[places] = 0
 
     @property
     def df(self) -> float:
@@ -150,54 +210,9 @@ class _ForwardSearch:
         return values - self._taken @ (self._taken.T @ values)
 
 
-def _coded(table: Table, column: int) -> Floats:
-    """Return a number and its winsorised square, or a factor's levels; and where it is missing."""
-    values, coding = table.x[:, column], Coding.of(table, column)
-    coded = coding.at(values)
-    if coding.scale is not None:
-        # Near copies differ only in what winsorising would change.
-        coded[:, 0] = np.nan_to_num(values - np.nanmean(values))
-    return np.column_stack([coded, np.isnan(values)]) if table.has_missing[column] else coded
-
-
-def _unit_columns(table: Table, values: Floats) -> Floats:
-    scaled = table.weighted(values - table.mean(values), 0.5)
+def _unit_columns(table: Table, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the columns at mean 0 and length 1, or 0 if constant, and their means and lengths."""
+    scaled = table.weighted(values - (means := table.mean(values)), 0.5)
     lengths = np.linalg.norm(scaled, axis=0)
-    return scaled / np.where(lengths > 0, lengths, np.inf)
-
-
-class Bins:
-    """A one-way analysis of variance over the bins of each number."""
-
-    def __init__(self, table: Table) -> None:
-        n, self._width = len(table.y), len(table.features)
-        count = min(max(n // _ROWS_PER_BIN, _FEWEST_BINS), _MOST_BINS)
-        numbers = [j for j, feature in enumerate(table.features) if feature.kind == "number"]
-        blocks = [_indicators(_bins_of(table.x[:, j], count), table.row_weights) for j in numbers]
-        self._indicators = sparse.vstack(blocks or [sparse.csr_array((0, n))], "csr")
-        self._owners = np.repeat(np.array(numbers, int), [each.shape[0] for each in blocks])
-        self._df = np.maximum(np.bincount(self._owners, minlength=self._width) - 1, 0)
-
-    def pvalues(self, residuals: Floats, df: float) -> Floats:
-        """Test each feature against the columns of ``residuals``, which have a length of 1."""
-        is_tested, found = (self._df > 2) & (self._df < df), np.ones(self._width)
-        for means in (self._indicators @ residuals).T:
-            shares = np.minimum(np.bincount(self._owners, means**2, self._width)[is_tested], 1)
-            own = special.betainc(
-                (df - self._df[is_tested]) / 2, self._df[is_tested] / 2, 1 - shares
-            )
-            found[is_tested] = np.minimum(found[is_tested], own * residuals.shape[1])
-        return found
-
-
-def _bins_of(values: Floats, count: int) -> Integers:
-    """Number the bins from 0. Missing values have one of their own."""
-    if pd.Series(values).nunique() > _MOST_BINS:
-        values = np.ceil(pd.Series(values).rank(pct=True).to_numpy() * count)
-    return pd.factorize(values, use_na_sentinel=False)[0]
-
-
-def _indicators(bins: Integers, weights: Floats) -> sparse.csr_array:
-    """Return a row of length 1 for each bin, for values that carry the roots of the weights."""
-    values = np.sqrt(weights / np.bincount(bins, weights)[bins]).astype(np.float32)
-    return sparse.csr_array((values, (bins.astype(np.int32), np.arange(len(bins), dtype=np.int32))))
+    lengths[lengths == 0] = np.inf
+    return scaled / lengths, means, lengths

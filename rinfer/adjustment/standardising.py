@@ -35,17 +35,23 @@ class Standardised(NamedTuple):
                 values, scales[j] = standardised(x[:, j])
                 # Round to relative precision, so that an outlier cannot merge the other values.
                 x[:, j] = values.astype(np.float32) if is_rounded else values
-        y, scale = standardised(table.y)
+        y, scale = (table.y, 1.0) if table.response.classes else standardised(table.y)
         return cls(replace(table, x=x, y=on_grid(y) if is_rounded else y), scales, scale)
 
     @classmethod
     def for_residuals(cls, table: Table) -> "Standardised":
         """Standardise the table, but do not round it if a huge effect would hide the small ones."""
+        if table.response.classes:
+            return cls.of(table)
         exact = cls.of(table, is_rounded=False)
         complete = np.flatnonzero(~np.isnan(table.x).any(axis=1))
         rows = exact.table.subset(complete) if 2 * len(complete) > len(table.y) else exact.table
         residuals = AdditiveFit(rows, list(range(len(table.features)))).residuals(rows.y)
         return exact if residuals.std() < _SMALL_RESIDUAL_SHARE else cls.of(table)
+
+    def in_units_of(self, other: "Standardised") -> "Standardised":
+        scales = self.feature_scales / other.feature_scales
+        return Standardised(self.table, scales, self.response_scale / other.response_scale)
 
     @classmethod
     def as_given(cls, table: Table) -> "Standardised":
@@ -62,6 +68,13 @@ def standardised(values: Floats) -> tuple[Floats, float]:
     largest = float(np.nanmax(np.abs(centred)))
     spread = float(np.nanstd(centred / largest))
     return centred / largest / spread, 2 * spread * largest
+
+
+def responses_of(table: Table) -> Floats:
+    """Return y as a column, or the indicator of each class. Two classes need only one."""
+    if not table.response.classes:
+        return table.y[:, None]
+    return table.observed[:, int(table.response.width == 2) :]
 
 
 def on_grid(values: Floats) -> Floats:

@@ -1,7 +1,9 @@
-"""The estimators' methods for performance and permutation importance."""
+"""The estimators' methods for performance and importance."""
 
 from typing import Any
 
+from rinfer.analyses.importance.conditional import importance
+from rinfer.analyses.importance.conditional_result import Importance
 from rinfer.analyses.importance.permutation import permutation_importance
 from rinfer.analyses.importance.permutation_result import PermutationImportance
 from rinfer.analyses.performance.baselines import of_estimator, of_predictions, of_rinfer_model
@@ -110,6 +112,53 @@ class PerformanceMethods(FittedEnsemble):
         predictions = predict(model, at.values).reshape(len(index), -1)[used]
         rows = rows._replace(positive=code)
         return performance_on_new_rows(model, rows, predictions, baseline)
+
+    @keeps_warnings
+    def importance(
+        self,
+        features: Any = None,
+        conditional: bool = True,
+        *,
+        confidence_level: float = 0.95,
+        n_trees: int | None = None,
+    ) -> Importance:
+        """Measure how much each feature adds to the others, with a lower bound and a test.
+
+        Parameters
+        ----------
+        features : column name, list of them, or dict, optional
+            By default every feature, one at a time. A dict names sets of features: ``{"weather":
+            ["Temp", "Wind"]}``.
+        conditional : bool, default True
+            If False, permute each feature unconditionally. A feature that is only a proxy for an
+            important one then counts as important too.
+        confidence_level : float, default 0.95
+        n_trees : int, optional
+            The number of trees whose error is measured. By default 25 sqrt(n), from 1,000 to 4,000.
+
+        Returns
+        -------
+        Importance
+            A DataFrame with a row for each feature or set.
+
+        Notes
+        -----
+        The importance is the rise in out-of-bag squared error under conditional permutation
+        (Chamma, Engemann and Thirion 2023). The bound ``at_least`` follows floodgate (Zhang and
+        Janson 2020), but without its guarantee, since the feature's distribution given the others
+        is estimated from the same rows. The p-value comes mainly from score tests of splines of the
+        feature, so it also finds effects that rise and fall.
+
+        For classes the squared error is the Brier score, and each p-value is for all classes.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_mars(200, n_features=6, random_state=0)
+        >>> found = Ensemble(random_state=0).fit(X, y).importance(["x4", "x6"])
+        >>> (found["pvalue_holm"] < 0.05).tolist()
+        [True, False]
+        """
+        return importance(self._model(), features, conditional, confidence_level, n_trees)
 
     @keeps_warnings
     def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:

@@ -23,18 +23,21 @@ _FORMS = {
         "counts the independent rows or groups."
     ),
 }
-_PARTIALLED_OUT = (
-    "The other features were partialled out by an additive least-squares fit and then by "
-    "out-of-bag ensembles of rpart trees, without cross-fitting."
-)
 _FORESTS_AGREED = "The two forests agreed in their predictions and in the size of their trees."
 _SANDWICH = "sandwich variance of type HC3 ({hc3})"
 
-SLOPES = (
+SLOPE = (
     "Each slope is the coefficient of one feature in a partially linear model "
-    "({partially_linear}; {double_ml}).",
-    _PARTIALLED_OUT,
-    f"Intervals use Student's t and a {_SANDWICH}, kept no lower than the homoskedastic one.",
+    "({partially_linear}; {double_ml})."
+)
+SLOPE_INTERVALS = (
+    f"Intervals use Student's t and a {_SANDWICH}, kept no lower than the homoskedastic one."
+)
+#: How a summary describes the adjustment. The results of releases up to 0.4 selected no terms.
+SELECTED = "adjusted for by main effects and selected terms"
+_SELECTION = (
+    "Splines, tensor products, periodic terms and steps of the other features were added by a form "
+    "of double selection ({double_selection})."
 )
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
 AVERAGE = "A subgroup's value is the mean prediction of its rows."
@@ -45,11 +48,7 @@ SIMULTANEOUS = (
 )
 CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "
-    "({conditional_permutation}).",
-    _PARTIALLED_OUT,
-    "P-values combine, by Bonferroni's rule, the generalised covariance measure "
-    "({generalised_covariance}) and a variant of the projected covariance measure "
-    "({projected_covariance}).",
+    "({conditional_permutation})."
 )
 FLOODGATE = (
     "Lower bounds for the true importance follow floodgate ({floodgate}), but with the "
@@ -182,16 +181,39 @@ def about_variance(info: RunInfo) -> str:
     return f"The ensemble's variance is from the {method}, as {literally(info.variance)}."
 
 
-def about_correction(has_additive_basis: bool) -> str:
+def has_selected_terms(facts: dict[str, str]) -> bool:
+    return facts.get("Others", "").startswith(SELECTED)
+
+
+def about_adjustment(facts: dict[str, str]) -> list[str]:
+    how = (
+        "The other features were partialled out by least squares on their main effects, and then "
+        "by out-of-bag ensembles of rpart trees, without cross-fitting."
+    )
+    return [how, *[_SELECTION] * has_selected_terms(facts)]
+
+
+def about_test_of_importance(facts: dict[str, str]) -> str:
+    first = "the generalised covariance measure ({generalised_covariance})"
+    if has_selected_terms(facts):
+        first = f"a Cauchy combination ({{cauchy}}) of {first} with score tests of splines,"
+    return (
+        f"P-values join, by Bonferroni's rule, {first} and a variant of the projected covariance "
+        "measure ({projected_covariance})."
+    )
+
+
+def about_correction(has_additive_basis: bool, facts: dict[str, str]) -> str:
     basis, added = "additive splines", "variance is"
     if not has_additive_basis:
         basis += ", terms for any subgroups of the training rows, and ridge-penalised products"
         added = "variance and an allowance for its bias are"
+    selection = f"{_SELECTION} " * has_selected_terms(facts)
     return (
         "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares "
         "weights in the manner of automatic debiasing ({automatic_debiasing}). "
-        f"Its basis had {basis}. Intervals aim at the true function, and use Student's t and a "
-        f"{_SANDWICH}, to which the ensemble's own {added} added."
+        f"Its basis had {basis}. {selection}Intervals aim at the true function, and use "
+        f"Student's t and a {_SANDWICH}, to which the ensemble's own {added} added."
     )
 
 

@@ -143,6 +143,17 @@ REFERENCES = {
         "Wright, M. N. and Ziegler, A. (2017). ranger: a fast implementation of random forests "
         "for high dimensional data in C++ and R. Journal of Statistical Software 77(1), 1-17.",
     ),
+    "double_selection": Reference(
+        "Belloni, Chernozhukov and Hansen 2014",
+        "Belloni, A., Chernozhukov, V. and Hansen, C. (2014). Inference on treatment effects after "
+        "selection among high-dimensional controls. The Review of Economic Studies 81(2), 608-650.",
+    ),
+    "cauchy": Reference(
+        "Liu and Xie 2020",
+        "Liu, Y. and Xie, J. (2020). Cauchy combination test: a powerful test with analytic "
+        "p-value calculation under arbitrary dependency structures. Journal of the American "
+        "Statistical Association 115(529), 393-402.",
+    ),
     "floodgate": Reference(
         "Zhang and Janson 2020",
         "Zhang, L. and Janson, L. (2020). Floodgate: inference for model-free variable "

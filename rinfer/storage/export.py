@@ -80,7 +80,7 @@ def export_r(
     with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as name:
         draft = Path(name)
         _write_settings(draft, model, learner, info, settings)
-        fixed = [] if correction is None else correction.one_step.others.fixed_effects.columns
+        fixed = [] if correction is None else correction.fixed_effects
         _write_features(draft, model.table, columns or (), fixed)
         _write_table(draft, model, points, _more_columns(model, altered))
         if correction is not None and isinstance(points, Grid):
@@ -230,7 +230,6 @@ def _write_basis(draft: Path, correction: Correction, means: Means) -> None:
             "other": one_step.others.terms_at(one_step.table.x),
             "varied": varied.terms,
             "own": own.terms[:, : None if have_terms else 0],
-            "surface": correction.factors.surfaces,
             "line": correction.factors.lines,
             "modifier": correction.factors.modifiers,
             "base": one_step.base_weights,

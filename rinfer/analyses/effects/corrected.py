@@ -153,7 +153,9 @@ def corrected_means(
         mean = forest.origin + kept * of_trees + one_step.step(residuals)
         found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
     info = describe_run(model, run.versions)
-    correction.warn(frame.index, residuals)
+    correction.warn(frame.index)
+    if columns:
+        estimand = replace(estimand, facts=estimand.facts | correction.facts)
     result: Estimate = core.as_estimate(model, found, estimand, frame, info)
     return replace(result, extrapolation=correction.lacks_data().repeat(model.width))
 

@@ -1,7 +1,6 @@
 """Choose the basis that corrects some means, and find where it has too little data."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +8,20 @@ import pandas as pd
 
 from rinfer.adjustment import AdditiveFit, Note, OneStepCorrection, tensor_basis
 from rinfer.adjustment.additive import MOST_CELLS, MOST_KNOTS
-from rinfer.adjustment.notes import SHARED_INTERACTION, TOO_MANY, small_levels
+from rinfer.adjustment.notes import TOO_MANY, small_levels
 from rinfer.adjustment.one_step import Block
 from rinfer.adjustment.penalised import PENALTY, PenalisedBasis
-from rinfer.adjustment.shared_waves import wave_notes
-from rinfer.adjustment.terms import products
+from rinfer.adjustment.screening import SCREENED, narrowed, screen_of
+from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.standardising import responses_of
+from rinfer.adjustment.terms import main_effects, products
 from rinfer.analyses.predictions.estimate import Cells
 from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.diagnostics import ExtrapolationWarning, warn
 from rinfer.engine.execution import one_blas_thread
 from rinfer.model.model import Model
+from rinfer.results.methods import SELECTED
 from rinfer.table import Table
 
 # The memory check allows for about this many copies of the weights and the varied features' basis.
@@ -82,8 +84,16 @@ class Correction:
     """
 
     def __init__(self, model: Model, columns: list[int], means: Means) -> None:
-        self._table = table = model.table.subset(means.rows)
-        self._columns, self._notes, (n, width) = columns, means.notes, table.x.shape
+        table = model.table.subset(means.rows)
+        with one_blas_thread():
+            screen = screen_of(table, responses := responses_of(table))
+            self.narrowed = narrowed(table, tuple(columns), screen)
+            if screen is not None:
+                points = screen.at(means.cells.points, self.narrowed)
+                means = means._replace(cells=means.cells._replace(points=points))
+        self._table = table = self.narrowed.table
+        columns, (n, width) = list(self.narrowed.places), table.x.shape
+        self._columns, self._notes = columns, means.notes
         self._each_cell = means.cells.each()[: len(means.combination)]
         self._cell_weights = means.cells.weights_of_each()
         self._are_sampled = means.cells.rows is not None
@@ -97,21 +107,23 @@ class Correction:
         require_room_to_correct(model, len(of_values) + n_subgroups * basis(table.x[:1]).shape[1])
         # On a very large table, memory goes to the rows and not to the knots.
         most_knots = min(max(MOST_CELLS // (n * width) - 2, 0), MOST_KNOTS)
-        rest = [j for j in range(width) if j not in columns]
         with one_blas_thread():
-            others = AdditiveFit(table, rest, most_knots)
             at_cells = np.array([basis(points).mean(axis=0) for points in self._each_cell])
             blocks = [varied := Block(basis(table.x), at_cells)]
+            others = with_selected_terms(
+                AdditiveFit(table, self.narrowed.others, most_knots),
+                main_effects(table, columns, n_knots=0),
+                responses,
+                varied.terms,
+                n_searched=self.narrowed.n_searched,
+            )
             if n_subgroups > 1:
                 each = np.eye(n_subgroups)
                 own = Block(each[of_rows], each[of_values], 0, _FEWEST_ROWS_OF_A_SUBGROUP)
                 terms, cell_terms = map(products, own[:2], varied[:2])
                 blocks += [own, own._replace(terms=terms, cell_terms=cell_terms)]
             asked = [self._averaged(values[0])[0] for values in self._alike()]
-            # The tests that choose the penalised columns are for rows that count equally.
-            plain = replace(table, weights=None)
-            fit = others if table.weights is None else AdditiveFit(plain, rest, most_knots)
-            self._penalised = PenalisedBasis(plain, columns, fit, n_subgroups, asked)
+            self._penalised = PenalisedBasis(table, columns, others, n_subgroups, asked)
             self.factors = self._penalised.at(table.x, of_rows)
             #: The first of the penalised columns' two factors, for each value.
             self.lines = self._penalised.lines(np.array([p[0] for p in self._each_cell]), of_values)
@@ -121,15 +133,23 @@ class Correction:
             base = table.row_weights[:, None] / n if is_of_all else self._base_weights(others)
             self.one_step = OneStepCorrection(table, others, base, blocks)
 
+    @property
+    def facts(self) -> dict[str, str]:
+        return {"Others": SELECTED} | (SCREENED if self.narrowed.n_searched else {})
+
+    @property
+    def fixed_effects(self) -> list[int]:
+        """The model's features that are absorbed as fixed effects."""
+        return [self.narrowed.kept[j] for j in self.one_step.others.fixed_effects.columns]
+
     def influence_as_sample(self, residuals: Floats) -> Floats:
         """Return each unit's influence on the steps through being among the rows averaged over."""
         of_rows, of_values, _ = self.subgroups
         fit, slopes = self.one_step.fit(residuals)
-        (surfaces, _, modifiers), width = self.factors, residuals.shape[1]
+        modifiers, width = self.factors.modifiers, residuals.shape[1]
         has_penalty = self.one_step.blocks[-1].penalty
         own = slopes[-1] if has_penalty else np.empty((0, width))
-        fit += surfaces @ own[: surfaces.shape[1]]
-        crossed = own[surfaces.shape[1] :].reshape(self.lines.shape[1], modifiers.shape[1], width)
+        crossed = own.reshape(self.lines.shape[1], modifiers.shape[1], width)
         influence = np.zeros((len(fit), len(of_values), width))
         for value, subgroup in enumerate(of_values):
             rows = of_rows == subgroup
@@ -145,7 +165,7 @@ class Correction:
         borrowed = sum((each**2).sum(axis=1) for each in of_subgroups)
         return self.one_step.rests_on_few() | of_all.any(axis=1) | (borrowed > _MOST_BORROWED**2)
 
-    def warn(self, index: pd.Index, residuals: Floats) -> None:
+    def warn(self, index: pd.Index) -> None:
         """Warn about the values, which ``index`` names."""
         one_step = self.one_step
         names = [str(self._table.names[j]) for j in self._columns]
@@ -162,16 +182,7 @@ class Correction:
                 ExtrapolationWarning,
             )
         notes = [*self._notes, *_small_level_notes(self._table, self._columns)]
-        notes += [TOO_MANY] * one_step.others.is_shrunk
-        if self.factors.surfaces.size:
-            with one_blas_thread():
-                is_shared = one_step.follows(self._table.observed, self.factors.surfaces)
-            notes += [SHARED_INTERACTION] * is_shared
-        if self._columns:
-            with one_blas_thread():
-                varied = one_step.others.residuals(one_step.blocks[0].terms)
-                left = one_step.residuals(residuals)
-                notes += wave_notes(self._table, tuple(self._columns), varied, left)
+        notes += [TOO_MANY] * (one_step.others.is_shrunk or self.narrowed.is_confounded)
         for note in notes:
             warn(f"For {name}, {note.warning}", note.category)
 
@@ -205,16 +216,12 @@ class Correction:
 
     def _penalised_cell_terms(self) -> Floats:
         # The varied features are constant in a cell, and so are its lines.
-        surfaces, modifiers = (
-            np.empty((len(self.lines), each.shape[1])) for each in self.factors[::2]
-        )
+        modifiers = np.empty((len(self.lines), self.factors.modifiers.shape[1]))
         for values in self._alike():
             points, weights = self._averaged(values[0])
             there = self._penalised.at(points, np.zeros(len(points), int))
-            surfaces[values], modifiers[values] = (
-                np.average(each, axis=0, weights=weights) for each in there[::2]
-            )
-        return np.hstack([surfaces, products(self.lines, modifiers)])
+            modifiers[values] = np.average(there.modifiers, axis=0, weights=weights)
+        return products(self.lines, modifiers)
 
 
 def _small_level_notes(table: Table, columns: list[int]) -> Iterator[Note]:

@@ -18,28 +18,27 @@ from scipy import stats
 
 from rinfer.adjustment import (
     Note,
+    PartialledOut,
+    Standardised,
     Untestable,
     as_text,
     conditionally_permuted,
     donors_of,
     lack_of_variation,
-    partial_out,
 )
 from rinfer.adjustment.auxiliary import (
-    HOW_ADJUSTED,
+    adjust_each,
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
     warn_of_notes,
 )
 from rinfer.adjustment.floodgate import floodgate
-from rinfer.adjustment.notes import TOO_FEW_ROWS
-from rinfer.adjustment.screening import MOST_COLUMNS, Screen
-from rinfer.adjustment.shared_waves import wave_notes
+from rinfer.adjustment.notes import TOO_MANY
+from rinfer.adjustment.standardising import responses_of
 from rinfer.analyses.importance.conditional_result import Importance
 from rinfer.common.arrays import Floats, Integers
 from rinfer.common.settings import check_flag, check_level
-from rinfer.engine.execution import one_blas_thread
 from rinfer.engine.forest import PerturbedPredictions, Run, for_each
 from rinfer.engine.trees import PointMatrix
 from rinfer.model import core
@@ -48,9 +47,6 @@ from rinfer.results.scales import Symmetric, holm, quantile
 from rinfer.table import Table
 from rinfer.variance import Tally
 
-_SCREENED = {
-    "Screened": "to those that predict the feature or the response, and their principal components"
-}
 _NEVER_USED = Note("no tree uses it; try cp=0 or more stages")
 
 
@@ -71,21 +67,19 @@ def importance(
     check_flag("conditional", conditional)
     sets = _named_sets(model.table, features)
     require_room_for_copies(model, 1)
-    auxiliary, scale = auxiliary_ensemble(model, n_trees, conditional)
-    at_rows = PointMatrix(auxiliary.table.x)
+    auxiliary, units = auxiliary_ensemble(model, n_trees, conditional)
+    at_rows, facts = auxiliary.forest.at(auxiliary.table.x), {}
     assess = functools.partial(_plain_importance, auxiliary, at_rows, 1 - level)
-    screen = None
+    pieces: list[Any] = list(sets.values())
     if conditional:
-        if len(model.table.features) > MOST_COLUMNS:
-            with one_blas_thread():
-                screen = Screen(auxiliary.table)
-        assess = functools.partial(_conditional_importance, auxiliary, at_rows, screen, 1 - level)
-    rows, versions = for_each(
-        assess, list(sets.values()), "features", auxiliary.learner, auxiliary.n_jobs
-    )
+        adjusted = adjust_each(model, pieces)
+        pieces, facts = adjusted.parts, adjusted.facts
+        scaled = adjusted.scaled.in_units_of(units)
+        assess = functools.partial(_conditional_importance, auxiliary, at_rows, scaled, 1 - level)
+    rows, versions = for_each(assess, pieces, "features", auxiliary.learner, auxiliary.n_jobs)
 
     found = pd.DataFrame(rows, pd.Index(list(sets), name="feature", tupleize_cols=False))
-    found[["importance", "std_error", "at_least"]] *= scale**2
+    found[["importance", "std_error", "at_least"]] *= units.response_scale**2
     ends = Symmetric(found["importance"].to_numpy(), found["std_error"].to_numpy(), False).ends
     found["lower"], found["upper"] = ends(quantile(found["df"].to_numpy(), (1 - level) / 2))
     found["pvalue_holm"] = holm(found["pvalue"].to_numpy())
@@ -98,8 +92,7 @@ def importance(
     result = Importance(found[[*columns, "n_rows", "note", "at_least"]])
     result._df = found["df"].to_dict()
     result.info, result.confidence_level = describe_run(auxiliary, versions), level
-    result.conditional, result._facts = bool(conditional), HOW_ADJUSTED if conditional else {}
-    result._facts = result._facts | (_SCREENED if screen else {})
+    result.conditional, result._facts = bool(conditional), facts
     warn_of_notes(sets, found["notes"])
     return result
 
@@ -118,38 +111,25 @@ def _named_sets(table: Table, features: Any) -> dict[Hashable, tuple[int, ...]]:
 def _conditional_importance(
     model: Model,
     at_rows: PointMatrix,
-    screen: Screen | None,
+    scaled: Standardised,
     alpha: float,
     run: Run,
-    columns: tuple[int, ...],
+    part: PartialledOut | Untestable,
 ) -> _Row:
-    table, places, is_confounded = model.table, columns, False
-    if screen is not None:
-        (table, is_confounded), places = screen.narrowed(columns), tuple(range(len(columns)))
-    part = partial_out(run, table, places, model.design.seed, model.engine)
+    """``scaled`` is the table that was adjusted, with its units as multiples of the model's."""
     if isinstance(part, Untestable):
         return _Row(part.n_rows, [Note(part.reason)])
-    if is_confounded:
-        return _Row(len(part.rows), [TOO_FEW_ROWS])
-    residualizer = part.residualizer
-    donors = _donors(residualizer.table, places, model.design.seed)
-    redrawn = [conditionally_permuted(part, each, i)[:, places] for i, each in enumerate(donors)]
-    copies = _with_copies(at_rows, part.rows, columns, redrawn)
-    weights = residualizer.table.row_weights
-    row, change = _rise_in_error(model, run, part.rows, weights, donors, copies)
-
-    response_residuals = residualizer.residuals(residualizer.table.y)
-    pvalue, at_least = floodgate(part, change, response_residuals, alpha)
-    notes = [
-        *row.notes,
-        *part.notes,
-        *part.confounding_notes(residualizer.table.y, response_residuals),
-    ]
-    if pvalue < alpha:
-        # The screen may have left the wave out, so this looks at every column.
-        whole = model.table.subset(part.rows)
-        notes += wave_notes(whole, columns, part.orthonormal_residuals, response_residuals)
-    return row._replace(pvalue=pvalue, at_least=at_least, notes=notes)
+    if part.screened and part.screened.is_confounded:
+        return _Row(len(part.rows), [TOO_MANY])
+    fit, seed, columns = part.fit_on(scaled.table), model.design.seed, list(part.columns)
+    donors = _donors(fit.table, tuple(block.column for block in part.blocks), seed)
+    own, scales = model.table.x[:, columns][part.rows], scaled.feature_scales[columns]
+    redrawn = [conditionally_permuted(part, own, scales, v, seed, i) for i, v in enumerate(donors)]
+    copies = _with_copies(at_rows, part.rows, part.columns, redrawn)
+    row, change = _rise_in_error(model, run, part.rows, fit.table.row_weights, donors, copies)
+    pvalue, at_least = floodgate(part, fit, change, alpha)
+    at_least *= scaled.response_scale**2
+    return row._replace(pvalue=pvalue, at_least=at_least, notes=[*row.notes, *part.notes])
 
 
 def _plain_importance(
@@ -186,11 +166,15 @@ def _rise_in_error(
     """Return the rise with its standard error, and how much each row's prediction fell."""
     forest, table, n_copies = model.forest, model.table, len(donors)
     at = PerturbedPredictions(run, forest, copies, rows, record=True)
-    change = at.mean[0] - at.mean[1:]
+    predictions, responses = at.mean.reshape(1 + n_copies, len(rows), -1), responses_of(table)[rows]
+    # Of two classes only the second is scored, as in their Brier score.
+    scored = slice(-responses.shape[1], None)
+    change = predictions[0, :, scored] - predictions[1:, :, scored]
     if np.abs(change).max() <= model.rounding:
-        return _Row(len(rows), [_NEVER_USED]), np.zeros(len(rows))
-    errors = table.y[rows] - at.mean
-    rises = errors[1:] ** 2 - errors[0] ** 2
+        return _Row(len(rows), [_NEVER_USED]), np.zeros_like(responses)
+    errors = np.zeros_like(predictions)
+    errors[:, :, scored] = responses - predictions[:, :, scored]
+    rises = (errors[1:] ** 2 - errors[0] ** 2).sum(axis=2)
     rise = (weights * rises).mean()
 
     # A row has three influences: it is predicted, it donates a value, and it trains trees.
@@ -198,7 +182,7 @@ def _rise_in_error(
     is_another = table.units[givers] != table.units[rows]
     direct = core.by_unit(model, rows, terms.sum(axis=0))
     direct += core.by_unit(model, givers, terms * is_another[..., None])
-    slopes = weights * np.vstack([2 * n_copies * errors[0], -2 * errors[1:]]) / rises.size
+    slopes = weights[:, None] * np.vstack([2 * n_copies * errors[:1], -2 * errors[1:]]) / rises.size
     trees = core.parts_of_trees(model, Tally(1, joint=True), at.shares(slopes))
     found = core.from_trees(model, np.array([rise]), trees, direct, is_floored=True)
     row = _Row(len(rows), [], found.values[0], found.std_error[0], found.df[0])

@@ -105,7 +105,13 @@ class Importance(ResultFrame):
 
     def _methods(self) -> list[str]:
         bound = [methods.FLOODGATE] if "at_least" in self else []
-        conditional = [*methods.CONDITIONAL_IMPORTANCE, *methods.about_facts(self._facts), *bound]
+        conditional = [
+            methods.CONDITIONAL_IMPORTANCE,
+            *methods.about_adjustment(self._facts),
+            methods.about_test_of_importance(self._facts),
+            *methods.about_facts(self._facts),
+            *bound,
+        ]
         return [
             *methods.about_trees(self.info, is_auxiliary=True),
             *(conditional if self.conditional else [methods.PLAIN_IMPORTANCE]),

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.adjustment import (
+    AdditiveFit,
     Note,
     Residualizer,
     Scores,
@@ -21,15 +22,18 @@ from rinfer.adjustment import (
     as_text,
     donors_of,
     lack_of_variation,
-    partial_out,
     usable_rows,
 )
 from rinfer.adjustment.auxiliary import (
+    adjust_each,
     auxiliary_ensemble,
     count_copies,
     require_room_for_copies,
+    screen_for,
     warn_of_notes,
 )
+from rinfer.adjustment.screening import Screen, narrowed
+from rinfer.adjustment.selection import with_selected_terms
 from rinfer.analyses.effects.axes import default_axis
 from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
 from rinfer.common.settings import check_level
@@ -89,12 +93,11 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
     require_room_for_copies(model, 3)
     table, pairs = model.table, list(itertools.combinations(columns, 2))
     auxiliary, _ = auxiliary_ensemble(model, _N_TREES)
-    where = (auxiliary.learner, auxiliary.n_jobs)
-    found, _ = for_each(functools.partial(_obstacle, auxiliary), columns, "features", *where)
-    obstacles = dict(zip(columns, found, strict=True))
-    outcomes, versions = for_each(
-        functools.partial(_test, auxiliary, obstacles), pairs, "pairs", *where
-    )
+    adjusted = adjust_each(model, [(j,) for j in columns])
+    parts = zip(columns, adjusted.parts, strict=True)
+    obstacles = {j: part.reason for j, part in parts if isinstance(part, Untestable)}
+    test = functools.partial(_test, auxiliary, adjusted.scaled.table, screen_for(table), obstacles)
+    outcomes, versions = for_each(test, pairs, "pairs", auxiliary.learner, auxiliary.n_jobs)
     labels = [(table.names[first], table.names[second]) for first, second in pairs]
     warn_of_notes(labels, (outcome.notes for outcome in outcomes))
     return [
@@ -112,35 +115,36 @@ def _tests(model: Model, columns: list[int], fitted: Any) -> list[InteractionTes
     ]
 
 
-def _obstacle(model: Model, run: Run, column: int) -> Untestable | None:
-    part = partial_out(run, model.table, (column,), model.design.seed, model.engine)
-    return part if isinstance(part, Untestable) else None
-
-
 def _test(
-    model: Model, obstacles: dict[int, Untestable | None], run: Run, pair: tuple[int, int]
+    model: Model,
+    scaled: Table,
+    screen: Screen | None,
+    obstacles: dict[int, str],
+    run: Run,
+    pair: tuple[int, int],
 ) -> _Outcome:
-    table, seed = model.table, model.design.seed
-    rows, notes = usable_rows(table, pair)
-    for column in pair:
-        obstacle = obstacles[column]
-        if reason := obstacle.reason if obstacle else lack_of_variation(table, (column,), rows):
-            return _Outcome(len(rows), [Note(f"{table.names[column]}: {reason}")])
     # Use the table's order, so that the order of the two names changes nothing.
-    first, second = sorted(pair)
-    residualizer = Residualizer(run, table.subset(rows), (), seed, model.engine)
-    copies = _permuted_copies(residualizer.table, first, second, seed)
+    table, seed, (first, second) = model.table, model.design.seed, sorted(pair)
+    found = narrowed(scaled, (first, second), screen)
+    rows, notes = usable_rows(found.table, found.places)
+    for column in pair:
+        if reason := obstacles.get(column) or lack_of_variation(table, (column,), rows):
+            return _Outcome(len(rows), [Note(f"{table.names[column]}: {reason}")])
+    copies = _permuted_copies(table.subset(rows), first, second, seed)
     predictions = PerturbedPredictions(run, model.forest, copies, rows).mean
     one, other, both = predictions[1:].reshape(-1, 3, len(rows)).mean(axis=0)
     interaction_contrast = predictions[0] - one - other + both
     # The contrast sums four predictions, each of which has its own rounding error.
     if np.abs(interaction_contrast).max() <= 4 * model.rounding + 1e-9 * table.y.std():
         return _Outcome(len(rows), [*notes, _NEVER_JOINED])
-    weights, residuals = (
-        residualizer.residuals_without_interaction(v, first, second)
-        for v in (interaction_contrast, table.y[rows])
+    both_sides = interaction_contrast, scaled.y[rows]
+    fit = AdditiveFit(found.table.subset(rows), list(range(len(found.table.features))))
+    x, y = (each[:, None] for each in both_sides)
+    fit = with_selected_terms(fit, x, y, apart=found.places, n_searched=found.n_searched)
+    residualizer = Residualizer(run, fit, seed, model.engine)
+    scores = Scores.of(
+        fit, *(residualizer.residuals_without_interaction(v, *found.places) for v in both_sides)
     )
-    scores = Scores.of(residualizer, weights, residuals)
     notes += residualizer.notes
     return _Outcome(len(rows), notes, scores.statistic, scores.pvalue_against_positive())
 

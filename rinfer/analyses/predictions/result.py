@@ -88,7 +88,7 @@ class Predictions(Estimand):
         return compares or (bool(self._averaging) and len(points) > (len(info.classes) or 1))
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
-        correction = methods.about_correction(self.has_additive_basis)
+        correction = methods.about_correction(self.has_additive_basis, self.facts)
         return [
             *methods.about_trees(info),
             methods.about_variance(info),

@@ -92,12 +92,14 @@ class PartialSlopes(Estimand):
         return [_MEANING, *([] if compares else _about_references(points))]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
+        own = [methods.SLOPE, *methods.about_adjustment(self.facts), methods.SLOPE_INTERVALS]
+        own += methods.about_facts(self.facts)
         if "note" not in points:
-            return [*methods.SLOPES, *methods.about_facts(self.facts)]
+            return own
         of_features = points.sort_values("n_rows", ascending=False, kind="stable")
         n_rows = of_features.drop_duplicates("feature")[["feature", "n_rows"]].to_numpy()
         rows = methods.about_rows(map(tuple, n_rows), info.n)
-        return [*methods.SLOPES, *rows, *methods.about_notes(points["note"].items())]
+        return [*own, *rows, *methods.about_notes(points["note"].items())]
 
     def for_contrast(self, points: pd.DataFrame, used: Booleans, absent: Booleans) -> Estimand:
         if len(lacking := points.index[used & absent]):

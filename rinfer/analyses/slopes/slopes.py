@@ -7,7 +7,6 @@ estimate once, so their theorem does not cover ours. The variance is a sandwich 
 (MacKinnon and White 1985), with the additive fit's leverage and a floor.
 """
 
-import functools
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,26 +18,21 @@ from scipy import linalg
 from rinfer.adjustment import (
     Note,
     PartialledOut,
-    Scores,
-    Standardised,
     Untestable,
     as_text,
     nuisance_trees,
-    partial_out,
 )
-from rinfer.adjustment.auxiliary import HOW_ADJUSTED, require_variation, warn_of_notes
+from rinfer.adjustment.auxiliary import adjust_each, warn_of_notes
 from rinfer.adjustment.partialling_out import numbers_for_levels
 from rinfer.adjustment.rows import FEWEST_UNITS
-from rinfer.adjustment.shared_waves import wave_notes
 from rinfer.analyses.slopes.result import PartialSlopes, Slopes
 from rinfer.common import memory
 from rinfer.common.arrays import Floats
-from rinfer.engine.forest import Run, for_each
 from rinfer.model import core
 from rinfer.model.model import Model, describe_run
 from rinfer.results.labels import label_texts
 from rinfer.results.report import RunInfo
-from rinfer.table import Feature
+from rinfer.table import Feature, Table
 from rinfer.version import Versions
 
 
@@ -58,14 +52,13 @@ class _Feature(NamedTuple):
 
 
 def slopes(model: Model, features: Any) -> Slopes:
-    require_variation(model)
     table, columns = model.table, model.table.find_each(features)
-    scaled = Standardised.for_residuals(table)
-    auxiliary = replace(
-        model, table=scaled.table, learner=nuisance_trees(table, model.engine)[0], saved=None
-    )
-    estimate = functools.partial(_terms_of, auxiliary, features is None)
-    found, versions = for_each(estimate, columns, "features", auxiliary.learner, model.n_jobs)
+    # One factor of very many levels should not cost a user the slopes of all the other features.
+    wanted = [j for j in columns if features is not None or not _is_too_large(table, j)]
+    adjusted = adjust_each(model, [(j,) for j in wanted], falls_back=True)
+    parts, scaled = dict(zip(wanted, adjusted.parts, strict=True)), adjusted.scaled
+    too_large = Untestable("too many levels for a slope each", len(table.y))
+    found = [_terms_of(model, scaled.table, j, parts.get(j, too_large)) for j in columns]
 
     terms = [(j, term) for j, own in zip(columns, found, strict=True) for term in own.terms]
     units = np.array([scaled.response_scale / scaled.feature_scales[j] for j, _ in terms])
@@ -81,30 +74,34 @@ def slopes(model: Model, features: Any) -> Slopes:
     return core.as_estimate(
         model,
         core.from_influence(model, values, influence * units, shortfall),
-        PartialSlopes(facts=HOW_ADJUSTED, n_rows=model.design.n),
+        PartialSlopes(facts=adjusted.facts, n_rows=model.design.n),
         points,
-        _describe_run(auxiliary, versions),
+        _describe_run(model, adjusted.versions),
         Slopes,
     )
 
 
-def _terms_of(model: Model, is_one_of_all: bool, run: Run, column: int) -> _Feature:
-    table = model.table
-    present, counts = np.unique(table.x[:, column], return_counts=True)
+def _is_too_large(table: Table, column: int) -> bool:
+    if not table.features[column].levels:
+        return False
+    counts = np.unique(table.x[:, column], return_counts=True)[1]
     needed = numbers_for_levels(len(table.y), int((counts >= FEWEST_UNITS).sum()))
-    if is_one_of_all and table.features[column].levels and 8 * needed > memory.limit_in_bytes():
-        return _Feature([_Term(len(table.y), [Note("too many levels for a slope each")])])
-    part = partial_out(run, table, (column,), model.design.seed, model.engine, falls_back=True)
+    return 8 * needed > memory.limit_in_bytes()
+
+
+def _terms_of(
+    model: Model, table: Table, column: int, part: PartialledOut | Untestable
+) -> _Feature:
     if isinstance(part, Untestable):
         return _Feature([_Term(part.n_rows, [Note(part.reason)])])
-    found, scores, confounding_notes = _estimate(part)
+    found, scores = part.slopes[:, 0], part.scores
     influence = core.on_all_units(model, part.rows, scores.influence)
     if len(found) == 1:
         # A lone slope has no contrast within its feature, so rescaling can apply its floor.
         influence *= np.sqrt(scores.variance / ((influence**2).sum() or 1))
 
     n_rows, levels = len(part.rows), part.blocks[0].levels
-    notes = [note for note in part.notes if not note.is_of_some_levels] + confounding_notes
+    notes = [note for note in part.notes if not note.is_of_some_levels]
     if table.features[column].kind == "number":
         step = 1 if levels is None else levels[1] - levels[0]
         return _Feature([_Term(n_rows, notes, None, found[0] / step, influence[:, 0] / step)])
@@ -112,10 +109,10 @@ def _terms_of(model: Model, is_one_of_all: bool, run: Run, column: int) -> _Feat
     terms = {
         level: _Term(n_rows, notes, (level, levels[0]), found[place], influence[:, place])
         if part.is_separable[place]
-        else _Term(n_rows, [Note("the others determine it")], (level, levels[0]))
+        else _Term(n_rows, [Note("determined by the other features")], (level, levels[0]))
         for place, level in enumerate(levels[1:])
     }
-    for level, count in zip(present, counts, strict=True):
+    for level, count in zip(*np.unique(table.x[:, column], return_counts=True), strict=True):
         if not np.isnan(level) and level not in levels:
             terms[level] = _Term(count, [Note("a rare level")], (level, levels[0]))
     shortfall = (scores.pooled - influence.T @ influence)[part.is_separable][:, part.is_separable]
@@ -128,25 +125,6 @@ def _shortfall_of_all_terms(feature: _Feature) -> Floats:
     if feature.shortfall is not None:
         shortfall[np.ix_(has_slope, has_slope)] = feature.shortfall
     return shortfall
-
-
-def _estimate(part: PartialledOut) -> tuple[Floats, Scores, list[Note]]:
-    """Estimate the slopes, and refine them once on the residuals of y - slope * x.
-
-    The second step is needed because what the trees miss of the feature shrinks the first estimate
-    towards 0.
-    """
-    residualizer, weights = part.residualizer, part.orthonormal_residuals @ part.directions.T
-    weighted = residualizer.table.weighted(weights)
-    first = weighted.T @ residualizer.residuals(residualizer.table.y)
-    rest = residualizer.table.y - part.values @ first
-    residuals = residualizer.residuals(rest)
-    step = weighted.T @ residuals
-    scores = Scores.of(residualizer, weights, residuals - part.residuals @ step)
-    waves = wave_notes(
-        residualizer.table, residualizer.excluded, part.orthonormal_residuals, residuals
-    )
-    return first + step, scores, [*part.confounding_notes(rest, residuals), *waves]
 
 
 def _check_sizes(units: Floats, names: list[Any]) -> None:
@@ -183,6 +161,7 @@ def _round_step(spread: float) -> float:
 
 
 def _describe_run(model: Model, versions: Versions) -> RunInfo:
-    _, k, m = nuisance_trees(model.table, model.engine)
+    learner, k, m = nuisance_trees(model.table, model.engine)
+    model = replace(model, learner=learner, saved=None)
     info = replace(describe_run(model, versions), k=k, m=m, n_stages=1, with_replacement=False)
     return replace(info, variance="sandwich", estimator="sandwich")

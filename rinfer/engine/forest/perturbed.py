@@ -27,11 +27,14 @@ class PerturbedPredictions:
     ) -> None:
         """Predict at ``copies``, which are of these ``rows`` of the table, one after another.
 
-        ``mean`` gets the shape (copies, rows). With ``record``, the trees' predictions are stored
+        ``mean`` gets the shape (copies, rows), with any classes in turn for each row.
+        With ``record``, the trees' predictions are stored
         if they fit in memory, which saves ``shares`` a second walk of the trees.
         """
         self._run, self._forest, self._points = run, forest, copies
-        self._units = np.tile(forest.table.units[rows], len(copies) // len(rows))
+        self._units = np.tile(forest.table.units[rows], len(copies) // len(rows)).repeat(
+            copies.width
+        )
         self._recording = Recording(run, forest, self._points, _ROOM_TO_RECORD * record)
         totals = Totals(self._points, forest.origin, AS_GIVEN, self._units)
         mean, self._n_trees = means_from(totals, self._recording.ask(run, totals))
@@ -40,7 +43,7 @@ class PerturbedPredictions:
                 f"Some rows are in all {forest.n_trees:,} trees, so they have no out-of-bag "
                 "prediction. Use more trees or a smaller subsample_size."
             )
-        self.mean = mean.reshape(-1, len(rows))
+        self.mean = mean.reshape(-1, len(rows) * copies.width)
 
     def shares(self, weights: Floats) -> Iterator[tuple[Batch, Floats]]:
         """Yield each tree's first-order contribution to the sum of ``weights * mean``."""
