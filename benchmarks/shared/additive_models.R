@@ -1,11 +1,12 @@
 # Contrasts of partial dependence by lm and by mgcv::gam, with their standard errors.
-# Run: Rscript additive_models.R FOLDER
+# Run: Rscript additive_models.R FOLDER [FEATURES THAT STAY LINEAR]
 #
 # data.csv has the features, y and any group. points.csv has the rows to average over,
 # each with its weight in its contrast. Gaps have been filled, and have indicators.
 # by.csv pairs any feature with another that its effect changes with, which gam is then told.
 
-folder <- commandArgs(trailingOnly = TRUE)
+folder <- commandArgs(trailingOnly = TRUE)[1]
+linear <- commandArgs(trailingOnly = TRUE)[-1]
 data <- read.csv(file.path(folder, "data.csv"), stringsAsFactors = TRUE)
 points <- read.csv(file.path(folder, "points.csv"))
 features <- setdiff(names(data), c("y", "group"))
@@ -14,7 +15,9 @@ for (name in names(Filter(is.factor, data))) {
 }
 is_binary <- all(data$y %in% 0:1)
 
-is_smooth <- function(name) !is.factor(data[[name]]) && length(unique(data[[name]])) >= 10
+is_smooth <- function(name) {
+  !name %in% linear && !is.factor(data[[name]]) && length(unique(data[[name]])) >= 10
+}
 term <- function(name, by = NA) {
   if (is_smooth(name)) sprintf("s(%s, bs = 'cr', k = 8, by = %s)", name, by) else name
 }

@@ -19,8 +19,9 @@ def by_additive_models(
     groups: np.ndarray | None,
     contrasts: dict[str, Asked],
     by: Iterable[tuple[str, str]] = (),
+    linear: Iterable[str] = (),
 ) -> Iterator[dict[str, Any]]:
-    """``by`` pairs a feature with one that its effect changes with."""
+    """``by`` pairs a feature with one that modifies its effect. ``linear`` gets no smooth."""
     points = [
         _for_r(X, each, groups).assign(contrast=name, weight=weight)
         for name, (_, sets) in contrasts.items()
@@ -32,7 +33,7 @@ def by_additive_models(
         pairs = pd.DataFrame(list(by), columns=["feature", "modifier"])
         pairs.to_csv(Path(folder, "by.csv"), index=False)
         script = Path(__file__).with_suffix(".R")
-        subprocess.run(["Rscript", script, folder], check=True, stderr=subprocess.DEVNULL)
+        subprocess.run(["Rscript", script, folder, *linear], check=True, stderr=subprocess.DEVNULL)
         found = pd.read_csv(Path(folder, "found.csv"))
     for method, name, mean, std_error in found.itertuples(index=False):
         error, margin = mean - contrasts[name][0], 1.96 * std_error
