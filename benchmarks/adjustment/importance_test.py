@@ -27,7 +27,8 @@ from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 N_TREES, MOST_OTHERS, N_SEEDS = 100, 6, 5
 #: The intercept of the logit, for a 0/1 response.
 RESPONSES = {"number": None, "common": 0.0, "rare": -3.5, "three classes": None}
-_GAM = """d <- read.csv(commandArgs(TRUE)); family <- if (all(d$y %in% 0:1)) binomial() else gaussian()
+_GAM = """d <- read.csv(commandArgs(TRUE))
+family <- if (all(d$y %in% 0:1)) binomial() else gaussian()
 terms <- sprintf("s(%s, bs = 'cr', k = 6)", setdiff(names(d), "y"))
 fit <- mgcv::gam(reformulate(terms, "y"), family, d, method = "REML")
 cat(summary(fit)$s.table["s(x)", "p-value"])"""

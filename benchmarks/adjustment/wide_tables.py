@@ -1,9 +1,10 @@
-"""Measure importance() on tables of hundreds of columns.
+"""Measure importance() and slopes() on tables of hundreds of columns.
 
-    python benchmarks/adjustment/wide_tables.py [level] [growth]
+    python benchmarks/adjustment/wide_tables.py [level] [growth] [reuse]
 
 "level" plants a response on real features; it uses all cores, and resumes if it is stopped.
-"growth" is a timing, for an idle machine. It needs the R packages modeldata and ALL.
+"growth" times ten times the columns, and "reuse" times slopes followed by importance; both need an
+idle machine. It needs the R packages modeldata and ALL.
 """
 
 import sys
@@ -76,20 +77,30 @@ def level(most: int) -> None:
 
 
 def growth(_: int) -> None:
-    seconds = {}
-    for width in (6, 50, 500, 100, 1000, 200, 2000):
-        model = Ensemble(random_state=0).fit(
-            *datasets.make_mars(300, n_features=width, random_state=0)
-        )
-        started = time.process_time()
-        model.importance()
-        seconds[width] = time.process_time() - started
-    # The first is there to start R and load the compiled code.
-    pairs = {f"{p} and {10 * p}": (seconds[p], seconds[10 * p]) for p in (50, 100, 200)}
-    found = pd.DataFrame(pairs, ["narrow", "wide"]).T
-    show("CPU seconds for all columns of 300 rows", found.assign(ratio=found.wide / found.narrow))
+    for question in ("importance", "slopes"):
+        seconds = {width: seconds_for(question, width) for width in (6, 50, 500, 200, 2000)}
+        # The first is there to start R and load the compiled code.
+        pairs = {f"{p} and {10 * p}": (seconds[p], seconds[10 * p]) for p in (50, 200)}
+        found = pd.DataFrame(pairs, ["narrow", "wide"]).T
+        show(f"CPU seconds of {question}, 300 rows", found.assign(ratio=found.wide / found.narrow))
+
+
+def reuse(_: int) -> None:
+    seconds_for("importance", 6)
+    alone, both = seconds_for("importance", 20), seconds_for("slopes importance", 20)
+    show("CPU seconds", pd.Series({"importance": alone, "both": both, "ratio": both / alone}))
+
+
+def seconds_for(questions: str, width: int) -> float:
+    model = Ensemble(random_state=0).fit(*datasets.make_mars(300, n_features=width, random_state=0))
+    started = time.process_time()
+    for question in questions.split():
+        getattr(model, question)()
+    return time.process_time() - started
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    run_sections(__doc__, {"level": level, "growth": growth}, 40, ["growth"])
+    run_sections(
+        __doc__, {"level": level, "growth": growth, "reuse": reuse}, 40, ["growth", "reuse"]
+    )

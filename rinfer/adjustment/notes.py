@@ -53,8 +53,8 @@ AMBIGUOUS_ROWS = Note(
     "subgroup, keep the index of X on them, or use by alone.",
 )
 _IMPUTE = (
-    "To use every row, impute the missing values several times and combine the results with "
-    "rinfer.pool."
+    "To use every row, impute the missing values several times, by a model that includes the "
+    "response and any nonlinear effects, and combine the results with rinfer.pool."
 )
 
 

@@ -234,7 +234,10 @@ def about_facts(facts: dict[str, str]) -> list[str]:
 
 def about_notes(notes: Iterable[tuple[object, str]]) -> list[str]:
     """Repeat the notes that qualify the method for some features."""
-    return [f"For {literally(name)}: {literally(note)}." for name, note in notes if note]
+    names: dict[str, list[str]] = {}
+    for name, note in notes:
+        names.setdefault(note, []).append(literally(name))
+    return [f"For {', '.join(own)}: {literally(note)}." for note, own in names.items() if note]
 
 
 def about_rows(n_rows: Iterable[tuple[object, int]], n: int) -> list[str]:

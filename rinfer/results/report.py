@@ -18,6 +18,8 @@ from rinfer.version import describe_software
 
 _WIDTH = 100
 _MOST_ROWS = 40
+# A longer note would push the table past the edge of the screen, so it becomes a footnote.
+_LONGEST_NOTE = 40
 # Without these the table could be misread, so even the short report has them.
 _VITAL_FACTS = ("Positive", "Against", "Labels", "Error")
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
@@ -143,8 +145,8 @@ class Report:
             for name, fact in self._facts().items()
         ]
         table = _trimmed(self._shown().to_string(index=self.show_index))
-        notes = _wrapped([*self.notes, *(f"Warning: {each}" for each in warnings)])
-        return "\n\n".join([self.title, "\n".join(facts), table, notes])
+        notes = [*self._footnotes(), *self.notes, *(f"Warning: {each}" for each in warnings)]
+        return "\n\n".join([self.title, "\n".join(facts), table, _wrapped(notes)])
 
     def html(self, warnings: Iterable[str]) -> str:
         table = self._shown().to_html(index=self.show_index, max_rows=_MOST_ROWS, escape=True)
@@ -165,11 +167,22 @@ class Report:
         return "\n".join([self.title, text, _wrapped(self._gist())])
 
     def _gist(self) -> list[str]:
-        facts = self.more_facts.items()
-        return [*(f"{name}: {fact}" for name, fact in facts if name in _VITAL_FACTS), *self.gist]
+        vital = [f"{name}: {v}" for name, v in self.more_facts.items() if name in _VITAL_FACTS]
+        return [*self._footnotes(), *vital, *self.gist]
 
     def _shown(self) -> pd.DataFrame:
-        return self.table.set_axis(with_distinct_labels(self.table.index))
+        table = self.table.set_axis(with_distinct_labels(self.table.index))
+        if marks := self._marks_of_long_notes():
+            table["note"] = [marks.get(each, each) for each in table["note"]]
+        return table
+
+    def _footnotes(self) -> list[str]:
+        return [f"{mark} {note}." for note, mark in self._marks_of_long_notes().items()]
+
+    def _marks_of_long_notes(self) -> dict[str, str]:
+        notes = self.table.get("note", ())
+        long = dict.fromkeys(v for v in notes if isinstance(v, str) and len(v) > _LONGEST_NOTE)
+        return {note: f"[{number}]" for number, note in enumerate(long, 1)}
 
     def _facts(self) -> dict[str, str]:
         info = self.info
