@@ -19,7 +19,7 @@ from scipy import special
 
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
-from benchmarks.adjustment.shared_patterns import KEPT_OUT, N_ROWS, standardised, table_of
+from benchmarks.shared.patterns import KEPT_OUT, N_ROWS, standardised, table_of
 from benchmarks.shared.sections import run_sections, show
 from rinfer import Ensemble, EnsembleClassifier
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete

@@ -109,7 +109,7 @@ def show_effects(rows: pd.DataFrame) -> None:
     show("The same by shape", by_shape)
     show("The same by table", ratios.groupby("table").mean())
     curves = rows[(rows["kind"] == "curve") & (rows["method"] == "corrected")]
-    show("Curves that are warned of", curves.pivot_table("warned", "table", "name"))
+    show("Curves with a warning", curves.pivot_table("warned", "table", "name"))
 
 
 def effects(tables: Iterable[str], most: int) -> None:

@@ -42,7 +42,7 @@ def by_additive_models(
 
 
 def _for_r(X: pd.DataFrame, points: pd.DataFrame, groups: np.ndarray | None) -> pd.DataFrame:
-    """Neither model takes gaps, so each gets the median and an indicator."""
+    """Neither model takes missing values, so each gets the median and an indicator."""
     columns = {} if groups is None else {"group": [f"g{each}" for each in groups[points.index]]}
     for name, as_given in X.items():
         if not pd.api.types.is_numeric_dtype(as_given):

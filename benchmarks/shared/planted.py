@@ -1,8 +1,9 @@
 """The features of real tables, with a known truth planted on them.
 
 The tables come from the R packages AER, carData, MASS, mlbench and survival. Each keeps its
-correlations, rare levels, skew, gaps and groups, and lends the shape of its residuals to the noise.
-A gap hides a value, which follows the other features and still has its effect.
+correlations, rare levels, skew, missing values and groups, and lends
+the shape of its residuals to the noise.
+A missing value still exists: it follows the other features and has its effect.
 """
 
 import functools

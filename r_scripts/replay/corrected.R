@@ -185,8 +185,8 @@ as_sample <- matrix(0, max(unit_of_row), n_values * width)
 of_trees <- moments(detail, function(v) diag(pmax(diag(v), 0), nrow(v)))
 unknown <- 4 * c(outer(colMeans(scale(y, scale = FALSE)^2), rowSums(undetermined^2)))
 # Where the trees move the estimate from that of the basis alone, either may be the biased one.
-doubt <- (1 - kept) * beyond_rounding(added)^2
-measured <- diag(of_trees$sigma) + colSums(influence^2) + unknown + doubt
+for_shrinkage <- (1 - kept) * beyond_rounding(added)^2
+measured <- diag(of_trees$sigma) + colSums(influence^2) + unknown + for_shrinkage
 var_of_var <- pmin(colSums(influence^4), measured^2)
 if (!is.null(of_trees$var_of_var_from_seeds)) {
   var_of_var <- var_of_var + of_trees$var_of_var_from_seeds

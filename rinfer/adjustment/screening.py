@@ -29,6 +29,8 @@ _FALSE_STEPS = 0.5
 # The columns of the best few pairs are kept too. Pairs are sought among so many columns, once for
 # the response and then for each feature.
 _NONLINEAR, _MOST_IN_PAIRS, _IN_PAIRS_FOR_EACH = 2, 2000, 100
+# A z-score and a chi-square that noise seldom reaches among that many columns.
+_CLEAR_SCORE, _CLEAR_PEAK = 4.0, 28.0
 # A column that keeps less of its squared length than this is a sum of those that were taken.
 _NOTHING_LEFT = 1e-11
 
@@ -140,14 +142,21 @@ class Screen:
     def _nonlinear_in_the_response(self) -> list[int]:
         """A confounder predicts the response, so these screens are needed only once."""
         search = self._search(self._components, np.ones(len(self._owners), bool))
+        # A feature that shares a pattern hides it once it is chosen, so look before that too.
+        clear = self._nonlinear(search, _CLEAR_SCORE, _CLEAR_PEAK)
         self._forwards(search, [self._responses])
-        rest = self._table.weighted(search.rest_of(self._responses), 0.5)
+        return clear + self._nonlinear(search, -np.inf, 0)
+
+    def _nonlinear(self, search: "_ForwardSearch", score: float, peak: float) -> list[int]:
+        """Return the columns of the best terms, of those that reach this score or peak."""
+        rest, terms = self._table.weighted(search.rest_of(self._responses), 0.5), self._terms
         if not rest.size:
             return []
-        terms = self._terms
-        best = [*terms.pairs(rest, most=_NONLINEAR, among=_MOST_IN_PAIRS), *terms.triples(rest)[:1]]
-        alone = [*terms.splines(rest)[:1], *(wave for _, wave in terms.waves(rest)[:1])]
-        return [j for each in (*best, *alone) for j in each.columns]
+        best = terms.pairs(rest, most=_NONLINEAR, among=_MOST_IN_PAIRS)
+        best += [*terms.triples(rest)[:1], *terms.splines(rest)[:_NONLINEAR]]
+        columns = [each.columns for each in best if each.score > score]
+        columns += [wave.columns for own, wave in terms.waves(rest)[:1] if own > peak]
+        return [j for each in columns for j in each]
 
     def _coded(self, x: Floats, column: int) -> Floats:
         """Return a number and its winsorised square, or a factor's levels, and any missingness."""

@@ -50,6 +50,10 @@ CONDITIONAL_IMPORTANCE = (
     "Importance is the rise in out-of-bag squared error under conditional permutation "
     "({conditional_permutation})."
 )
+OF_CLASSES = (
+    "The responses were the indicators of the classes, whose scores were tested jointly, and the "
+    "squared error is the Brier score."
+)
 FLOODGATE = (
     "Lower bounds for the true importance follow floodgate ({floodgate}), but with the "
     "distribution of each feature given the others estimated from the same rows."

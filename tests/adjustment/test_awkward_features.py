@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from prose import states
 from support import no_noise
 
 from rinfer import Ensemble, Jackknife, MemoryLimitError, RandomForest, RinferWarning, datasets
@@ -20,10 +21,10 @@ AWKWARD = {
     "rounded": (lambda X: X["x4"].round(1), "determined by 'x4'"),
     "bands": (lambda X: np.where(abs(X["x3"] - 0.5) < 0.2, "in", "out"), "determined by 'x3'"),
     "exceptions": (lambda X: (X["x3"] > 0.5) | (X["x3"].rank() == 9), "nearly determined by 'x3'"),
-    "sum": (lambda X: X["x1"] + X["x4"], "the others determine it"),
-    "square": (lambda X: (X["x3"] - 0.4) ** 2, "the others determine it"),
-    "product": (lambda X: X["x1"] * X["x2"], "the others determine it"),
-    "ratio": (lambda X: (1 + X["x1"]) / (1 + X["x2"]) ** 2, "the others determine it"),
+    "sum": (lambda X: X["x1"] + X["x4"], "'x1', 'x4', 'z' determine each other"),
+    "square": (lambda X: (X["x3"] - 0.4) ** 2, "determined by the other features"),
+    "product": (lambda X: X["x1"] * X["x2"], "determined by the other features"),
+    "ratio": (lambda X: (1 + X["x1"]) / (1 + X["x2"]) ** 2, "determined by the other features"),
     "two rows": (lambda X: 1.0 * (X.index < 2), "under 5 rows differ"),
     "rare level": (lambda X: np.where(X.index < 2, "b", "a"), "rare level 'b'"),
     "identifier": (lambda X: "id" + X.index.astype(str), "rare level"),
@@ -38,13 +39,13 @@ def test_a_feature_that_cannot_be_judged_gets_a_row_that_says_why(mars, name):
     assert np.isnan(interaction.pvalue) and note in interaction.note
     results = [model.importance("z")]
     if name in ("square", "product", "ratio"):
-        with pytest.warns(RinferWarning, match="For 'z', .* by an additive fit alone"):
+        with pytest.warns(RinferWarning, match="For 'z', .* by least squares alone"):
             assert model.slopes("z").std_error > 0
     else:
         results.append(model.slopes("z"))
     for result in results:
         row = (result if isinstance(result, pd.DataFrame) else result.to_frame()).loc["z"]
-        assert note in row["note"] and note in repr(result)
+        assert note in row["note"] and states(repr(result), note)
         assert row[["std_error", "lower", "upper", "pvalue"]].isna().all()
         assert note[:20] in result.plot().texts[0].get_text()
 
@@ -52,7 +53,7 @@ def test_a_feature_that_cannot_be_judged_gets_a_row_that_says_why(mars, name):
 def test_a_lone_feature():
     model = Ensemble(random_state=0).fit(*datasets.make_slr(200, random_state=0))
     slope, importance = model.slopes().to_frame().iloc[0], model.importance().iloc[0]
-    assert slope["note"] == importance["note"] == "no other feature to hold equal"
+    assert slope["note"] == importance["note"] == "no other feature to adjust for"
     assert slope["lower"] < 2 < slope["upper"] and importance["lower"] > 0
 
 
@@ -65,7 +66,7 @@ def test_nested_factors_keep_what_can_be_told_apart():
     assert slopes.index[slopes["mean"].isna()].tolist() == ["town=c", "town=d", "region"]
     np.testing.assert_allclose(slopes["mean"].dropna(), [3, 0, 0], atol=0.5)
     found = model.importance("town").iloc[0]
-    assert found["pvalue"] < 1e-6 and found["note"] == "the others determine part of it"
+    assert found["pvalue"] < 1e-6 and found["note"] == "partly determined by the other features"
 
 
 def test_a_copy_does_not_stand_in_where_its_original_is_missing():
@@ -74,20 +75,20 @@ def test_a_copy_does_not_stand_in_where_its_original_is_missing():
     X, y = pd.DataFrame({"x": x, "apart": apart, "copy": x + 0.3 * blur}), 3 * x + noise
     X.loc[:199, "x"], X.loc[400:, "apart"] = np.nan, np.nan
     model = Ensemble(random_state=0).fit(X, y)
-    with pytest.warns(RinferWarning, match="left out for their gaps in 'x'"):
+    with pytest.warns(RinferWarning, match="missing values in 'x' exclude"):
         rows = model.slopes("copy").to_frame().iloc[0], model.importance("copy").iloc[0]
     for row in rows:
         assert row["n_rows"] == 400 and row["pvalue"] > 0.05
     X.loc[:499, "x"] = np.nan
     with pytest.warns(RinferWarning, match="For 'copy', related features are missing"):
-        assert model.fit(X, y).slopes("copy").points["note"].item().endswith("gaps in 'x'")
+        assert model.fit(X, y).slopes("copy").points["note"].item().endswith("values of 'x'")
 
 
-def test_more_features_than_the_rows_can_hold_equal():
+def test_more_features_than_the_rows_can_adjust_for():
     X, y = datasets.make_mars(40, n_features=50, random_state=0)
-    with pytest.warns(RinferWarning, match="outnumber half of the rows"):
+    with pytest.warns(RinferWarning, match="too many other features"):
         found = Ensemble(random_state=0).fit(X, y).importance("x3").iloc[0]
-    assert found["note"] == "too many others to hold equal" and found["importance"] > 0
+    assert found["note"] == "too many other features to adjust for" and found["importance"] > 0
 
 
 def test_a_constant_response_is_refused(mars):

@@ -20,9 +20,9 @@ def fitted(X, y, groups=None):
 def test_a_feature_that_only_trees_determine_gets_the_slope_of_least_squares(mars):
     X = mars[0][["x1", "x2", "x4"]].assign(z=lambda X: X["x1"] * X["x2"])
     y = 4 * X["z"] + 3 * X["x4"] + np.random.default_rng(0).normal(0, 0.2, 200)
-    with pytest.warns(RinferWarning, match=stating("'z'", "trees can tell")):
+    with pytest.warns(RinferWarning, match=stating("'z'", "least squares alone")):
         found = fitted(X, y).slopes("z").to_frame().iloc[0]
-    assert found["lower"] < 4 < found["upper"] < 5 and "adjusted additively" in found["note"]
+    assert found["lower"] < 4 < found["upper"] < 5 and "adjusted without trees" in found["note"]
 
 
 def test_levels_beyond_the_200th_are_adjusted_for():
@@ -71,7 +71,7 @@ def test_their_memory_is_linear_in_the_rows():
 
 def test_a_factor_with_a_level_for_nearly_each_row_is_warned_of(mars):
     X, y = datasets.make_mars(300, random_state=0)
-    with pytest.warns(RinferWarning, match="outnumber half of the rows"):
+    with pytest.warns(RinferWarning, match="too many other features"):
         found = fitted(X.assign(name=pd.Categorical(X.index)), y).slopes("x4")
     assert abs(found.mean - 10) < 3 * found.std_error
 
@@ -116,8 +116,8 @@ def test_gaps_that_cost_many_rows_are_warned_of_by_name():
     X["pressure"] = (X["x4"] + blur[1]).mask(X.index % 21 == 0)
     model = fitted(X, y)
     for ask in (model.slopes, model.importance, lambda x: model.test_interaction(x, "x5")):
-        with pytest.warns(RinferWarning, match=r"gaps in 'insulin'(?!,| and)"):
-            assert states(repr(ask("x4")), "gaps in 'insulin'", "52%")
+        with pytest.warns(RinferWarning, match="missing values in 'insulin' exclude"):
+            assert states(repr(ask("x4")), "missing 'insulin'", "52%")
     assert not fitted(X.drop(columns="insulin"), y).slopes("x4").warnings
 
 
@@ -150,7 +150,7 @@ def test_the_bound_is_below_the_truth_and_not_far(known_importances):
     assert rows == [label.get_text() for label in ax.get_yticklabels()]
     assert rows == found["at_least"].sort_values(ascending=False).index.tolist()
     assert any(
-        line.split()[:2] == ["at_least", "pvalue"] and "ensemble's" in line for line in lines
+        line.split()[1:3] == ["at_least", "pvalue"] and "ensemble's" in line for line in lines
     )
     assert all(segment[:, 0].min() == 0 for segment in ax.collections[0].get_segments())
 
@@ -192,5 +192,5 @@ def test_the_only_other_feature_is_nearly_empty(n_present):
     expected = np.polyfit(x[n_present:], (2 * x + noise)[n_present:], 1)[0]
     assert model.slopes().mean[0] == pytest.approx(expected, abs=0.02)
     assert model.importance()["pvalue"].iloc[0] < 1e-6
-    assert "x: adjusted additively" in model.slopes("x").contrast([2]).methods()
+    assert "x: adjusted without trees" in model.slopes("x").contrast([2]).methods()
     assert np.isnan(model.test_interaction("x", "sparse").pvalue)

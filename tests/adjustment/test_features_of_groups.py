@@ -39,13 +39,13 @@ def test_unrelated_features_of_the_parts_of_groups():
         (12, lambda X: np.exp(-X["b"]), "a duplicate of 'b'"),
         (12, lambda X: X["b"] > X["b"].median(), "determined by 'b'"),
         (40, lambda X: abs(X["b"] - 0.5) < 0.25, "determined by 'b'"),
-        (12, lambda X: X["a"] + X["b"], "the others determine it"),
+        (12, lambda X: X["a"] + X["b"], "'a', 'b', 'z' determine each other"),
     ],
 )
 def test_a_real_relation_is_still_found(n_sites, make, note):
     X, y, site = sites(n_sites)
     found = Ensemble(random_state=0).fit(X.assign(z=make(X)), y, groups=site).slopes("z")
-    assert np.isnan(found.mean[0]) and found.points["note"].item() == note
+    assert np.isnan(found.mean[0]) and found.points["note"].item().startswith(note)
 
 
 def test_a_factor_that_names_the_groups_determines_their_features():

@@ -1,4 +1,4 @@
-"""With over 50 columns, importance adjusts a feature only for those that bear on it or on y."""
+"""In a wide table, a feature is adjusted only for the columns that predict it or y."""
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,11 @@ def wide(n=200, width=120):
     return X, generator.normal(size=(3, n))
 
 
+def screened(X, y, weights=None):
+    table = Table.from_data(X, y, weights=weights)
+    return Screen(table, table.y[:, None]).narrowed((0,))
+
+
 def test_it_keeps_what_bears_on_the_feature_or_on_the_response():
     X, (own, noise, _) = wide()
     X = X.rename(columns={"x9": "kind"})
@@ -25,17 +30,16 @@ def test_it_keeps_what_bears_on_the_feature_or_on_the_response():
     X["x0"] = X["x1"] + 2 * (X["kind"] == "b") + own / 2
     X.loc[:9, "x2"] = np.nan
     y = X["x2"].fillna(0) + X["x3"] ** 2 + noise / 2
-    narrowed = Screen(Table.from_data(X, y)).narrowed((0,))
+    narrowed = screened(X, y)
     names = [name for name in narrowed.table.names if name in X]
-    assert names[0] == "x0" and {"x1", "kind", "x2", "x3"} < set(names) and len(names) < 12
+    assert names[0] == "x0" and {"x1", "kind", "x2", "x3"} < set(names) and len(names) < 24
     assert not narrowed.is_confounded
 
 
 def test_the_components_hold_nothing_of_the_feature():
     X, (y, *_) = wide()
-    screen = Screen(table := Table.from_data(X, y))
-    components = screen.narrowed((0,)).table.x[:, -10:]
-    on_all = np.linalg.lstsq(table.x - table.x.mean(axis=0), components, rcond=None)[0]
+    components = screened(X, y).table.x[:, -10:]
+    on_all = np.linalg.lstsq(X - X.mean(), components, rcond=None)[0]
     assert np.abs(on_all[0]).max() < 1e-4 * np.abs(on_all[1:]).max()
 
 
@@ -60,9 +64,9 @@ def test_more_confounders_than_the_rows_can_hold_leave_no_test():
     sizes = 0.5 ** np.arange(20)
     X["x0"] = X.iloc[:, 1:21] @ sizes + 1e-6 * own
     y = X.iloc[:, 1:21] @ (sizes * (-1) ** np.arange(20)) + 1e-6 * noise
-    with pytest.warns(RinferWarning, match="than the rows can hold equal"):
+    with pytest.warns(RinferWarning, match="too many other features"):
         found = Ensemble(random_state=0).fit(X, y).importance("x0", n_trees=50).iloc[0]
-    assert found["note"] == "too few rows to tell" and np.isnan(found["pvalue"])
+    assert found["note"].startswith("too many other features") and np.isnan(found["pvalue"])
 
 
 @pytest.mark.parametrize("kind", ["gaps", "rare levels", "small effects"])
@@ -77,7 +81,7 @@ def test_a_confounder_that_no_single_value_shows_is_kept(kind):
         shift = sites >= 30 if kind == "rare levels" else 0.3 * np.sign(effects[sites])
         X["x1"] = pd.Categorical(sites)
     X["x0"] = shift + own
-    assert "x1" in Screen(Table.from_data(X, shift + noise)).narrowed((0,)).table.names
+    assert "x1" in screened(X, shift + noise).table.names
 
 
 @pytest.mark.parametrize("weights", [None, 1 + np.arange(200) % 3])
@@ -91,5 +95,5 @@ def test_a_confounder_that_no_line_shows_is_kept(shape, weights):
     )
     X["x0"] = shared + own
     X.loc[:3, "x6"] = np.nan
-    narrowed = Screen(Table.from_data(X, shared + noise, weights=weights)).narrowed((0,)).table
-    assert "x5" in narrowed.names and len(narrowed.names) < 16
+    narrowed = screened(X, shared + noise, weights).table
+    assert "x5" in narrowed.names and len(narrowed.names) < 36

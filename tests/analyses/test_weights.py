@@ -272,7 +272,7 @@ def test_rows_of_weight_0_are_dropped_and_counted():
     assert found.mean == pytest.approx(fit(X[8:], y[8:], weights[8:]).average().mean)
     assert found.mean == pytest.approx(clone(model).fit(*model.training_data()).average().mean)
     n_effective = f"{weights[8:].sum() ** 2 / (weights[8:] ** 2).sum():.1f}"
-    assert "7 rows of weight 0" in str(found) and n_effective in str(found)
+    assert "7 rows of weight 0" in found.summary() and n_effective in found.summary()
     assert all(v in found.methods() for v in ("Another 1 were", "dropped 7", n_effective, "Strata"))
 
 
@@ -303,7 +303,7 @@ def test_nothing_ignores_the_weights_in_silence():
             call()
     with pytest.warns(RinferWarning, match="score was given none"):
         model.score(X, y)
-    with pytest.warns(RinferWarning, match="pass them by name"):
+    with pytest.warns(RinferWarning, match="by keyword|by name"):
         Ensemble().fit(X, y, weights)
 
 
@@ -352,6 +352,6 @@ def test_rows_lost_to_gaps_are_counted_by_weight():
         fit(X, y, weights).partial_dependence("x", [0], corrected=True)
     said = " ".join(str(each.message) for each in caught)
     assert (
-        "by weight, were left out for their gaps in 'kin'" in said
+        "'kin' exclude over a fifth of the rows, by weight" in said
         and "differ from the rest" in said
     )

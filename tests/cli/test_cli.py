@@ -241,7 +241,7 @@ def test_curves_and_bands(rinfer, iris, tmp_path):
         np.testing.assert_array_equal(
             found[["lower", "upper"]], estimate.conf_int(simultaneous=True)
         )
-        assert "95% band" in rinfer(line).out
+        assert "95% simultaneous band" in rinfer(line).out
         assert len(json.loads(rinfer(f"{line} --format json").out)["results"]) == len(found)
 
 
@@ -261,7 +261,7 @@ def test_a_curve_is_corrected_with_stages_or_on_request(rinfer, iris):
         assert found["settings"]["corrected"] is corrected
 
 
-@pytest.mark.filterwarnings("ignore:.* by an additive fit alone")
+@pytest.mark.filterwarnings("ignore:.* by least squares alone")
 def test_importance_slopes_and_interactions_equal_the_librarys(rinfer, iris):
     model = Ensemble(variance=Internal(40, 5), random_state=0).fit(*iris)
 

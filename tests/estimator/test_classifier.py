@@ -204,7 +204,7 @@ def test_out_of_bag(learner):
     assert found.brier == pytest.approx(
         ((votes - (observed[:, None] == LABELS)) ** 2).sum(axis=1).mean()
     )
-    assert found.to_frame().loc[5].drop("n_trees").isna().all() and "Brier" in repr(found)
+    assert found.predictions.loc[5].isna().all() and "Brier" in repr(found)
 
 
 def test_feature_tests():
@@ -258,7 +258,7 @@ def test_plots_have_a_line_for_each_class():
     assert both.of_class("low").plot()
 
 
-@pytest.mark.parametrize("name", ["importance", "slopes", "test_interaction", "predict_interval"])
+@pytest.mark.parametrize("name", ["slopes", "test_interaction", "predict_interval"])
 def test_what_is_not_there_names_the_call_for_one_class(name):
     with pytest.raises(ValueError, match=rf"{name} is not available.*fit\(X, y == 'middle'\)"):
         getattr(fit(), name)()

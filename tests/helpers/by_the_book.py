@@ -1,14 +1,15 @@
 """The manual's formulas again, as plainly as they can be written, for complete numbers and factors.
 
-Of rinfer they use only the trees and the random draws.
+Of rinfer they use only the trees, the random draws, and the columns that it selected.
 """
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from rinfer import Ensemble, Jackknife, Rpart, grow
 from rinfer.engine.sampling import Design, Stream, UniformDraws
 from rinfer.engine.sampling.streams import permutation
+from rinfer.variance.difference_tests import squared_length_test
 
 
 def additive_columns(X, n_features):
@@ -35,7 +36,7 @@ def on_grid(values):
 class PartiallyLinear:
     """One number's slope and scores, on the table without its units."""
 
-    def __init__(self, X, y, feature, seed):
+    def __init__(self, X, y, feature, seed, selected):
         def standardised(values):
             return (values - np.quantile(values, 0.5, method="lower")) / np.std(values)
 
@@ -45,7 +46,8 @@ class PartiallyLinear:
         self.y_unit, self.x_unit = np.std(np.asarray(y)), np.std(X[feature].to_numpy())
         self.feature, self.seed, n = feature, seed, len(X)
         design = additive_columns(self.X.drop(columns=feature), X.shape[1])
-        self.hat = design @ np.linalg.pinv(design)
+        design = np.hstack([design, selected])
+        self.hat = design @ np.linalg.pinv(design, 1e-10)
         self.ranks = X.assign(**numbers.rank()).drop(columns=feature)
         k = min(round(10 * n**0.5), n // 2)
         self.subsamples = UniformDraws(Design(n, k, seed), 60, Stream.ADJUSTMENT).rows(0, 60)
@@ -68,21 +70,38 @@ class PartiallyLinear:
 
     def sandwich(self, weights, residuals):
         """The sum, and its standard error."""
-        variance = ((weights * residuals / (1 - np.diag(self.hat))) ** 2).sum()
+        variance = ((weights * residuals / (1 - np.minimum(np.diag(self.hat), 0.9))) ** 2).sum()
         noise = residuals @ residuals / (len(residuals) - np.trace(self.hat))
         return weights @ residuals, np.sqrt(max(variance, noise * weights @ weights))
 
+    def first_slope_and_rest(self):
+        first = self.ex @ (self.y - self.hat @ self.y) / (self.ex @ self.ex)
+        return first, self.residuals(self.y - first * self.x)
+
     def slope(self):
-        weights = self.ex / (self.ex @ self.ex)
-        first = weights @ self.residuals(self.y)
-        left = self.residuals(self.y - first * self.x)
+        weights, (first, left) = self.ex / (self.ex @ self.ex), self.first_slope_and_rest()
         step = weights @ left
         std_error = self.sandwich(weights, left - step * self.ex)[1]
         return np.array([first + step, std_error]) * self.y_unit / self.x_unit
 
+    def pvalue_of_spline(self, n_pieces, ey):
+        def of_ranks(values, count):
+            ranks, n = stats.rankdata(values), len(values)
+            ramps = np.maximum(ranks[:, None] - np.linspace(1, n, count + 1)[:-1], 0)
+            return ramps - self.hat @ ramps
+
+        guide, spline = of_ranks(self.x - self.ex, 4), of_ranks(self.x, n_pieces)
+        basis = np.linalg.qr(spline - guide @ np.linalg.lstsq(guide, spline, rcond=None)[0])[0]
+        terms = basis * (ey / (1 - np.minimum(np.diag(self.hat), 0.9)))[:, None]
+        noise = ey @ ey / (len(ey) - np.trace(self.hat))
+        covariance = terms.T @ terms * max(n_pieces * noise / (terms**2).sum(), 1)
+        # The squared length of the scores is a weighted sum of chi-squares.
+        return squared_length_test(basis.T @ ey, covariance).pvalue
+
     def scores(self, n_trees):
-        """The p-value of importance, and the 95% bound that each of the two scores gives."""
-        n, ey = len(self.y), self.residuals(self.y)
+        """The p-value of importance, and the 95% bound that two of the scores give."""
+        n, (first, left) = len(self.y), self.first_slope_and_rest()
+        ey = left + first * self.ex
         twin = Ensemble(variance=Jackknife(n_trees), random_state=self.seed).fit(self.X, self.y)
 
         def predicted(values):
@@ -96,7 +115,10 @@ class PartiallyLinear:
         (straight, first), (fitted, second) = (
             self.sandwich(c / np.sqrt(n * c @ c), ey) for c in (self.ex, change)
         )
-        pvalue = 2 * min(2 * stats.norm.sf(abs(straight) / first), stats.norm.sf(fitted / second))
+        each = [self.pvalue_of_spline(n_pieces, ey) for n_pieces in (2, 4)]
+        each.append(2 * stats.norm.sf(abs(straight) / first))
+        cauchy = 0.5 - np.arctan(np.tan((0.5 - np.array(each)) * np.pi).mean()) / np.pi
+        pvalue = min(cauchy / 0.9, stats.norm.sf(fitted / second) / 0.1)
         limits = (
             abs(straight) - stats.norm.isf(0.0125) * first,
             fitted - stats.norm.isf(0.025) * second,
@@ -129,26 +151,19 @@ def crossed(first, second):
     return np.column_stack([a * b for a in first.T for b in second.T])
 
 
-def surface(first, second):
-    def cubics(column):
-        u = (2 * column.rank().to_numpy() - 1) / len(column) - 1
-        legendre = np.column_stack([u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2])
-        return legendre - legendre.mean(axis=0)
-
-    return 6 * crossed(cubics(first), cubics(second))
-
-
-def basis_of_a_number(X, feature, n_pieces, pair, labels):
+def basis_of_a_number(X, feature, n_pieces, selected, labels):
     """B as a function of the feature's value in each row, and the penalty of each column."""
     n, rest = len(X), X.drop(columns=feature)
     x = np.sort(X[feature])
     low, high = np.quantile(x, [0.02, 0.98], method="inverted_cdf")
     position = (np.arange(1, n + 1) / n + np.clip((x - low) / (high - low), 0, 1)) / 2
     knots = [x[0], *(x[position >= step / n_pieces][0] for step in range(1, n_pieces)), x[-1]]
-    others, surfaces = additive_columns(rest, X.shape[1]), surface(X[pair[0]], X[pair[1]])
+    others = np.hstack([additive_columns(rest, X.shape[1]), selected])
+    # A spline repeats the constant and the main effects.
+    others = linalg.orth(others / np.linalg.norm(others, axis=0), 1e-9)
 
     modifiers = np.hstack([coded(column, column) for _, column in rest.items()])
-    predictors = np.hstack([modifiers, surfaces])
+    predictors = np.hstack([modifiers, selected])
     predictors -= predictors.mean(axis=0)
     gram = predictors.T @ predictors + np.eye(predictors.shape[1])
     fit = predictors @ np.linalg.solve(gram, predictors.T @ coded(X[feature], X[feature])[:, 0])
@@ -166,13 +181,13 @@ def basis_of_a_number(X, feature, n_pieces, pair, labels):
                 np.column_stack([labels, ~labels]), np.column_stack([np.full(n, 4), lines])
             )
             lines = np.hstack([lines, within])
-        return np.hstack([others, free]), np.hstack([surfaces, crossed(lines, modifiers)])
+        return np.hstack([others, free]), crossed(lines, modifiers)
 
     penalties = np.repeat([0, 10], [each.shape[1] for each in blocks(x)])
     return lambda values: np.hstack(blocks(np.broadcast_to(values, n))), penalties
 
 
-def corrected_curve(model, X, y, feature, values, n_pieces, pair, labels):
+def corrected_curve(model, X, y, feature, values, n_pieces, selected, labels):
     """Its means and covariance, without the floor, under Jackknife.
 
     There is a curve for each of the true or false ``labels``, over all of its rows.
@@ -180,7 +195,7 @@ def corrected_curve(model, X, y, feature, values, n_pieces, pair, labels):
     n, subsamples, y = len(X), model.subsamples(), np.asarray(y)
     (m, k), (basis, penalties) = (
         subsamples.shape,
-        basis_of_a_number(X, feature, n_pieces, pair, labels),
+        basis_of_a_number(X, feature, n_pieces, selected, labels),
     )
     B, cells = basis(X[feature].to_numpy()), [(g, v) for g in np.unique(labels) for v in values]
     shares = np.transpose([(labels == g) / (labels == g).sum() for g, _ in cells])

@@ -268,9 +268,9 @@ def test_the_command_line(data, capsys, name):
     np.testing.assert_array_equal(found["std_error"], expected.std_error)
     for command in ("intervals", "intervals --vary x", "intervals --at data.rds"):
         assert main(f"{command} data.rds --forest {name}.rds --plot {name}.png".split()) == 0
-    assert main(f"intervals data.rds --forest {name}.rds --n-trees 90".split()) == 0
+    assert main(f"intervals data.rds --forest {name}.rds --n-trees 90 --verbose".split()) == 0
     assert "m = 90 trees" in capsys.readouterr().out
-    assert main(f"intervals data.rds --forest {name}.rds --infinitesimal".split()) == 0
+    assert main(f"intervals data.rds --forest {name}.rds --infinitesimal --verbose".split()) == 0
     assert ", infinitesimal=True)" in capsys.readouterr().out
     for flag, said in (("--mtry 2", "leave out --mtry"), ("--target flag", "response differs")):
         assert main(f"intervals data.rds --forest {name}.rds {flag}".split()) == 2

@@ -103,8 +103,12 @@ def test_it_is_grown_once_at_the_first_question_by_the_seed_alone(d, monkeypatch
     corrected = model.partial_dependence("site", corrected=True)
     assert sum(grown) == 700
     assert curve.mean[0] == pytest.approx(model.predict(d.assign(site="p")).mean())
-    assert states(first, "700", "the variance") and states(first.methods(), "700", "same call")
-    assert states(corrected, "all of this result") and "In place of" in corrected.methods()
+    assert states(first.summary(), "700", "the variance") and states(
+        first.methods(), "700", "same call"
+    )
+    assert (
+        states(corrected.summary(), "all of this result") and "In place of" in corrected.methods()
+    )
     again = pickle.loads(pickle.dumps(model))
     assert again.estimate(d[:3]).to_frame().equals(first.to_frame())
     other = from_r("plain.rds", d, regrow=700, random_state=1).estimate(d[:3])
@@ -331,9 +335,9 @@ def test_the_table_may_be_rs_own_file(d):
 def test_a_curve_over_a_sample_says_how_to_get_rs_own(d, monkeypatch):
     monkeypatch.setattr(sys.modules["rinfer.analyses.effects.averaged_rows"], "_DEFAULT_ROWS", 50)
     model = from_r("plain.rds", d, regrow=500)
-    assert "partialPlot" in str(model.partial_dependence("a", [0.5]))
+    assert "partialPlot" in model.partial_dependence("a", [0.5]).summary()
     whole = model.partial_dependence("a", [0.5], rows=d)
-    assert "partialPlot" not in str(whole)
+    assert "partialPlot" not in whole.summary()
     assert whole.mean[0] == pytest.approx(model.predict(d.assign(a=0.5)).mean())
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 import released_calls
 import released_calls_2
@@ -21,6 +22,13 @@ RELEASED = {
     ).items()
 }
 TOPICS = "too few for the variance|All trees agree|infinitesimal|extrapolation|n_fixed"
+#: These results were adjusted for the other features by a method that has since been corrected.
+READJUSTED = re.compile(
+    r"(slopes|interactions): [^:]*|importance: [^:]*: (each|set)|defaults\[1\]|a wide table"
+    r"|rinfer (slopes|interaction|importance --features|curve .* --corrected) [^:]*"
+    r"|estimates: .*: (.*slopes|one class's curve|corrected (curve.*|.*effects|average of points))"
+    r"|(printed|saved|regrown): .*: (curve|ratio|slopes|conditional|interaction)"
+)
 
 
 def facts_of(warning):
@@ -31,9 +39,31 @@ def facts_of(warning):
     return re.findall(TOPICS, warning)[:1], [each for each in facts if each != "1 of 1"]
 
 
+def assert_is_near(found, released, where):
+    """A corrected result keeps its layout and its rows, and moves by less than its own error."""
+    if isinstance(released, dict):
+        for name in released.keys() - {"warnings", "note"}:
+            assert_is_near(found[name], released[name], f"{where}: {name}")
+        for name in released.keys() & {"mean", "slope", "importance"}:
+            if "std_error" in released:
+                now, then, error = np.array(
+                    [found[name], released[name], released["std_error"]], float
+                )
+                assert not (abs(now - then) > 1.5 * error + 1e-9).any(), where
+    elif isinstance(released, list):
+        for place, pair in enumerate(zip(found, released, strict=True)):
+            assert_is_near(*pair, f"{where}[{place}]")
+    elif isinstance(released, float):
+        assert np.isnan(found) == np.isnan(released), where
+    else:
+        assert found == released, where
+
+
 def assert_keeps(found, released, where):
     """A result may gain entries, but keeps all that it had."""
-    if where.endswith("warnings"):
+    if READJUSTED.fullmatch(where):
+        assert_is_near(found, released, where)
+    elif where.endswith("warnings"):
         if re.search("contrast|effects|outranks|ratio", where):
             # A contrast judges the number of trees by its own variance alone.
             released = [each for each in released if "too few for" not in each]
@@ -69,13 +99,9 @@ def test_the_released_numbers_stay(call):
     if call.startswith("regrown") and not is_released_build("randomForest"):
         pytest.skip("another build of randomForest grows other trees")
     found, released = found_and_expected(compute, RELEASED[call])
-    if call.startswith("slopes"):
-        # The covariances of a factor's levels lacked their floor. The first two rows are numbers.
-        for each in (found, released):
-            each["covariance"], each["band"] = [row[:2] for row in each["covariance"][:2]], None
     if call == "printed: weights, groups":
         # Under five groups disagree on the specificity, so its interval is now wider.
         for name in ("lower", "upper", "pvalue"):
             now, then = (each["against"]["frame"][name].pop() for each in (found, released))
-            assert abs(now) > abs(then)
+            assert abs(now) > abs(then) * (1 - 1e-9)
     assert_keeps(found, released, call)

@@ -34,9 +34,9 @@ def test_stored_exports(tmp_path, release):
         replay(then if is_same_build else now)
         # The others hold versions, or numbers that depend on the trees.
         others = {"settings"} if is_same_build else {"settings", "data", "python_result"}
-        if then.name.endswith("corrected"):
-            # Its own script has replayed the additive correction of release 0.3.
-            others.add("python_result")
+        if then.name.endswith(("corrected", "subgroups")):
+            # Its own script has replayed the correction, with the basis of its release.
+            others |= {"python_result", "basis", "cells"}
         for path in then.glob("*.csv"):
             if path.stem not in others:
                 old = read(path)

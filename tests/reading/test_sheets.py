@@ -167,4 +167,4 @@ def test_a_hint_can_be_pasted_into_a_shell(path, capsys, name):
     ]
     hint = f"--ignore {as_argument(name)}"
     assert main(command) == 2 and hint in capsys.readouterr().err
-    assert main([*command, *shlex.split(hint)]) == 0 and "n = 28 rows" in capsys.readouterr().out
+    assert main([*command, *shlex.split(hint)]) == 0 and "28 rows" in capsys.readouterr().out

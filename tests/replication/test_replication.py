@@ -69,7 +69,7 @@ def test_a_quick_study_writes_its_files_and_says_it_is_quick(tmp_path, study, n_
 
 
 @pytest.mark.usefixtures("cheap_variances")
-@pytest.mark.filterwarnings("ignore:The number of points")
+@pytest.mark.filterwarnings("ignore:This test does not hold its level")
 def test_the_level_study_shares_trees_and_still_gives_externals_statistic():
     generator = Unit("test").generator(0)
     X, y = datasets.make_mars(1000, n_features=6, random_state=generator)

@@ -142,7 +142,7 @@ def test_a_row_with_no_response_needs_no_label(mars):
         (SITES[1:], {}, "200 rows but groups has 199"),
         ("site", {}, "a label for each row"),
         (SITES % 3, {}, "3 group.*at least 4"),
-        (np.arange(200) % 21, {"subsample_size": 91}, "smallest half has 90. Lower"),
+        (np.arange(200) % 21, {"subsample_size": 91}, "smallest half has 90 rows. Lower"),
         (SITES, {"variance": Internal()}, "Internal.*Use Jackknife"),
         (SITES, {"variance": External()}, "External.*Use Jackknife"),
     ],

@@ -237,7 +237,7 @@ def test_every_question_follows_the_counts(mars, groups):
     # Twenty groups give the test little power, so ask where the feature matters most.
     real, noise = (larger.test_features(name, X.nlargest(20, name)) for name in ("x4", "x6"))
     assert real.pvalue < 0.05 < noise.pvalue
-    assert "little power" in str(noise).splitlines()[0]
+    assert "little power" in str(noise)
     bounds = model.importance(["x4", "x6"], n_trees=200)["at_least"]
     assert 0 == bounds["x6"] < bounds["x4"] < 2 * 100 / 12 * 1.2
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))

@@ -41,7 +41,7 @@ _SHARE_OF_ROWS, _MOST_ROWS = 0.1, 2000
 # Where a related feature is missing, trees learn to use the varied feature as its proxy, in ways
 # that the correction cannot undo. Beyond this share of such rows, the trees are grown again without
 # them.
-_MOST_GAPS = 0.05
+_MOST_MISSING = 0.05
 
 
 class AveragedRows(NamedTuple):
@@ -86,10 +86,12 @@ def averaged_rows(
     usable: Integers = everyone
     facts = {}
     if is_corrected:
-        # To give the whole table as rows is to ask about those with gaps too.
+        # Passing the whole table as rows asks about its incomplete rows too.
         needed = at.values if at is not None and not members.codes.any() else fixed
-        usable, on_gaps = _usable_rows(table, columns, needed, members.codes, of_points.max() + 1)
-        notes += [*members.notes, *on_gaps]
+        usable, on_missing = _usable_rows(
+            table, columns, needed, members.codes, of_points.max() + 1
+        )
+        notes += [*members.notes, *on_missing]
     if not are_features and not (is_corrected and twins is not None):
         facts["Labels"] = NO_FEATURE
         notes.append(Note("", f"the labels are {NO_FEATURE}."))
@@ -97,8 +99,11 @@ def averaged_rows(
         facts["Rows"] = OTHER_ROWS
     codes = members.codes[usable]
     if n_lost := len(everyone) - len(usable):
-        facts["Left out"] = f"{n_lost:,} rows with a gap in a related feature"
-    if n_lost > _MOST_GAPS * len(everyone) and len(np.unique(table.units[usable])) >= FEWEST_UNITS:
+        facts["Left out"] = f"{n_lost:,} rows with a missing value in a related feature"
+    if (
+        n_lost > _MOST_MISSING * len(everyone)
+        and len(np.unique(table.units[usable])) >= FEWEST_UNITS
+    ):
         model, usable = on_rows(source_of_variance(model), usable), np.arange(len(usable))
 
     each_code, samples, weights = range(of_points.max() + 1), [], []

@@ -149,9 +149,9 @@ def corrected_means(
             influence += kept * _within_classes(as_sample, combination.T)
             influence += core.on_all_units(model, rows, correction.influence_as_sample(residuals))
         of_trees = _within_classes(cells.means(predictions), combination.T) + shift
-        doubt = np.sqrt(1 - kept) * model.beyond_rounding(of_trees - one_step.step(at_rows))
+        for_shrinkage = np.sqrt(1 - kept) * model.beyond_rounding(of_trees - one_step.step(at_rows))
         mean = forest.origin + kept * of_trees + one_step.step(residuals)
-        found = _linearised(model, mean, one_step, sandwich, influence, trees, doubt)
+        found = _linearised(model, mean, one_step, sandwich, influence, trees, for_shrinkage)
     info = describe_run(model, run.versions)
     correction.warn(frame.index)
     if columns:
@@ -203,7 +203,7 @@ def _linearised(
     sandwich: Sandwich,
     influence: Floats,
     trees: VarianceParts | None,
-    doubt: Floats,
+    for_shrinkage: Floats,
 ) -> Linearised:
     unknown = _UNKNOWN_EFFECT * np.hstack(one_step.undetermined)
     spread = np.atleast_2d(np.cov(one_step.table.observed.T, bias=True))
@@ -213,6 +213,6 @@ def _linearised(
         influence,
         sandwich.floor - sandwich.influence.T @ sandwich.influence,
         trees,
-        for_bias=np.kron(unknown @ unknown.T, spread) + np.outer(doubt, doubt),
+        for_bias=np.kron(unknown @ unknown.T, spread) + np.outer(for_shrinkage, for_shrinkage),
         rounding=model.rounding,
     )

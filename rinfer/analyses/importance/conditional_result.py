@@ -18,23 +18,23 @@ _GIST = (
 )
 _PLAIN_GIST = "This measures what the ensemble relies on, including proxies for real features."
 _CONDITIONAL = (
-    "Importance is the rise in the ensemble's out-of-bag squared error when the feature is redrawn "
-    "to suit the rest of its row. The p-value is about the true function: a small one says that "
-    "the feature adds something to the others, not that it is a cause. It comes from a sharper "
-    "test than the interval, so can be small where that holds 0."
+    "Importance is the rise in the ensemble's out-of-bag squared error when the feature is "
+    "conditionally permuted. The p-value is about the true function: a small one says that the "
+    "feature adds something to the others, not that it is a cause. Its test has more power than "
+    "the interval, so it can be small even if the interval contains 0."
 )
 _BOUND = (
-    "Importance is the rise in squared error when the feature is redrawn to suit the rest of its "
-    "row. at_least is a {level} lower bound for that of the true function, and is above 0 exactly "
-    "when the unadjusted p-value is under {alpha}. The feature then adds something to the others, "
-    "which is no proof of cause. A bound of 0 does not show that it adds nothing. The ensemble's "
-    "own importance is usually well below the true one."
+    "Importance is the rise in squared error when the feature is permuted conditionally on the "
+    "others. at_least is a {level} lower bound for the true function's importance, and is above 0 "
+    "exactly when the unadjusted p-value is under {alpha}. The feature then adds something to the "
+    "others, which is no proof of cause. A bound of 0 does not show that it adds nothing. The "
+    "ensemble's own importance is usually well below the true one."
 )
 _PLAIN_BOUND = "Here at_least is a {level} lower bound for the ensemble's, not the true function's."
 _PLAIN = (
-    "Importance is the rise in out-of-bag squared error when the feature is plainly permuted. It "
-    "and its p-value say that the ensemble leans on the feature, as it does on a harmless copy of "
-    "a real one. Leave conditional=False out to ask whether the feature adds anything."
+    "Importance is the rise in out-of-bag squared error when the feature is permuted. It shows "
+    "that the ensemble uses the feature, which may be only a proxy for another. Leave out "
+    "conditional=False to ask whether the feature adds anything to the others."
 )
 _OF_THE_ENSEMBLE = {"importance": "ensemble's importance", "std_error": "its std_error"}
 
@@ -109,6 +109,7 @@ class Importance(ResultFrame):
             methods.CONDITIONAL_IMPORTANCE,
             *methods.about_adjustment(self._facts),
             methods.about_test_of_importance(self._facts),
+            *[methods.OF_CLASSES] * bool(self.info.classes),
             *methods.about_facts(self._facts),
             *bound,
         ]

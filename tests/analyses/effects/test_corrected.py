@@ -130,7 +130,7 @@ def test_a_large_table_is_centred_on_all_of_its_rows():
     curve = debiased(X, y, n_stages=2).partial_dependence("x", [-1, 1])
     assert holds(curve, (-3 * X["a"] + (X["kind"] == "v")).mean() + np.array([-2, 2]))
     # The 300 rows alone would give a standard error of over 3 / sqrt(300).
-    assert (curve.std_error < 0.13).all() and states(repr(curve), "centred", "all 3,000")
+    assert (curve.std_error < 0.13).all() and states(curve.summary(), "centred", "all 3,000")
 
 
 def test_two_features_with_gaps():
@@ -193,7 +193,7 @@ def test_the_effect_of_a_level_in_few_groups_counts_once(n_treated):
 
 
 @thin_data
-@pytest.mark.filterwarnings("ignore:.* left out for their gaps in 'a'")
+@pytest.mark.filterwarnings("ignore:.* missing values in 'a' exclude")
 @pytest.mark.parametrize(("every", "n_fitted"), [(3, 400), (25, 600)])
 def test_a_feature_is_no_proxy_for_the_gaps_of_another(every, n_fitted):
     X, y = table(600, correlation=0.9)
@@ -201,7 +201,7 @@ def test_a_feature_is_no_proxy_for_the_gaps_of_another(every, n_fitted):
     model = debiased(X, y)
     curve = model.partial_dependence("x", [-0.5, 0.5])
     assert holds(found := curve.contrast([-1, 1]), 2) and found.std_error < 0.6
-    assert curve.info.n == n_fitted and states(repr(curve), f"{600 // every} rows", "gap")
+    assert curve.info.n == n_fitted and states(curve.summary(), f"{600 // every} rows", "missing")
     with pytest.warns(RinferWarning, match="related features are missing"):
         assert model.partial_dependence("x", [0], X).info.n == 600
 
@@ -212,7 +212,7 @@ def test_a_site_that_never_measured_a_related_feature():
     X["site"] = np.arange(600) % 6 == 0
     X, y = X.assign(a=X["a"].mask(X["site"]), site=X["site"].astype(str)), y + 10 * X["site"]
     model = debiased(X, y)
-    with pytest.warns(RinferWarning, match=stating("height", "other rows")):
+    with pytest.warns(RinferWarning, match=stating("height", "remaining rows")):
         model.partial_dependence("x", [0])
     there = pd.DataFrame({"a": [0.0], "kind": "u", "site": "True"})
     with pytest.warns(RinferWarning, match="related features are missing"):
@@ -265,7 +265,7 @@ def with_many_levels(n=450):
     return X.assign(site=pd.Categorical(np.arange(n) % 210)), y
 
 
-def with_a_surface():
+def with_a_product():
     X, y = table(260)
     b = np.random.default_rng(1).normal(size=260)
     return X.assign(x=X["x"] + X["a"] * b, b=b), y
@@ -289,7 +289,7 @@ EXPORTS = {
     "a ridge": (Jackknife(20), wide(), ["x"], None),
     "a subgroup's rows": (Jackknife(12), (X, Y), ["x"], X[X["a"] > 0]),
     "by, with gaps and groups": (Jackknife(12), (GAPS, Y, np.arange(120) % 30), ["x"], None),
-    "by, with a surface": (Jackknife(12), with_a_surface(), ["x"], None),
+    "by, with a product": (Jackknife(12), with_a_product(), ["x"], None),
 }
 
 
@@ -303,7 +303,6 @@ def test_r_alone_gives_the_same(tmp_path, name):
     values = {"x": [-1, 1]} if "x" in vary else None
     by = "kind" if name.startswith("by") else None
     script = model.export_r(tmp_path, rows, vary=vary, values=values, by=by)
-    assert ("surface_9" in (tmp_path / "basis.csv").read_text()) == name.endswith("surface")
     run_r(script)
     exported = pd.read_csv(tmp_path / "python_result.csv", dtype=str)
     expected = model.partial_dependence(vary, values, rows, by=by)

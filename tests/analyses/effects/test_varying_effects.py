@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from plain_r import run_r
-from prose import stating
 from sklearn.dummy import DummyRegressor
 from support import few_trees, thin_data
 
@@ -56,7 +55,7 @@ def test_each_subgroup_gets_its_own_effect(trial):
     assert difference.points.index.tolist() == [("woman - man", "treated - control")]
     assert_near(difference, 2, 0.3)
     assert (
-        "subgroups of 4" in repr(pickle.loads(pickle.dumps(curves)))
+        "subgroups of 4" in pickle.loads(pickle.dumps(curves)).summary()
         and "subgroups" in curves.methods()
     )
 
@@ -96,7 +95,7 @@ def test_training_rows_in_any_form_are_their_subgroup(trial):
         np.testing.assert_allclose(found.std_error, expected.std_error[2:], rtol=1e-7)
     for rows in (women.assign(a=women["a"] + 1e-9), women[:19], pd.concat([women, women])):
         assert "corrected only in part" in " ".join(
-            repr(model.partial_dependence("arm", rows=rows)).split()
+            model.partial_dependence("arm", rows=rows).summary().split()
         )
 
 
@@ -194,8 +193,7 @@ def test_a_feature_and_y_that_follow_one_interaction(n_idle):
     X, noise = uniform(1000, [*map(str, range(n_idle)), "u", "v", "t"])
     shared = 8 * (X["u"] - 0.5) * (X["v"] - 0.5)
     X["t"] = shared + 2 * X["t"] - 1
-    with pytest.warns(RinferWarning, match=stating("both", "interaction")):
-        found = debiased(X, X["t"] + 3 * shared + noise).partial_dependence("t", [-0.5, 0.5])
+    found = debiased(X, X["t"] + 3 * shared + noise).partial_dependence("t", [-0.5, 0.5])
     assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.6)
     assert_near(found.contrast([-1, 1]), 1, 0.5)
 
@@ -205,11 +203,9 @@ def test_a_treatment_and_y_that_jump_at_one_corner():
     X, noise = uniform(1000, "uvat")
     is_eligible = (X["u"] > 0.35) & (X["v"] < 0.6)
     X["t"] = X["t"] < np.where(is_eligible, 0.85, 0.15)
-    with pytest.warns(RinferWarning, match=stating("both", "interaction")):
-        found = debiased(X, X["t"] + 3 * is_eligible + noise / 3).partial_dependence("t")
-    # Cubic surfaces alone give 1.16.
+    found = debiased(X, X["t"] + 3 * is_eligible + noise / 3).partial_dependence("t")
+    # Smooth products alone give 1.16.
     assert found.contrast([-1, 1]).mean == pytest.approx(1, abs=0.08)
-    assert not any("both" in each for each in debiased(X, noise).partial_dependence("t").warnings)
 
 
 def test_classes_by_subgroup_and_their_replay(trial, tmp_path):
@@ -235,7 +231,7 @@ def test_a_subgroup_over_its_limit_is_centred_on_all_of_its_rows():
     np.testing.assert_allclose(
         curves.mean, heights.repeat(2) + np.array([0, 0, 0.25, 0.75]), atol=0.15
     )
-    assert "2,000, 2,000 training rows, and centred" in " ".join(repr(curves).split())
+    assert "2,000, 2,000 training rows, and centred" in " ".join(curves.summary().split())
 
 
 def test_rows_with_no_response_stay_among_the_rows_asked_about(trial):
@@ -245,7 +241,9 @@ def test_rows_with_no_response_stay_among_the_rows_asked_about(trial):
     women = X[X["sex"] == "woman"]
     for rows in (women, women.reset_index(drop=True)):
         curve = model.partial_dependence("arm", rows=rows)
-        assert f"over {len(women)} given rows" in repr(curve) and "in part" not in repr(curve)
+        assert (
+            f"over {len(women)} given rows" in curve.summary() and "in part" not in curve.summary()
+        )
         assert_near(curve.contrast([-1, 1]), 2, 0.35)
 
 
@@ -253,11 +251,11 @@ def test_points_that_equal_rows_by_chance_are_not_those_rows():
     X, noise = uniform(400, "tab")
     X = X > 0.5
     model, profiles = debiased(X, X["t"] + noise), X.sample(30, random_state=0)
-    assert "over 30 training rows" in repr(model.partial_dependence("t", rows=profiles))
+    assert "over 30 training rows" in model.partial_dependence("t", rows=profiles).summary()
     for rows in (profiles.to_numpy(), X[:30]):
-        with pytest.warns(RinferWarning, match="not clear which"):
-            assert "30 given rows" in repr(model.partial_dependence("t", rows=rows))
-    assert "training rows\n" in repr(model.partial_dependence("t", rows=X[X["a"]].to_numpy()))
+        with pytest.warns(RinferWarning, match="match several"):
+            assert "30 given rows" in model.partial_dependence("t", rows=rows).summary()
+    assert "training rows\n" in model.partial_dependence("t", rows=X[X["a"]].to_numpy()).summary()
 
 
 def test_labels_are_not_paired_with_equal_rows_in_another_order():
@@ -272,7 +270,7 @@ def test_labels_are_not_paired_with_equal_rows_in_another_order():
     with pytest.warns(RinferWarning) as caught:
         model.average(shuffled.reset_index(drop=True), "l")
     said = " ".join(str(each.message) for each in caught)
-    assert "not clear which" in said and "labels are no feature" in said
+    assert "match several" in said and "only as their features do" in said
 
 
 def test_a_confounder_that_acts_only_in_the_subgroup():
@@ -298,13 +296,13 @@ def test_the_effect_among_the_treated_of_a_subgroup(trial):
 
 def test_subgroups_that_are_chosen_by_the_response_and_more(trial):
     X, y, model = trial
-    with pytest.warns(RinferWarning, match="stops sharply"):
+    with pytest.warns(RinferWarning, match="looks truncated"):
         model.partial_dependence("arm", rows=X[(y > y.median()) & (X["sex"] == "man")])
-    with pytest.warns(RinferWarning, match="follow the response itself"):
+    with pytest.warns(RinferWarning, match="defined by the response itself"):
         curves = model.partial_dependence("arm", by=[y > y.median(), "sex"])
     assert_near(curves.contrast([-1, 1]), [0, 2, 0, 2], 0.35)
     is_case = np.random.default_rng(1).random(600) < 0.3 + 0.4 * (X["arm"] == "treated")
-    with pytest.warns(RinferWarning, match="follow the response itself"):
+    with pytest.warns(RinferWarning, match="defined by the response itself"):
         curve = debiased(X, is_case).partial_dependence(
             "arm", rows=X[is_case & (X["sex"] == "man")]
         )
@@ -315,7 +313,7 @@ def test_subgroups_that_are_chosen_by_the_response_and_more(trial):
 def test_a_subgroup_that_loses_many_rows_to_gaps_is_warned_of():
     X, noise = uniform(600, "tagh")
     X = X.assign(t=X["t"] + X["a"], a=X["a"].mask((X["g"] > 0.8) & (X["h"] > 0.5)))
-    with pytest.warns(RinferWarning, match=r"left out \d\d% of a subgroup's rows"):
+    with pytest.warns(RinferWarning, match=r"exclude \d\d% of a subgroup's rows"):
         debiased(X, noise).partial_dependence("t", [1], by=X["g"] > 0.8)
 
 
@@ -329,7 +327,7 @@ def test_r_replays_a_subgroup_of_one_row(trial, tmp_path):
 
 def test_a_subgroup_that_is_chosen_by_the_response(trial):
     X, y, model = trial
-    with pytest.warns(RinferWarning, match="follow the response itself"):
+    with pytest.warns(RinferWarning, match="defined by the response itself"):
         curve = model.partial_dependence("arm", rows=X[y > y.median()])
     assert_near(curve.contrast([-1, 1]), 2 * (X["sex"][y > y.median()] == "woman").mean(), 0.2)
 

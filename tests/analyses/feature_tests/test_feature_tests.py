@@ -170,7 +170,7 @@ def test_without_points_it_takes_20_training_rows_and_says_which(mars):
     rows = test.points.index
     assert rows.nunique() == 20 and rows.min() >= 100
     assert test.statistic == model.test_features("x4", X.iloc[rows]).statistic
-    assert ", ".join(map(str, rows)) in " ".join(str(test).split())
+    assert ", ".join(map(str, rows)) in " ".join(test.summary().split())
 
 
 @pytest.mark.parametrize("variance", METHODS, ids=repr)
@@ -219,7 +219,7 @@ def test_points_near_n_fixed_are_warned_of(mars, variance):
     with pytest.warns(RinferWarning, match="41 points with n_fixed=50"):
         test = model.test_features("x6", mars[0][:41])
     assert test.monte_carlo_share > 0.5
-    assert "raise n_mc, or use Jackknife" in " ".join(str(test).split())
+    assert "raise n_mc, or use Jackknife" in " ".join(test.summary().split())
 
 
 @pytest.mark.parametrize(

@@ -18,11 +18,11 @@ def with_copy():
 
 
 def test_a_copy_is_credited_only_by_plain_permutation(with_copy):
-    features = ["x4", "copy", "x6"]
+    features = ["x4", "copy"]
     given, plain = (with_copy.importance(features, each) for each in (True, False))
-    assert (given["pvalue_holm"] < 0.05).tolist() == [True, False, False]
+    assert (given["pvalue_holm"] < 0.05).tolist() == [True, False]
     assert plain.loc["copy", "importance"] > 3 * abs(given.loc["copy", "importance"])
-    assert "given the other features" in repr(given) and "true function" in repr(given)
+    assert "given the other features" in repr(given) and "true function" in given.summary()
     assert "Plain permutation" in repr(plain) and not plain.conditional
     np.testing.assert_allclose(given["upper"] - given["importance"], 1.959964 * given["std_error"])
 

@@ -22,7 +22,7 @@ def test_the_screen_finds_the_pair_of_mars(model):
     assert found["pvalue_holm"].min() == pytest.approx(6 * found["pvalue"].min())
     assert model.test_interaction("x2", "x1").pvalue == found.loc[("x1", "x2"), "pvalue"]
     assert found.plot().get_yticklabels()[0].get_text() == "x1 × x2"
-    assert "true function" in repr(pickle.loads(pickle.dumps(found)))
+    assert "true function" in pickle.loads(pickle.dumps(found)).summary()
 
 
 @few_trees

@@ -83,7 +83,7 @@ def test_a_saved_forest_keeps_its_values_and_counts_the_groups(folder, monkeypat
         np.testing.assert_array_equal(found.mean, plain.mean)
         assert found.std_error[-1] > 1.3 * plain.std_error[-1]
         assert found.to_frame().equals(ask(groups=chicks.dropna()["Chick"]).to_frame())
-        assert "576 rows in 50 groups" in str(found) and "drew single rows" in str(found)
+        assert "576 rows in 50 groups" in str(found) and "drew single rows" in found.summary()
         assert "a bootstrap sample of 576 rows" in found.methods()
     data = "chicks.csv --regrow 1000 --groups Chick"
     assert not main(f"check f.rds {data} --format json".split())

@@ -64,7 +64,7 @@ def test_it_has_the_index_of_x_also_after_a_pickle(mars, index):
         kept = found.to_frame().index
         assert kept.equals(index) and (kept.names, kept.dtype) == (index.names, index.dtype)
         np.testing.assert_allclose(found.residuals, y - expected)
-        assert states(found, "3 rows", "not fitted")
+        assert states(found.summary(), "3 rows", "not used")
 
 
 def test_rows_that_every_tree_holds_are_named(mars):
@@ -125,9 +125,7 @@ def test_a_model_worse_than_a_constant_says_so(mars):
     model = Ensemble(subsample_size=100, variance=Jackknife(50), random_state=0).fit(mars[0], noise)
     with pytest.warns(RinferWarning, match="worse than its mean"):
         found = model.out_of_bag()
-    assert found.r2 < 0 and "worse than its mean" in found.warnings[0] in " ".join(
-        repr(found).split()
-    )
+    assert found.r2 < 0 and states(found, "worse than its mean")
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
@@ -137,5 +135,5 @@ def test_it_says_when_fewer_stages_predict_better(mars):
         Ensemble(None, 80, Jackknife(100), random_state=0, n_stages=n).fit(X, y).out_of_bag()
         for n in (1, 3)
     )
-    assert states(three, "n_stages=1", f"{one.r2:.3g}")
-    assert not states(one, "n_stages=1")
+    assert states(three.summary(), "n_stages=1", f"{one.r2:.3g}")
+    assert not states(one.summary(), "n_stages=1")

@@ -102,7 +102,7 @@ def test_the_values_are_those_that_r_prints(load, name, data, rows):
 def test_a_stored_table_of_importance_is_rs_own(load, name, data, columns):
     found = load(name, data).permutation_importance()
     np.testing.assert_allclose(found.to_frame()[columns].T.to_numpy().ravel(), np.fromfile(name))
-    assert "R's own" in str(found) and found.plot()
+    assert "R's own" in found.summary() and found.plot()
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(60) // 3])
@@ -147,7 +147,7 @@ def test_on_new_rows_the_auc_has_delongs_interval(pima):
 def test_a_class_with_no_errors_has_wilsons_interval():
     iris = datasets.load_r_dataset("iris")
     model = EnsembleClassifier(variance=Bootstrap(300), random_state=0)
-    with pytest.warns(RinferWarning, match="class with no errors"):
+    with pytest.warns(RinferWarning, match="same score for"):
         found = model.fit(iris.iloc[:, :4], iris["Species"]).performance()
     expected = stats.binomtest(0, 50).proportion_ci(method="wilson")
     np.testing.assert_allclose(

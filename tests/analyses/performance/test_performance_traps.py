@@ -201,7 +201,7 @@ def test_a_column_that_pandas_numbered_is_not_taken_for_a_label():
 def test_a_stored_table_of_nan_is_measured_again(load):
     found = load("no table", "air").permutation_importance()
     np.testing.assert_allclose(found.mean, np.fromfile("no table"), 0.15, 30)
-    assert "from its trees" in str(found)
+    assert "from its trees" in found.summary()
 
 
 def test_a_baseline_that_did_not_converge_is_named_in_the_result(mars):

@@ -61,11 +61,10 @@ def test_a_value_must_fit_the_points(estimate, value):
 
 
 def test_the_summary_says_what_it_is(estimate):
-    for text in (" ".join(str(estimate).split()), estimate._repr_html_()):
-        assert states(text, "200 rows", "k = 25", "200 trees")
+    assert states(estimate.summary(), "k = 25", "200 trees", "new observation", "n_mc", "Jackknife")
+    for text in (str(estimate), estimate.summary(), estimate._repr_html_()):
+        assert states(text, "200 rows", "true function")
         assert f"R {session.r_version()}, rpart {session.package_version('rpart')}" in text
-        assert states(text, "true function", "new observation")
-        assert states(text, "n_mc", "Jackknife")
         assert f"{estimate.mean[0]:.2f}" in text
 
 

@@ -123,7 +123,7 @@ def test_a_difference_of_probabilities_is_on_its_own_scale(mars):
 
 def test_a_contrast_of_a_point_with_itself_has_no_variance(mars):
     joint = fit(*mars).estimate(mars[0].iloc[[0, 0]], joint=True)
-    with pytest.warns(RinferWarning, match="All trees agree .* 1 of 1"):
+    with pytest.warns(RinferWarning, match="All trees agree"):
         assert joint.contrast([1, -1]).std_error == 0
 
 
@@ -209,7 +209,7 @@ def test_a_curve_counts_the_training_rows_as_a_sample(mars):
     expected = jackknife_variance(model, np.diff(h.mean(axis=0)), np.diff(as_sample))
     np.testing.assert_allclose(curve.contrast([-1, 1]).std_error ** 2, expected)
     for each in (curve, curve.contrast([-1, 1])):
-        assert "flatten" in str(each) and "Ensemble.debiased" in str(each)
+        assert "flatten" in str(each) and "Ensemble.debiased" in each.summary()
     assert "flatten" not in str(fit(X, y, n_stages=2).partial_dependence("x4", values))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from prose import states
 
-from rinfer import Ensemble, Estimate, RinferWarning, datasets
+from rinfer import Ensemble, Estimate, datasets
 
 
 def from_r(code):
@@ -63,21 +63,20 @@ def test_a_grouped_table_gives_what_lme_gives():
     assert found.df.max() <= 26
 
 
-def test_trees_hold_equal_what_a_straight_fit_cannot():
+def test_it_adjusts_for_what_a_linear_fit_cannot():
     generator = np.random.default_rng(0)
     u, v, own, noise = generator.random((4, 1500))
     X = pd.DataFrame({"x": 6 * u * v + 2 * own, "u": u, "v": v})
     y = X["x"] + 12 * u * v + 4 * noise
     assert np.linalg.lstsq(X.assign(one=1), y, rcond=None)[0][0] > 1.7
-    with pytest.warns(RinferWarning, match="do not add up"):
-        found = Ensemble(random_state=0).fit(X, y).slopes("x")
+    found = Ensemble(random_state=0).fit(X, y).slopes("x")
     assert found.mean[0] == pytest.approx(1, abs=0.15)
 
 
 def test_the_table_the_plot_and_a_pickle(slopes):
     slopes = pickle.loads(pickle.dumps(slopes))
-    text = " ".join(repr(slopes).split())
-    assert states(text, "bent", "averaged", "cause")
+    text = " ".join(slopes.summary().split())
+    assert states(text, "nonlinear", "averaged", "cause")
     assert states(text, "kind=p, flag=False") and "-0.004" in text
     ax = slopes.plot()
     labels = [label.get_text() for label in ax.get_yticklabels()]
@@ -118,4 +117,4 @@ def test_an_effect_that_differs_is_weighted_by_the_variance_of_the_feature():
     found = Ensemble(random_state=0).fit(X, y).slopes("treated")
     assert found.mean[0] == pytest.approx(1.5 * 0.09 / (0.09 + 0.25), abs=0.01)
     assert found.conf_int()["upper"].item() < 0.75
-    assert states(repr(found), "mean effect", "partial_dependence")
+    assert states(found.summary(), "mean effect", "partial_dependence")

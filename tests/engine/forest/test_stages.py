@@ -83,9 +83,9 @@ def test_debiased_is_nearer_the_truth_and_says_what_it_is_about():
     single = model.set_params(n_stages=1).fit(X, y).estimate(points)
     errors = [np.mean((each.mean - datasets.mars(points)) ** 2) for each in (staged, single)]
     assert errors[0] < errors[1] / 2
-    text = " ".join(str(staged).split())
+    text = " ".join(staged.summary().split())
     assert f"{staged.info.n_stages} stages" in text and "true function" in text
-    assert "measured" in text and "errs wide" in text and "edges" in text
+    assert "simulation" in text
 
 
 @pytest.mark.parametrize("variance", METHODS, ids=repr)

@@ -1,0 +1,122 @@
+"""A pattern that a feature shares with y is adjusted for, and is not taken for its effect."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from prose import states
+from support import few_trees, thin_data
+
+from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets
+from rinfer.adjustment import auxiliary
+
+pytestmark = [few_trees, thin_data]
+
+PATTERNS = {
+    "product": lambda a, b, c, day: a * b,
+    "three columns": lambda a, b, c, day: a * b * c,
+    "seasons": lambda a, b, c, day: 1.4 * np.cos(2 * np.pi * day / 365),
+    "thresholds": lambda a, b, c, day: 2.0 * ((a > 0) & (b > 0.3)),
+    "edge": lambda a, b, c, day: 2.0 * (a + 0.7 * b > 0),
+}
+
+
+def confounded(pattern, width=4, n=400):
+    """The true slope of x is 0.5. Without the pattern, least squares gives about 1."""
+    generator = np.random.default_rng(0)
+    X = pd.DataFrame(generator.normal(size=(n, width))).add_prefix("z")
+    X["z3"] = generator.uniform(0, 3650, n)
+    shared = PATTERNS[pattern](*X.to_numpy().T[:4])
+    X["x"] = shared + generator.normal(size=n)
+    return X, 0.5 * X["x"] + shared + generator.normal(size=n)
+
+
+def holds(found, truth):
+    return abs(found.mean - truth) < 2.5 * found.std_error < 0.25
+
+
+@pytest.mark.parametrize(
+    ("pattern", "width"), [*((name, 4) for name in PATTERNS), ("product", 100), ("seasons", 160)]
+)
+def test_a_slope_and_a_contrast_are_not_confounded(pattern, width):
+    X, y = confounded(pattern, width)
+    model = Ensemble(variance=Jackknife(100), random_state=0).fit(X, y)
+    assert holds(model.slopes("x"), 0.5)
+    contrast = model.partial_dependence("x", [-1, 1], corrected=True).contrast([-0.5, 0.5])
+    assert abs(contrast.mean - 0.5) < 2.5 * contrast.std_error < 0.4
+
+
+@pytest.mark.parametrize("pattern", ["product", "seasons"])
+def test_a_feature_with_no_effect_is_not_important(pattern):
+    X, y = confounded(pattern)
+    model = Ensemble(random_state=0).fit(X, y - 0.5 * X["x"])
+    assert model.importance("x", n_trees=100)["pvalue"].item() > 0.05
+
+
+def test_weights_and_groups_keep_the_adjustment():
+    (X, y), rows = confounded("product"), np.arange(400)
+    model = Ensemble(random_state=0).fit(X, y, groups=rows % 40, sample_weight=1 + rows % 3)
+    assert holds(model.slopes("x"), 0.5)
+
+
+def test_a_season_is_not_an_interaction():
+    X, y = confounded("seasons")
+    assert Ensemble(random_state=0).fit(X, y).test_interaction("x", "z3").pvalue > 0.05
+
+
+def test_a_hump_is_found_whatever_the_seed():
+    X, _ = datasets.make_mars(400, random_state=0)
+    noise = np.random.default_rng(0).normal(size=400)
+    y = 3 * X["x4"] + 0.9 * np.exp(-20 * (X["x1"] - 0.5) ** 2) + noise
+    models = [Ensemble(random_state=seed).fit(X, y) for seed in range(3)]
+    logs = np.log10([each.importance("x1", n_trees=100)["pvalue"].item() for each in models])
+    assert logs.max() < -4 and np.ptp(logs) < 1
+    assert models[0].slopes("x1").test(0).pvalue > 0.05
+
+
+def test_a_classifier_has_one_test_over_all_classes():
+    generator = np.random.default_rng(0)
+    X = pd.DataFrame(generator.normal(size=(400, 3)), columns=["first", "last", "idle"])
+    X["idle"] += X["first"]
+    # "last" only tells the last two classes apart.
+    later = np.where(X["last"] + generator.normal(size=400) > 0, "b", "c")
+    y = np.where(X["first"] + generator.normal(size=400) > 0.5, "a", later)
+    found = EnsembleClassifier(random_state=0).fit(X, y).importance(n_trees=100)
+    assert (found["pvalue"] < [1e-6, 1e-6, 0.05]).tolist() == [True, True, False]
+    assert states(found.methods(), "classes")
+
+
+def test_two_classes_are_tested_as_their_indicator_is():
+    X, y = confounded("product")
+    labels = np.where(y > 0, "yes", "no")
+    found = [
+        kind(random_state=0).fit(X, labels).importance("x", n_trees=100)["pvalue"].item()
+        for kind in (Ensemble, EnsembleClassifier)
+    ]
+    assert np.log(found[0]) == pytest.approx(np.log(found[1]), rel=0.1)
+
+
+@pytest.mark.parametrize("digits", [10, 1])
+def test_shares_get_a_note_that_names_the_set_and_can_be_tested_together(digits):
+    generator = np.random.default_rng(0)
+    X = pd.DataFrame(100 * generator.dirichlet([2, 2, 2], 300), columns=["wood", "crop", "town"])
+    X = X.round(digits).assign(height=generator.random(300))
+    model = Ensemble(random_state=0).fit(X, X["wood"] / 20 + generator.normal(size=300))
+    found = model.slopes()
+    notes = found.points["note"]
+    assert all(states(notes[name], "'wood', 'crop', 'town'", "drop one") for name in X.columns[:3])
+    assert notes["height"] == "" and repr(found).count("drop one") == 1
+    together = model.importance({"cover": ["wood", "crop", "town"]}, n_trees=100)
+    assert together["pvalue"].item() < 1e-6
+
+
+@pytest.mark.parametrize(("share", "n_expected"), [(1 / 8, 5), (1e-7, 10)])
+def test_adjustments_are_reused_within_the_memory_limit(monkeypatch, share, n_expected):
+    calls, real = [], auxiliary.partial_out
+    monkeypatch.setattr(auxiliary, "partial_out", lambda *a, **k: calls.append(0) or real(*a, **k))
+    X, y = confounded("product", n=120)
+    model = Ensemble(random_state=0).fit(X, y)
+    monkeypatch.setattr(auxiliary, "_SHARE_OF_MEMORY", share)
+    model.slopes()
+    found = model.importance(n_trees=50)
+    assert len(calls) == n_expected
+    assert found.equals(Ensemble(random_state=0).fit(X, y).importance(n_trees=50))
