@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE_FOLDER = Path(__file__).parent
-_MOST_FACTS = 3
+_MOST_FACTS, _SHORTEST_HEADLINE = 3, 16
 
 
 class RinferWarning(UserWarning):
@@ -82,7 +82,10 @@ class Diagnostic(str):
     @property
     def headline(self) -> str:
         """The first sentence, which states the problem."""
-        return re.split(r"(?<=[^.]\.) (?=[A-Z-])", self, maxsplit=1)[0]
+        # A name such as 'Avg. Solar' does not end the sentence, nor does anything so early.
+        masked = re.sub(r"(?<!\w)'[^']*'(?!\w)", lambda name: "x" * len(name[0]), self)
+        end = re.compile(r"(?<=[^.]\.) (?=[A-Z-])").search(masked, _SHORTEST_HEADLINE)
+        return self[: end.start() if end else None]
 
 
 #: The warnings so far of each call that is under way, outermost first.
@@ -100,17 +103,34 @@ def recording(earlier: Iterable[str] = ()) -> Iterator[list[Diagnostic]]:
         _records.reset(token)
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[list[Diagnostic]]:
+    """Neither raise rinfer's warnings nor record them for a result. Yield a list of them."""
+    record: list[Diagnostic] = []
+    token = _records.set((record,))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RinferWarning)
+            yield record
+    finally:
+        _records.reset(token)
+
+
 def warn(message: str | None, category: type[Warning], rows: Iterable[Hashable] = ()) -> None:
     """Warn at the user's own line, unless there is no message or this call has already given it."""
     if not message:
         return
     is_new = not any(message in record for record in _records.get())
     if issubclass(category, RinferWarning) and category is not RinferWarning:
-        diagnostic = Diagnostic(message, category, rows)
-        for record in _records.get():
-            record += [diagnostic] * (message not in record)
+        keep(Diagnostic(message, category, rows))
     if is_new:
         warnings.warn(str(message), category, stacklevel=_level_of_the_user())
+
+
+def keep(diagnostic: Diagnostic) -> None:
+    """Record a warning for the current result, without raising it."""
+    for record in _records.get():
+        record += [diagnostic] * (diagnostic not in record)
 
 
 def warn_once_for_all(facts: Sequence[str], advice: str, category: type[RinferWarning]) -> None:

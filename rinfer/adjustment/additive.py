@@ -1,5 +1,6 @@
 """Fit by least squares a linear spline or level means for each feature, and any further terms."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,6 +29,8 @@ _MATRIX_COPIES = 4
 MOST_CELLS = 31_000_000
 # With more levels per row than this, too few degrees of freedom remain to estimate anything else.
 _MOST_LEVELS_PER_ROW = 0.9
+# Selected terms run from 0 to 1, so this ridge penalty counts rows.
+_PENALTY = 1.0
 
 
 class AdditiveFit:
@@ -86,7 +89,13 @@ class AdditiveFit:
         return np.hstack([*blocks, self.selected_at(points)])
 
     def selected_at(self, points: Floats) -> Floats:
-        return np.hstack([np.empty((len(points), 0)), *(each.at(points) for each in self.selected)])
+        """A kind of missing value that the table lacks gets the mean of its terms."""
+        blocks, is_new = [np.empty((len(points), 0))], np.isnan(points) & ~self.table.has_missing
+        for term in self.selected:
+            blocks.append(term.at(points))
+            if (rows := is_new[:, term.columns].any(axis=1)).any():
+                blocks[-1][rows] = term.at(self.table.x).mean(axis=0)
+        return np.hstack(blocks)
 
     def with_terms(self, selected: Sequence[Term]) -> "AdditiveFit":
         return (
@@ -106,6 +115,25 @@ class AdditiveFit:
         taken += (by_unit @ self.fixed_effects.root).power(2).sum(axis=1)
         squares = table.by_unit(weights**2)
         return taken / np.where(squares > 0, squares, 1)
+
+    def weights_for_new(self, points: Floats, of_points: Floats) -> Floats:
+        """As ``weights_for``, with a ridge penalty on the selected terms.
+
+        A new point can lie in a cell of a product that has almost no rows, where least squares
+        would extrapolate wildly.
+        """
+        if not self.selected:
+            return self.weights_for(points, of_points)
+        weights = self._main_effects.weights_for(points, of_points)
+        terms = self.selected_at(self.table.x)
+        left = self._main_effects.residuals(terms)
+        lacking = np.average(self.selected_at(points), axis=0, weights=of_points) - weights @ terms
+        gram = left.T @ self.table.weighted(left) + _PENALTY * np.eye(len(lacking))
+        return weights + self.table.weighted(left) @ np.linalg.solve(gram, lacking)
+
+    @functools.cached_property
+    def _main_effects(self) -> "AdditiveFit":
+        return AdditiveFit(self.table, self.columns, self._most_knots)
 
     def weights_for(self, points: Floats, of_points: Floats) -> Floats:
         """Return row weights w such that ``w @ y`` is the points' weighted mean of y's fit."""

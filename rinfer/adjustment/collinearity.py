@@ -1,16 +1,23 @@
 """Find the other features that determine a feature, so that a note can name them."""
 
+import math
+
 import numpy as np
 
 from rinfer.adjustment.notes import Note, collinear_set
 from rinfer.adjustment.rows import FEWEST_UNITS
 from rinfer.adjustment.terms import main_effects, standardised_columns
 from rinfer.common.arrays import Floats, Integers
+from rinfer.errors import listed
 from rinfer.table import Table
 
-#: A feature is nearly determined if the others leave less than this share of its variance. Shares
-#: that were rounded before they were stored leave a little.
-NEARLY_NOTHING = 1e-3
+#: A feature is nearly determined if the others leave less than this share of its variance. Measured
+#: shares do not sum to exactly 100.
+NEARLY_NOTHING = 0.01
+# This share of the most extreme rows is ignored, since one outlier makes any two columns collinear.
+_OUTLIERS = 0.01
+# Rounding the stored values leaves less than this share.
+_ROUNDED = 1e-3
 # A feature counts as a non-monotone step function of another only if its steps average more than
 # this many rows. With steps of one row, any feature is a function of a continuous one.
 _ROWS_IN_A_BAND = 10
@@ -22,7 +29,9 @@ def note_on_collinear_set(
     """Name a smallest set of the features ``among`` of which ``values`` are a linear function."""
     blocks = {j: main_effects(table, [j], n_knots=0) for j in among}
     owners = np.repeat(among, [each.shape[1] for each in blocks.values()])
-    both = standardised_columns(np.hstack([*blocks.values(), values]))[0]
+    usual = np.argsort(np.abs(standardised_columns(values)[0]).max(axis=1), kind="stable")
+    usual = usual[: -math.ceil(_OUTLIERS * len(usual))]
+    both = standardised_columns(np.hstack([*blocks.values(), values])[usual])[0]
     # The triangle of a QR decomposition has the same least-squares fits, in far fewer rows.
     design, targets = np.split(np.linalg.qr(both, "r"), [len(owners)], axis=1)
 
@@ -31,14 +40,18 @@ def note_on_collinear_set(
         slopes = np.linalg.lstsq(own, targets, rcond=1e-6)[0]
         return slopes, float(((targets - own @ slopes) ** 2).sum() / (targets**2).sum())
 
-    if not len(owners) or (found := fit(among))[1] > NEARLY_NOTHING:
+    if not (len(owners) and targets.any()) or (found := fit(among))[1] > NEARLY_NOTHING:
         return None
     members, sizes = list(among), np.bincount(owners, (found[0] ** 2).sum(axis=1), max(among) + 1)
     for j in sorted(among, key=lambda j: sizes[j]):
         rest = [each for each in members if each != j]
         if rest and fit(rest)[1] <= 2 * found[1] + 1e-10:
             members = rest
-    return collinear_set([table.names[j] for j in sorted([*columns, *members])])
+    if any(len(table.features[j].levels) > 2 for j in (*columns, *members)):
+        # One is nested in the other, so neither can serve as a reference.
+        return Note(f"determined by {listed((table.names[j] for j in members), 30)}, or nearly")
+    names = [table.names[j] for j in sorted([*columns, *members])]
+    return collinear_set(names, is_exact=found[1] < _ROUNDED)
 
 
 def collinearity_with_another(table: Table, column: int) -> str | None:

@@ -55,8 +55,10 @@ def conditionally_permuted(
             redrawn[:, place] = _without_rounding_error(x[:, place] + change)
         else:
             uniform = uniforms(seed, (Stream.REDRAWS, number, 2, column), len(x))
-            levels, observed = np.unique(x[:, place], return_inverse=True)
-            fitted = part.values[:, block.places] - residuals
+            indicators = part.values[:, block.places]
+            observed = (indicators @ np.arange(1, len(block.levels))).astype(np.intp)
+            levels = x[np.unique(observed, return_index=True)[1], place]
+            fitted = indicators - residuals
             redrawn[:, place] = levels[_redrawn_levels(fitted, observed, uniform, donors)]
     return redrawn
 

@@ -58,11 +58,15 @@ _IMPUTE = (
 )
 
 
-def collinear_set(names: list[Hashable]) -> Note:
+def collinear_set(names: list[Hashable], is_exact: bool) -> Note:
     return Note(
-        f"{listed(names, 30)} determine each other: drop one as the reference, or test them "
-        "together as a set in importance"
+        f"{listed(names, 30)} {'' if is_exact else 'nearly '}determine each other: drop one as the "
+        "reference, or test them together as a set in importance"
     )
+
+
+def little_left(share: float) -> Note:
+    return Note(f"low power: only {share:.1%} of its variance is left after the adjustment")
 
 
 def lost_from_a_subgroup(share: float) -> Note:
@@ -85,9 +89,9 @@ def proxy_for_missing(names: Iterable[Hashable]) -> Note:
 def rows_lost_to_missing(names: list[Hashable], share: float, by_weight: bool) -> Note:
     rows = "rows, by weight" if by_weight else "rows"
     return Note(
-        f"missing {listed(names, 3)} excludes {share:.0%} of the {rows}",
-        f"missing values in {listed(names)} exclude over a fifth of the {rows}. The result is "
-        f"about the rest. {_IMPUTE}",
+        f"missing values in {listed(names, 3)} exclude {share:.0%} of the {rows}",
+        f"missing values in {listed(names)} exclude over a fifth of the {rows}. The result "
+        f"describes only the remaining rows. {_IMPUTE}",
     )
 
 

@@ -17,7 +17,14 @@ from rinfer.adjustment.collinearity import (
     collinearity_with_another,
     note_on_collinear_set,
 )
-from rinfer.adjustment.notes import RESIDUAL_CONFOUNDING, TOO_MANY, WITHOUT_TREES, Note, as_text
+from rinfer.adjustment.notes import (
+    RESIDUAL_CONFOUNDING,
+    TOO_MANY,
+    WITHOUT_TREES,
+    Note,
+    as_text,
+    little_left,
+)
 from rinfer.adjustment.residualizer import Residualizer
 from rinfer.adjustment.rows import lack_of_variation, usable_rows
 from rinfer.adjustment.scores import Scores
@@ -40,6 +47,8 @@ _SMALL_RESIDUAL_SHARE, _MOSTLY_BY_TREES = 0.1, 0.5
 #: Residual confounding is noted if trees remove more than these shares of the additive fit's
 #: residual sum of squares, for the feature and for the response.
 _LARGE_NONADDITIVE_SHARES = (0.25, 0.1)
+# A feature with less of its variance left gets a note, so that a large p-value is not misread.
+_LITTLE_LEFT = 0.02
 # The memory check allows for about this many copies of a factor's indicator matrix at once.
 _MATRIX_COPIES = 8
 
@@ -133,6 +142,7 @@ def partial_out(
     blocks, values = _columns_of(table, places)
     fit, responses = AdditiveFit(table, found.others), responses_of(table)
     geometry = _Geometry(fit, values)
+    note = None
     if geometry.largest_share < NEARLY_NOTHING:
         named = [j for j in found.others if j < len(found.kept)]
         notes += filter(None, [note := note_on_collinear_set(table, places, values, named)])
@@ -154,6 +164,8 @@ def partial_out(
         return Untestable(f"{_DETERMINED}, or nearly", len(rows))
     if not directions.is_separable.all():
         notes.append(Note("partly " + _DETERMINED, is_of_some_levels=True))
+    if note is None and geometry.largest_share < _LITTLE_LEFT:
+        notes.append(little_left(geometry.largest_share))
     if not found.others:
         notes.append(Note("no other feature to adjust for"))
     notes += [TOO_MANY] if found.is_confounded else residualizer.notes

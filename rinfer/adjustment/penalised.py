@@ -53,7 +53,7 @@ class PenalisedBasis:
         target = np.hstack([straight, spread - spread.mean()])
         rest = [j for j in range(len(table.features)) if j not in columns]
         self._modifiers = Modifiers(table, rest, target, asked, min(_MOST_MODIFIERS, most))
-        self._selected = others.selected
+        self._selected_at = others.selected_at
         self._fit = RidgeFit.of(predictors := self._predictors(table.x), straight)
         # The feature's own fit is the modifier along which an additive basis is least balanced.
         fitted = self._fit.at(predictors)
@@ -85,4 +85,4 @@ class PenalisedBasis:
         return np.hstack([np.empty((len(x), 0)), *blocks])
 
     def _predictors(self, x: Floats) -> Floats:
-        return np.hstack([self._modifiers.at(x), *(each.at(x) for each in self._selected)])
+        return np.hstack([self._modifiers.at(x), self._selected_at(x)])

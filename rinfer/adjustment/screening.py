@@ -222,6 +222,8 @@ class _ForwardSearch:
 def _unit_columns(table: Table, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the columns at mean 0 and length 1, or 0 if constant, and their means and lengths."""
     scaled = table.weighted(values - (means := table.mean(values)), 0.5)
-    lengths = np.linalg.norm(scaled, axis=0)
+    # Squares of the values themselves could overflow or vanish.
+    largest = np.abs(scaled).max(axis=0)
+    lengths = largest * np.linalg.norm(scaled / np.where(largest > 0, largest, 1), axis=0)
     lengths[lengths == 0] = np.inf
     return scaled / lengths, means, lengths

@@ -41,6 +41,9 @@ _COST_OF_A_COLUMN = 4
 _MOST_ROUNDS, _PAIRS_TESTED, _MOST_DIRECTIONS = 10, 3, 4
 # A spline or a period is tested only if its screen reaches this z-score or chi-square.
 _LEAST_SCORE, _LEAST_PEAK = 2.0, 14.0
+# Beyond this many pieces, each needs some distinct values. A group-level feature needs some groups
+# for each selected column.
+_MANY_PIECES, _VALUES_PER_PIECE, _GROUPS_PER_COLUMN = 48, 4, 4
 # A fit may have this many numbers for its selected terms.
 _MOST_CELLS = 20_000_000
 # A direction that keeps less of its squared length than this is already in the fit.
@@ -97,6 +100,9 @@ class _Search:
         self.terms: list[Term] = []
         self._fit, self._table, self._apart = fit, fit.table, set(apart)
         self._candidates, self._taken = Candidates(fit.table, pool), np.empty((len(y), 0))
+        self._most_columns = fit.most_parameters - fit.root.shape[1]
+        if (groups := fit.table.groups) and all(map(groups.is_constant, _commonest(x).T)):
+            self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
         self._rejected: set[tuple[int, ...]] = set()
         self._x, self._own = _orthonormal(self._beyond(_commonest(x))), self._beyond(own_terms)
         self._y = self._beyond(_commonest(y))
@@ -200,8 +206,13 @@ class _Search:
 
     def _has_room(self, term: Term) -> bool:
         width = self._taken.shape[1] + term.width
+        if isinstance(term, Spline) and term.n_pieces > _MANY_PIECES:
+            # Such a spline would give each cluster of equal values a mean of its own.
+            n_values = len(np.unique(self._table.x[:, term.columns[0]]))
+            if _VALUES_PER_PIECE * term.n_pieces > n_values:
+                return False
         is_affordable = width * max(self._x.size, self._y.size) <= _MOST_CELLS
-        return is_affordable and self._fit.root.shape[1] + width <= self._fit.most_parameters
+        return is_affordable and width <= self._most_columns
 
     @property
     def _df(self) -> float:

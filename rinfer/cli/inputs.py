@@ -1,7 +1,6 @@
 """Read the files that the options name, and say how they were read."""
 
 import argparse
-import warnings
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import fields, replace
 from hashlib import sha256
@@ -9,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rinfer.diagnostics import RinferWarning
+from rinfer.diagnostics import muted
 from rinfer.errors import say
 from rinfer.reading import FileOptions, Reading, find_column, read_table
 from rinfer.reading.names import fold
@@ -64,8 +63,7 @@ class Inputs:
         """Read one column of the data again as labels, so that 1.1 and 1.10 stay distinct."""
         options = self._options
         # The first reading has already checked the other columns, and given any warnings.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RinferWarning)
+        with muted():
             ignored = [each for each in options.ignore if fold(each) != fold(name)]
             how, own = FileOptions(**self._how), {"only": options.columns, "ignore": ignored}
             frame = read_table(

@@ -11,7 +11,7 @@ from rinfer.analyses.predictions.conformal_result import PredictionIntervals
 from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
-from rinfer.diagnostics import UsageWarning, warn
+from rinfer.diagnostics import UsageWarning, given_so_far, warn
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import Report
 from rinfer.table import typical_points
@@ -64,6 +64,7 @@ def deliver_estimate(
             "--corrected.",
             UsageWarning,
         )
+        estimate._keep(given_so_far())
     if options.contrast:
         estimate = contrasted(estimate, options.contrast, options.comparison)
     level, at_once = options.confidence_level, options.simultaneous

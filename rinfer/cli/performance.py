@@ -17,7 +17,7 @@ from rinfer.results.estimate import Estimate
 from rinfer.results.methods import paragraph
 
 _MORE_TREES = (
-    " There are too few trees for some of the variances, and more trees may settle more ranks."
+    " There are too few trees for some of the variances, and more trees may separate more ranks."
 )
 
 
@@ -139,7 +139,7 @@ def _how_it_matches(scores: Performance) -> str:
             f"The {scores.info.n:,} rows match the saved forest's trees, but R grew a new forest "
             "in its place. So these are not the numbers that the saved one prints."
         )
-    return f"The {scores.info.n:,} rows match its trees{larger}."
+    return f"The {scores.info.n:,} rows are consistent with its trees{larger}."
 
 
 def _settled(frame: pd.DataFrame) -> str:
@@ -152,7 +152,7 @@ def _settled(frame: pd.DataFrame) -> str:
     if ends:
         members = ", ".join(names[n_alone : ends[0]])
         said.append(f"ranks {n_alone + 1} to {ends[0]} are {members}, in some order")
-    return f"Settled: {'; '.join(said)}." if said else "None of the top ranks is settled."
+    return f"Clear ranks: {'; '.join(said)}." if said else "The top ranks are all uncertain."
 
 
 def run_fit(options: argparse.Namespace) -> int:

@@ -2,13 +2,13 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from rinfer.diagnostics import muted
 from rinfer.errors import as_argument, listed
 from rinfer.reading import Reading, WeightMark
 from rinfer.table.weights import Weights, refuse_impossible
@@ -31,9 +31,8 @@ def checked(reading: Reading, y: pd.Series, path: Path) -> pd.Series:
 def are_unequal(weights: pd.Series, y: pd.Series) -> bool:
     """Return whether ``fit`` will use these weights. It ignores weights that are all equal."""
     used = np.flatnonzero(y.notna().to_numpy() & (weights.to_numpy() > 0))
-    with warnings.catch_warnings(), called_by_the_flag():
-        # The fit gives these warnings.
-        warnings.simplefilter("ignore")
+    # The fit gives these warnings.
+    with muted(), called_by_the_flag():
         return len(used) > 0 and Weights.learn(weights.to_numpy(), used) is not None
 
 

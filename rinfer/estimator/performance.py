@@ -15,6 +15,7 @@ from rinfer.analyses.performance.rows import (
     new_rows,
     warn_of_training_rows,
 )
+from rinfer.diagnostics import Diagnostic, keep
 from rinfer.estimator.fitting import FittedEnsemble
 from rinfer.model.prediction import predict
 from rinfer.results.base import keeps_warnings
@@ -94,6 +95,9 @@ class PerformanceMethods(FittedEnsemble):
         baseline = None
         if isinstance(against, FittedEnsemble):
             baseline = of_rinfer_model(model, against._model(), needs_same_rows=at is None)
+            for each in against._warnings_of_fit:
+                if each not in self._warnings_of_fit:
+                    keep(Diagnostic(f"For against: {each}", each.category))
             if at is not None:
                 other, theirs = against._model(), against._points_to_predict(X).values[used]
                 warn_of_training_rows(other.table, theirs, rows, "against's")

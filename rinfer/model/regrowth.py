@@ -65,8 +65,8 @@ def source_of_variance(model: Model) -> Model:
     if saved is None or saved.regrowth is None:
         return model
     larger = _regrown(model, saved.regrowth.n_trees)
+    _warn_of_settings(model, larger.forest.n_trees)
     if saved not in _grown:
-        _warn_before_growing(model, larger.forest.n_trees)
         _grow_and_check(model, larger)
         _grown.add(saved)
     return larger
@@ -113,7 +113,7 @@ class _FirstTrees(Question[Sketch | None]):
         return Sketch.of(own.compact, self.points, count, self.training)
 
 
-def _warn_before_growing(model: Model, n_trees: int) -> None:
+def _warn_of_settings(model: Model, n_trees: int) -> None:
     n = model.design.n
     if not model.design.with_replacement:
         warn_if_over_half(model.table, model.design.k)

@@ -71,6 +71,12 @@ class Result:
     def _keep(self, warnings: Iterable[Diagnostic]) -> None:
         vars(self)["warnings"] = tuple(warnings)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        getattr(super(), "__setstate__", vars(self).update)(state)
+        # Earlier releases stored plain text.
+        if "warnings" in vars(self):
+            vars(self)["warnings"] = tuple(map(Diagnostic.of, vars(self)["warnings"]))
+
     def __repr__(self) -> str:
         return brief([self._report()], self.warnings)
 
@@ -199,8 +205,10 @@ class TableOfTests(ResultFrame):
         return tuple(dict.fromkeys(each for test in self.tests.values() for each in test.warnings))
 
     def _keep(self, warnings: Iterable[Diagnostic]) -> None:
-        for test in self.tests.values():
-            test._keep(warnings)
+        for name, test in self.tests.items():
+            test._keep(
+                v for v in warnings if name in v.rows or self.tests.keys().isdisjoint(v.rows)
+            )
 
 
 class _CallableInfo(RunInfo):

@@ -196,12 +196,16 @@ class Estimate(Result):
         own: dict[str, Any] = {
             name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)
         }
+        is_own = np.isin(np.arange(len(self.mean)), rows)
         target = self.info.target.removesuffix("class)") + f"{label})"
         return replace(
             self,
             points=self.points.iloc[rows, :-1].droplevel(-1),
             info=replace(self.info, target=target, label=label, classes=()),
             _core=self._core and self._core.take(rows),
+            warnings=tuple(
+                Diagnostic(each, each.category) for each in self._warnings_about(is_own)
+            ),
             **own,
         )
 
@@ -386,7 +390,7 @@ class Estimate(Result):
         if "_estimand" not in state:
             # Only storage knows every analysis that an old estimate could be of.
             state = importlib.import_module("rinfer.storage.old_results").migrated(state)
-        vars(self).update(state)
+        super().__setstate__(state)
 
     @classmethod
     def _of(
@@ -440,7 +444,7 @@ class Estimate(Result):
     def _draw(self, level: float, ax: "Axes | None", **how: Any) -> "Axes":
         from rinfer.results.plots.drawing import Drawing
         from rinfer.results.plots.joint import Wording
-        from rinfer.results.plots.style import in_words, note_too_few_trees
+        from rinfer.results.plots.style import note_too_few_trees
 
         classes = self.info.classes
         # The other class's values mirror these, unless they are ratios.
@@ -450,7 +454,7 @@ class Estimate(Result):
         core, band = self._core, None
         if core is not None and core.parts.is_joint:
             band = functools.partial(self.conf_int, level, simultaneous=True)
-        words = Wording(in_words(self._estimand.quantity(self.info), self.info), level)
+        words = Wording(self.info.in_words(self._estimand.quantity(self.info)), level)
         drawing = Drawing(self.to_frame(level), band, self.points, self.info, words, ax, **how)
         ax = self._estimand.plot(drawing)
         if self._lacks_trees:
@@ -463,7 +467,10 @@ class Estimate(Result):
 
     def _methods(self) -> list[str]:
         form = methods.about_form(self.scale, bool(np.isfinite(self.df).any()))
-        return self._estimand.methods(self.info, self.points, form)
+        sentences = self._estimand.methods(self.info, self.points, form)
+        if self.extrapolation is not None and (count := self.extrapolation.sum()):
+            sentences.append(f"Of {len(self.mean):,} values, {count:,} required extrapolation.")
+        return sentences
 
     def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:
         described, info = self._estimand, self.info
@@ -526,7 +533,8 @@ class ValueTest(Result):
         tests = {name: getattr(self, name) for name in ("value", "statistic", "pvalue")}
         if self._estimate is None:
             return pd.DataFrame(tests)
-        return self._estimate.to_frame()[["mean", "std_error"]].assign(**tests)
+        frame = self._estimate.to_frame()
+        return frame[["mean", "std_error"]].assign(**tests, **frame.filter(["extrapolation"]))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each p-value against a level of 0.05.
@@ -541,17 +549,19 @@ class ValueTest(Result):
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
         >>> ax = model.estimate([[10]]).test(20).plot()
         """
-        from rinfer.results.plots.style import in_words
         from rinfer.results.plots.tests import plot_pvalues
 
-        title = in_words(self._report().title, self._tested.info)
-        return plot_pvalues(self.to_frame()["pvalue"], 0.05, title, ax)
+        return plot_pvalues(self.to_frame()["pvalue"], 0.05, self._report().title, ax)
 
     def __repr__(self) -> str:
         return repr(self.to_frame()) if self._estimate is None else super().__repr__()
 
     def _repr_html_(self) -> str:
         return self.to_frame()._repr_html_() if self._estimate is None else super()._repr_html_()
+
+    @property
+    def info(self) -> RunInfo:
+        return self._tested.info
 
     @property
     def _tested(self) -> Estimate:
@@ -565,6 +575,8 @@ class ValueTest(Result):
     def _report(self) -> Report:
         info, described = self._tested.info, self._tested._estimand
         table = report.with_tests_as_text(self.to_frame(), info.n)
+        if (marks := table.pop("extrapolation") if "extrapolation" in table else None) is not None:
+            table = table.assign(extrapolation=np.where(marks, "yes", "")) if marks.any() else table
         title = f"Test of the {described.quantity(info)}"
         return replace(self._tested._report(), title=title, table=table)
 

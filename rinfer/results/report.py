@@ -21,7 +21,7 @@ _MOST_ROWS = 40
 # A longer note would push the table past the edge of the screen, so it becomes a footnote.
 _LONGEST_NOTE = 40
 # Without these the table could be misread, so even the short report has them.
-_VITAL_FACTS = ("Positive", "Against", "Labels", "Error")
+_VITAL_FACTS = ("Positive", "Against", "Labels", "Error", "Rows")
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 
@@ -109,6 +109,10 @@ class RunInfo:
             }
         vars(self).update(state)
 
+    def in_words(self, text: str) -> str:
+        """Replace "P(y = class)", in which "class" stands for each of the labels."""
+        return text.replace(self.target, "each class's probability") if self.classes else text
+
     @property
     def n_units(self) -> float:
         """The smaller of the number of independent units and the effective sample size."""
@@ -138,6 +142,9 @@ class Report:
     show_index: bool = True
     #: Whether the result depends on the variance method, which the report then names.
     uses_variance: bool = True
+
+    def __post_init__(self) -> None:
+        vars(self)["title"] = self.info.in_words(self.title)
 
     def full(self, warnings: Iterable[str]) -> str:
         facts = [

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rinfer.common import files
-from rinfer.diagnostics import RinferWarning
+from rinfer.diagnostics import muted
 from rinfer.engine.execution import Progress, map_in_order
 
 FORMAT_VERSION = 1
@@ -76,8 +76,7 @@ def complete(
 
     def compute_quietly(unit: Unit) -> Record:
         # A study measures the very problems that these warnings describe.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RinferWarning)
+        with muted():
             return compute(unit)
 
     records = {unit: record for unit in trees if (record := checkpoint.load(unit)) is not None}

@@ -6,7 +6,6 @@ trees a seed gives, needs a new version and a migration in ``from_state``.
 
 from dataclasses import fields
 from typing import Any, NamedTuple
-from warnings import catch_warnings, simplefilter
 
 import pandas as pd
 
@@ -16,8 +15,7 @@ from rinfer.diagnostics import (
     BiasWarning,
     DataWarning,
     Diagnostic,
-    RinferWarning,
-    recording,
+    muted,
     warn,
 )
 from rinfer.engine.learners import RandomForestCall, Rpart, SavedForest
@@ -128,8 +126,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
 
 def _warnings_found_again(table: Table) -> list[Diagnostic]:
     """Recompute the data warnings from the table, since formats before 7 did not store them."""
-    with recording() as warnings, catch_warnings():
-        simplefilter("ignore", RinferWarning)
+    with muted() as warnings:
         warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
         warn(about_copies(table.x, table.y, table.response, table.groups), DataWarning)
     return warnings

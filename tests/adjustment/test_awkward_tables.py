@@ -117,7 +117,7 @@ def test_gaps_that_cost_many_rows_are_warned_of_by_name():
     model = fitted(X, y)
     for ask in (model.slopes, model.importance, lambda x: model.test_interaction(x, "x5")):
         with pytest.warns(RinferWarning, match="missing values in 'insulin' exclude"):
-            assert states(repr(ask("x4")), "missing 'insulin'", "52%")
+            assert states(repr(ask("x4")), "missing values in 'insulin'", "52%")
     assert not fitted(X.drop(columns="insulin"), y).slopes("x4").warnings
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from prose import states
+from sklearn.tree import DecisionTreeRegressor
 from support import few_trees, thin_data
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets
@@ -120,3 +121,42 @@ def test_adjustments_are_reused_within_the_memory_limit(monkeypatch, share, n_ex
     found = model.importance(n_trees=50)
     assert len(calls) == n_expected
     assert found.equals(Ensemble(random_state=0).fit(X, y).importance(n_trees=50))
+
+
+def test_a_curve_over_new_rows_stays_near_the_data():
+    """Some of these rows lie in cells of a selected product that have almost no training rows."""
+    X = datasets.load_r_dataset("MASS::Boston")
+    y, new = X.pop("medv"), X.sample(frac=0.2, random_state=0)
+    model = Ensemble(variance=Jackknife(200), random_state=0)
+    model.fit(X.drop(new.index), y.drop(new.index))
+    curve = model.partial_dependence("rm", [5.9, 6.7], rows=new, corrected=True)
+    assert (abs(curve.mean - y[new.index].mean()) < 4).all() and (curve.std_error < 1).all()
+
+
+def test_a_new_row_may_miss_a_value_of_a_selected_product():
+    X, y = confounded("product")
+    model, new = Ensemble(variance=Jackknife(200), random_state=0).fit(X, y), X[:100] + 0.01
+    curve = model.partial_dependence("x", [0], rows=new.assign(z0=np.nan), corrected=True)
+    assert abs(curve.mean[0]) < 0.3 and curve.std_error[0] < 0.2
+
+
+def test_values_that_differ_only_by_rounding_are_one_level():
+    generator = np.random.default_rng(0)
+    X = pd.DataFrame({"a": generator.choice([0.1 + 0.2, 0.3, 1], 200), "b": generator.random(200)})
+    model = Ensemble(DecisionTreeRegressor(max_depth=3), variance=Jackknife(50), random_state=0)
+    model.fit(X, 3 * X["a"] + generator.normal(size=200))
+    assert model.importance("a", n_trees=50)["pvalue"].item() < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.DataWarning")
+def test_one_outlier_does_not_make_a_collinear_set():
+    X, y = confounded("product")
+    X.loc[0, ["z2", "x"]] = 9999
+    note = Ensemble(random_state=0).fit(X, y).slopes("x").points["note"].item()
+    assert "each other" not in note and "low power" in note
+
+
+def test_the_oxides_of_glass_nearly_determine_each_other():
+    X = datasets.load_r_dataset("MASS::fgl").drop(columns="type")
+    found = Ensemble(random_state=0).fit(X.drop(columns="RI"), X["RI"]).slopes("Mg")
+    assert states(found.points["note"].item(), "'Si'", "'Ca'", "nearly determine each other")

@@ -299,7 +299,7 @@ def test_classes_and_the_bootstrap(rinfer, iris):
     X.assign(code=iris[0]["kind"].cat.codes + 1).to_csv("codes.csv", index=False)
     for command in ("intervals --vary a", "curve --vary a --corrected", "test --features a"):
         said = rinfer(f"{command} codes.csv --target code --classes {FEW} --plot p.png").out
-        assert "P(code = class)" in said
+        assert "each class's probability" in said
     assert "not available for classes" in rinfer("slopes iris.csv --target kind", 2).err
     assert "have no stages" in rinfer("intervals iris.csv --target kind --debias", 2).err
     assert "--target is required" in rinfer("intervals iris.csv", 2).err

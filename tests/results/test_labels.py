@@ -70,7 +70,7 @@ def test_points_with_one_label_are_told_apart(model):
 
 def test_a_contrast_keeps_the_warnings_of_what_it_came_from(model):
     calls = {
-        "lie outside the data": lambda: model.partial_dependence("a", [0.5, 7]),
+        "of the requested values": lambda: model.partial_dependence("a", [0.5, 7]),
         "has under 5 rows": lambda: model.average(by=X.index < 3),
         "paired by position": lambda: model.average(by=X["b"][::-1]),
     }

@@ -121,7 +121,7 @@ def averaged_rows(
         points = [model.table.x[sample] for sample in samples]
         over = f"{_sizes(samples)} training rows"
         if is_corrected and sum(map(len, samples)) < sum(map(len, pools)):
-            over += f", and centred on all {_sizes(pools)}"
+            over += f", with the curve's height set by all {_sizes(pools)}"
     else:
         points = [fixed[of_points == code] for code in each_code]
         over = f"{_sizes(points)} given rows, taken as fixed" + UNWEIGHTED * table.is_weighted

@@ -107,12 +107,12 @@ def warn_of_values_outside(
         if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
             low, high = feature.decode(np.array([present.min(), present.max()]))
             facts.append(
-                f"{n_outside:,} of the values of {feature.name!r} lie outside the data, which run "
-                f"from {low} to {high}"
+                f"the data for {feature.name!r} run from {low} to {high}, which excludes "
+                f"{n_outside:,} of the requested values"
             )
     advice = (
         "These values require extrapolation, for which the correction continues in a straight line."
         if is_corrected
-        else "Trees are flat there, and the intervals do not show that nothing is known."
+        else "Trees are constant there, and the intervals do not widen for the lack of data."
     )
     warn_once_for_all(facts, advice, ExtrapolationWarning)

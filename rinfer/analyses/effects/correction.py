@@ -210,8 +210,9 @@ class Correction:
 
     def _base_weights(self, others: AdditiveFit) -> Floats:
         weights = np.empty((len(self._table.y), len(self._each_cell)))
+        weights_for = others.weights_for if self._are_sampled else others.weights_for_new
         for values in self._alike():
-            weights[:, values] = others.weights_for(*self._averaged(values[0]))[:, None]
+            weights[:, values] = weights_for(*self._averaged(values[0]))[:, None]
         return weights
 
     def _penalised_cell_terms(self) -> Floats:

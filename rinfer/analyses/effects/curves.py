@@ -69,6 +69,8 @@ def partial_dependence(grid: Grid) -> Estimate:
     marks |= found.extrapolation
     # Next to the data the correction can still swing far beyond any observed y.
     is_wild = relative_errors(model.table, found.std_error).min(axis=1) > 1
+    low, high = found._estimand.limits
+    is_wild |= ((found.mean < low) | (found.mean > high)).reshape(len(is_wild), -1).any(axis=1)
     is_unsupported = overlap.has_no_data | (is_wild & marks[:: model.width])
     assert isinstance(found._estimand, Curve)
     described = replace(found._estimand, is_unsupported=is_unsupported)

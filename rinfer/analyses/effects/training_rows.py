@@ -13,12 +13,12 @@ from rinfer.diagnostics import UsageWarning, warn
 from rinfer.table import Points, Table
 
 NO_FEATURE = (
-    "no feature, so the subgroups differ here only as their features do. For their whole "
+    "not a feature, so only differences that the features explain are shown. For the total "
     "difference, average over the training rows with corrected=True"
 )
 OTHER_ROWS = (
-    f"not a subgroup of {FEWEST_ROWS} or more training rows, so an effect that is special to them "
-    "is corrected only in part"
+    f"not a subgroup of {FEWEST_ROWS} or more training rows, so if their effect differs from that "
+    "of other rows, the estimate is biased towards the latter"
 )
 UNWEIGHTED = " and as of equal weight"
 # A table of a few factors repeats its rows, so their values do not say which is meant. Points count

@@ -114,10 +114,10 @@ class FeatureTest(Result):
         >>> model = Ensemble(variance=Internal(20, 20), random_state=0).fit(X, y)
         >>> ax = model.test_features("x3", X[:5]).plot()
         """
-        from rinfer.results.plots.style import in_words, note_too_few_trees
+        from rinfer.results.plots.style import note_too_few_trees
         from rinfer.results.plots.tests import plot_differences
 
-        title = in_words(self._report().title, self.info)
+        title = self._report().title
         outcome = f"p-value {report.format_pvalue(self.pvalue)}"
         ax = plot_differences(self.to_frame(), [title, outcome], ax)
         if self._lacks_trees:
@@ -165,6 +165,8 @@ def methods_of(tests: Sequence[FeatureTest]) -> list[str]:
 
 def _gist_of(tests: Sequence[FeatureTest]) -> list[str]:
     gist = ["A small p-value says that the ensembles' expected predictions differ at the points."]
+    if tests[0].monte_carlo_share is None:
+        gist.append("The statistic is a weighted sum of df chi-squares, not a plain chi-square.")
     # Low power matters only to the reading of a large p-value.
     if tests[0].power_warning and any(test.pvalue > 0.01 for test in tests):
         gist.append(Diagnostic(tests[0].power_warning).headline)
@@ -224,14 +226,13 @@ class FeatureTests(TableOfTests):
         >>> model.test_each_feature(X[:5]).plot().get_xlabel().startswith("Holm")
         True
         """
-        from rinfer.results.plots.style import in_words
         from rinfer.results.plots.tests import plot_pvalues
 
         column = "pvalue_holm" if "pvalue_holm" in self.columns else "pvalue"
         # Holm's p-values often tie. Ties keep the features' order, however the rows are sorted.
         places = {label: place for place, label in enumerate(self.tests)}
         pvalues = self[column].sort_index(key=lambda labels: labels.map(places.get))
-        title = in_words(self._title, next(iter(self.tests.values())).info)
+        title = next(iter(self.tests.values())).info.in_words(self._title)
         return plot_pvalues(pvalues, self.alpha, title, ax)
 
     def _methods(self) -> list[str]:

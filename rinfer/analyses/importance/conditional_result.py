@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 _GIST = (
-    "at_least bounds the rise in the true squared error when the feature is conditionally permuted."
+    "at_least is a lower bound for the true importance (rise in MSE under conditional permutation)."
 )
 _PLAIN_GIST = "This measures what the ensemble relies on, including proxies for real features."
 _CONDITIONAL = (

@@ -152,9 +152,7 @@ class Permutations(Estimand):
         return f"permutation importance for {self.response}"
 
     def gist(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
-        gist = [
-            "Intervals are for what such a forest relies on, including proxies for real features."
-        ]
+        gist = ["Intervals are for the expected importance. A mere correlate can score high too."]
         if "stored_inflated" in points:
             gist.append(f"Do not report stored_inflated: {WHY_INFLATED}.")
         return gist + ["scaled is the column that R prints; it is not a test."] * (

@@ -26,7 +26,7 @@ def plot_bounds(frame: pd.DataFrame, title: str, whose: str, level: float, ax: A
     ax.plot(own, places, "o", color=GREY, mfc="none", ms=5, label="the ensemble's estimate")
     is_empty = np.isnan(own.to_numpy()) & ~(bounds > 0)
     style.note_empty_rows(ax, is_empty, shown["note"].tolist())
-    style.name_axes(ax, "increase in squared error when the feature is resampled")
+    style.name_axes(ax, "increase in squared error when the feature is permuted")
     # A bound holds for its own feature alone, so of many some pass 0 by chance.
     right = ax.secondary_yaxis("right")
     right.set_yticks(places, ["" if np.isnan(p) else f"{p:.2g}" for p in shown["pvalue_holm"]])

@@ -34,6 +34,7 @@ from rinfer.adjustment.auxiliary import (
 )
 from rinfer.adjustment.screening import Screen, narrowed
 from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.terms import Spline
 from rinfer.analyses.effects.axes import default_axis
 from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
 from rinfer.common.settings import check_level
@@ -44,7 +45,7 @@ from rinfer.results.scales import holm
 from rinfer.table import Table
 
 # The auxiliary ensemble gives only the direction of the test, and no variance, so it can be small.
-_N_TREES = 500
+_N_TREES, _OWN_PIECES = 500, 2
 # A plot draws lines at these quantiles of a feature, or at each value if it has at most five. Both
 # are matters of appearance.
 _LINES_AT, _MOST_LINES = (0.1, 0.5, 0.9), 5
@@ -140,7 +141,9 @@ def _test(
     both_sides = interaction_contrast, scaled.y[rows]
     fit = AdditiveFit(found.table.subset(rows), list(range(len(found.table.features))))
     x, y = (each[:, None] for each in both_sides)
-    fit = with_selected_terms(fit, x, y, apart=found.places, n_searched=found.n_searched)
+    # Without the pair's own product, its proxies would be selected and absorb a real interaction.
+    own = Spline.of(fit.table, found.places, _OWN_PIECES).at(fit.table.x)
+    fit = with_selected_terms(fit, x, y, own, found.places, found.n_searched)
     residualizer = Residualizer(run, fit, seed, model.engine)
     scores = Scores.of(
         fit, *(residualizer.residuals_without_interaction(v, *found.places) for v in both_sides)

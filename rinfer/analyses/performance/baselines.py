@@ -20,7 +20,7 @@ from rinfer.analyses.performance.fitted_baselines import (
 from rinfer.analyses.performance.performance import Baseline
 from rinfer.analyses.performance.rows import require_the_order_of_x
 from rinfer.common.arrays import Floats, Integers
-from rinfer.diagnostics import BiasWarning, UsageWarning, warn
+from rinfer.diagnostics import BiasWarning, UsageWarning, muted, warn
 from rinfer.engine.learners.regressor import fit_with_weights, name_of, with_indicators
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import permutation
@@ -109,9 +109,12 @@ def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
             except NotAsFitted as cause:
                 why = str(cause)
         warn(about_refitting(estimator, table, why), UsageWarning)
-    with warnings.catch_warnings(record=True) as caught:
+    with muted() as its_own, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         baseline = _with_predictions(model, estimator, new, "refitted" if was_fitted else "fitted")
+    # An estimator may hold an Ensemble, whose every fold would give much the same warnings.
+    for own in {each.category: each for each in its_own}.values():
+        warn(f"For against: {own}", own.category)
     for each in caught:
         if each.category is not ConvergenceWarning:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from rinfer.common.arrays import Floats, Integers
-from rinfer.diagnostics import DataWarning, warn
+from rinfer.diagnostics import DataWarning, muted, warn
 from rinfer.errors import listed
 from rinfer.table import Points, Table
 from rinfer.table.frames import as_frame
@@ -88,7 +88,7 @@ def _predict_after_refitting(estimator: Any, table: Table, x: Any) -> Floats | N
             own_label = dict(zip(_class_codes(estimator, table), estimator.classes_, strict=True))
             y = np.array([own_label[code] for code in y.astype(int)])
         # The user did not ask for this fit, so its warnings and errors would only confuse.
-        with warnings.catch_warnings():
+        with muted(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             inputs = _inputs(estimator, table, training, training.frame)
             return _predict(clone(estimator).fit(inputs, y), table, x)

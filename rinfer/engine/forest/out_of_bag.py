@@ -37,6 +37,7 @@ class OutOfBagMeans(NamedTuple):
     mean: Floats
     n_trees: Integers
     runtimes: tuple[Runtime, ...]
+    about_trees: tuple[tuple[str, str], ...] = ()
 
 
 _remembered: weakref.WeakKeyDictionary[Table, dict[Hashable, OutOfBagMeans]]
@@ -140,11 +141,12 @@ def _of_one_stage(
     identity = forest.identity(ENSEMBLE, Member(variant))
     if (found := remembered.get(identity)) is not None:
         run.note(forest.n_trees, found.runtimes)
+        run.about_trees.update(found.about_trees)
         return found
     points = recording.points if recording else forest.at(forest.training_rows(variant))
     question = Totals(points, forest.origin, variant, forest.table.units.repeat(points.width))
     answers = recording.ask(run, question) if recording else run.ask(forest, question)
-    found = OutOfBagMeans(*means_from(question, answers), run.runtimes)
+    found = OutOfBagMeans(*means_from(question, answers), run.runtimes, (*run.about_trees.items(),))
     if variant == AS_GIVEN:
         remembered[identity] = found
     return found

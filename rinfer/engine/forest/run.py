@@ -44,7 +44,8 @@ class Run:
         check_n_jobs(n_jobs)
         self._n_jobs, self._is_silent = n_jobs, is_silent
         self._runtimes: dict[Runtime, None] = {}
-        self._about_trees: dict[str, str] = {}
+        #: The warnings about the trees so far, by their kind.
+        self.about_trees: dict[str, str] = {}
         self._cleanup = contextlib.ExitStack()
         self._bar = self._cleanup.enter_context(Progress(total, unit, is_hidden=is_silent))
 
@@ -80,11 +81,11 @@ class Run:
             n_done += task.stop - task.start
             n_unsplit += done.n_unsplit
             if done.has_empty_leaf:
-                self._about_trees["empty"] = EMPTY_LEAF
+                self.about_trees["empty"] = EMPTY_LEAF
             yield job.batch(task, done.rows), done.answer
         # Later stages and helper ensembles may rightly find nothing to split.
         if n_unsplit > _MOST_UNSPLIT * n_done and forest.response is forest.table.y:
-            self._about_trees["unsplit"] = _about_unsplit_trees(forest, n_unsplit / n_done)
+            self.about_trees["unsplit"] = _about_unsplit_trees(forest, n_unsplit / n_done)
 
     def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
         """Close ``results`` when the run exits, which ends the workers after an interruption."""
@@ -130,7 +131,7 @@ class Run:
                 "versions on all of them.",
                 RinferWarning,
             )
-        for message in self._about_trees.values():
+        for message in self.about_trees.values():
             warn(message, BiasWarning)
 
 

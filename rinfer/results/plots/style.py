@@ -14,7 +14,6 @@ from matplotlib.font_manager import FontProperties
 from pandas.api import types
 
 from rinfer.common.arrays import Booleans
-from rinfer.results.report import RunInfo
 
 BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 
@@ -118,11 +117,6 @@ def set_title(ax: Axes, *lines: str, **how: Any) -> None:
     ax.set_title(text, fontsize="medium", **how, **LITERAL)
 
 
-def in_words(text: str, info: RunInfo) -> str:
-    """Replace "P(y = class)", in which "class" stands for each of the labels."""
-    return text.replace(info.target, "each class's probability") if info.classes else text
-
-
 def label_places(ax: Axes, labels: Sequence[str], longest: int = _LONGEST_BELOW) -> None:
     """Label 0, 1, ... on the horizontal axis. Labels are slanted, and then thinned, to fit."""
     # The vertical axis's labels will take some of the width.
@@ -207,7 +201,7 @@ def note_empty_rows(ax: Axes, is_empty: Booleans, notes: Sequence[str]) -> None:
 def note_too_few_trees(ax: Axes) -> None:
     """Write under the horizontal axis, since a figure travels without its warnings."""
     is_narrow = size_of(ax)[0] < 3.5
-    text = "Too few trees:" + ("\n" if is_narrow else " ") + "these widths cannot be trusted"
+    text = "Too few trees:" + ("\n" if is_narrow else " ") + "the intervals are unreliable"
     where: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
     ax.annotate(text, (0.5, 0), (0, -3), ha="center", va="top", color=RED, size="small", **where)
 

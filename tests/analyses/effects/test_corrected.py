@@ -104,7 +104,7 @@ def test_subgroups_of_training_rows_get_their_mean_and_its_error():
     found, by_arm = model.average(by=arm), y.groupby(arm)
     np.testing.assert_allclose(found.mean, by_arm.mean())
     np.testing.assert_allclose(found.std_error, by_arm.std() / np.sqrt(by_arm.size() - 1))
-    assert "no feature" in repr(model.average(by=arm, corrected=False))
+    assert "not a feature" in repr(model.average(by=arm, corrected=False))
     np.testing.assert_allclose(model.average(X, by=arm).mean, by_arm.mean(), atol=0.02)
     with pytest.warns(RinferWarning, match="the labels are no feature"):
         model.average(X.assign(a=X["a"] + 0.01), by=arm)
@@ -130,7 +130,7 @@ def test_a_large_table_is_centred_on_all_of_its_rows():
     curve = debiased(X, y, n_stages=2).partial_dependence("x", [-1, 1])
     assert holds(curve, (-3 * X["a"] + (X["kind"] == "v")).mean() + np.array([-2, 2]))
     # The 300 rows alone would give a standard error of over 3 / sqrt(300).
-    assert (curve.std_error < 0.13).all() and states(curve.summary(), "centred", "all 3,000")
+    assert (curve.std_error < 0.13).all() and states(curve.summary(), "height", "all 3,000")
 
 
 def test_two_features_with_gaps():

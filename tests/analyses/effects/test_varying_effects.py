@@ -94,7 +94,7 @@ def test_training_rows_in_any_form_are_their_subgroup(trial):
         np.testing.assert_allclose(found.mean, expected.mean[2:], rtol=1e-9)
         np.testing.assert_allclose(found.std_error, expected.std_error[2:], rtol=1e-7)
     for rows in (women.assign(a=women["a"] + 1e-9), women[:19], pd.concat([women, women])):
-        assert "corrected only in part" in " ".join(
+        assert "biased towards" in " ".join(
             model.partial_dependence("arm", rows=rows).summary().split()
         )
 
@@ -155,7 +155,7 @@ def test_uncorrected_curves_are_the_trees_means_in_each_subgroup(trial):
         model.predict(X[X["sex"] == sex].assign(arm=arm)).mean() for sex, arm in found.points.index
     ]
     np.testing.assert_allclose(found.mean, expected)
-    assert "no feature" in repr(model.partial_dependence("arm", by=X.index % 2, corrected=False))
+    assert "not a feature" in repr(model.partial_dependence("arm", by=X.index % 2, corrected=False))
 
 
 def confounded(n=3000):
@@ -231,7 +231,7 @@ def test_a_subgroup_over_its_limit_is_centred_on_all_of_its_rows():
     np.testing.assert_allclose(
         curves.mean, heights.repeat(2) + np.array([0, 0, 0.25, 0.75]), atol=0.15
     )
-    assert "2,000, 2,000 training rows, and centred" in " ".join(curves.summary().split())
+    assert "2,000, 2,000 training rows, with the curve" in " ".join(curves.summary().split())
 
 
 def test_rows_with_no_response_stay_among_the_rows_asked_about(trial):
@@ -242,7 +242,8 @@ def test_rows_with_no_response_stay_among_the_rows_asked_about(trial):
     for rows in (women, women.reset_index(drop=True)):
         curve = model.partial_dependence("arm", rows=rows)
         assert (
-            f"over {len(women)} given rows" in curve.summary() and "in part" not in curve.summary()
+            f"over {len(women)} given rows" in curve.summary()
+            and "biased towards" not in curve.summary()
         )
         assert_near(curve.contrast([-1, 1]), 2, 0.35)
 
@@ -270,7 +271,7 @@ def test_labels_are_not_paired_with_equal_rows_in_another_order():
     with pytest.warns(RinferWarning) as caught:
         model.average(shuffled.reset_index(drop=True), "l")
     said = " ".join(str(each.message) for each in caught)
-    assert "match several" in said and "only as their features do" in said
+    assert "match several" in said and "that the features explain" in said
 
 
 def test_a_confounder_that_acts_only_in_the_subgroup():
