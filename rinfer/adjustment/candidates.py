@@ -115,12 +115,24 @@ class Candidates:
             for j in best
         ]
 
-    def pairs(self, *residuals: Floats, most: int, among: int | None = None) -> list[Candidate]:
+    def strongest(self, *values: Floats) -> Integers:
+        """Return the places of the features, those first with the largest main effects."""
+        scores = 0
+        for each in values:
+            along = _unit(each - each.mean(axis=0)).T.astype(np.float32) @ self._bases
+            scores = scores + np.log1p((along**2).sum(axis=(0, 1)) / len(each) / _DEGREE)
+        return np.argsort(-np.asarray(scores), kind="stable")
+
+    def pairs(
+        self, *residuals: Floats, most: int, among: int | Integers | None = None
+    ) -> list[Candidate]:
         """Rank the pairs by the products of their polynomials, up to each degree.
 
-        ``among`` limits the search to that many features, chosen as for triples.
+        ``among`` limits the search to some places, or to that many, chosen as for triples.
         """
-        places = np.sort(self._by_spread(*residuals)[:among])
+        if not isinstance(among, np.ndarray):
+            among = self._by_spread(*residuals)[:among]
+        places = np.sort(among)
         degree, n, width = (bases := self._bases[:, :, places]).shape
         first, second = np.triu_indices(width, 1)
         flat, squares = np.hstack(list(bases)), []

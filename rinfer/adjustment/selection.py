@@ -25,6 +25,9 @@ from rinfer.common.arrays import Floats
 _LEVEL = 0.15
 # Features that have a term already need only this p-value for another.
 _TO_REFINE = 0.15
+# Interactions are likeliest among the features with the largest main effects, so this many of them
+# form families of their own.
+_STRONG = 4
 # The best few pairs are also tested for an edge, and for a surface of this many pieces.
 _PAIRS_IN_DETAIL, _FINE_SURFACE = 2, 6
 # A term that is chosen for the feature's sake needs this p-value for the response.
@@ -103,6 +106,7 @@ class _Search:
         self._most_columns = fit.most_parameters - fit.root.shape[1]
         if (groups := fit.table.groups) and all(map(groups.is_constant, _commonest(x).T)):
             self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
+        self._strong = self._candidates.strongest(_commonest(x), _commonest(y))[:_STRONG]
         self._rejected: set[tuple[int, ...]] = set()
         self._x, self._own = _orthonormal(self._beyond(_commonest(x))), self._beyond(own_terms)
         self._y = self._beyond(_commonest(y))
@@ -138,6 +142,8 @@ class _Search:
             return [each for each in ranked if self._allows(each.columns)]
 
         pairs = allowed(candidates.pairs(*rough, most=_PAIRS_TESTED + _MOST_ROUNDS))[:_PAIRS_TESTED]
+        strong = allowed(candidates.pairs(*rough, most=_MOST_ROUNDS, among=self._strong))[:1]
+        pairs = list({each.columns: each for each in (*strong, *pairs)}.values())
         others = [
             *allowed(candidates.splines(*rough))[:1],
             *allowed(candidates.triples(*rough))[:1],
@@ -185,7 +191,9 @@ class _Search:
             gain -= 2 * math.log(_PLACEMENTS)
         if any(each.columns == term.columns for each in self.terms):
             return _Tested(_fishers(*logs) < math.log(_TO_REFINE), gain, term)
-        level = math.log(_LEVEL / math.comb(self._n_searched, len(term.columns)))
+        is_strong = set(term.columns) <= set(self._candidates.columns[self._strong])
+        n_searched = min(self._n_searched, _STRONG) if is_strong else self._n_searched
+        level = math.log(_LEVEL / math.comb(n_searched, len(term.columns)))
         has_sign = logs[1] < math.log(_SOME_SIGN)
         return _Tested(logs[1] < level or (has_sign and _fishers(*logs) < level), gain, term)
 
