@@ -1,35 +1,30 @@
 """Measure every answer against a truth that is planted on the features of real tables.
 
-    python benchmarks/adjustment/real_features.py [effects] [questions]
-        [default-trees] [shared] [choosing]
+    python benchmarks/adjustment/real_features.py [effects] [questions] [default-trees] [choosing]
 
 "effects" has curves, contrasts, averages and estimate, beside R's lm and mgcv::gam, and "questions"
 has slopes, importance and interactions. Both take the tables that were kept out of every choice;
 "choosing" does the same on the others. They grow 1,000 trees a stage, and "default-trees" repeats
-some of "effects" with 10,000. "shared" simulates features that follow the others in ways that do
-not add up. It needs the R packages AER, carData, MASS, mgcv, mlbench and survival, uses all cores,
-and resumes if it is stopped.
+some of "effects" with 10,000. It needs the R packages AER, carData, MASS, mgcv, mlbench and
+survival, uses all cores, and resumes if it is stopped.
 """
 
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
 from benchmarks.shared import planted_effects, planted_questions
 from benchmarks.shared.planted import FOR_CHOOSING, KEPT_OUT, planted
 from benchmarks.shared.sections import run_sections, show
-from rinfer import Ensemble, Jackknife, datasets
+from rinfer import Ensemble, Jackknife
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 #: For each table and response.
 DATASETS = {"effects": 100, "default trees": 4, "additive models": 10, "questions": 30}
-SHARED_DATASETS = 100
 RESPONSES = ("number", "0-1")
 # The share of data sets on which an uncorrected interval must hold, to count as right.
 RIGHT = 0.93
@@ -50,30 +45,6 @@ def compute(unit: Unit) -> Record:
     model = Ensemble.debiased(variance=variance, random_state=unit.number)
     model.fit(problem.X, sample.y, groups=problem.groups)
     return {"rows": list(planted_effects.of_rinfer(problem, sample, model))}
-
-
-def of_shared_pattern(unit: Unit) -> Record:
-    """MARS at n=500, and a feature z whose effect is 3 z."""
-    generator = unit.generator(0)
-    X, y = datasets.make_mars(500, random_state=generator)
-    pattern = np.sin(np.pi * X["x1"] * X["x2"])
-    if unit.case == "treatment":
-        X["z"] = 1.0 * (generator.random(500) < special.expit(2 * pattern + 2 * X["x4"] - 2))
-    else:
-        X["z"] = pattern + generator.random(500) - 0.5
-    model = Ensemble.debiased(variance=Jackknife(1000), random_state=unit.number)
-    model.fit(X, y + 3 * X["z"])
-    curves = {c: model.partial_dependence("z", [0, 1], corrected=c) for c in (True, False)}
-    rises = {corrected: curve.contrast([-1, 1]) for corrected, curve in curves.items()}
-    return {"rows": [planted_effects.measured(unit.case, str(c), v, 3) for c, v in rises.items()]}
-
-
-def shared(most: int) -> None:
-    count = min(SHARED_DATASETS, most)
-    units = {Unit(case, i): 1 for case in ("treatment", "number") for i in range(count)}
-    found = complete(checkpoint(), units, of_shared_pattern, n_jobs=-1)
-    rows = pd.DataFrame(row for each in found.values() for record in each for row in record["rows"])
-    show("By feature, and whether corrected", rows.groupby(["kind", "name"]).mean())
 
 
 def checkpoint() -> Checkpoint:
@@ -128,7 +99,6 @@ def main() -> None:
         "effects": lambda most: effects(KEPT_OUT, most),
         "questions": lambda most: questions(KEPT_OUT, most),
         "default-trees": lambda most: show_effects(study("default trees", KEPT_OUT, most)),
-        "shared": shared,
         "choosing": lambda most: (effects(FOR_CHOOSING, most), questions(FOR_CHOOSING, most)),
     }
     run_sections(__doc__, sections, max(DATASETS.values()), only_by_name=["choosing"])

@@ -1,15 +1,12 @@
 """Measure corrected contrasts where an effect differs between rows, on the features of real tables.
 
-    python benchmarks/analyses/effects/varying_effects.py [effects] [gam] [shared] [choosing]
+    python benchmarks/analyses/effects/varying_effects.py [effects] [gam] [choosing]
 
 "effects" takes the tables that were kept out of every choice, and "choosing" the others. "gam" fits
-mgcv::gam to the former, with the by= term that matches the truth. "shared" adds a feature to them
-that follows the same interaction as y. To compare with an additive correction, first run a section
-with release 0.3 on PYTHONPATH, from the same folder. It needs the R packages AER, MASS, MatchIt,
-mgcv and survival, uses all cores, and resumes if it is stopped.
+mgcv::gam to the former, with the by= term that matches the truth. It needs the R packages AER,
+MASS, MatchIt, mgcv and survival, uses all cores, and resumes if it is stopped.
 """
 
-import inspect
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -35,34 +32,11 @@ from benchmarks.shared.sections import run_sections, show
 from rinfer import Ensemble, Estimate, Jackknife
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
-HAS_BY = "by" in inspect.signature(Ensemble.partial_dependence).parameters
-DATASETS = {"rinfer": 100, "release 0.3": 20, "gam": 10}
+DATASETS = {"rinfer": 100, "gam": 10}
 N_TREES = 500
 SETTINGS = [("number", "strong"), ("0-1", "weak"), ("number", "weak"), ("0-1", "strong")]
 KEYS = [*Case._fields, "name", "varied"]
 FOLDER = Path("rinfer-varying-effects")
-#: Each pattern's table, and the features whose ranks make it. The correction's corners were added
-#: after "corner" had failed, and the last three cases after that.
-SHARED = {
-    "product": "CASchools english students",
-    "ridge": "pbc age bili",
-    "corner": "PSID1976 experience hwage",
-    "bump": "TeachingRatings age students",
-    "wave": "flchain age lambda",
-    "either": "CASchools income computer",
-    "saddle": "PSID1976 hhours age",
-    "triangle": "pbc age platelet",
-}
-PATTERNS = {
-    "product": lambda u, v: (u - 0.5) * (v - 0.5),
-    "ridge": lambda u, v: np.abs(u - v),
-    "corner": lambda u, v: 1.0 * ((u > 0.5) & (v > 0.5)),
-    "bump": lambda u, v: np.exp(-8 * ((u - 0.4) ** 2 + (v - 0.6) ** 2)),
-    "wave": lambda u, v: np.sin(np.pi * u * v),
-    "either": lambda u, v: 1.0 * ((u < 0.3) | (v > 0.72)),
-    "saddle": lambda u, v: np.sin(2 * np.pi * u) * np.cos(np.pi * v),
-    "triangle": lambda u, v: 1.0 * (u + v > 1.2),
-}
 
 
 def cases_of(tables: Iterable[str]) -> Iterator[Case]:
@@ -100,7 +74,7 @@ def of_rinfer(unit: Unit) -> Record:
         members = members[problem.in_subgroup[members.index]]
         found = {"all rows": effect(), "subgroup": effect(rows=members)}
         truth = truths(problem, feature)
-        if HAS_BY and problem.case.kind in ("same", "subgroup"):
+        if problem.case.kind in ("same", "subgroup"):
             found["difference"] = effect(by=problem.in_subgroup).contrast([-1, 1])
         if problem.case.kind == "subgroup":
             # The slightest change to a number makes them rows that the model has not seen.
@@ -139,34 +113,6 @@ def of_gam(unit: Unit) -> Record:
     }
 
 
-def of_shared_pattern(unit: Unit) -> Record:
-    """The feature z has an effect of 1, and the pattern as much in y as the noise."""
-    shape, varied = unit.case.split("; ")
-    table, *pair = SHARED[shape].split()
-    problem, generator = varying(Case(table, "same", "number", "weak")), unit.generator(0)
-    ranks = problem.X[pair].rank(pct=True).fillna(0.5)
-    pattern = PATTERNS[shape](*ranks.to_numpy().T)
-    pattern = (pattern - pattern.mean()) / pattern.std()
-    z = pattern + generator.normal(size=len(pattern))
-    z = 1.0 * (z > 0) if varied == "factor" else z
-    model = Ensemble.debiased(variance=Jackknife(N_TREES), random_state=unit.number)
-    model.fit(problem.X.assign(z=z), problem.draw(generator) + z + pattern, groups=problem.groups)
-    values = [0, 1] if varied == "factor" else [-1, 1]
-    found = model.partial_dependence("z", values).contrast([-1, 1])
-    is_warned = any("both the feature and" in said for said in found.warnings)
-    return measured(shape, varied, found, np.ptp(values)) | {"warned": is_warned}
-
-
-def shared(most: int) -> None:
-    method = "rinfer" if HAS_BY else "release 0.3"
-    cases = [f"{shape}; {varied}" for shape in SHARED for varied in ("number", "factor")]
-    units = {Unit(case, i): 1 for i in range(min(DATASETS[method], most)) for case in cases}
-    checkpoint = Checkpoint(FOLDER, {"method": method, "study": "shared"})
-    found = complete(checkpoint, units, of_shared_pattern, n_jobs=-1)
-    means = {case: pd.DataFrame(rows).mean(numeric_only=True) for case, rows in found.items()}
-    show("Where the feature and y share a pattern", pd.DataFrame(means).T)
-
-
 def study(
     method: str, tables: Iterable[str], most: int, compute: Callable[[Unit], Record] | None
 ) -> pd.DataFrame:
@@ -198,7 +144,7 @@ def report(tables: Iterable[str], most: int) -> None:
     show("By what is asked", cases["holds"].groupby("name").agg(["mean", "min"]))
     for keys in (["kind", "name"], "table", "varied", "response", "others"):
         show(f"By {keys}", holds.groupby(keys).agg(["mean", "min"]))
-    method = "rinfer" if "rinfer" in holds else "release 0.3"
+    method = "rinfer" if "rinfer" in holds else "gam"
     show("The lowest", cases.xs(method, axis=1, level="method").nsmallest(16, "holds"))
     ratios = cases["width"].rdiv(cases["width"][method], axis=0)
     show("Width, over that of", ratios.groupby(["name", "kind"]).agg(["mean", "median"]))
@@ -212,12 +158,10 @@ def run(method: str, tables: Iterable[str], most: int) -> None:
 
 
 def main() -> None:
-    method = "rinfer" if HAS_BY else "release 0.3"
     sections = {
-        "effects": lambda most: run(method, KEPT_OUT, most),
+        "effects": lambda most: run("rinfer", KEPT_OUT, most),
         "gam": lambda most: run("gam", KEPT_OUT, most),
-        "shared": shared,
-        "choosing": lambda most: run(method, FOR_CHOOSING, most),
+        "choosing": lambda most: run("rinfer", FOR_CHOOSING, most),
     }
     run_sections(__doc__, sections, max(DATASETS.values()), only_by_name=["choosing"])
 
