@@ -50,12 +50,13 @@ grow_batch_apart <- function(...) {
 }
 
 # Grow a forest by its package's exported function, which draws the rows. `y` has the codes of any
-# classes.
-grow_forest <- function(grower, setup, y, arguments, seed) {
+# classes. With `points`, the generator is used just as in a script that grows it and predicts them.
+grow_forest <- function(grower, setup, y, arguments, seed, points = NULL) {
   use_default_generator()
   set.seed(seed)
   if (setup$n_classes > 0L) y <- factor(as.integer(y), seq_len(setup$n_classes))
-  get(grower)(as_frame(setup$x, setup), y, arguments)
+  if (!is.null(points)) points <- as_frame(points, setup)
+  get(grower)(as_frame(setup$x, setup), y, arguments, points)
 }
 
 join_predictions <- function(trees) {

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from rinfer.analyses.pooling.rubin import pool
     from rinfer.analyses.predictions.conformal_result import PredictionIntervals
     from rinfer.analyses.slopes.result import Slopes
+    from rinfer.analyses.splits.result import Splits
     from rinfer.classifier import EnsembleClassifier
     from rinfer.engine.learners import RandomForest, Rpart
     from rinfer.ensemble import Ensemble
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from rinfer.results.estimate import Estimate, ValueTest
     from rinfer.results.report import RunInfo
     from rinfer.table import typical_points
+    from rinfer.tree import Tree, TreeClassifier
     from rinfer.variance import Bootstrap, Crossed, External, Internal, Jackknife
 
 __all__ = [
@@ -73,7 +75,10 @@ __all__ = [
     "Rpart",
     "RunInfo",
     "Slopes",
+    "Splits",
     "TooFewTreesWarning",
+    "Tree",
+    "TreeClassifier",
     "UsageWarning",
     "ValueTest",
     "VarianceWarning",
@@ -109,6 +114,8 @@ _HOMES = {
     "analyses.pooling.rubin": "pool",
     "ensemble": "Ensemble",
     "classifier": "EnsembleClassifier",
+    "analyses.splits.result": "Splits",
+    "tree": "Tree TreeClassifier",
     "importing": "fit_in_r from_r",
     "replication": "Replication list_studies replicate",
 }

@@ -45,8 +45,9 @@ from_caret <- function(fit) {
 
 check_caret <- function(fit) {
   method <- part(fit, "method")
-  if (!all(method %in% c("rf", "parRF", "ranger", "custom"))) {
-    stop("caret's method is ", method, ", and one of rf, parRF and ranger is needed")
+  known <- c("rf", "parRF", "ranger", "treebag", "rpart", "rpart2", "rpart1SE")
+  if (!all(method %in% c(known, "custom"))) {
+    stop("caret's method is ", method, ", and one of ", toString(known), " is needed")
   }
   if (identical(method, "custom")) check_custom_method(fit)
   if (!is.null(part(fit, "control", "sampling"))) {
@@ -97,12 +98,13 @@ with_named_sizes <- function(values) {
 as_caret_had_it <- function(found, fit) {
   bounds <- part(fit, "control", "predictionBounds")
   if (is.numeric(bounds) && !length(found[["classes"]])) {
-    leaves <- found$nodes$value[found$nodes$left_child == 0L]
+    leaves <- found$nodes$value[c(found$nodes$left_child, found$nodes$right_child) == 0L]
     if (any(leaves < bounds[1L], leaves > bounds[2L], na.rm = TRUE)) {
       stop("caret cuts its predictions off at predictionBounds; save its $finalModel instead")
     }
   }
   found$dropped_rows <- as.integer(part(fit, "na.action"))
+  found$resampling <- describe_resampling(fit)
   if (!is.null(rows <- subset_of(fit))) found$stored$subset <- describe_rows(rows)
   if (!is.null(rows <- part(fit, "control", "indexFinal"))) {
     found$stored$index_final <- describe_rows(rows)

@@ -88,9 +88,12 @@ random_forest_nodes <- function(trees) {
   )
 }
 
-grow_random_forest <- function(x, y, arguments) {
+grow_random_forest <- function(x, y, arguments, points) {
   if (!is.null(arguments$strata)) arguments$strata <- factor(arguments$strata)
   grow <- function(...) randomForest::randomForest(x, y, keep.inbag = TRUE, norm.votes = FALSE, ...)
   forest <- do.call(grow, arguments)
-  list(nodes = random_forest_nodes(forest$forest), inbag = as.integer(forest$inbag))
+  list(
+    nodes = random_forest_nodes(forest$forest), inbag = as.integer(forest$inbag),
+    classes = if (is.factor(y) && !is.null(points)) as.integer(stats::predict(forest, points))
+  )
 }

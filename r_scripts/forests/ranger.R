@@ -71,9 +71,6 @@ require_readable_ranger <- function(forest, trees) {
   if (identical(forest[["treetype"]], "Survival")) {
     stop("it is a survival forest; only regression, classification and probability ones are taken")
   }
-  if (!is.null(forest[["random.node.values"]])) {
-    stop("it is a quantile forest; for intervals on the mean, grow it again without quantreg")
-  }
   if (is.null(trees)) stop("its trees were not kept; grow it again with write.forest = TRUE")
   if (isTRUE(forest[["importance.mode"]] %in% c("impurity_corrected", "impurity_unbiased"))) {
     stop(
@@ -238,12 +235,12 @@ ranger_leaves <- function(trees, values, is_leaf) {
   as.double(shares)
 }
 
-grow_ranger <- function(x, y, arguments) {
+grow_ranger <- function(x, y, arguments, points) {
   if (!is.null(always <- arguments$always.split.variables)) {
     arguments$always.split.variables <- names(x)[always]
   }
   # Tree i's seed is i times the forest's, modulo 2^32. Small or even seeds would repeat trees.
-  seed <- 2 * sample.int(2^30, 1L) - 1
+  seed <- if (is.null(points)) 2 * sample.int(2^30, 1L) - 1
   grow <- function(...) {
     ranger::ranger(
       x = x, y = y, seed = seed, keep.inbag = TRUE, oob.error = FALSE, num.threads = 1L,
@@ -251,7 +248,12 @@ grow_ranger <- function(x, y, arguments) {
     )
   }
   forest <- do.call(grow, arguments)
+  predicted <- if (is.factor(y) && !is.null(points)) {
+    stats::predict(forest, points, num.threads = 1L)$predictions
+  }
+  if (is.matrix(predicted)) predicted <- colnames(predicted)[max.col(predicted, "first")]
   list(
+    classes = if (!is.null(predicted)) as.integer(as.character(predicted)),
     nodes = ranger_nodes(unclass(forest$forest)),
     inbag = join_integers(forest$inbag.counts),
     levels = lapply(names(x), function(name) as.integer(forest$forest$covariate.levels[[name]]))

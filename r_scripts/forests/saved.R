@@ -29,6 +29,7 @@ saved_forest <- function(path, megabytes, name = NULL) {
 
 chosen_forest <- function(object, name = NULL) {
   forests <- forests_in(object)
+  if (is.null(name)) forests <- without_other_trees(forests)
   if (!length(forests) && is.environment(object) && !is.object(object)) {
     stop("it holds no forest; save one with saveRDS(forest, file)")
   }

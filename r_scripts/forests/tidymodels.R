@@ -2,11 +2,11 @@
 
 from_parsnip <- function(fit) {
   engine <- part(fit, "spec", "engine")
-  if (!isTRUE(engine %in% c("randomForest", "ranger"))) {
-    stop("parsnip's engine is ", engine, ", and randomForest or ranger is needed")
+  if (!isTRUE(engine %in% c("randomForest", "ranger", "rpart"))) {
+    stop("parsnip's engine is ", engine, ", and randomForest, ranger or rpart is needed")
   }
   # A model that someone registered has its own code around the engine's predictions.
-  if (!is_of(part(fit, "spec"), "rand_forest")) {
+  if (!is_of(part(fit, "spec"), c("rand_forest", "decision_tree"))) {
     stop(
       "parsnip's model is a ", class(part(fit, "spec"))[1L], ", whose predictions may differ from ",
       "the forest's; to analyse the forest itself, save extract_fit_engine(fit)"

@@ -85,6 +85,8 @@ attach_packages_for <- function(code) {
   functions <- list(
     caret = c("train", "trainControl", "createDataPartition"),
     ranger = "ranger",
+    rpart = c("rpart", "rpart.control", "prune", "printcp"),
+    ipred = "bagging",
     randomForest = c("randomForest", "tuneRF", "rfImpute", "na.roughfix")
   )
   # `train` is also a usual name for a table, so only a call of it counts.
@@ -135,6 +137,7 @@ table_offer <- function(data, code) {
 forest_left_by <- function(value) {
   forests <- forests_in(value)
   if (!length(forests)) forests <- forests_in(unforced_variables(copy_of(globalenv())))
+  forests <- without_other_trees(forests)
   if (length(forests) > 1L) {
     stop("it leaves the forests ", toString(names(forests)), "; end it with the one that you want")
   }

@@ -4,9 +4,13 @@ describe_watched <- function(fit, data, known) {
   forest <- describe_forest(fit)
   inputs <- inputs_within(fit)
   if (is.null(inputs)) stop("it did not grow its forest; open a saved one with from_r")
-  is_bare <- inherits(fit, c("randomForest", "ranger"))
-  seen <- if (is_bare) table_seen(inputs, forest$names) else table_of_caret(fit)
+  is_bare <- inherits(fit, c("randomForest", "ranger", of_rpart))
+  # Each of ipred's trees saw only its own sample.
+  if (forest$package == "ipred") inputs <- list(given = list(), frame = fit[["X"]])
+  has_table <- is_bare && (forest$package != "ipred" || !is.null(inputs$frame))
+  seen <- if (has_table) table_seen(inputs, forest$names) else table_of_caret(fit)
   values <- arguments_seen(inputs, known)
+  if (forest$package == "rpart") values$weights <- inputs$frame[["(weights)"]]
   # ranger matches values by position, and does not keep its response.
   if (forest$package == "ranger") {
     values <- lapply(values, unname)

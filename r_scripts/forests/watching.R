@@ -1,9 +1,10 @@
-# Make randomForest() and ranger() attach their inputs to each forest. This modifies their packages,
-# so it runs only in a separate process.
+# Make randomForest(), ranger() and rpart() attach their inputs to what they grow. This modifies
+# their packages, so it runs only in a separate process.
 
 watch_growers <- function() {
   growers <- list(
-    randomForest = c("randomForest.default", "randomForest.formula"), ranger = "ranger"
+    randomForest = c("randomForest.default", "randomForest.formula"), ranger = "ranger",
+    rpart = "rpart"
   )
   for (package in names(growers)) {
     setHook(packageEvent(package, "onLoad"), function(package, ...) {
@@ -12,6 +13,12 @@ watch_growers <- function() {
   }
 }
 
+# Keeping the trees changes no number.
+keeping_trees <- list(
+  randomForest.default = quote(if (!is.null(y)) keep.forest <- TRUE), # nolint: object_name_linter.
+  ranger = quote(write.forest <- TRUE) # nolint: object_name_linter.
+)
+
 watch <- function(name, namespace) {
   grower <- namespace[[name]]
   body(grower) <- bquote({
@@ -19,6 +26,7 @@ watch <- function(name, namespace) {
     on.exit(if (is.list(returnValue())) {
       return(.(with_inputs)(returnValue(), .given, environment()))
     })
+    .(keeping_trees[[name]])
     .(body(grower))
   })
   unlockBinding(name, namespace)
@@ -48,7 +56,7 @@ with_inputs <- function(forest, given, frame) {
   inputs <- attr(forest, "rinfer_inputs")
   if (is.null(inputs)) {
     inputs <- list(given = given, y = if (inherits(forest, "ranger")) frame$y)
-    inputs$frame <- frame$data.selected
+    inputs$frame <- if (inherits(forest, "rpart")) frame$m else frame$data.selected
   } else {
     inputs$frame <- given$.frame
   }

@@ -4,12 +4,20 @@
 # the `forest`, and whatever it knows of its `columns` (see made_columns.R), the `response`'s name,
 # the rows' `y`, and the `data`.
 
-is_forest <- function(object) {
+of_rpart <- c("rpart", "classbagg", "regbagg", "survbagg")
+
+is_forest <- function(object, kinds = of_rpart) {
   if (is_of(object, "train")) {
-    return(is_forest(part(object, "finalModel")))
+    return(is_forest(part(object, "finalModel"), kinds))
   }
   wrappers <- c("model_fit", "workflow", "last_fit", "Learner")
-  is_of(object, c("randomForest", "ranger", wrappers))
+  is_of(object, c("randomForest", "ranger", kinds, wrappers))
+}
+
+# A lone forest among rpart's trees is taken without a name, as earlier releases took it.
+without_other_trees <- function(forests) {
+  proper <- Filter(function(each) is_forest(each, NULL), forests)
+  if (length(proper) == 1L) proper else forests
 }
 
 describe_forest <- function(forest) {
@@ -19,7 +27,7 @@ describe_forest <- function(forest) {
   )
   kind <- intersect(oldClass(forest), names(unwrappers))
   if (!length(kind)) {
-    found <- describe_bare(with_carets_values(forest))
+    found <- with_own_table(describe_bare(with_carets_values(forest)), forest)
     # caret marks its $finalModel.
     if (!is.null(part(forest, "tuneValue"))) found$stored$wrapper <- "caret"
     return(found)
@@ -42,11 +50,26 @@ describe_bare <- function(forest) {
   if (is_of(forest, "ranger")) {
     return(describe_ranger(forest))
   }
+  if (is_of(forest, of_rpart)) {
+    return(if (is_of(forest, "rpart")) describe_rpart(forest) else describe_bagging(forest))
+  }
   if (!is_of(forest, "randomForest")) {
     kind <- class(forest)[1L]
-    stop("it is of class ", kind, ", and one from randomForest() or ranger() is needed")
+    stop("it is of class ", kind, ", and one from randomForest, ranger, rpart or ipred is needed")
   }
   describe_random_forest(forest)
+}
+
+# ipred keeps its features, and rpart may. In rpart's formula, factor(x) stands for the user's x.
+with_own_table <- function(found, forest) {
+  if (is_of(forest, "rpart")) {
+    variables <- variables_of(part(forest, "terms"))
+    own <- function(variable, name) made_column(variable, attr(forest, "xlevels")[[name]])
+    found$made <- describe_columns(Map(own, variables, names(variables))[-1L], found$names)
+  }
+  data <- if (is_of(forest, of_rpart)) part(forest, if (is_of(forest, "rpart")) "model" else "X")
+  if (length(data <- plain_frame(data))) found$data <- describe_table(data, "its data")
+  found
 }
 
 is_of <- function(object, classes) any(oldClass(object) %in% classes)
@@ -73,7 +96,7 @@ stored_in <- function(place, name) {
 
 # Write values into the forest's call, where its describer looks for them. They replace any dots.
 with_values <- function(forest, values) {
-  if (!is.call(call <- part(forest, "call"))) {
+  if (!is.call(call <- part(forest, "call")) || is_of(forest, of_rpart)) {
     return(forest)
   }
   is_dots <- function(given) is.name(given) && grepl("^[.][.]([.]|[0-9]+)$", as.character(given))

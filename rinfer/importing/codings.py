@@ -24,7 +24,7 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
             f"Column {column.name!r} holds dates. Give it as the numbers that R split: days since "
             "1970-01-01 for a Date, or seconds for a POSIXct."
         )
-    allows_missing = found.nodes.missing_goes_right is not None
+    allows_missing = found.nodes.routes_missing
     if levels := found.levels[place]:
         codings = _with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)
     else:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.engine.learners.rpart_nodes import RpartNodes
+from rinfer.engine.learners.saved_forest import Resampling
 from rinfer.engine.r.data import as_frame
 
 
@@ -29,8 +31,8 @@ class MadeColumn(NamedTuple):
 @dataclass
 class Description:
     package: str
-    #: The nodes' class codes are still in R's order.
-    nodes: ForestNodes
+    #: ForestNodes or RpartNodes, whose class codes are still in R's order.
+    nodes: Any
     #: For each feature: its name, any levels that R kept, and whether it is split by their order.
     names: list[str]
     levels: list[list[str]]
@@ -68,6 +70,11 @@ class Description:
     data: pd.DataFrame | None = None
     #: The positions in X of the forest's rows, if ``fit_in_r`` recorded them.
     rows: Integers | None = None
+    resampling: Resampling | None = None
+
+    @property
+    def is_of_rpart(self) -> bool:
+        return isinstance(self.nodes, RpartNodes)
 
     @property
     def n_trees(self) -> int:
@@ -81,9 +88,9 @@ def described(found: dict[str, Any]) -> Description:
         value = found.get(name)
         return None if value is None or not len(value) else value
 
-    nodes, call, classes = ForestNodes(**found["nodes"]), found["call"], optional("classes")
+    call, classes = found["call"], optional("classes")
     y, counts, out_of_bag = map(optional, ("y", "inbag", "out_of_bag"))
-    _check_nodes(nodes, len(found["names"]), len(classes or ()))
+    nodes = _checked_nodes(found, len(classes or ()))
     if counts is not None:
         counts = counts.astype(np.min_scalar_type(counts.max())).reshape(len(nodes.n_nodes), -1)
     if out_of_bag is not None:
@@ -123,6 +130,27 @@ def described(found: dict[str, Any]) -> Description:
         },
         made=[each and _made_column(each) for each in found.get("made", [])],
         data=as_frame(found["data"]) if "data" in found else None,
+        resampling=_resampling(found["resampling"]) if "resampling" in found else None,
+    )
+
+
+def _resampling(found: dict[str, Any]) -> Resampling:
+    metrics, training = found["metrics"], [each - 1 for each in found["training"]]
+    seeds = np.zeros((len(training), 0), int)
+    if len(own := (found["seeds"] or [])[: len(training)]) == len(training) > 0:
+        count = min(*map(len, own), found["n_settings"][0])
+        # caret sorts its results, and does not keep the order of its grid.
+        order = sorted(range(count), key=lambda place: place != found["chosen"][0])
+        seeds = np.array([each[order] for each in own])
+    return Resampling(
+        found["method"][0],
+        dict(zip(metrics, found["means"].tolist(), strict=True)),
+        None if found["of_folds"] is None else found["of_folds"].reshape(-1, len(metrics)),
+        training,
+        [each - 1 for each in found["held_out"]],
+        seeds,
+        int(found["n_settings"][0]),
+        None if found["smallest_cp"] is None else float(found["smallest_cp"][0]),
     )
 
 
@@ -145,8 +173,20 @@ def _constant(vector: dict[str, Any]) -> Any:
     return dict(zip(names, values, strict=True)) if len(set(names)) == len(values) else values
 
 
-def _check_nodes(nodes: ForestNodes, n_columns: int, n_classes: int) -> None:
+def _checked_nodes(found: dict[str, Any], n_classes: int) -> ForestNodes | RpartNodes:
     """Refuse damaged trees, because the compiled prediction code has no bounds checks."""
+    nodes: ForestNodes | RpartNodes
+    if found["package"][0] in ("rpart", "ipred"):
+        nodes = RpartNodes(**found["nodes"])
+        is_whole = nodes.is_whole([len(each) for each in found["levels"]], n_classes)
+    else:
+        is_whole = _is_whole(nodes := ForestNodes(**found["nodes"]), len(found["names"]), n_classes)
+    if not is_whole:
+        raise ValueError("The forest's trees are damaged; save it again from R.")
+    return nodes
+
+
+def _is_whole(nodes: ForestNodes, n_columns: int, n_classes: int) -> bool:
     sizes, child, value, feature, cut, _ = nodes
     count = sizes.sum()
     is_whole = len(sizes) and sizes.min() > 0 and len(child) == len(feature) == len(cut) == count
@@ -154,6 +194,5 @@ def _check_nodes(nodes: ForestNodes, n_columns: int, n_classes: int) -> None:
         features, leaves = feature[child > 0], value.reshape(count, -1)[child == 0]
         are_votes = n_classes and len(value) == count
         is_valid = np.isin(leaves, np.arange(n_classes) + 1) if are_votes else np.isfinite(leaves)
-        if is_valid.all() and ((features >= 1) & (features <= n_columns)).all():
-            return
-    raise ValueError("The forest's trees are damaged; save it again from R.")
+        return bool(is_valid.all() and ((features >= 1) & (features <= n_columns)).all())
+    return False

@@ -15,7 +15,7 @@ import pandas as pd
 from rinfer.common.arrays import Integers
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.learners import SavedForest
-from rinfer.importing import diagnosis, responses, verifying
+from rinfer.importing import diagnosis, responses, rpart, verifying
 from rinfer.importing.codings import codings_of
 from rinfer.importing.description import Description
 from rinfer.importing.level_order import in_rs_order
@@ -54,11 +54,11 @@ def matched(
             f"{found.response!r} is something else, leave it out."
         )
     table = in_rs_order(found, table, saved)
-    verifying.verify(table, saved, found)
+    (rpart if found.is_of_rpart else verifying).verify(table, saved, found)
     warn_of_likely_mistakes(table.x, table.y, table.features, table.response)
     warn(about_copies(table.x, table.y, table.response, None) or _about_names(found), DataWarning)
     # fit_in_r passes its table to R without rounding.
-    if found.rows is None:
+    if found.rows is None and not found.is_of_rpart:
         warn(verifying.about_rounding(table, saved), DataWarning)
     return table, saved
 
@@ -71,7 +71,7 @@ def naming_the_cause(
     try:
         yield
     except ValueError as error:
-        if not (refusal := str(error)).startswith(verifying.NOT_THE_DATA):
+        if not (refusal := str(error)).startswith(verifying.NOT_THE_DATA) or found.is_of_rpart:
             raise
         # Without its out-of-bag values, a ranger forest accepts any response.
         lenient = replace(found, out_of_bag=None, stored=found.stored | {"classes_out_of_bag": ()})
@@ -88,6 +88,8 @@ def _with_response(
     found: Description, frame: pd.DataFrame, named: bool, given: pd.Series | None
 ) -> tuple[Description, Match]:
     """Return the forest with the response that grew its trees, and the closest table."""
+    if found.is_of_rpart:
+        return found, _best_match(found, frame, named, given)
     if was_changed_in_the_forest(found, given):
         found = without_the_changes(found)
     match = _best_match(found, frame, named, given)
@@ -191,8 +193,10 @@ def _match(
     classes = found.stored.get("classes_out_of_bag", ())
     is_whole = isinstance(response, Classes) and len(classes) == len(rows)
     classes = np.append(-1, getattr(response, "order_in_r", ()))[classes] if is_whole else None
+    nodes = found.nodes.in_classes_of(response)
+    xerror = [*found.stored.get("xerror", ()), *found.stored.get("root_error", ())]
     saved = SavedForest(
-        found.nodes.in_classes_of(response),
+        nodes.voting() if found.package == "ipred" else nodes,
         found.counts,
         len(rows),
         found.package,
@@ -203,8 +207,11 @@ def _match(
         out_of_bag_classes=classes,
         importance=found.importance,
         wrapper=found.stored.get("wrapper", [""])[0],
+        resampling=found.resampling,
+        xerror=tuple(map(float, xerror)) if len(xerror) == 3 else (),
     )
-    misfit = verifying.Misfit(table, saved, found)
+    misfit_of: Any = rpart.Misfit if found.is_of_rpart else verifying.Misfit
+    misfit = misfit_of(table, saved, found)
     for place, others in enumerate(codings):
         # Numbers are tried as levels only where the cuts show that they were not split as numbers.
         is_settled = not others[0].levels and place not in (*found.were_ordered, *misfit.miscut)
@@ -212,7 +219,7 @@ def _match(
             if not misfit.size:
                 break
             other = _with_feature(table, place, coding, columns[place])
-            if (other_misfit := verifying.Misfit(other, saved, found)).size < misfit.size:
+            if (other_misfit := misfit_of(other, saved, found)).size < misfit.size:
                 table, misfit = other, other_misfit
     return Match(table, saved, responses.count_conflicts(found, given), misfit.size)
 

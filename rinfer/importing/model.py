@@ -14,7 +14,7 @@ from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.r.data import read_saved_frame
 from rinfer.ensemble import Ensemble
-from rinfer.importing import random_forest, ranger
+from rinfer.importing import random_forest, ranger, rpart
 from rinfer.importing.arguments import Arguments
 from rinfer.importing.description import Description
 from rinfer.importing.guessed_levels import check_guessed_levels
@@ -26,10 +26,11 @@ from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.regrowth import trees_to_regrow
 from rinfer.storage.pickles import Fitted
 from rinfer.table.frames import as_frame, has_names
+from rinfer.tree import Tree, TreeClassifier
 from rinfer.variance import Bootstrap, Jackknife
 
 #: For each package, the module with its ``ARGUMENTS`` and ``settings_of``.
-ADAPTERS = {"randomForest": random_forest, "ranger": ranger}
+ADAPTERS = {"randomForest": random_forest, "ranger": ranger, "rpart": rpart, "ipred": rpart}
 
 
 def from_r(
@@ -52,13 +53,14 @@ def from_r(
     Parameters
     ----------
     forest : path or rpy2 object
-        An rds or rda file, or the forest itself; also inside caret's ``train`` object, a parsnip
-        fit, a workflow or an mlr3 learner. Open only files that you trust, as with a pickle.
+        An rds or rda file, or the forest itself, from randomForest, ranger, ipred's ``bagging`` or
+        rpart; also inside caret's ``train`` object, a parsnip fit, a workflow or an mlr3 learner.
+        Open only files that you trust, as with a pickle.
     X : DataFrame, array, or path of an rds or rda file, optional
         The rows that it was grown on, in their order. Columns are matched by name, and others are
         ignored. So are rows that R dropped, or that a ``subset`` left out. Give the variables as
-        they were before any dummies or scaling. caret models and workflows hold their own data, so
-        they need no X.
+        they were before any dummies or scaling. caret models, workflows and ipred's trees hold
+        their own data, so they need no X.
     y : Series, array or column name, optional
         The response, if neither the forest nor X has it under the name that R knew.
     regrow : int or False, optional
@@ -81,6 +83,7 @@ def from_r(
     Returns
     -------
     Ensemble or EnsembleClassifier
+        For a single tree, a :class:`Tree` or a :class:`TreeClassifier`.
 
     Examples
     --------
@@ -133,7 +136,7 @@ def model_of(
     call, learner, with_replacement, size, estimated = recovered
     saved = replace(saved, estimated_arguments=estimated)
     # In-bag counts and out-of-bag predictions together have already confirmed the order of levels.
-    if saved.counts is None or saved.out_of_bag is None:
+    if (saved.counts is None or saved.out_of_bag is None) and not found.is_of_rpart:
         check_guessed_levels(found, table, saved)
     n, n_trees = len(table.y), found.n_trees
     if not with_replacement and size == n and saved.counts is not None:
@@ -141,7 +144,7 @@ def model_of(
             "Every tree of the forest has all of the rows, so its in-bag counts give no variance. "
             "Grow it with replace = TRUE, or a smaller sampsize."
         )
-    if regrow or (regrow is None and saved.counts is None):
+    if regrow or (regrow is None and (saved.counts is None or found.is_of_rpart)):
         count = trees_to_regrow(n) if regrow is None or regrow is True else int(regrow)
         saved = replace(saved, regrowth=Regrowth(clone(call), count))
     else:
@@ -153,8 +156,12 @@ def model_of(
             warn_if_over_half(table, size)
 
     method = Bootstrap(n_trees, bool(infinitesimal)) if with_replacement else Jackknife(n_trees)
-    estimator = EnsembleClassifier if found.classes else Ensemble
-    model = estimator(learner, None if size == n else size, method, n_jobs, random_state)
+    model: Ensemble | EnsembleClassifier
+    if saved.is_single_tree:
+        model = (TreeClassifier if found.classes else Tree)(learner, n_jobs, random_state)
+    else:
+        estimator = EnsembleClassifier if found.classes else Ensemble
+        model = estimator(learner, None if size == n else size, method, n_jobs, random_state)
     settings = clone(learner), clone(method), size, resolve_seed(random_state)
     model._set_fitted(Fitted(table, *settings, saved=saved))
     return model

@@ -29,7 +29,8 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
             "($finalModel, extract_fit_parsnip), and give X with the columns that R made, as "
             "model.matrix(fit$terms, data), any preProcess, or extract_mold(fit) gives them."
         )
-    _warn_if_contrasts_differ(found, made)
+    if not found.is_of_rpart:
+        _warn_if_contrasts_differ(found, made)
     variables = list(dict.fromkeys(each.variable for each in made))
     columns = np.array([variables.index(each.variable) for each in made])
     firsts = np.unique(columns, return_index=True)[1].tolist()

@@ -1,16 +1,17 @@
 """Compute the mean of the trees, and pass their values through the variance method's sums."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rinfer.common import memory
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Floats, Integers
 from rinfer.engine.forest import AS_GIVEN, Forest, Question, Run, Variant
 from rinfer.engine.forest.stages import with_stages_for
 from rinfer.engine.learners import GrownTrees, Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch, batch_size
+from rinfer.engine.trees import walk
 from rinfer.engine.trees.sums import add_up
 from rinfer.model.model import Model
 from rinfer.variance import Moments, Sums, Tally
@@ -61,6 +62,16 @@ class MeanOfTrees:
 def predict(model: Model, points: Floats) -> Floats:
     with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
         return model.as_prediction(mean_of(run, model.forest, points))
+
+
+def votes_of_a_tree(model: Model, points: Floats) -> Integers | None:
+    """Return a single tree's classes, which under a matrix of losses need not be the likeliest."""
+    if (saved := model.saved) is None or not (
+        saved.is_single_tree and model.table.response.classes
+    ):
+        return None
+    voting = replace(saved, nodes=saved.nodes.voting()).compact(model.table, 0, 1)
+    return walk(voting, model.forest.at(points)).reshape(len(points), -1).argmax(axis=1)
 
 
 def mean_of(run: Run, forest: Forest, points: Floats) -> Floats:

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from rinfer.common.arrays import Floats
 from rinfer.diagnostics import TooFewTreesWarning, warn
 from rinfer.engine.forest import AS_GIVEN, Question, Variant
-from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, SavedForest, Trees
+from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, RpartCall, SavedForest, Trees
 from rinfer.engine.sampling import Batch
 from rinfer.engine.trees import PointMatrix
 from rinfer.model import same_call
@@ -126,8 +126,27 @@ def _warn_of_settings(model: Model, n_trees: int) -> None:
         )
 
 
+def _require_same_tree(model: Model) -> None:
+    """rpart uses no random numbers, so the right call and table give the very same tree."""
+    assert model.saved is not None and isinstance(call := model.learner, RpartCall)
+    table, theirs = model.table, model.saved.nodes
+    ours = call.grow_on(table, table.y, np.arange(len(table.y))[None])
+    same = [getattr(each, name) for name in ("number", "n_rows") for each in (ours, theirs)]
+    if not (np.array_equal(*same[:2]) and np.array_equal(*same[2:])):
+        raise ValueError(
+            f"R does not grow the saved tree again from {call!r} on these rows, so the tree can "
+            "only predict. If its branches were snipped by hand, prune it by cp instead. If not, "
+            "check the columns that it does not split, and give any weights or cost as "
+            "from_r(..., arguments={...}) (--argument)."
+        )
+
+
 def _grow_and_check(model: Model, larger: Model) -> None:
     assert model.saved is not None
+    if model.saved.is_single_tree:
+        _require_same_tree(model)
+        _checked.add(model.saved)
+        return
     n_trees, table, is_ranger = larger.forest.n_trees, model.table, model.saved.package == "ranger"
     # randomForest records how often each row was drawn, which settles its draws. ranger does not.
     training = (PointMatrix(table.x), table.observed) if is_ranger else None

@@ -46,6 +46,8 @@ class Sketch(NamedTuple):
     ) -> "Sketch":
         n_splits, first = np.diff(trees.split_starts)[:count], trees.split_starts[:-1][:count]
         root = np.append(trees.splits["feature"] + 1, 0)[np.where(n_splits, first, -1)]
+        surrogates = np.append(0, trees.splits["is_surrogate"].cumsum())[trees.split_starts]
+        n_splits = n_splits - np.diff(surrogates)[:count]
         noise = _leaf_noise(trees, len(first), *training) if training else np.zeros(0)
         return cls(walk(trees, points, slice(0, len(first))), n_splits + 1, root, noise)
 

@@ -144,9 +144,12 @@ def about_trees(info: RunInfo, is_auxiliary: bool = False) -> list[str]:
         drawn = "a bootstrap sample of " + ("the groups" if info.draws_groups else size)
     elif info.draws_groups:
         drawn += " from half of the groups"
+    if info.is_single_tree:
+        return [f"We modelled {target} by a single tree, grown as {learner} ({{rpart}})."]
     if info.is_from_r:
+        kind = "a bagged ensemble" if info.package == "rpart" else "a random forest"
         return [
-            f"We modelled {target} by a random forest of {info.m:,} trees that was fitted in R "
+            f"We modelled {target} by {kind} of {info.m:,} trees that was fitted in R "
             f"({{bagging}}; {{{info.package}}}), each tree on {drawn}."
         ]
     if info.n_regrown:

@@ -119,6 +119,10 @@ class RunInfo:
         return min(self.n_groups or self.n, self.n_effective or self.n)
 
     @property
+    def is_single_tree(self) -> bool:
+        return self.is_from_r and self.m == 1 and self.package == "rpart"
+
+    @property
     def draws_groups(self) -> bool:
         return bool(self.n_groups) and not self.trees_ignore_groups
 
@@ -196,6 +200,7 @@ class Report:
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
         rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
         trees = f"{info.m:,} trees" + (" per stage" if stages else "")
+        sizes = f"k = {info.k:,} in a subsample, m = {trees}"
         lost = ", ".join(info.estimated_arguments)
         regrown = f"{info.n_regrown:,} trees grown by the saved forest's call give " + (
             ("the variance" if self.uses_variance else "the residuals")
@@ -204,7 +209,7 @@ class Report:
         )
         return {
             "Trees": f"{info.learner}{stages}, seed {info.seed}",
-            "Sizes": f"n = {rows}, k = {info.k:,} in a subsample, m = {trees}",
+            "Sizes": f"n = {rows}, {'a single tree' if info.is_single_tree else sizes}",
             **({"Weights": weights} if (weights := _about_weights(info)) else {}),
             **({"Variance": info.variance} if self.uses_variance else {}),
             **({"Regrown": regrown} if info.n_regrown else {}),

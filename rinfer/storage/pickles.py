@@ -20,7 +20,8 @@ from rinfer.diagnostics import (
 )
 from rinfer.engine.learners import RandomForestCall, Rpart, SavedForest
 from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
-from rinfer.engine.learners.saved_forest import Regrowth
+from rinfer.engine.learners.rpart_nodes import RpartNodes
+from rinfer.engine.learners.saved_forest import Regrowth, Resampling
 from rinfer.model.regrowth import trees_to_regrow
 from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.copies import about_copies
@@ -41,6 +42,8 @@ _OF_A_FOREST = (
     "out_of_bag_classes",
     "importance",
     "wrapper",
+    "estimated_arguments",
+    "xerror",
 )
 
 
@@ -139,6 +142,7 @@ def _plain_forest(saved: SavedForest) -> dict[str, Any]:
         **{name: getattr(saved, name) for name in _OF_A_FOREST},
         "recoded": {column: tuple(each) for column, each in saved.recoded.items()},
         "regrowth": saved.regrowth and tuple(saved.regrowth),
+        "resampling": saved.resampling and saved.resampling._asdict(),
     }
 
 
@@ -147,11 +151,13 @@ def _forest(stored: dict[str, Any], n_rows: int, learner: Any) -> SavedForest:
     if "regrowth" not in stored and stored["counts"] is None:
         # Format 4 kept only forests whose arguments the learner has.
         regrowth = RandomForestCall(**learner.get_params()), trees_to_regrow(n_rows)
+    kind: Any = RpartNodes if "right_child" in stored else ForestNodes
     return SavedForest(
-        ForestNodes(*map(stored.get, ForestNodes._fields)),  # type: ignore[arg-type]
+        kind(*map(stored.get, kind._fields)),
         n_rows=n_rows,
         recoded={column: Recoding(*each) for column, each in stored.get("recoded", {}).items()},
         regrowth=regrowth and Regrowth(*regrowth),
+        resampling=Resampling(**stored["resampling"]) if stored.get("resampling") else None,
         **{name: stored[name] for name in _OF_A_FOREST if name in stored},
     )
 

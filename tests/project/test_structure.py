@@ -19,7 +19,7 @@ from rinfer.model.prediction import moments_of
 
 FLOW = """version diagnostics errors aliases common table engine.r engine.sampling engine.trees
 engine.learners engine.execution engine.forest variance results model adjustment analyses storage
-estimator ensemble classifier importing datasets reading replication cli
+estimator ensemble classifier tree importing datasets reading replication cli
 __main__""".split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -12,6 +12,7 @@ from rinfer.engine.learners.ranger_call import RangerCall
 from rinfer.engine.learners.regressor import Regressor
 from rinfer.engine.learners.rlearner import RLearner
 from rinfer.engine.learners.rpart import Rpart
+from rinfer.engine.learners.rpart_call import RpartCall
 from rinfer.engine.learners.saved_forest import SavedForest
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "RandomForestCall",
     "RangerCall",
     "Rpart",
+    "RpartCall",
     "Runtime",
     "Sample",
     "SavedForest",

@@ -5,10 +5,13 @@ Strata, class weights and the meaning of a node's size then need not be reimplem
 
 import hashlib
 import inspect
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.engine.learners.base import GrownTrees, Runtime
@@ -17,7 +20,6 @@ from rinfer.engine.learners.forest_nodes import (
     MadeColumns,
     Recoding,
     as_r_sees,
-    compact_nodes,
 )
 from rinfer.engine.learners.rlearner import RLearner
 from rinfer.engine.r import session
@@ -65,6 +67,10 @@ class ForestCall(RLearner):
     #: Its function in ``r_scripts/forests``.
     grower: ClassVar[str]
     columns: MadeColumns | None = None
+    #: The parameters with a value for each row or class, and that with a size for each stratum.
+    _by_row: ClassVar[tuple[str, ...]]
+    _by_class: ClassVar[tuple[str, ...]]
+    _sizes: ClassVar[str] = ""
 
     @property
     def draws_unequally(self) -> bool:
@@ -131,33 +137,77 @@ class ForestCall(RLearner):
         package = (self.package, session.package_version(self.package))
         return Runtime((("R", session.r_version()), package))
 
+    def size_for(self, design: Design, n_rows: int) -> int:
+        """Return how many rows a tree would draw if the same call were given this many."""
+        raise NotImplementedError
+
+    def on_rows(self, rows: Integers, part: Table, design: Design) -> tuple["ForestCall", int]:
+        """Return the call for the table ``part`` of some rows, and how many rows its trees draw."""
+        given, classes = self.get_params(), part.response.classes
+
+        def of_classes(value: Any) -> Any:
+            return {v: of_classes(value[v]) for v in classes} if isinstance(value, dict) else value
+
+        changed = {name: of_classes(given[name]) for name in self._by_class}
+        for name in (name for name in self._by_row if given[name] is not None):
+            changed[name] = ByRow.of((given[name][row] for row in rows), part)
+        size = self.size_for(design, len(rows))
+        if sizes := given.get(self._sizes):
+            counts = Counter(changed.get("strata") or part.response.decode(part.y))
+            sizes = {label: sizes[label] for label in sizes if counts[label]}
+            # R refuses to draw more than a stratum has. Shrinking all alike keeps their balance.
+            share = min(size / design.k, *(counts[label] / max(k, 1) for label, k in sizes.items()))
+            changed[self._sizes] = {v: max(int(k * share + 1e-9), 1) for v, k in sizes.items()}
+            size = sum(changed[self._sizes].values())
+        return clone(self).set_params(**changed), size
+
     def grow_forest(
         self, table: Table, y: Floats, design: Design, n_trees: int, seed: int
     ) -> GrownTrees:
+        return self.grow_and_classify(table, y, design, n_trees, seed)[0]
+
+    def grow_and_classify(
+        self,
+        table: Table,
+        y: Floats,
+        design: Design,
+        n_trees: int,
+        seed: int,
+        points: Floats | None = None,
+        **more: Any,
+    ) -> tuple[GrownTrees, Integers | None]:
+        """Given ``points``, use R's generator as a plain script would, and return R's classes."""
         self._check_weights(table)
         runtime, matrix, response = self.start(), self.matrix(table), table.response
-        setup = {"x": matrix.x, "n_levels": matrix.n_levels, "ordered": matrix.ordered}
-        if isinstance(response, Classes):
-            y = np.argsort(response.order_in_r)[y.astype(int)] + 1.0
         grown = session.call(
             "grow_forest",
             grower=self.grower,
-            setup={**setup, "n_classes": len(response.classes)},
-            y=y,
-            arguments=self.arguments(table, design, n_trees),
+            **self._data_for_r(table, y),
+            arguments=self.arguments(table, design, n_trees) | more,
             seed=seed,
+            points=None if points is None else self.matrix(replace(table, x=points)).x,
         )
         nodes = ForestNodes(**grown["nodes"]).in_classes_of(response)
-        trees = compact_nodes(nodes, table, matrix.columns, self._recoded(matrix, grown))
-        counts = grown["inbag"].reshape(n_trees, -1)
-        return GrownTrees(trees, runtime, True, counts.astype(np.min_scalar_type(counts.max())))
+        trees = nodes.compact(table, matrix.columns, self._recoded(matrix, grown))
+        counts, classes = grown["inbag"].reshape(n_trees, -1), grown["classes"]
+        if isinstance(response, Classes) and classes is not None:
+            classes = np.array(response.order_in_r)[classes - 1]
+        counts = counts.astype(np.min_scalar_type(counts.max()))
+        return GrownTrees(trees, runtime, True, counts), classes
+
+    def _data_for_r(self, table: Table, y: Floats) -> dict[str, Any]:
+        matrix, response = self.matrix(table), table.response
+        setup = {"x": matrix.x, "n_levels": matrix.n_levels, "ordered": matrix.ordered}
+        if isinstance(response, Classes):
+            y = np.argsort(response.order_in_r)[y.astype(int)] + 1.0
+        return {"setup": {**setup, "n_classes": len(response.classes)}, "y": y}
 
     def _recoded(self, matrix: Matrix, grown: dict[str, Any]) -> dict[int, Recoding]:
         """Return the recodings, with any that the package itself chose."""
         return matrix.recoded
 
 
-def by_class(name: str, values: dict[Any, float] | None, table: Table) -> Floats | None:
+def by_class(name: str, values: dict[Any, Any] | None, table: Table) -> Floats | None:
     """Put a value for each class in the order of R's levels."""
     if values is None:
         return None

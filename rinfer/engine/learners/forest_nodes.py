@@ -31,6 +31,10 @@ class ForestNodes(NamedTuple):
     #: For trees that route missing values.
     missing_goes_right: Booleans | None = None
 
+    @property
+    def routes_missing(self) -> bool:
+        return self.missing_goes_right is not None
+
     def of_trees(self, start: int, stop: int) -> "ForestNodes":
         own = slice(self.n_nodes[:start].sum(), self.n_nodes[:stop].sum())
         rest = (None if each is None else each[own] for each in self[1:])
@@ -46,6 +50,34 @@ class ForestNodes(NamedTuple):
         # An inner node has 0 for its class, and no point stops there.
         return self._replace(value=np.array(response.order_in_r, float)[self.value.astype(int) - 1])
 
+    def compact(
+        self, table: Table, columns: Integers, recoded: Mapping[int, "Recoding"]
+    ) -> CompactTrees:
+        """Return trees that split the table's features. ``columns`` maps R's columns to them."""
+        sizes, child = self.n_nodes, self.left_child
+        starts, node = np.append(0, np.cumsum(sizes)), np.flatnonzero(child > 0)
+        left = starts[:-1].repeat(sizes)[node] + child[node] - 1
+        column, cut = self.split_feature[node] - 1, self.split_cut[node]
+        levels_of = [len(each.levels) if each.kind == "factor" else 0 for each in table.features]
+        # A factor of one level counts as a number, and so does a recoded one.
+        counts = np.array([count if count > 1 else 0 for count in levels_of])[columns]
+        counts[list(recoded)] = 0
+        n_levels = counts[column]
+        first_side, is_by_level = np.cumsum(n_levels) - n_levels, n_levels > 0
+        level = np.arange(n_levels.sum()) - first_side.repeat(n_levels)
+        bits = cut[is_by_level].astype(np.int64).repeat(n_levels[is_by_level])
+        sides = np.where(bits >> np.minimum(level, 63) & 1, LEFT, RIGHT)
+        # A value that equals the cut goes left.
+        cut = np.where(is_by_level, first_side, np.nextafter(cut, np.inf))
+
+        # Every level has a side, so only a missing value takes the last resort.
+        last = left if self.missing_goes_right is None else left + self.missing_goes_right[node]
+        splits = Splits(node, column, cut, n_levels, left, left + 1, last)
+        # A vote becomes a probability of 1.
+        values = self.value if self.value.ndim == 2 else table.response.observed(self.value)
+        trees = assemble(Nodes(starts, values.reshape(len(child), -1)), splits, sides)
+        return in_features(trees, columns, recoded)
+
 
 class Recoding(NamedTuple):
     """How a column that R saw was made from its feature, where it is not the feature itself."""
@@ -57,61 +89,32 @@ class Recoding(NamedTuple):
     scale: float = 1.0
 
 
-def compact_nodes(
-    nodes: ForestNodes, table: Table, columns: Integers, recoded: Mapping[int, Recoding] = {}
+def in_features(
+    trees: CompactTrees, columns: Integers, recoded: Mapping[int, Recoding]
 ) -> CompactTrees:
-    """Return trees that split the table's features. ``columns`` maps R's columns to features."""
-    sizes, child = nodes.n_nodes, nodes.left_child
-    starts, node = np.append(0, np.cumsum(sizes)), np.flatnonzero(child > 0)
-    left = starts[:-1].repeat(sizes)[node] + child[node] - 1
-    column, cut = nodes.split_feature[node] - 1, nodes.split_cut[node]
-    levels_of = [len(each.levels) if each.kind == "factor" else 0 for each in table.features]
-    # A factor of one level counts as a number.
-    counts = np.array([count if count > 1 else 0 for count in levels_of])[columns]
-    for place, recoding in recoded.items():
-        counts[place] = len(recoding.of_levels)
-    n_levels = counts[column]
-    first_side, is_by_level = np.cumsum(n_levels) - n_levels, n_levels > 0
-    level = np.arange(n_levels.sum()) - first_side.repeat(n_levels)
-    bits = cut[is_by_level].astype(np.int64).repeat(n_levels[is_by_level])
-    goes_left = bits >> np.minimum(level, 63) & 1
-    if recoded:
-        cut = _undo_recodings(recoded, len(columns), column, cut, n_levels, level, goes_left)
-    # A value that equals the cut goes left.
-    cut = np.where(is_by_level, first_side, np.nextafter(cut, np.inf))
-
-    # Every level has a side, so only a missing value takes the last resort.
-    last = left if nodes.missing_goes_right is None else left + nodes.missing_goes_right[node]
-    splits = Splits(node, columns[column], cut, n_levels, left, left + 1, last)
-    # A vote becomes a probability of 1.
-    values = nodes.value if nodes.value.ndim == 2 else table.response.observed(nodes.value)
-    sides = np.where(goes_left, LEFT, RIGHT)
-    return assemble(Nodes(starts, values.reshape(len(child), -1)), splits, sides)
-
-
-def _undo_recodings(
-    recoded: Mapping[int, Recoding],
-    n_columns: int,
-    column: Integers,
-    cut: Floats,
-    n_levels: Integers,
-    level: Integers,
-    goes_left: Integers,
-) -> Floats:
-    """Set ``goes_left`` for the levels of recoded factors, and return the cuts unscaled."""
-    each = [recoded.get(place, Recoding()) for place in range(n_columns)]
-    lengths = np.array([len(recoding.of_levels) for recoding in each])
-    values = np.array([value for recoding in each for value in recoding.of_levels])
-    of_side = column.repeat(n_levels)
-    is_recoded = lengths[of_side] > 0
-    places = ((np.cumsum(lengths) - lengths)[of_side] + level)[is_recoded]
-    goes_left[is_recoded] = values[places] <= cut.repeat(n_levels)[is_recoded]
-
+    """Turn trees that split R's columns into trees that split the features, in place."""
+    splits, sides = trees.splits, trees.sides
+    column, cut = splits["feature"].copy(), splits["cut"].copy()
+    splits["feature"] = columns[column]
+    if not recoded:
+        return trees
+    each = [recoded.get(place, Recoding()) for place in range(len(columns))]
     centre, scale = np.array([recoding[1:] for recoding in each])[column].T
     is_scaled = (centre != 0) | (scale != 1)
-    cut = cut.copy()
-    cut[is_scaled] = _largest_below(cut[is_scaled], centre[is_scaled], scale[is_scaled])
-    return cut
+    highest = np.nextafter(cut[is_scaled], -np.inf)
+    highest = _largest_below(highest, centre[is_scaled], scale[is_scaled])
+    splits["cut"][is_scaled] = np.nextafter(highest, np.inf)
+
+    # A split of a dummy column becomes a split on its factor's levels.
+    lengths = np.array([len(recoding.of_levels) for recoding in each])
+    values = np.array([value for recoding in each for value in recoding.of_levels])
+    n_levels = lengths[column]
+    first_side, is_by_level = np.cumsum(n_levels) - n_levels, n_levels > 0
+    offsets = ((np.cumsum(lengths) - lengths)[column] - first_side).repeat(n_levels)
+    goes_left = values[offsets + np.arange(n_levels.sum())] < cut.repeat(n_levels)
+    splits["cut"][is_by_level] = len(sides) + first_side[is_by_level]
+    splits["n_levels"][is_by_level] = n_levels[is_by_level]
+    return trees._replace(sides=np.append(sides, np.where(goes_left, LEFT, RIGHT).astype(np.int8)))
 
 
 def _largest_below(cut: Floats, centre: Floats, scale: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.common.settings import Unset, check_count, check_flag
 from rinfer.engine.learners.base import RawTrees, require_length
-from rinfer.engine.learners.forest_nodes import ForestNodes, compact_nodes
+from rinfer.engine.learners.forest_nodes import ForestNodes
 from rinfer.engine.learners.rlearner import RLearner
 from rinfer.engine.trees import CompactTrees
 from rinfer.errors import listed
@@ -142,4 +142,4 @@ def compact_random_forest(
     child, mean, variable, cut = (raw[name][is_used] for name in names)
     require_length("the list of nodes", child, sizes.sum())
     nodes = ForestNodes(sizes, child, mean + raw["centre"].repeat(sizes), variable, cut)
-    return compact_nodes(nodes, table, columns)
+    return nodes.compact(table, columns, {})

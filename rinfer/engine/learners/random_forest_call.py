@@ -1,5 +1,6 @@
 """Whole forests from R's ``randomForest()``."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class RandomForestCall(ForestCall, RandomForest):
     """
 
     grower = "grow_random_forest"
+    _by_row, _by_class, _sizes = ("strata", "weights"), ("classwt", "cutoff"), "sampsize"
 
     def __init__(
         self,
@@ -82,6 +84,12 @@ class RandomForestCall(ForestCall, RandomForest):
             "replace": design.with_replacement,
             "ntree": n_trees,
         }
+
+    def size_for(self, design: Design, n_rows: int) -> int:
+        share = 1 if design.with_replacement else 0.632
+        if self.sampsize is None and design.k == math.ceil(share * design.n):
+            return math.ceil(share * n_rows)
+        return design.k if self.sampsize else min(design.k, n_rows)
 
     def rows_in_every_tree(self, table: Table, design: Design) -> int:
         if self.sampsize is None or self.strata == UNKNOWN or design.with_replacement:

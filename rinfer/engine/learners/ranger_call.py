@@ -62,6 +62,7 @@ class RangerCall(ForestCall):
     package = "ranger"
     grower = "grow_ranger"
     _always_shown = ("mtry", "min_node_size")
+    _by_row, _by_class, _sizes = ("case_weights",), ("class_weights",), "sample_sizes"
 
     def __init__(
         self,
@@ -115,6 +116,10 @@ class RangerCall(ForestCall):
             for size in (self.min_node_size, self.min_bucket)
         )
         return max(node + 1, 2 * leaf), max(leaf, 1)
+
+    def size_for(self, design: Design, n_rows: int) -> int:
+        is_usual = design.k == int(0.632 * design.n)
+        return max(int(0.632 * n_rows) if is_usual else design.k * n_rows // design.n, 1)
 
     def rows_in_every_tree(self, table: Table, design: Design) -> int:
         if design.with_replacement:

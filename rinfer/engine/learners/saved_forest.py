@@ -2,17 +2,20 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
 from rinfer.engine.learners.base import GrownTrees, Learner, Runtime, Sample, Trees
 from rinfer.engine.learners.forest_call import ForestCall
-from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding, compact_nodes
+from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
+from rinfer.engine.learners.rpart_nodes import RpartNodes
 from rinfer.engine.sampling import rows_from
 from rinfer.engine.trees import CompactTrees
 from rinfer.table import Table
+
+Nodes = TypeVar("Nodes", ForestNodes, RpartNodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +48,25 @@ class Regrowth(NamedTuple):
     n_trees: int
 
 
+class Resampling(NamedTuple):
+    """The resampling that caret stored, and its scores for the settings that it chose."""
+
+    method: str
+    #: By caret's names for the metrics.
+    means: dict[str, float]
+    #: Folds by metrics, if caret kept them.
+    of_folds: Floats | None
+    training: list[Integers]
+    held_out: list[Integers]
+    #: Folds by the rows of caret's grid, with the likeliest row first.
+    seeds: Integers
+    n_settings: int
+    smallest_cp: float | None
+
+
 @dataclass(frozen=True, eq=False)
-class SavedForest(Learner):
-    nodes: ForestNodes
+class SavedForest(Learner, Generic[Nodes]):
+    nodes: Nodes
     #: R's ``inbag``, trees by rows, or None if R did not keep it.
     counts: Integers | None
     n_rows: int
@@ -67,6 +86,13 @@ class SavedForest(Learner):
     wrapper: str = ""
     #: R's names for the arguments that it did not keep, and that were estimated from the trees.
     estimated_arguments: tuple[str, ...] = ()
+    resampling: Resampling | None = None
+    #: For a single tree, rpart's xerror and xstd, and the root's error that they are shares of.
+    xerror: tuple[float, ...] = ()
+
+    @property
+    def is_single_tree(self) -> bool:
+        return self.package == "rpart"
 
     @property
     def n_trees(self) -> int:
@@ -82,15 +108,17 @@ class SavedForest(Learner):
 
     def compact(self, table: Table, start: int, stop: int) -> CompactTrees:
         columns = self.feature_of_each_column(table)
-        return compact_nodes(self.nodes.of_trees(start, stop), table, columns, self.recoded)
+        return self.nodes.of_trees(start, stop).compact(table, columns, self.recoded)
 
     @property
     def identity(self) -> str:
         return "a forest from R"
 
     def start(self, for_classes: bool = False, is_weighted: bool = False) -> Runtime:
-        return Runtime(((self.package, "(a saved forest)"),))
+        return Runtime(
+            ((self.package, f"(a saved {'tree' if self.is_single_tree else 'forest'})"),)
+        )
 
     def grow(self, table: Table, sample: Sample, for_missing: bool, n_checked: int = 0) -> Trees:
         trees = self.compact(table, sample.seeds[0], sample.seeds[-1] + 1)
-        return GrownTrees(trees, self.start(), self.nodes.missing_goes_right is not None)
+        return GrownTrees(trees, self.start(), self.nodes.routes_missing)

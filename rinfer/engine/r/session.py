@@ -28,6 +28,8 @@ SCRIPTS = (
     "forests/calls.R",
     "forests/random_forest.R",
     "forests/ranger.R",
+    "forests/rpart.R",
+    "forests/resampling.R",
     "forests/wrappers.R",
     "forests/made_columns.R",
     "forests/caret.R",

@@ -1,0 +1,1 @@
+"""How stable the splits of a single tree are."""
