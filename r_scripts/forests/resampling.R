@@ -33,9 +33,9 @@ describe_resampling <- function(fit) {
   )
 }
 
-# The rows that ipred's trees draw after set.seed, with a column for each tree.
+# The rows that ipred's trees draw after set.seed, tree by tree.
 rows_of_bagging <- function(seed, n, size, n_trees) {
   use_default_generator()
   set.seed(seed)
-  vapply(seq_len(n_trees), function(tree) sample.int(n, size, size >= n), integer(size))
+  join_integers(lapply(seq_len(n_trees), function(tree) sample.int(n, size, size >= n)))
 }

@@ -41,6 +41,7 @@ describe_forest <- function(forest) {
   if (!length(found[["y"]]) && identical(length(y), as.integer(found[["n_rows"]]))) {
     found$y <- as.double(if (is.factor(y)) match(as.character(y), found[["classes"]]) else y)
   }
+  if (!is.null(found$resampling) && is.numeric(y)) found$resampling$y <- as.double(y)
   found$made <- describe_columns(held[["columns"]], found[["names"]])
   if (length(held[["data"]])) found$data <- describe_table(held[["data"]], "its data")
   found

@@ -36,6 +36,11 @@ class Analysis:
         #: The groups of the training rows, for a forest from R, which was fitted without them.
         self.groups: Any = None
         self._weights_name: Hashable | None = None
+        #: The argument ``cv`` of ``performance``.
+        self.cv: Any = getattr(options, "cv", None)
+        is_column = self.cv not in (None, "saved") and not self.cv.isdecimal()
+        self._fold_column = self.cv if is_column else None
+        self.cv = int(self.cv) if self.cv and self.cv.isdecimal() else self.cv
         if options.forest:
             self._take_forest(features)
         elif options.target:
@@ -55,8 +60,16 @@ class Analysis:
         options = self._options
         output.check_destinations(options)
         grouping = [options.groups] if options.groups else []
+        grouping += [self._fold_column] if self._fold_column else []
         data = self._inputs.data([options.target, *grouping, *features], grouping, options.weights)
         where = "the columns that --ignore leaves"
+        if self._fold_column:
+            name = find_column(self._fold_column, data.columns, where)
+            # The folds may be the groups.
+            is_of_groups = (
+                options.groups and match_column(options.groups, data.columns, where) == name
+            )
+            self.cv = (data[name] if is_of_groups else data.pop(name)).to_numpy()
         y = data.pop(find_column(options.target, data.columns, where))
         groups = None
         if options.groups:
@@ -125,7 +138,14 @@ class Analysis:
             if not options.data:
                 raise ValueError("Give DATA, the file of the training rows and their --groups.")
             self.groups = self._inputs.labels(options.groups).to_numpy()
+        if self._fold_column:
+            if not options.data:
+                raise ValueError("Give DATA, the file of the training rows and their --cv column.")
+            self.cv = self._inputs.labels(self._fold_column).to_numpy()
         if options.n_trees is not None:
+            if self.model._model().saved.is_single_tree:
+                raise ValueError(f"{options.forest} is a single tree; leave out --n-trees.")
+            self.cv = self.cv[self.X.index] if self._fold_column else self.cv
             self.groups = None if self.groups is None else self.groups[self.X.index]
             self.model.set_params(variance__n_trees=options.n_trees).fit(self.X, y)
 

@@ -78,7 +78,9 @@ def build_parser() -> argparse.ArgumentParser:
     _performance(
         command("performance", "estimate the error, R squared or AUC, with confidence intervals")
     )
-    _check(command("check", "check a forest from R: its data, performance and importances"))
+    _check(
+        command("check", "check a forest or a tree from R: its data, performance and importances")
+    )
     _intervals(command("intervals", "give confidence intervals for predictions"))
     _curve(
         command(
@@ -121,20 +123,37 @@ def _performance(parser: argparse.ArgumentParser) -> None:
         "a test set, with its own column for any --groups or --weights; default: score out of bag"
     )
     parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
+    _score_options(parser)
     model_options.add_options(parser)
     _level_option(_output_options(parser))
 
 
 def _check(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(module="performance", question="check")
+    parser.set_defaults(module="check", question="check")
     parser.add_argument(
-        "forest", type=Path, metavar="FOREST", help="the saved forest, an rds or rda file"
+        "forest", type=Path, metavar="FOREST", help="the saved forest or tree, an rds or rda file"
     )
     _data_options(parser, has_forest=True)
     about = "a test set to score the forest on too, with its own column for any --groups"
     parser.add_argument("--at", type=Path, metavar="ROWS", help=about)
+    _score_options(parser)
     model_options.add_options(parser, has_forest=True)
-    _level_option(_output_options(parser))
+    _level_option(group := _output_options(parser))
+    about = "also write everything as one self-contained web page"
+    group.add_argument("--report", type=Path, metavar="FILE", help=about)
+
+
+def _score_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("scores")
+    group.add_argument(
+        "--cv",
+        type=_name,
+        metavar="N|saved|COL",
+        help="cross-validate: a number of folds, the resampling that caret saved, or a column of "
+        "fold labels",
+    )
+    about = "further metrics: mae, squared_correlation, accuracy, kappa, mcc, tss, precision, f1"
+    _column_list(group, "--metrics", about)
 
 
 def _intervals(parser: argparse.ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from rinfer.results.report import Report, brief
 def check_destinations(options: argparse.Namespace) -> None:
     """Refuse a bad destination before the trees are grown, not after."""
     taken = [path.resolve() for path in (options.data, options.at, options.forest) if path]
-    for path in filter(None, (options.output, options.plot)):
+    for path in filter(None, (options.output, options.plot, getattr(options, "report", None))):
         if path.resolve() in taken:
             raise ValueError(f"{path} is already one of this command's files; choose another name.")
         if path.is_dir():

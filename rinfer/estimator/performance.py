@@ -7,7 +7,11 @@ from rinfer.analyses.importance.conditional_result import Importance
 from rinfer.analyses.importance.permutation import permutation_importance
 from rinfer.analyses.importance.permutation_result import PermutationImportance
 from rinfer.analyses.performance.baselines import of_estimator, of_predictions, of_rinfer_model
+from rinfer.analyses.performance.carets_scores import as_caret_scored, warn_of_stored_score
+from rinfer.analyses.performance.cross_validation import cross_validated
 from rinfer.analyses.performance.fitted_baselines import NewRows
+from rinfer.analyses.performance.folds import Folds, folds_of
+from rinfer.analyses.performance.more_metrics import chosen
 from rinfer.analyses.performance.performance import out_of_bag_performance, performance_on_new_rows
 from rinfer.analyses.performance.result import Performance
 from rinfer.analyses.performance.rows import (
@@ -15,11 +19,14 @@ from rinfer.analyses.performance.rows import (
     new_rows,
     warn_of_training_rows,
 )
+from rinfer.analyses.performance.scoring import Baseline, Wanted
 from rinfer.diagnostics import Diagnostic, keep
 from rinfer.estimator.fitting import FittedEnsemble
 from rinfer.model.prediction import predict
 from rinfer.results.base import keeps_warnings
 from rinfer.table.frames import warn_if_reordered
+
+_FOLDS_OF_A_TREE = 10
 
 
 class PerformanceMethods(FittedEnsemble):
@@ -33,8 +40,10 @@ class PerformanceMethods(FittedEnsemble):
         groups: Any = None,
         sample_weight: Any = None,
         positive: Any = None,
+        cv: Any = None,
+        metrics: Any = None,
     ) -> Performance:
-        """Score the predictions, with an interval for each metric: out of bag, or on new rows.
+        """Give each score with an interval: out of bag, by cross-validation, or on new rows.
 
         Parameters
         ----------
@@ -47,16 +56,26 @@ class PerformanceMethods(FittedEnsemble):
             refitted to check that it had the same columns and did not see the new rows. An array
             must hold held-out predictions. For labels those are probabilities in the order of
             ``classes_``; a single column is for ``positive`` if you give that, and otherwise for
-            the last class.
+            the last class. A single column that is not between 0 and 1 is a marker, and only the
+            AUC is compared.
         groups : optional
             The groups of the new rows. Out of bag, the groups of the training rows, if the model
             was fitted without them, as a forest from R is. The scores do not change, but the
-            intervals account for the groups.
+            intervals account for the groups. With ``cv``, each group is held out as a whole.
         sample_weight : optional
             The weights of the new rows. Out of bag, the weights of the fit are used.
         positive : optional
             Of two labels, the one whose rate is the sensitivity. By default it is the second level
             of R's factor or of a categorical, and for plain labels the later in sorted order.
+        cv : int, scikit-learn splitter, array of labels, list of splits or "saved", optional
+            Cross-validate the model, and any baseline in the same folds. A number gives random
+            folds, which keep the classes in proportion or the groups whole. Labels name the fold of
+            each row of X. "saved" reruns the resampling that caret stored, and gives caret's own
+            metrics. A single tree has no out-of-bag rows, so its default is 10.
+        metrics : name or list of names, optional
+            Further metrics: "mae" and "squared_correlation" for a number; and for labels
+            "accuracy", "kappa", "mcc" (Matthews' coefficient), "tss" (the true skill statistic),
+            "precision" and "f1".
 
         Returns
         -------
@@ -79,43 +98,64 @@ class PerformanceMethods(FittedEnsemble):
                 "sample_weight is for new rows. Out-of-bag scores use the weights of the fit, so "
                 "give the weights to fit."
             )
-        code = table.response.positive_code(positive)
-        at = None if X is None else self._points_to_predict(X)
-        index, used = table.index, table.positions
-        if at is None:
-            groups = groups_of_training_rows(table, groups)
-            against = table.in_rows_of_x(against)
-        else:
-            index = at.frame.index
-            rows, used = new_rows(table, y, groups, sample_weight, len(index))
-            for name, column in {"y": y, "groups": groups, "sample_weight": sample_weight}.items():
-                warn_if_reordered(index, column, name)
-            warn_of_training_rows(table, at.values[used], rows, "the model's")
+        wanted = Wanted(table.response.positive_code(positive), chosen(metrics, table.response))
+        code = None if positive is None else wanted.positive
+        if X is not None:
+            if cv is not None:
+                raise ValueError("cv resamples the training rows; leave out either it or X and y.")
+            return self._on_new_rows(X, y, against, groups, sample_weight, wanted, code)
+        groups = groups_of_training_rows(table, groups)
+        sides = [model, *([against._model()] if isinstance(against, FittedEnsemble) else [])]
+        if cv is None and any(each.saved and each.saved.is_single_tree for each in sides):
+            cv = _FOLDS_OF_A_TREE
+        folds = None if cv is None else folds_of(model, cv, groups)
+        baseline = self._baseline(table.in_rows_of_x(against), None, folds, code)
+        wanted = wanted._replace(only=("auc",) if baseline and baseline.is_marker else ())
+        if folds is None:
+            found = out_of_bag_performance(model, baseline, groups, wanted)
+            warn_of_stored_score(model, found)
+            return found
+        if folds.is_saved:
+            return as_caret_scored(model, folds, baseline, groups, wanted, code)
+        return cross_validated(model, folds, baseline, groups, wanted)
 
-        baseline = None
+    def _on_new_rows(
+        self, X: Any, y: Any, against: Any, groups: Any, weights: Any, wanted: Wanted, code: Any
+    ) -> Performance:
+        model, at = self._model(), self._points_to_predict(X)
+        index, theirs = at.frame.index, None
+        rows, used = new_rows(model.table, y, groups, weights, len(index))
+        for name, column in {"y": y, "groups": groups, "sample_weight": weights}.items():
+            warn_if_reordered(index, column, name)
+        warn_of_training_rows(model.table, at.values[used], rows, "the model's")
+        baseline = self._baseline(against, NewRows(at, X, used, rows.y), None, code)
+        if baseline and (other := baseline.model):
+            theirs = against._points_to_predict(X).values[used]
+            warn_of_training_rows(other.table, theirs, rows, "against's")
+            baseline = baseline._replace(predictions=predict(other, theirs).reshape(len(used), -1))
+        wanted = wanted._replace(only=("auc",) if baseline and baseline.is_marker else ())
+        predictions = predict(model, at.values).reshape(len(index), -1)[used]
+        rows, points = rows._replace(wanted=wanted), (at.values[used], theirs)
+        return performance_on_new_rows(model, rows, predictions, baseline, points)
+
+    def _baseline(
+        self, against: Any, new: NewRows | None, folds: Folds | None, positive: int | None
+    ) -> Baseline | None:
+        model = self._model()
         if isinstance(against, FittedEnsemble):
-            baseline = of_rinfer_model(model, against._model(), needs_same_rows=at is None)
+            baseline = of_rinfer_model(model, against._model(), needs_same_rows=new is None)
             for each in against._warnings_of_fit:
                 if each not in self._warnings_of_fit:
                     keep(Diagnostic(f"For against: {each}", each.category))
-            if at is not None:
-                other, theirs = against._model(), against._points_to_predict(X).values[used]
-                warn_of_training_rows(other.table, theirs, rows, "against's")
-                baseline = baseline._replace(
-                    predictions=predict(other, theirs).reshape(len(used), -1)
-                )
-        elif hasattr(against, "fit"):
-            new = None if at is None else NewRows(at, X, used, rows.y)
-            baseline = of_estimator(model, against, new)
-        elif against is not None:
-            baseline = of_predictions(
-                table, against, index, used, None if positive is None else code
-            )
-        if at is None:
-            return out_of_bag_performance(model, baseline, groups, code)
-        predictions = predict(model, at.values).reshape(len(index), -1)[used]
-        rows = rows._replace(positive=code)
-        return performance_on_new_rows(model, rows, predictions, baseline)
+            return baseline
+        if against is None or hasattr(against, "fit"):
+            return None if against is None else of_estimator(model, against, new, folds)
+        table = model.table
+        rows = (table.index, table.positions) if new is None else (new.points.frame.index, new.used)
+        baseline = of_predictions(table, against, *rows, positive)
+        if folds is None or baseline.predictions is None:
+            return baseline
+        return baseline._replace(predictions=baseline.predictions[folds.scored])
 
     @keeps_warnings
     def importance(

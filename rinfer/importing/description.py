@@ -151,6 +151,7 @@ def _resampling(found: dict[str, Any]) -> Resampling:
         seeds,
         int(found["n_settings"][0]),
         None if found["smallest_cp"] is None else float(found["smallest_cp"][0]),
+        found.get("y"),
     )
 
 

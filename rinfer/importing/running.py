@@ -43,7 +43,8 @@ def fit_in_r(
     ----------
     call : str
         R code that grows one forest or tree, or ends with one. randomForest, ranger, rpart, ipred
-        and caret need no ``library()``. It runs with all of your rights, so run only code that you trust.
+        and caret need no ``library()``. It runs with your permissions, so run only code that you
+        trust.
     data : DataFrame, or path of an rds or rda file
         The code can call it ``data``, or by any one name that it does not define, even ``iris``.
         Categoricals become factors, with their levels and order. Text stays text, as ``read.csv``

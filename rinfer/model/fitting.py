@@ -67,13 +67,16 @@ def on_rows(model: Model, rows: Integers) -> Model:
     recent[rows.tobytes()] = table
     if len(recent) > _SUBSETS_KEPT:
         del recent[next(iter(recent))]
-    design, share = model.design, len(rows) / model.design.n
+    return with_stages(on_table(model, table), model.n_stages)
+
+
+def on_table(model: Model, table: Table) -> Model:
+    """Return the model's first stage for a table of some of its rows."""
+    design, share = model.design, len(table.y) / model.design.n
     k = max(round(design.k * (share if design.with_replacement else math.sqrt(share))), 2)
     k = k if design.with_replacement else table.capped_size(k)
-    design = replace(design, n=len(rows), k=k, groups=table.groups)
-    return with_stages(
-        replace(model, table=table, design=design, residuals=(), saved=None), model.n_stages
-    )
+    design = replace(design, n=len(table.y), k=k, groups=table.groups)
+    return replace(model, table=table, design=design, residuals=(), saved=None)
 
 
 def _size_of_bootstrap(table: Table, wanted: Any) -> int:

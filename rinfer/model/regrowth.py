@@ -128,8 +128,8 @@ def _warn_of_settings(model: Model, n_trees: int) -> None:
 
 def _require_same_tree(model: Model) -> None:
     """rpart uses no random numbers, so the right call and table give the very same tree."""
-    assert model.saved is not None and isinstance(call := model.learner, RpartCall)
-    table, theirs = model.table, model.saved.nodes
+    assert model.saved is not None and isinstance(model.learner, RpartCall)
+    table, call, theirs = model.table, model.learner, model.saved.nodes
     ours = call.grow_on(table, table.y, np.arange(len(table.y))[None])
     same = [getattr(each, name) for name in ("number", "n_rows") for each in (ours, theirs)]
     if not (np.array_equal(*same[:2]) and np.array_equal(*same[2:])):

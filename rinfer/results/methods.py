@@ -192,6 +192,17 @@ def has_selected_terms(facts: dict[str, str]) -> bool:
     return facts.get("Others", "").startswith(SELECTED)
 
 
+def about_resampling(info: RunInfo, resampling: str) -> list[str]:
+    sentences = [f"It was scored by {literally(resampling)}, with the same settings in each fold."]
+    if info.is_single_tree:
+        return [
+            *sentences,
+            "The variance adds each row's direct contribution to its influence as training data, "
+            f"which is from the {_VARIANCES['bootstrap']} on {info.n_regrown:,} such trees.",
+        ]
+    return [*sentences, about_variance(info), OF_SCORES]
+
+
 def about_adjustment(facts: dict[str, str]) -> list[str]:
     how = (
         "The other features were partialled out by least squares on their main effects, and then "
@@ -233,6 +244,7 @@ def about_facts(facts: dict[str, str]) -> list[str]:
         "Notes": "For {}.",
         "Screened": "For each feature, forward selection first narrowed the others {}.",
         "Values": "The values are {}.",
+        "Folds": "The folds {}.",
         "Positive": "Sensitivity is for {}.",
         "Against": "Differences are paired by row, against {}.",
     }

@@ -21,7 +21,7 @@ _MOST_ROWS = 40
 # A longer note would push the table past the edge of the screen, so it becomes a footnote.
 _LONGEST_NOTE = 40
 # Without these the table could be misread, so even the short report has them.
-_VITAL_FACTS = ("Positive", "Against", "Labels", "Error", "Rows")
+_VITAL_FACTS = ("Positive", "Against", "Labels", "Error", "Rows", "Folds", "Stored", "Tuning")
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 
@@ -153,14 +153,14 @@ class Report:
     def full(self, warnings: Iterable[str]) -> str:
         facts = [
             textwrap.fill(f"{name + ':':<10}{fact}", _WIDTH, subsequent_indent=" " * 10)
-            for name, fact in self._facts().items()
+            for name, fact in self.facts().items()
         ]
         table = _trimmed(self._shown().to_string(index=self.show_index))
-        notes = [*self._footnotes(), *self.notes, *(f"Warning: {each}" for each in warnings)]
+        notes = [*self.footnotes(), *self.notes, *(f"Warning: {each}" for each in warnings)]
         return "\n\n".join([self.title, "\n".join(facts), table, _wrapped(notes)])
 
     def html(self, warnings: Iterable[str]) -> str:
-        table = self._shown().to_html(index=self.show_index, max_rows=_MOST_ROWS, escape=True)
+        table = self.table_as_html(_MOST_ROWS)
         lines = [*self._gist(), *_headlines(warnings), _provenance([self], "summary()")]
         # The CSS classes keep a notebook's MathJax away from dollar signs in the user's text.
         return (
@@ -169,17 +169,24 @@ class Report:
             f"<p>{'<br>'.join(map(html.escape, lines))}</p></div>"
         )
 
-    def _short(self, most_rows: int | None) -> str:
+    def table_as_html(self, most_rows: int | None = None) -> str:
+        return self._with_a_short_head().to_html(index=self.show_index, max_rows=most_rows)
+
+    def _with_a_short_head(self) -> pd.DataFrame:
         table = self._shown()
         if self.show_index and table.index.nlevels == 1 and table.columns.name is None:
             # The index's name fits in the corner, which saves a line.
-            table = table.rename_axis(index=[None], columns=[table.index.name])
+            return table.rename_axis(index=[None], columns=[table.index.name])
+        return table
+
+    def _short(self, most_rows: int | None) -> str:
+        table = self._with_a_short_head()
         text = _trimmed(table.to_string(index=self.show_index, max_rows=most_rows))
         return "\n".join([self.title, text, _wrapped(self._gist())])
 
     def _gist(self) -> list[str]:
         vital = [f"{name}: {v}" for name, v in self.more_facts.items() if name in _VITAL_FACTS]
-        return [*self._footnotes(), *vital, *self.gist]
+        return [*self.footnotes(), *vital, *self.gist]
 
     def _shown(self) -> pd.DataFrame:
         table = self.table.set_axis(with_distinct_labels(self.table.index))
@@ -187,7 +194,7 @@ class Report:
             table["note"] = [marks.get(each, each) for each in table["note"]]
         return table
 
-    def _footnotes(self) -> list[str]:
+    def footnotes(self) -> list[str]:
         return [f"{mark} {note}." for note, mark in self._marks_of_long_notes().items()]
 
     def _marks_of_long_notes(self) -> dict[str, str]:
@@ -195,14 +202,14 @@ class Report:
         long = dict.fromkeys(v for v in notes if isinstance(v, str) and len(v) > _LONGEST_NOTE)
         return {note: f"[{number}]" for number, note in enumerate(long, 1)}
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         info = self.info
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
         rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
         trees = f"{info.m:,} trees" + (" per stage" if stages else "")
         sizes = f"k = {info.k:,} in a subsample, m = {trees}"
         lost = ", ".join(info.estimated_arguments)
-        regrown = f"{info.n_regrown:,} trees grown by the saved forest's call give " + (
+        regrown = f"{info.n_regrown:,} trees grown by the saved model's call give " + (
             ("the variance" if self.uses_variance else "the residuals")
             if info.is_from_r
             else "all of this result"
@@ -211,7 +218,11 @@ class Report:
             "Trees": f"{info.learner}{stages}, seed {info.seed}",
             "Sizes": f"n = {rows}, {'a single tree' if info.is_single_tree else sizes}",
             **({"Weights": weights} if (weights := _about_weights(info)) else {}),
-            **({"Variance": info.variance} if self.uses_variance else {}),
+            **(
+                {"Variance": info.variance}
+                if self.uses_variance and not info.is_single_tree
+                else {}
+            ),
             **({"Regrown": regrown} if info.n_regrown else {}),
             **({"Estimated": f"{lost}, which R did not keep"} if lost else {}),
             **self.more_facts,

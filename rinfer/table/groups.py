@@ -147,8 +147,8 @@ def _counts_up(labels: pd.Series) -> bool:
     return labels.tolist() == list(range(len(labels)))
 
 
-def as_group_column(groups: Any, n_rows: int) -> pd.Series:
-    refuse_unless_in_memory(groups, "groups")
+def as_group_column(groups: Any, n_rows: int, name: str = "groups") -> pd.Series:
+    refuse_unless_in_memory(groups, name)
     if hasattr(groups, "to_pandas"):
         groups = groups.to_pandas()
     if isinstance(groups, list | tuple | range):
@@ -159,11 +159,11 @@ def as_group_column(groups: Any, n_rows: int) -> pd.Series:
         groups = pd.DataFrame(groups).iloc[:, 0]
     if groups.ndim != 1:
         raise ValueError(
-            "groups must be one column with a label for each row, such as data['site']. For nested "
-            f"groups, such as classes within schools, pass the coarser one. {_CROSSED}"
+            f"{name} must be one column with a label for each row, such as data['site']. For "
+            f"nested groups, such as classes within schools, pass the coarser one. {_CROSSED}"
         )
     if len(groups) != n_rows:
         raise ValueError(
-            f"X has {n_rows:,} rows but groups has {len(groups):,} labels; give one for each row."
+            f"X has {n_rows:,} rows but {name} has {len(groups):,} labels; give one for each row."
         )
     return pd.Series(groups.to_flat_index() if isinstance(groups, pd.Index) else groups)

@@ -17,13 +17,12 @@ from rinfer.analyses.performance.fitted_baselines import (
     is_fitted,
     predict_as_fitted,
 )
-from rinfer.analyses.performance.performance import Baseline
+from rinfer.analyses.performance.folds import Folds, random_folds
 from rinfer.analyses.performance.rows import require_the_order_of_x
+from rinfer.analyses.performance.scoring import Baseline
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import BiasWarning, UsageWarning, muted, warn
 from rinfer.engine.learners.regressor import fit_with_weights, name_of, with_indicators
-from rinfer.engine.sampling import Stream
-from rinfer.engine.sampling.streams import permutation
 from rinfer.errors import listed
 from rinfer.model.model import Model
 from rinfer.results.labels import label_texts
@@ -82,11 +81,14 @@ def _how_rows_differ(table: Table, theirs: Table) -> str | None:
     return None
 
 
-def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
+def of_estimator(
+    model: Model, estimator: Any, new: NewRows | None, folds: Folds | None = None
+) -> Baseline:
     """Get a scikit-learn estimator's predictions, for the ``new`` rows or else the training rows.
 
     On new rows, a fitted estimator is scored as it is, and an unfitted one is first fitted to the
-    training rows. Out of bag, both kinds are cross-validated.
+    training rows. Otherwise both kinds are cross-validated. With ``folds``, the predictions are for
+    each fold's held-out rows in turn.
     """
     table = model.table
     has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
@@ -100,7 +102,7 @@ def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
             f"against needs a classifier with predict_proba; got {name_of(estimator):.60}."
         )
     if was_fitted := is_fitted(estimator):
-        why = "out-of-bag scores need predictions from fits that did not see the row"
+        why = "scores of the training rows need predictions from fits that did not see the row"
         if new is not None:
             try:
                 predictions = predict_as_fitted(estimator, table, new)
@@ -111,7 +113,8 @@ def of_estimator(model: Model, estimator: Any, new: NewRows | None) -> Baseline:
         warn(about_refitting(estimator, table, why), UsageWarning)
     with muted() as its_own, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        baseline = _with_predictions(model, estimator, new, "refitted" if was_fitted else "fitted")
+        verb = "refitted" if was_fitted else "fitted"
+        baseline = _with_predictions(model, estimator, new, folds, verb)
     # An estimator may hold an Ensemble, whose every fold would give much the same warnings.
     for own in {each.category: each for each in its_own}.values():
         warn(f"For against: {own}", own.category)
@@ -132,28 +135,22 @@ def _about_convergence(said: str) -> str:
     )
 
 
-def _with_predictions(model: Model, estimator: Any, new: NewRows | None, verb: str) -> Baseline:
+def _with_predictions(
+    model: Model, estimator: Any, new: NewRows | None, given: Folds | None, verb: str
+) -> Baseline:
     table, n = model.table, model.design.n
     training = table.rows_as_points(np.arange(n))
     if new is not None:
         everyone = np.arange(n)
         predictions = _fit_and_predict(table, estimator, training, everyone, new.points, new.used)
         return Baseline(f"{name_of(estimator)}, {verb} to the same rows", predictions)
-    folds, predictions = _folds(model), np.empty((n, model.width))
-    for fold in np.unique(folds).tolist():
-        rest, own = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        predictions[own] = _fit_and_predict(table, estimator, training, rest, training, own)
-    how = f"{verb} by {folds.max() + 1}-fold cross-validation".removeprefix("fitted ")
-    return Baseline(f"{name_of(estimator)}, {how}", predictions)
-
-
-def _folds(model: Model) -> Integers:
-    """Assign whole groups to random folds. Without groups, stratify the rows by class."""
-    table = model.table
-    order = permutation(model.design.seed, (Stream.FOLDS,), model.design.n_units)
-    if table.groups is None and table.response.is_probability:
-        order = order[table.y[order].argsort(kind="stable")]
-    return (np.argsort(order) % _FOLDS)[table.units]
+    folds = given or random_folds(table, model.design.seed, _FOLDS)
+    each = (_fit_and_predict(table, estimator, training, a, training, b) for a, b in folds.splits)
+    predictions = np.vstack(list(each))
+    if given:
+        return Baseline(f"{name_of(estimator)}, {verb} to the same folds", predictions)
+    how = f"{verb} by {folds.name}".removeprefix("fitted ")
+    return Baseline(f"{name_of(estimator)}, {how}", predictions[folds.scored.argsort()])
 
 
 def _fit_and_predict(
@@ -211,7 +208,12 @@ def of_predictions(
         raise ValueError("against has missing or infinite predictions; give one for every row.")
     if values.shape[1] == 1 and len(labels) == 2:
         code = _class_of_a_single_column(table) if positive is None else positive
+        if is_marker := bool(((values < 0) | (values > 1)).any()):
+            values = (stats.rankdata(values, axis=0) - 0.5) / len(values)
         values = np.hstack([1 - values, values])[:, :: 1 if code else -1]
+        if is_marker:
+            name = f"a marker whose higher values predict {label_texts(labels)[code]}"
+            return Baseline(name, values[:, -table.response.width :], is_marker=True)
         name += f", as probabilities of {label_texts(labels)[code]}"
     are_shares = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01)
     if values.shape[1] != (len(labels) or 1) or (labels and not are_shares):

@@ -67,7 +67,8 @@ class OutOfBagTrees:
     def parts(self, n_scores: int, contributions: Iterator[tuple[Batch, Floats]]) -> VarianceParts:
         model, tally = self.model, Tally(n_scores, joint=True)
         parts = core.parts_of_trees(core.with_jackknife(model), tally, contributions)
-        return parts.with_noise_of(model.stands_for) if model.stands_for else parts
+        # The noise of a single tree is large, and is already in each row's own error.
+        return parts.with_noise_of(model.stands_for) if model.stands_for > 1 else parts
 
 
 def through_the_trees(

@@ -42,9 +42,9 @@ def of_numbers(
 ) -> dict[str, Metric]:
     """Score a numeric response. ``variance`` replaces the denominator of R squared, if given."""
     errors, centred = predicted - y, y - np.average(y, weights=weights)
-    within = Range("log", n_units=_count_units(units, weights))
-    mse = _mean(errors**2, 2 * errors[:, None], weights, within)
-    root, spread = np.sqrt(mse.value), _mean(centred**2, 0 * errors[:, None], weights, within)
+    within = Range("log", n_units=count_units(units, weights))
+    mse = mean_of(errors**2, 2 * errors[:, None], weights, within)
+    root, spread = np.sqrt(mse.value), mean_of(centred**2, 0 * errors[:, None], weights, within)
     variance = variance or spread.value or np.nan
     unexplained = (mse.terms - mse.value * spread.terms / (spread.value or 1)) / variance
     slope = 0.5 / root if root else 0
@@ -67,34 +67,47 @@ def of_numbers(
     }
 
 
-def of_labels(
-    codes: Integers,
-    shares: Floats,
-    wrong: Floats,
-    cutoff: Floats,
-    share_drawn: float,
-    units: Integers,
-    weights: Floats,
-    labels: list[str],
-    positive: int,
-) -> dict[str, Metric]:
-    """``wrong`` marks the misclassified rows, and ``share_drawn`` is k / n.
+class Labelled(NamedTuple):
+    """Rows with a class each, and their predictions."""
 
-    ``positive`` is the code of the class whose rate is the sensitivity, if there are two.
-    """
-    n_classes = shares.shape[1]
+    codes: Integers
+    shares: Floats
+    #: The indicators of the predicted classes.
+    chosen: Floats
+    cutoff: Floats
+    #: k / n.
+    share_drawn: float
+    units: Integers
+    weights: Floats
 
-    def among(rows: Booleans) -> Range:
-        return Range("score", n_units=_count_units(units[rows], weights[rows]))
+    def range_among(self, rows: Booleans) -> Range:
+        return Range("score", n_units=count_units(self.units[rows], self.weights[rows]))
 
-    kernel = max(_KERNEL * share_drawn**0.5, _NARROWEST_KERNEL)
-    slopes, errors = (
-        _slopes_of_errors(codes, shares, cutoff, kernel),
-        shares - np.eye(n_classes)[codes],
-    )
+    def slopes_of_losing(self, own: Integers) -> tuple[Floats, Integers]:
+        """Return the gradient of the smoothed chance that class ``own`` loses, and the winner."""
+        weights, rows = self.cutoff.mean() / self.cutoff, np.arange(len(own))
+        others = self.shares * weights
+        best, others[rows, own] = others[rows, own], -np.inf
+        runner_up = others.argmax(axis=1)
+        kernel = max(_KERNEL * self.share_drawn**0.5, _NARROWEST_KERNEL)
+        # What one class gains is lost by the runner-up, so the margin moves twice as far.
+        width = kernel * (weights[own] + weights[runner_up])
+        density = stats.norm.pdf(best - others[rows, runner_up], scale=width)
+        slopes = np.zeros_like(others)
+        slopes[rows, own] = -density * weights[own]
+        slopes[rows, runner_up] = density * weights[runner_up]
+        return slopes, runner_up
+
+
+def of_labels(labelled: Labelled, labels: list[str], positive: int) -> dict[str, Metric]:
+    """``positive`` is the code of the class whose rate is the sensitivity, if there are two."""
+    codes, shares, chosen, _, _, units, weights = labelled
+    n_classes, among = shares.shape[1], labelled.range_among
+    wrong, slopes = 1 - chosen[np.arange(len(codes)), codes], labelled.slopes_of_losing(codes)[0]
+    errors = shares - np.eye(n_classes)[codes]
 
     def error_rate(rows: Booleans) -> Metric:
-        return _mean(wrong, slopes, weights * rows, among(rows))._replace(errors=wrong * rows)
+        return mean_of(wrong, slopes, weights * rows, among(rows))._replace(errors=wrong * rows)
 
     # For two classes the Brier score is half of the sum, as in scikit-learn.
     factor = 0.5 if n_classes == 2 else 1
@@ -104,7 +117,7 @@ def of_labels(
     of_rarest = of_rarest._replace(n_units=of_rarest.n_units * max(len(np.unique(codes)) / 2, 1))
     found = {
         "error_rate": error_rate(codes >= 0),
-        "brier": _mean(*brier, weights, _range_of_brier(units, weights, 2 * factor)),
+        "brier": mean_of(*brier, weights, _range_of_brier(units, weights, 2 * factor)),
         "auc": _auc(codes, shares, weights, of_rarest),
     }
     each = [error_rate(codes == code) for code in range(n_classes)]
@@ -119,12 +132,12 @@ def of_labels(
 def rangers_brier(codes: Integers, shares: Floats, weights: Floats, units: Integers) -> Metric:
     """ranger scores only the observed class's probability. For two classes this equals brier."""
     errors = (shares - 1) * np.eye(shares.shape[1])[codes]
-    return _mean((errors**2).sum(axis=1), 2 * errors, weights, _range_of_brier(units, weights, 1))
+    return mean_of((errors**2).sum(axis=1), 2 * errors, weights, _range_of_brier(units, weights, 1))
 
 
 def _range_of_brier(units: Integers, weights: Floats, worst: float) -> Range:
     # An unseen row that is misclassified costs about a quarter of the worst score, or more.
-    return Range("score", length=worst, n_units=4 * _count_units(units, weights))
+    return Range("score", length=worst, n_units=4 * count_units(units, weights))
 
 
 def range_of_delong(auc: Metric) -> Range:
@@ -153,34 +166,18 @@ def range_of_difference(first: Metric, second: Metric, units: Integers) -> Range
     return found._replace(widened="always") if is_unreliable else found
 
 
-def _count_units(units: Integers, weights: Floats) -> float:
+def count_units(units: Integers, weights: Floats) -> float:
     count = len(np.unique(units))
     return count and min(count, effective_size(weights))
 
 
-def _mean(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Metric:
+def mean_of(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> Metric:
     """A weight of 0 leaves a row out."""
     if not (count := int(np.count_nonzero(weights))):
         return Metric(np.nan, np.zeros(len(weights)), np.zeros_like(slopes), within)
     value, shares = float(np.average(losses, weights=weights)), weights / weights.sum()
     terms = shares * (losses - value) * np.sqrt(count / max(count - 1, 1))
     return Metric(value, terms, slopes * shares[:, None], within)
-
-
-def _slopes_of_errors(codes: Integers, shares: Floats, cutoff: Floats, kernel: float) -> Floats:
-    weights, rows = cutoff.mean() / cutoff, np.arange(len(codes))
-    others = shares * weights
-    own, others[rows, codes] = others[rows, codes], -np.inf
-    runner_up = others.argmax(axis=1)
-    # Probability that one class gains is lost by the runner-up, so the margin moves twice as far.
-    width = kernel * (weights[codes] + weights[runner_up])
-    density = stats.norm.pdf(own - others[rows, runner_up], scale=width)
-    slopes = np.zeros_like(shares)
-    slopes[rows, codes], slopes[rows, runner_up] = (
-        -density * weights[codes],
-        density * weights[runner_up],
-    )
-    return slopes
 
 
 def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Metric:
@@ -201,7 +198,7 @@ def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Met
                 np.interp(scores, _GRID, _density(*others)),
             )
             wins = below if sign > 0 else 1 - below
-            side = _mean(wins, sign * density[:, None], weights * (codes == own), within)
+            side = mean_of(wins, sign * density[:, None], weights * (codes == own), within)
             terms += side.terms / len(pairs)
             gradient[:, first] += side.gradient[:, 0] / len(pairs)
         values.append(side.value)

@@ -13,9 +13,9 @@ from rinfer.results.plots import style
 from rinfer.results.plots.joint import Wording
 from rinfer.results.plots.style import BLUE, GREY, LITERAL, RED
 
-_HIGHER_IS_BETTER = ("r2", "auc", "sensitivity", "specificity")
+_LOWER_IS_BETTER = re.compile("mse|rmse|mae|error.*|.*brier")
 _AGAINST_REST = "one class against the rest (AUC)"
-_NAMES = {"rmse": "RMSE", "r2": "R\u00b2", "auc": "AUC"}
+_NAMES = {"rmse": "RMSE", "r2": "R\u00b2", "auc": "AUC", "squared_correlation": "r\u00b2"}
 
 
 def _score_text(frame: pd.DataFrame, metric: str, words: Wording) -> str:
@@ -64,7 +64,7 @@ def plot_scores(
     across = f"score, with {100 * words.level:g}% interval"
     if baseline:
         across = f"this model minus {_short_name(baseline)}, with {100 * words.level:g}% interval"
-        sides = ("above" if name in _HIGHER_IS_BETTER else "below" for name in frame.index)
+        sides = ("below" if _LOWER_IS_BETTER.fullmatch(name) else "above" for name in frame.index)
         labels = [f"{label} (better {side} 0)" for label, side in zip(labels, sides, strict=True)]
     ax = ax or style.new_axes(5.8, 2.2 + 0.28 * len(labels), labels)
     places = np.arange(len(frame))
@@ -87,7 +87,7 @@ def plot_regression(
     ax: Axes | None,
 ) -> Axes:
     """Draw observed against predicted, with the scores in the title."""
-    scores = [_score_text(frame, metric, words) for metric in ("rmse", "r2")]
+    scores = [_score_text(frame, metric, words) for metric in _NAMES if metric in frame.index]
     titles = [words.quantity, *(f"difference in {each}" if baseline else each for each in scores)]
     if scatter is None:
         # Earlier releases pickled no predictions.

@@ -22,10 +22,15 @@ _OUT_OF_BAG = (
     "error of such a model on new {units}. It allows for each row's two roles, as a test case and "
     "as training data."
 )
+_CROSS_VALIDATED = (
+    "Each interval is for the cross-validated score's mean over data sets of this size. Each "
+    "fold's model has fewer rows than the whole, so it is a little worse. The variance allows for "
+    "each row's two roles, as a test case and as training data."
+)
 _NEW_ROWS = "Each interval is for this fitted model's score on new rows like these."
 _KNOWN_GROUPS = (
     "The trees drew single rows, so these are scores for new rows of the same groups. On new "
-    "groups the model may do much worse; fit one with the groups to measure that."
+    "groups the model may do much worse; pass cv= too, to measure that."
 )
 _STAGES = (
     "With stages, out-of-bag scores are worse than scores on new rows, often by a tenth or more "
@@ -46,8 +51,7 @@ _RANGERS = (
 _HELD_OUT = "The comparison is fair only if the other model was not fitted to the scored rows."
 _AGAINST = (
     "Each value is this model's score minus the other's, on the same rows. This model is better "
-    "where the difference is negative for an error, or positive for r2, auc, sensitivity or "
-    "specificity."
+    "where the difference is negative for an error, or positive for any other score."
 )
 
 
@@ -57,7 +61,8 @@ class Performance(Estimate):
 
     It is made by :meth:`Ensemble.performance`. For a number the metrics are ``mse``, ``rmse`` and
     ``r2``. For labels they are ``error_rate``, ``brier`` and ``auc``, and then ``sensitivity`` and
-    ``specificity``, or each class's error if there are more than two.
+    ``specificity``, or each class's error if there are more than two. Any that were asked for in
+    ``metrics`` come last.
 
     Attributes
     ----------
@@ -121,6 +126,10 @@ class Scores(Estimand):
     positive: Any = None
     #: Whether the baseline's predictions were taken on trust as held out.
     assumes_held_out: bool = False
+    #: For cross-validated scores, the kind of resampling, such as "10-fold cross-validation".
+    resampling: str = ""
+    #: Whether each held-out row's whole group was held out with it.
+    holds_out_groups: bool = False
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -132,6 +141,7 @@ class Scores(Estimand):
 
     def quantity(self, info: RunInfo) -> str:
         where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
+        where = f"by {self.resampling}" if self.resampling else where
         where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
         where += (
             f", weighted (effective n = {self.n_new_effective:,.1f})"
@@ -145,6 +155,8 @@ class Scores(Estimand):
         gist = "Intervals are for the mean score over data sets of this size."
         if self.n_new_rows:
             gist = "Intervals are for this fitted model's score on new rows like these."
+        elif self.holds_out_groups:
+            gist = "Intervals are for the mean score on new groups, over data sets of this size."
         elif info.trees_ignore_groups:
             gist = (
                 "These are scores for new rows of the same groups; on new groups they may be worse."
@@ -155,12 +167,14 @@ class Scores(Estimand):
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
+        own = _CROSS_VALIDATED if self.resampling else own
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
         notes += [_R_SQUARED] * ("r2" in points.index)
-        caveats = [_HELD_OUT] * self.assumes_held_out + [_KNOWN_GROUPS] * info.trees_ignore_groups
+        caveats = [_HELD_OUT] * self.assumes_held_out
+        caveats += [_KNOWN_GROUPS] * (info.trees_ignore_groups and not self.holds_out_groups)
         is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
         caveats += [_DELONG] * (is_delongs and self.null is None)
-        caveats += [_STAGES] * (info.n_stages > 1 and not self.n_new_rows)
+        caveats += [_STAGES] * (info.n_stages > 1 and not (self.n_new_rows or self.resampling))
         return [*notes, _NEW_ROWS if self.n_new_rows else own, *caveats, _SEARCH]
 
     def methods(self, info: RunInfo, points: pd.DataFrame, form: list[str]) -> list[str]:
@@ -171,6 +185,8 @@ class Scores(Estimand):
             )
         elif self.n_new_rows:
             sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
+        elif self.resampling:
+            sentences += methods.about_resampling(info, self.resampling)
         else:
             held_out = methods.IN_KNOWN_GROUPS if info.trees_ignore_groups else methods.OUT_OF_BAG
             sentences += [held_out, methods.about_variance(info), methods.OF_SCORES]
@@ -201,7 +217,7 @@ class Scores(Estimand):
             return plots.plot_regression(
                 frame, self.scatter, self.n_scored, self.response, baseline, words, ax
             )
-        if baseline is None:
+        if baseline is None and "auc" in frame.index:
             return plots.plot_roc(self.roc_curves, frame, words, ax)
         positive = [] if self.positive is None else [f"positive class: {self.positive}"]
         return plots.plot_scores(frame, [words.quantity, *positive], baseline, words, ax)

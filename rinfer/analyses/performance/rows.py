@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rinfer.analyses.performance.performance import Rows
+from rinfer.analyses.performance.scoring import Rows
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import DataWarning, warn, withdraw
 from rinfer.errors import listed
@@ -71,23 +71,28 @@ def _read_groups(table: Table, groups: Any) -> Groups:
         raise ValueError(
             "The model was fitted with groups, and already uses them; leave out groups=."
         )
-    if isinstance(groups, str):
-        raise TypeError(f"groups needs a label for each row, such as data[{groups!r}].")
-    groups = table.in_rows_of_x(groups)
-    if not (isinstance(groups, Sized) and len(groups) == len(table.y) != len(table.index)):
-        warn_if_reordered(table.index, groups, "groups")
-        return Groups.learn(as_group_column(groups, len(table.index)), table.positions)
+    return Groups.learn(*labels_of_training_rows(table, groups, "groups"))
+
+
+def labels_of_training_rows(table: Table, labels: Any, name: str) -> tuple[pd.Series, Integers]:
+    """Read labels for each row of X or each used row. Also return the used rows' places in them."""
+    if isinstance(labels, str):
+        raise TypeError(f"{name} needs a label for each row, such as data[{labels!r}].")
+    labels = table.in_rows_of_x(labels)
+    if not (isinstance(labels, Sized) and len(labels) == len(table.y) != len(table.index)):
+        warn_if_reordered(table.index, labels, name)
+        return as_group_column(labels, len(table.index), name), table.positions
     own = table.index[table.positions]
-    if isinstance(groups, pd.Series | pd.DataFrame) and not groups.index.equals(own):
-        if not (groups.index.is_unique and own.isin(groups.index).all()):
+    if isinstance(labels, pd.Series | pd.DataFrame) and not labels.index.equals(own):
+        if not (labels.index.is_unique and own.isin(labels.index).all()):
             raise ValueError(
-                "groups is as long as the rows that were used, but has another index. Give a label "
-                f"for each of the {len(table.index):,} rows of X."
+                f"{name} is as long as the rows that were used, but has another index. Give a "
+                f"label for each of the {len(table.index):,} rows of X."
             )
-        groups = groups.reindex(own)
-    elif not isinstance(groups, pd.Series | pd.DataFrame):
-        require_the_order_of_x(table.positions, len(table.index), "groups")
-    return Groups.learn(as_group_column(groups, len(own)), np.arange(len(own)))
+        labels = labels.reindex(own)
+    elif not isinstance(labels, pd.Series | pd.DataFrame):
+        require_the_order_of_x(table.positions, len(table.index), name)
+    return as_group_column(labels, len(own), name), np.arange(len(own))
 
 
 def require_the_order_of_x(used: Integers, n_rows: int, argument: str) -> None:

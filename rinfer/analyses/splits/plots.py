@@ -1,5 +1,6 @@
 """Draw a single tree, with the stability of its splits."""
 
+import textwrap
 from collections.abc import Mapping
 
 import pandas as pd
@@ -12,7 +13,7 @@ from rinfer.results.plots.style import GREY, LITERAL
 
 # In inches: the room for a leaf and for a level of the tree.
 _LEAF_HEIGHT, _LEVEL_WIDTH = 0.42, 2.0
-_LONGEST_RULE = 26
+_LONGEST_RULE = 30
 
 
 def plot_tree(
@@ -59,9 +60,7 @@ def plot_tree(
 def _draw_split(ax: Axes, x: float, y: float, split: pd.Series) -> None:
     share = 0.0 if pd.isna(split["share"]) else split["share"]
     about = f"{share:.0%} of {split['n_compared']:,}" if split["n_compared"] else "never reached"
-    lines = [
-        style.shortened(split["rule"], _LONGEST_RULE),
-        "; ".join(filter(None, [about, split["range"]])),
-    ]
+    lines = textwrap.wrap(split["rule"], _LONGEST_RULE, max_lines=2, placeholder=" ...")
+    lines.append("; ".join(filter(None, [about, split["range"]])))
     box = {"boxstyle": "round,pad=0.3", "facecolor": colormaps["Blues"](0.55 * share), "ec": GREY}
     ax.text(x, y, "\n".join(lines), ha="center", va="center", size="x-small", bbox=box, **LITERAL)

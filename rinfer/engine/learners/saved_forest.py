@@ -62,6 +62,8 @@ class Resampling(NamedTuple):
     seeds: Integers
     n_settings: int
     smallest_cp: float | None
+    #: A numeric response with every bit, which decides ties. randomForest's own copy is rounded.
+    y: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
