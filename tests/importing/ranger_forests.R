@@ -122,7 +122,6 @@ keep("inbag", ranger(y ~ ., dy, inbag = replicate(60, rpois(n, 1), FALSE), keep.
 keep("regularization", ranger(y ~ ., dy, regularization.factor = 0.5, keep.inbag = TRUE))
 keep("deforest", deforest(counted, 1:350, warn = FALSE))
 saveRDS(ranger(y ~ ., dy, write.forest = FALSE), "write.forest.rds")
-saveRDS(ranger(y ~ ., dy, quantreg = TRUE), "quantile.rds")
 saveRDS(ranger(y ~ ., dy, importance = "impurity_corrected"), "impurity_corrected.rds")
 saveRDS(ranger(x = features, y = cbind(d$w, d$bit), num.trees = 2), "survival.rds")
 

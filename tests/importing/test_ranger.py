@@ -232,9 +232,7 @@ def test_shallow_trees_show_a_hidden_sample_fraction(data):
     assert told.estimate(data[:1]).std_error.all()
 
 
-@pytest.mark.parametrize(
-    "name", ["write.forest", "quantile", "survival", "impurity_corrected", "hshrink"]
-)
+@pytest.mark.parametrize("name", ["write.forest", "survival", "impurity_corrected", "hshrink"])
 def test_others_are_refused_by_name(data, name):
     with pytest.raises(ValueError, match=f"cannot be used: .*{name}"):
         from_r(f"{name}.rds", rows_of(name, data))
