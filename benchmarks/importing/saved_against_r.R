@@ -1,4 +1,4 @@
-# Saves random forests in the working folder, each with its table and R's own predictions.
+# Saves random forests or trees in the working folder, each with its table and R's own predictions.
 # The arguments are the package, a seed, and the first and last numbers of the cases.
 given <- commandArgs(TRUE)
 package <- given[1L]
@@ -88,7 +88,47 @@ ranger_arguments <- function(d, p, kind) {
   ))
 }
 
+rpart_control <- function() {
+  given <- list(
+    minsplit = maybe(pick(2, 5, 12), 0.6), minbucket = maybe(pick(1, 4)),
+    cp = maybe(pick(0, 0.001, 0.05), 0.6), maxdepth = maybe(pick(1, 3)), xval = pick(0, 3),
+    maxsurrogate = maybe(pick(0, 1)), usesurrogate = maybe(pick(0, 1)), surrogatestyle = maybe(1)
+  )
+  as.call(c(quote(rpart::rpart.control), Filter(Negate(is.null), given)))
+}
+
+rpart_arguments <- function(d, p) {
+  k <- nlevels(d$y)
+  parms <- if (k) list(
+    prior = maybe(tabulate(c(seq_len(k), sample.int(k, 16L - k, TRUE))) / 16),
+    split = maybe("information"),
+    loss = maybe(matrix(runif(k^2, 0.5, 4), k) * (1 - diag(k)))
+  )
+  parms <- Filter(Negate(is.null), parms)
+  list(
+    control = rpart_control(), parms = if (length(parms)) parms, weights = maybe(quote(w)),
+    subset = maybe(quote(is_kept), 0.15), cost = maybe(runif(p, 0.5, 2)), y = maybe(FALSE, 0.1),
+    model = maybe(TRUE, 0.1)
+  )
+}
+
+tree_call <- function(d, features) {
+  arguments <- if (package == "rpart") {
+    rpart_arguments(d, length(features))
+  } else {
+    c(pick(list(), list(coob = TRUE), list(keepX = FALSE)), list(
+      nbagg = pick(11, 25), control = maybe(rpart_control(), 0.6), ns = maybe(nrow(d) %/% 2L)
+    ))
+  }
+  grow <- as.name(if (package == "rpart") "rpart" else "bagging")
+  call <- as.call(c(grow, reformulate(features, "y"), quote(d), Filter(Negate(is.null), arguments)))
+  if (package == "rpart" && runif(1L) < 0.3) call("prune", call, pick(0.02, 0.06)) else call
+}
+
 random_call <- function(d, features, kind) {
+  if (package %in% c("rpart", "ipred")) {
+    return(tree_call(d, features))
+  }
   formula <- list(call("~", quote(y), reformulate(features)[[2L]]), data = quote(d))
   by_matrix <- list(x = bquote(d[.(features)]), y = quote(d$y))
   if (package == "ranger") {
@@ -105,6 +145,9 @@ random_call <- function(d, features, kind) {
 
 # Rows by classes, in the order of the response's levels.
 predictions <- function(forest, points) {
+  if (package %in% c("rpart", "ipred")) {
+    return(if (is.factor(d$y)) predict(forest, points, type = "prob") else predict(forest, points))
+  }
   if (package == "randomForest") {
     return(predict(forest, points, if (forest$type == "regression") "response" else "prob"))
   }
@@ -120,8 +163,11 @@ predictions <- function(forest, points) {
 random_table <- function(n, features, kind) {
   d <- data.frame(row.names = seq_len(n))
   for (name in features) d[[name]] <- random_column(n)
+  # ipred cannot predict from text that one of its trees did not see.
+  if (package == "ipred") d[] <- lapply(d, function(v) if (is.character(v)) factor(v) else v)
   d$y <- random_response(d, kind)
-  if (package == "ranger" && has("0.17") && runif(1L) < 0.25) {
+  takes_missing <- switch(package, randomForest = FALSE, ranger = has("0.17"), TRUE)
+  if (takes_missing && runif(1L) < 0.25) {
     for (name in sample(features, 2L, TRUE)) d[[name]][sample.int(n, n %/% 6L)] <- NA
   }
   d$w <- runif(n, 0.2, 3)
@@ -139,13 +185,15 @@ for (case in as.integer(given[3L]):as.integer(given[4L])) {
   forest <- eval(call)
 
   # R codes text by the values that it is given, so the new rows go with all of the forest's own.
-  own <- d[if (is.null(call$subset)) TRUE else d$is_kept, features, drop = FALSE]
+  own <- d[if ("is_kept" %in% all.names(call)) d$is_kept else TRUE, features, drop = FALSE]
   new <- own
   new[] <- lapply(own, function(column) {
     mixed <- sample(column)
     if (is.double(column)) pick(mixed * 1.1, (mixed + column) / 2) else mixed
   })
   points <- rbind(own, new, make.row.names = FALSE)
+  # ipred drops a row that has no feature at all, which shifts its predictions for the others.
+  if (package == "ipred") points <- points[rowSums(!is.na(points)) > 0L, , drop = FALSE]
   saveRDS(d, paste0(case, "-data.rds"))
   saveRDS(points, paste0(case, "-points.rds"))
   saveRDS(forest, paste0(case, ".rds"))

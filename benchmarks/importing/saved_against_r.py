@@ -1,11 +1,12 @@
 """Compare from_r's predictions with R's own, for forests that Rscript grew and saved.
 
     python benchmarks/importing/saved_against_r.py [--forests 2000] [--seed 0]
-        [--rscript PATH] [--regrow N]
+        [--rscript PATH] [--regrow N] [--packages NAME ...]
 
-randomForest and ranger each get random tables and arguments, and predict the training rows and new
-ones. --rscript saves them with another R, and --regrow also tests that each call is rebuilt. It
-resumes while the code is unchanged, and exits with status 1 if any forest differs or is refused.
+randomForest, ranger, rpart and ipred each get random tables and arguments, and predict the training
+rows and new ones. --rscript saves them with another R, and --regrow also tests that each call is
+rebuilt. It resumes while the code is unchanged, and exits with status 1 if any forest differs or is
+refused.
 """
 
 import argparse
@@ -16,27 +17,43 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import rinfer
-from rinfer import EnsembleClassifier, RinferWarning, from_r
+from rinfer import EnsembleClassifier, RinferWarning, Tree, TreeClassifier, from_r
 from rinfer.engine.r import session
+from rinfer.engine.r.data import as_frame
 from rinfer.reading import read_table
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 SCRIPT = Path(__file__).with_suffix(".R").resolve()
-PACKAGES = ("randomForest", "ranger")
+PACKAGES = ("randomForest", "ranger", "rpart", "ipred")
 FORESTS_A_UNIT, TOLERANCE = 50, 1e-12
 # Copied before the embedded R starts, whose variables would lead another R to its libraries.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "R_HOME"}
 
 
-def fault_of(stem: Path, regrow: int | None) -> str:
-    data, points = (read_table(Path(f"{stem}-{name}.rds"), []).frame for name in ("data", "points"))
-    model = from_r(f"{stem}.rds", data, regrow=regrow)
+def opened(stem: Path, from_files: bool) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
+    """Return the forest, its table and the points. Each file costs a new R process."""
+    paths = [f"{stem}{end}.rds" for end in ("", "-data", "-points")]
+    if from_files:
+        return paths[0], read_table(Path(paths[1]), []).frame, read_table(Path(paths[2]), []).frame
+    session.r_version()
+    from rpy2.rinterface import baseenv
+
+    forest, *tables = map(baseenv["readRDS"], paths)
+    data, points = (as_frame(session.call("describe_table", table=v, name="")) for v in tables)
+    return forest, data, points
+
+
+def fault_of(stem: Path, regrow: int | None, from_files: bool) -> str:
+    forest, data, points = opened(stem, from_files)
+    model = from_r(forest, data, regrow=regrow)
     if isinstance(model, EnsembleClassifier):
         found = pd.DataFrame(model.predict_proba(points), columns=model.classes_)
         found = found.iloc[:, found.columns.get_indexer(pd.Categorical(data["y"]).categories)]
@@ -46,7 +63,9 @@ def fault_of(stem: Path, regrow: int | None) -> str:
     error = np.abs(np.ravel(found) - expected).max() / max(np.abs(expected).max(), 1)
     if not error <= TOLERANCE:
         return f"differs by {error:.2g}"
-    if regrow:
+    if regrow and isinstance(model, Tree | TreeClassifier):
+        model.performance(cv=2)
+    elif regrow:
         model.estimate(points[:1])
     return ""
 
@@ -60,7 +79,7 @@ def compare(unit: Unit, seed: int, rscript: str, regrow: int | None) -> Record:
         for case in cases:
             stem = Path(folder, str(case))
             try:
-                fault = fault_of(stem, regrow)
+                fault = fault_of(stem, regrow, from_files=case == cases[0])
             except Exception as error:
                 fault = f"{type(error).__name__}: {error}"
             call = Path(f"{stem}.call").read_text().strip()
@@ -75,17 +94,22 @@ def digest_of_code(*others: Path) -> str:
 
 
 def run(
-    n_forests: int, seed: int, rscript: str = "Rscript", regrow: int | None = None, n_jobs: int = -1
+    n_forests: int,
+    seed: int,
+    rscript: str = "Rscript",
+    regrow: int | None = None,
+    n_jobs: int = -1,
+    packages: Sequence[str] = PACKAGES,
 ) -> int:
-    code = f"for (each in c{PACKAGES}) cat(each, packageDescription(each)$Version, '')"
-    versions = subprocess.check_output([rscript, "-e", code], env=ENVIRONMENT, text=True)
+    code = "for (each in commandArgs(TRUE)) cat(each, packageDescription(each)$Version, '')"
+    versions = subprocess.check_output([rscript, "-e", code, *packages], env=ENVIRONMENT, text=True)
     settings = {"seed": seed, "rscript": rscript, "regrow": regrow}
     digest = digest_of_code(Path(__file__), SCRIPT)
     checkpoint = Checkpoint(
         Path("rinfer-against-r"), {"code": digest, "versions": versions, **settings}
     )
     count = -(-n_forests // FORESTS_A_UNIT)
-    units = {Unit(name, i): FORESTS_A_UNIT for name in PACKAGES for i in range(count)}
+    units = {Unit(name, i): FORESTS_A_UNIT for name in packages for i in range(count)}
     records = complete(checkpoint, units, functools.partial(compare, **settings), n_jobs)
 
     runs = pd.DataFrame([run for each in records.values() for one in each for run in one["runs"]])
@@ -107,8 +131,9 @@ def main() -> int:
     parser.add_argument("--rscript", default="Rscript")
     parser.add_argument("--regrow", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--packages", nargs="+", choices=PACKAGES, default=PACKAGES)
     options = parser.parse_args()
-    return run(options.forests, options.seed, options.rscript, options.regrow, options.jobs)
+    return run(*vars(options).values())
 
 
 if __name__ == "__main__":

@@ -18,6 +18,10 @@ describe_rpart <- function(tree) {
     xerror = as.double(c(last[["xerror"]], last[["xstd"]])),
     root_error = as.double(part(frame, "dev")[1L] / part(frame, "wt")[1L])
   ), if (is_class) rpart_parameters(part(tree, "parms"), counts, used))
+  # prune() drops the rows' names, which would show what a subset chose.
+  subset <- arguments_given(part(tree, "call"))[["subset"]]
+  if (!is.null(subset)) facts$stored$subset <- describe_rows(subset)
+  row_names <- names(part(tree, if (is.null(names(part(tree, "where")))) "y" else "where"))
   c(facts, list(
     package = "rpart",
     nodes = rpart_nodes(tree, facts$names, used),
@@ -25,7 +29,7 @@ describe_rpart <- function(tree) {
     y = if (is_class) as.double(match(y, used)) else y,
     classes = if (is_class) enc2utf8(attr(tree, "ylevels")[used]),
     n_rows = length(part(tree, "where")),
-    row_names = enc2utf8(as.character(names(part(tree, "where")))),
+    row_names = enc2utf8(as.character(row_names)),
     dropped_rows = as.integer(part(tree, "na.action")),
     call = arguments_of(part(tree, "call"), c("weights", "cost"))
   ))

@@ -43,6 +43,7 @@ describe_forest <- function(forest) {
   }
   if (!is.null(found$resampling) && is.numeric(y)) found$resampling$y <- as.double(y)
   found$made <- describe_columns(held[["columns"]], found[["names"]])
+  if (!length(held[["columns"]])) found <- with_own_columns(found, held[["forest"]])
   if (length(held[["data"]])) found$data <- describe_table(held[["data"]], "its data")
   found
 }
@@ -61,13 +62,19 @@ describe_bare <- function(forest) {
   describe_random_forest(forest)
 }
 
-# ipred keeps its features, and rpart may. In rpart's formula, factor(x) stands for the user's x.
-with_own_table <- function(found, forest) {
+# In rpart's formula, factor(x) stands for the user's x.
+with_own_columns <- function(found, forest) {
   if (is_of(forest, "rpart")) {
     variables <- variables_of(part(forest, "terms"))
     own <- function(variable, name) made_column(variable, attr(forest, "xlevels")[[name]])
     found$made <- describe_columns(Map(own, variables, names(variables))[-1L], found$names)
   }
+  found
+}
+
+# ipred keeps its features, and rpart may.
+with_own_table <- function(found, forest) {
+  found <- with_own_columns(found, forest)
   data <- if (is_of(forest, of_rpart)) part(forest, if (is_of(forest, "rpart")) "model" else "X")
   if (length(data <- plain_frame(data))) found$data <- describe_table(data, "its data")
   found

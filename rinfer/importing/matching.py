@@ -25,7 +25,7 @@ from rinfer.importing.rewritten_response import (
     was_changed_in_the_forest,
     without_the_changes,
 )
-from rinfer.importing.subsets import rows_of_caret
+from rinfer.importing.subsets import rows_of_subset
 from rinfer.table import Classes, Feature, Response, Table
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import warn_of_likely_mistakes
@@ -139,7 +139,7 @@ def _possible_rows(
     is_complete = features.notna().all(axis=1).to_numpy()
     if given is not None and len(given) == len(frame):
         is_complete = is_complete & given.notna().to_numpy()
-    choices = [*rows_of_caret(found, frame), everyone]
+    choices = [*rows_of_subset(found, frame), everyone]
     choices += [np.setdiff1d(everyone, found.dropped_rows - 1), *_by_name(found, frame)]
     # A script often drops incomplete rows before it calls the forest.
     choices += [everyone[is_complete], everyone[frame.notna().all(axis=1).to_numpy()]]
@@ -149,7 +149,7 @@ def _possible_rows(
         fix = "Give the rows that it was grown on, in their order"
         fix += ", or index X by R's row names." if found.row_names else "."
         if "text" in (subset := found.stored.get("subset", {})):
-            fix = f"caret had subset = {subset['text'][0]:.60}, and did not keep its value. {fix}"
+            fix = f"The call had subset = {subset['text'][0]:.60}, whose value was not kept. {fix}"
         raise ValueError(
             f"The forest was grown on {n:,} rows{aside}, and X has {len(frame):,}. {fix}"
         )

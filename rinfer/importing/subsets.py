@@ -1,4 +1,4 @@
-"""Find the rows that caret's ``subset`` and ``indexFinal`` chose, since ranger keeps no row names.
+"""Find the rows that ``subset`` or caret's ``indexFinal`` chose, if the model has no row names.
 
 R runs nothing: comparisons and ranges are read as data. The trees then verify the rows.
 """
@@ -36,7 +36,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 _UNREADABLE = (LookupError, TypeError, ValueError, AttributeError)
 
 
-def rows_of_caret(found: Description, frame: pd.DataFrame) -> list[Integers]:
+def rows_of_subset(found: Description, frame: pd.DataFrame) -> list[Integers]:
     """Apply subset, na.action and indexFinal in turn. X may already have been subsetted."""
     subset, final = found.stored.get("subset"), found.stored.get("index_final")
     if not subset and not final:

@@ -17,7 +17,12 @@ from rinfer import Ensemble, Rpart, Tree, TreeClassifier, UsageWarning, datasets
 from rinfer.engine.r import session
 from rinfer.reading import read_table
 
-pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:.*no training row|All trees agree")]
+pytestmark = [
+    few_trees,
+    pytest.mark.filterwarnings(
+        "ignore:.*no training row|All trees agree|Every row has the same|100% of the"
+    ),
+]
 
 STORED = Path(__file__).with_name("wrapped")
 FOLDS = np.arange(93) % 4
@@ -151,6 +156,7 @@ def test_bagged_trees_predict_as_in_r_and_have_intervals(name):
     assert estimate.std_error.max() > 0 and states(estimate.methods(), "bagged", "200")
 
 
+@pytest.mark.filterwarnings("ignore:.*out.of.bag")
 def test_their_out_of_bag_error_is_ipreds():
     rmse, brier = table(STORED / "bagged_predicted.rds")["out_of_bag"][:2]
     assert bagged("numbers").performance().to_frame()["mean"]["rmse"] == pytest.approx(rmse)
@@ -211,6 +217,15 @@ def test_resampling_that_cannot_be_rerun_gives_its_stored_score(d):
         load("rule_632", None, STORED / "resampled.rds").performance(cv="saved")
     with pytest.raises(ValueError, match="train"):
         load("plain", d).performance(cv="saved")
+
+
+def test_a_pruned_tree_of_a_subset_finds_its_rows(tmp_path):
+    code = """library(rpart); tree <- rpart(Species ~ ., iris, subset = Sepal.Width > 2.6)
+    saveRDS(prune(tree, 0.45), "tree.rds")"""
+    run_r("-e", code, cwd=tmp_path)
+    iris = datasets.load_r_dataset("iris")
+    X = from_r(tmp_path / "tree.rds", iris).training_data()[0]
+    assert len(X) == (iris["Sepal.Width"] > 2.6).sum() and X["Sepal.Width"].min() > 2.6
 
 
 def test_a_script_that_prunes_a_weighted_tree(d):

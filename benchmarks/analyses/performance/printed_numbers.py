@@ -108,8 +108,8 @@ def population(case: Case) -> pd.DataFrame:
     return pd.DataFrame(found).dropna()
 
 
-def fitted(case: Case, unit: Unit) -> tuple[Any, Any]:
-    """Return the model, and any groups that it was fitted without."""
+def sample_of(case: Case, unit: Unit) -> tuple[pd.DataFrame, pd.Series, pd.Series | None]:
+    """Return X, y and any groups."""
     generator, frame, groups = unit.generator(0), population(case), None
     if case.groups:
         sizes = frame["group"].value_counts()
@@ -122,7 +122,13 @@ def fitted(case: Case, unit: Unit) -> tuple[Any, Any]:
         groups = frame.pop("group")
     else:
         frame = frame.sample(case.size, random_state=generator, ignore_index=True)
-    X, y = frame.assign(idle=generator.normal(size=len(frame))).drop(columns="y"), frame["y"]
+    X = frame.assign(idle=generator.normal(size=len(frame))).drop(columns="y")
+    return X, frame["y"], groups
+
+
+def fitted(case: Case, unit: Unit) -> tuple[Any, Any]:
+    """Return the model, and any groups that it was fitted without."""
+    X, y, groups = sample_of(case, unit)
     is_labels = y.dtype.kind not in "if"
     if "(" in case.model:
         data = X.assign(y=y.astype("category") if is_labels else y)

@@ -26,7 +26,8 @@ fits <- list(
 )
 predicted <- lapply(fits, predict, at)
 predicted$classes <- predict(fits$classes, at, type = "prob")[, "yes"]
-out_of_bag <- c(fits$numbers$err, mean((predict(fits$classes, type = "prob")[, 1] - (d$kind == "yes"))^2))
+errors <- predict(fits$classes, type = "prob")[, 1] - (d$kind == "yes")
+out_of_bag <- c(fits$numbers$err, mean(errors^2, na.rm = TRUE))
 saveRDS(lapply(fits, lighter), "bagged.rds", compress = "xz")
 saveRDS(data.frame(predicted, out_of_bag), "bagged_predicted.rds", compress = "xz")
 
