@@ -19,10 +19,11 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
   max-width: 56rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2.5rem; }
 .scrolls { overflow-x: auto; margin: 1rem 0; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+table { border: 0; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { border: 0; border-bottom: 1px solid #ddd; padding: .25rem .6rem; text-align: right;
   white-space: nowrap; }
-tbody th { text-align: left; }
+tr > :first-child { text-align: left; }
+@media (max-width: 30rem) { th, td { font-size: .8rem; padding: .2rem .35rem; } }
 img { max-width: 100%; height: auto; }
 dt { font-weight: 600; } dd { margin: 0 0 .4rem; }
 .warnings { background: #fff6e0; border-left: 4px solid #d89000; padding: .25rem 1rem; }

@@ -240,7 +240,8 @@ def test_lines_that_keep_no_trees_and_quantile_forests(tmp_path):
     line = "randomForest(mtcars[1:24, -1], mtcars$mpg[1:24], mtcars[25:32, -1], mtcars$mpg[25:32])"
     quantiles = "ranger(mpg ~ ., mtcars, quantreg = TRUE, num.trees = 20)"
     code = f"""library(randomForest); library(ranger); set.seed(1); f <- {line}; set.seed(1)
-    cat(format(c(f$mse[500], f$test$mse[500], predict({quantiles}, mtcars)$predictions[1]), digits = 15))"""
+    mean <- predict({quantiles}, mtcars)$predictions[1]
+    cat(format(c(f$mse[500], f$test$mse[500], mean), digits = 15))"""
     out_of_bag, on_test, mean = map(float, run_r("-e", code).split())
     model = fit_in_r(line, cars, seed=1)
     assert model.out_of_bag().mse == pytest.approx(out_of_bag)

@@ -51,6 +51,7 @@ WORKED = {
     "forest_from_r": "forests-from-r",
     "missing_values": "missing-values",
     "rates": "weights",
+    "single_tree": "trees",
     "stored_warnings": "results",
     "subgroups": "subgroups",
 }

@@ -5,9 +5,9 @@
 
 Each score's truth is its own mean over the samples. "coverage" takes tables that played no part in
 choosing the method, and "choosing" the others. "warnings" counts the false alarms about caret's
-stored score, and the random folds that are taken for blocks. Those use all cores, and resume if they
-are stopped. "cost" is a timing, for an idle machine. It needs the R packages of printed_numbers.py,
-caret and ipred.
+stored score, and the random folds that are taken for blocks. Those use all cores, and resume if
+they are stopped. "cost" is a timing, for an idle machine. It needs the R packages of
+printed_numbers.py, caret and ipred.
 """
 
 import functools

@@ -18,7 +18,7 @@ from support import few_trees
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, Tree, datasets, fit_in_r
 from rinfer.analyses.performance import cross_validation
 
-pytestmark = few_trees
+pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:Every row has the same score")]
 
 LABELS = np.arange(200) % 4
 
