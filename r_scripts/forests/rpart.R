@@ -52,6 +52,7 @@ describe_bagging <- function(bagged) {
     if (length(where) == length(own)) replace(integer(n), own, where) else integer(n)
   }
   facts$stored$leaves <- join_integers(Map(leaves_of, trees, rows))
+  facts$stored$error_rate <- as.double(if (is.factor(y)) part(bagged, "err"))
   call <- part(bagged, "call")
   formula <- arguments_given(call)[["formula"]]
   c(facts, list(

@@ -12,6 +12,7 @@ from rinfer.cli.analysis import Analysis
 from rinfer.cli.performance import say_the_positive_class, scores_of
 from rinfer.common.settings import check_level
 from rinfer.diagnostics import DataWarning, given_so_far, warn
+from rinfer.errors import say
 from rinfer.results.estimate import Estimate
 from rinfer.results.methods import paragraph
 from rinfer.results.report import Report
@@ -30,6 +31,9 @@ def run(options: argparse.Namespace) -> int:
     results = _results(options, analysis)
     scores, last = results["performance"], [*results.values()][-1]
     say_the_positive_class(options, results.get("test_performance", scores))
+    carets = results.get("caret_performance", scores)
+    if options.format == "csv" and carets.positive != scores.positive:
+        say(f"In the rows of caret_performance it is {carets.positive}, as in caret.")
     about = {"forest": _what_it_is(analysis.model, scores), "data": _how_it_matches(scores)}
     if "importance" in results:
         about["ranks"] = _clear_ranks(last.to_frame(level)) + _MORE_TREES * last._lacks_trees

@@ -63,7 +63,8 @@ class PerformanceMethods(FittedEnsemble):
             was fitted without them, as a forest from R is. The scores do not change, but the
             intervals account for the groups. With ``cv``, each group is held out as a whole.
         sample_weight : optional
-            The weights of the new rows. Out of bag, the weights of the fit are used.
+            The weights of the new rows. Otherwise any sampling weights of :meth:`fit` are used.
+            The weights in an R call shape its trees, and do not enter the scores.
         positive : optional
             Of two labels, the one whose rate is the sensitivity. By default it is the second level
             of R's factor or of a categorical, and for plain labels the later in sorted order.
@@ -95,8 +96,8 @@ class PerformanceMethods(FittedEnsemble):
             raise ValueError("For new rows give both X and y; out of bag, neither.")
         if X is None and sample_weight is not None:
             raise ValueError(
-                "sample_weight is for new rows. Out-of-bag scores use the weights of the fit, so "
-                "give the weights to fit."
+                "sample_weight is for new rows. Out-of-bag scores use the sampling weights of "
+                "fit, so give the weights there. A model from R counts each training row once."
             )
         wanted = Wanted(table.response.positive_code(positive), chosen(metrics, table.response))
         code = None if positive is None else wanted.positive

@@ -209,6 +209,7 @@ def _match(
         wrapper=found.stored.get("wrapper", [""])[0],
         resampling=found.resampling,
         xerror=tuple(map(float, xerror)) if len(xerror) == 3 else (),
+        error_of_ipred=next(map(float, found.stored.get("error_rate", ())), None),
     )
     misfit_of: Any = rpart.Misfit if found.is_of_rpart else verifying.Misfit
     misfit = misfit_of(table, saved, found)

@@ -53,7 +53,9 @@ class Misfit:
         splits = self.saved.compact(table, tree, tree + 1).splits
         features = splits["feature"][~splits["is_surrogate"]].tolist()
         feature_of = dict(zip(nodes.number[nodes.right_child > 0], features, strict=True))
-        for row in np.flatnonzero((theirs >= 0) & (ours != theirs)):
+        # As it grows, rpart leaves a row at a split if the row's level has no weight there.
+        is_in_a_leaf = (theirs >= 0) & (nodes.right_child[theirs] == 0)
+        for row in np.flatnonzero(is_in_a_leaf & (ours != theirs)):
             first, second = nodes.number[[ours[row], theirs[row]]]
             while first != second:
                 first, second = min(first, second), max(first, second) // 2

@@ -44,6 +44,7 @@ _OF_A_FOREST = (
     "wrapper",
     "estimated_arguments",
     "xerror",
+    "error_of_ipred",
 )
 
 

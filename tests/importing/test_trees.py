@@ -92,7 +92,7 @@ def test_cross_validation_is_that_of_a_loop_in_r(d):
     np.testing.assert_allclose([each.mean[0] for each in found], expected, rtol=1e-10)
     assert states(found[0], "xerror", f"{xerror:.4g}")
     assert states(found[0].methods(), "single tree", "4-fold")
-    assert "10-fold" in str(load("plain", d).performance())
+    assert states(found[1], "counted equally") and "10-fold" in str(load("plain", d).performance())
 
 
 def test_a_question_for_an_ensemble_gets_the_call_that_builds_one(d):
@@ -185,6 +185,8 @@ def test_carets_resampling_is_rerun_to_its_own_scores(name):
     found = model.performance(cv="saved")
     np.testing.assert_allclose(found.mean[:2], table(STORED / "resampled_scores.rds")[name], 1e-9)
     assert "grew again" in found.summary() and (found.std_error > 0).all() and found.plot()
+    if name == "tree":
+        assert "r2" in model.performance(cv="saved", metrics="r2").points.index
     if name == "roc":
         assert found.positive == "yes"
         swapped = model.performance(cv="saved", positive="no").to_frame()["mean"]
@@ -226,6 +228,19 @@ def test_a_pruned_tree_of_a_subset_finds_its_rows(tmp_path):
     iris = datasets.load_r_dataset("iris")
     X = from_r(tmp_path / "tree.rds", iris).training_data()[0]
     assert len(X) == (iris["Sepal.Width"] > 2.6).sum() and X["Sepal.Width"].min() > 2.6
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.DataWarning")
+def test_a_tree_of_a_table_of_counts_with_empty_cells(tmp_path):
+    line = "rpart(Survived ~ Class + Sex + Age, d, weights = Freq, minsplit = 5)"
+    code = f"""library(rpart); d <- as.data.frame(Titanic); saveRDS(d, "d.rds")
+    saveRDS(tree <- {line}, "tree.rds"); cat(predict(tree, d)[, "Yes"])"""
+    expected, d = (
+        np.array(run_r("-e", code, cwd=tmp_path).split(), float),
+        table(tmp_path / "d.rds"),
+    )
+    found = from_r(tmp_path / "tree.rds", d).predict_proba(d)[:, 1]
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_a_script_that_prunes_a_weighted_tree(d):

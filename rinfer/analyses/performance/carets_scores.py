@@ -22,8 +22,8 @@ from rinfer.analyses.performance.scoring import Baseline, Wanted, score
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.forest import Run, for_each
-from rinfer.engine.learners import ForestCall, RandomForest, RandomForestCall, RpartCall
-from rinfer.engine.learners.saved_forest import Regrowth, Resampling
+from rinfer.engine.learners import ForestCall, RpartCall
+from rinfer.engine.learners.saved_forest import Resampling
 from rinfer.engine.r import session
 from rinfer.engine.trees import PointMatrix, walk
 from rinfer.model.model import Model
@@ -70,7 +70,7 @@ def as_caret_scored(
             f"{describe_stored(stored.means)}. Give a number of folds, as in cv=10."
         )
     more = tuple(dict.fromkeys([*(v for v in names.values() if v in _ON_REQUEST), *wanted.more]))
-    only = wanted.only or tuple(dict.fromkeys([*names.values(), *more]))
+    only = wanted.only or tuple(dict.fromkeys([*names.values(), *wanted.more]))
     comparison = Comparison(model, folds, baseline, groups, Wanted(positive, more, only))
     own, agrees = _Rerun(comparison, stored, names, Wanted(positive, more)).best()
     sides = comparison.sides(own)
@@ -83,10 +83,12 @@ def as_caret_scored(
         warn(
             f"R did not reproduce caret's stored scores. {shown}, and the standard errors come "
             "from the rerun. Another build of R can grow other trees from a seed, and so can "
-            "preProcess or arguments that were not kept.",
+            "preProcess, tied votes or arguments that were not kept.",
             DataWarning,
         )
         comparison.facts["Values"] = "those of a rerun" if baseline else "those that caret stored"
+        if not baseline and (added := [v for v in only if v not in names.values()]):
+            comparison.facts["Values"] += f", and a rerun's for {', '.join(added)}"
         for theirs, ours in names.items() if not baseline else ():
             scored[0][ours] = scored[0][ours]._replace(value=stored.means[theirs])
     if others := {name: value for name, value in stored.means.items() if name not in names}:
@@ -170,9 +172,6 @@ def _rerun_fold(
 ) -> HeldOut:
     assert model.saved is not None
     (seed, training, held_out), saved = piece, model.saved
-    if saved.regrowth is None and type(model.learner) is RandomForest:
-        call = RandomForestCall(**model.learner.get_params())
-        model = replace(model, saved=replace(saved, regrowth=Regrowth(call, 0)))
     fold, points = Fold.of(model, training, seed), model.table.x[held_out]
     table, design, call = fold.model.table, fold.model.design, fold.model.learner  # type: ignore[assignment]
     n_trees, classes = model.method.get_params()["n_trees"], None

@@ -29,7 +29,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import muted
 from rinfer.engine.forest import Run, for_each
 from rinfer.engine.forest.stages import residuals_for
-from rinfer.engine.learners import ForestCall, RpartCall
+from rinfer.engine.learners import ForestCall, RandomForest, RandomForestCall, RpartCall
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import raw_bits
 from rinfer.engine.trees import PointMatrix, walk
@@ -70,6 +70,9 @@ class Fold(NamedTuple):
     def of(cls, model: Model, rows: Integers, seed: int) -> "Fold":
         table, codes = _with_own_classes(model.table.subset(rows))
         call = model.saved.regrowth.call if model.saved and model.saved.regrowth else model.learner
+        if model.saved is not None and type(call) is RandomForest:
+            # R's call keeps its own sampsize in a fold.
+            call = RandomForestCall(**call.get_params())
         found = replace(on_table(model, table), n_jobs=1)
         if isinstance(call, ForestCall):
             call, size = call.on_rows(rows, table, model.design)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rinfer.analyses.performance.rows import labels_of_training_rows
+from rinfer.analyses.performance.rows import labels_of_training_rows, require_the_order_of_x
 from rinfer.common.arrays import Integers
 from rinfer.common.settings import check_count
 from rinfer.engine.sampling import Stream
@@ -129,7 +129,7 @@ def _of_splitter(table: Table, splitter: Any) -> Folds:
 
 
 def _of_list(table: Table, cv: Any) -> Folds:
-    """Read fold labels, or pairs of positions in X."""
+    """Read fold labels, or pairs of positions in X or among the rows that were used."""
     cv = cv if isinstance(cv, Sized) else list(cv)
     is_pairs = isinstance(cv, list | tuple) and all(
         isinstance(each, list | tuple) and len(each) == 2 and np.ndim(each[0]) for each in cv
@@ -142,6 +142,11 @@ def _of_list(table: Table, cv: Any) -> Folds:
         return _of_labels(codes)
     place = np.full(len(table.index), -1)
     place[table.positions] = np.arange(len(table.y))
+    named = np.unique(np.concatenate([np.ravel(rows) for each in cv for rows in each] or [[]]))
+    # Splits of exactly as many rows as were used are of those rows, as labels are.
+    if len(table.y) < len(place) and np.array_equal(named, np.arange(len(table.y))):
+        require_the_order_of_x(table.positions, len(place), "cv")
+        place = np.arange(len(table.y))
     try:
         splits = [[place[np.asarray(rows)] for rows in each] for each in cv]
     except IndexError:

@@ -42,18 +42,26 @@ def _tss(table: np.ndarray) -> np.ndarray:
     return hits / observed - (table.sum(axis=0) - hits) / (1 - observed)
 
 
+def _f1(table: np.ndarray) -> np.ndarray:
+    """As in yardstick, a class with no precision or no recall has no F1."""
+    predicted, observed = table.sum(axis=0), table.sum(axis=1)
+    return np.where(
+        (predicted * observed).real > 0, 2 * np.diag(table) / (predicted + observed), np.nan
+    )
+
+
 _FORMULAS: dict[str, Formula] = {
     "accuracy": np.trace,
     "kappa": _kappa,
     "mcc": _mcc,
     "tss": _tss,
     "precision": lambda table: np.diag(table) / table.sum(axis=0),
-    "f1": lambda table: 2 * np.diag(table) / (table.sum(axis=0) + table.sum(axis=1)),
+    "f1": _f1,
 }
 
 
 def chosen(metrics: Any, response: Response) -> tuple[str, ...]:
-    """Check the names, and leave out those that are given anyway."""
+    """Check the names, which may include those of the default metrics."""
     if metrics is None:
         return ()
     names = [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else metrics
@@ -66,7 +74,7 @@ def chosen(metrics: Any, response: Response) -> tuple[str, ...]:
             kind = "labels" if response.is_probability else "a number"
             raise ValueError(f"{response.name} is {kind}, so it has no {name}. Use {listed(own)}.")
         raise ValueError(f"There is no metric {name!r}. {suggest(name, own)}")
-    return tuple(name for name in dict.fromkeys(names) if name in own)
+    return tuple(dict.fromkeys(names))
 
 
 def of_numbers(
@@ -79,7 +87,7 @@ def of_numbers(
             bad = max(spread, 2 * np.average(np.abs(errors), weights=weights)) or np.nan
             within = Range("log", length=bad, n_units=n_units)
             found[name] = mean_of(np.abs(errors), np.sign(errors)[:, None], weights, within)
-        else:
+        elif name == "squared_correlation":
             found[name] = _squared_correlation(
                 y, predicted, weights, Range("score", n_units=n_units)
             )
@@ -101,7 +109,7 @@ def _squared_correlation(y: Floats, predicted: Floats, weights: Floats, within: 
 
 def of_labels(names: tuple[str, ...], labelled: Labelled, positive: int) -> dict[str, Metric]:
     """For over two classes, a metric that each class has is the plain mean over the classes."""
-    return {name: _of_confusion(name, labelled, positive) for name in names}
+    return {name: _of_confusion(name, labelled, positive) for name in names if name in _FORMULAS}
 
 
 def _of_confusion(name: str, labelled: Labelled, positive: int) -> Metric:

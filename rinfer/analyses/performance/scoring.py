@@ -78,7 +78,7 @@ def score(
         facts = rows.y, predictions[:, 0], rows.weights, rows.units
         found = metrics.of_numbers(*facts, rows.variance)
         found |= more_metrics.of_numbers(rows.wanted.more, *facts)
-    return {name: found[name] for name in rows.wanted.only or found}
+    return {name: found[name] for name in rows.wanted.only or found if name in found}
 
 
 def _of_labels(
@@ -141,6 +141,13 @@ def describe(
             facts["Against"] += ", clipped to lie from 0 to 1"
     if model.saved is not None and model.saved.xerror and not baseline:
         facts["Stored"] = _about_xerror(model.saved.xerror, bool(response.classes))
+    if model.saved is not None and model.saved.error_of_ipred is not None and not baseline:
+        facts["Stored"] = (
+            f"ipred's own out-of-bag error rate is {model.saved.error_of_ipred:.4g}. It breaks tied "
+            "votes at random, and rinfer takes the first class"
+        )
+    if getattr(model.learner, "package", "") == "rpart" and getattr(model.learner, "weights", None):
+        facts["Rows"] = "counted equally in these scores, although the tree was grown with weights"
     _warn_of_classes(response.labels, rows, scored)
     # A warning about the estimator's own fit has already given this cause.
     is_explained = any(each.startswith("against seems") for each in given_so_far())

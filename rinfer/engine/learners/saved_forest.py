@@ -91,6 +91,8 @@ class SavedForest(Learner, Generic[Nodes]):
     resampling: Resampling | None = None
     #: For a single tree, rpart's xerror and xstd, and the root's error that they are shares of.
     xerror: tuple[float, ...] = ()
+    #: For bagged trees of classes, the out-of-bag error rate that ipred prints.
+    error_of_ipred: float | None = None
 
     @property
     def is_single_tree(self) -> bool:

@@ -207,3 +207,23 @@ def test_a_marker_is_a_baseline_for_the_auc_alone(mars):
     found = small().fit(mars[0], y).performance(against=marker)
     assert found.points["against"].to_dict() == {"auc": pytest.approx(sk.roc_auc_score(y, marker))}
     assert "marker" in str(found) and found.plot()
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 2")
+def test_splits_of_the_rows_that_were_used_are_not_shifted(mars):
+    tree = Tree(random_state=0).fit(mars[0], mars[1].mask(np.arange(200) < 2))
+    splits = list(PredefinedSplit(LABELS[2:]).split())
+    assert values(tree.performance(cv=splits)).equals(values(tree.performance(cv=LABELS)))
+
+
+def test_a_fold_keeps_the_sampsize_of_a_forest_with_inbag_counts(mars):
+    line = "randomForest(y ~ ., data, ntree = 50, sampsize = 30, keep.inbag = TRUE)"
+    model = fit_in_r(line, mars[0].assign(y=mars[1]), seed=1)._model()
+    assert cross_validation.Fold.of(model, np.arange(100), 0).model.design.k == 30
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_a_class_that_is_never_predicted_has_no_f1():
+    X, y = pd.DataFrame({"x": np.arange(62) % 2}), np.array([*"ab" * 30, "c", "c"])
+    found = values(small(EnsembleClassifier).fit(X, y).performance(X, y, metrics="f1"))
+    assert found["f1"] == pytest.approx(60 / 61)
