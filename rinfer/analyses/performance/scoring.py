@@ -143,8 +143,8 @@ def describe(
         facts["Stored"] = _about_xerror(model.saved.xerror, bool(response.classes))
     if model.saved is not None and model.saved.error_of_ipred is not None and not baseline:
         facts["Stored"] = (
-            f"ipred's own out-of-bag error rate is {model.saved.error_of_ipred:.4g}. It breaks tied "
-            "votes at random, and rinfer takes the first class"
+            f"ipred's own out-of-bag error rate is {model.saved.error_of_ipred:.4g}. It breaks "
+            "tied votes at random, and rinfer takes the first class"
         )
     if getattr(model.learner, "package", "") == "rpart" and getattr(model.learner, "weights", None):
         facts["Rows"] = "counted equally in these scores, although the tree was grown with weights"

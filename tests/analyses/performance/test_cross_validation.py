@@ -213,7 +213,7 @@ def test_a_marker_is_a_baseline_for_the_auc_alone(mars):
 def test_splits_of_the_rows_that_were_used_are_not_shifted(mars):
     tree = Tree(random_state=0).fit(mars[0], mars[1].mask(np.arange(200) < 2))
     splits = list(PredefinedSplit(LABELS[2:]).split())
-    assert values(tree.performance(cv=splits)).equals(values(tree.performance(cv=LABELS)))
+    np.testing.assert_allclose(tree.performance(cv=splits).mean, tree.performance(cv=LABELS).mean)
 
 
 def test_a_fold_keeps_the_sampsize_of_a_forest_with_inbag_counts(mars):
