@@ -33,7 +33,7 @@ def scores_of(options: argparse.Namespace, analysis: Analysis, **rows: Any) -> P
 
 
 def say_the_positive_class(options: argparse.Namespace, found: Performance) -> None:
-    if options.format == "csv" and found.positive is not None:
+    if options.format == "csv" and "Positive" in found._estimand.facts:
         say(f"The positive class is {found._estimand.facts['Positive']}.")
 
 

@@ -110,6 +110,7 @@ class Model:
         how = f"raise {self.method.size_argument}."
         if self.stands_for:
             how = "pass regrow={needed} to from_r (--regrow). The time grows in proportion."
+            how += " Bagged trees stand in for the single one." * (self.stands_for == 1)
         elif self.saved is not None:
             how = (
                 "pass regrow={needed} to from_r (--regrow). Until then, intervals can be far too "

@@ -291,6 +291,9 @@ def format_pvalue(pvalue: float) -> str:
 def format_bound(bound: float) -> str:
     if np.isnan(bound):
         return "unknown"
+    if 0 < bound < 1e-100:
+        # The test rejects, but none of its scores gives a larger bound.
+        return "over 0"
     return f"{bound:.0f}" if 100 <= bound < 1e9 else f"{bound:.3g}"
 
 

@@ -19,9 +19,7 @@ from rinfer.reading import read_table
 
 pytestmark = [
     few_trees,
-    pytest.mark.filterwarnings(
-        "ignore:.*no training row|All trees agree|Every row has the same|100% of the"
-    ),
+    pytest.mark.filterwarnings("ignore:.*no training row|All trees agree|Every row has the same"),
 ]
 
 STORED = Path(__file__).with_name("wrapped")

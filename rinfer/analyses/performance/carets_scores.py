@@ -21,6 +21,7 @@ from rinfer.analyses.performance.result import Performance
 from rinfer.analyses.performance.scoring import Baseline, Wanted, score
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import DataWarning, warn
+from rinfer.engine.execution import Progress
 from rinfer.engine.forest import Run, for_each
 from rinfer.engine.learners import ForestCall, RpartCall
 from rinfer.engine.learners.saved_forest import Resampling
@@ -42,8 +43,6 @@ _OUR_NAMES = {
 }
 _ON_REQUEST = ("squared_correlation", "mae", "accuracy", "kappa")
 _SWAPPED = {"sensitivity": "specificity", "specificity": "sensitivity"}
-# A row of the grid is tried on this many folds before the rest are grown with its seeds.
-_FIRST_FOLDS = 2
 _TOLERANCE = 1e-8
 
 
@@ -116,20 +115,19 @@ class _Rerun:
         """Return the held-out predictions, and whether they give the stored scores."""
         stored, everyone = self._stored, range(len(self._places))
         columns = list(stored.seeds.T) or [np.arange(len(everyone))]
-        is_checked = stored.of_folds is not None
-        fallback = None
-        for seeds in columns if is_checked else columns[:1]:
-            found: list[HeldOut] = []
-            for fold in everyone[:_FIRST_FOLDS] if is_checked and len(columns) > 1 else ():
-                found += self._grown([fold], seeds)
-                if not self._agrees(found):
-                    break
-            else:
-                found += self._grown(everyone[len(found) :], seeds)
-                if self._agrees(found):
-                    return HeldOut.join(found), True
-                fallback = fallback or found
-        return HeldOut.join(fallback or self._grown(everyone, columns[0])), False
+        if stored.of_folds is None or stored.method == "LOOCV" or len(columns) == 1:
+            found = self._grown(everyone, columns[0])
+            return HeldOut.join(found), self._agrees(found)
+        with Progress(len(columns), "sets of caret's seeds") as progress:
+            for seeds in columns:
+                # Wrong seeds can agree by chance on a few folds, so the batches double in size.
+                found = self._grown([0], seeds)
+                while agrees := self._agrees(found):
+                    if len(found) == len(everyone):
+                        return HeldOut.join(found), agrees
+                    found += self._grown(everyone[len(found) : 2 * len(found)], seeds)
+                progress.update(1)
+        return HeldOut.join(self._grown(everyone, columns[0])), False
 
     def _grown(self, numbers: Any, seeds: Integers) -> list[HeldOut]:
         model, splits = self._comparison.model, self._comparison.folds.splits

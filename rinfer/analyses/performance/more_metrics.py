@@ -51,7 +51,6 @@ def _f1(table: np.ndarray) -> np.ndarray:
 
 
 _FORMULAS: dict[str, Formula] = {
-    "accuracy": np.trace,
     "kappa": _kappa,
     "mcc": _mcc,
     "tss": _tss,
@@ -66,11 +65,11 @@ def chosen(metrics: Any, response: Response) -> tuple[str, ...]:
         return ()
     names = [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else metrics
     names = [str(name).lower() for name in names]
-    own = tuple(_FORMULAS) if response.is_probability else _OF_NUMBERS
+    own = ("accuracy", *_FORMULAS) if response.is_probability else _OF_NUMBERS
     for name in names:
         if name in own or name in _DEFAULTS[response.is_probability]:
             continue
-        if name in (*_FORMULAS, *_OF_NUMBERS, *_DEFAULTS[not response.is_probability]):
+        if name in ("accuracy", *_FORMULAS, *_OF_NUMBERS, *_DEFAULTS[not response.is_probability]):
             kind = "labels" if response.is_probability else "a number"
             raise ValueError(f"{response.name} is {kind}, so it has no {name}. Use {listed(own)}.")
         raise ValueError(f"There is no metric {name!r}. {suggest(name, own)}")
@@ -107,9 +106,17 @@ def _squared_correlation(y: Floats, predicted: Floats, weights: Floats, within: 
     return Metric(r**2, terms * np.sqrt(len(y) / (len(y) - 1)), gradient[:, None], within)
 
 
-def of_labels(names: tuple[str, ...], labelled: Labelled, positive: int) -> dict[str, Metric]:
+def of_labels(
+    names: tuple[str, ...], labelled: Labelled, positive: int, error_rate: Metric
+) -> dict[str, Metric]:
     """For over two classes, a metric that each class has is the plain mean over the classes."""
-    return {name: _of_confusion(name, labelled, positive) for name in names if name in _FORMULAS}
+    return {
+        name: error_rate.complement()
+        if name == "accuracy"
+        else _of_confusion(name, labelled, positive)
+        for name in names
+        if name in ("accuracy", *_FORMULAS)
+    }
 
 
 def _of_confusion(name: str, labelled: Labelled, positive: int) -> Metric:
@@ -146,8 +153,6 @@ def _is_constant(table: Floats, name: str) -> bool:
 def _range(name: str, labelled: Labelled, positive: int) -> Range:
     """One more row of a rare class can move these scores far, so those rows set the widening."""
     codes, is_of_two = labelled.codes, labelled.shares.shape[1] == 2
-    if name == "accuracy":
-        return labelled.range_among(codes >= 0)
     if is_of_two and name in ("precision", "f1"):
         rows = (labelled.chosen[:, positive] > 0) | ((codes == positive) & (name == "f1"))
         return labelled.range_among(rows)

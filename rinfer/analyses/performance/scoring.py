@@ -29,6 +29,7 @@ _FIRST_LEVEL = {
     "tidymodels": "yardstick and the rest of tidymodels take the first level",
     "mlr3": "mlr3's own tools take the first level",
 }
+_WITHOUT_A_POSITIVE_CLASS = {"accuracy", "kappa"}
 
 
 class Baseline(NamedTuple):
@@ -102,7 +103,9 @@ def _of_labels(
         found["r2"] = r2._replace(gradient=r2.gradient * [0, 1])
     if len(response.classes) > 2 and getattr(model.learner, "probability", False):
         found["ranger_brier"] = metrics.rangers_brier(codes, shares, rows.weights, rows.units)
-    return found | more_metrics.of_labels(rows.wanted.more, labelled, rows.wanted.positive)
+    return found | more_metrics.of_labels(
+        rows.wanted.more, labelled, rows.wanted.positive, found["error_rate"]
+    )
 
 
 def _as_shares(predictions: Floats) -> Floats:
@@ -129,7 +132,7 @@ def describe(
         for code in [rows.wanted.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
             rates = metrics.roc_curve(rows.y == code, shares[:, code], rows.weights)
             curves[label_texts(response.labels)[code]] = _thinned(rates)
-        if shares.shape[1] == 2:
+        if shares.shape[1] == 2 and not set(scored[0]) <= _WITHOUT_A_POSITIVE_CLASS:
             facts["Positive"] = _about_the_positive_class(model, rows.wanted.positive)
     if baseline and baseline.model is None and response.is_probability and not baseline.is_marker:
         if response.classes and np.ptp(cutoff_of(model)):

@@ -20,7 +20,8 @@ _MEANING = (
     "A regrown tree is compared with this one from the root down, for as long as the two split the "
     "same features. n_compared trees reach a split in that way, and share is the proportion of "
     "them that split the same feature there. The range holds the middle 95% of their cuts. For a "
-    "factor, it gives the proportion that divide the levels in the same way."
+    "factor, it gives the proportion that divide the levels in the same way. A share of few "
+    "trees is imprecise, and a split that none reaches has no share."
 )
 _NOT_A_TEST = (
     "These describe how the tree varies, and are not tests. Correlated features take each other's "
@@ -112,4 +113,4 @@ def _percent(share: float) -> str:
 def _range_of(row: Any) -> str:
     if pd.notna(row.same_levels):
         return f"same levels in {row.same_levels:.0%}"
-    return "" if pd.isna(row.cut_lower) else f"{row.cut_lower:.5g} to {row.cut_upper:.5g}"
+    return "" if pd.isna(row.cut_lower) else f"{row.cut_lower:.6g} to {row.cut_upper:.6g}"

@@ -125,7 +125,7 @@ def _described(table: Table, tree: CompactTrees, place: int, nodes: RpartNodes) 
         rule, cut = f"{feature.name} = {', '.join(levels)}", np.nan
     else:
         cut = float(split["cut"])
-        rule = f"{feature.name} {'<' if is_as_in_r else '>='} {cut:.5g}"
+        rule = f"{feature.name} {'<' if is_as_in_r else '>='} {cut:.6g}"
     return {"feature": feature.name, "rule": rule, "cut": cut}
 
 

@@ -17,7 +17,7 @@ from rinfer.engine.execution import (
 from rinfer.engine.forest.cache import CacheEntry, entry_of, warn_once_of_refusal
 from rinfer.engine.forest.forest import Answer, Forest, Member, Question
 from rinfer.engine.forest.job import Done, Job, WaitingTask
-from rinfer.engine.learners import Learner, Runtime, SavedForest
+from rinfer.engine.learners import Learner, RpartCall, Runtime, SavedForest
 from rinfer.engine.sampling import Batch, Stream
 from rinfer.errors import RError
 from rinfer.version import Versions, describe_software
@@ -84,7 +84,9 @@ class Run:
                 self.about_trees["empty"] = EMPTY_LEAF
             yield job.batch(task, done.rows), done.answer
         # Later stages and helper ensembles may rightly find nothing to split.
-        if n_unsplit > _MOST_UNSPLIT * n_done and forest.response is forest.table.y:
+        # Trees that are regrown by rpart's own call would only repeat what the saved ones show.
+        is_own = forest.response is forest.table.y and not isinstance(forest.learner, RpartCall)
+        if is_own and n_unsplit > max(_MOST_UNSPLIT * n_done, 1):
             self.about_trees["unsplit"] = _about_unsplit_trees(forest, n_unsplit / n_done)
 
     def closing(self, results: Generator[Any, None, None]) -> Iterator[Any]:
