@@ -40,6 +40,10 @@ from rinfer.model.prediction import mean_of
 from rinfer.model.regrowth import require_same_call, source_of_variance
 from rinfer.table import Classes, Groups, Table
 
+# The bagged trees that stand in for a single one are steadier than it is. This factor on the
+# variance makes up for that, and was chosen on other tables than those of the evidence.
+_FOR_A_SINGLE_TREE = 1.25
+
 
 class HeldOut(NamedTuple):
     #: Rows by the columns that the model predicts.
@@ -205,6 +209,8 @@ class Comparison:
     def result(self, sides: list[HeldOut], scored: list[dict[str, Metric]]) -> Performance:
         model, folds, everyone = self.model, self.folds, np.arange(self.model.design.n)
         direct = core.by_unit(model, folds.scored, difference(scored, "terms").T)
+        if any(each.saved and each.saved.is_single_tree for each in self._models):
+            direct *= np.sqrt(_FOR_A_SINGLE_TREE)
         found, info = with_training(
             model, self._sources, scored, direct, everyone, self._all_rows, self._groups
         )
