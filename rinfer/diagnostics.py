@@ -146,10 +146,10 @@ def given_so_far() -> list[Diagnostic]:
     return [each for record in _records.get()[-1:] for each in record]
 
 
-def withdraw(message: str | None) -> None:
-    """Remove from the current result an earlier warning that this call's arguments resolve."""
+def withdraw(start: str) -> None:
+    """Remove from the current result any warning that starts so, which this call resolves."""
     for record in _records.get():
-        record[:] = [each for each in record if each != message]
+        record[:] = [each for each in record if not each.startswith(start)]
 
 
 def _level_of_the_user() -> int:

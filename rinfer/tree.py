@@ -84,7 +84,14 @@ class SingleTree(FittedEnsemble):
         return self._with_warnings(warnings)
 
     @keeps_warnings
-    def splits(self, *, n_resamples: int = 500, groups: Any = None) -> Splits:
+    def splits(
+        self,
+        *,
+        n_resamples: int = 500,
+        groups: Any = None,
+        positions: Any = None,
+        n_blocks: int | None = None,
+    ) -> Splits:
         """Regrow the tree on bootstrap samples, and say how stable each of its splits is.
 
         Parameters
@@ -92,6 +99,8 @@ class SingleTree(FittedEnsemble):
         n_resamples : int, default 500
         groups : optional
             A label for each training row. Whole groups are then resampled.
+        positions, n_blocks : optional
+            As for :meth:`Ensemble.fit`. Whole blocks are then resampled.
 
         Returns
         -------
@@ -105,7 +114,9 @@ class SingleTree(FittedEnsemble):
         1.0
         """
         model = self._model()
-        return splits(model, n_resamples, groups_of_training_rows(model.table, groups))
+        return splits(
+            model, n_resamples, groups_of_training_rows(model.table, groups, positions, n_blocks)
+        )
 
 
 for _name in (

@@ -23,8 +23,8 @@ from rinfer.errors import listed
 from rinfer.model.fitting import with_stages
 from rinfer.model.model import Model
 from rinfer.model.regrowth import require_same_call
-from rinfer.results.methods import SELECTED
-from rinfer.table import Table
+from rinfer.results.methods import BY_POSITION, SELECTED
+from rinfer.table import Blocks, Table
 from rinfer.variance import Bootstrap, Jackknife
 from rinfer.version import Versions
 
@@ -53,9 +53,9 @@ class Adjusted(NamedTuple):
     @property
     def facts(self) -> dict[str, str]:
         is_screened = any(isinstance(v, PartialledOut) and v.screened for v in self.parts)
-        return {"Others": f"{SELECTED}, and then by out-of-bag rpart trees"} | (
-            SCREENED if is_screened else {}
-        )
+        facts = {"Others": f"{SELECTED}, and then by out-of-bag rpart trees"}
+        facts |= SCREENED if is_screened else {}
+        return facts | (BY_POSITION if isinstance(self.scaled.table.groups, Blocks) else {})
 
 
 def adjust_each(

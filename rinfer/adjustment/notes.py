@@ -31,6 +31,11 @@ WITHOUT_TREES = Note(
     "trees can predict the feature almost exactly from the others. It is therefore adjusted by "
     "least squares alone, and its slope is right only if that fit captures their effects.",
 )
+FOLLOWS_POSITION = Note(
+    "only follows position",
+    "the feature only follows position, so its effect cannot be told from that of anything else "
+    "that does. The curve is not adjusted for position, and only describes the trend.",
+)
 OTHER_POPULATION = Note(
     "the rows left out differ",
     "the rows that were left out for missing values differ from the rest in the response. The "

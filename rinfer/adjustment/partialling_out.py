@@ -18,6 +18,7 @@ from rinfer.adjustment.collinearity import (
     note_on_collinear_set,
 )
 from rinfer.adjustment.notes import (
+    FOLLOWS_POSITION,
     RESIDUAL_CONFOUNDING,
     TOO_MANY,
     WITHOUT_TREES,
@@ -25,6 +26,7 @@ from rinfer.adjustment.notes import (
     as_text,
     little_left,
 )
+from rinfer.adjustment.position import only_follows_position
 from rinfer.adjustment.residualizer import Residualizer
 from rinfer.adjustment.rows import lack_of_variation, usable_rows
 from rinfer.adjustment.scores import Scores
@@ -137,6 +139,8 @@ def partial_out(
     if reason := lack_of_variation(found.table, places, rows):
         return Untestable(as_text([*notes, Note(reason)]), len(rows))
     table = found.table.subset(rows)
+    if only_follows_position(table, table.x[:, places]):
+        return Untestable(FOLLOWS_POSITION.text, len(rows))
     if len(places) == 1 and (reason := collinearity_with_another(table, places[0])):
         return Untestable(reason, len(rows))
     blocks, values = _columns_of(table, places)

@@ -14,7 +14,7 @@ from scipy import linalg, special
 from rinfer.adjustment.candidates import Candidates
 from rinfer.adjustment.modifiers import Coding
 from rinfer.common.arrays import Booleans, Floats, Integers
-from rinfer.table import Feature, Table
+from rinfer.table import Blocks, Feature, Table
 
 # A table is narrowed beyond the first width, unless it has enough rows for each column and is
 # within the second.
@@ -40,7 +40,9 @@ SCREENED = {
 
 
 class Narrowed(NamedTuple):
-    """A table of the features that were asked about, the columns kept, and any components."""
+    """A table of the features that were asked about, the columns kept, any components, and
+    the coordinates of any positions.
+    """
 
     table: Table
     #: Where the features are in it.
@@ -59,7 +61,13 @@ class Narrowed(NamedTuple):
 
 def narrowed(table: Table, columns: tuple[int, ...], screen: "Screen | None") -> Narrowed:
     whole = Narrowed(table, columns, list(range(len(table.features))))
-    return whole if screen is None else screen.narrowed(columns)
+    found = whole if screen is None else screen.narrowed(columns)
+    if not isinstance(table.groups, Blocks):
+        return found
+    coordinates = table.groups.coordinates
+    features = (*found.table.features, *[Feature("position", "number")] * coordinates.shape[1])
+    x = np.hstack([found.table.x, coordinates])
+    return found._replace(table=replace(found.table, x=x, features=features))
 
 
 def screen_of(table: Table, responses: Floats) -> "Screen | None":

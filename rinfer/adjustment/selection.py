@@ -17,6 +17,7 @@ from scipy import special
 
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, edges
+from rinfer.adjustment.position import position_columns, smooth_for
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
 
@@ -78,12 +79,16 @@ def with_selected_terms(
     pool = [j for j in fit.columns if len(pd.Series(table.x[:, j]).dropna().unique()) > 1]
     if fit.is_shrunk or not pool:
         return fit
+    if position_columns(table):
+        both = (fit.residuals(_commonest(each)) for each in (x, y))
+        if smooth := smooth_for(table, *both, fit.most_parameters - fit.root.shape[1]):
+            fit = fit.with_terms([smooth])
     own_terms = x if own_terms is None else np.hstack([x, own_terms])
     search = _Search(fit, pool, x, y, own_terms, apart, max(n_searched, len(pool)))
     for _ in range(_MOST_ROUNDS):
         if not search.has_residuals or not search.advance():
             break
-    return fit.with_terms(search.terms)
+    return fit.with_terms([*fit.selected, *search.terms]) if search.terms else fit
 
 
 class _Search:

@@ -35,6 +35,8 @@ class Analysis:
         self.model: Any
         #: The groups of the training rows, for a forest from R, which was fitted without them.
         self.groups: Any = None
+        #: Likewise the arguments ``positions`` and ``n_blocks``, if they were given.
+        self.positions: dict[str, Any] = {}
         self._weights_name: Hashable | None = None
         #: The argument ``cv`` of ``performance``.
         self.cv: Any = getattr(options, "cv", None)
@@ -61,8 +63,17 @@ class Analysis:
         output.check_destinations(options)
         grouping = [options.groups] if options.groups else []
         grouping += [self._fold_column] if self._fold_column else []
-        data = self._inputs.data([options.target, *grouping, *features], grouping, options.weights)
+        expected = [options.target, *grouping, *features, *options.positions]
+        data = self._inputs.data(expected, grouping, options.weights)
         where = "the columns that --ignore leaves"
+        located = [find_column(name, data.columns, where) for name in options.positions]
+        positions = data[located] if located else None
+        named = {
+            find_column(name, data.columns, where)
+            for name in (*options.columns, *features)
+            if match_column(name, data.columns, where) in located
+        }
+        data = data.drop(columns=[name for name in located if name not in named])
         if self._fold_column:
             name = find_column(self._fold_column, data.columns, where)
             # The folds may be the groups.
@@ -84,7 +95,7 @@ class Analysis:
 
         defaults = (Ensemble.debiased() if options.debias else Ensemble()).get_params(deep=False)
         is_weighted = sample_weight is not None and weights.are_unequal(sample_weight, y)
-        if options.groups or prefers_jackknife or is_weighted:
+        if options.groups or located or prefers_jackknife or is_weighted:
             defaults["variance"] = Jackknife()
         parameters = model_options.parameters(options, defaults)
         is_text = kind_of(y, str(y.name)) in ("factor", "ordered")
@@ -100,7 +111,14 @@ class Analysis:
                 "--n-stages; rinfer curve --corrected aims at the true probabilities."
             )
         with weights.called_by_the_flag():
-            self.model.fit(data, y, groups=groups, sample_weight=sample_weight)
+            self.model.fit(
+                data,
+                y,
+                groups=groups,
+                sample_weight=sample_weight,
+                positions=positions,
+                n_blocks=options.n_blocks,
+            )
 
     def _take_weights(self, data: pd.DataFrame, y: pd.Series) -> pd.Series | None:
         """Remove the column of weights from ``data``, and return it."""
@@ -134,10 +152,12 @@ class Analysis:
         (self.X, y, *_), self.units = self.model.training_data(), self._inputs.units
         self._warn_of_unused_design("data")
         # New rows have their own groups, so the training rows' groups are not needed for them.
-        if options.groups and (not options.at or getattr(options, "question", "") == "check"):
-            if not options.data:
-                raise ValueError("Give DATA, the file of the training rows and their --groups.")
-            self.groups = self._inputs.labels(options.groups).to_numpy()
+        if not options.at or getattr(options, "question", "") == "check":
+            if (options.groups or options.positions) and not options.data:
+                flag = "--groups" if options.groups else "--positions"
+                raise ValueError(f"Give DATA, the file of the training rows and their {flag}.")
+            self.groups = self._inputs.labels(options.groups).to_numpy() if options.groups else None
+            self.positions = self._positions_in("data")
         if self._fold_column:
             if not options.data:
                 raise ValueError("Give DATA, the file of the training rows and their --cv column.")
@@ -147,7 +167,15 @@ class Analysis:
                 raise ValueError(f"{options.forest} is a single tree; leave out --n-trees.")
             self.cv = self.cv[self.X.index] if self._fold_column else self.cv
             self.groups = None if self.groups is None else self.groups[self.X.index]
+            if self.positions:
+                rows = self.positions["positions"].iloc[self.X.index]
+                self.positions["positions"] = rows.set_axis(self.X.index)
             self.model.set_params(variance__n_trees=options.n_trees).fit(self.X, y)
+
+    def _positions_in(self, option: str) -> dict[str, Any]:
+        if not self._options.positions:
+            return {}
+        return {"positions": self._inputs.positions(option), "n_blocks": self._options.n_blocks}
 
     def feature(self, name: str) -> Hashable:
         where = "the features, which leave out the target, --groups and --ignore"
@@ -178,6 +206,8 @@ class Analysis:
         found = {"X": rows[X.columns], "y": rows[y.name]}
         if options.groups:
             found["groups"] = rows[find_column(options.groups, rows.columns, str(options.at))]
+        if located := self._positions_in("at"):
+            found |= located | {"positions": located["positions"].set_axis(rows.index)}
         if options.weights:
             column = weights.checked(self._inputs.readings["at"], found["y"], options.at)
             found["sample_weight"] = column.set_axis(rows.index)
@@ -201,6 +231,8 @@ class Analysis:
             "seed": model.seed_,
             "classes": [int(v) if isinstance(v, float) else v for v in info.classes],
             "positive": self._options.positive,
+            "positions": self._options.positions,
+            "n_blocks": info.n_groups if info.blocks else None,
         }
         return {
             "command": command,

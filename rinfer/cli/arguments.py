@@ -393,6 +393,14 @@ def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> 
         metavar="COL",
         help="a column that labels clusters of dependent rows, such as sites",
     )
+    _column_list(
+        parser,
+        "--positions",
+        "a column of dates or times, or two or three of coordinates, if nearby rows are dependent",
+    )
+    parser.add_argument(
+        "--n-blocks", type=int, metavar="N", help="the number of blocks of --positions; default: 20"
+    )
     parser.add_argument(
         "--weights",
         type=_name,

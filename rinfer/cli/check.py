@@ -98,20 +98,25 @@ def _results(options: argparse.Namespace, analysis: Analysis) -> dict[str, Any]:
         else {}
     )
     cv, is_saved = analysis.cv, isinstance(analysis.cv, str)
-    own = {"cv": cv} if is_single_tree and not is_saved else {}
-    results: dict[str, Any] = {"performance": scores_of(options, analysis, groups=groups, **own)}
+    units = {"groups": groups, **analysis.positions}
+    if is_single_tree:
+        own = units | ({} if is_saved else {"cv": cv})
+    else:
+        # Positions alone would ask for cross-validation, and this table is for R's own numbers.
+        own = {"groups": model.blocks(**units).to_numpy() if analysis.positions else groups}
+    results: dict[str, Any] = {"performance": scores_of(options, analysis, **own)}
     if is_saved or (saved and saved.resampling and saved.resampling.method != "oob"):
         results |= _if_possible("caret_performance", options, analysis, "saved", is_saved)
     if cv is not None and not (is_saved or is_single_tree):
-        results["cv_performance"] = scores_of(options, analysis, groups=groups, cv=cv)
-    elif groups is not None and not is_single_tree:
-        count = min(_FOLDS_OF_GROUPS, results["performance"].info.n_groups)
+        results["cv_performance"] = scores_of(options, analysis, **units, cv=cv)
+    elif (count := results["performance"].info.n_groups) and not is_single_tree:
+        count = min(_FOLDS_OF_GROUPS, count)
         results |= _if_possible("cv_performance", options, analysis, count, False)
     results |= tested
     if not is_single_tree:
-        results["importance"] = model.permutation_importance(groups=groups)
+        results["importance"] = model.permutation_importance(**units)
     elif saved.nodes.right_child.any():
-        results["splits"] = model.splits(groups=groups)
+        results["splits"] = model.splits(**units)
     return results
 
 
@@ -120,7 +125,8 @@ def _if_possible(
 ) -> dict[str, Performance]:
     """Scores that the user did not ask for should not stop the rest of the check."""
     try:
-        return {name: scores_of(options, analysis, groups=analysis.groups, cv=cv)}
+        units = {"groups": analysis.groups, **analysis.positions}
+        return {name: scores_of(options, analysis, **units, cv=cv)}
     except ValueError as error:
         if was_asked_for:
             raise

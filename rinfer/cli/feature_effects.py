@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
                 "--permutation ranks every feature; leave out --features, --set and --plain."
             )
         analysis = Analysis(options, [], prefers_jackknife=True)
-        found = analysis.model.permutation_importance(groups=analysis.groups)
+        found = analysis.model.permutation_importance(groups=analysis.groups, **analysis.positions)
         deliver(options, analysis, found)
         return 0
     analysis = Analysis(options, [*options.features, *members], options.question == "importance")

@@ -20,6 +20,8 @@ def is_scoring(options: argparse.Namespace) -> bool:
 def refuse_unusable_flags(options: argparse.Namespace) -> None:
     if options.at_table and not options.at:
         raise ValueError("--at-table chooses a table in the file of --at, which was not given.")
+    if options.n_blocks is not None and not options.positions:
+        raise ValueError("--n-blocks divides the --positions, which were not given.")
     if options.forest:
         if options.weights:
             raise ValueError(
@@ -29,10 +31,11 @@ def refuse_unusable_flags(options: argparse.Namespace) -> None:
                 "weighted analysis, fit a model without the forest."
             )
         is_printed = is_scoring(options) or getattr(options, "permutation", False)
-        if options.groups and not is_printed:
+        if (options.groups or options.positions) and not is_printed:
+            what = "groups" if options.groups else "positions"
             raise ValueError(
                 "A forest from R drew rows and not groups, so only check, performance and "
-                "importance --permutation can account for groups. Leave out --groups, or else "
+                f"importance --permutation can account for {what}. Leave out --{what}, or else "
                 "--forest."
             )
         flags = model_options.given_flags(options)

@@ -61,15 +61,22 @@ class Inputs:
 
     def labels(self, name: str) -> pd.Series:
         """Read one column of the data again as labels, so that 1.1 and 1.10 stay distinct."""
-        options = self._options
+        return self._again("data", [name], categorical=[name]).iloc[:, 0]
+
+    def positions(self, option: str) -> pd.DataFrame:
+        """Read the columns of ``--positions`` from "data" or "at"."""
+        return self._again(option, self._options.positions)
+
+    def _again(self, option: str, names: Sequence[str], **kinds: Any) -> pd.DataFrame:
+        options, own = self._options, {}
+        if option == "data":
+            ignored = [each for each in options.ignore if fold(each) not in map(fold, names)]
+            own = {"only": options.columns, "ignore": ignored}
         # The first reading has already checked the other columns, and given any warnings.
         with muted():
-            ignored = [each for each in options.ignore if fold(each) != fold(name)]
-            how, own = FileOptions(**self._how), {"only": options.columns, "ignore": ignored}
-            frame = read_table(
-                options.data, [name], how, categorical=[name], needed=lambda _: (), **own
-            ).frame
-        return frame[find_column(name, frame.columns, "the file")]
+            path, how = getattr(options, option), self._how_to_read(option)
+            frame = read_table(path, names, how, needed=lambda _: (), **own, **kinds).frame
+        return frame[[find_column(name, frame.columns, "the file") for name in names]]
 
     def points(
         self, X: pd.DataFrame, labels: Sequence[str] = (), weights: str | None = None
@@ -97,10 +104,12 @@ class Inputs:
             "at_table": options.at_table,
         }
 
-    def _read(self, option: str, expected: Sequence[str], **columns: Any) -> Reading:
+    def _how_to_read(self, option: str) -> FileOptions:
         how = FileOptions(**self._how)
-        if option == "at":
-            how = replace(how, table=self._options.at_table, footer=None)
+        return replace(how, table=self._options.at_table, footer=None) if option == "at" else how
+
+    def _read(self, option: str, expected: Sequence[str], **columns: Any) -> Reading:
+        how = self._how_to_read(option)
         path = getattr(self._options, option)
         try:
             reading = read_table(path, expected, how, **columns)

@@ -18,7 +18,11 @@ def run(options: argparse.Namespace) -> int:
     if options.at and options.cv:
         raise ValueError("--cv resamples the training rows; leave out either it or --at.")
     analysis = Analysis(options, [])
-    rows = analysis.new_rows() if options.at else {"groups": analysis.groups, "cv": analysis.cv}
+    rows = (
+        analysis.new_rows()
+        if options.at
+        else {"groups": analysis.groups, "cv": analysis.cv, **analysis.positions}
+    )
     found = scores_of(options, analysis, **rows)
     say_the_positive_class(options, found)
     deliver(options, analysis, found)

@@ -12,9 +12,11 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from rinfer.adjustment.dependence import about_dependence
+from rinfer.analyses.performance.rows import groups_of_training_rows
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import resolve_seed
-from rinfer.diagnostics import Diagnostic, UsageWarning, recording, warn
+from rinfer.diagnostics import Diagnostic, UsageWarning, VarianceWarning, recording, warn
 from rinfer.engine import sampling
 from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners import ForestCall, RandomForest, RLearner, Rpart, as_learner
@@ -23,7 +25,7 @@ from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model
 from rinfer.model.prediction import predict
 from rinfer.storage import pickles
-from rinfer.table import Classes, Points, Response, Table
+from rinfer.table import Blocks, Classes, Points, Response, Table
 from rinfer.table.groups import GroupCodes, warn_of_weights_as_groups
 from rinfer.table.levels import NewLevels
 from rinfer.variance import Bootstrap, Internal, Jackknife, VarianceMethod
@@ -63,10 +65,20 @@ class FittedEnsemble(BaseEstimator):
 
     # scikit-learn routes these here only after set_fit_request, so that groups that are meant for a
     # splitter alone, or weights for a scorer, change no model.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "sample_weight": False}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ["groups", "sample_weight", "positions", "n_blocks"], False
+    )
 
     @_records_warnings
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "Self":
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        groups: Any = None,
+        sample_weight: Any = None,
+        positions: Any = None,
+        n_blocks: int | None = None,
+    ) -> "Self":
         """Check and copy the training data, and fix the seed.
 
         Trees are grown here only if the model has several stages.
@@ -87,6 +99,13 @@ class FittedEnsemble(BaseEstimator):
             Sampling weights: how many units of the population each row stands for, or for a rate
             its exposure. Every result is then about that population. Only their relative sizes
             matter, so they are not frequency weights. Rows of weight 0 are dropped, with a warning.
+        positions : Series, index or table of shape (n,), (n, 2) or (n, 3), optional
+            Each row's date, time or number along a line, or its coordinates in one unit. Columns
+            named like ``lon`` and ``lat`` are degrees on the globe. Nearby rows may then be
+            dependent. Contiguous blocks act as groups, and effects are also adjusted for a smooth
+            function of position. Any ``groups`` stay whole.
+        n_blocks : int, optional
+            The number of those blocks, by default 20. See :meth:`blocks`.
 
         Returns
         -------
@@ -107,13 +126,23 @@ class FittedEnsemble(BaseEstimator):
                 "variance must be Internal(), External(), Jackknife(), Bootstrap() or "
                 f"Crossed(...), with the parentheses; got {method!r}."
             )
-        if groups is not None and self.variance is not None and not method.counts_groups:
+        is_clustered = groups is not None or positions is not None
+        if is_clustered and self.variance is not None and not method.counts_groups:
             raise ValueError(
                 f"{method!r} assumes independent rows, so its variance would be too small with "
-                "groups. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
+                "groups or positions. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
             )
         grower = as_learner(learner, self._response_kind is Classes)
-        table = Table.from_data(X, y, groups, self._response_kind, weights=sample_weight)
+        table = Table.from_data(
+            X,
+            y,
+            groups,
+            self._response_kind,
+            weights=sample_weight,
+            places=positions,
+            n_blocks=n_blocks,
+        )
+        warn(about_dependence(table), VarianceWarning)
         if self.variance is None and (table.groups is not None or table.weights is not None):
             # The paper's 50 fixed rows cannot account for groups, and would often miss the heavy
             # rows.
@@ -144,7 +173,9 @@ class FittedEnsemble(BaseEstimator):
         -------
         X, y, groups
             Followed by ``sample_weight``, if the rows have unequal weights. These are the weights
-            that rpart receives: divided by the smallest, and rounded to single precision.
+            that rpart receives: divided by the smallest, and rounded to single precision. With
+            positions, the groups are the blocks, and the weights or None, the positions and the
+            number of blocks follow.
 
         Examples
         --------
@@ -157,7 +188,32 @@ class FittedEnsemble(BaseEstimator):
         y = pd.Series(table.response.decode(table.y), X.index, name=table.response.name)
         groups = None if table.groups is None else table.groups.codes.copy().view(GroupCodes)
         weights = () if table.weights is None else (table.weights.for_trees.copy(),)
+        if isinstance(blocks := table.groups, Blocks):
+            positions = blocks.as_given().set_axis(X.index)
+            return X, y, groups, *(weights or [None]), positions, len(blocks)
         return X, y, groups, *weights
+
+    def blocks(
+        self, positions: Any = None, *, groups: Any = None, n_blocks: int | None = None
+    ) -> pd.Series:
+        """Return each row's block, numbered from 0 and indexed like X. A dropped row has -1.
+
+        Parameters
+        ----------
+        positions, groups, n_blocks : optional
+            As for :meth:`fit`, if the model was fitted without them, as a forest from R is.
+
+        Examples
+        --------
+        >>> X, y = datasets.make_slr(200, random_state=0)
+        >>> Ensemble().fit(X, y, positions=range(200)).blocks()[[0, 9, 10, 199]].tolist()
+        [0, 0, 1, 19]
+        """
+        table = self._model().table
+        found = groups_of_training_rows(table, groups, positions, n_blocks) or table.groups
+        if not isinstance(found, Blocks):
+            raise ValueError("The model was fitted without positions; give them here.")
+        return table.on_given_rows(found.codes, "block", -1)
 
     def set_params(self, **params: Any) -> "Self":
         """Set the arguments, including nested ones such as ``learner__minsplit``.
@@ -256,7 +312,9 @@ class FittedEnsemble(BaseEstimator):
     def _needs_our_draws(self, method: VarianceMethod, table: Table) -> str | None:
         """Name the setting that prevents R from drawing the rows itself, if there is one."""
         if table.groups is not None:
-            return "A fit with groups"
+            return (
+                "A fit with positions" if isinstance(table.groups, Blocks) else "A fit with groups"
+            )
         if getattr(self, "n_stages", 1) != 1:
             return "A fit with stages"
         return None if isinstance(method, Bootstrap | Jackknife) else repr(method)

@@ -24,9 +24,10 @@ from rinfer.diagnostics import Diagnostic, keep
 from rinfer.estimator.fitting import FittedEnsemble
 from rinfer.model.prediction import predict
 from rinfer.results.base import keeps_warnings
+from rinfer.table import Blocks
 from rinfer.table.frames import warn_if_reordered
 
-_FOLDS_OF_A_TREE = 10
+_DEFAULT_FOLDS = 10
 
 
 class PerformanceMethods(FittedEnsemble):
@@ -42,6 +43,8 @@ class PerformanceMethods(FittedEnsemble):
         positive: Any = None,
         cv: Any = None,
         metrics: Any = None,
+        positions: Any = None,
+        n_blocks: int | None = None,
     ) -> Performance:
         """Give each score with an interval: out of bag, by cross-validation, or on new rows.
 
@@ -77,6 +80,10 @@ class PerformanceMethods(FittedEnsemble):
             Further metrics: "mae" and "squared_correlation" for a number; and for labels
             "accuracy", "kappa", "mcc" (Matthews' coefficient), "tss" (the true skill statistic),
             "precision" and "f1".
+        positions, n_blocks : optional
+            As for :meth:`fit`: those of the new rows, or of the training rows if the model was
+            fitted without them. Such a model is then cross-validated on whole blocks, by default
+            in ten folds.
 
         Returns
         -------
@@ -104,11 +111,14 @@ class PerformanceMethods(FittedEnsemble):
         if X is not None:
             if cv is not None:
                 raise ValueError("cv resamples the training rows; leave out either it or X and y.")
-            return self._on_new_rows(X, y, against, groups, sample_weight, wanted, code)
-        groups = groups_of_training_rows(table, groups)
+            units = groups, positions, n_blocks
+            return self._on_new_rows(X, y, against, units, sample_weight, wanted, code)
+        groups = groups_of_training_rows(table, groups, positions, n_blocks)
+        if cv is None and isinstance(groups, Blocks):
+            cv = min(_DEFAULT_FOLDS, len(groups))
         sides = [model, *([against._model()] if isinstance(against, FittedEnsemble) else [])]
         if cv is None and any(each.saved and each.saved.is_single_tree for each in sides):
-            cv = _FOLDS_OF_A_TREE
+            cv = _DEFAULT_FOLDS
         folds = None if cv is None else folds_of(model, cv, groups)
         baseline = self._baseline(table.in_rows_of_x(against), None, folds, code)
         wanted = wanted._replace(only=("auc",) if baseline and baseline.is_marker else ())
@@ -121,12 +131,13 @@ class PerformanceMethods(FittedEnsemble):
         return cross_validated(model, folds, baseline, groups, wanted)
 
     def _on_new_rows(
-        self, X: Any, y: Any, against: Any, groups: Any, weights: Any, wanted: Wanted, code: Any
+        self, X: Any, y: Any, against: Any, units: Any, weights: Any, wanted: Wanted, code: Any
     ) -> Performance:
         model, at = self._model(), self._points_to_predict(X)
         index, theirs = at.frame.index, None
-        rows, used = new_rows(model.table, y, groups, weights, len(index))
-        for name, column in {"y": y, "groups": groups, "sample_weight": weights}.items():
+        rows, used = new_rows(model.table, y, units, weights, len(index))
+        given = {"y": y, "groups": units[0], "positions": units[1], "sample_weight": weights}
+        for name, column in given.items():
             warn_if_reordered(index, column, name)
         warn_of_training_rows(model.table, at.values[used], rows, "the model's")
         baseline = self._baseline(against, NewRows(at, X, used, rows.y), None, code)
@@ -206,7 +217,9 @@ class PerformanceMethods(FittedEnsemble):
         return importance(self._model(), features, conditional, confidence_level, n_trees)
 
     @keeps_warnings
-    def permutation_importance(self, *, groups: Any = None) -> PermutationImportance:
+    def permutation_importance(
+        self, *, groups: Any = None, positions: Any = None, n_blocks: int | None = None
+    ) -> PermutationImportance:
         """Give Breiman's importance of each feature, with an interval and a range of ranks.
 
         It is the mean rise in a tree's own out-of-bag error when the feature is permuted: the
@@ -218,6 +231,9 @@ class PerformanceMethods(FittedEnsemble):
         ----------
         groups : optional
             As for :meth:`performance` out of bag.
+        positions, n_blocks : optional
+            As for :meth:`fit`, if the model was fitted without them. The values do not change, but
+            the intervals count blocks.
 
         Returns
         -------
@@ -232,5 +248,5 @@ class PerformanceMethods(FittedEnsemble):
         [True, False]
         """
         model = self._model()
-        known = groups_of_training_rows(model.table, groups)
+        known = groups_of_training_rows(model.table, groups, positions, n_blocks)
         return permutation_importance(model, known)

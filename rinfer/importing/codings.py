@@ -8,6 +8,7 @@ import pandas as pd
 
 from rinfer.importing.description import Description
 from rinfer.importing.names import as_r_sorts, with_levels
+from rinfer.table import dates
 from rinfer.table.columns import Feature, kind_of, levels_of, plain
 
 # R's read.csv takes these as levels, and pandas' as missing values.
@@ -19,18 +20,16 @@ _MOST_LEVELS = 200
 def codings_of(column: pd.Series, found: Description, place: int) -> list[Feature]:
     """Return the candidates, most likely first. There are several if R did not keep an order."""
     column = plain(column)
-    if pd.api.types.is_datetime64_any_dtype(column):
-        raise ValueError(
-            f"Column {column.name!r} holds dates. Give it as the numbers that R split: days since "
-            "1970-01-01 for a Date, or seconds for a POSIXct."
-        )
     allows_missing = found.nodes.routes_missing
     if levels := found.levels[place]:
         codings = _with_known_levels(column, levels, found.is_by_order[place] and len(levels) > 1)
+    elif dates.holds_dates(column):
+        codings = _as_dates(column)
     else:
         codings = list(
             dict.fromkeys(_by_order(column, place in found.were_ordered, allows_missing))
         )
+        codings += _as_dates(column) if dates.spells_dates(column) else []
         if not found.is_by_order[place]:
             # Older versions of ranger do not keep the levels of a factor that they partition.
             codings = [replace(each, kind="factor") for each in codings if each.levels] or codings
@@ -40,6 +39,16 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
             "If R filled them in, as na.roughfix does, give X as it was filled."
         )
     return codings
+
+
+def _as_dates(column: pd.Series) -> list[Feature]:
+    """R may have had a Date or a POSIXct. It also reads a file's dates as text, unless told not to."""
+    own = Feature.of_dates(column)
+    if own.time_unit == "second":
+        return [own]
+    days = sorted(dates.as_times(column, "X").dropna().unique())
+    as_ranks = [Feature(column.name, "ordered", tuple(days))] * dates.holds_dates(column)
+    return [own, replace(own, time_unit="second"), *as_ranks]
 
 
 def _with_known_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> list[Feature]:

@@ -215,7 +215,8 @@ def _match(
     misfit = misfit_of(table, saved, found)
     for place, others in enumerate(codings):
         # Numbers are tried as levels only where the cuts show that they were not split as numbers.
-        is_settled = not others[0].levels and place not in (*found.were_ordered, *misfit.miscut)
+        is_settled = not (others[0].levels or others[0].time_unit)
+        is_settled &= place not in (*found.were_ordered, *misfit.miscut)
         for coding in others[1:] if not (is_settled and found.cuts_are_midpoints) else ():
             if not misfit.size:
                 break

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from rinfer.adjustment.dependence import about_dependence
 from rinfer.classifier import EnsembleClassifier
 from rinfer.common.settings import check_count, check_flag, resolve_seed
-from rinfer.diagnostics import recording
+from rinfer.diagnostics import VarianceWarning, recording, warn
 from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.r.data import read_saved_frame
@@ -25,6 +26,7 @@ from rinfer.importing.variables import in_own_variables
 from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.regrowth import trees_to_regrow
 from rinfer.storage.pickles import Fitted
+from rinfer.table import dates
 from rinfer.table.frames import as_frame, has_names
 from rinfer.tree import Tree, TreeClassifier
 from rinfer.variance import Bootstrap, Jackknife
@@ -128,6 +130,8 @@ def model_of(
         if X is not None:
             raise
         raise ValueError(f"The data that the forest holds cannot be used as X. {error}") from None
+    others = frame.iloc[table.positions, [dates.holds_dates(v) for _, v in frame.items()]]
+    warn(about_dependence(table, dict(others.items())), VarianceWarning)
     given = Arguments(found, table, frame, arguments, adapter.ARGUMENTS)
     if adapter is ranger:
         table, saved = with_unordered_factors(found, table, saved, frame, given)

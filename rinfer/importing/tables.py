@@ -11,7 +11,8 @@ from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.r.data import as_frame
 from rinfer.errors import listed
 from rinfer.importing.names import with_levels
-from rinfer.table.columns import plain
+from rinfer.table import dates
+from rinfer.table.columns import Feature, plain
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
@@ -78,7 +79,10 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
         place, described = seen["places"][number], seen["table"]["columns"][number]
         own = None if place < 0 else plain(frame.iloc[:, place])
         if own is not None and seen["is_time"][number]:
-            times.append(own.name)
+            if rows is not None and _is_same_date(own.iloc[rows], column):
+                column = own.iloc[rows]
+            else:
+                times.append(own.name)
         elif own is not None and not seen["is_same"][number]:
             changed.append(own.name)
         if described["levels"] is not None:
@@ -112,6 +116,13 @@ def table_seen(frame: pd.DataFrame, seen: dict[str, Any], features: list[str]) -
     for name, column in result.items():
         whole[name] = column.array
     return whole
+
+
+def _is_same_date(own: pd.Series, in_r: pd.Series) -> bool:
+    if not dates.holds_dates(own):
+        return False
+    values = Feature.of_dates(own).encode(own, "data")
+    return np.allclose(values, in_r.to_numpy(float, na_value=np.nan), 0, 1e-5, equal_nan=True)
 
 
 def about_text(names: pd.Index) -> str:

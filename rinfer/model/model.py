@@ -164,4 +164,5 @@ def describe_run(
         n_effective=model.table.n_effective,
         n_weightless=model.table.n_weightless,
         estimated_arguments=(model.saved or model).estimated_arguments,
+        blocks=getattr(groups or model.table.groups, "kind", ""),
     )

@@ -12,6 +12,7 @@ from rinfer.reading import missing, numbers
 from rinfer.reading.cells import Cells, Concern
 from rinfer.reading.names import tidy
 from rinfer.reading.numbers import in_other_precision
+from rinfer.table import dates
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*")
 _CLOCK = re.compile(r"\d\d?:[0-5]\d(:[0-5]\d([.,]\d+)?)?\s*([ap]\.?m\.?|Z|[-+][\d:]+)?", re.I)
@@ -29,6 +30,8 @@ def infer(cells: Cells, decimal: str, is_response: bool) -> Any:
         return cells.column.array
     if cells.declared.labels and not is_response and _is_all_labelled(cells):
         return cells.as_factor()
+    if (times := _as_dates(cells)) is not None:
+        return times
     if cells.declared.is_date and cells.distinct:
         raise _dates_error(cells)
     if not cells.is_factor and not any(isinstance(cell, str) for cell in cells.distinct):
@@ -53,6 +56,14 @@ def as_numbers(cells: Cells, decimal: str) -> Any:
 
 def like(cells: Cells, training: pd.Series, unit: str, decimal: str) -> Any:
     """Return the column as the kind that the training data has, and in its unit."""
+    if training.dtype.kind == "M":
+        cells.choose_missing(cells.absent | (missing.USUAL - cells.user_codes.not_missing))
+        if (times := _as_dates(cells)) is None and cells.distinct:
+            raise ValueError(
+                f"column {cells.name!r} holds dates in the data. Write them here in the form "
+                "2020-12-31, or 2020-12-31 23:59:00."
+            )
+        return cells.as_numbers(decimal) if times is None else times
     if types.is_numeric_dtype(training):
         if cells.distinct and cells.has_booleans:
             return cells.as_booleans()
@@ -76,6 +87,21 @@ def like(cells: Cells, training: pd.Series, unit: str, decimal: str) -> Any:
         return by_value.get(numbers.parse(cell, decimal), code) if found is None else found
 
     return cells.spread(level_of)
+
+
+def _as_dates(cells: Cells) -> Any:
+    """Return the column as dates, if the file declares them or they are all written the ISO way."""
+
+    def text(cell: Any) -> str:
+        return (
+            cells.label_of(cell) if cells.declared.spell and isinstance(cell, float) else str(cell)
+        )
+
+    if cells.is_factor or not cells.distinct:
+        return None
+    if not all(dates.ISO_DATE.fullmatch(text(cell)) for cell in cells.distinct):
+        return None
+    return dates.as_times(pd.Series(cells.spread(text)), f"column {cells.name!r}").array
 
 
 def _in_unit(cells: Cells, values: np.ndarray, training: pd.Series, unit: str) -> np.ndarray:
@@ -147,8 +173,8 @@ def _dates_error(cells: Cells) -> ValueError:
     counts = f"--numeric {name} for {cells.declared.unit or 'the numbers that are stored'}, "
     return ValueError(
         f"column {cells.name!r} holds dates, such as "
-        f"{cells.label_of(first) or numbers.as_text(first)!r}. Turn them into numbers, such as the "
-        f"day of the year, or pass --ignore {name}, {'' if isinstance(first, str) else counts}or "
+        f"{cells.label_of(first) or numbers.as_text(first)!r}. Write them in the form 2020-12-31, "
+        f"or pass --ignore {name}, {'' if isinstance(first, str) else counts}or "
         f"--categorical {name} to use them as categories."
     )
 
@@ -158,14 +184,14 @@ def _refuse_dates_and_identifiers(cells: Cells) -> None:
     ways_out = f"--ignore {name}, or --categorical {name} to use them as categories"
     # A sheet's durations are seconds by now, and must not hide the times of day beside them.
     texts = [cell for cell in cells.distinct if isinstance(cell, str) or not cells.declared.spell]
-    for pattern, what, example in (
-        (_DATE, "dates", "the day of the year"),
-        (_CLOCK, "times or ratios", "minutes or a quotient"),
+    for pattern, what, fix in (
+        (_DATE, "dates", "Write them in the form 2020-12-31"),
+        (_CLOCK, "times or ratios", "Turn them into numbers, such as minutes or a quotient"),
     ):
         if not cells.is_factor and all(pattern.fullmatch(str(cell)) for cell in texts):
             raise ValueError(
-                f"column {cells.name!r} holds {what}, such as {texts[0]!r}. Turn them "
-                f"into numbers, such as {example}, or pass {ways_out}."
+                f"column {cells.name!r} holds {what}, such as {texts[0]!r}. {fix}, or "
+                f"pass {ways_out}."
             )
     if not cells.is_factor and len(cells.distinct) >= _FEW_LEVELS and _share_a_unit(cells):
         fact = f"{cells.name!r} holds numbers with a unit, such as {cells.distinct[0]!r}"

@@ -273,13 +273,16 @@ def _row_counters(frame: pd.DataFrame) -> Iterator[Concern]:
 def _describe(
     path: Path, frame: pd.DataFrame, facts: list[str], decimal: str, units: dict[Hashable, str]
 ) -> str:
+    times = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
     words = [name for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    words = [name for name in words if name not in times]
     n_missing = int(frame.isna().to_numpy().sum())
     contents = [
         f"{len(frame):,} rows",
         f"{frame.shape[1]:,} columns",
         *([f"{n_missing:,} missing cells"] if n_missing else []),
         *([f"categories in {listed(words)}"] if words else []),
+        *([f"dates in {listed(times)}"] if times else []),
     ]
     for unit in dict.fromkeys(units.values()):
         named = listed(name for name in units if units[name] == unit)

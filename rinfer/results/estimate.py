@@ -323,6 +323,7 @@ class Estimate(Result):
         confidence_level: float = 0.95,
         ax: "Axes | None" = None,
         kind: str | None = None,
+        positions: Any = None,
     ) -> "Axes":
         """Draw the values and their intervals; for a joint estimate, its band too.
 
@@ -337,6 +338,9 @@ class Estimate(Result):
         ax : matplotlib Axes, optional
         kind : {"lines", "heatmap"}, optional
             For a curve of two features. By default lines, if one has at most eight values.
+        positions : two columns of coordinates, or the names of two features, optional
+            Draw predictions as two maps, of the value and of the interval's width. That is the
+            default if the points form a regular grid in two features. ``ax`` is then two axes.
 
         Returns
         -------
@@ -350,7 +354,11 @@ class Estimate(Result):
         >>> model.partial_dependence("x1").plot().get_xlabel()
         'x1'
         """
-        return self._draw(confidence_level, ax, x=x, kind=kind)
+        if positions is not None and self._estimand.kind != "prediction":
+            raise ValueError(
+                "Only predictions at points can be drawn as maps; leave out positions."
+            )
+        return self._draw(confidence_level, ax, x=x, kind=kind, positions=positions)
 
     def summary(self, confidence_level: float = 0.95, *, simultaneous: bool = False) -> str:
         """Return the full report, with every row, the settings, the caveats and the warnings.

@@ -39,6 +39,11 @@ _SELECTION = (
     "Splines, tensor products, periodic terms and steps of the other features were added by a form "
     "of double selection ({double_selection})."
 )
+BY_POSITION = {"Position": "adjusted for too, so each effect is estimated from local variation"}
+_POSITION = (
+    "So was a smooth function of position, with its resolution chosen by AIC, so that effects were "
+    "estimated from local variation."
+)
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
 AVERAGE = "A subgroup's value is the mean prediction of its rows."
 MEAN_RESPONSE = f"A subgroup's value is the mean response of its rows, with a {_SANDWICH}."
@@ -208,7 +213,7 @@ def about_adjustment(facts: dict[str, str]) -> list[str]:
         "The other features were partialled out by least squares on their main effects, and then "
         "by out-of-bag ensembles of rpart trees, without cross-fitting."
     )
-    return [how, *[_SELECTION] * has_selected_terms(facts)]
+    return [how, *[_SELECTION] * has_selected_terms(facts), *[_POSITION] * ("Position" in facts)]
 
 
 def about_test_of_importance(facts: dict[str, str]) -> str:
@@ -226,7 +231,9 @@ def about_correction(has_additive_basis: bool, facts: dict[str, str]) -> str:
     if not has_additive_basis:
         basis += ", terms for any subgroups of the training rows, and ridge-penalised products"
         added = "variance and an allowance for its bias are"
-    selection = f"{_SELECTION} " * has_selected_terms(facts)
+    selection = f"{_SELECTION} " * has_selected_terms(facts) + f"{_POSITION} " * (
+        "Position" in facts
+    )
     return (
         "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares "
         "weights in the manner of automatic debiasing ({automatic_debiasing}). "
@@ -292,6 +299,11 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
         data = (
             f"We treated the {info.n:,} rows as clustered in {info.n_groups:,} independent groups."
         )
+        if info.blocks:
+            data = (
+                f"We divided the {info.n:,} rows by {info.blocks} into {info.n_groups:,} contiguous "
+                "blocks, which we treated as independent groups ({blocks})."
+            )
         sentences = (each.replace(_SANDWICH, f"cluster-robust {_SANDWICH}") for each in sentences)
     if info.n_left_out:
         why = "left out for missing values"

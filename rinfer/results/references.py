@@ -148,6 +148,11 @@ REFERENCES = {
         "Belloni, A., Chernozhukov, V. and Hansen, C. (2014). Inference on treatment effects after "
         "selection among high-dimensional controls. The Review of Economic Studies 81(2), 608-650.",
     ),
+    "blocks": Reference(
+        "Bester, Conley and Hansen 2011",
+        "Bester, C. A., Conley, T. G. and Hansen, C. B. (2011). Inference with dependent data using "
+        "cluster covariance estimators. Journal of Econometrics 165(2), 137-151.",
+    ),
     "cauchy": Reference(
         "Liu and Xie 2020",
         "Liu, Y. and Xie, J. (2020). Cauchy combination test: a powerful test with analytic "

@@ -21,7 +21,17 @@ _MOST_ROWS = 40
 # A longer note would push the table past the edge of the screen, so it becomes a footnote.
 _LONGEST_NOTE = 40
 # Without these the table could be misread, so even the short report has them.
-_VITAL_FACTS = ("Positive", "Against", "Labels", "Error", "Rows", "Folds", "Stored", "Tuning")
+_VITAL_FACTS = (
+    "Positive",
+    "Against",
+    "Labels",
+    "Error",
+    "Rows",
+    "Folds",
+    "Stored",
+    "Tuning",
+    "Position",
+)
 _ESTIMATES = ("mean", "importance", "std_error", "lower", "upper")
 
 
@@ -71,6 +81,8 @@ class RunInfo:
         The arguments of a saved forest that R did not keep, and that were estimated from its trees.
     trees_ignore_groups : bool
         Whether the trees drew single rows, so that only the variance accounts for the groups.
+    blocks : str
+        If the groups are blocks, what they are blocks of, such as "time". Otherwise it is empty.
     """
 
     n: int
@@ -96,6 +108,7 @@ class RunInfo:
     n_effective: float | None = field(default=None, repr=False)
     n_weightless: int = field(default=0, repr=False)
     estimated_arguments: tuple[str, ...] = field(default=(), repr=False)
+    blocks: str = field(default="", repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "estimator" not in state:
@@ -117,6 +130,11 @@ class RunInfo:
     def n_units(self) -> float:
         """The smaller of the number of independent units and the effective sample size."""
         return min(self.n_groups or self.n, self.n_effective or self.n)
+
+    @property
+    def in_groups(self) -> str:
+        kind = f"blocks of {self.blocks}" if self.blocks else "groups"
+        return f" in {self.n_groups:,} {kind}" if self.n_groups else ""
 
     @property
     def is_single_tree(self) -> bool:
@@ -205,7 +223,7 @@ class Report:
     def facts(self) -> dict[str, str]:
         info = self.info
         stages = f", {info.n_stages} stages" if info.n_stages > 1 else ""
-        rows = f"{info.n:,} rows" + (f" in {info.n_groups:,} groups" if info.n_groups else "")
+        rows = f"{info.n:,} rows{info.in_groups}"
         trees = f"{info.m:,} trees" + (" per stage" if stages else "")
         sizes = f"k = {info.k:,} in a subsample, m = {trees}"
         lost = ", ".join(info.estimated_arguments)
@@ -248,7 +266,7 @@ def _headlines(warnings: Iterable[str]) -> list[str]:
 def _provenance(reports: Sequence[Report], more: str) -> str:
     info = reports[0].info
     rows = f"{info.n:,} {'rows' if info.n_effective is None else 'weighted rows'}"
-    rows += f" in {info.n_groups:,} groups" if info.n_groups else ""
+    rows += info.in_groups
     software = describe_software(pair for each in reports for pair in each.info.versions.items())
     return f"{rows}, seed {info.seed}; {software}. Details: {more}"
 

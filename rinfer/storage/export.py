@@ -23,10 +23,10 @@ from rinfer.engine.learners import RLearner
 from rinfer.engine.r import session
 from rinfer.model.model import Model
 from rinfer.results.report import RunInfo
-from rinfer.table import Classes, Points, Table
+from rinfer.table import Blocks, Classes, Points, Table
 from rinfer.version import describe_software
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _TABLES = (
     "settings control features levels data points trees subsamples donors group_halves "
@@ -149,6 +149,8 @@ def _more_columns(model: Model, altered: Variant | None) -> dict[str, np.ndarray
     columns: dict[str, np.ndarray] = {}
     if model.table.groups is not None:
         columns["group"] = model.table.groups.codes + 1
+    if isinstance(blocks := model.table.groups, Blocks):
+        columns |= {f"position_{j}": each for j, each in enumerate(blocks.positions.T, start=1)}
     if (weights := model.table.weights) is not None:
         columns |= {"weight": weights.relative, "tree_weight": weights.for_trees}
     residuals = {"residual": model.residuals}

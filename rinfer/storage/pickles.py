@@ -23,7 +23,7 @@ from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.engine.learners.rpart_nodes import RpartNodes
 from rinfer.engine.learners.saved_forest import Regrowth, Resampling
 from rinfer.model.regrowth import trees_to_regrow
-from rinfer.table import Classes, Feature, Groups, Response, Table, TwoLabels
+from rinfer.table import Blocks, Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import warn_of_likely_mistakes
 from rinfer.table.frames import index_of, levels_of
@@ -77,6 +77,9 @@ def to_state(parameters: dict[str, Any], fitted: Fitted | None) -> dict[str, Any
         "named": table.named,
         "index": _plain_index(table.index),
         "groups": None if table.groups is None else table.groups.codes,
+        "blocks": (blocks.positions, blocks.kind)
+        if isinstance(blocks := table.groups, Blocks)
+        else None,
         "weights": None if table.weights is None else table.weights.relative,
         "n_weightless": table.n_weightless,
     }
@@ -98,7 +101,9 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fitted | None]:
     stored = dict(state["fitted"]["table"])
     stored["features"] = tuple(Feature(*feature) for feature in stored["features"])
     stored["response"] = _response(*stored["response"])
-    if stored.get("groups") is not None:
+    if blocks := stored.pop("blocks", None):
+        stored["groups"] = Blocks(stored["groups"], *blocks)
+    elif stored.get("groups") is not None:
         stored["groups"] = Groups(stored["groups"])
     if stored.get("weights") is not None:
         stored["weights"] = Weights(stored["weights"])

@@ -1,7 +1,7 @@
 """Decide what kind of feature a column is, and encode its values as numbers."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,19 @@ from pandas.api import types
 from rinfer.common.arrays import Floats
 from rinfer.diagnostics import DataWarning, warn_once_for_all
 from rinfer.errors import as_argument, listed
+from rinfer.table import dates
 
 Kind = Literal["number", "boolean", "factor", "ordered"]
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
-_DATES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
+_DATES = {"datetime64", "datetime", "date"}
+_OTHER_TIMES = {
+    **dict.fromkeys(
+        ["timedelta64", "timedelta"], "durations. Convert them with .dt.total_seconds()"
+    ),
+    "time": "times of day. Convert them to numbers, such as hours since midnight",
+    "period": "periods. Convert them with .dt.to_timestamp()",
+}
 
 
 @dataclass(frozen=True)
@@ -27,10 +35,25 @@ class Feature:
     levels: tuple[Any, ...] = ()
     #: A level in R, such as blank text, that pandas reads as a missing value.
     missing_is: str | None = None
+    #: A date is a number that counts these since 1970.
+    time_unit: dates.TimeUnit | None = None
+    zone: str | None = None
+
+    @classmethod
+    def of_dates(cls, column: pd.Series) -> "Feature":
+        times = dates.as_times(column, f"Column {column.name!r}")
+        return cls(column.name, "number", (), None, *dates.unit_and_zone(times))
 
     def encode(self, column: pd.Series, argument: str) -> Floats:
         label = f"Column {self.name!r} of {argument}"
         column = plain(column)
+        if self.time_unit and (dates.holds_dates(column) or dates.spells_dates(column)):
+            return dates.since_1970(dates.as_times(column, label), self.time_unit, self.zone, label)
+        if self.time_unit and kind_of(column, label) == "factor":
+            raise ValueError(
+                f"{label} holds text, such as {column.dropna().iloc[0]!r}, where the training data "
+                "has dates. Convert it with pandas.to_datetime."
+            )
         if not self.levels:
             return as_numbers(column, label)
         codes = as_codes(column, self.levels, label) + 1
@@ -39,6 +62,8 @@ class Feature:
         return codes
 
     def decode(self, values: Floats) -> Any:
+        if self.time_unit:
+            return dates.dates_of(values, self.time_unit, self.zone)
         if self.levels:
             codes = np.nan_to_num(values).astype(int) - 1
             return pd.Categorical.from_codes(codes, list(self.levels), self.kind == "ordered")
@@ -76,9 +101,11 @@ def kind_of(column: pd.Series, label: str) -> Kind:
         return "boolean" if content == "boolean" else "factor"
     if content in _DATES:
         raise ValueError(
-            f"{label} holds dates or times. Turn them into numbers, such as the year or the "
-            "day of the year, or drop the column."
+            f"{label} holds dates, where numbers are needed. R counts a Date in days since "
+            "1970-01-01, and a POSIXct in seconds."
         )
+    if content in _OTHER_TIMES:
+        raise ValueError(f"{label} holds {_OTHER_TIMES[content]}, or drop the column.")
     held = sorted({type(value).__name__ for value in present})
     raise TypeError(
         f"{label} holds {' and '.join(held)} values, but each argument must be a string or a "
@@ -134,7 +161,9 @@ def learn_features(frame: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each column, with one warning for all those that hold numbers as text."""
     features, suspects = [], []
     for name, column in frame.items():
-        column = plain(column)
+        if dates.holds_dates(column := plain(column)):
+            features.append(replace(Feature.of_dates(column), name=name))
+            continue
         kind = kind_of(column, f"Column {name!r}")
         levels = () if kind in ("number", "boolean") else levels_of(column)
         features.append(Feature(name, kind, levels))

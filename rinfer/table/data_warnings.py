@@ -32,7 +32,11 @@ _FAR_BELOW_ZERO = 0.25
 def warn_of_likely_mistakes(
     x: Floats, y: Floats, features: Sequence[Feature], response: Response
 ) -> None:
-    numeric = [j for j, feature in enumerate(features) if feature.kind == "number"]
+    numeric = [
+        j
+        for j, feature in enumerate(features)
+        if feature.kind == "number" and not feature.time_unit
+    ]
     columns = {features[j].name: x[:, j] for j in numeric}
     is_amount = not response.is_probability
     if is_amount:

@@ -63,6 +63,8 @@ def _describe(feature: Feature, value: float, present: Floats) -> str:
     asked, low, high = (
         map(repr, feature.decode(values).tolist())
         if feature.levels
+        else (str(each).removesuffix(" 00:00:00") for each in feature.decode(values))
+        if feature.time_unit
         else (f"{each:.7g}" for each in values)
     )
     return f"{feature.name!r} is {asked}, where the data range from {low} to {high}"

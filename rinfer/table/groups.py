@@ -14,7 +14,7 @@ from rinfer.table.frames import refuse_unless_in_memory, unmasked
 
 # Each tree draws half of the groups, so four is the fewest that gives it two. With fewer than about
 # 15, the variance is unstable.
-_FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
+FEWEST_GROUPS, FEWEST_TO_TRUST = 4, 15
 _IF_WEIGHTS = "If these are weights, pass them by name: fit(X, y, sample_weight=weights)."
 _CROSSED = (
     "Crossed groups, such as raters and items, need two-way clustering, which rinfer does not do; "
@@ -65,10 +65,10 @@ class Groups:
                 "of all others), or drop it."
             )
         groups = cls(codes)
-        if len(groups) < _FEWEST_GROUPS:
+        if len(groups) < FEWEST_GROUPS:
             raise ValueError(
                 f"There are {len(groups)} group(s), and a variance between groups needs at least "
-                f"{_FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
+                f"{FEWEST_GROUPS}. Use finer groups, or make these a feature instead."
             )
         # Consecutive numbers are the way to declare that the rows are independent.
         if len(groups) == len(codes) and not _counts_up(labels):
@@ -91,6 +91,9 @@ class Groups:
                 VarianceWarning,
             )
         return groups
+
+    def take(self, rows: Integers) -> "Groups":
+        return Groups(pd.factorize(self.codes[rows])[0])
 
     def __len__(self) -> int:
         return len(self.sizes)

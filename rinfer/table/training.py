@@ -10,6 +10,7 @@ import pandas as pd
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.errors import listed, suggest
+from rinfer.table.blocks import blocks_of, position_table
 from rinfer.table.columns import Feature, learn_features
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import warn_of_likely_mistakes
@@ -63,7 +64,10 @@ class Table:
         kind: type[Response] = Response,
         may_have_copies: bool = False,
         weights: Any = None,
+        places: Any = None,
+        n_blocks: int | None = None,
     ) -> "Table":
+        """``places`` are the rows' positions in time or space."""
         frame, column = as_frame(X, "X"), as_response_column(y)
         if len(frame) != len(column):
             raise ValueError(
@@ -71,7 +75,9 @@ class Table:
                 "give one value of y for each row."
             )
         labels = None if groups is None else as_group_column(groups, len(frame))
+        located = position_table(places, len(frame), n_blocks)
         if isinstance(X, pd.DataFrame | pd.Series):
+            warn_if_reordered(frame.index, places, "positions")
             warn_if_reordered(frame.index, y, "y")
             warn_if_reordered(frame.index, groups, "groups")
             warn_if_reordered(frame.index, weights, "sample_weight")
@@ -100,6 +106,8 @@ class Table:
         features = learn_features(frame)
         x = _encode(features, frame, "X")
         grouping = None if labels is None else Groups.learn(labels, positions)
+        if located is not None:
+            grouping = blocks_of(located.iloc[positions], grouping, n_blocks)
         named = has_names(X, frame)
         warn_of_likely_mistakes(x, values[positions], features, response)
         if not may_have_copies:
@@ -185,7 +193,7 @@ class Table:
         return self.weighted(values).mean(axis=0)
 
     def subset(self, rows: Integers) -> "Table":
-        groups = self.groups and Groups(pd.factorize(self.groups.codes[rows])[0])
+        groups = self.groups and self.groups.take(rows)
         kept = {name: getattr(self, name)[rows] for name in ("x", "y", "positions")}
         return replace(
             self, groups=groups, weights=self.weights and self.weights.take(rows), **kept

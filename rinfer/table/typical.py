@@ -77,7 +77,7 @@ def _typical_value(feature: Feature, present: Floats) -> float:
     if not len(present):
         return np.nan
     if feature.kind == "number":
-        return float(present.mean())
+        return float(present.mean().round() if feature.time_unit else present.mean())
     distinct, counts = np.unique(present, return_counts=True)
     return float(distinct[counts.argmax()])
 
@@ -85,5 +85,6 @@ def _typical_value(feature: Feature, present: Floats) -> float:
 def _grid(feature: Feature, present: Floats, n_values: int) -> Any:
     distinct = np.unique(present)
     if feature.kind == "number" and len(distinct) > n_values:
-        return np.linspace(distinct[0], distinct[-1], n_values)
+        grid = np.linspace(distinct[0], distinct[-1], n_values)
+        return feature.decode(grid.round()) if feature.time_unit else grid
     return feature.decode(distinct)

@@ -37,7 +37,8 @@ def about_the_grid(table: Table, columns: list[int], values: Any) -> dict[str, s
             present = present_values(table, column)
             ends = default_axis(table, column, _GRID_SIZES[len(columns)])[[0, -1]]
             if ends[0] > present.min() or ends[1] < present.max():
-                is_usual = np.array_equal(ends, np.quantile(present, [_TAIL, 1 - _TAIL]))
+                usual = np.quantile(present, [_TAIL, 1 - _TAIL])
+                is_usual = np.array_equal(ends, usual) or np.array_equal(ends, usual.round())
                 rows = "" if is_usual else ", widened to those of its less common values"
                 said.append(f"{table.names[column]} from its 5th to its 95th percentile{rows}")
     return {"Grid": "; ".join(said)} if said else {}
@@ -77,13 +78,14 @@ def default_axis(table: Table, column: int, size: int = _GRID_SIZES[1]) -> Float
         return distinct
     low, high = np.quantile(present, [_TAIL, 1 - _TAIL])
     if low == high:
-        return np.linspace(distinct[0], distinct[-1], size)
+        low, high = distinct[[0, -1]]
     # If one value holds nearly all rows, such as a 0, those percentiles miss most of the others.
     others = present[present != distinct[counts.argmax()]]
     if np.mean((low <= others) & (others <= high)) < _LEAST_REACHED:
         ends = np.quantile(others, [_TAIL, 1 - _TAIL])
         low, high = min(low, ends[0]), max(high, ends[1])
-    return np.linspace(low, high, size)
+    axis = np.linspace(low, high, size)
+    return np.unique(axis.round()) if table.features[column].time_unit else axis
 
 
 def _given_axis(table: Table, column: int, wanted: Any) -> Floats:

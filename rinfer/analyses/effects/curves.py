@@ -168,4 +168,6 @@ def _centred_on_all_rows(over: AveragedRows, columns: list[int], means: Means) -
 def _rug(table: Table, column: int) -> Floats:
     """Return the feature's values, thinned evenly by rank."""
     ordered = np.sort(present_values(table, column))
+    # Plots count dates in days.
+    ordered = ordered / 86_400 if table.features[column].time_unit == "second" else ordered
     return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_IN_A_RUG)).astype(int)]

@@ -32,6 +32,10 @@ _KNOWN_GROUPS = (
     "The trees drew single rows, so these are scores for new rows of the same groups. On new "
     "groups the model may do much worse; pass cv= too, to measure that."
 )
+_NEW_BLOCKS = (
+    "These scores are for new blocks among the others, whose neighbours are in the training data. "
+    "They say little about {beyond}, where the error is usually larger."
+)
 _STAGES = (
     "With stages, out-of-bag scores are worse than scores on new rows, often by a tenth or more "
     "of the squared error. To compare models, use one stage or new rows."
@@ -155,6 +159,8 @@ class Scores(Estimand):
         gist = "Intervals are for the mean score over data sets of this size."
         if self.n_new_rows:
             gist = "Intervals are for this fitted model's score on new rows like these."
+        elif self._is_for_new_blocks(info):
+            gist = f"Scores are for new blocks among these; {_beyond(info)} is usually harder."
         elif self.holds_out_groups:
             gist = "Intervals are for the mean score on new groups, over data sets of this size."
         elif info.trees_ignore_groups:
@@ -165,6 +171,9 @@ class Scores(Estimand):
         r2 = [_R_SQUARED] * (bool(self.n_new_rows) and "r2" in points.index)
         return [*[difference] * (self.null == 0), *[_HELD_OUT] * self.assumes_held_out, gist, *r2]
 
+    def _is_for_new_blocks(self, info: RunInfo) -> bool:
+        return bool(info.blocks) and (self.holds_out_groups or info.draws_groups)
+
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
         own = _CROSS_VALIDATED if self.resampling else own
@@ -172,6 +181,8 @@ class Scores(Estimand):
         notes += [_R_SQUARED] * ("r2" in points.index)
         caveats = [_HELD_OUT] * self.assumes_held_out
         caveats += [_KNOWN_GROUPS] * (info.trees_ignore_groups and not self.holds_out_groups)
+        if self._is_for_new_blocks(info) and not self.n_new_rows:
+            caveats.append(_NEW_BLOCKS.format(beyond=_beyond(info)))
         is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)
         caveats += [_DELONG] * (is_delongs and self.null is None)
         caveats += [_STAGES] * (info.n_stages > 1 and not (self.n_new_rows or self.resampling))
@@ -221,3 +232,9 @@ class Scores(Estimand):
             return plots.plot_roc(self.roc_curves, frame, words, ax)
         positive = [] if self.positive is None else [f"positive class: {self.positive}"]
         return plots.plot_scores(frame, [words.quantity, *positive], baseline, words, ax)
+
+
+def _beyond(info: RunInfo) -> str:
+    return {"time": "the future", "position": "a stretch beyond them"}.get(
+        info.blocks, "a new region"
+    )

@@ -44,10 +44,20 @@ def estimate(model: Model, points: Points) -> Estimate:
     return core.as_estimate(
         model,
         core.from_trees(source, values, VarianceParts.join(parts)),
-        Predictions(),
+        _at(model, points),
         points.frame,
         describe_run(model, run.versions, source),
     )
+
+
+def _at(model: Model, points: Points) -> Predictions:
+    is_outside = np.zeros(len(points.values), bool)
+    for feature, known, asked in zip(
+        model.table.features, model.table.x.T, points.values.T, strict=True
+    ):
+        if feature.kind == "number":
+            is_outside |= (asked < np.fmin.reduce(known)) | (asked > np.fmax.reduce(known))
+    return Predictions(is_outside=is_outside)
 
 
 def _one_pass(model: Model, run: Run, points: Floats) -> tuple[Floats, VarianceParts]:
@@ -115,7 +125,7 @@ def estimate_jointly(model: Model, points: Points) -> Estimate:
     require_room(model, count, count, request, "Use fewer points, leave out joint=True")
     cells = Cells(points.values, np.ones(count, dtype=int))
     warn_of_rare_levels(model, points.values)
-    return estimate_means(model, cells, Predictions(), points.frame)
+    return estimate_means(model, cells, _at(model, points), points.frame)
 
 
 def require_room(model: Model, n_cells: int, n_points: int, request: str, fix: str) -> None:

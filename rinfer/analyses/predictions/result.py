@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
 import pandas as pd
 
+from rinfer.common.arrays import Booleans
 from rinfer.results import methods
 from rinfer.results.estimand import Estimand
 from rinfer.results.report import RunInfo
@@ -52,6 +54,8 @@ class Predictions(Estimand):
 
     #: Whether the correction was computed by release 0.3, which used an additive basis.
     has_additive_basis: bool = False
+    #: For each point, whether a feature lies outside its range in the training data.
+    is_outside: Booleans | None = None
 
     def quantity(self, info: RunInfo) -> str:
         return ("mean " if self._averaging and not self.corrected else "") + self.compared(info)
@@ -99,6 +103,11 @@ class Predictions(Estimand):
 
     def plot(self, drawing: "Drawing") -> "Axes":
         features = drawing.features
+        if (places := drawing.coordinates()) is not None:
+            from rinfer.results.plots.maps import plot_maps
+
+            is_outside = np.zeros(len(places), bool) if self.is_outside is None else self.is_outside
+            return plot_maps(drawing.frame, places, is_outside, drawing.words, drawing.ax)
         if drawing.info.classes:
             return drawing.by_class(features.columns[features.nunique() > 1])
         varied = features.loc[:, features.nunique(dropna=False) > 1]

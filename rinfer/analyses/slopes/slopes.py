@@ -138,7 +138,8 @@ def _check_sizes(units: Floats, names: list[Any]) -> None:
 
 def _described(feature: Feature, term: _Term, spread: float) -> dict[str, Any]:
     level, reference = feature.decode(np.array(term.levels)).tolist() if term.levels else [None] * 2
-    name = feature.name
+    name, is_dated = feature.name, feature.time_unit is not None and term.influence is not None
+    per_unit = [Note(f"per {feature.time_unit}")] * is_dated
     if term.levels:
         name = f"{name}={label_texts([level, *feature.levels])[0]}"
     return {
@@ -148,7 +149,7 @@ def _described(feature: Feature, term: _Term, spread: float) -> dict[str, Any]:
         "reference": reference,
         "step": _round_step(spread) if feature.kind == "number" else np.nan,
         "n_rows": term.n_rows,
-        "note": as_text(term.notes),
+        "note": as_text(term.notes + per_unit),
     }
 
 

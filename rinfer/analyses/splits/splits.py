@@ -125,7 +125,10 @@ def _described(table: Table, tree: CompactTrees, place: int, nodes: RpartNodes) 
         rule, cut = f"{feature.name} = {', '.join(levels)}", np.nan
     else:
         cut = float(split["cut"])
-        rule = f"{feature.name} {'<' if is_as_in_r else '>='} {cut:.6g}"
+        text = (
+            label_texts(feature.decode(np.array([cut])))[0] if feature.time_unit else f"{cut:.6g}"
+        )
+        rule = f"{feature.name} {'<' if is_as_in_r else '>='} {text}"
     return {"feature": feature.name, "rule": rule, "cut": cut}
 
 

@@ -85,7 +85,7 @@ def _column(column: dict[str, Any]) -> Any:
     if kind == "logical":
         return pd.array(values, dtype="boolean")
     if kind == "date":
-        return pd.to_datetime(values, unit="D")
+        return pd.to_datetime(values, unit="D").round("ms")
     return values.astype(np.int64) if kind == "integer" and not np.isnan(values).any() else values
 
 

@@ -1,8 +1,9 @@
 """The forms in which an estimate can be drawn, from which its description chooses."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -10,7 +11,7 @@ from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_choice
 from rinfer.errors import suggest
 from rinfer.results.labels import CLASS, label_texts
-from rinfer.results.plots import joint, style
+from rinfer.results.plots import joint, maps, style
 from rinfer.results.plots.joint import Wording
 from rinfer.results.plots.points import plot_intervals
 from rinfer.results.report import RunInfo
@@ -28,6 +29,8 @@ class Drawing(NamedTuple):
     kind: str | None = None
     in_panel: bool = False
     rugs: Mapping[Hashable, Floats] = {}
+    #: The points' coordinates, or the names of those features, if maps were asked for.
+    positions: Any = None
 
     @property
     def features(self) -> pd.DataFrame:
@@ -45,6 +48,31 @@ class Drawing(NamedTuple):
         label = f"{100 * self.words.level:g}% confidence interval"
         quantity = self.words.quantity
         return plot_intervals(self.frame, self.points, self.x, label, quantity, self.info, self.ax)
+
+    def coordinates(self) -> pd.DataFrame | None:
+        """Return the coordinates that were given, or two features that form a grid."""
+        given, features = self.positions, self.features
+        if given is None:
+            is_free = self.x is None and self.kind is None and not self.info.classes
+            return maps.grid_among(features) if is_free else None
+        if self.info.classes:
+            raise ValueError("Draw maps one class at a time, with of_class(label).plot(...).")
+        if isinstance(given, list | tuple) and len(given) == 2 and np.ndim(given[0]) == 0:
+            if unknown := [name for name in given if name not in features]:
+                raise ValueError(
+                    f"There is no feature {unknown[0]!r}. Give the points' two columns of "
+                    "coordinates themselves as positions."
+                )
+            given = features[list(given)]
+        found = pd.DataFrame(given)
+        if found.shape != (len(features), 2) or not all(
+            style.is_number(v) for _, v in found.items()
+        ):
+            raise ValueError(
+                f"positions needs two columns of numbers, with a row for each of the "
+                f"{len(features):,} points and no missing value."
+            )
+        return found
 
     def as_rows(
         self, null: float | None, notes: Sequence[str] = (), is_logarithmic: bool = False

@@ -41,7 +41,7 @@ def plot_curve(
     frame: pd.DataFrame, along: pd.Series, rug: Floats | None, words: Wording, ax: Axes | None
 ) -> Axes:
     ax = ax or style.new_axes(6.8, 4.2)
-    frame = frame.set_axis(along.to_numpy(dtype=float)).sort_index(kind="stable")
+    frame = frame.set_axis(style.positions_on(ax.xaxis, along)).sort_index(kind="stable")
     shade: dict[str, Any] = {"color": BLUE, "linewidth": 0}
     ax.fill_between(
         frame.index, frame["lower"], frame["upper"], alpha=0.25, label=words.pointwise, **shade
@@ -135,7 +135,7 @@ def plot_two_features(
     for code, look in enumerate(style.looks_of_lines(len(levels), is_ordered)):
         rows, colour = frame[codes == code], look["color"]
         if is_line:
-            rows = rows.set_axis(along.to_numpy(dtype=float)[codes == code]).sort_index()
+            rows = rows.set_axis(style.positions_on(ax.xaxis, along)[codes == code]).sort_index()
             x = rows.index.to_numpy()
             ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.13, lw=0)
             handles += ax.plot(x, rows["mean"], **look)
@@ -215,10 +215,10 @@ def _heat_map(
     means = np.empty((len(upward), len(across)))
     means[rows, columns] = frame["mean"]
     x, y = (
-        np.asarray(values, dtype=float)
+        style.positions_on(axis, values)
         if style.is_number(each)
         else np.arange(len(values), dtype=float)
-        for each, values in ((along, across), (other, upward))
+        for each, values, axis in ((along, across, ax.xaxis), (other, upward, ax.yaxis))
     )
     mesh = ax.pcolormesh(x, y, means, shading="nearest", cmap="viridis")
     _mark_extrapolation(ax, frame, x[columns], y[rows], "black", 12)

@@ -31,7 +31,7 @@ def plot_intervals(
     labels = [] if style.is_number(along) else label_texts(along)
     ax = ax or style.new_axes(6.8, 4.2, below=labels)
     if style.is_number(along):
-        places = along.to_numpy(dtype=float)
+        places = style.positions_on(ax.xaxis, along)
     else:
         places, is_slice = np.arange(len(along), dtype=float), False
         style.label_places(ax, labels)

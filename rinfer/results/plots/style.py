@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, rcParams, ticker
+from matplotlib import colormaps, dates, rcParams, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from pandas.api import types
 
-from rinfer.common.arrays import Booleans
+from rinfer.common.arrays import Booleans, Floats
 
 BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#8a8a8a"
 
@@ -138,7 +139,17 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
 
 def is_number(column: pd.Series) -> bool:
     is_numeric = types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
-    return bool(is_numeric and column.notna().all())
+    return bool((is_numeric or column.dtype.kind == "M") and column.notna().all())
+
+
+def positions_on(axis: Axis, values: pd.Series | pd.Index) -> Floats:
+    """Return the numbers at which to draw the values. For dates, label the axis with dates."""
+    if values.dtype.kind != "M":
+        return np.asarray(values, dtype=float)
+    times = pd.DatetimeIndex(values)
+    axis.set_major_locator(locator := dates.AutoDateLocator(times.tz, 3, 7))
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))
+    return dates.date2num(times.to_numpy("M8[us]") if times.tz is None else times.tz_convert(None))
 
 
 def looks_of_lines(count: int, is_ordered: bool = False) -> list[dict[str, Any]]:
