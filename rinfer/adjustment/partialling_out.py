@@ -139,7 +139,7 @@ def partial_out(
     if reason := lack_of_variation(found.table, places, rows):
         return Untestable(as_text([*notes, Note(reason)]), len(rows))
     table = found.table.subset(rows)
-    if only_follows_position(table, table.x[:, places]):
+    if all(only_follows_position(table, j) for j in places):
         return Untestable(FOLLOWS_POSITION.text, len(rows))
     if len(places) == 1 and (reason := collinearity_with_another(table, places[0])):
         return Untestable(reason, len(rows))

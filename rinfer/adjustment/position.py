@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import distance
 
+from rinfer.adjustment.rows import FEWEST_ROWS
 from rinfer.common.arrays import Floats
 from rinfer.table import Blocks, Table
 
@@ -35,12 +36,9 @@ class Smooth:
         return distance.cdist(x[:, self.columns], self.centres)
 
 
-def position_columns(table: Table) -> tuple[int, ...]:
-    """Return the columns that ``screening.narrowed`` added for the position, which come last."""
-    if not isinstance(table.groups, Blocks):
-        return ()
-    count = 3 if table.groups.kind == "longitude and latitude" else table.groups.positions.shape[1]
-    return tuple(range(len(table.features) - count, len(table.features)))
+def count_coordinates(table: Table) -> int:
+    """``screening.narrowed`` adds this many columns for the position, after all others."""
+    return table.groups.coordinates.shape[1] if isinstance(table.groups, Blocks) else 0
 
 
 def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smooth | None:
@@ -49,43 +47,45 @@ def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smoot
     Position confounds only at the scales on which both vary with it. Of their two choices by AIC
     take the coarser, and then go one finer, since what is just too weak to show can still confound.
     """
-    finest = _finest(table, position_columns(table), most_columns)
-    counts = [each for each in _RESOLUTIONS if each < finest.width] + [finest.width]
-    n, variances = len(y), _variances_left(table, finest, np.hstack([x, y]))[counts]
-    used = np.array(counts)[:, None] + 1
-    criterion = n * np.log(variances * (n - used) + 1e-300) + 2 * used * n / (n - used - 1)
+    columns = tuple(range(len(table.features)))[-count_coordinates(table) :]
+    centres = _centres(points := table.x[:, columns], most_columns)
+    counts = [each for each in _RESOLUTIONS if each < len(centres)] + [len(centres)]
+    squares = _squares_left(table, distance.cdist(points, centres), np.hstack([x, y]))[counts]
+    n, used = len(y), np.array(counts)[:, None] + 1
+    criterion = n * np.log(squares + 1e-300) + 2 * used * n / (n - used - 1)
     best = min(each.sum(axis=1).argmin() for each in np.split(criterion, [x.shape[1]], axis=1))
     count = counts[min(best + 1, len(counts) - 1)]
-    return Smooth(finest.columns, finest.centres[:count]) if count else None
+    return Smooth(columns, centres[:count]) if count else None
 
 
-def only_follows_position(table: Table, values: Floats) -> bool:
-    """Return whether the values are a smooth function of position, with no local variation."""
-    if not (columns := position_columns(table)) or not values.size:
+def only_follows_position(table: Table, column: int) -> bool:
+    """Return whether a feature is a smooth function of position, with no local variation."""
+    is_known = ~np.isnan(table.x[:, column])
+    if not isinstance(table.groups, Blocks) or is_known.sum() < FEWEST_ROWS:
         return False
-    finest = _finest(table, columns, math.inf)
-    left = _variances_left(table, finest, values).sum(axis=1)
-    coarser = left[finest.width // 2 ** table.groups.positions.shape[1] + 1 :][:1]  # type: ignore[union-attr]
-    is_smooth = left[-1] <= min(_SHARE_LEFT * left[0], _SHARE_OF_COARSER * coarser.sum())
-    return bool(is_smooth or left[-1] <= _ROUNDING * left[0])
+    table = table.subset(np.flatnonzero(is_known))
+    assert isinstance(table.groups, Blocks)
+    points, values = table.groups.coordinates, table.x[:, [column]]
+    centres, n_axes = _centres(points, math.inf), table.groups.positions.shape[1]
+    design = np.hstack([distance.cdist(points, centres), points])
+    squares = _squares_left(table, design, values - values.mean())[:, 0]
+    left = squares / np.maximum(len(points) - 1 - np.arange(len(squares)), 1)
+    most = min(_SHARE_LEFT * left[0], _SHARE_OF_COARSER * left[len(centres) // 2**n_axes + 1])
+    return bool(left[-1] < max(most, _ROUNDING * left[0]))
 
 
-def _finest(table: Table, columns: tuple[int, ...], most_columns: float) -> Smooth:
-    distinct = np.unique(table.x[:, columns], axis=0)
-    most = len(distinct) / _POSITIONS_PER_CENTRE, _MOST_CELLS / len(table.y), _RESOLUTIONS[-1]
+def _centres(points: Floats, most_columns: float) -> Floats:
+    distinct = np.unique(points, axis=0)
+    most = len(distinct) / _POSITIONS_PER_CENTRE, _MOST_CELLS / len(points), _RESOLUTIONS[-1]
     nearest, chosen = np.full(len(distinct), np.inf), []
     for _ in range(int(min(*most, most_columns))):
         chosen.append(nearest.round(7).argmax())
         nearest = np.minimum(nearest, distance.cdist(distinct, distinct[chosen[-1:]])[:, 0])
-    return Smooth(columns, distinct[chosen])
+    return distinct[chosen]
 
 
-def _variances_left(table: Table, smooth: Smooth, values: Floats) -> Floats:
-    """Return each column's residual variance with 0, 1, 2, ... of the centres."""
-    n, straight = len(values), table.x[:, smooth.columns]
-    design = np.hstack([np.ones((n, 1)), smooth.at(table.x), straight, values])
-    squares = np.linalg.qr(table.weighted(design, 0.5), "r")[:, -values.shape[1] :] ** 2
-    left = squares[::-1].cumsum(axis=0)[::-1][1:]
-    # In space, no sum of distances is exactly a plane, so the finest fit gets that too.
-    left[smooth.width] = left[min(smooth.width + straight.shape[1], len(left) - 1)]
-    return left[: smooth.width + 1] / (n - 1 - np.arange(smooth.width + 1))[:, None]
+def _squares_left(table: Table, design: Floats, values: Floats) -> Floats:
+    """Return the values' residual sums of squares after 0, 1, 2, ... columns of the design."""
+    whole = table.weighted(np.hstack([np.ones((len(values), 1)), design, values]), 0.5)
+    squares = np.linalg.qr(whole, "r")[:, -values.shape[1] :] ** 2
+    return squares[::-1].cumsum(axis=0)[::-1][1 : design.shape[1] + 2]

@@ -17,7 +17,7 @@ from scipy import special
 
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, edges
-from rinfer.adjustment.position import position_columns, smooth_for
+from rinfer.adjustment.position import count_coordinates, smooth_for
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
 
@@ -79,7 +79,7 @@ def with_selected_terms(
     pool = [j for j in fit.columns if len(pd.Series(table.x[:, j]).dropna().unique()) > 1]
     if fit.is_shrunk or not pool:
         return fit
-    if position_columns(table):
+    if count_coordinates(table):
         both = (fit.residuals(_commonest(each)) for each in (x, y))
         if smooth := smooth_for(table, *both, fit.most_parameters - fit.root.shape[1]):
             fit = fit.with_terms([smooth])

@@ -488,7 +488,7 @@ def _output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     return group
 
 
-def _column_list(group: argparse._ArgumentGroup, flag: str, summary: str) -> None:
+def _column_list(group: argparse._ActionsContainer, flag: str, summary: str) -> None:
     group.add_argument(flag, type=_names, action="extend", default=[], metavar="A,B", help=summary)
 
 

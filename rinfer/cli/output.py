@@ -79,6 +79,7 @@ def deliver(
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """Return the rows for JSON, which has only null for what is missing or infinite."""
+    frame = files.with_dates_as_text(frame)
     is_finite = frame.notna() & ~frame.isin([math.inf, -math.inf])
     return frame.astype(object).where(is_finite, None).to_dict("records")
 

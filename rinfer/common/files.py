@@ -42,11 +42,22 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 def as_csv(frame: pd.DataFrame) -> str:
     """Return the columns as CSV, with an apostrophe before any text that would start a formula."""
     # DataFrame.map would turn a column of integers and missing values into floats.
-    cells = [list(map(_as_inert_text, row)) for row in frame.astype(object).to_numpy()]
+    cells = [
+        list(map(_as_inert_text, row))
+        for row in with_dates_as_text(frame).astype(object).to_numpy()
+    ]
     guarded = pd.DataFrame(cells, columns=frame.columns, dtype=object)
     guarded.columns = pd.Index([_as_inert_text(name) for name in frame.columns])
     # With both characters as the line end, the writer quotes a cell that holds either.
     return guarded.to_csv(index=False, lineterminator="\r\n")
+
+
+def with_dates_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write dates in ISO form, without a time of day if all are at midnight."""
+    frame = frame.copy(deep=False)
+    for place in [j for j, dtype in enumerate(frame.dtypes) if dtype.kind == "M"]:
+        frame.isetitem(place, (column := frame.iloc[:, place]).astype(str).where(column.notna()))
+    return frame
 
 
 def _as_inert_text(value: Any) -> Any:

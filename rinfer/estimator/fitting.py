@@ -130,7 +130,8 @@ class FittedEnsemble(BaseEstimator):
         if is_clustered and self.variance is not None and not method.counts_groups:
             raise ValueError(
                 f"{method!r} assumes independent rows, so its variance would be too small with "
-                "groups or positions. Use Jackknife() or Crossed(), or Bootstrap(), or leave variance out."
+                "groups or positions. Use Jackknife() or Crossed(), or Bootstrap(), or leave "
+                "variance out."
             )
         grower = as_learner(learner, self._response_kind is Classes)
         table = Table.from_data(

@@ -42,7 +42,7 @@ def codings_of(column: pd.Series, found: Description, place: int) -> list[Featur
 
 
 def _as_dates(column: pd.Series) -> list[Feature]:
-    """R may have had a Date or a POSIXct. It also reads a file's dates as text, unless told not to."""
+    """R may have had a Date, a POSIXct, or a file's text, which it splits by rank."""
     own = Feature.of_dates(column)
     if own.time_unit == "second":
         return [own]

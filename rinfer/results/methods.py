@@ -301,8 +301,8 @@ def paragraph(info: RunInfo, sentences: Iterable[str], warnings: Iterable[str]) 
         )
         if info.blocks:
             data = (
-                f"We divided the {info.n:,} rows by {info.blocks} into {info.n_groups:,} contiguous "
-                "blocks, which we treated as independent groups ({blocks})."
+                f"We divided the {info.n:,} rows by {info.blocks} into {info.n_groups:,} "
+                "contiguous blocks, which we treated as independent groups ({blocks})."
             )
         sentences = (each.replace(_SANDWICH, f"cluster-robust {_SANDWICH}") for each in sentences)
     if info.n_left_out:

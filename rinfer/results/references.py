@@ -150,8 +150,8 @@ REFERENCES = {
     ),
     "blocks": Reference(
         "Bester, Conley and Hansen 2011",
-        "Bester, C. A., Conley, T. G. and Hansen, C. B. (2011). Inference with dependent data using "
-        "cluster covariance estimators. Journal of Econometrics 165(2), 137-151.",
+        "Bester, C. A., Conley, T. G. and Hansen, C. B. (2011). Inference with dependent data "
+        "using cluster covariance estimators. Journal of Econometrics 165(2), 137-151.",
     ),
     "cauchy": Reference(
         "Liu and Xie 2020",

@@ -1,6 +1,7 @@
 """Choose the basis that corrects some means, and find where it has too little data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from rinfer.adjustment.additive import MOST_CELLS, MOST_KNOTS
 from rinfer.adjustment.notes import FOLLOWS_POSITION, TOO_MANY, small_levels
 from rinfer.adjustment.one_step import Block
 from rinfer.adjustment.penalised import PENALTY, PenalisedBasis
-from rinfer.adjustment.position import only_follows_position, position_columns
+from rinfer.adjustment.position import count_coordinates, only_follows_position
 from rinfer.adjustment.screening import SCREENED, narrowed, screen_of
 from rinfer.adjustment.selection import with_selected_terms
 from rinfer.adjustment.standardising import responses_of
@@ -23,7 +24,7 @@ from rinfer.diagnostics import ExtrapolationWarning, warn
 from rinfer.engine.execution import one_blas_thread
 from rinfer.model.model import Model
 from rinfer.results.methods import BY_POSITION, SELECTED
-from rinfer.table import Groups, Table
+from rinfer.table import Blocks, Groups, Table
 
 # The memory check allows for about this many copies of the weights and the varied features' basis.
 _MATRIX_COPIES = 5
@@ -87,25 +88,16 @@ class Correction:
     def __init__(self, model: Model, columns: list[int], means: Means) -> None:
         table = model.table.subset(means.rows)
         with one_blas_thread():
+            follows_position = any(only_follows_position(table, j) for j in columns)
+            if isinstance(table.groups, Blocks) and (follows_position or not columns):
+                table = replace(table, groups=Groups(table.groups.codes))
             screen = screen_of(table, responses := responses_of(table))
             self.narrowed = found = narrowed(table, tuple(columns), screen)
-            has_own = ~np.isnan(table.x[:, columns]).any(axis=1)
-            if position_columns(found.table) and (
-                not columns
-                or only_follows_position(
-                    found.table.subset(np.flatnonzero(has_own)), table.x[has_own][:, columns]
-                )
-            ):
-                assert table.groups is not None
-                plain = replace(found.table, groups=Groups(table.groups.codes))
-                width = position_columns(found.table)[0]
-                plain = replace(plain, x=plain.x[:, :width], features=plain.features[:width])
-                self.narrowed = found = found._replace(table=plain)
-                means = means._replace(notes=[*means.notes, *[FOLLOWS_POSITION] * bool(columns)])
             points = means.cells.points if screen is None else screen.at(means.cells.points, found)
-            # A point has no position, so it gets the mean effect of position over the rows.
-            unknown = np.full((len(points), len(position_columns(found.table))), np.nan)
-            means = means._replace(cells=means.cells._replace(points=np.hstack([points, unknown])))
+        # A point has no position, so it gets the mean effect of position over the rows.
+        points = np.hstack([points, np.full((len(points), count_coordinates(table)), np.nan)])
+        notes = [*means.notes, *[FOLLOWS_POSITION] * follows_position]
+        means = means._replace(cells=means.cells._replace(points=points), notes=notes)
         self._table = table = self.narrowed.table
         columns, (n, width) = list(self.narrowed.places), table.x.shape
         self._columns, self._notes = columns, means.notes
@@ -151,7 +143,7 @@ class Correction:
     @property
     def facts(self) -> dict[str, str]:
         facts = {"Others": SELECTED} | (SCREENED if self.narrowed.n_searched else {})
-        return facts | (BY_POSITION if position_columns(self._table) else {})
+        return facts | (BY_POSITION if count_coordinates(self._table) else {})
 
     @property
     def fixed_effects(self) -> list[int]:

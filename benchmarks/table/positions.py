@@ -1,0 +1,202 @@
+"""Measure the intervals when rows are dependent in time or space, and positions are given.
+
+    python benchmarks/table/positions.py [effects] [scores] [others] [warning] [cost]
+
+"others" gives some of the data sets of "effects" and "scores" to gam with a smooth of position, to
+Newey and West's standard errors, and to the spread between blocked folds. "warning" counts the
+warnings when no positions are given. All but "cost", which is a timing, use all cores and resume if
+they are stopped. It needs the R packages AER, MASS, mgcv, mlbench, modeldata and sandwich.
+"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.model_selection import GroupKFold, cross_val_score
+
+sys.path.append(str(Path(__file__).resolve().parents[2]))
+
+from benchmarks.shared.processes import FIELDS, INDEPENDENT, REAL, SERIES, SLOPE, sample_of
+from benchmarks.shared.real_tables import of_r
+from benchmarks.shared.sections import run_sections, show
+from rinfer import Ensemble, Jackknife, RinferWarning, datasets
+from rinfer.adjustment.dependence import about_dependence
+from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
+from rinfer.table import Classes, Response, Table
+
+DEPENDENT = (*SERIES, *FIELDS, *REAL)
+#: A walk has no mean to hold, and the shifted real data have no repeated sampling.
+SCORED = ("AR 0.6", "AR 0.9", *FIELDS)
+POINTS = pd.DataFrame({"x": [-1, 0, 1.0], "z": [0.5, 0, -0.5], "idle": 0.0})
+#: Real tables, with their response. Shuffling makes their rows independent.
+TABLES = {
+    **{"MASS::Boston": "medv", "quakes": "mag", "iris": "Species", "MASS::mcycle": "accel"},
+    **{"AER::CASchools": "read", "AER::CreditCard": "expenditure", "AER::CPS1985": "wage"},
+    **{"mlbench::Vehicle": "Class", "mlbench::PimaIndiansDiabetes": "diabetes"},
+    **{"modeldata::concrete": "compressive_strength", "MASS::Cars93": "Price", "MASS::fgl": "type"},
+    **{"MASS::birthwt": "bwt", "MASS::GAGurine": "GAG", "AER::Affairs": "affairs"},
+    **{
+        "modeldata::credit_data": "Status",
+        "modeldata::attrition": "Attrition",
+        "swiss": "Fertility",
+    },
+}
+_OTHERS = """d <- read.csv("stdin"); p <- setdiff(names(d), c("x", "z", "idle", "y"))
+smooth <- sprintf("s(%s, k = 60)", paste(p, collapse = ", "))
+fit <- mgcv::bam(reformulate(c("x", "s(z)", "idle", smooth), "y"), data = d, discrete = TRUE)
+cat(coef(fit)[["x"]], sqrt(vcov(fit)["x", "x"]), "")
+fit <- lm(y ~ x + splines::ns(z, 4) + idle, d)
+if (length(p) == 1) cat(coef(fit)[["x"]], sqrt(sandwich::NeweyWest(fit)["x", "x"]))"""
+
+
+def study(name: str, cases: Iterable[str], compute: Callable[[Unit], list], most: int) -> Any:
+    def record(unit: Unit) -> Record:
+        return {"rows": compute(unit)}
+
+    units = {Unit(case, i): 1 for i in range(most) for case in cases}
+    found = complete(Checkpoint(Path("rinfer-positions"), {"study": name}), units, record, -1)
+    return pd.DataFrame(
+        row | {"case": case} for case, own in found.items() for each in own for row in each["rows"]
+    )
+
+
+def interval(what: str, mean: float, lower: float, upper: float) -> dict[str, Any]:
+    return {"what": what, "mean": float(mean), "lower": float(lower), "upper": float(upper)}
+
+
+def intervals(what: str, result: Any) -> list[dict[str, Any]]:
+    rows = result.to_frame()[["mean", "lower", "upper"]].to_numpy()
+    return [interval(what, *row) | {"value": place} for place, row in enumerate(rows)]
+
+
+def effects_of(unit: Unit) -> list[dict[str, Any]]:
+    X, y, positions = sample_of(unit.case, unit.generator(0))
+    model = Ensemble.debiased(variance=Jackknife(200), n_stages=2, random_state=unit.number)
+    rows, ends = [], np.quantile(X["x"], [0.25, 0.75])
+    for name, given in (("", positions), (" without", None)):
+        is_compared = given is not None or unit.case in INDEPENDENT
+        model.set_params(n_stages=2 if is_compared else 1).fit(X, y, positions=given)
+        rows += intervals(f"slope{name}", slope := model.slopes("x"))
+        rows[-1]["warned"] = any("independent" in each for each in slope.warnings)
+        if is_compared:
+            curve = model.partial_dependence("x", ends)
+            rows += intervals(f"contrast{name}", curve.contrast([-1, 1] / np.ptp(ends)))
+        if given is not None:
+            pvalue = model.importance("idle", n_trees=60)["pvalue"].iloc[0]
+            rows.append({"what": "idle", "found": float(pvalue < 0.05), "mean": pvalue})
+    return rows
+
+
+def summary(rows: pd.DataFrame, truth: Any) -> pd.DataFrame:
+    rows = rows.assign(holds=((rows["lower"] <= truth) & (truth <= rows["upper"])).astype(float))
+    rows = rows.assign(width=rows["upper"] - rows["lower"]).dropna(subset="lower")
+    return rows.pivot_table(["holds", "width"], "case", "what", sort=False)
+
+
+def effects(most: int) -> None:
+    rows = study("effects", (*DEPENDENT, *INDEPENDENT), effects_of, most)
+    show("Coverage and width, with positions and without", summary(rows, SLOPE))
+    others = rows.assign(unknown=rows["mean"].isna()).groupby("case", sort=False)
+    shares = others[["found", "unknown"]].mean()
+    shares["warned"] = rows[rows["what"] == "slope without"].groupby("case")["warned"].mean()
+    show("Idle is called important; no number; warned without positions", shares.astype(float))
+
+
+def scores_of(unit: Unit) -> list[dict[str, Any]]:
+    X, y, positions = sample_of(unit.case, unit.generator(0))
+    model = Ensemble(variance=Jackknife(2000), random_state=unit.number)
+    model.fit(X, y, positions=positions)
+    rows = intervals("mse", model.performance())[:1] + intervals("point", model.estimate(POINTS))
+    return rows + intervals("importance", model.permutation_importance())
+
+
+def around_their_means(rows: pd.DataFrame) -> pd.DataFrame:
+    return summary(rows, rows.groupby(["case", "what", "value"])["mean"].transform("mean"))
+
+
+def scores(most: int) -> None:
+    show(
+        "Coverage of their own means", around_their_means(study("scores", SCORED, scores_of, most))
+    )
+
+
+def others_of(unit: Unit) -> list[dict[str, Any]]:
+    X, y, positions = sample_of(unit.case, unit.generator(0))
+    numbers = (positions - positions.min()) / (positions.max() - positions.min())
+    text = pd.concat([X, numbers], axis=1).assign(y=y).to_csv(index=False)
+    found = subprocess.check_output(["Rscript", "-e", _OTHERS], input=text, text=True).split()
+    pairs = zip(("gam", "Newey-West"), np.array(found, float).reshape(-1, 2), strict=False)
+    rows = [interval(name, b, b - 1.96 * s, b + 1.96 * s) for name, (b, s) in pairs]
+    if unit.case in SCORED:
+        blocks = Ensemble().fit(X, y, positions=positions).blocks()
+        forest = RandomForestRegressor(15, min_samples_leaf=5, random_state=unit.number)
+        how = {"groups": blocks, "scoring": "neg_mean_squared_error", "cv": GroupKFold(10)}
+        errors = -cross_val_score(forest, X, y, **how)
+        ends = stats.t.interval(0.95, 9, errors.mean(), stats.sem(errors))
+        rows.append(interval("blocked folds", errors.mean(), *ends) | {"value": 0})
+    return rows
+
+
+def others(most: int) -> None:
+    rows = study("others", DEPENDENT, others_of, most // 4)
+    is_score = rows["what"] == "blocked folds"
+    show("Slopes", summary(rows[~is_score], SLOPE))
+    show("The mean squared error", around_their_means(rows[is_score]))
+
+
+def alarms_of(unit: Unit) -> list[dict[str, Any]]:
+    frame, generator, response = of_r(unit.case), unit.generator(0), TABLES[unit.case]
+    frame = frame.drop(columns=["district", "school", "Make", "Model"], errors="ignore")
+    shuffled = frame.sample(frac=1, random_state=generator, ignore_index=True)
+    feature = generator.choice(frame.columns.drop(response))
+    orders = {
+        "shuffled": shuffled,
+        "by y": shuffled.sort_values(response, kind="stable"),
+        "by a feature": shuffled.sort_values(feature, kind="stable"),
+        "as published": frame,
+    }
+    kind = Classes if frame[response].dtype.kind == "O" else Response
+    tables = (
+        Table.from_data(v.drop(columns=response), v[response], None, kind) for v in orders.values()
+    )
+    return [dict(zip(orders, (bool(about_dependence(each)) for each in tables), strict=True))]
+
+
+def warning(most: int) -> None:
+    rows = study("warning", TABLES, alarms_of, most // 4).groupby("case").mean()
+    show("Warned", pd.concat([rows, rows.mean().to_frame("all").T]))
+
+
+def cost(_: int) -> None:
+    rows = {}
+    for n in (1000, 1000, 10_000, 100_000):
+        X, y = datasets.make_mars(n, random_state=0)
+        # A walk in both makes the smooth as fine as it can be.
+        walks = np.random.default_rng(0).normal(size=(2, n)).cumsum(axis=1) / np.sqrt(n)
+        X, y, rows[n] = X.assign(x4=X["x4"] + walks[0]), y + 10 * walks[1], {}
+        for name, positions in (("without", None), ("with", np.arange(n))):
+            tracemalloc.start()
+            started = time.process_time()
+            model = Ensemble(variance=Jackknife(1000), random_state=0).fit(
+                X, y, positions=positions
+            )
+            model.performance(), model.slopes("x4"), model.partial_dependence("x4", corrected=True)
+            rows[n] |= {name: time.process_time() - started}
+            rows[n] |= {f"GB {name}": tracemalloc.get_traced_memory()[1] / 1e9}
+            tracemalloc.stop()
+    show("CPU seconds and peak memory", pd.DataFrame(rows).T.eval("ratio = `with` / without"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", RinferWarning)
+    sections = {each.__name__: each for each in (effects, scores, others, warning, cost)}
+    run_sections(__doc__, sections, 100, ["cost"])
