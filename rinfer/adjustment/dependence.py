@@ -25,7 +25,7 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES, _ROWS_PER_FEATURE = 40, 2000, 15, 15
 _LEAST_Z, _LEAST_INFLATION = 3.5, 1.5
 _LAGS, _ROWS_PER_LAG = (1, 4, 16, 64), 10
 # Sorted values may start again a few times, as when they are sorted within sites.
-_RESTARTS, _SHARE_OF_RESTARTS = 4, 0.1
+_RESTARTS, _SHARE_OF_RESTARTS, _SHARE_OF_ZEROS = 4, 0.1, 0.2
 _FEWEST_PLACES, _ROWS_PER_PLACE, _MOST_PAIRED = 10, 1.5, 12
 _COORDINATE = re.compile(r"[xy]|lat.*|lon.*|lng|east.*|north.*", re.I)
 
@@ -71,7 +71,9 @@ def _orders(table: Table, more_dates: Mapping[str, pd.Series]) -> Iterator[tuple
         if len(order) >= _FEWEST_ROWS:
             yield name, order
     order = table.positions.argsort(kind="stable")
-    if not _is_sorted(table.y[order]):
+    # Tables also list all zeros first, and then the other responses in any order.
+    is_least = 1.0 * ((y := table.y[order]) == y.min())
+    if not (_is_sorted(y) or (is_least.mean() > _SHARE_OF_ZEROS and _is_sorted(is_least))):
         yield "the order of the rows", order
 
 

@@ -52,6 +52,7 @@ WORKED = {
     "missing_values": "missing-values",
     "rates": "weights",
     "single_tree": "trees",
+    "time_and_space": "time-and-space",
     "stored_warnings": "results",
     "subgroups": "subgroups",
 }

@@ -27,6 +27,8 @@ from rinfer.variance.parts import VarianceParts
 
 # The memory check allows for this many copies of the points, with their sorted values and ranks.
 _POINT_COPIES = 4
+# For a map, a result keeps up to this many of the training table's cells.
+_FEWEST_IN_A_MAP, _MOST_KEPT = 100, 500_000
 
 
 def estimate(model: Model, points: Points) -> Estimate:
@@ -51,13 +53,16 @@ def estimate(model: Model, points: Points) -> Estimate:
 
 
 def _at(model: Model, points: Points) -> Predictions:
-    is_outside = np.zeros(len(points.values), bool)
-    for feature, known, asked in zip(
-        model.table.features, model.table.x.T, points.values.T, strict=True
-    ):
+    """Keep what a map needs to mark the points outside the training data."""
+    table, known = model.table, {}
+    is_outside, step = np.zeros(len(points.values), bool), table.x.size // _MOST_KEPT + 1
+    for feature, own, asked in zip(table.features, table.x.T, points.values.T, strict=True):
         if feature.kind == "number":
-            is_outside |= (asked < np.fmin.reduce(known)) | (asked > np.fmax.reduce(known))
-    return Predictions(is_outside=is_outside)
+            is_outside |= (asked < np.fmin.reduce(own)) | (asked > np.fmax.reduce(own))
+            known[feature.name] = own[::step]
+    return Predictions(
+        is_outside=is_outside, known=known if len(is_outside) >= _FEWEST_IN_A_MAP else None
+    )
 
 
 def _one_pass(model: Model, run: Run, points: Floats) -> tuple[Floats, VarianceParts]:

@@ -1,12 +1,13 @@
 """Describe the ensemble's predictions at points."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from rinfer.common.arrays import Booleans
+from rinfer.common.arrays import Booleans, Floats
 from rinfer.results import methods
 from rinfer.results.estimand import Estimand
 from rinfer.results.report import RunInfo
@@ -56,6 +57,8 @@ class Predictions(Estimand):
     has_additive_basis: bool = False
     #: For each point, whether a feature lies outside its range in the training data.
     is_outside: Booleans | None = None
+    #: The numeric features of some or all training rows, if there are enough points for a map.
+    known: Mapping[Hashable, Floats] | None = None
 
     def quantity(self, info: RunInfo) -> str:
         return ("mean " if self._averaging and not self.corrected else "") + self.compared(info)
@@ -104,9 +107,12 @@ class Predictions(Estimand):
     def plot(self, drawing: "Drawing") -> "Axes":
         features = drawing.features
         if (places := drawing.coordinates()) is not None:
-            from rinfer.results.plots.maps import plot_maps
+            from rinfer.results.plots.maps import are_far, plot_maps
 
             is_outside = np.zeros(len(places), bool) if self.is_outside is None else self.is_outside
+            if self.known and all(name in self.known for name in places):
+                known = np.transpose([self.known[name] for name in places])
+                is_outside = is_outside | are_far(places.to_numpy(float), known)
             return plot_maps(drawing.frame, places, is_outside, drawing.words, drawing.ax)
         if drawing.info.classes:
             return drawing.by_class(features.columns[features.nunique() > 1])

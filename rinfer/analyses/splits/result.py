@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from rinfer.results import methods
 from rinfer.results.base import ResultFrame, own_plot
+from rinfer.results.labels import label_text
 from rinfer.results.report import Report
+from rinfer.table.dates import dates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,10 +53,12 @@ class Splits(ResultFrame):
         *("feature", "rule", "n_rows", "share", "cut", "cut_lower", "cut_upper", "same_levels"),
         *("alternative", "alternative_share", "n_compared", "share_of_all"),
     ]
-    _metadata: ClassVar[list[str]] = ["n_resamples", "warnings", "_leaves"]
+    _metadata: ClassVar[list[str]] = ["n_resamples", "warnings", "_leaves", "_dates"]
 
     n_resamples: int
     _leaves: dict[int, Leaf]
+    #: The unit and the time zone of each feature that is a date.
+    _dates: dict[Any, tuple[Any, str | None]]
 
     @own_plot
     def plot(self, *, max_depth: int = 4, ax: "Axes | None" = None) -> "Axes":
@@ -72,7 +77,9 @@ class Splits(ResultFrame):
         """
         from rinfer.analyses.splits.plots import plot_tree
 
-        frame = pd.DataFrame(self).assign(range=[_range_of(row) for row in self.itertuples()])
+        frame = pd.DataFrame(self).assign(
+            range=[_range_of(row, self._dates) for row in self.itertuples()]
+        )
         return plot_tree(frame, self._leaves, max_depth, self._title, ax)
 
     @property
@@ -94,7 +101,7 @@ class Splits(ResultFrame):
         rows = list(self.itertuples())
         table = pd.DataFrame(self)[["rule", "n_rows", "n_compared"]].assign(
             share=[_percent(row.share) for row in rows],
-            range=[_range_of(row) for row in rows],
+            range=[_range_of(row, self._dates) for row in rows],
             alternative=[
                 f"{row.alternative} {row.alternative_share:.0%}"
                 if row.alternative_share > 0
@@ -110,7 +117,13 @@ def _percent(share: float) -> str:
     return "" if pd.isna(share) else f"{share:.0%}"
 
 
-def _range_of(row: Any) -> str:
+def cut_text(cut: float, unit: Any = None, zone: str | None = None) -> str:
+    # A cut lies halfway between two dates, and the later one is the first that goes right.
+    return label_text(dates_of(np.ceil([cut]), unit, zone)[0]) if unit else f"{cut:.6g}"
+
+
+def _range_of(row: Any, dates: dict[Any, tuple[Any, str | None]]) -> str:
     if pd.notna(row.same_levels):
         return f"same levels in {row.same_levels:.0%}"
-    return "" if pd.isna(row.cut_lower) else f"{row.cut_lower:.6g} to {row.cut_upper:.6g}"
+    ends = [] if pd.isna(row.cut_lower) else [row.cut_lower, row.cut_upper]
+    return " to ".join(cut_text(each, *dates.get(row.feature, ())) for each in ends)

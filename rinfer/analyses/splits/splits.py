@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rinfer.analyses.splits.result import NO_SPLIT, Leaf, Splits
+from rinfer.analyses.splits.result import NO_SPLIT, Leaf, Splits, cut_text
 from rinfer.common.arrays import Floats
 from rinfer.common.settings import check_count
 from rinfer.engine.forest import Run, for_each
@@ -64,6 +64,7 @@ def splits(model: Model, n_resamples: int, groups: Groups | None) -> Splits:
     result = Splits(pd.DataFrame(rows, index)[Splits.COLUMNS])
     result.info = describe_run(model, versions, groups=groups)
     result.n_resamples, result._leaves = n_resamples, _leaves(table, nodes)
+    result._dates = {v.name: (v.time_unit, v.zone) for v in table.features if v.time_unit}
     return result
 
 
@@ -125,9 +126,7 @@ def _described(table: Table, tree: CompactTrees, place: int, nodes: RpartNodes) 
         rule, cut = f"{feature.name} = {', '.join(levels)}", np.nan
     else:
         cut = float(split["cut"])
-        text = (
-            label_texts(feature.decode(np.array([cut])))[0] if feature.time_unit else f"{cut:.6g}"
-        )
+        text = cut_text(cut, feature.time_unit, feature.zone)
         rule = f"{feature.name} {'<' if is_as_in_r else '>='} {text}"
     return {"feature": feature.name, "rule": rule, "cut": cut}
 

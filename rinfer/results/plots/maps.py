@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from scipy import spatial
 
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.results.plots import style
@@ -15,7 +16,10 @@ from rinfer.results.plots.joint import Wording
 _FEWEST_POINTS, _LEAST_FILLED, _FEWEST_STEPS = 200, 0.15, 8
 # Larger grids, and many scattered points, are averaged within pixels.
 _MOST_PIXELS, _MOST_DOTS, _POINTS_PER_PIXEL = 1200, 5000, 4
-_OUTSIDE = "outside the range of the training data"
+_OUTSIDE = "outside the training data"
+# A point is far from the rows beyond this multiple of their usual spacing, and this share of their
+# extent.
+_SPACINGS, _SHARE_OF_EXTENT = 2, 0.05
 
 
 def grid_among(features: pd.DataFrame) -> pd.DataFrame | None:
@@ -43,6 +47,18 @@ def _count_steps(values: Floats) -> int:
     multiples = gaps / np.median(gaps)
     is_even = (np.abs(multiples - multiples.round()) < 0.05).all() and multiples.min() > 0.5
     return int(multiples.round().sum()) + 1 if is_even else 0
+
+
+def are_far(places: Floats, known: Floats) -> Booleans:
+    """Flag the points of a map that have no training row nearby."""
+    known = np.unique(known[~np.isnan(known).any(axis=1)], axis=0)
+    if len(known) < 2:
+        return np.zeros(len(places), bool)
+    scale = np.ptp(known, axis=0) + (np.ptp(known, axis=0) == 0)
+    tree = spatial.KDTree(known / scale)
+    spacing = np.quantile(tree.query(tree.data, 2)[0][:, 1], 0.95)
+    reach = max(_SPACINGS * spacing, _SHARE_OF_EXTENT)
+    return np.isinf(tree.query(places / scale, distance_upper_bound=reach)[0])
 
 
 def plot_maps(
@@ -77,8 +93,9 @@ def plot_maps(
         style.name_axes(ax, *places.columns)
         style.set_title(ax, title)
     if is_outside.any():
-        key = Patch(facecolor="0.8", edgecolor="black", hatch="////", label=_OUTSIDE)
-        ax.figure.legend(handles=[key], loc="outside lower right", frameon=False, fontsize="small")
+        hatched = Patch(facecolor="0.8", edgecolor="black", hatch="////", label=_OUTSIDE)
+        keys = ax.get_legend_handles_labels()[0] or [hatched]
+        ax.figure.legend(handles=keys, loc="outside lower right", frameon=False, fontsize="small")
     return np.ravel(axes)[0]
 
 
@@ -89,9 +106,7 @@ def _draw(
     if not all(counts) and len(x) <= _MOST_DOTS:
         size = float(np.clip(20_000 / len(x), 8, 60))
         dots = ax.scatter(x, y, size, values, cmap=colours, linewidths=0)
-        ax.scatter(
-            x[is_outside], y[is_outside], size, "none", edgecolors="black", hatch="////////", lw=0.6
-        )
+        ax.scatter(x[is_outside], y[is_outside], size, "black", "x", linewidths=0.8, label=_OUTSIDE)
         return dots
     scattered = round(np.sqrt(len(x) / _POINTS_PER_PIXEL))
     counts = [min(each if all(counts) else scattered, _MOST_PIXELS) for each in counts]
