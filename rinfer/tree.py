@@ -14,11 +14,10 @@ from rinfer.diagnostics import recording
 from rinfer.engine.execution import check_n_jobs
 from rinfer.engine.learners import RpartCall, SavedForest
 from rinfer.engine.learners.forest_nodes import as_r_sees
-from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.ensemble import Ensemble
 from rinfer.estimator.fitting import FittedEnsemble
 from rinfer.model.prediction import votes_of_a_tree
-from rinfer.model.regrowth import trees_to_regrow
+from rinfer.model.regrowth import regrowth_of
 from rinfer.results.base import keeps_warnings
 from rinfer.storage.pickles import Fitted
 from rinfer.table import Table
@@ -77,7 +76,7 @@ class SingleTree(FittedEnsemble):
         call.check_rows(table)
         n, (_, columns, recoded) = len(table.y), as_r_sees(table, call.columns)
         nodes = call.grow_on(table, table.y, np.arange(n)[None])
-        regrowth = Regrowth(call, trees_to_regrow(n))
+        regrowth = regrowth_of(call, n)
         saved = SavedForest(nodes, None, n, "rpart", columns, recoded, regrowth=regrowth)
         seed = resolve_seed(self.random_state)
         self._set_fitted(Fitted(table, call, Bootstrap(1), n, seed, saved=saved))

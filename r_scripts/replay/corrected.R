@@ -194,7 +194,7 @@ if (!is.null(of_trees$var_of_var_from_seeds)) {
 df <- ifelse(var_of_var > 0 & measured > 1e-12 * shortfall, 2 * measured^2 / var_of_var, Inf)
 df <- limited(df)
 
-std_error <- sqrt(measured + shortfall)
+std_error <- sqrt(widened(measured + shortfall, of_trees))
 clip <- function(p) if (settings$is_probability) pmin(pmax(p, 0), 1) else p
 estimate <- if (width > 1) c(proportions(matrix(pmax(estimate, 0), width), 2)) else clip(estimate)
 margin <- qt((1 + settings$confidence_level) / 2, df) * std_error

@@ -22,7 +22,7 @@ rests_on_few <- any(settings$is_probability, has_groups, has_weights, settings$w
 var_of_var <- if (rests_on_few) pmin(found$var_of_var_from_units, variance^2) else 0
 if (!is.null(found$var_of_var_from_seeds)) var_of_var <- var_of_var + found$var_of_var_from_seeds
 df <- limited(ifelse(variance > 0, 2 * variance^2 / var_of_var, Inf))
-variance <- variance * narrowing
+variance <- widened(variance, found) * (variance > 0) * narrowing
 multiple <- qt((1 + settings$confidence_level) / 2, df)
 margin <- multiple * sqrt(variance)
 end <- function(side) {

@@ -26,10 +26,13 @@ jackknife <- function(h, held, positive_part) {
   }
   share_of_fourth_powers <- if (settings$with_replacement && !counts_copies) 2 / 3 else 1
   influence <- sqrt(scale) * totals + as_sample
-  from_data <- crossprod(influence) - scale * variance_of_counts * crossprod(centred)
+  bias <- scale * variance_of_counts * crossprod(centred)
+  from_data <- crossprod(influence) - bias
+  monte_carlo_error <- sqrt((2 * diag(bias)^2 + 4 * diag(bias) * pmax(diag(from_data), 0)) / n)
   list(
     mean = colMeans(h),
     sigma = positive_part(from_data) + cov(h) / m,
+    monte_carlo_error = if (!counts_copies) monte_carlo_error,
     # The variance of the variance estimate is large if it rests on few units.
     var_of_var_from_units = colSums(influence^4) * share_of_fourth_powers
   )

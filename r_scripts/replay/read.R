@@ -71,6 +71,12 @@ influence_as_sample <- function(predicted) {
   unname(tapply(deviations * share_of_cell, list(unit, cell), sum, default = 0))
 }
 
+# A variance is raised by as much of its Monte Carlo error as exceeds 0.3 of it.
+widened <- function(variance, moments) {
+  if (is.null(moments$monte_carlo_error)) return(variance)
+  variance + pmax(moments$monte_carlo_error - 0.3 * variance, 0)
+}
+
 # Return whether the trees that give the variance differ by more than rounding error.
 varies <- function(h) {
   used <- if (all(trees$part == "ensemble")) TRUE else trees$part != "ensemble"

@@ -365,6 +365,13 @@ def _replicate(parser: argparse.ArgumentParser) -> None:
     _file_options(parser)
 
 
+def _auto_or_count(text: str) -> int | str:
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number of trees or auto, not {text!r}") from None
+
+
 def _data_options(parser: argparse.ArgumentParser, has_forest: bool = False) -> None:
     parser.add_argument(
         "data",
@@ -424,10 +431,10 @@ def _forest_options(parser: argparse.ArgumentParser, has_forest: bool) -> None:
     )
     group.add_argument(
         "--regrow",
-        type=int,
+        type=_auto_or_count,
         metavar="N",
-        help="the number of trees to regrow for the variance; chosen automatically if R kept no "
-        "in-bag counts",
+        help="the number of trees to regrow for the variance, or auto for as few as each question "
+        "needs; default: 10,000 or more, unless the forest's own in-bag counts are enough",
     )
     group.add_argument(
         "--argument",

@@ -49,9 +49,9 @@ def _add_all(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--jobs",
         type=int,
-        default=1,
+        default=-1,
         metavar="N",
-        help="worker processes; -1 is all cores; default: 1",
+        help="the most worker processes; default: all cores, where that saves time",
     )
     for role, (folder, usual) in _ROLES.items():
         group = parser.add_argument_group(role)

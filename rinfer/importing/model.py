@@ -12,7 +12,6 @@ from rinfer.classifier import EnsembleClassifier
 from rinfer.common.settings import check_count, check_flag, resolve_seed
 from rinfer.diagnostics import VarianceWarning, recording, warn
 from rinfer.engine.execution import check_n_jobs
-from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.r.data import read_saved_frame
 from rinfer.ensemble import Ensemble
 from rinfer.importing import random_forest, ranger, rpart
@@ -24,7 +23,7 @@ from rinfer.importing.matching import matched, naming_the_cause
 from rinfer.importing.ranger_levels import with_unordered_factors
 from rinfer.importing.variables import in_own_variables
 from rinfer.model.fitting import warn_if_over_half
-from rinfer.model.regrowth import trees_to_regrow
+from rinfer.model.regrowth import Regrow, regrowth_of
 from rinfer.storage.pickles import Fitted
 from rinfer.table import dates
 from rinfer.table.frames import as_frame, has_names
@@ -39,7 +38,7 @@ def from_r(
     forest: Any,
     X: Any = None,
     y: Any = None,
-    regrow: int | bool | None = None,
+    regrow: Regrow = None,
     arguments: dict[str, Any] | None = None,
     *,
     name: str | None = None,
@@ -65,10 +64,12 @@ def from_r(
         their own data, so they need no X.
     y : Series, array or column name, optional
         The response, if neither the forest nor X has it under the name that R knew.
-    regrow : int or False, optional
-        The variance needs to know each tree's rows. If R did not keep those, it grows a larger
-        forest by the same call when a variance is first needed. A number always grows that many
-        trees, and False never grows any.
+    regrow : "auto", int or False, optional
+        A variance needs many trees, and each tree's rows. By default R grows 10,000 or more by the
+        same call, unless the saved trees kept their rows and are enough. It then doubles them while
+        a question's variance is unstable, up to a budget. "auto" starts from 1,000 instead, which
+        is much quicker for easy questions. A number always grows exactly that many trees, and False
+        never grows any.
     arguments : dict, optional
         Arguments of R's call, by R's names, whose values R did not keep: ``{"weights": w}``. An
         argument that has a value for each row can be given as the name of a column of X.
@@ -102,15 +103,17 @@ def from_r(
 def check_settings(regrow: Any, infinitesimal: Any, n_jobs: Any) -> None:
     check_n_jobs(n_jobs)
     check_flag("infinitesimal", infinitesimal)
-    if regrow is not None and not isinstance(regrow, bool):
-        check_count("regrow, unless it is None or False,", regrow, 2)
+    if not (
+        regrow is None or isinstance(regrow, bool) or (isinstance(regrow, str) and regrow == "auto")
+    ):
+        check_count('regrow, unless it is "auto", None or False,', regrow, 2)
 
 
 def model_of(
     found: Description,
     X: Any,
     y: Any,
-    regrow: int | bool | None,
+    regrow: Regrow,
     arguments: Any,
     infinitesimal: bool,
     n_jobs: int | None,
@@ -148,10 +151,9 @@ def model_of(
             "Every tree of the forest has all of the rows, so its in-bag counts give no variance. "
             "Grow it with replace = TRUE, or a smaller sampsize."
         )
-    if regrow or (regrow is None and (saved.counts is None or found.is_of_rpart)):
-        count = trees_to_regrow(n) if regrow is None or regrow is True else int(regrow)
-        saved = replace(saved, regrowth=Regrowth(clone(call), count))
-    else:
+    n_own = 0 if saved.counts is None or found.is_of_rpart else n_trees
+    saved = replace(saved, regrowth=regrowth_of(clone(call), n, regrow, n_own))
+    if not saved.call_to_regrow:
         # Without a regrown forest, nothing else would reveal a wrong argument.
         for name in ("mtry", "min.node.size"):
             if len(kept := found.stored.get(name, ())) and np.any(given.get(name, kept) != kept):

@@ -16,6 +16,7 @@ from rinfer.errors import RError
 from rinfer.importing import responses, tables
 from rinfer.importing.description import Description, described
 from rinfer.importing.model import ADAPTERS, check_settings, model_of
+from rinfer.model.regrowth import Regrow
 from rinfer.table.frames import as_frame
 
 # The packages round these or replace them, and the forest stores the final values.
@@ -28,7 +29,7 @@ def fit_in_r(
     seed: int,
     *,
     y: Any = None,
-    regrow: int | bool | None = None,
+    regrow: Regrow = None,
     arguments: dict[str, Any] | None = None,
     infinitesimal: bool = False,
     n_jobs: int | None = None,

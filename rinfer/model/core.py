@@ -64,7 +64,7 @@ def from_trees(
     """Linearise a function of the trees, on which the units may also have a ``direct`` influence.
 
     Subtracting Monte Carlo noise can remove too much. With ``is_floored`` the variance is at least
-    the direct one, and is raised where that noise is large.
+    the direct one.
     """
     is_unmeasured = trees.spread <= model.rounding
     if model.stands_for:

@@ -33,6 +33,8 @@ class Model:
     stands_for: int = 0
     #: For such a forest, the arguments that had to be estimated from the saved one.
     estimated_arguments: tuple[str, ...] = ()
+    #: For such a forest, the numbers of trees to try next if a variance is unstable.
+    larger_sizes: tuple[int, ...] = ()
 
     @property
     def width(self) -> int:
@@ -113,8 +115,8 @@ class Model:
             how += " Bagged trees stand in for the single one." * (self.stands_for == 1)
         elif self.saved is not None:
             how = (
-                "pass regrow={needed} to from_r (--regrow). Until then, intervals can be far too "
-                "narrow. Or use a larger forest with the same settings instead: "
+                "pass regrow={needed} to from_r (--regrow). Or use a larger forest with the same "
+                "settings instead: "
                 "sklearn.clone(model).set_params(variance__n_trees={needed}).fit(*model.training_data())"
             )
         return Growth(self.forest.plan[ENSEMBLE].n_trees, how)

@@ -8,7 +8,7 @@ from rinfer.engine.forest import OutOfBagMeans, out_of_bag_means
 from rinfer.engine.sampling import ENSEMBLE
 from rinfer.errors import listed
 from rinfer.model.model import Model
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import first_source
 
 
 def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
@@ -26,7 +26,7 @@ def held_out(model: Model) -> tuple[Model, OutOfBagMeans]:
             return model, OutOfBagMeans(
                 saved.out_of_bag.ravel(), times.repeat(model.width), (saved.start(),)
             )
-        model = source_of_variance(model)
+        model = first_source(model)
     with model.run(model.forest.plan[ENSEMBLE].n_trees) as run:
         return model, out_of_bag_means(run, model.forest)
 

@@ -1,89 +1,164 @@
 """Take a saved forest's variance from a larger forest that R grows by the same call.
 
 A forest's sampling variance belongs to the call and the data, not to its own few hundred trees.
+Each question tries the same sizes in turn until its variance is stable, and a larger forest starts
+with the trees of a smaller one. So earlier questions save time, but never change a result.
 """
 
 import math
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 
 from rinfer.common.arrays import Floats
-from rinfer.diagnostics import TooFewTreesWarning, warn
 from rinfer.engine.forest import AS_GIVEN, Question, Variant
 from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, RpartCall, SavedForest, Trees
-from rinfer.engine.sampling import Batch
+from rinfer.engine.learners.saved_forest import Regrowth
+from rinfer.engine.sampling import ENSEMBLE, Batch, batch_size
 from rinfer.engine.trees import PointMatrix
+from rinfer.errors import RError
 from rinfer.model import same_call
 from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.model import Model
 from rinfer.model.same_call import Sketch
+from rinfer.variance.linearised import Linearised
 
-# Most variances are stable with this multiple of sqrt(n) trees, and at least this many.
+#: The argument ``regrow``.
+Regrow = int | bool | Literal["auto"] | None
+Rest = TypeVar("Rest")
+
+# The default starts with this multiple of sqrt(n) trees, and at least this many.
 _TREES_PER_ROOT, _FEWEST_TREES = 300, 10_000
-# The default caps trees times rows at this, which takes randomForest a few minutes.
+# It starts with no more trees times rows than this, which takes randomForest a few minutes.
 _MOST_WORK, _FEWEST_BY_DEFAULT = 50_000_000, 1000
+# The budget is this many times the default's start, and this many times that work.
+_MOST_GROWTH, _MOST_GROWTH_OF_WORK = 16, 4
 _HIDDEN_BY_DOTS = (
     "ranger does not keep sample.fraction, case.weights, inbag or most other arguments if they "
     "reach it through a function's `...`. "
 )
 
-# The forests whose call has been checked, and those whose larger forest has been grown too.
+# The forests whose call has been checked.
 _checked: weakref.WeakSet[SavedForest] = weakref.WeakSet()
-_grown: weakref.WeakSet[SavedForest] = weakref.WeakSet()
+
+
+def regrowth_of(
+    call: ForestCall, n_rows: int, regrow: Regrow = None, n_own: int = 0
+) -> Regrowth | None:
+    """``n_own`` is the number of saved trees, if their in-bag counts can give a variance."""
+    if regrow is False:
+        return None
+    if regrow is not None and regrow is not True and regrow != "auto":
+        return Regrowth(call, (int(regrow),))
+    usual, n_own = trees_to_regrow(n_rows), n_own * (regrow is not True)
+    budget = min(_MOST_GROWTH * usual, _MOST_GROWTH_OF_WORK * _affordable(n_rows))
+    sizes = [same_call.MOST_TREES if regrow == "auto" else usual]
+    while sizes[-1] < budget:
+        sizes.append(min(2 * sizes[-1], budget))
+    larger = tuple(size for size in sizes if size > n_own)
+    return Regrowth(call, larger, bool(n_own)) if larger else None
 
 
 def trees_to_regrow(n_rows: int) -> int:
-    affordable = max(_MOST_WORK // n_rows // 500 * 500, _FEWEST_BY_DEFAULT)
-    return min(_trees_for_stable_variance(n_rows), affordable)
+    """Return the number of trees that the default starts with."""
+    wanted = max(int(round(_TREES_PER_ROOT * math.sqrt(n_rows), -3)), _FEWEST_TREES)
+    return min(wanted, _affordable(n_rows))
 
 
-def _trees_for_stable_variance(n_rows: int) -> int:
-    return max(int(round(_TREES_PER_ROOT * math.sqrt(n_rows), -3)), _FEWEST_TREES)
+def _affordable(n_rows: int) -> int:
+    return max(_MOST_WORK // n_rows // 500 * 500, _FEWEST_BY_DEFAULT)
 
 
-def source_of_variance(model: Model) -> Model:
-    """Return the model whose trees and their rows give the variance.
+def until_stable(
+    measure: Callable[..., tuple[Linearised, Rest]], *models: Model
+) -> tuple[Linearised, Rest]:
+    """Call ``measure`` with each model's source of variance, and with larger ones while needed."""
+    series = [_sources(each) for each in models]
+    sources = [next(each) for each in series]
+    while not (found := measure(*sources))[0].is_stable:
+        larger = [next(each, last) for each, last in zip(series, sources, strict=True)]
+        if all(new is last for new, last in zip(larger, sources, strict=True)):
+            break
+        sources = larger
+    return found
 
-    That is the model itself, unless it has a forest to regrow. The first call grows that forest.
+
+def _sources(model: Model) -> Iterator[Model]:
+    yield (source := first_source(model))
+    if (saved := source.saved) is not None and saved.regrowth:
+        try:
+            _require_rows_out_of_bag(model, saved.regrowth.call, needs_growing=True)
+            source = _checked_and_regrown(model)
+        except (ValueError, RError):
+            # The saved trees' own variance stands. Its warning advises regrow=, which says why.
+            return
+        yield source
+    for size in source.larger_sizes:
+        yield _with_trees(source, size)
+
+
+def first_source(model: Model) -> Model:
+    """Return the smallest model whose trees and their rows give a variance.
+
+    That is the model itself, unless it has a forest to regrow.
     """
-    saved, learner = model.saved, model.learner
-    call = saved.regrowth.call if saved and saved.regrowth else learner
+    saved = model.saved
+    regrown = saved and saved.call_to_regrow
+    call = regrown or model.learner
     if isinstance(call, RangerCall):
         call.require_a_variance()
-    if saved is not None and saved.regrowth is None and saved.counts is None:
+    if saved is not None and not regrown and saved.counts is None:
         raise ValueError(
             "This forest has no inbag counts, so a variance needs a regrown forest, which "
             "regrow=False forbids. Leave out regrow=False, or grow the forest again in R with "
             "keep.inbag = TRUE."
         )
     if isinstance(call, ForestCall):
-        _require_rows_out_of_bag(model, call, needs_growing=saved is None or bool(saved.regrowth))
-    if saved is None or saved.regrowth is None:
+        _require_rows_out_of_bag(model, call, needs_growing=saved is None or bool(regrown))
+    if not regrown:
         return model
-    larger = _regrown(model, saved.regrowth.n_trees)
-    _warn_of_settings(model, larger.forest.n_trees)
-    if saved not in _grown:
-        _grow_and_check(model, larger)
-        _grown.add(saved)
-    return larger
+    if not model.design.with_replacement:
+        warn_if_over_half(model.table, model.design.k)
+    return _checked_and_regrown(model)
 
 
 def require_same_call(model: Model) -> None:
     """Check that a saved forest's call reproduces it, before the call grows other trees."""
-    if (saved := model.saved) is not None and saved.regrowth and saved not in _checked:
-        saved.regrowth.call.check(model.table)
-        _grow_and_check(model, _regrown(model, min(saved.regrowth.n_trees, same_call.MOST_TREES)))
+    if (saved := model.saved) is not None and (call := saved.call_to_regrow):
+        call.check(model.table)
+        _checked_and_regrown(model)
 
 
-def _regrown(model: Model, n_trees: int) -> Model:
-    assert model.saved is not None and model.saved.regrowth is not None
-    call, method = model.saved.regrowth.call, clone(model.method).set_params(n_trees=n_trees)
-    larger = replace(model, learner=call, method=method, saved=None, stands_for=model.saved.n_trees)
-    return replace(larger, estimated_arguments=model.saved.estimated_arguments)
+def _checked_and_regrown(model: Model) -> Model:
+    saved = model.saved
+    assert saved is not None and saved.regrowth is not None
+    first, *rest = saved.regrowth.sizes
+    larger = replace(
+        _with_trees(model, first),
+        learner=saved.regrowth.call,
+        saved=None,
+        stands_for=saved.n_trees,
+        estimated_arguments=saved.estimated_arguments,
+        larger_sizes=tuple(rest),
+    )
+    if saved not in _checked:
+        if saved.is_single_tree:
+            _require_same_tree(model)
+        else:
+            # Whole batches are cached for the larger forest.
+            step = batch_size(larger.forest.plan[ENSEMBLE], len(model.table.features))
+            compared = min(math.ceil(same_call.MOST_TREES / step) * step, first)
+            _require_same_forest(model, _with_trees(larger, compared))
+        _checked.add(saved)
+    return larger
+
+
+def _with_trees(model: Model, n_trees: int) -> Model:
+    return replace(model, method=clone(model.method).set_params(n_trees=n_trees))
 
 
 def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool) -> None:
@@ -99,7 +174,7 @@ def _require_rows_out_of_bag(model: Model, call: ForestCall, needs_growing: bool
 
 @dataclass(frozen=True, eq=False)
 class _FirstTrees(Question[Sketch | None]):
-    """Summarise the first trees for comparison. The rest are only grown."""
+    """Summarise the first trees for comparison."""
 
     #: The training rows and their response, if the leaves are to be compared with them.
     training: tuple[PointMatrix, Floats] | None
@@ -111,19 +186,6 @@ class _FirstTrees(Question[Sketch | None]):
         assert isinstance(own, GrownTrees)
         count = same_call.MOST_TREES - batch.start
         return Sketch.of(own.compact, self.points, count, self.training)
-
-
-def _warn_of_settings(model: Model, n_trees: int) -> None:
-    n = model.design.n
-    if not model.design.with_replacement:
-        warn_if_over_half(model.table, model.design.k)
-    if n_trees == trees_to_regrow(n) < (wanted := _trees_for_stable_variance(n)):
-        warn(
-            f"The default is capped at {n_trees:,} regrown trees, too few for a stable variance. "
-            f"With {n:,} rows, that needs about {wanted:,} trees. Pass regrow={wanted} "
-            f"(--regrow), which takes {wanted / n_trees:.1f} times as long.",
-            TooFewTreesWarning,
-        )
 
 
 def _require_same_tree(model: Model) -> None:
@@ -141,35 +203,25 @@ def _require_same_tree(model: Model) -> None:
         )
 
 
-def _grow_and_check(model: Model, larger: Model) -> None:
+def _require_same_forest(model: Model, regrown: Model) -> None:
     assert model.saved is not None
-    if model.saved.is_single_tree:
-        _require_same_tree(model)
-        _checked.add(model.saved)
-        return
-    n_trees, table, is_ranger = larger.forest.n_trees, model.table, model.saved.package == "ranger"
+    table, is_ranger = model.table, model.saved.package == "ranger"
     # randomForest records how often each row was drawn, which settles its draws. ranger does not.
     training = (PointMatrix(table.x), table.observed) if is_ranger else None
     question = _FirstTrees(model.forest.at(same_call.probes(table)), training)
-    with model.run(model.forest.n_trees) as run:
-        saved = _joined(sketch for _, sketch in run.ask(model.forest, question))
-    with larger.run(n_trees) as run:
-        first: list[Sketch] = []
-        for batch, sketch in run.ask(larger.forest, question):
-            if sketch is None:
-                continue
-            first.append(sketch)
-            is_last = batch.stop >= min(same_call.MOST_TREES, n_trees)
-            if is_last and (how := same_call.difference(saved, _joined(first))):
-                raise ValueError(
-                    f"The saved forest differs from one grown by {larger.learner!r} on these "
-                    f"rows: {how}. {_HIDDEN_BY_DOTS * is_ranger}Pass the original arguments as "
-                    "from_r(..., arguments={...}) (--argument). If the call is right, R may break "
-                    "ties differently here than where the forest was saved."
-                    + " The forest has inbag counts, so you can also leave out regrow."
-                    * (model.saved.counts is not None)
-                )
-    _checked.add(model.saved)
+    sketches = []
+    for each in (model, regrown):
+        with each.run(each.forest.n_trees) as run:
+            sketches.append(_joined(sketch for _, sketch in run.ask(each.forest, question)))
+    if how := same_call.difference(*sketches):
+        raise ValueError(
+            f"The saved forest differs from one grown by {regrown.learner!r} on these "
+            f"rows: {how}. {_HIDDEN_BY_DOTS * is_ranger}Pass the original arguments as "
+            "from_r(..., arguments={...}) (--argument). If the call is right, R may break "
+            "ties differently here than where the forest was saved."
+            + " The forest has inbag counts, so you can also leave out regrow."
+            * (model.saved.counts is not None)
+        )
 
 
 def _joined(sketches: Iterable[Sketch | None]) -> Sketch:

@@ -462,7 +462,7 @@ class Estimate(Result):
         core, band = self._core, None
         if core is not None and core.parts.is_joint:
             band = functools.partial(self.conf_int, level, simultaneous=True)
-        words = Wording(self.info.in_words(self._estimand.quantity(self.info)), level)
+        words = Wording(self.info._in_words(self._estimand.quantity(self.info)), level)
         drawing = Drawing(self.to_frame(level), band, self.points, self.info, words, ax, **how)
         ax = self._estimand.plot(drawing)
         if self._lacks_trees:

@@ -122,7 +122,7 @@ class RunInfo:
             }
         vars(self).update(state)
 
-    def in_words(self, text: str) -> str:
+    def _in_words(self, text: str) -> str:
         """Replace "P(y = class)", in which "class" stands for each of the labels."""
         return text.replace(self.target, "each class's probability") if self.classes else text
 
@@ -166,7 +166,7 @@ class Report:
     uses_variance: bool = True
 
     def __post_init__(self) -> None:
-        vars(self)["title"] = self.info.in_words(self.title)
+        vars(self)["title"] = self.info._in_words(self.title)
 
     def full(self, warnings: Iterable[str]) -> str:
         facts = [

@@ -22,7 +22,7 @@ from rinfer.engine.learners import RandomForestCall, Rpart, SavedForest
 from rinfer.engine.learners.forest_nodes import ForestNodes, Recoding
 from rinfer.engine.learners.rpart_nodes import RpartNodes
 from rinfer.engine.learners.saved_forest import Regrowth, Resampling
-from rinfer.model.regrowth import trees_to_regrow
+from rinfer.model.regrowth import regrowth_of, trees_to_regrow
 from rinfer.table import Blocks, Classes, Feature, Groups, Response, Table, TwoLabels
 from rinfer.table.copies import about_copies
 from rinfer.table.data_warnings import warn_of_likely_mistakes
@@ -157,6 +157,9 @@ def _forest(stored: dict[str, Any], n_rows: int, learner: Any) -> SavedForest:
     if "regrowth" not in stored and stored["counts"] is None:
         # Format 4 kept only forests whose arguments the learner has.
         regrowth = RandomForestCall(**learner.get_params()), trees_to_regrow(n_rows)
+    if regrowth and isinstance(size := regrowth[1], int):
+        # Formats before 7 kept one number of trees, and not whether the user chose it.
+        regrowth = regrowth_of(regrowth[0], n_rows, size == trees_to_regrow(n_rows) or size)
     kind: Any = RpartNodes if "right_child" in stored else ForestNodes
     return SavedForest(
         kind(*map(stored.get, kind._fields)),

@@ -1,4 +1,4 @@
-"""Decide whether there are enough trees for a variance, and say how many are needed.
+"""Judge whether a variance has enough trees. If not, widen it and say how many are needed.
 
 A jackknife subtracts its Monte Carlo noise, the ``bias``, to leave the ``signal``: the variance due
 to the data. The bias is inversely proportional to the number of trees, and the error that remains
@@ -35,12 +35,14 @@ class Growth(NamedTuple):
         where: str = "",
         is_joint: bool = False,
         rows: Iterable[Hashable] = (),
+        is_widened: bool = False,
     ) -> None:
         needed = _rounded_up(multiple * self.n_trees)
         # Where a curve is flat, its variance can stay lost in the noise of far more trees.
         for_most = " for most values" if is_joint else ""
+        effect = "Standard errors are raised to allow for that. " * is_widened
         warn(
-            f"{self.n_trees:,} trees are too few for the variance to be trusted{where}. About "
+            f"{self.n_trees:,} trees are too few for a stable variance{where}. {effect}About "
             f"{needed:,} would be enough{for_most}: {self.how.format(needed=needed)}",
             TooFewTreesWarning,
             rows,
@@ -53,6 +55,14 @@ def monte_carlo_error(bias_bias: Floats, bias_signal: Floats, n_units: int) -> F
     Each influence is a signal plus noise, so the sum's variance is (2 bias^2 + 4 bias signal) / n.
     """
     return np.sqrt((2 * bias_bias + 4 * np.abs(bias_signal)) / n_units)
+
+
+def widening(variance: Floats, error: Floats) -> Floats:
+    """Return what to add to a variance: the part of its Monte Carlo error that is not tolerated.
+
+    A variance that noise has taken near 0 is thus raised to about the size of that noise.
+    """
+    return np.maximum(error - TOLERATED_ERROR * variance, 0)
 
 
 def likely_signal(signal: Floats, error: Floats, usual: Floats) -> Floats:

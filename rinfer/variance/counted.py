@@ -1,5 +1,7 @@
 """The jackknife's sums when the inclusion probabilities are observed, not set by design."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rinfer.common.arrays import Floats, Integers
@@ -58,7 +60,8 @@ class CountedSums(InfluenceSums):
                 "predict. To balance classes and still have intervals, draw fewer rows from each "
                 "class (sampsize, or ranger's sample.fraction), with replacement."
             )
-        return super().parts()
+        # The infinitesimal jackknife is offered to match other programs, so it stays as it is.
+        return replace(super().parts(), is_widened=not self._counts_copies)
 
     @property
     def _scale(self) -> float:

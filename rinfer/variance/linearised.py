@@ -71,7 +71,8 @@ class Linearised:
 
     @property
     def df(self) -> Floats:
-        df = degrees_of_freedom(self._variance, self.parts.variance_of_variance, self.n_groups)
+        variance = np.where(self.is_unmeasured, 0.0, self.parts.estimated_variance)
+        df = degrees_of_freedom(variance, self.parts.variance_of_variance, self.n_groups)
         return df if self.n_effective is None else np.clip(df, 2, max(self.n_effective - 1, 2))
 
     @property
@@ -99,6 +100,10 @@ class Linearised:
     def lacks_trees(self) -> Booleans:
         return (self.parts.multiple_of_trees_needed > 0) & ~self.is_unmeasured
 
+    @property
+    def is_stable(self) -> bool:
+        return not self.lacks_trees.any()
+
     def warn(self, scale: str, index: pd.Index) -> None:
         """Warn if a variance is unreliable. ``index`` labels the rows."""
         noun = "values" if self.parts.is_joint else "points"
@@ -111,9 +116,8 @@ class Linearised:
             )
         if (lacking := self.lacks_trees).any():
             multiple = self.parts.multiple_of_trees_needed[lacking].max()
-            self.growth.warn(
-                multiple, where.format(lacking.sum()), self.parts.is_joint, index[lacking]
-            )
+            parts, where = self.parts, where.format(lacking.sum())
+            self.growth.warn(multiple, where, parts.is_joint, index[lacking], parts.is_widened)
 
     def _about_agreement(self, scale: str, where: str, rows: pd.Index) -> str:
         if scale == "range":

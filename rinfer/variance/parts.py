@@ -56,6 +56,8 @@ class VarianceParts:
     n_draws: float = math.inf
     #: The typical ratio of ``from_data`` to ``noise_removed``.
     usual_signal_to_noise: float = 0.0
+    #: Whether a variance with a large Monte Carlo error is raised to allow for it.
+    is_widened: bool = True
 
     @classmethod
     def without_trees(cls, n_values: int) -> "VarianceParts":
@@ -139,23 +141,33 @@ class VarianceParts:
         return replace(self, from_data=self.from_data - floor, from_residuals=floor)
 
     def with_margin(self, floor: Floats) -> "VarianceParts":
-        """Raise each variance to its floor, and then by any Monte Carlo error that is too large."""
-        excess = np.maximum(self._error - advice.TOLERATED_ERROR * self.variance, 0)
-        return replace(self, margin=np.diag(np.maximum(floor - self.variance, 0) + excess))
+        """Raise each variance to its floor."""
+        return replace(self, margin=np.diag(np.maximum(floor - self._before_margin, 0)))
+
+    @property
+    def estimated_variance(self) -> Floats:
+        """The variance, before any allowance for its own Monte Carlo error."""
+        return _sum_of_positive_parts(*self._measured, self.shortfall, self.margin)
 
     @property
     def variance(self) -> Floats:
-        return _sum_of_positive_parts(*self._measured, self.shortfall, self.margin)
+        added = advice.widening(self._before_margin, self._error)
+        return self.estimated_variance + added * self.is_widened
 
     @property
     def variance_of_differences(self) -> Floats:
         """The variance of the difference between each pair of values."""
-        terms = (
-            each for each in (*self._measured, self.shortfall, self.margin) if each is not None
-        )
-        return np.asarray(
-            sum(np.maximum(np.diag(v)[:, None] + np.diag(v) - 2 * v, 0) for v in terms)
-        )
+
+        def of_pairs(*terms: Floats | None) -> Floats:
+            given = (each for each in terms if each is not None)
+            return np.asarray(
+                sum(np.maximum(np.diag(v)[:, None] + np.diag(v) - 2 * v, 0) for v in given)
+            )
+
+        variance = of_pairs(*self._measured, self.shortfall, self.margin)
+        bias, signal = of_pairs(self.noise_removed), of_pairs(self.from_data)
+        error = advice.monte_carlo_error(bias * bias, bias * signal, self.n_units)
+        return variance + advice.widening(variance, error) * self.is_widened
 
     @property
     def correlation(self) -> Floats:
@@ -178,7 +190,7 @@ class VarianceParts:
         measured = _sum_of_positive_parts(*self._measured)
         total = from_seeds + np.minimum(self.share_of_fourth_powers * powers, measured**2)
         # A floor raises the variance, but must not change its degrees of freedom.
-        floored = _sum_of_positive_parts(*self._measured, self.shortfall)
+        floored = self._before_margin
         return total * (floored / np.where(measured > _ROUNDING * floored, measured, np.inf)) ** 2
 
     @property
@@ -197,12 +209,16 @@ class VarianceParts:
             self.from_seeds, self.from_residuals, self.shortfall
         )
         return advice.multiple_needed(
-            bias, self._error, self.variance, asymptote, self.n_units, self.n_draws
+            bias, self._error, self.estimated_variance, asymptote, self.n_units, self.n_draws
         )
 
     @property
     def _measured(self) -> tuple[Floats | None, ...]:
         return self.from_data, self.from_seeds, self.from_trees, self.from_residuals
+
+    @property
+    def _before_margin(self) -> Floats:
+        return _sum_of_positive_parts(*self._measured, self.shortfall)
 
     @property
     def _error(self) -> Floats:

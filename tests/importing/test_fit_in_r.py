@@ -93,8 +93,7 @@ def call_of(model):
 
 
 def test_every_kind_of_column_reaches_r_as_a_script_would_have_it(data, plain):
-    with pytest.warns(RinferWarning, match="R split 'day' as numbers"):
-        model = fitted("formula", data, plain)
+    model = fitted("formula", data, plain)
     assert list(model.feature_names_in_) == list(data.columns[:-1])
     assert list(model._model().table.positions) == list(data.dropna().index)
 

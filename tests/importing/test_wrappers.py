@@ -203,7 +203,7 @@ def test_caret_on_some_rows_or_with_a_plain_custom_method(data, name, rows):
 
 def test_a_subset_is_read_from_x_or_else_asked_for(data):
     assert_predicts_as_caret(from_r("subset.rds", data), "subset")
-    with pytest.raises(ValueError, match=r"subset = seq\(1, 48, 2\), and did not keep"):
+    with pytest.raises(ValueError, match=r"subset = seq\(1, 48, 2\), whose value was not kept"):
         from_r("subset_lost.rds", data)
     assert_predicts_as_caret(from_r("subset_lost.rds", data[::2]), "subset_lost")
 

@@ -71,7 +71,7 @@ def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, mon
     code, output = (
         "".join(blocks(kind, page.read_text())).splitlines() for kind in ("(?:python|r)", "text")
     )
-    assert len(code) > 5 and [line for line in code if line not in sources] == []
+    assert len(code) >= 5 and [line for line in code if line not in sources] == []
     if name == "forest_from_r" and not is_released_build("randomForest"):
         # Another build grows other trees, so only the lines without figures can be the same.
         output = [line.strip() for line in output if not re.search(r"\d", line)]

@@ -48,7 +48,7 @@ def assert_print_what_they_did(results, printed):
         )
         for fact in re.split(r"\n(?! )", facts):
             fact = fact.replace("trees a stage", "trees per stage")
-            fact = fact.replace("of the saved forest's kind", "grown by the saved forest's call")
+            fact = fact.replace("of the saved forest's kind", "grown by the saved model's call")
             assert " ".join(fact.split()) in " ".join(parts[1].split())
         assert numbers_in(title) <= numbers_in(parts[0])
         # The 0 of "a slope of 0" is wording, not a result.

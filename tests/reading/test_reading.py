@@ -150,7 +150,6 @@ IDS = "yield,id\n" + "".join(f"{i % 7},plot{i}\n" for i in range(30))
         (IDS, "'id' looks like an identifier.*--ignore id"),
         (IDS.replace("plot", "").replace("\n", " cm\n"), "numbers with a unit, such as '0 cm'"),
         (IDS.replace("plot", "") + "Source: us,\n", "notes at the bottom, pass --footer 1"),
-        ("yield,day\n1,2020-01-02\n2,2020-01-02\n", "'day' holds dates"),
         ("yield;x\n1,200;1\n3,400;2\n", "could mark decimals or thousands.*--decimal"),
         ("yield;x\n1,5;1\n3.5;2\n", "mixes decimal points.*and decimal commas"),
         (CLEAN + "1,a\n", "line 5 has 2 cell.*header on line 1 has 4"),

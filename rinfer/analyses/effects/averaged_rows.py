@@ -29,7 +29,7 @@ from rinfer.engine.sampling.draws import by_priority
 from rinfer.errors import listed
 from rinfer.model.fitting import on_rows
 from rinfer.model.model import Model
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import first_source
 from rinfer.table import Points, Table
 from rinfer.table.frames import as_frame, has_names
 
@@ -104,7 +104,7 @@ def averaged_rows(
         n_lost > _MOST_MISSING * len(everyone)
         and len(np.unique(table.units[usable])) >= FEWEST_UNITS
     ):
-        model, usable = on_rows(source_of_variance(model), usable), np.arange(len(usable))
+        model, usable = on_rows(first_source(model), usable), np.arange(len(usable))
 
     each_code, samples, weights = range(of_points.max() + 1), [], []
     if fixed is None:

@@ -107,10 +107,11 @@ def warn_of_values_outside(
     for column, axis in zip(columns, axes, strict=True):
         feature, present = table.features[column], present_values(table, column)
         if n_outside := np.count_nonzero((axis < present.min()) | (axis > present.max())):
-            low, high = feature.decode(np.array([present.min(), present.max()]))
+            ends = feature.decode(np.array([present.min(), present.max()]))
+            low, high = (f"{v:.6g}" if isinstance(v, float) else v for v in ends)
             facts.append(
-                f"the data for {feature.name!r} run from {low} to {high}, which excludes "
-                f"{n_outside:,} of the requested values"
+                f"the data for {feature.name!r} run from {low} to {high}, and "
+                f"{n_outside:,} of the requested values {'is' if n_outside == 1 else 'are'} outside"
             )
     advice = (
         "These values require extrapolation, for which the correction continues in a straight line."

@@ -25,9 +25,10 @@ from rinfer.engine.learners import Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch
 from rinfer.model import core
 from rinfer.model.model import Model, describe_run
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import first_source, until_stable
 from rinfer.results.estimand import Estimand
 from rinfer.results.estimate import Estimate
+from rinfer.results.report import RunInfo
 from rinfer.variance import Tally
 from rinfer.variance.linearised import Linearised
 from rinfer.variance.parts import VarianceParts
@@ -106,9 +107,19 @@ def corrected_means(
 ) -> Estimate:
     """Estimate the means that ``frame`` labels. The features in ``columns`` get their own basis."""
     # The correction needs to know each tree's rows, and aims at no one forest's own numbers.
-    model = source_of_variance(model)
+    correction = Correction(first_source(model), columns, means)
+    found, info = until_stable(lambda source: _corrected(source, means, columns, correction), model)
+    correction.warn(frame.index)
+    if columns:
+        estimand = replace(estimand, facts=estimand.facts | correction.facts)
+    result: Estimate = core.as_estimate(model, found, estimand, frame, info)
+    return replace(result, extrapolation=correction.lacks_data().repeat(model.width))
+
+
+def _corrected(
+    model: Model, means: Means, columns: list[int], correction: Correction
+) -> tuple[Linearised, RunInfo]:
     table, forest, (cells, combination, rows, *_) = model.table, model.forest, means
-    correction = Correction(model, columns, means)
     one_step = correction.one_step
     units = units_behind(model, cells, columns).repeat(model.width)
     n_trees = forest.plan[ENSEMBLE].n_trees
@@ -152,12 +163,7 @@ def corrected_means(
         for_shrinkage = np.sqrt(1 - kept) * model.beyond_rounding(of_trees - one_step.step(at_rows))
         mean = forest.origin + kept * of_trees + one_step.step(residuals)
         found = _linearised(model, mean, one_step, sandwich, influence, trees, for_shrinkage)
-    info = describe_run(model, run.versions)
-    correction.warn(frame.index)
-    if columns:
-        estimand = replace(estimand, facts=estimand.facts | correction.facts)
-    result: Estimate = core.as_estimate(model, found, estimand, frame, info)
-    return replace(result, extrapolation=correction.lacks_data().repeat(model.width))
+    return found, describe_run(model, run.versions)
 
 
 def _out_of_bag_at(run: Run, model: Model, rows: Integers) -> tuple[Floats, Integers]:

@@ -232,7 +232,7 @@ class FeatureTests(TableOfTests):
         # Holm's p-values often tie. Ties keep the features' order, however the rows are sorted.
         places = {label: place for place, label in enumerate(self.tests)}
         pvalues = self[column].sort_index(key=lambda labels: labels.map(places.get))
-        title = next(iter(self.tests.values())).info.in_words(self._title)
+        title = next(iter(self.tests.values())).info._in_words(self._title)
         return plot_pvalues(pvalues, self.alpha, title, ax)
 
     def _methods(self) -> list[str]:

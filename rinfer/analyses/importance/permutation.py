@@ -4,6 +4,7 @@ A row acts on it three times: it trains trees, it is tested, and it lends its va
 takes the trees that lack a row, and removes it from those as a test row and as a donor too.
 """
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,17 +22,19 @@ from rinfer.common import memory
 from rinfer.common.arrays import Booleans, Floats, Integers
 from rinfer.engine.execution import one_blas_thread
 from rinfer.engine.forest import AS_GIVEN, Question, Variant
+from rinfer.engine.forest.job import grown_stages
 from rinfer.engine.forest.out_of_bag import lacking
-from rinfer.engine.learners import GrownTrees, Trees
+from rinfer.engine.learners import Trees
 from rinfer.engine.sampling import ENSEMBLE, Batch, Stream
 from rinfer.engine.sampling.batches import merged
 from rinfer.engine.sampling.streams import raw_bits
 from rinfer.engine.trees import CompactTrees, PointMatrix, permuting
 from rinfer.model import core
 from rinfer.model.model import Model, describe_run
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import until_stable
 from rinfer.table import Groups
 from rinfer.variance import Tally
+from rinfer.variance.linearised import Linearised
 from rinfer.variance.parts import VarianceParts
 from rinfer.version import Versions
 
@@ -81,8 +84,9 @@ class _Rises(Question[_Answer]):
         left = pairs - touched
         shares = lacks / np.where(left >= 0.5 * self.weights.min() ** 2, left, np.inf)
         totals, of_units = np.zeros((len(batch), width)), np.zeros((lacks.shape[1], width))
-        if isinstance(own, GrownTrees):
-            compact = own.compact._replace(values=self._as_judged(own.compact.values))
+        if stages := grown_stages(own):
+            compact = stages[0] if len(stages) == 1 else CompactTrees.join(stages)
+            compact = compact._replace(values=self._as_judged(compact.values))
             # Arrays that come from a cluster can be read-only, which numba treats as another type.
             compact = CompactTrees._make(v if v.flags.writeable else v.copy() for v in compact)
             column, target = self._targets()
@@ -149,7 +153,7 @@ class _Rises(Question[_Answer]):
         totals: Floats,
         of_units: Floats,
     ) -> float:
-        """Do the same for stages, and for trees that only their own package can walk."""
+        """Do the same for trees that only their own package can walk."""
         x, (column, target) = self.points.values, self._targets()
         rows, shifts = permuting.shuffled(lacks, self.units.copy(), key, x.shape[1])
         if len(rows) < 2:
@@ -176,23 +180,32 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     require_variation(model)
     table = model.table
     _require_room(model)
-    source = source_of_variance(model)
     stored = _stored_table(model)
-    values, trees, removed, share, mean_error, versions = _measure(source)
-    whose = "the regrown forest's" if source is not model else "the forest's own, from its trees"
+
+    @functools.cache
+    def of_own_trees() -> _Measured:
+        return _measure(model)
+
+    def linearise(source: Model) -> tuple[Linearised, tuple[Model, _Measured]]:
+        measured = of_own_trees() if source is model else _measure(source)
+        values, trees, removed, share, *_ = measured
+        if "permutation" in stored or has_counts:
+            is_stored = "permutation" in stored
+            values = stored["permutation"].to_numpy() if is_stored else of_own_trees().values
+            trees = trees.with_noise_of(source.stands_for) if source.stands_for else trees
+        direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
+        floor = direct * share[:, None]
+        found = core.from_out_of_bag_scores(source, values, trees, direct, floor, groups)
+        return found, (source, measured)
+
+    has_counts = model.saved is None or model.saved.counts is not None
+    found, (source, (values, *_, mean_error, versions)) = until_stable(linearise, model)
+    whose = "the forest's own, from its trees"
     if "permutation" in stored:
-        values, whose = stored["permutation"].to_numpy(), "R's own, as the forest keeps them"
-    elif source is not model and model.saved is not None and model.saved.counts is not None:
-        values, whose = _measure(model).values, "the forest's own, from its trees"
-    elif source is not model:
+        whose = "R's own, as the forest keeps them"
+    elif not has_counts:
         # These values carry only the larger forest's noise.
-        model = source
-    if source is not model:
-        trees = trees.with_noise_of(source.stands_for)
-    direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
-    found = core.from_out_of_bag_scores(
-        source, values, trees, direct, direct * share[:, None], groups
-    )
+        model, whose = source, "the regrown forest's"
     if _is_inflated_in_r(model):
         whose += f", because {WHY_INFLATED}"
     points = stored.drop(columns="permutation", errors="ignore")
@@ -280,7 +293,7 @@ def _is_inflated_in_r(model: Model) -> bool:
 def _require_room(model: Model) -> None:
     (n, width), n_units = model.table.x.shape, model.design.n_units
     numbers = width * (_MATRIX_COPIES * width + _INFLUENCE_COPIES * n_units)
-    is_walked = model.n_stages == 1 and getattr(model.learner, "engine", "public") == "auto"
+    is_walked = getattr(model.learner, "engine", "public") == "auto"
     numbers += 0 if is_walked else 4 * n * width * (width + 1)
     memory.require_room(
         numbers, f"The importance of {width:,} features on {n:,} rows", "Fit fewer features"

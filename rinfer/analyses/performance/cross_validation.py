@@ -37,7 +37,7 @@ from rinfer.model import core
 from rinfer.model.fitting import on_table
 from rinfer.model.model import Model
 from rinfer.model.prediction import mean_of
-from rinfer.model.regrowth import require_same_call, source_of_variance
+from rinfer.model.regrowth import first_source, require_same_call
 from rinfer.table import Classes, Groups, Table
 
 # The bagged trees that stand in for a single one are steadier than it is. This factor on the
@@ -73,7 +73,7 @@ class Fold(NamedTuple):
     @classmethod
     def of(cls, model: Model, rows: Integers, seed: int) -> "Fold":
         table, codes = _with_own_classes(model.table.subset(rows))
-        call = model.saved.regrowth.call if model.saved and model.saved.regrowth else model.learner
+        call = (model.saved and model.saved.call_to_regrow) or model.learner
         if model.saved is not None and type(call) is RandomForest:
             # R's call keeps its own sampsize in a fold.
             call = RandomForestCall(**call.get_params())
@@ -173,7 +173,7 @@ class Comparison:
         self.facts: dict[str, str] = {}
         self._models = [model, *([baseline.model] if baseline and baseline.model else [])]
         # This refuses a model that has no variance before any fold is grown.
-        self._sources = [OutOfBagTrees(source_of_variance(each)) for each in self._models]
+        self._sources = [OutOfBagTrees(first_source(each)) for each in self._models]
         if (
             groups is None
             and model.table.groups is None
@@ -212,7 +212,7 @@ class Comparison:
         if any(each.saved and each.saved.is_single_tree for each in self._models):
             direct *= np.sqrt(_FOR_A_SINGLE_TREE)
         found, info = with_training(
-            model, self._sources, scored, direct, everyone, self._all_rows, self._groups
+            self._models, self._sources, scored, direct, everyone, self._all_rows, self._groups
         )
         groups = self._groups or model.table.groups
         described = describe(

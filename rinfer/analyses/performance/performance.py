@@ -31,7 +31,7 @@ from rinfer.model.limits import warn_of_sample_bias
 from rinfer.model.model import Model, describe_run
 from rinfer.model.out_of_bag import held_out, warn_of_rows_in_every_tree
 from rinfer.model.prediction import votes_of_a_tree
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import first_source, until_stable
 from rinfer.results.report import RunInfo
 from rinfer.table import Groups
 from rinfer.table.scoring import about_scale
@@ -46,7 +46,7 @@ def out_of_bag_performance(
 ) -> Performance:
     """Score the training rows. ``groups`` are for a model whose trees drew single rows."""
     table, sides = model.table, [model, *([baseline.model] if baseline and baseline.model else [])]
-    sources = [OutOfBagTrees(source_of_variance(each)) for each in sides]
+    sources = [OutOfBagTrees(first_source(each)) for each in sides]
     scored_models, shown = zip(*map(held_out, sides), strict=True)
     predictions = [
         each.as_prediction(v.mean).reshape(len(table.y), -1)
@@ -73,7 +73,7 @@ def out_of_bag_performance(
     ]
 
     direct = core.by_unit(model, used, difference(scored, "terms").T)
-    found, info = with_training(model, sources, scored, direct, used, rows, groups)
+    found, info = with_training(sides, sources, scored, direct, used, rows, groups)
     warn_of_rows_in_every_tree(model, shown[0].n_trees[:: model.width])
     warn_of_sample_bias(model, shown[0].mean)
     described = describe(model, rows, [each[used] for each in predictions], scored, baseline)
@@ -91,15 +91,19 @@ def training_rows(model: Model, groups: Groups | None, wanted: Wanted) -> Rows:
 
 
 def with_training(
-    model: Model,
-    sources: Sequence[OutOfBagTrees],
+    models: Sequence[Model],
+    sources: list[OutOfBagTrees],
     scored: list[dict[str, Metric]],
     direct: Floats,
     used: Integers,
     rows: Rows,
     groups: Groups | None,
 ) -> tuple[Linearised, RunInfo]:
-    """Add to the units' ``direct`` influence the influence that they have as training data."""
+    """Add to the units' ``direct`` influence the influence that they have as training data.
+
+    ``sources`` has the first trees to try for each of the ``models``, and receives any larger ones.
+    """
+    model, values = models[0], difference(scored, "value")
 
     def gradient(source: Model, at_rows: Floats) -> Floats:
         each = score(model, rows, at_rows[used], source).values()
@@ -108,18 +112,20 @@ def with_training(
         found[used] = slopes if slopes.shape[1] == source.width else slopes[:, 1:] - slopes[:, :1]
         return found
 
-    trees = through_the_trees(list(sources), len(scored[0]), gradient)
-    found = core.from_out_of_bag_scores(
-        sources[0].model, difference(scored, "value"), trees, direct, direct, groups
-    )
-    # For a class with no errors, the variance comes only from the kernel's far tail, and is
-    # meaningless.
-    one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
-    is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
-    is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
-    versions = {name: version for each in sources for name, version in each.versions.items()}
-    info = describe_run(core.with_jackknife(model), versions, sources[0].model, groups)
-    return replace(found, is_unmeasured=found.is_unmeasured | is_flat), info
+    def measure(*larger: Model) -> tuple[Linearised, RunInfo]:
+        sources[:] = (own.grown_to(each) for own, each in zip(sources, larger, strict=True))
+        trees = through_the_trees(sources, len(values), gradient)
+        found = core.from_out_of_bag_scores(larger[0], values, trees, direct, direct, groups)
+        # For a class with no errors, the variance comes only from the kernel's far tail, and is
+        # meaningless.
+        one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
+        is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
+        is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
+        versions = {name: version for each in sources for name, version in each.versions.items()}
+        info = describe_run(core.with_jackknife(model), versions, larger[0], groups)
+        return replace(found, is_unmeasured=found.is_unmeasured | is_flat), info
+
+    return until_stable(measure, *models)
 
 
 def performance_on_new_rows(

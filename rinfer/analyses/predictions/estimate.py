@@ -18,11 +18,13 @@ from rinfer.model import core
 from rinfer.model.limits import warn_of_rare_levels
 from rinfer.model.model import Model, describe_run
 from rinfer.model.prediction import MeanOfTrees, in_passes, numbers_for_joint, predict
-from rinfer.model.regrowth import source_of_variance
+from rinfer.model.regrowth import until_stable
 from rinfer.results.estimand import Estimand
 from rinfer.results.estimate import Estimate
+from rinfer.results.report import RunInfo
 from rinfer.table import Points
 from rinfer.variance import Tally
+from rinfer.variance.linearised import Linearised
 from rinfer.variance.parts import VarianceParts
 
 # The memory check allows for this many copies of the points, with their sorted values and ranks.
@@ -32,24 +34,20 @@ _FEWEST_IN_A_MAP, _MOST_KEPT = 100, 500_000
 
 
 def estimate(model: Model, points: Points) -> Estimate:
-    source = source_of_variance(model)
-    passes = in_passes(source, points.values)
-    with source.run(source.forest.n_trees * len(passes)) as run:
-        found = [_one_pass(source, run, each) for each in passes]
-    means, parts = zip(*found, strict=True)
-    values = (
-        model.as_prediction(np.concatenate(means))
-        if source is model
-        else predict(model, points.values)
-    )
+    found, info = until_stable(lambda source: _at_points(model, source, points.values), model)
     warn_of_rare_levels(model, points.values)
-    return core.as_estimate(
-        model,
-        core.from_trees(source, values, VarianceParts.join(parts)),
-        _at(model, points),
-        points.frame,
-        describe_run(model, run.versions, source),
-    )
+    return core.as_estimate(model, found, _at(model, points), points.frame, info)
+
+
+def _at_points(model: Model, source: Model, points: Floats) -> tuple[Linearised, RunInfo]:
+    passes = in_passes(source, points)
+    with source.run(source.forest.n_trees * len(passes)) as run:
+        means, parts = zip(*(_one_pass(source, run, each) for each in passes), strict=True)
+    values = model.as_prediction(np.concatenate(means))
+    if source.stands_for and model.saved is not None:
+        values = predict(model, points)
+    found = core.from_trees(source, values, VarianceParts.join(parts))
+    return found, describe_run(model, run.versions, source)
 
 
 def _at(model: Model, points: Points) -> Predictions:
@@ -143,7 +141,11 @@ def require_room(model: Model, n_cells: int, n_points: int, request: str, fix: s
 
 def estimate_means(model: Model, cells: Cells, estimand: Estimand, frame: pd.DataFrame) -> Estimate:
     """Estimate each cell's mean prediction. ``frame`` labels the cells."""
-    source = source_of_variance(model)
+    found, info = until_stable(lambda source: _of_cells(model, source, cells), model)
+    return core.as_estimate(model, found, estimand, frame, info)
+
+
+def _of_cells(model: Model, source: Model, cells: Cells) -> tuple[Linearised, RunInfo]:
     forest, origin = source.forest, source.forest.origin
     totals = np.zeros(len(cells.points) * model.width)
 
@@ -158,14 +160,11 @@ def estimate_means(model: Model, cells: Cells, estimand: Estimand, frame: pd.Dat
         tally = Tally(len(cells.sizes) * model.width, joint=True)
         trees = core.parts_of_trees(source, tally, each_trees_means())
     predictions = model.as_prediction(origin + totals / forest.plan[ENSEMBLE].n_trees)
-    if source is not model:
+    if source.stands_for and model.saved is not None:
         predictions = predict(model, cells.points)
     mean = model.as_prediction(cells.means(predictions))
     direct = None if cells.rows is None else influence_as_sample(model, cells, predictions)
-    found = core.from_trees(source, mean, trees, direct)
-    return core.as_estimate(
-        model, found, estimand, frame, describe_run(model, run.versions, source)
-    )
+    return core.from_trees(source, mean, trees, direct), describe_run(model, run.versions, source)
 
 
 def influence_as_sample(model: Model, cells: Cells, predictions: Floats) -> Floats:

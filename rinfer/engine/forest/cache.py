@@ -18,6 +18,9 @@ from rinfer.engine.forest.on_disk import TreeFile, is_main_process, path
 from rinfer.engine.learners import GrownTrees
 from rinfer.table import Table
 
+#: The number of a batch's first tree, and one past that of its last.
+Span = tuple[int, int]
+
 _lock = threading.Lock()
 _clock = itertools.count()
 _entries: weakref.WeakKeyDictionary[Table, dict[Hashable, "CacheEntry"]] = (
@@ -28,11 +31,11 @@ _warned_of: weakref.WeakSet[Table] = weakref.WeakSet()
 
 @dataclass(eq=False)
 class CacheEntry:
-    """One cached set of trees, in batches keyed by the number of each one's first tree."""
+    """One cached set of trees, in batches."""
 
     n_trees: int
     is_worth_disk: bool
-    batches: dict[int, GrownTrees | TreeFile] = field(default_factory=dict)
+    batches: dict[Span, GrownTrees | TreeFile] = field(default_factory=dict)
     is_on_disk: bool = False
     nbytes: int = 0
     n_kept: int = 0
@@ -42,20 +45,20 @@ class CacheEntry:
 
     @property
     def bytes_when_full(self) -> float:
-        return self.nbytes * self.n_trees / max(self.n_kept, 1)
+        return self.nbytes * max(self.n_trees / max(self.n_kept, 1), 1)
 
-    def keep(self, start: int, trees: GrownTrees, in_use: Collection["CacheEntry"]) -> bool:
+    def keep(self, span: Span, trees: GrownTrees, in_use: Collection["CacheEntry"]) -> bool:
         """Add a batch. The least recently used entries make room, and go to disk if they can.
 
         If neither memory nor disk can take the whole set, clear this entry and return False.
         """
         with _lock:
-            if (earlier := self.batches.get(start)) is None:
+            if (earlier := self.batches.get(span)) is None:
                 self.n_kept += trees.compact.n_trees
             self.nbytes += trees.nbytes - (0 if earlier is None else earlier.nbytes)
-            self.batches[start] = trees
+            self.batches[span] = trees
             if self.is_on_disk:
-                return self._write_or_clear([start], in_use)
+                return self._write_or_clear([span], in_use)
             evicted = _to_evict(_filled(on_disk=False), memory.bytes_for_kept_trees(), in_use)
             if evicted is None:
                 return self._write_or_clear([*self.batches], in_use)
@@ -67,7 +70,7 @@ class CacheEntry:
         with _lock:
             self._clear()
 
-    def _write_or_clear(self, starts: list[int], in_use: Collection["CacheEntry"]) -> bool:
+    def _write_or_clear(self, spans: list[Span], in_use: Collection["CacheEntry"]) -> bool:
         self.refusal = None
         if self.is_worth_disk and memory.bytes_on_disk() and is_main_process():
             try:
@@ -75,7 +78,7 @@ class CacheEntry:
                 with temporary.writing_in(folder.parent):
                     self.refusal = self._make_room_on_disk(folder, in_use)
                     if self.refusal is None:
-                        self._write(folder, starts)
+                        self._write(folder, spans)
                         return True
             except temporary.TemporaryFolderError as error:
                 self.refusal = (
@@ -105,10 +108,10 @@ class CacheEntry:
         )
         return f"on disk they need at least {needed / 1e9:.3g} GB, over {cause}"
 
-    def _write(self, folder: Path, starts: list[int]) -> None:
-        for start in starts:
-            if isinstance(trees := self.batches[start], GrownTrees):
-                self.batches[start] = TreeFile(trees, folder)
+    def _write(self, folder: Path, spans: list[Span]) -> None:
+        for span in spans:
+            if isinstance(trees := self.batches[span], GrownTrees):
+                self.batches[span] = TreeFile(trees, folder)
         self.is_on_disk = True
 
     def _clear(self) -> None:
@@ -122,7 +125,7 @@ def entry_of(table: Table, identity: Hashable, n_trees: int, is_worth_disk: bool
         entry = _entries.setdefault(table, {}).setdefault(
             identity, CacheEntry(n_trees, is_worth_disk)
         )
-        entry.last_used = next(_clock)
+        entry.n_trees, entry.last_used = n_trees, next(_clock)
         return entry
 
 

@@ -109,6 +109,12 @@ class Forest:
         digest = hashlib.sha256(self.response_of(member).tobytes()).digest()
         return self.learner.identity, self.plan[part], digest, member.variant, shuffle
 
+    def identity_of_batches(self, part: str, member: Member) -> Hashable:
+        """Return a key that also ignores the number of trees, where that changes no batch."""
+        if isinstance(draws := self.plan[part], DrawnInR):
+            return replace(self, plan={part: replace(draws, n_trees=0)}).identity(part, member)
+        return self.identity(part, member)
+
     def grow(self, batch: Batch, member: Member, for_missing: bool) -> Trees:
         if isinstance(batch.draws, DrawnInR):
             assert isinstance(self.learner, ForestCall) and member == Member()

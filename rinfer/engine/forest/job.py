@@ -10,7 +10,7 @@ from rinfer.engine.forest.forest import Forest, Member, Question
 from rinfer.engine.forest.on_disk import TreeFile
 from rinfer.engine.learners import GrownTrees, Runtime, Trees
 from rinfer.engine.sampling import Batch, rows_from
-from rinfer.engine.trees import PointMatrix
+from rinfer.engine.trees import CompactTrees, PointMatrix
 
 
 class Task(NamedTuple):
@@ -62,6 +62,13 @@ class _SumOfStages:
             else:
                 total += trees.predict(points, which)
         return total
+
+
+def grown_stages(trees: Trees) -> list[CompactTrees]:
+    """Return each stage's arrays, or none if only their own package can walk the trees."""
+    stages = trees.stages if isinstance(trees, _SumOfStages) else [trees]
+    grown = [each.compact for each in stages if isinstance(each, GrownTrees)]
+    return grown if len(grown) == len(stages) else []
 
 
 def _as_one(stages: list[Trees]) -> Trees:

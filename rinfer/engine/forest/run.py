@@ -74,7 +74,7 @@ class Run:
         for task, done in zip(tasks, results, strict=True):
             for member, trees in done.grown.items():
                 entry = entries[task.part, member]
-                if entry in in_use and not entry.keep(task.start, trees, in_use):
+                if entry in in_use and not entry.keep((task.start, task.stop), trees, in_use):
                     in_use.remove(entry)
                     warn_once_of_refusal(forest.table, entry)
             self.note((task.stop - task.start) * len(job.members), done.runtimes)
@@ -166,14 +166,15 @@ def _entry(forest: Forest, part: str, member: Member) -> CacheEntry:
     # Residualising trees are used only once, and a saved forest's trees are quick to rebuild.
     is_used_once = getattr(draws, "stream", None) is Stream.ADJUSTMENT
     is_worth_disk = not is_used_once and not isinstance(forest.learner, SavedForest)
-    return entry_of(forest.table, forest.identity(part, member), draws.n_trees, is_worth_disk)
+    identity = forest.identity_of_batches(part, member)
+    return entry_of(forest.table, identity, draws.n_trees, is_worth_disk)
 
 
 def _task(batch: Batch, job: Job, entries: dict[tuple[str, Member], CacheEntry]) -> WaitingTask:
     kept = {
         member: trees
         for member in job.members
-        if (trees := entries[batch.part, member].batches.get(batch.start))
+        if (trees := entries[batch.part, member].batches.get((batch.start, batch.stop)))
         and trees.can_predict(job.question.points)
     }
     return WaitingTask(batch.part, batch.start, batch.stop, kept)

@@ -45,7 +45,10 @@ class Regrowth(NamedTuple):
     """How to grow the larger forest that gives the variance."""
 
     call: ForestCall
-    n_trees: int
+    #: The numbers of trees to try in turn, until a question's variance is stable.
+    sizes: tuple[int, ...]
+    #: Whether the saved trees, which then have in-bag counts, are tried before any are grown.
+    tries_own_first: bool = False
 
 
 class Resampling(NamedTuple):
@@ -97,6 +100,12 @@ class SavedForest(Learner, Generic[Nodes]):
     @property
     def is_single_tree(self) -> bool:
         return self.package == "rpart"
+
+    @property
+    def call_to_regrow(self) -> ForestCall | None:
+        """The call that every variance needs, or None if the saved trees can give one."""
+        regrowth = self.regrowth
+        return None if regrowth is None or regrowth.tries_own_first else regrowth.call
 
     @property
     def n_trees(self) -> int:

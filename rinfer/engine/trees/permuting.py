@@ -46,41 +46,59 @@ def add_rises(
 ) -> float:
     """Add each row's rise in squared error to its tree's ``totals``, and to ``of_units``.
 
-    A row's error is that of its own ``column`` of the leaf against its ``target``. The rise is
-    weighted by both the row and its donor, and is added to the units of both, times the tree's
-    ``shares`` for those units. Return the weighted total of the errors before any rise.
+    ``trees`` holds each stage's trees in turn, and a prediction is the sum over the stages. A row's
+    error is that of its own ``column`` of the leaves against its ``target``. The rise is weighted
+    by both the row and its donor, and is added to the units of both, times the tree's ``shares``
+    for those units. Return the weighted total of the errors before any rise.
     """
-    seen, error = np.full(x.shape[1], -1, np.int64), 0.0
-    for tree in range(len(keys)):
-        splits = trees.splits[trees.split_starts[tree] : trees.split_starts[tree + 1]]
-        values = trees.values[trees.value_starts[tree] :]
-        rows, shifts = shuffled(lacks[tree], units, keys[tree], x.shape[1])
-        path = np.empty(len(splits), np.int64)
+    width, n_trees, error, stamp = x.shape[1], len(keys), 0.0, 0
+    seen, moved = np.zeros(width, np.int64), np.empty(width, np.int64)
+    # For each feature that moves the row to another leaf, the sums of the old and the new leaves.
+    is_moved, old, new = np.zeros(width, np.bool_), np.zeros(width), np.zeros(width)
+    path = np.empty(np.diff(trees.split_starts).max(), np.int64)
+    splits, sides, values = trees.splits, trees.sides, trees.values
+    for tree in range(n_trees):
+        rows, shifts = shuffled(lacks[tree], units, keys[tree], width)
         for place in range(len(rows)):
-            # A tree with no split is its first leaf.
-            row, at, depth, stamp = rows[place], 0 if len(splits) else ~0, 0, tree * len(x) + place
-            while at >= 0:
-                path[depth] = at
-                depth += 1
-                at = _step(splits[at], trees.sides, x[row, splits[at].feature])
-            before = (target[row] - values[~at, column[row]]) ** 2
+            row, predicted, n_moved = rows[place], 0.0, 0
+            for stage in range(tree, len(trees.split_starts) - 1, n_trees):
+                first, leaves = trees.split_starts[stage], trees.value_starts[stage]
+                # A tree with no split is its first leaf.
+                leaf, depth = 0 if trees.split_starts[stage + 1] > first else ~0, 0
+                while leaf >= 0:
+                    path[depth], split = leaf, splits[first + leaf]
+                    depth += 1
+                    leaf = _step(split, sides, x[row, split.feature])
+                value = values[leaves + ~leaf, column[row]]
+                predicted += value
+                stamp += 1
+                for step in range(depth):
+                    at = path[step]
+                    feature = splits[first + at].feature
+                    if seen[feature] == stamp:
+                        continue
+                    seen[feature] = stamp
+                    lent = x[rows[place + shifts[feature] - len(rows)], feature]
+                    while at >= 0:
+                        split = splits[first + at]
+                        kept = x[row, split.feature]
+                        at = _step(split, sides, lent if split.feature == feature else kept)
+                    if at == leaf:
+                        continue
+                    if not is_moved[feature]:
+                        is_moved[feature], old[feature], new[feature] = True, 0.0, 0.0
+                        moved[n_moved] = feature
+                        n_moved += 1
+                    old[feature] += value
+                    new[feature] += values[leaves + ~at, column[row]]
+            before = (target[row] - predicted) ** 2
             error += weights[row] * before
-            for step in range(depth):
-                feature = splits[path[step]].feature
-                if seen[feature] == stamp:
-                    continue
-                seen[feature] = stamp
-                donor = rows[place + shifts[feature] - len(rows)]
-                lent, at = x[donor, feature], path[step]
-                while at >= 0:
-                    split = splits[at]
-                    at = _step(
-                        split,
-                        trees.sides,
-                        lent if split.feature == feature else x[row, split.feature],
-                    )
-                rise = (target[row] - values[~at, column[row]]) ** 2 - before
+            for each in range(n_moved):
+                feature = moved[each]
+                is_moved[feature] = False
+                rise = (target[row] - (predicted - old[feature] + new[feature])) ** 2 - before
                 if rise != 0:
+                    donor = rows[place + shifts[feature] - len(rows)]
                     rise *= weights[row] * weights[donor]
                     own, other = units[row], units[donor]
                     totals[tree, feature] += rise

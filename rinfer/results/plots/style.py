@@ -212,7 +212,7 @@ def note_empty_rows(ax: Axes, is_empty: Booleans, notes: Sequence[str]) -> None:
 def note_too_few_trees(ax: Axes) -> None:
     """Write under the horizontal axis, since a figure travels without its warnings."""
     is_narrow = size_of(ax)[0] < 3.5
-    text = "Too few trees:" + ("\n" if is_narrow else " ") + "the intervals are unreliable"
+    text = "Too few trees" + ("\n" if is_narrow else " ") + "for a stable variance"
     where: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
     ax.annotate(text, (0.5, 0), (0, -3), ha="center", va="top", color=RED, size="small", **where)
 

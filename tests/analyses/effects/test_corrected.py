@@ -106,9 +106,9 @@ def test_subgroups_of_training_rows_get_their_mean_and_its_error():
     np.testing.assert_allclose(found.std_error, by_arm.std() / np.sqrt(by_arm.size() - 1))
     assert "not a feature" in repr(model.average(by=arm, corrected=False))
     np.testing.assert_allclose(model.average(X, by=arm).mean, by_arm.mean(), atol=0.02)
-    with pytest.warns(RinferWarning, match="the labels are no feature"):
+    with pytest.warns(RinferWarning, match="the labels are not a feature"):
         model.average(X.assign(a=X["a"] + 0.01), by=arm)
-    assert "no feature" not in repr(model.average(X, by="kind"))
+    assert "not a feature" not in repr(model.average(X, by="kind"))
 
 
 @thin_data

@@ -210,7 +210,7 @@ def test_rows_that_do_not_match_are_refused(pima, mars):
         (by_label, clone(model).fit(X.iloc[order], y.iloc[order]), "other values of '"),
         (model, Ensemble().fit(*mars), "same y"),
         (model, np.full(10, 0.5), "10 predictions"),
-        (model, np.full(200, 2.0), "probabilities"),
+        (model, np.full((200, 2), 2.0), "probabilities"),
         (model, pd.Series(0.5, range(500, 700)), "index"),
     ]
     for ours, against, cause in cases:
@@ -247,7 +247,7 @@ def test_the_commands(load, capsys):
     for name, frame in zip(("performance", "importance"), frames, strict=True):
         np.testing.assert_allclose(pd.DataFrame(found[name])["upper"], frame["upper"])
     assert main(["check", "table.rds", "air.csv", "--regrow", "500", "--methods"]) == 0
-    assert "111 rows match" in capsys.readouterr().out
+    assert "111 rows are consistent" in capsys.readouterr().out
     few = "air.csv --target Ozone --variance jackknife --n-trees 90 --format csv"
     for line, row in (
         ("performance", "r2"),

@@ -195,7 +195,7 @@ def test_warnings_that_differ_in_their_figures_are_merged():
         for row, own, texts in zip(GRID, results("curve"), said, strict=True)
     ]
     first, second, third = pool(each).warnings
-    assert first == "x1 is odd." and third.headline == "x2 is odd."
+    assert first == "x1 is odd." and third.startswith("x2 is odd. It arose in 1 of")
     assert second.startswith("Use 900 trees. It arose in 2 of the 3 imputations")
     assert second.category is TooFewTreesWarning and second.rows == (-1, 0)
 
