@@ -151,23 +151,16 @@ class VarianceParts:
 
     @property
     def variance(self) -> Floats:
-        added = advice.widening(self._before_margin, self._error)
-        return self.estimated_variance + added * self.is_widened
+        return self.estimated_variance + self._widening
 
     @property
     def variance_of_differences(self) -> Floats:
         """The variance of the difference between each pair of values."""
-
-        def of_pairs(*terms: Floats | None) -> Floats:
-            given = (each for each in terms if each is not None)
-            return np.asarray(
-                sum(np.maximum(np.diag(v)[:, None] + np.diag(v) - 2 * v, 0) for v in given)
-            )
-
-        variance = of_pairs(*self._measured, self.shortfall, self.margin)
-        bias, signal = of_pairs(self.noise_removed), of_pairs(self.from_data)
-        error = advice.monte_carlo_error(bias * bias, bias * signal, self.n_units)
-        return variance + advice.widening(variance, error) * self.is_widened
+        given = (*self._measured, self.shortfall, self.margin, np.diag(self._widening))
+        terms = (each for each in given if each is not None)
+        return np.asarray(
+            sum(np.maximum(np.diag(v)[:, None] + np.diag(v) - 2 * v, 0) for v in terms)
+        )
 
     @property
     def correlation(self) -> Floats:
@@ -219,6 +212,10 @@ class VarianceParts:
     @property
     def _before_margin(self) -> Floats:
         return _sum_of_positive_parts(*self._measured, self.shortfall)
+
+    @property
+    def _widening(self) -> Floats:
+        return advice.widening(self._before_margin, self._error) * self.is_widened
 
     @property
     def _error(self) -> Floats:

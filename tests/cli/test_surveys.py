@@ -26,7 +26,7 @@ def survey(tmp_path, monkeypatch):
     frame = pd.DataFrame(
         {
             "id": [f"r{each}" for each in row],
-            "day": [f"2020-01-{1 + each % 28:02}" for each in row],
+            "day": [f"{1 + each % 28:02}/01/2020" for each in row],
             "voted": 3.0 * random.integers(0, 2, 120),
             "sex": 1.0 * random.integers(0, 2, 120),
             "age": 1.0 * random.integers(18, 80, 120),

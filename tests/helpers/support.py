@@ -14,6 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rinfer.variance.linearised import Linearised
+from rinfer.variance.parts import VarianceParts
+
 ROOT = Path(__file__).parents[2]
 
 few_trees = pytest.mark.filterwarnings("ignore:.* trees are too few")
@@ -93,3 +96,10 @@ def expected_failed_checks(estimator):
     if type(estimator.learner).__name__ == "RandomForest":
         failing["check_sample_weights_not_overwritten"] = "RandomForest refuses unequal weights."
     return failing
+
+
+def without_allowance_for_few_trees(monkeypatch):
+    """Neither regrow nor widen an unstable variance, except for ``importance``, as in 0.4."""
+    widened = property(lambda parts: parts.margin is not None, lambda parts, value: None)
+    monkeypatch.setattr(VarianceParts, "is_widened", widened)
+    monkeypatch.setattr(Linearised, "is_stable", True)

@@ -16,11 +16,15 @@ from support import few_trees
 from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r
 from rinfer.cli import main
 from rinfer.engine.learners import ForestCall
+from rinfer.model import regrowth
 
 pytestmark = [
     few_trees,
     pytest.mark.filterwarnings("ignore:All trees agree|.* has only the whole numbers"),
 ]
+UNKNOWN_WEIGHTS = """d <- read.csv("d.csv"); hidden <- d$w
+saveRDS(randomForest::randomForest(y ~ a + b, d, weights = hidden, keep.inbag = TRUE, ntree = 99),
+        "w.rds")"""
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +123,60 @@ def test_it_is_grown_once_at_the_first_question_by_the_seed_alone(d, monkeypatch
 def test_workers_change_nothing(d):
     found = [from_r("strata.rds", d, regrow=2100, n_jobs=n).estimate(d[:3]) for n in (1, 2)]
     assert found[0].to_frame().equals(found[1].to_frame())
+
+
+def test_auto_doubles_the_trees_until_the_variance_is_stable(d, monkeypatch):
+    def fixed(n_trees):
+        return from_r("classes.rds", d, regrow=n_trees).permutation_importance()
+
+    grown, real = [], ForestCall.grow_forest
+    monkeypatch.setattr(ForestCall, "grow_forest", lambda *a: grown.append(a[4]) or real(*a))
+    found = from_r("classes.rds", d, regrow="auto").permutation_importance()
+    assert sum(grown) == (n_trees := found.info.n_regrown) > 1000 and not found.warnings
+    assert found.to_frame().equals(fixed(n_trees).to_frame())
+    assert "too few" in fixed(n_trees // 2).warnings[0]
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_a_result_depends_on_neither_earlier_questions_nor_workers(d):
+    fresh, used = (from_r("classes.rds", d, regrow="auto", n_jobs=n) for n in (1, 2))
+    hard, easy = used.permutation_importance(), fresh.performance()
+    assert easy.info.n_regrown < hard.info.n_regrown
+    assert used.performance().to_frame().equals(easy.to_frame())
+    again = pickle.loads(pickle.dumps(fresh)).permutation_importance()
+    assert again.to_frame().equals(hard.to_frame())
+
+
+def test_the_default_grows_to_its_budget_and_then_warns(d, monkeypatch):
+    monkeypatch.setattr(regrowth, "_FEWEST_TREES", 10)
+    monkeypatch.setattr(regrowth, "_TREES_PER_ROOT", 0)
+    found = from_r("classes.rds", d).permutation_importance()
+    assert found.info.n_regrown == 160
+    assert [states(each, "160 trees", "regrow") for each in found.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "first", "last"),
+    [(100, 10_000, 160_000), (2500, 15_000, 80_000), (20_000, 2500, 10_000), (10**6, 1000, 4000)],
+)
+def test_the_budget_is_the_manuals(n_rows, first, last):
+    default, auto = (regrowth.regrowth_of(None, n_rows, each).sizes for each in (None, "auto"))
+    assert (default[0], default[-1], auto[0], auto[-1]) == (first, last, 1000, last)
+
+
+def test_a_forest_with_counts_regrows_only_if_its_own_trees_are_too_few(d):
+    line = "randomForest(y ~ a + b + site, d, keep.inbag = TRUE, ntree = 600)"
+    model, never = (fit_in_r(line, d, 1, regrow=each) for each in (None, False))
+    assert model.performance().to_frame().equals(never.performance().to_frame())
+    found, own = model.estimate(d[:30]), never.estimate(d[:30])
+    assert own.warnings and not found.warnings and found.info.n_regrown == 10_000
+    np.testing.assert_allclose(found.mean, own.mean, 1e-12)
+
+
+def test_a_forest_with_counts_keeps_its_own_variance_if_it_cannot_be_regrown(d):
+    run_r("-e", UNKNOWN_WEIGHTS)
+    found, own = (from_r("w.rds", d, regrow=v).estimate(d[:30]) for v in (None, False))
+    assert found.to_frame().equals(own.to_frame()) and "too few" in found.warnings[-1]
 
 
 def test_by_default_it_grows_enough_and_can_be_told_not_to(d):

@@ -10,7 +10,7 @@ import released_calls_2
 import released_calls_3
 import released_calls_4
 from builds import found_and_expected, is_released_build
-from support import ROOT
+from support import ROOT, without_allowance_for_few_trees
 
 MODULES = (released_calls, released_calls_2, released_calls_3, released_calls_4)
 CALLS = {name: call for module in MODULES for name, call in module.CALLS.items()}
@@ -21,7 +21,7 @@ RELEASED = {
         (ROOT / f"tests/stored/numbers-{release}.json").read_text()
     ).items()
 }
-TOPICS = "too few for the variance|All trees agree|infinitesimal|extrapolation|n_fixed"
+TOPICS = "too few for|All trees agree|infinitesimal|extrapolation|n_fixed"
 #: These results were adjusted for the other features by a method that has since been corrected.
 READJUSTED = re.compile(
     r"(slopes|interactions): [^:]*|importance: [^:]*: (each|set)|defaults\[1\]|a wide table"
@@ -92,7 +92,10 @@ def test_every_call_has_its_numbers():
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize("call", RELEASED)
-def test_the_released_numbers_stay(call):
+def test_the_released_numbers_stay(call, monkeypatch):
+    # These calls use few trees. Only results that warn of that are now widened, or regrown.
+    without_allowance_for_few_trees(monkeypatch)
+
     def compute():
         return released_calls.as_plain(CALLS[call]())
 

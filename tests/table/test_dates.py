@@ -17,8 +17,11 @@ pytestmark = few_trees
 
 generator = np.random.default_rng(0)
 NUMBERS = generator.permutation(300)[:200] + 18_000.0
-X = pd.DataFrame({"day": pd.to_datetime(NUMBERS, unit="D"), "b": generator.random(200)})
-Y = pd.Series(NUMBERS / 100 + X["b"] + generator.normal(size=200), name="y")
+X = pd.DataFrame(
+    {"day": pd.to_datetime(NUMBERS, unit="D"), "b": generator.integers(0, 64, 200) / 64}
+)
+# Every file format holds these fractions exactly.
+Y = pd.Series((64 * (NUMBERS / 100 + X["b"] + generator.normal(size=200))).round() / 64, name="y")
 
 
 def fitted(table):

@@ -70,7 +70,25 @@ def test_jackknife_formula(n):
         / n
         * (n / (n - k)) ** 2
     )
-    close(model.estimate(X[:30]).std_error ** 2, np.maximum(V, 0) + C / (m * (m - 1)))
+    estimated, found = np.maximum(V, 0) + C / (m * (m - 1)), model.estimate(X[:30])
+    bias = k * (1 - k / n) * C / (m * (m - 1)) * (n - 1) / n * (n / (n - k)) ** 2
+    error = np.sqrt((2 * bias**2 + 4 * bias * np.maximum(V, 0)) / n)
+    is_warned_of = np.isin(range(30), [row for each in found.warnings for row in each.rows])
+    np.testing.assert_array_equal(is_warned_of, error > 0.3 * estimated)
+    assert 0 < is_warned_of.sum() < 30
+    close(found.std_error**2, np.where(is_warned_of, 0.7 * estimated + error, estimated))
+
+
+@few_trees
+def test_too_few_trees_never_give_a_small_share_of_the_standard_error(mars):
+    def importance(n_trees, seed):
+        model = Ensemble(variance=Jackknife(n_trees), random_state=seed).fit(*mars)
+        return model.permutation_importance()
+
+    stable, few = importance(8000, 0), [importance(100, seed) for seed in range(10)]
+    estimated = np.sqrt([each._core.parts.estimated_variance for each in few])
+    assert (estimated / stable.std_error).min() < 0.6
+    assert (np.array([each.std_error for each in few]) / stable.std_error).min() > 0.75
 
 
 @bare_roots

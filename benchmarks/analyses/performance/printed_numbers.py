@@ -1,10 +1,10 @@
 """Measure performance() and permutation_importance() on samples of large real tables.
 
-    python benchmarks/analyses/performance/printed_numbers.py [coverage] [cost]
+    python benchmarks/analyses/performance/printed_numbers.py [coverage] [cost] [stages]
 
 Each number's truth is its own mean over the samples. Every table gains an idle column of noise.
-"coverage" uses all cores, and resumes if it is stopped. "cost" is a timing, for an idle machine. It
-needs the R packages carData, ggplot2, mlmRev, modeldata, ranger, survey and survival.
+"coverage" uses all cores, and resumes if it is stopped. The others are timings.
+It needs the R packages carData, ggplot2, mlmRev, modeldata, ranger, survey and survival.
 """
 
 import re
@@ -254,6 +254,21 @@ def cost(_: int) -> None:
     show("On trees that are grown, by rows, columns and trees", pd.DataFrame(rows).T)
 
 
+def stages(_: int) -> None:
+    rows = {}
+    for n, width in [(600, 8), (300, 100)]:
+        X, y = datasets.make_mars(n, n_features=width, random_state=0)
+        for count in (1, 2, 4):
+            model = Ensemble.debiased(variance=Jackknife(1000), n_stages=count, random_state=0)
+            ask = model.fit(X, y).permutation_importance
+            # The first turn grows the last stage.
+            rows.setdefault((n, width), {})[count] = np.median([seconds(ask) for _ in range(4)][1:])
+    found = pd.DataFrame(rows)
+    show("Permutation importance by stages, over one stage's time", (found / found.loc[1]).T)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    run_sections(__doc__, {"coverage": coverage, "cost": cost}, 100, ["cost"])
+    run_sections(
+        __doc__, {"coverage": coverage, "cost": cost, "stages": stages}, 100, ["cost", "stages"]
+    )

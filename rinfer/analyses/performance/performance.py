@@ -120,7 +120,8 @@ def with_training(
         # meaningless.
         one_row = 1 / np.maximum([each.range.n_units for each in scored[0].values()], 1)
         is_rate = np.array([each.range.form == "score" for each in scored[0].values()])
-        is_flat = is_rate & ~direct.any(axis=0) & (found.std_error < one_row / 10)
+        is_tiny = np.sqrt(found.parts.estimated_variance) < one_row / 10
+        is_flat = is_rate & ~direct.any(axis=0) & is_tiny
         versions = {name: version for each in sources for name, version in each.versions.items()}
         info = describe_run(core.with_jackknife(model), versions, larger[0], groups)
         return replace(found, is_unmeasured=found.is_unmeasured | is_flat), info

@@ -1,5 +1,7 @@
 """Breiman's importance, against R's and against the jackknife done row by row."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from plain_r import run_r
@@ -69,11 +71,11 @@ def test_the_variance_is_the_jackknife_that_removes_a_row_three_times():
     np.testing.assert_allclose([found.mean[0], found.std_error[0] ** 2], [each.mean(), expected])
 
 
-@pytest.mark.parametrize("kind", [Ensemble, EnsembleClassifier])
+@pytest.mark.parametrize("kind", [Ensemble, EnsembleClassifier, partial(Ensemble, n_stages=3)])
 def test_trees_that_r_walks_give_the_same_with_gaps_levels_and_groups(kind):
     air = datasets.load_r_dataset("airquality").dropna(subset="Ozone")
     X = air[["Solar.R", "Wind", "Month"]].astype({"Month": "category"})
-    y = air["Ozone"] if kind is Ensemble else np.digitize(air["Ozone"], [20, 50])
+    y = np.digitize(air["Ozone"], [20, 50]) if kind is EnsembleClassifier else air["Ozone"]
     fast, public = (
         kind(Rpart(8, engine=engine), variance=Jackknife(25), random_state=0)
         .fit(X, y, groups=air["Day"])
