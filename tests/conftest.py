@@ -60,3 +60,13 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture
+def no_allowance_for_few_trees(monkeypatch):
+    """Neither regrow nor widen an unstable variance. That changes only results that would warn."""
+    from rinfer.variance.linearised import Linearised
+    from rinfer.variance.parts import VarianceParts
+
+    monkeypatch.setattr(VarianceParts, "_widening", property(lambda parts: 0 * parts.spread))
+    monkeypatch.setattr(Linearised, "is_stable", True)

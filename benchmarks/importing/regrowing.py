@@ -9,8 +9,8 @@ resumes if it is stopped. It needs the R packages of saved_forests.py and printe
 """
 
 import functools
+import os
 import sys
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +22,7 @@ import pandas as pd
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
 from benchmarks.analyses.performance.printed_numbers import CASES, fitted, population, sample_of
+from benchmarks.analyses.performance.printed_numbers import seconds as seconds_of
 from benchmarks.importing.saved_forests import TABLES
 from benchmarks.shared.real_tables import of_r
 from benchmarks.shared.sections import run_sections, show
@@ -49,14 +50,23 @@ def study(name: str, cases: Iterable[str], compute: Callable[[Unit], list], most
     )
 
 
+def switch(model: Any, regrow: Any) -> None:
+    """Change the setting in place, so that each tree is grown only once for all settings."""
+    saved = model._fitted.saved
+    regrowth = regrowth_of(saved.regrowth.call, saved.n_rows, regrow)
+    model._set_fitted(model._fitted._replace(saved=replace(saved, regrowth=regrowth)))
+
+
 def of_a_table(unit: Unit) -> list[dict[str, Any]]:
     package, table = unit.case.split("; ")
     data = of_r(table).dropna().drop(columns="low", errors="ignore")
     data, rows = data.rename(columns={(TABLES | LARGER)[table]: "y"}), []
     # What a process does only once must not be timed.
     fit_in_r(LINES[package], data, 1, regrow=50).performance()
-    for regrow in (None, "auto"):
-        model = fit_in_r(LINES[package], data, 1, regrow=regrow)
+    models = {each: fit_in_r(LINES[package], data, 1, regrow=each) for each in (None, "auto")}
+    seconds = {regrow: seconds_of(each.performance) for regrow, each in models.items()}
+    for regrow in models:
+        switch(model := models[None], regrow)
         questions = {
             "performance": model.performance,
             "importance": model.permutation_importance,
@@ -64,8 +74,8 @@ def of_a_table(unit: Unit) -> list[dict[str, Any]]:
             "curve": functools.partial(model.partial_dependence, model.feature_names_in_[0]),
         }
         for question, ask in questions.items():
-            started, result = time.process_time(), ask()
-            row = {"seconds": time.process_time() - started, "trees": result.info.n_regrown}
+            result = ask()
+            row = {"seconds": seconds[regrow], "trees": result.info.n_regrown}
             row["warned"] = any(each.category is TooFewTreesWarning for each in result.warnings)
             row["grew"] = row["trees"] > trees_to_regrow(len(data))
             rows.append(row | {"regrow": str(regrow), "question": question})
@@ -106,11 +116,9 @@ def intervals(model: Any, groups: Any, unit: Unit, setting: Any) -> Iterable[dic
 
 def of_a_saved_forest(unit: Unit) -> list[dict[str, Any]]:
     model, groups = fitted(CASES[unit.case], unit)
-    saved, rows = model._fitted.saved, []
+    rows = []
     for setting in SETTINGS:
-        # One model serves every setting, so that each tree is grown only once.
-        regrowth = regrowth_of(saved.regrowth.call, saved.n_rows, setting)
-        model._set_fitted(model._fitted._replace(saved=replace(saved, regrowth=regrowth)))
+        switch(model, setting)
         rows += intervals(model, groups, unit, setting)
     return rows
 
@@ -136,6 +144,8 @@ def coverage(name: str, cases: list[str], compute: Callable[[Unit], list], most:
 
 
 if __name__ == "__main__":
+    # Workers do not cache trees on disk.
+    os.environ.setdefault("RINFER_MEMORY_LIMIT_GB", "16")
     sections = {
         "warnings": warnings,
         "coverage": functools.partial(coverage, "coverage", FROM_R, of_a_saved_forest),

@@ -80,7 +80,7 @@ class AdditiveFit:
         #: for rows that are scaled by the roots of their weights.
         self.root, self._to_root = vectors, rotation * shrinking / values
 
-    @property
+    @functools.cached_property
     def n_parameters(self) -> float:
         return self.fixed_effects.n_parameters + float((self.root**2).sum())
 

@@ -254,12 +254,10 @@ class _Search:
         square keeps heavy tails from passing for a pattern, as they would in an F test.
         """
         scores = self._table.by_unit((span[:, :, None] * residuals[:, None]).reshape(len(span), -1))
+        statistic = ((np.ones(len(scores)) @ scores) ** 2).sum()
         # The fit has shrunk the residuals, which would understate the scores' variance.
-        statistic, scores = (
-            (scores.sum(axis=0) ** 2).sum(),
-            scores * math.sqrt(len(span) / self._df),
-        )
-        own, gram = (scores**2).sum(axis=1), scores.T @ scores
+        scale = len(span) / self._df
+        own, gram = scale * np.einsum("ij,ij->i", scores, scores), scale * (scores.T @ scores)
         variance = 2 * ((gram**2).sum() - own @ own)
         if variance <= _NOTHING_LEFT * own.sum() ** 2:
             return 0.0
@@ -309,4 +307,4 @@ def _orthonormal(columns: Floats) -> Floats:
 
 
 def _without(values: Floats, span: Floats) -> Floats:
-    return values - span @ (span.T @ values)
+    return values - span @ (span.T @ values) if span.size else values

@@ -183,8 +183,9 @@ def products(first: Floats, second: Floats) -> Floats:
 def standardised_columns(terms: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the columns at mean 0 and length 1 (0 if constant), and their means and lengths."""
     means = terms.mean(axis=0)
-    centred = (terms - means) * (np.ptp(terms, axis=0) > 0)
-    lengths = np.linalg.norm(centred, axis=0)
+    centred = terms - means
+    centred[:, (terms == terms[:1]).all(axis=0)] = 0
+    lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
     lengths[lengths == 0] = np.inf
     centred /= lengths
     return centred, means, lengths

@@ -20,7 +20,7 @@ from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, RpartCall
 from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.sampling import ENSEMBLE, Batch, batch_size
 from rinfer.engine.trees import PointMatrix
-from rinfer.errors import RError
+from rinfer.errors import RError, RSetupError
 from rinfer.model import same_call
 from rinfer.model.fitting import warn_if_over_half
 from rinfer.model.model import Model
@@ -93,7 +93,7 @@ def _sources(model: Model) -> Iterator[Model]:
         try:
             _require_rows_out_of_bag(model, saved.regrowth.call, needs_growing=True)
             source = _checked_and_regrown(model)
-        except (ValueError, RError):
+        except (ValueError, RError, RSetupError):
             # The saved trees' own variance stands. Its warning advises regrow=, which says why.
             return
         yield source

@@ -87,6 +87,7 @@ class InfluenceSums:
             share_of_fourth_powers=self._share_of_fourth_powers,
             n_draws=m,
             usual_signal_to_noise=self._usual_signal_to_noise,
+            is_widened=True,
         )
 
     @property

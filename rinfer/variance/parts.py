@@ -56,8 +56,9 @@ class VarianceParts:
     n_draws: float = math.inf
     #: The typical ratio of ``from_data`` to ``noise_removed``.
     usual_signal_to_noise: float = 0.0
-    #: Whether a variance with a large Monte Carlo error is raised to allow for it.
-    is_widened: bool = True
+    #: Whether a variance with a large Monte Carlo error is raised to allow for it. Results that
+    #: earlier releases stored lack this field, and so keep their numbers.
+    is_widened: bool = False
 
     @classmethod
     def without_trees(cls, n_values: int) -> "VarianceParts":
@@ -141,8 +142,10 @@ class VarianceParts:
         return replace(self, from_data=self.from_data - floor, from_residuals=floor)
 
     def with_margin(self, floor: Floats) -> "VarianceParts":
-        """Raise each variance to its floor."""
-        return replace(self, margin=np.diag(np.maximum(floor - self._before_margin, 0)))
+        """Raise each variance to its floor, and take both that and any widening as known."""
+        variance = self.estimated_variance
+        margin = np.maximum(floor - variance, 0) + advice.widening(variance, self._error)
+        return replace(self, margin=np.diag(margin), is_widened=False)
 
     @property
     def estimated_variance(self) -> Floats:
@@ -183,7 +186,7 @@ class VarianceParts:
         measured = _sum_of_positive_parts(*self._measured)
         total = from_seeds + np.minimum(self.share_of_fourth_powers * powers, measured**2)
         # A floor raises the variance, but must not change its degrees of freedom.
-        floored = self._before_margin
+        floored = _sum_of_positive_parts(*self._measured, self.shortfall)
         return total * (floored / np.where(measured > _ROUNDING * floored, measured, np.inf)) ** 2
 
     @property
@@ -210,12 +213,8 @@ class VarianceParts:
         return self.from_data, self.from_seeds, self.from_trees, self.from_residuals
 
     @property
-    def _before_margin(self) -> Floats:
-        return _sum_of_positive_parts(*self._measured, self.shortfall)
-
-    @property
     def _widening(self) -> Floats:
-        return advice.widening(self._before_margin, self._error) * self.is_widened
+        return advice.widening(self.estimated_variance, self._error) * self.is_widened
 
     @property
     def _error(self) -> Floats:

@@ -14,11 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rinfer.variance.linearised import Linearised
-from rinfer.variance.parts import VarianceParts
-
 ROOT = Path(__file__).parents[2]
 
+unwidened = pytest.mark.usefixtures("no_allowance_for_few_trees")
 few_trees = pytest.mark.filterwarnings("ignore:.* trees are too few")
 bare_roots = pytest.mark.filterwarnings("ignore:.* of the trees have no split")
 thin_data = pytest.mark.filterwarnings("ignore:[^$]* poor overlap")
@@ -96,10 +94,3 @@ def expected_failed_checks(estimator):
     if type(estimator.learner).__name__ == "RandomForest":
         failing["check_sample_weights_not_overwritten"] = "RandomForest refuses unequal weights."
     return failing
-
-
-def without_allowance_for_few_trees(monkeypatch):
-    """Neither regrow nor widen an unstable variance, except for ``importance``, as in 0.4."""
-    widened = property(lambda parts: parts.margin is not None, lambda parts, value: None)
-    monkeypatch.setattr(VarianceParts, "is_widened", widened)
-    monkeypatch.setattr(Linearised, "is_stable", True)

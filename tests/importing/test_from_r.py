@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import sklearn
 from plain_r import run_r
-from support import few_trees, run_python
+from support import few_trees, run_python, unwidened
 
 from rinfer import Bootstrap, Ensemble, EnsembleClassifier, RinferWarning, from_r
 from rinfer.cli import main
@@ -57,6 +57,7 @@ def test_forests_whose_out_of_bag_values_are_not_means(data, name):
 @pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
 @pytest.mark.parametrize("infinitesimal", [False, True])
 @pytest.mark.parametrize("name", ["regression", "halves"])
+@unwidened
 def test_the_variance_comes_from_the_counts(data, name, infinitesimal):
     counts, trees = (np.fromfile(f"{name}.{kind}").reshape(400, -1) for kind in ("inbag", "trees"))
     centred, n, m = trees - trees.mean(axis=0), 90, 400
@@ -227,7 +228,7 @@ def test_its_parameters_describe_it(data):
 
 @pytest.mark.parametrize("joint", [False, True])
 def test_the_warning_of_few_trees_has_a_line_that_grows_more(data, joint):
-    model = from_r("regression.rds", data)
+    model = from_r("regression.rds", data, regrow=False)
     with pytest.warns(RinferWarning, match="too few") as caught:
         model.estimate(data, joint)
     line = str(caught[0].message).rpartition(": ")[2]
@@ -241,7 +242,7 @@ def test_the_warning_of_few_trees_has_a_line_that_grows_more(data, joint):
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.usefixtures("eager_workers")
 def test_other_questions(data):
-    model = from_r("regression.rds", data, n_jobs=2)
+    model = from_r("regression.rds", data, regrow=False, n_jobs=2)
     curve = model.partial_dependence("site", corrected=True).contrast({"a": 1, "b": -1})
     assert abs(curve.mean - 2) < 3 * curve.std_error < 1.5
     assert data["y"].between(*model.predict_interval(data, 0.9).to_numpy().T[1:]).mean() > 0.8
@@ -252,6 +253,7 @@ def test_other_questions(data):
 
 
 @pytest.mark.parametrize("name", ["regression", "classes"])
+@unwidened
 def test_it_pickles_with_its_trees_and_a_refit_drops_them(data, name):
     model = from_r(f"{name}.rds", data)
     again = pickle.loads(pickle.dumps(model))
@@ -261,6 +263,7 @@ def test_it_pickles_with_its_trees_and_a_refit_drops_them(data, name):
 
 
 @pytest.mark.parametrize("name", ["regression", "classes"])
+@unwidened
 def test_the_command_line(data, capsys, name):
     assert main(f"curve data.rds --forest {name}.rds --vary site --format json".split()) == 0
     found = pd.DataFrame(json.loads(capsys.readouterr().out)["results"])

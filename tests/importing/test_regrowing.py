@@ -11,7 +11,7 @@ import pytest
 from plain_r import run_r
 from prose import states
 from sklearn.base import clone
-from support import few_trees
+from support import few_trees, unwidened
 
 from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r
 from rinfer.cli import main
@@ -76,6 +76,7 @@ def test_the_values_are_rs_and_the_larger_forest_agrees(d, name):
 
 
 @pytest.mark.parametrize("name", ["plain", "balanced", "weights"])
+@unwidened
 def test_the_variance_is_the_larger_forests_jackknife_and_the_saved_trees_noise(d, name):
     """A clone with the call for its learner has the very trees that were regrown."""
     model = from_r(f"{name}.rds", d, regrow=600, random_state=5)

@@ -10,7 +10,7 @@ import released_calls_2
 import released_calls_3
 import released_calls_4
 from builds import found_and_expected, is_released_build
-from support import ROOT, without_allowance_for_few_trees
+from support import ROOT, unwidened
 
 MODULES = (released_calls, released_calls_2, released_calls_3, released_calls_4)
 CALLS = {name: call for module in MODULES for name, call in module.CALLS.items()}
@@ -91,11 +91,9 @@ def test_every_call_has_its_numbers():
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@unwidened
 @pytest.mark.parametrize("call", RELEASED)
-def test_the_released_numbers_stay(call, monkeypatch):
-    # These calls use few trees. Only results that warn of that are now widened, or regrown.
-    without_allowance_for_few_trees(monkeypatch)
-
+def test_the_released_numbers_stay(call):
     def compute():
         return released_calls.as_plain(CALLS[call]())
 

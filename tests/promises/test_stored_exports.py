@@ -9,7 +9,7 @@ import pytest
 from builds import is_released_build
 from released_calls import as_number
 from released_exports import WRITERS
-from support import ROOT
+from support import ROOT, unwidened
 
 pytestmark = pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 
@@ -24,6 +24,7 @@ def replay(folder):
 
 
 @pytest.mark.parametrize("release", WRITERS)
+@unwidened
 def test_stored_exports(tmp_path, release):
     shutil.unpack_archive(ROOT / f"tests/stored/exports-{release}.zip", tmp_path / "then")
     WRITERS[release](tmp_path / "now")

@@ -15,7 +15,7 @@ from builds import found_and_expected, is_released_build
 from released_calls import table
 from released_calls_2 import MODELS
 from sklearn.base import clone
-from support import ROOT
+from support import ROOT, unwidened
 
 from rinfer import RinferWarning, ValueTest, datasets, replicate
 from rinfer.replication.level import Level
@@ -59,6 +59,7 @@ def assert_print_what_they_did(results, printed):
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize(("place", "label"), list(enumerate([None, None, "yes", None])))
+@unwidened
 def test_models_of_format_1(place, label):
     """Each variance method and both learners, with the results that they gave when stored."""
 
@@ -105,6 +106,7 @@ def test_a_model_of_format_1_has_out_of_bag_results_by_position():
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize("is_refitted", [False, True])
 @pytest.mark.parametrize(("place", "n_stages"), list(enumerate([3, 2])))
+@unwidened
 def test_models_of_format_2(place, n_stages, is_refitted):
     """Stages and groups: as stored, and fitted again from the same seed."""
     X, y = table(gaps=False)
@@ -160,6 +162,7 @@ def opened(pickled):
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize("name", stored("release-2")["models"])
+@unwidened
 def test_models_pickled_by_the_second_release(name):
     """Only rpart's stages on a factor can hold misread levels."""
     kept, X = stored("release-2"), MODELS[name][3][0]
@@ -199,6 +202,7 @@ def test_every_kind_of_result_of_the_second_release_prints_its_numbers_and_facts
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize("place", [0, 1], ids=["a forest from R", "a bootstrapped classifier"])
+@unwidened
 def test_models_of_format_4(place):
     def numbers():
         kept = stored("models-4")
@@ -246,6 +250,7 @@ def test_results_pickled_by_the_fourth_release():
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 @pytest.mark.parametrize("name", [*released_calls_4.MODELS, *released_calls_4.SAVED])
+@unwidened
 def test_models_pickled_by_the_fourth_release(name):
     kind = "printed" if name in released_calls_4.MODELS else "saved"
     kind = "regrown" if name in released_calls_4.SAVED[2:] else kind

@@ -10,7 +10,7 @@ from plain_r import plain_trees_of_each, run_r
 from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
-from support import few_trees, mean_of_trees_lacking_each_row
+from support import few_trees, mean_of_trees_lacking_each_row, unwidened
 
 from rinfer import (
     Bootstrap,
@@ -57,6 +57,7 @@ def test_the_trees_are_rs_on_the_drawn_rows(tmp_path, mars, learner, call, group
 
 
 @pytest.mark.filterwarnings("ignore:The infinitesimal jackknife")
+@unwidened
 def test_the_variance_is_rangers(tmp_path, mars):
     """Ours divides by m (m - 1) for its m^2, and adds the variance of a mean of m trees."""
     points, m, cases = mars[0][:8], 1500, []
@@ -103,6 +104,7 @@ def test_the_variance_is_that_of_leaving_each_row_out():
 
 
 @pytest.mark.parametrize("joint", [False, True])
+@unwidened
 def test_intervals_use_students_t(mars, joint):
     model, points, m = fit(mars, RandomForest(nodesize=5), 1500), mars[0][:8], 1500
     trees, held = model.tree_predictions(points), counts_of(model, 200) > 0
@@ -122,6 +124,7 @@ def species():
         return model.fit(X, iris["Species"]).estimate(X[::4])
 
 
+@unwidened
 def test_a_probability_has_wilsons_interval(species):
     """R's prop.test takes a count and a size that need not be whole."""
     varies = ~species.trees_agree

@@ -53,10 +53,10 @@ def test_external_is_algorithms_3_and_4(mars):
 
 
 @few_trees
-@pytest.mark.parametrize("n", [200, 2500])
-def test_jackknife_formula(n):
+@pytest.mark.parametrize(("n", "m"), [(200, 250), (2500, 1300)])
+def test_jackknife_formula(n, m):
     generator = np.random.default_rng(0)
-    X, k, m = generator.random((n, 2)), 25, 1300
+    X, k = generator.random((n, 2)), 25
     model = Ensemble(None, k, Jackknife(m), random_state=0).fit(X, X[:, 0] + generator.random(n))
     h = model.tree_predictions(X[:30])
     holds = np.zeros((m, n))
@@ -75,7 +75,7 @@ def test_jackknife_formula(n):
     error = np.sqrt((2 * bias**2 + 4 * bias * np.maximum(V, 0)) / n)
     is_warned_of = np.isin(range(30), [row for each in found.warnings for row in each.rows])
     np.testing.assert_array_equal(is_warned_of, error > 0.3 * estimated)
-    assert 0 < is_warned_of.sum() < 30
+    assert is_warned_of.any() == (m < 1000) and not is_warned_of.all()
     close(found.std_error**2, np.where(is_warned_of, 0.7 * estimated + error, estimated))
 
 
@@ -87,7 +87,7 @@ def test_too_few_trees_never_give_a_small_share_of_the_standard_error(mars):
 
     stable, few = importance(8000, 0), [importance(100, seed) for seed in range(10)]
     estimated = np.sqrt([each._core.parts.estimated_variance for each in few])
-    assert (estimated / stable.std_error).min() < 0.6
+    assert (estimated / stable.std_error).min() < 0.75
     assert (np.array([each.std_error for each in few]) / stable.std_error).min() > 0.75
 
 

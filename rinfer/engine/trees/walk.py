@@ -53,8 +53,9 @@ def walk(
     assert out.shape in ((stop - start, n_values), (n_values,))
     rows, adds = out.reshape(-1, n_values), add_to is not None
     # Arrays that come from a cluster can be read-only, which numba treats as another type.
-    trees = CompactTrees._make(each if each.flags.writeable else each.copy() for each in trees)
-    most_splits = np.diff(trees.split_starts[start : stop + 1]).max(initial=0)
+    trees = CompactTrees._make([each if each.flags.writeable else each.copy() for each in trees])
+    ends = trees.split_starts[start : stop + 1]
+    most_splits = (ends[1:] - ends[:-1]).max(initial=0)
     of_points = (np.empty(_POINTS_AT_ONCE, kind) for kind in ("u4", "i2", "u4", "u4"))
     room, values = _Room(np.empty(most_splits, _MOVE), *of_points), trees.values.reshape(-1)
     for first, ranked in points.ranked.items():

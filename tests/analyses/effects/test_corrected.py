@@ -9,7 +9,7 @@ from plain_r import run_r
 from prose import states, stating
 from scipy import stats
 from sklearn.dummy import DummyRegressor
-from support import few_trees, thin_data
+from support import few_trees, thin_data, unwidened
 
 from rinfer import Crossed, Ensemble, External, Internal, Jackknife, RinferWarning, Rpart
 
@@ -125,6 +125,7 @@ def test_given_rows_and_points_are_corrected_for_their_own_features():
     assert holds(curve, (truth - 2 * rows["x"]).mean() + np.array([-2, 2]))
 
 
+@unwidened
 def test_a_large_table_is_centred_on_all_of_its_rows():
     X, y = table(3000, correlation=0)
     curve = debiased(X, y, n_stages=2).partial_dependence("x", [-1, 1])

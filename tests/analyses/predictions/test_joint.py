@@ -10,7 +10,7 @@ from prose import stating
 from scipy import stats
 from sklearn.inspection import partial_dependence
 from sklearn.linear_model import LinearRegression
-from support import few_trees
+from support import few_trees, unwidened
 
 from rinfer import (
     Crossed,
@@ -71,6 +71,7 @@ def test_a_joint_estimate_has_each_points_own_numbers(mars, variance, groups, n_
     assert np.linalg.eigvalsh(joint.covariance).min() > -1e-12
 
 
+@unwidened
 def test_a_contrast_takes_its_positive_part_last(mars):
     model, points = fit(*mars), mars[0][:30]
     found = model.estimate(points, joint=True).contrast("sequential")
@@ -155,6 +156,7 @@ def test_an_average_of_a_linear_fit_has_the_variance_of_the_mean_response():
     assert model.average(X).std_error[0] ** 2 == pytest.approx((y - X[:, 0]).var() / 200, rel=0.2)
 
 
+@unwidened
 def test_averages_by_subgroup(mixed):
     X, y = mixed
     model = fit(X, y)
@@ -199,6 +201,7 @@ def test_a_curve_agrees_with_scikit_learn(mixed, features):
     assert curve.plot().get_xlabel()
 
 
+@unwidened
 def test_a_curve_counts_the_training_rows_as_a_sample(mars):
     X, y = mars
     model, values = fit(X, y), [0.2, 0.8]
