@@ -86,7 +86,10 @@ describe_column <- function(values, name) {
   if (!is.numeric(labels) || is.null(names(labels)) || !kind %in% c("integer", "number")) {
     labels <- NULL
   }
+  zone <- NULL
   if (inherits(values, "POSIXt")) {
+    # No zone means the author's own, which the file does not name.
+    zone <- c(as.character(attr(values, "tzone")), "")[[1L]]
     values <- as.double(as.POSIXct(values)) / 86400
   }
   if (!is.factor(values)) {
@@ -98,7 +101,7 @@ describe_column <- function(values, name) {
   list(
     name = name, kind = kind, values = as.double(unclass(values)),
     levels = if (is.factor(values)) level_names(values),
-    unit = unit, unusable = unusable, classes = classes,
+    zone = zone, unit = unit, unusable = unusable, classes = classes,
     programs = as.character(names(displays)), displays = as.character(displays),
     codes = as.double(unclass(labels)), labels = enc2utf8(as.character(names(labels)))
   )

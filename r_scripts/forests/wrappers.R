@@ -116,7 +116,7 @@ with_values <- function(forest, values) {
   forest
 }
 
-# Return a base data frame of bare columns. A date becomes the number that R split.
+# Return a base data frame of bare columns, factors and dates.
 plain_frame <- function(table) {
   if (is.matrix(table)) table <- as.data.frame(unclass(table))
   if (!is.list(table)) {
@@ -131,6 +131,12 @@ plain_frame <- function(table) {
 
 plain_column <- function(values) {
   bare <- as.vector(unclass(values))
+  if (is_of(values, "Date")) {
+    return(.Date(bare))
+  }
+  if (is_of(values, "POSIXct")) {
+    return(.POSIXct(bare, as.character(attr(values, "tzone"))))
+  }
   if (!is_of(values, "factor")) {
     return(bare)
   }

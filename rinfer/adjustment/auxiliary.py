@@ -144,7 +144,8 @@ def auxiliary_ensemble(
     It has the model's learner, k and stages, on fewer subsamples that are drawn uniformly.
     """
     require_variation(model)
-    require_same_call(model)
+    if model.saved and model.saved.call_to_regrow:
+        require_same_call(model)
     # A scikit-learn learner may be tuned to the user's units.
     is_tree = isinstance(model.learner, RLearner)
     standardise = standardised_table if for_residuals else Standardised.of

@@ -73,6 +73,7 @@ class Analysis:
             for name in (*options.columns, *features)
             if match_column(name, data.columns, where) in located
         }
+        named |= {match_column(name, data.columns, where) for name in grouping}
         data = data.drop(columns=[name for name in located if name not in named])
         if self._fold_column:
             name = find_column(self._fold_column, data.columns, where)

@@ -152,6 +152,9 @@ def model_of(
             "Grow it with replace = TRUE, or a smaller sampsize."
         )
     n_own = 0 if saved.counts is None or found.is_of_rpart else n_trees
+    if infinitesimal and with_replacement and n_own and regrow is None:
+        # This estimator is for matching other programs, which use the saved trees.
+        regrow = False
     saved = replace(saved, regrowth=regrowth_of(clone(call), n, regrow, n_own))
     if not saved.call_to_regrow:
         # Without a regrown forest, nothing else would reveal a wrong argument.

@@ -1,5 +1,6 @@
 """Find the forest's columns and levels among X's, which R and pandas may spell differently."""
 
+import datetime
 import re
 import unicodedata
 from collections import Counter
@@ -121,6 +122,8 @@ def with_levels(column: pd.Series, levels: list[str], is_ordered: bool) -> pd.Ca
 def as_r_text(value: Any, levels: list[str]) -> str:
     if str(value) in levels or isinstance(value, str):
         return str(value)
+    if isinstance(value, datetime.date):
+        return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
     # ranger keeps a logical response as 0 and 1.
     if isinstance(value, bool | np.bool_) and not {"0", "1"} >= set(levels):
         return str(value).upper()

@@ -13,6 +13,7 @@ from rinfer.errors import listed
 from rinfer.importing.names import with_levels
 from rinfer.table import dates
 from rinfer.table.columns import Feature, plain
+from rinfer.table.dates import UNKNOWN_ZONE
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
@@ -46,7 +47,8 @@ def _column_for_r(column: pd.Series) -> dict[str, Any]:
         seconds = (times - pd.Timestamp(0, tz=times.tz and "UTC")).total_seconds().to_numpy()
         if times.tz is None and not (seconds % 86400 > 0).any():
             return {"kind": "Date", "values": seconds / 86400}
-        return {"kind": "POSIXct", "values": seconds, "levels": str(times.tz or "UTC")}
+        zone = str(times.tz or "UTC").replace(str(UNKNOWN_ZONE), "")
+        return {"kind": "POSIXct", "values": seconds, "levels": zone}
     if content in ("timedelta", "timedelta64"):
         return {"kind": "difftime", "values": pd.TimedeltaIndex(column).total_seconds()}
     if content not in (*_NUMBERS, "boolean"):

@@ -16,7 +16,17 @@ from sklearn.base import clone
 
 from rinfer.common.arrays import Floats
 from rinfer.engine.forest import AS_GIVEN, Question, Variant
-from rinfer.engine.learners import ForestCall, GrownTrees, RangerCall, RpartCall, SavedForest, Trees
+from rinfer.engine.learners import (
+    ForestCall,
+    GrownTrees,
+    Learner,
+    RandomForest,
+    RandomForestCall,
+    RangerCall,
+    RpartCall,
+    SavedForest,
+    Trees,
+)
 from rinfer.engine.learners.saved_forest import Regrowth
 from rinfer.engine.sampling import ENSEMBLE, Batch, batch_size
 from rinfer.engine.trees import PointMatrix
@@ -126,35 +136,44 @@ def first_source(model: Model) -> Model:
     return _checked_and_regrown(model)
 
 
+def call_of(model: Model) -> Learner:
+    """Return the learner that grows other trees like the model's, with R's own draws if saved."""
+    saved, learner = model.saved, model.learner
+    if saved is not None and saved.regrowth:
+        return saved.regrowth.call
+    if saved is not None and type(learner) is RandomForest:
+        return RandomForestCall(**learner.get_params())
+    return learner
+
+
 def require_same_call(model: Model) -> None:
     """Check that a saved forest's call reproduces it, before the call grows other trees."""
-    if (saved := model.saved) is not None and (call := saved.call_to_regrow):
-        call.check(model.table)
-        _checked_and_regrown(model)
+    if (saved := model.saved) is None or saved in _checked:
+        return
+    (call := call_of(model)).check(model.table)
+    if saved.is_single_tree:
+        _require_same_tree(model)
+    else:
+        size = saved.regrowth.sizes[0] if saved.regrowth else same_call.MOST_TREES
+        regrown = _regrown(model, call, size)
+        # Whole batches are cached for the larger forest.
+        step = batch_size(regrown.forest.plan[ENSEMBLE], len(model.table.features))
+        compared = min(math.ceil(same_call.MOST_TREES / step) * step, size)
+        _require_same_forest(model, _with_trees(regrown, compared))
+    _checked.add(saved)
 
 
 def _checked_and_regrown(model: Model) -> Model:
-    saved = model.saved
-    assert saved is not None and saved.regrowth is not None
-    first, *rest = saved.regrowth.sizes
-    larger = replace(
-        _with_trees(model, first),
-        learner=saved.regrowth.call,
-        saved=None,
-        stands_for=saved.n_trees,
-        estimated_arguments=saved.estimated_arguments,
-        larger_sizes=tuple(rest),
-    )
-    if saved not in _checked:
-        if saved.is_single_tree:
-            _require_same_tree(model)
-        else:
-            # Whole batches are cached for the larger forest.
-            step = batch_size(larger.forest.plan[ENSEMBLE], len(model.table.features))
-            compared = min(math.ceil(same_call.MOST_TREES / step) * step, first)
-            _require_same_forest(model, _with_trees(larger, compared))
-        _checked.add(saved)
-    return larger
+    assert model.saved is not None and model.saved.regrowth is not None
+    require_same_call(model)
+    call, (first, *rest), _ = model.saved.regrowth
+    return replace(_regrown(model, call, first), larger_sizes=tuple(rest))
+
+
+def _regrown(model: Model, call: Learner, n_trees: int) -> Model:
+    assert model.saved is not None
+    saved, larger = model.saved, replace(_with_trees(model, n_trees), learner=call, saved=None)
+    return replace(larger, stands_for=saved.n_trees, estimated_arguments=saved.estimated_arguments)
 
 
 def _with_trees(model: Model, n_trees: int) -> Model:
@@ -220,7 +239,7 @@ def _require_same_forest(model: Model, regrown: Model) -> None:
             "from_r(..., arguments={...}) (--argument). If the call is right, R may break "
             "ties differently here than where the forest was saved."
             + " The forest has inbag counts, so you can also leave out regrow."
-            * (model.saved.counts is not None)
+            * bool(model.saved.counts is not None and model.saved.call_to_regrow)
         )
 
 

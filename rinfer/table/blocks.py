@@ -26,7 +26,7 @@ from rinfer.table.groups import FEWEST_GROUPS, FEWEST_TO_TRUST, Groups
 N_BLOCKS = 20
 _LONGITUDE = re.compile(r"(decimal|.*[_. ])?(lon|long|lng|longitude)([_. ].*)?", re.I)
 _LATITUDE = re.compile(r"(decimal|.*[_. ])?(lat|latitude)([_. ].*)?", re.I)
-_TIME = re.compile(r"year|month|week|day|date|time|hour", re.I)
+_TIME = re.compile(r"year|quarter|month|week|day(.?of.?\w+)?|date|time|hour|minute", re.I)
 # Groups that reach this many times as far as blocks would make the blocks overlap widely.
 _MOST_REACH = 2
 _STEPS_OF_K_MEANS = 30

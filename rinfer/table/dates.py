@@ -14,6 +14,8 @@ from rinfer.common.arrays import Floats
 #: R counts a Date in days since 1970, and a POSIXct in seconds.
 TimeUnit = Literal["day", "second"]
 SECONDS = {"day": 86_400, "second": 1}
+#: The zone of times whose instants are known, but not the clock that their author used.
+UNKNOWN_ZONE = datetime.timezone(datetime.timedelta(0), "unknown")
 #: Only this form of text is read as a date, since 03/04/2020 has two meanings.
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[-+]\d\d(:?\d\d)?)?)?")
 
@@ -38,7 +40,7 @@ def spells_dates(column: pd.Series) -> bool:
 
 
 def as_times(column: pd.Series | pd.Index, label: str) -> pd.DatetimeIndex:
-    """Parse dates. Times with different offsets, as around summer time, are converted to UTC."""
+    """Parse dates. Times with different offsets, as around summer time, have an unknown zone."""
     if isinstance(column.dtype, pd.DatetimeTZDtype) or types.is_datetime64_dtype(column.dtype):
         return pd.DatetimeIndex(column).as_unit("us")
     codes, distinct = pd.factorize(column.astype(object))
@@ -49,17 +51,20 @@ def as_times(column: pd.Series | pd.Index, label: str) -> pd.DatetimeIndex:
     zones = {str(value.tz) for value in each}
     if len(zones) > 1 and "None" in zones:
         raise ValueError(f"{label} has times with and without a time zone. Give all a zone.")
-    each = [value.tz_convert("UTC") for value in each] if len(zones) > 1 else each
+    each = [value.tz_convert(UNKNOWN_ZONE) for value in each] if len(zones) > 1 else each
     return pd.DatetimeIndex([*each, pd.NaT]).as_unit("us")[codes]
 
 
 def unit_and_zone(times: pd.DatetimeIndex) -> tuple[TimeUnit, str | None]:
     if times.tz is None:
         return "second" if (times.dropna() != times.dropna().normalize()).any() else "day", None
-    with contextlib.suppress(LookupError, ValueError):
-        times[:0].tz_convert(str(times.tz))
-        return "second", str(times.tz)
-    return "second", "UTC"
+    return "second", str(zone_named(str(times.tz)))
+
+
+def zone_named(name: str) -> datetime.tzinfo:
+    with contextlib.suppress(LookupError, ValueError, OSError):
+        return pd.Timestamp(0, tz=name or str(UNKNOWN_ZONE)).tz
+    return UNKNOWN_ZONE
 
 
 def since_1970(times: pd.DatetimeIndex, unit: TimeUnit, zone: str | None, label: str) -> Floats:
@@ -69,8 +74,13 @@ def since_1970(times: pd.DatetimeIndex, unit: TimeUnit, zone: str | None, label:
             f"{label} has a time zone, and the training data has none. Convert it to the training "
             "data's zone, and drop that with .dt.tz_localize(None)."
         )
+    if times.tz is None and zone == str(UNKNOWN_ZONE) and times.notna().any():
+        raise ValueError(
+            f"{label} has no time zone, and the training data's zone has no name that it could be "
+            "given. Add each time's offset, as in '2021-03-16 19:00-04:00', or use .dt.tz_localize."
+        )
     if times.tz is None and zone is not None:
-        times = times.tz_localize(zone, np.zeros(len(times), bool), "shift_forward")
+        times = times.tz_localize(zone_named(zone), np.zeros(len(times), bool), "shift_forward")
     return np.where(times.isna(), np.nan, times.as_unit("us").asi8 / 1e6 / SECONDS[unit])
 
 
@@ -78,4 +88,4 @@ def dates_of(values: Floats, unit: TimeUnit, zone: str | None) -> Any:
     # A double holds today's seconds to under a microsecond, and its days to about that.
     steps = np.round(np.nan_to_num(values) * SECONDS[unit] * 1e6, -1 if unit == "day" else 0)
     times = pd.DatetimeIndex(steps.astype(np.int64).view("M8[us]")).where(~np.isnan(values))
-    return (times if zone is None else times.tz_localize("UTC").tz_convert(zone)).array
+    return (times if zone is None else times.tz_localize("UTC").tz_convert(zone_named(zone))).array

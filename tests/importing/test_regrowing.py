@@ -13,7 +13,7 @@ from prose import states
 from sklearn.base import clone
 from support import few_trees, unwidened
 
-from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r
+from rinfer import Ensemble, Internal, RinferWarning, datasets, fit_in_r, from_r, pool
 from rinfer.cli import main
 from rinfer.engine.learners import ForestCall
 from rinfer.model import regrowth
@@ -421,3 +421,29 @@ def test_an_estimated_argument_is_reported_as_an_estimate(d):
         assert "same call" not in found.methods() and "sampsize, which R" in found.summary()
     told = from_r("lost_sampsize.rds", d, regrow=500, arguments={"sampsize": 90})
     assert states(told.estimate(d[:1]).methods(), "sample of 90 rows", "same call")
+
+
+@pytest.mark.parametrize("regrow", [None, False])
+def test_cross_validation_checks_the_call_of_a_forest_with_counts(d, regrow):
+    code = """d <- read.csv("d.csv"); grow <- function(...) ranger::ranger(y ~ a + b + w, d, ...)
+    saveRDS(grow(keep.inbag = TRUE, split.select.weights = c(0.001, 1, 1), seed = 1), "dots.rds")"""
+    run_r("-e", code)
+    model = from_r("dots.rds", d, regrow=regrow)
+    with pytest.raises(ValueError, match="differs from one grown"):
+        model.performance(cv=3)
+
+
+def test_the_infinitesimal_jackknife_keeps_to_the_saved_trees(d):
+    line = "randomForest(y ~ a + b + site, d, keep.inbag = TRUE, ntree = 99)"
+    with pytest.warns(RinferWarning, match="infinitesimal"):
+        found = fit_in_r(line, d, 1, infinitesimal=True).estimate(d[:5])
+    assert found.info.n_regrown == 0 and "too few" in found.warnings[-1]
+
+
+def test_results_that_regrew_different_numbers_of_trees_can_be_pooled(d):
+    line = "ranger(y ~ a + b, d, num.trees = 50)"
+    each = [
+        fit_in_r(line, d.assign(b=d["b"] ** power), 1, regrow=count).permutation_importance()
+        for power, count in ((1, 200), (2, 400))
+    ]
+    assert states(pool(each).methods(), "from 200 to 400 trees")

@@ -10,6 +10,7 @@ import pytest
 from prose import states, stating
 from scipy import signal
 from sklearn.base import clone
+from sklearn.model_selection import KFold, TimeSeriesSplit
 from support import few_trees
 
 from rinfer import BiasWarning, Ensemble, Internal, Jackknife, VarianceWarning, datasets, fit_in_r
@@ -219,3 +220,12 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     found = run("check f.rds d.csv --regrow 200")
     assert found["cv_performance"][0]["mean"] > found["performance"][0]["mean"]
     assert found["n_groups"] == 20
+
+
+def test_folds_may_divide_a_block_only_to_forecast():
+    X, y = datasets.make_slr(110, random_state=0)
+    model = Ensemble(variance=Jackknife(200), random_state=0).fit(X, y, positions=range(110))
+    found = model.performance(cv=TimeSeriesSplit(3))
+    assert "later rows" in repr(found) and found.info.n_groups == 20
+    with pytest.raises(ValueError, match="only if they predict later times"):
+        model.performance(cv=KFold(3, shuffle=True, random_state=0))

@@ -6,12 +6,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 from matplotlib import dates
 from plain_r import run_r
 from support import few_trees
 
 from rinfer import Ensemble, Jackknife, datasets, fit_in_r, from_r, typical_points
 from rinfer.cli import main
+from rinfer.table.dates import as_times
 
 pytestmark = few_trees
 
@@ -109,3 +111,43 @@ def test_files_hold_dates(tmp_path, monkeypatch, capsys):
         found = pd.DataFrame(json.loads(capsys.readouterr().out)["results"])
         assert [each["day"] for each in found["point"]] == ["2019-06-01", "2019-12-01"]
         np.testing.assert_allclose(found["mean"], expected)
+
+
+ZONED = """t <- as.POSIXct("2021-03-10", tz = "{}") + 3600 * (1:200); set.seed(1)
+d <- data.frame(t, x = runif(200), y = 10 * (1:200 > 120) + rnorm(200)); saveRDS(d, "d.rds")
+f <- rpart::rpart(y ~ ., d, model = TRUE); saveRDS(f, "f.rds")
+write.csv(cbind(d, r = predict(f, d)), "at.csv")"""
+
+
+def test_times_from_r_keep_their_zone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_r("-e", ZONED.format("America/New_York"))
+    at = pd.read_csv("at.csv")
+    for model in (from_r("f.rds", "d.rds"), from_r("f.rds")):
+        np.testing.assert_allclose(model.predict(at), at["r"])
+
+
+def test_times_without_a_zone_are_refused_if_the_training_zone_has_no_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_r("-e", ZONED.format(""))
+    times = pd.date_range("2021-03-10", periods=200, freq="h", tz="America/New_York")
+    offsets = pd.Series(times.astype(str))
+    models = [
+        fitted(pd.DataFrame({"t": each, "x": X["b"]}))
+        for each in (times.tz_convert(tz.gettz("America/New_York")), as_times(offsets, "t"))
+    ]
+    for model in (from_r("f.rds", "d.rds"), *models):
+        with pytest.raises(ValueError, match="no time zone.*offset"):
+            model.predict(pd.read_csv("at.csv"))
+        assert np.isfinite(model.predict(pd.DataFrame({"t": offsets, "x": 0.5}))).all()
+    np.testing.assert_array_equal(*(v.predict(v.training_data()[0]) for v in models))
+
+
+def test_dates_can_be_the_levels_of_rs_factor(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = X.assign(day=X["day"].dt.to_period("Q").dt.to_timestamp(), y=Y)
+    data.to_csv("d.csv", index=False)
+    code = """d <- read.csv("d.csv", stringsAsFactors = TRUE); f <- rpart::rpart(y ~ ., d)
+    saveRDS(f, "f.rds"); writeBin(unname(predict(f, d)), "r")"""
+    run_r("-e", code)
+    np.testing.assert_allclose(from_r("f.rds", data).predict(data), np.fromfile("r"))

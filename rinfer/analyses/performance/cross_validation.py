@@ -29,7 +29,7 @@ from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import muted
 from rinfer.engine.forest import Run, for_each
 from rinfer.engine.forest.stages import residuals_for
-from rinfer.engine.learners import ForestCall, RandomForest, RandomForestCall, RpartCall
+from rinfer.engine.learners import ForestCall, RpartCall
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import raw_bits
 from rinfer.engine.trees import PointMatrix, walk
@@ -37,7 +37,7 @@ from rinfer.model import core
 from rinfer.model.fitting import on_table
 from rinfer.model.model import Model
 from rinfer.model.prediction import mean_of
-from rinfer.model.regrowth import first_source, require_same_call
+from rinfer.model.regrowth import call_of, first_source, require_same_call
 from rinfer.table import Classes, Groups, Table
 
 # The bagged trees that stand in for a single one are steadier than it is. This factor on the
@@ -73,10 +73,7 @@ class Fold(NamedTuple):
     @classmethod
     def of(cls, model: Model, rows: Integers, seed: int) -> "Fold":
         table, codes = _with_own_classes(model.table.subset(rows))
-        call = (model.saved and model.saved.call_to_regrow) or model.learner
-        if model.saved is not None and type(call) is RandomForest:
-            # R's call keeps its own sampsize in a fold.
-            call = RandomForestCall(**call.get_params())
+        call = call_of(model)
         found = replace(on_table(model, table), n_jobs=1)
         if isinstance(call, ForestCall):
             call, size = call.on_rows(rows, table, model.design)

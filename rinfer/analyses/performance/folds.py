@@ -15,7 +15,7 @@ from rinfer.common.settings import check_count
 from rinfer.engine.sampling import Stream
 from rinfer.engine.sampling.streams import permutation
 from rinfer.model.model import Model
-from rinfer.table import Groups, Table
+from rinfer.table import Blocks, Groups, Table
 
 # Folds count as blocks if some feature differs between them at this level, by Bonferroni's rule.
 _LEVEL = 1e-3
@@ -66,12 +66,22 @@ def folds_of(model: Model, cv: Any, groups: Groups | None) -> Folds:
         raise ValueError(
             "cv holds out rows that it also trains on. Give folds that do not overlap."
         )
-    if table.groups is not None and not folds.keep_whole(table.groups):
+    if table.groups is not None and not (folds.keep_whole(table.groups) or _forecast(folds, table)):
         raise ValueError(
             "cv puts rows of one group on both sides of a fold, which flatters the scores. Give a "
             "number of folds, or a splitter such as GroupKFold."
+            + " Folds may divide a block only if they predict later times from earlier ones."
+            * isinstance(table.groups, Blocks)
         )
     return folds
+
+
+def _forecast(folds: Folds, table: Table) -> bool:
+    """Return whether every fold trains only on positions before those that it holds out."""
+    if not isinstance(blocks := table.groups, Blocks) or blocks.positions.shape[1] > 1:
+        return False
+    times = blocks.positions[:, 0]
+    return all(times[a].max() <= times[b].min() for a, b in folds.splits)
 
 
 def random_folds(table: Table, seed: int, count: int) -> Folds:

@@ -163,6 +163,8 @@ class Scores(Estimand):
             gist = f"Scores are for new blocks among these; {_beyond(info)} is usually harder."
         elif self.holds_out_groups:
             gist = "Intervals are for the mean score on new groups, over data sets of this size."
+        elif info.blocks and self.resampling:
+            gist = "Scores are for later rows, as predicted from earlier ones."
         elif info.trees_ignore_groups:
             gist = (
                 "These are scores for new rows of the same groups; on new groups they may be worse."
@@ -172,7 +174,8 @@ class Scores(Estimand):
         return [*[difference] * (self.null == 0), *[_HELD_OUT] * self.assumes_held_out, gist, *r2]
 
     def _is_for_new_blocks(self, info: RunInfo) -> bool:
-        return bool(info.blocks) and (self.holds_out_groups or info.draws_groups)
+        is_out_of_bag = info.draws_groups and not self.resampling
+        return bool(info.blocks) and (self.holds_out_groups or is_out_of_bag)
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         own = _OUT_OF_BAG.format(units="groups" if info.draws_groups else "rows")
@@ -180,7 +183,7 @@ class Scores(Estimand):
         notes = [_AGAINST] * (self.null == 0) + [_RANGERS] * ("ranger_brier" in points.index)
         notes += [_R_SQUARED] * ("r2" in points.index)
         caveats = [_HELD_OUT] * self.assumes_held_out
-        caveats += [_KNOWN_GROUPS] * (info.trees_ignore_groups and not self.holds_out_groups)
+        caveats += [_KNOWN_GROUPS] * (info.trees_ignore_groups and not self.resampling)
         if self._is_for_new_blocks(info) and not self.n_new_rows:
             caveats.append(_NEW_BLOCKS.format(beyond=_beyond(info)))
         is_delongs = any(v.form == "plain" and v.widened == "never" for v in self.ranges)

@@ -87,10 +87,12 @@ def _traits(result: Estimate) -> Iterator[tuple[str, Any, str]]:
     yield "number of groups", info.n_groups, _SAME_ROWS
     yield "effective number of rows", info.n_effective and round(info.n_effective, 6), _SAME_ROWS
     yield "features", sorted(map(str, source.features)), _SAME_CALL
+    # A forest from R regrows as many trees as each imputation needs.
+    is_saved = info.is_from_r or info.n_regrown
     settings = {
-        "learner": info.learner,
-        "variance": info.variance,
-        "trees": info.m,
+        "learner": info.learner.replace("Call(", "(") if is_saved else info.learner,
+        "variance": info.estimator if is_saved else info.variance,
+        "trees": None if is_saved else info.m,
         "subsample_size": info.k,
         "n_stages": info.n_stages,
         "corrected": result.corrected,

@@ -134,6 +134,8 @@ class PooledEstimate(Estimate):
         scale = "' logarithms" * (self.scale == "log")
         pooling = _METHOD.format(count=len(self.imputations), scale=scale)
         form = methods.about_form(self.scale, has_t=False)
+        if len(sizes := {own.info.n_regrown for own in self.imputations}) > 1:
+            pooling += f" Across them, R regrew from {min(sizes):,} to {max(sizes):,} trees."
         return [*self._estimand.methods(self.info, self.points, form), pooling]
 
     def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:

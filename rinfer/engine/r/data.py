@@ -16,6 +16,7 @@ from rinfer.common.arrays import Floats
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.r import session
 from rinfer.errors import RError, listed
+from rinfer.table.dates import zone_named
 
 _SUFFIXES = (".rds", ".rda", ".rdata")
 
@@ -85,7 +86,9 @@ def _column(column: dict[str, Any]) -> Any:
     if kind == "logical":
         return pd.array(values, dtype="boolean")
     if kind == "date":
-        return pd.to_datetime(values, unit="D").round("ms")
+        times = pd.to_datetime(values, unit="D").round("ms")
+        zone = column["zone"] and zone_named(column["zone"][0])
+        return times.tz_localize("UTC").tz_convert(zone) if zone else times
     return values.astype(np.int64) if kind == "integer" and not np.isnan(values).any() else values
 
 
