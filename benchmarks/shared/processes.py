@@ -36,7 +36,8 @@ def sample_of(case: str, generator: np.random.Generator) -> Sample:
 
 def _series(case: str, generator: np.random.Generator) -> tuple[np.ndarray, pd.DataFrame]:
     days, shocks = np.arange(N_DAYS), generator.normal(size=(N_DAYS + 200, 4))
-    rho = {"AR 0.6": 0.6, "AR 0.9": 0.9, "random walks": 1, "independent days": 0}.get(case, 0.5)
+    rho = {"random walks": 1, "independent days": 0}.get(case, 0.5)
+    rho = float(case.removeprefix("AR ")) if case.startswith("AR") else rho
     values = signal.lfilter([1], [1, -rho], shocks, axis=0)[200:]
     values = values * np.sqrt(1 - rho**2) if rho < 1 else (values - values[0]) / 10
     if case.endswith("seasons"):
@@ -51,6 +52,8 @@ def _field(case: str, generator: np.random.Generator) -> tuple[np.ndarray, pd.Da
         points = points[generator.integers(0, 30, N_POINTS)] + generator.normal(
             0, 0.02, points.shape
         )
+    if "visits" in case:
+        points = points[np.arange(N_POINTS) // int(case.split()[0])]
     share = 0 if case == "independent points" else 0.8
     covariance = share * np.exp(-spatial.distance.cdist(points, points) / 0.15)
     root = np.linalg.cholesky(covariance + (1 - share) * np.eye(N_POINTS))

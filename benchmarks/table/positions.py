@@ -1,11 +1,12 @@
 """Measure the intervals when rows are dependent in time or space, and positions are given.
 
-    python benchmarks/table/positions.py [effects] [scores] [others] [warning] [cost]
+    python benchmarks/table/positions.py [effects] [scores] [others] [warning] [detection] [cost]
 
 "others" gives some of the data sets of "effects" and "scores" to gam with a smooth of position, to
 Newey and West's standard errors, and to the spread between blocked folds. "warning" counts the
-warnings when no positions are given. All but "cost", which is a timing, use all cores and resume if
-they are stopped. It needs the R packages AER, MASS, mgcv, mlbench, modeldata and sandwich.
+false alarms when no positions are given, and "detection" the true ones. All but "cost", which is a
+timing, use all cores and resume if they are stopped. It needs the R packages AER, MASS, mgcv,
+mlbench, modeldata and sandwich.
 """
 
 import subprocess
@@ -29,7 +30,7 @@ from benchmarks.shared.processes import FIELDS, INDEPENDENT, REAL, SERIES, SLOPE
 from benchmarks.shared.real_tables import of_r
 from benchmarks.shared.sections import run_sections, show
 from rinfer import Ensemble, Jackknife, RinferWarning, datasets
-from rinfer.adjustment.dependence import about_dependence
+from rinfer.adjustment.dependence import NOT_INDEPENDENT, about_dependence
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 from rinfer.table import Classes, Response, Table
 
@@ -176,6 +177,23 @@ def warning(most: int) -> None:
     show("Warned", pd.concat([rows, rows.mean().to_frame("all").T]))
 
 
+def noticed_in(unit: Unit) -> list[dict[str, Any]]:
+    """The rows are shuffled, so only a date index or the coordinates in X reveal their order."""
+    X, y, positions = sample_of(unit.case, unit.generator(0))
+    X = X.set_index(positions["day"]) if "day" in positions else X.join(positions)
+    order = unit.generator(1).permutation(len(y))
+    slope = Ensemble(random_state=unit.number).fit(X.iloc[order], y[order]).slopes("x")
+    warned = any(each.startswith(NOT_INDEPENDENT) for each in slope.warnings)
+    return [intervals("slope", slope)[0] | {"warned": warned}]
+
+
+def detection(most: int) -> None:
+    cases = ["AR 0.2", "AR 0.4", "AR 0.5", *(f"{n} visits to points" for n in (2, 5, 20)), *FIELDS]
+    rows = study("detection", cases, noticed_in, most)
+    rows["holds"] = (rows["lower"] <= SLOPE) & (rows["upper"] >= SLOPE)
+    show("Without positions", rows.groupby("case", sort=False)[["holds", "warned"]].mean())
+
+
 def cost(_: int) -> None:
     rows = {}
     for n in (1000, 1000, 10_000, 100_000):
@@ -198,5 +216,5 @@ def cost(_: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    sections = {each.__name__: each for each in (effects, scores, others, warning, cost)}
+    sections = {each.__name__: each for each in (effects, scores, others, warning, detection, cost)}
     run_sections(__doc__, sections, 100, ["cost"])
