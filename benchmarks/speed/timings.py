@@ -1,7 +1,7 @@
 """Measure speed as ratios within one run, then time and memory at scale.
 
-    python benchmarks/speed/timings.py [speed] [walk] [second] [disk] [curve] [checks] [start]
-        [analysis] [neighbours] [workers] [scale] [coverage]
+    python benchmarks/speed/timings.py [speed] [walk] [second] [disk] [curve] [checks] [analysis]
+        [fewer] [neighbours] [workers] [scale] [coverage]
 
 With no argument it runs all but coverage, which is a long study and times nothing. Run it on
 an otherwise idle machine.
@@ -12,14 +12,11 @@ import os
 # Before numpy loads, so that "one core" is true.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-import contextlib
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -29,6 +26,7 @@ import pandas as pd
 
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
+from benchmarks.shared.real_tables import of_r
 from benchmarks.shared.sections import run_sections
 from benchmarks.shared.workloads import Problem, as_numbers, mars, run_in_r, with_factors_and_gaps
 from benchmarks.speed import at_scale, neighbours, whole_analysis
@@ -39,11 +37,6 @@ from rinfer.engine.learners import RLearner
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 ROOT = str(Path(__file__).resolve().parents[2])
-LAST_RELEASE = "8e11dda"
-COLD_START = (
-    "from rinfer import Ensemble, datasets; X, y = datasets.make_mars(1000); "
-    "Ensemble(None, 75).fit(X, y).estimate(X[:41]).conf_int()"
-)
 REPEATS = 5
 SMALL = mars(1000, 5, k=75, n_points=41)
 
@@ -244,53 +237,31 @@ def curve() -> None:
         show(f"a curve / one point: {label}", ratios, "<= 4", "1,000 rows, all defaults")
 
 
-@contextlib.contextmanager
-def last_release() -> Iterator[str]:
-    """A folder with its code, which needs a git checkout."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield folder
-
-
-def cold_start() -> None:
-    """A new process, to intervals at 41 points. The first round fills the caches."""
-
-    def run(source: str) -> float:
-        command = [sys.executable, "-c", COLD_START]
-        return seconds(lambda: subprocess.run(command, cwd=source, check=True))
-
-    with last_release() as release:
-        rounds = [[run(each) for each in (release, ROOT)] for _ in range(2 * REPEATS + 1)][1:]
-    detail = "{:.2f} and {:.2f} s".format(*np.median(rounds, axis=0))
-    show("a new process: release 0.2 / now", [old / new for old, new in rounds], ">= 1", detail)
-
-
 def analysis() -> None:
-    now = {}
-    for n in (500, 50_000, 5000):
-        now[n], facts = whole_analysis.run(n)
-        print(f"n = {n:,}: {facts}", now[n].round(2).T.to_string(), sep="\n", flush=True)
-    with last_release() as release:
-        then, facts = whole_analysis.run(5000, release)
-    print(f"release 0.2, n = 5,000: {facts}", then.round(2).T.to_string(), sep="\n")
+    for n in (500, 5000):
+        found, facts = whole_analysis.run(n)
+        print(f"n = {n:,}: {facts}", found.round(1).T.to_string(), sep="\n")
+        show(
+            "a whole analysis / its time in R",
+            [found.seconds.sum() / found["in R"].sum()],
+            "<= 1.2",
+            "",
+        )
 
-    def ratio(slow: pd.DataFrame, quick: pd.DataFrame, calls: list[str]) -> list[float]:
-        return [slow["seconds"][calls].sum() / quick["seconds"][calls].sum()]
 
-    targets = {"importance": ">= 6", "out_of_bag": ">= 8", "average": ">= 8", "curve": ">= 8"}
-    for call, target in targets.items():
-        show(f"{call}: release 0.2 / now", ratio(then, now[5000], [call]), target, "")
-    show(
-        "the same with the last stage",
-        ratio(then, now[5000], ["last stage", "out_of_bag"]),
-        "",
-        "out_of_bag",
-    )
-    share = f"{now[5000]['in R'].sum() / now[5000]['seconds'].sum():.0%} in R"
-    show("all calls: release 0.2 / now", ratio(then, now[5000], list(then.index)), ">= 3", share)
-    for call in now[5000].index:
-        show(f"{call}: 50,000 rows / 5,000", ratio(now[50_000], now[5000], [call]), "<= 15", "")
+def fewer_trees() -> None:
+    """A default curve of a real table, from a tenth of the default trees and from all of them."""
+    frame, found = of_r("modeldata::concrete"), {}
+    X, y = frame.drop(columns="compressive_strength"), frame["compressive_strength"]
+    for n_trees in (50, 1000, 10_000):
+        model = Ensemble.debiased(variance=Jackknife(n_trees), random_state=0)
+        started = time.perf_counter()
+        curve = model.fit(X, y).partial_dependence("water")
+        found[n_trees] = curve, time.perf_counter() - started
+    (few, quick), (many, slow) = found[1000], found[10_000]
+    show("the time: 10,000 trees / 1,000", [slow / quick], "", "")
+    show("standard errors: 1,000 / 10,000", [*few.std_error / many.std_error], "", "")
+    show("differences, in standard errors", [*abs(few.mean - many.mean) / many.std_error], "", "")
 
 
 def coverage_of_one(unit: Unit) -> Record:
@@ -325,8 +296,8 @@ def main() -> None:
         "disk": second_call_from_disk,
         "curve": curve,
         "checks": checks,
-        "start": cold_start,
         "analysis": analysis,
+        "fewer": fewer_trees,
         "neighbours": against_neighbours,
         "workers": workers,
         "scale": scale,

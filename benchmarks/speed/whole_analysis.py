@@ -1,11 +1,6 @@
-"""Time each call of a whole analysis with Ensemble.debiased, in a process of its own.
+"""Time each call of a whole analysis with Ensemble.debiased, in a process of its own."""
 
-It also runs on release 0.2, whose curves and averages were all uncorrected.
-"""
-
-import inspect
 import json
-import os
 import resource
 import subprocess
 import sys
@@ -16,26 +11,19 @@ import numpy as np
 import pandas as pd
 
 from rinfer import Ensemble, Jackknife, RinferWarning, datasets
+from rinfer.engine.r import session
 
-try:
-    from rinfer.engine.r import session
-except ImportError:  # Release 0.2
-    from rinfer.r import session
-
-HAS_CORRECTION = "corrected" in inspect.signature(Ensemble.average).parameters
-UNCORRECTED = {"corrected": False} if HAS_CORRECTION else {}
 CALLS = {
     # fit leaves the last stage to the first call that needs it, which is timed apart.
     "last stage": lambda model, X: model.predict(X[:1]),
     "out_of_bag": lambda model, X: model.out_of_bag(),
-    "curve": lambda model, X: model.partial_dependence("x4", **UNCORRECTED),
-    "average": lambda model, X: model.average(**UNCORRECTED),
+    "curve": lambda model, X: model.partial_dependence("x4", corrected=False),
+    "average": lambda model, X: model.average(corrected=False),
     "slopes": lambda model, X: model.slopes(),
     "importance": lambda model, X: model.importance(),
     "interaction": lambda model, X: model.test_interaction("x1", "x2"),
+    "corrected curve": lambda model, X: model.partial_dependence("x4"),
 }
-if HAS_CORRECTION:
-    CALLS["corrected curve"] = lambda model, X: model.partial_dependence("x4")
 
 
 def data(n: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -45,10 +33,9 @@ def data(n: int) -> tuple[pd.DataFrame, pd.Series]:
     return X.assign(site=pd.Categorical(level)), y + 2 * (level % 3)
 
 
-def run(n: int, source: str | None = None) -> tuple[pd.DataFrame, dict[str, float]]:
+def run(n: int) -> tuple[pd.DataFrame, dict[str, float]]:
     """Each call's seconds in all and in R; and the stages and the peak of memory."""
-    environment = {**os.environ, **({"PYTHONPATH": source} if source else {})}
-    found = json.loads(subprocess.check_output([sys.executable, __file__, str(n)], env=environment))
+    found = json.loads(subprocess.check_output([sys.executable, __file__, str(n)]))
     return pd.DataFrame(found.pop("seconds"), index=["seconds", "in R"]).T, found
 
 
