@@ -36,7 +36,6 @@ from rinfer.engine.forest import on_disk as private_folder
 from rinfer.engine.learners import RLearner
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
-ROOT = str(Path(__file__).resolve().parents[2])
 REPEATS = 5
 SMALL = mars(1000, 5, k=75, n_points=41)
 
