@@ -128,7 +128,7 @@ for _name in (
     _absent.__set_name__(SingleTree, _name)
 
 
-class Tree(SingleTree, Ensemble):  # type: ignore[misc]
+class Tree(SingleTree, Ensemble):
     """A single regression tree from rpart, as :func:`from_r` and :func:`fit_in_r` return it.
 
     It has ``predict``, ``score``, ``performance`` and ``splits``. Intervals for its predictions or
@@ -149,7 +149,7 @@ class Tree(SingleTree, Ensemble):  # type: ignore[misc]
     """
 
 
-class TreeClassifier(SingleTree, EnsembleClassifier):  # type: ignore[misc]
+class TreeClassifier(SingleTree, EnsembleClassifier):
     """A single classification tree from rpart, like :class:`Tree`.
 
     ``predict`` gives the class with the least expected loss, as R does.

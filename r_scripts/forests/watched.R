@@ -14,9 +14,7 @@ describe_watched <- function(fit, data, known) {
   # ranger matches values by position, and does not keep its response.
   if (forest$package == "ranger") {
     values <- lapply(values, unname)
-    y <- if (is.factor(inputs$y)) inputs$y else as.double(inputs$y)
-    if (length(forest$classes)) y <- match(as.character(y), forest$classes)
-    if (length(y) == forest$n_rows && !anyNA(y)) forest$y <- as.double(y)
+    forest <- with_response(forest, inputs$y)
   }
   is_plain <- vapply(values, is.atomic, NA)
   others <- function(arguments) arguments[!names(arguments) %in% names(values)]
@@ -31,6 +29,13 @@ describe_watched <- function(fit, data, known) {
     features = if (is_bare) forest$names else names(seen),
     strata = if (!is.null(values$strata)) describe_table(data.frame(factor(values$strata)), "")
   )
+}
+
+with_response <- function(forest, y) {
+  if (!is.factor(y)) y <- as.double(y)
+  if (length(forest$classes)) y <- match(as.character(y), forest$classes)
+  if (length(y) == forest$n_rows && !anyNA(y)) forest$y <- as.double(y)
+  forest
 }
 
 table_seen <- function(inputs, features) {

@@ -37,14 +37,18 @@ describe_forest <- function(forest) {
   found$stored$wrapper <- switch(kind[1L], train = "caret", Learner = "mlr3", "tidymodels")
   if (is_of(forest, "train")) found <- as_caret_had_it(found, forest)
   if (length(held[["response"]])) found$response <- enc2utf8(held[["response"]][1L])
-  y <- held[["y"]]
+  found <- with_held_response(found, held[["y"]])
+  found$made <- describe_columns(held[["columns"]], found[["names"]])
+  if (!length(held[["columns"]])) found <- with_own_columns(found, held[["forest"]])
+  if (length(held[["data"]])) found$data <- describe_table(held[["data"]], "its data")
+  found
+}
+
+with_held_response <- function(found, y) {
   if (!length(found[["y"]]) && identical(length(y), as.integer(found[["n_rows"]]))) {
     found$y <- as.double(if (is.factor(y)) match(as.character(y), found[["classes"]]) else y)
   }
   if (!is.null(found$resampling) && is.numeric(y)) found$resampling$y <- as.double(y)
-  found$made <- describe_columns(held[["columns"]], found[["names"]])
-  if (!length(held[["columns"]])) found <- with_own_columns(found, held[["forest"]])
-  if (length(held[["data"]])) found$data <- describe_table(held[["data"]], "its data")
   found
 }
 

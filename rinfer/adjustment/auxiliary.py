@@ -71,18 +71,22 @@ def adjust_each(
     known = _cache.get(table, {})
     found = {v: known[key(v, falls_back)][0] for v in sets if key(v, falls_back) in known}
     if new := [each for each in dict.fromkeys(sets) if each not in found]:
-        settings = {"seed": model.design.seed, "engine": model.engine, "falls_back": falls_back}
         work = functools.partial(
-            partial_out, table=scaled.table, screen=screen_for(table), **settings
+            partial_out,
+            table=scaled.table,
+            screen=screen_for(table),
+            seed=model.design.seed,
+            engine=model.engine,
+            falls_back=falls_back,
         )
         learner = nuisance_trees(table, model.engine)[0]
         parts, versions = for_each(work, new, "features", learner, model.n_jobs)
         for columns, part in zip(new, parts, strict=True):
-            found[columns], is_usable = (part, versions), isinstance(part, PartialledOut)
+            found[columns] = part, versions
             size = part.n_numbers if isinstance(part, PartialledOut) else 0
             _remember(table, key(columns, falls_back), found[columns], size)
             if (
-                is_usable
+                isinstance(part, PartialledOut)
                 and not part.is_determined_by_trees
                 and key(columns, falls_back) in _cache[table]
             ):

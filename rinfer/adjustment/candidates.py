@@ -81,7 +81,7 @@ class Candidates:
 
         def totals(values: Floats) -> Floats:
             found = np.bincount(cells, values.repeat(width), (_BINS + 1) * width)
-            return found.reshape(width, -1)[:, :_BINS]
+            return np.asarray(found, float).reshape(width, -1)[:, :_BINS]
 
         counts = totals(np.ones(n))
         sums = [np.array([totals(column) for column in _unit(each).T]) for each in residuals]

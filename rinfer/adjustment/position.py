@@ -87,5 +87,5 @@ def _centres(points: Floats, most_columns: float) -> Floats:
 def _squares_left(table: Table, design: Floats, values: Floats) -> Floats:
     """Return the values' residual sums of squares after 0, 1, 2, ... columns of the design."""
     whole = table.weighted(np.hstack([np.ones((len(values), 1)), design, values]), 0.5)
-    squares = np.linalg.qr(whole, "r")[:, -values.shape[1] :] ** 2
+    squares = np.asarray(np.linalg.qr(whole, "r"))[:, -values.shape[1] :] ** 2
     return squares[::-1].cumsum(axis=0)[::-1][1 : design.shape[1] + 2]

@@ -80,8 +80,8 @@ def with_selected_terms(
     if fit.is_shrunk or not pool:
         return fit
     if count_coordinates(table):
-        both = (fit.residuals(_commonest(each)) for each in (x, y))
-        if smooth := smooth_for(table, *both, fit.most_parameters - fit.root.shape[1]):
+        of_x, of_y = (fit.residuals(_commonest(each)) for each in (x, y))
+        if smooth := smooth_for(table, of_x, of_y, fit.most_parameters - fit.root.shape[1]):
             fit = fit.with_terms([smooth])
     own_terms = x if own_terms is None else np.hstack([x, own_terms])
     search = _Search(fit, pool, x, y, own_terms, apart, max(n_searched, len(pool)))
@@ -159,11 +159,12 @@ class _Search:
         for term in (Spline.of(self._table, *each[1:]) for each in wanted):
             if self._has_room(term):
                 yield self._test(term, errors)
-        for term in filter(None, map(self._finer, self._in_progress)):
-            yield self._test(term, errors)
+        for finer in filter(None, map(self._finer, self._in_progress)):
+            yield self._test(finer, errors)
 
         # An edge or a period is placed by one of the two residuals, which costs only that test.
-        with_edges = [each.columns for each in (*pairs[:_PAIRS_IN_DETAIL], *self._in_progress)]
+        with_edges = [each.columns for each in pairs[:_PAIRS_IN_DETAIL]]
+        with_edges += [each.columns for each in self._in_progress]
         for side, residuals in enumerate(rough):
             for pair in dict.fromkeys(each for each in with_edges if len(each) == 2):
                 for edge in edges(self._table, pair, residuals[:, 0]):

@@ -96,7 +96,7 @@ class Spline:
 
     @classmethod
     def of(cls, table: Table, columns: tuple[int, ...], n_pieces: int) -> "Spline":
-        margins = []
+        margins: list[tuple[Floats, bool]] = []
         for j in columns:
             present = table.x[~np.isnan(table.x[:, j]), j]
             distinct, counts = np.unique(present, return_counts=True)
@@ -139,7 +139,9 @@ class Edge:
     def at(self, x: Floats) -> Floats:
         # A row with a missing value lies in no half-plane.
         sides = (x[:, self.columns] / self.scales) @ self.normals > self.cuts
-        return 1.0 * (np.column_stack([sides, sides.all(axis=1)]) if len(self.cuts) > 1 else sides)
+        if len(self.cuts) > 1:
+            sides = np.column_stack([sides, sides.all(axis=1)])
+        return sides.astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -171,7 +171,7 @@ def _rerun_fold(
     assert model.saved is not None
     (seed, training, held_out), saved = piece, model.saved
     fold, points = Fold.of(model, training, seed), model.table.x[held_out]
-    table, design, call = fold.model.table, fold.model.design, fold.model.learner  # type: ignore[assignment]
+    table, design, call = fold.model.table, fold.model.design, fold.model.learner
     n_trees, classes = model.method.get_params()["n_trees"], None
     if len(fold.codes) == 1:
         return fold.in_all_classes(HeldOut(np.ones((len(points), 1))), model.width)

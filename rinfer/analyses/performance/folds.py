@@ -113,6 +113,7 @@ def blocks_of(folds: Folds, table: Table) -> Groups | None:
 
 
 def _of_labels(codes: Integers) -> Folds:
+    splits: list[tuple[Integers, Integers]]
     splits = [(np.flatnonzero(codes != v), np.flatnonzero(codes == v)) for v in np.unique(codes)]
     return Folds(splits, f"{len(splits):,}-fold cross-validation")
 
@@ -152,7 +153,9 @@ def _of_list(table: Table, cv: Any) -> Folds:
         return _of_labels(codes)
     place = np.full(len(table.index), -1)
     place[table.positions] = np.arange(len(table.y))
-    named = np.unique(np.concatenate([np.ravel(rows) for each in cv for rows in each] or [[]]))
+    named = np.unique(
+        np.concatenate([np.ravel(rows) for each in cv for rows in each] or [place[:0]])
+    )
     # Splits of exactly as many rows as were used are of those rows, as labels are.
     if len(table.y) < len(place) and np.array_equal(named, np.arange(len(table.y))):
         require_the_order_of_x(table.positions, len(place), "cv")

@@ -56,7 +56,7 @@ def splits(model: Model, n_resamples: int, groups: Groups | None) -> Splits:
 
     is_inner, places = nodes.right_child > 0, np.flatnonzero(~tree.splits["is_surrogate"])
     rows = [
-        {"n_rows": n_rows, **_described(table, tree, place, nodes)}
+        {"n_rows": n_rows, **_described(table, tree, int(place), nodes)}
         | _stability(table, tree.splits[place], found[found["split"] == place], n_resamples)
         for place, n_rows in zip(places, nodes.n_rows[is_inner], strict=True)
     ]

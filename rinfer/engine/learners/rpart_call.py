@@ -98,7 +98,8 @@ class RpartCall(ForestCall, Rpart):
         """Return the nearest learner for Python's subsamples. It grows only as far as it prunes."""
         names = Rpart().get_params().keys() & self.get_params().keys()
         given = {name: getattr(self, name) for name in names}
-        return Rpart(**given | {"cp": max(self.cp, self.prune or -1)})
+        given["cp"] = max(self.cp, self.prune or -1)
+        return Rpart(**given)
 
     def is_same_on_subsamples(self, table: Table) -> bool:
         is_voting = self.votes and bool(table.response.classes)

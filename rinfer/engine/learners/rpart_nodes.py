@@ -1,7 +1,7 @@
 """The trees that rpart's exported function returns, and their conversion to compact trees."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,12 +51,9 @@ class RpartNodes(NamedTuple):
 
         nodes = part(self.n_nodes, slice(start, stop))
         splits = part(self.n_splits, nodes)
-        return RpartNodes(
-            self.n_nodes[start:stop],
-            *(each[nodes] for each in self[1:8]),
-            *(each[splits] for each in self[8:11]),
-            self.sides[part(self.n_levels, splits)],
-        )
+        places = [slice(start, stop), *[nodes] * 7, *[splits] * 3, part(self.n_levels, splits)]
+        cut: list[Any] = [each[own] for each, own in zip(self, places, strict=True)]
+        return RpartNodes(*cut)
 
     def in_classes_of(self, response: Response) -> "RpartNodes":
         """Turn R's classes, which are in the order of its levels and count from 1, into ours."""

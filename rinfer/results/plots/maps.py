@@ -106,7 +106,9 @@ def _draw(
     if not all(counts) and len(x) <= _MOST_DOTS:
         size = float(np.clip(20_000 / len(x), 8, 60))
         dots = ax.scatter(x, y, size, values, cmap=colours, linewidths=0)
-        ax.scatter(x[is_outside], y[is_outside], size, "black", "x", linewidths=0.8, label=_OUTSIDE)
+        ax.scatter(
+            x[is_outside], y[is_outside], size, "black", marker="x", linewidths=0.8, label=_OUTSIDE
+        )
         return dots
     scattered = round(np.sqrt(len(x) / _POINTS_PER_PIXEL))
     counts = [min(each if all(counts) else scattered, _MOST_PIXELS) for each in counts]
@@ -132,7 +134,8 @@ def _draw(
     if is_outside.any():
         # Finer cells make the outline follow the pixels' edges, and the margin closes it.
         fine = max(400 // max(counts), 1)
-        marks = np.pad(np.kron(np.nan_to_num(pixels(1.0 * is_outside)), np.ones((fine, fine))), 1)
+        shares = np.nan_to_num(pixels(is_outside.astype(float)))
+        marks = np.pad(shares.repeat(fine, axis=0).repeat(fine, axis=1), 1)
         across, upward = (
             ends[2 * j] + (np.arange(counts[j] * fine + 2) - 0.5) * steps[j] / fine for j in (0, 1)
         )
