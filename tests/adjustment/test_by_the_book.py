@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from by_the_book import PartiallyLinear, corrected_curve, crossed
 from scipy.interpolate import BSpline
-from support import few_trees, thin_data
+from support import few_trees, thin_data, unwidened
 
 from rinfer import Ensemble, Jackknife
 from rinfer.adjustment import AdditiveFit
@@ -68,6 +68,7 @@ def test_both_scores(data, selected, feature):
 @few_trees
 @thin_data
 @pytest.mark.parametrize(("n_stages", "has_subgroups"), [(1, False), (3, False), (2, True)])
+@unwidened
 def test_the_correction(data, selected, n_stages, has_subgroups):
     model = Ensemble.debiased(variance=Jackknife(150), n_stages=n_stages, random_state=3).fit(*data)
     values, labels = [-20.0, 0.0, 25.0], (np.arange(240) % 2 == 0) & has_subgroups

@@ -13,7 +13,15 @@ from sklearn.metrics import confusion_matrix, log_loss, roc_auc_score
 from sklearn.model_selection import cross_validate
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import bare_roots, expected_failed_checks, few_trees, huge_weights, no_noise, thin_data
+from support import (
+    bare_roots,
+    expected_failed_checks,
+    few_trees,
+    huge_weights,
+    no_noise,
+    thin_data,
+    unwidened,
+)
 
 from rinfer import (
     Bootstrap,
@@ -113,6 +121,7 @@ def test_scorers_and_calibration():
 
 
 @pytest.mark.parametrize("joint", [False, True])
+@unwidened
 def test_the_jackknife_written_out(joint):
     model, n, m = fit(), 300, 400
     trees, k = model.tree_predictions(X[:4]).reshape(m, -1), model.subsample_size_

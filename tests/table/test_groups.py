@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from support import bare_roots, few_trees
+from support import bare_roots, few_trees, unwidened
 
 from rinfer import Crossed, Ensemble, External, Internal, Jackknife, RinferWarning, Rpart, datasets
 from rinfer.engine.sampling import Batch, Design, SubsampleShuffle, UniformDraws
@@ -60,6 +60,7 @@ def test_a_feature_is_permuted_between_the_groups_of_the_half():
         assert set(lent) <= set(half) and (own != lent).any()
 
 
+@unwidened
 def test_the_variance_written_out(mars):
     model, points = fit(mars), mars[0][:6]
     h, holds, (G, m) = model.tree_predictions(points), halves_of(model), (25, 300)

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -121,10 +122,13 @@ def species():
     iris = datasets.load_r_dataset("iris")
     X, model = iris.iloc[:, :4], EnsembleClassifier(RandomForest(), None, Bootstrap(500), None, 0)
     with pytest.warns(RinferWarning):
-        return model.fit(X, iris["Species"]).estimate(X[::4])
+        found = model.fit(X, iris["Species"]).estimate(X[::4])
+    # Widening would hide the tiny standard errors that these tests are about.
+    return replace(
+        found, std_error=np.sqrt(found._core.parts.estimated_variance) * ~found.trees_agree
+    )
 
 
-@unwidened
 def test_a_probability_has_wilsons_interval(species):
     """R's prop.test takes a count and a size that need not be whole."""
     varies = ~species.trees_agree
