@@ -23,9 +23,9 @@ sys.path.append(str(Path(__file__).resolve().parents[2]))
 
 from benchmarks.shared.additive_models import by_additive_models
 from benchmarks.shared.patterns import FOR_CHOOSING, KEPT_OUT, Sample, sample_of
-from benchmarks.shared.sections import run_sections, show
+from benchmarks.shared.sections import rows_of_study, run_sections, show
 from rinfer import BiasWarning, Ensemble, Jackknife
-from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
+from rinfer.storage.checkpoints import Unit
 
 N_TREES = 200
 SMOOTH, SHARP = ("product", "smooth", "bump"), ("thresholds", "edge", "circle", "triple")
@@ -104,21 +104,12 @@ def by_others(sample: Sample, seed: int) -> Iterator[dict[str, Any]]:
 def study(
     name: str, cases: list[str], tables: list[str], method: Callable, most: int
 ) -> pd.DataFrame:
-    def compute(unit: Unit) -> Record:
+    def compute(unit: Unit) -> list[dict]:
         table, sample = sample_of(unit, tables)
-        return {
-            "rows": [
-                row | {"table": table, "number": unit.number} for row in method(sample, unit.number)
-            ]
-        }
+        labels = {"table": table, "number": unit.number}
+        return [row | labels for row in method(sample, unit.number)]
 
-    units = {Unit(case, i): 1 for i in range(most) for case in cases}
-    found = complete(
-        Checkpoint(Path("rinfer-shared-patterns"), {"study": name}), units, compute, -1
-    )
-    rows = pd.DataFrame(
-        row | {"case": case} for case, own in found.items() for each in own for row in each["rows"]
-    )
+    rows = rows_of_study("rinfer-shared-patterns", name, cases, compute, most)
     rows["holds"] = rows["holds"].astype(float)
     rows["silent miss"] = (rows["holds"] == 0) & ~rows["warned"]
     by_case = rows.groupby(["method", "case"], sort=False)

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
@@ -25,10 +24,10 @@ from benchmarks.analyses.performance.printed_numbers import CASES, fitted, popul
 from benchmarks.analyses.performance.printed_numbers import seconds as seconds_of
 from benchmarks.importing.saved_forests import TABLES
 from benchmarks.shared.real_tables import of_r
-from benchmarks.shared.sections import run_sections, show
+from benchmarks.shared.sections import rows_of_study, run_sections, show
 from rinfer import TooFewTreesWarning, fit_in_r
 from rinfer.model.regrowth import regrowth_of, trees_to_regrow
-from rinfer.storage.checkpoints import Checkpoint, Unit, complete
+from rinfer.storage.checkpoints import Unit
 
 LINES = {
     "randomForest": "randomForest(y ~ ., data, importance = TRUE)",
@@ -41,13 +40,7 @@ OUR_OWN = [name for name, case in CASES.items() if case.model in ("forest", "sub
 SETTINGS = (500, 2000, 10_000, "auto")
 
 
-def study(name: str, cases: Iterable[str], compute: Callable[[Unit], list], most: int) -> Any:
-    units = {Unit(case, i): 1 for i in range(most) for case in cases}
-    checkpoint = Checkpoint(Path("rinfer-regrowing"), {"study": name})
-    found = complete(checkpoint, units, lambda unit: {"rows": compute(unit)}, -1)
-    return pd.DataFrame(
-        row | {"case": case} for case, own in found.items() for each in own for row in each["rows"]
-    )
+study = functools.partial(rows_of_study, "rinfer-regrowing")
 
 
 def switch(model: Any, regrow: Any) -> None:

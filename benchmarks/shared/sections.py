@@ -1,10 +1,13 @@
-"""The command line of a benchmark that has sections, and how it prints tables and rates."""
+"""Run the sections of a benchmark and their studies, and print tables and rates."""
 
 import argparse
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
 
 import pandas as pd
 from scipy import stats
+
+from rinfer.storage.checkpoints import Checkpoint, Unit, complete
 
 
 def run_sections(
@@ -22,6 +25,19 @@ def run_sections(
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in options.sections or [name for name in sections if name not in only_by_name]:
         sections[name](options.datasets)
+
+
+def rows_of_study(
+    folder: str, name: str, cases: Iterable[str], compute: Callable[[Unit], list], n_datasets: int
+) -> pd.DataFrame:
+    """Collect the rows that ``compute`` gives for each data set, on all cores and resumably."""
+    cases = list(cases)
+    units = {Unit(case, i): 1 for i in range(n_datasets) for case in cases}
+    checkpoint = Checkpoint(Path(folder), {"study": name})
+    found = complete(checkpoint, units, lambda unit: {"rows": compute(unit)}, n_jobs=-1)
+    return pd.DataFrame(
+        row | {"case": case} for case, own in found.items() for each in own for row in each["rows"]
+    )
 
 
 def show(title: str, frame: pd.DataFrame | pd.Series) -> None:

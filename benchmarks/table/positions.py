@@ -9,12 +9,12 @@ timing, use all cores and resume if they are stopped. It needs the R packages AE
 mlbench, modeldata and sandwich.
 """
 
+import functools
 import subprocess
 import sys
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +28,10 @@ sys.path.append(str(Path(__file__).resolve().parents[2]))
 
 from benchmarks.shared.processes import FIELDS, INDEPENDENT, REAL, SERIES, SLOPE, sample_of
 from benchmarks.shared.real_tables import of_r
-from benchmarks.shared.sections import run_sections, show
+from benchmarks.shared.sections import rows_of_study, run_sections, show
 from rinfer import Ensemble, Jackknife, RinferWarning, datasets
 from rinfer.adjustment.dependence import NOT_INDEPENDENT, about_dependence
-from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
+from rinfer.storage.checkpoints import Unit
 from rinfer.table import Classes, Response, Table
 
 DEPENDENT = (*SERIES, *FIELDS, *REAL)
@@ -59,15 +59,7 @@ fit <- lm(y ~ x + splines::ns(z, 4) + idle, d)
 if (length(p) == 1) cat(coef(fit)[["x"]], sqrt(sandwich::NeweyWest(fit)["x", "x"]))"""
 
 
-def study(name: str, cases: Iterable[str], compute: Callable[[Unit], list], most: int) -> Any:
-    def record(unit: Unit) -> Record:
-        return {"rows": compute(unit)}
-
-    units = {Unit(case, i): 1 for i in range(most) for case in cases}
-    found = complete(Checkpoint(Path("rinfer-positions"), {"study": name}), units, record, -1)
-    return pd.DataFrame(
-        row | {"case": case} for case, own in found.items() for each in own for row in each["rows"]
-    )
+study = functools.partial(rows_of_study, "rinfer-positions")
 
 
 def interval(what: str, mean: float, lower: float, upper: float) -> dict[str, Any]:

@@ -208,21 +208,41 @@ def _joint(squares: Sequence[Floats], df: Floats, residuals: Sequence[Floats]) -
     )
 
 
-def edges(table: Table, pair: tuple[int, ...], residuals: Floats) -> Iterator[Edge]:
-    """Yield the oblique step and the corner of a pair where the residuals' sum is largest.
+class Plane:
+    """A pair of numeric features, prepared for finding edges.
 
     Splines blur a jump. The residuals change sign there, so their cumulative sum locates it.
     """
-    is_known = ~np.isnan(table.x[:, pair]).any(axis=1)
-    if any(table.features[j].kind == "factor" for j in pair) or not is_known.any():
-        return
-    values, residuals = table.x[:, pair][is_known], residuals[is_known] - residuals[is_known].mean()
-    low, high = np.quantile(values / 2, [0.02, 0.98], axis=0)
-    if (high == low).any():
-        return
-    values = values / (scales := high - low)
-    yield Edge(pair, scales, *_best_step(values, (low + high) / scales, residuals))
-    yield Edge(pair, scales, np.eye(2), _best_corner(values, residuals))
+
+    def __init__(self, pair: tuple[int, ...], values: Floats, low: Floats, high: Floats) -> None:
+        self._pair, self._is_known = pair, ~np.isnan(values).any(axis=1)
+        self._scales = high - low
+        self._values, self._centre = (
+            values[self._is_known] / self._scales,
+            (low + high) / self._scales,
+        )
+        shares = np.arange(1, _CUTS_OF_A_CORNER) / _CUTS_OF_A_CORNER
+        self._cuts = [np.unique(np.quantile(v, shares, method="lower")) for v in self._values.T]
+        self._bins = [
+            own.searchsorted(v) for own, v in zip(self._cuts, self._values.T, strict=True)
+        ]
+
+    @classmethod
+    def of(cls, table: Table, pair: tuple[int, ...]) -> "Plane | None":
+        """Return None if the pair can have no edge."""
+        values = table.x[:, pair]
+        known = values[~np.isnan(values).any(axis=1)]
+        if any(table.features[j].kind == "factor" for j in pair) or not len(known):
+            return None
+        low, high = np.quantile(known / 2, [0.02, 0.98], axis=0)
+        return None if (high == low).any() else cls(pair, values, low, high)
+
+    def edges(self, residuals: Floats) -> Iterator[Edge]:
+        """Yield the oblique step and the corner where the residuals' sum is largest."""
+        residuals = residuals[self._is_known] - residuals[self._is_known].mean()
+        yield Edge(self._pair, self._scales, *_best_step(self._values, self._centre, residuals))
+        corner = _best_corner(self._cuts, self._bins, residuals)
+        yield Edge(self._pair, self._scales, np.eye(2), corner)
 
 
 def _best_step(values: Floats, centre: Floats, residuals: Floats) -> tuple[Floats, Floats]:
@@ -248,11 +268,8 @@ def _best_step(values: Floats, centre: Floats, residuals: Floats) -> tuple[Float
     return normal, cut * size - 1.5 - size / np.pi + centre @ normal
 
 
-def _best_corner(values: Floats, residuals: Floats) -> Floats:
-    shares = np.arange(1, _CUTS_OF_A_CORNER) / _CUTS_OF_A_CORNER
-    cuts = [np.unique(np.quantile(each, shares, method="lower")) for each in values.T]
-    first, second = (own.searchsorted(each) for own, each in zip(cuts, values.T, strict=True))
-    height, width = (len(each) + 1 for each in cuts)
+def _best_corner(cuts: list[Floats], bins: list[Integers], residuals: Floats) -> Floats:
+    (first, second), (height, width) = bins, (len(each) + 1 for each in cuts)
     cells = np.bincount(first * width + second, residuals, height * width).reshape(height, width)
     below = cells.cumsum(axis=0).cumsum(axis=1)
     # Take out the steps of each feature alone, which leaves the interaction.

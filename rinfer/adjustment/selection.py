@@ -6,6 +6,7 @@ predicting the response. Taking all that predicts the feature would leave it no 
 tables, so a term that is costly in variance must also change the estimate.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +17,7 @@ import pandas as pd
 from scipy import special
 
 from rinfer.adjustment.additive import AdditiveFit
-from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, edges
+from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, Plane
 from rinfer.adjustment.position import count_coordinates, smooth_for
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
@@ -54,8 +55,7 @@ _MOST_CELLS = 20_000_000
 _NOTHING_LEFT = 1e-9
 
 
-class _Tested(NamedTuple):
-    is_significant: bool
+class _Passed(NamedTuple):
     #: What it explains of the feature and the response, less a penalty for its width.
     gain: float
     term: Term
@@ -108,6 +108,9 @@ class _Search:
         self.terms: list[Term] = []
         self._fit, self._table, self._apart = fit, fit.table, set(apart)
         self._candidates, self._taken = Candidates(fit.table, pool), np.empty((len(y), 0))
+        # Each round considers many of the same terms again.
+        self._spline = functools.cache(functools.partial(Spline.of, fit.table))
+        self._plane = functools.cache(functools.partial(Plane.of, fit.table))
         self._most_columns = fit.most_parameters - fit.root.shape[1]
         if (groups := fit.table.groups) and all(map(groups.is_constant, _commonest(x).T)):
             self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
@@ -123,7 +126,7 @@ class _Search:
 
     def advance(self) -> bool:
         """Take the best term, or reject it for its cost. Return False if none is significant."""
-        if not (passed := [each for each in self._tested() if each.is_significant]):
+        if not (passed := list(filter(None, self._tested()))):
             return False
         # Robust p-values level off for strong patterns, so they do not say which term fits best.
         term = max(passed, key=lambda each: each.gain).term
@@ -139,7 +142,7 @@ class _Search:
         self._rejected.add(term.columns)
         return True
 
-    def _tested(self) -> Iterator[_Tested]:
+    def _tested(self) -> Iterator[_Passed | None]:
         errors, candidates = self._errors, self._candidates
         rough = [self._table.weighted(each, 0.5) for each in (self._x, errors)]
 
@@ -156,7 +159,7 @@ class _Search:
         wanted = [*pairs, *(each for each in others if each.score > _LEAST_SCORE)]
         # The screen's polynomials are too smooth to show what a fine surface would gain.
         wanted += [each._replace(n_pieces=_FINE_SURFACE) for each in pairs[:_PAIRS_IN_DETAIL]]
-        for term in (Spline.of(self._table, *each[1:]) for each in wanted):
+        for term in (self._spline(*each[1:]) for each in wanted):
             if self._has_room(term):
                 yield self._test(term, errors)
         for finer in filter(None, map(self._finer, self._in_progress)):
@@ -165,9 +168,10 @@ class _Search:
         # An edge or a period is placed by one of the two residuals, which costs only that test.
         with_edges = [each.columns for each in pairs[:_PAIRS_IN_DETAIL]]
         with_edges += [each.columns for each in self._in_progress]
+        planes = [self._plane(each) for each in dict.fromkeys(with_edges) if len(each) == 2]
         for side, residuals in enumerate(rough):
-            for pair in dict.fromkeys(each for each in with_edges if len(each) == 2):
-                for edge in edges(self._table, pair, residuals[:, 0]):
+            for plane in filter(None, planes):
+                for edge in plane.edges(residuals[:, 0]):
                     yield self._test(edge, errors, side)
             waves = [wave for peak, wave in candidates.waves(residuals) if peak > _LEAST_PEAK]
             for wave in [each for each in waves if self._allows(each.columns)][:1]:
@@ -184,24 +188,30 @@ class _Search:
             else []
         )
 
-    def _test(self, term: Term, errors: Floats, placed_by: int | None = None) -> _Tested:
+    def _test(self, term: Term, errors: Floats, placed_by: int | None = None) -> _Passed | None:
         """Test the term for the feature, and for the response given the feature."""
         span = _orthonormal(self._beyond(term.at(self._table.x)))
         sides = [(span, self._x), (_orthonormal(_without(span, _orthonormal(self._own))), errors)]
-        logs = [self._log_pvalue(*each) for each in sides]
+
+        def log_pvalue(side: int) -> float:
+            found = self._log_pvalue(*sides[side])
+            return min(found + math.log(_PLACEMENTS), 0) if side == placed_by else found
+
+        for_y = log_pvalue(1)
+        if any(each.columns == term.columns for each in self.terms):
+            passes = _fishers(log_pvalue(0), for_y) < math.log(_TO_REFINE)
+        else:
+            is_strong = set(term.columns) <= set(self._candidates.columns[self._strong])
+            n_searched = min(self._n_searched, _STRONG) if is_strong else self._n_searched
+            level = math.log(_LEVEL / math.comb(n_searched, len(term.columns)))
+            has_sign = for_y < math.log(_SOME_SIGN)
+            passes = for_y < level or (has_sign and _fishers(log_pvalue(0), for_y) < level)
+        if not passes:
+            return None
         shares = [((basis.T @ v) ** 2).sum() / (v**2).sum() for basis, v in sides]
         gain = -self._df * np.log1p(-np.minimum(shares, 1 - _NOTHING_LEFT)).sum()
         gain -= _COST_OF_A_COLUMN * span.shape[1]
-        if placed_by is not None:
-            logs[placed_by] = min(logs[placed_by] + math.log(_PLACEMENTS), 0)
-            gain -= 2 * math.log(_PLACEMENTS)
-        if any(each.columns == term.columns for each in self.terms):
-            return _Tested(_fishers(*logs) < math.log(_TO_REFINE), gain, term)
-        is_strong = set(term.columns) <= set(self._candidates.columns[self._strong])
-        n_searched = min(self._n_searched, _STRONG) if is_strong else self._n_searched
-        level = math.log(_LEVEL / math.comb(n_searched, len(term.columns)))
-        has_sign = logs[1] < math.log(_SOME_SIGN)
-        return _Tested(logs[1] < level or (has_sign and _fishers(*logs) < level), gain, term)
+        return _Passed(gain - 2 * math.log(_PLACEMENTS) * (placed_by is not None), term)
 
     def _allows(self, columns: tuple[int, ...]) -> bool:
         return columns not in self._rejected and not (self._apart and self._apart <= set(columns))
@@ -211,9 +221,9 @@ class _Search:
         if isinstance(term, Wave):
             finer = replace(term, n_harmonics=term.n_harmonics + 2)
         elif isinstance(term, Spline) and term.n_pieces < PIECES[-1]:
-            finer = Spline.of(self._table, term.columns, PIECES[PIECES.index(term.n_pieces) + 1])
+            finer = self._spline(term.columns, PIECES[PIECES.index(term.n_pieces) + 1])
         elif isinstance(term, Edge):
-            finer = Spline.of(self._table, term.columns, 3)
+            finer = self._spline(term.columns, 3)
         else:
             return None
         return finer if self._has_room(finer) and finer.width > term.width else None
@@ -308,4 +318,7 @@ def _orthonormal(columns: Floats) -> Floats:
 
 
 def _without(values: Floats, span: Floats) -> Floats:
-    return values - span @ (span.T @ values) if span.size else values
+    if not span.size:
+        return values
+    fitted = span @ (span.T @ values)
+    return np.subtract(values, fitted, out=fitted)

@@ -7,7 +7,7 @@ with the trees of a smaller one. So earlier questions save time, but never chang
 
 import math
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
@@ -84,10 +84,13 @@ def _affordable(n_rows: int) -> int:
 
 
 def until_stable(
-    measure: Callable[..., tuple[Linearised, Rest]], *models: Model
+    measure: Callable[..., tuple[Linearised, Rest]], *models: Model, first: Sequence[Model] = ()
 ) -> tuple[Linearised, Rest]:
-    """Call ``measure`` with each model's source of variance, and with larger ones while needed."""
-    series = [_sources(each) for each in models]
+    """Call ``measure`` with each model's source of variance, and with larger ones while needed.
+
+    ``first`` has each model's ``first_source``, if the caller has already made it.
+    """
+    series = list(map(_sources, models, first or map(first_source, models)))
     sources = [next(each) for each in series]
     while not (found := measure(*sources))[0].is_stable:
         larger = [next(each, last) for each, last in zip(series, sources, strict=True)]
@@ -97,8 +100,8 @@ def until_stable(
     return found
 
 
-def _sources(model: Model) -> Iterator[Model]:
-    yield (source := first_source(model))
+def _sources(model: Model, source: Model) -> Iterator[Model]:
+    yield source
     if (saved := source.saved) is not None and saved.regrowth:
         try:
             _require_rows_out_of_bag(model, saved.regrowth.call, needs_growing=True)

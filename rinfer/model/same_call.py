@@ -127,16 +127,17 @@ def disagreement(saved: Sketch, regrown: Sketch) -> tuple[float, float]:
     """Return the squared distance of the mean predictions over its expectation, and a p-value."""
     distance = ((saved.predictions.mean(axis=0) - regrown.predictions.mean(axis=0)) ** 2).sum()
     deviations = _pooled(saved.predictions, regrown.predictions)
-    products, m = deviations @ deviations.T, len(deviations)
-    trace = np.trace(products) / (m - 2)
+    m = len(deviations)
+    trace = np.vdot(deviations, deviations) / (m - 2)
     if trace <= np.finfo(float).eps ** 2 * (saved.predictions**2).mean() * m**2:
         return 1.0, 1.0
     # The distance is a weighted sum of chi-squares. Pearson's approximation matches its skewness,
-    # which matters this far into the tail.
-    np.fill_diagonal(products, 0)
-    products /= trace
-    second = (products**2).sum() / m**2
-    third = max(float(((products @ products) * products).sum()) / m**3, second**2)
+    # which matters this far into the tail. Single precision is enough for those moments.
+    scaled = (deviations / np.sqrt(trace)).astype(np.float32)
+    np.fill_diagonal(products := scaled @ scaled.T, 0)
+    second = float((products**2).sum()) / m**2
+    # The matrix is symmetric, and its transpose lets BLAS do half the work.
+    third = max(float(((products @ products.T) * products).sum()) / m**3, second**2)
     ratio, df = distance / trace / _noise_share(saved, regrown), second**3 / third**2
     return float(ratio), float(stats.chi2.sf(df + (ratio - 1) * np.sqrt(df / second), df))
 

@@ -229,3 +229,14 @@ def test_folds_may_divide_a_block_only_to_forecast():
     assert "later rows" in repr(found) and found.info.n_groups == 20
     with pytest.raises(ValueError, match="only if they predict later times"):
         model.performance(cv=KFold(3, shuffle=True, random_state=0))
+
+
+def test_a_forecast_that_divides_a_group_is_not_called_a_score_on_new_groups():
+    X, y = datasets.make_slr(120, random_state=0)
+    visits = np.arange(120) // 4
+    model = Ensemble(variance=Jackknife(200), random_state=0)
+    model.fit(X, y, groups=visits, positions=range(120))
+    # Rows 61 and 62 are in one group.
+    found = model.performance(cv=[(np.arange(62), np.arange(62, 120))])
+    assert "later rows" in repr(found) and "new groups" not in found.summary()
+    assert found.info.n_groups == 20

@@ -107,8 +107,11 @@ def corrected_means(
 ) -> Estimate:
     """Estimate the means that ``frame`` labels. The features in ``columns`` get their own basis."""
     # The correction needs to know each tree's rows, and aims at no one forest's own numbers.
-    correction = Correction(first_source(model), columns, means)
-    found, info = until_stable(lambda source: _corrected(source, means, columns, correction), model)
+    correction = Correction(first := first_source(model), columns, means)
+    found, info = until_stable(
+        lambda source: _corrected(source, means, columns, correction), model, first=[first]
+    )
+    info = replace(info, learner=repr(model.learner))
     correction.warn(frame.index)
     if columns:
         estimand = replace(estimand, facts=estimand.facts | correction.facts)

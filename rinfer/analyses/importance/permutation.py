@@ -4,7 +4,6 @@ A row acts on it three times: it trains trees, it is tested, and it lends its va
 takes the trees that lack a row, and removes it from those as a test row and as a donor too.
 """
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -31,7 +30,7 @@ from rinfer.engine.sampling.streams import raw_bits
 from rinfer.engine.trees import CompactTrees, PointMatrix, permuting
 from rinfer.model import core
 from rinfer.model.model import Model, describe_run
-from rinfer.model.regrowth import until_stable
+from rinfer.model.regrowth import first_source, until_stable
 from rinfer.table import Groups
 from rinfer.variance import Tally
 from rinfer.variance.linearised import Linearised
@@ -86,9 +85,7 @@ class _Rises(Question[_Answer]):
         totals, of_units = np.zeros((len(batch), width)), np.zeros((lacks.shape[1], width))
         if stages := grown_stages(own):
             compact = stages[0] if len(stages) == 1 else CompactTrees.join(stages)
-            compact = compact._replace(values=self._as_judged(compact.values))
-            # Arrays that come from a cluster can be read-only, which numba treats as another type.
-            compact = CompactTrees._make(v if v.flags.writeable else v.copy() for v in compact)
+            compact = compact._replace(values=self._as_judged(compact.values)).writeable()
             column, target = self._targets()
             x, units = np.require(self.points.values, None, ["C", "W"]), self.units.copy()
             error = permuting.add_rises(
@@ -182,30 +179,26 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
     _require_room(model)
     stored = _stored_table(model)
 
-    @functools.cache
-    def of_own_trees() -> _Measured:
-        return _measure(model)
+    first, own = first_source(model), None
+    if "permutation" in stored:
+        whose, values = "R's own, as the forest keeps them", stored["permutation"].to_numpy()
+    elif model.saved is None or model.saved.counts is not None:
+        whose, values = "the forest's own, from its trees", (own := _measure(model)).values
+    else:
+        whose, values = "the regrown forest's", None
 
     def linearise(source: Model) -> tuple[Linearised, tuple[Model, _Measured]]:
-        measured = of_own_trees() if source is model else _measure(source)
-        values, trees, removed, share, *_ = measured
-        if "permutation" in stored or has_counts:
-            is_stored = "permutation" in stored
-            values = stored["permutation"].to_numpy() if is_stored else of_own_trees().values
-            trees = trees.with_noise_of(source.stands_for) if source.stands_for else trees
-        direct = -removed * np.sqrt(1 - 1 / source.design.n_units)
-        floor = direct * share[:, None]
-        found = core.from_out_of_bag_scores(source, values, trees, direct, floor, groups)
+        measured = own if own and source is model else _measure(source)
+        means, trees = measured.values if values is None else values, measured.trees
+        if values is not None and source.stands_for:
+            trees = trees.with_noise_of(source.stands_for)
+        direct = -measured.removed * np.sqrt(1 - 1 / source.design.n_units)
+        floor = direct * measured.share_lacking[:, None]
+        found = core.from_out_of_bag_scores(source, means, trees, direct, floor, groups)
         return found, (source, measured)
 
-    has_counts = model.saved is None or model.saved.counts is not None
-    found, (source, (values, *_, mean_error, versions)) = until_stable(linearise, model)
-    whose = "the forest's own, from its trees"
-    if "permutation" in stored:
-        whose = "R's own, as the forest keeps them"
-    elif not has_counts:
-        # These values carry only the larger forest's noise.
-        model, whose = source, "the regrown forest's"
+    found, (source, (*_, mean_error, versions)) = until_stable(linearise, model, first=[first])
+    model = source if values is None else model
     if _is_inflated_in_r(model):
         whose += f", because {WHY_INFLATED}"
     points = stored.drop(columns="permutation", errors="ignore")
@@ -227,7 +220,7 @@ def permutation_importance(model: Model, groups: Groups | None) -> PermutationIm
         core.with_jackknife(model), found, described, points, info, PermutationImportance
     )
     # The skew already allows for an unsteady variance, which Satterthwaite's rule would do again.
-    return replace(result, df=np.full(len(values), max(info.n_units - 1.0, 2)))
+    return replace(result, df=np.full(len(table.features), max(info.n_units - 1.0, 2)))
 
 
 def _measure(model: Model) -> _Measured:

@@ -53,13 +53,6 @@ class OutOfBagTrees:
             self._means = out_of_bag_means(run, forest, recording=self._recording if room else None)
         self.versions = run.versions
 
-    def grown_to(self, source: Model) -> "OutOfBagTrees":
-        """Return the trees of a source that may be larger, without walking the same ones again."""
-        is_same = source.saved is self.model.saved and repr(source.method) == repr(
-            self.model.method
-        )
-        return self if is_same else OutOfBagTrees(source)
-
     def contributions(self, gradient: Gradient) -> Iterator[tuple[Batch, Floats]]:
         model, n_trees = self.model, self.model.forest.plan[ENSEMBLE].n_trees
         at_rows = np.nan_to_num(self._means.mean)

@@ -92,7 +92,7 @@ def training_rows(model: Model, groups: Groups | None, wanted: Wanted) -> Rows:
 
 def with_training(
     models: Sequence[Model],
-    sources: list[OutOfBagTrees],
+    first: Sequence[OutOfBagTrees],
     scored: list[dict[str, Metric]],
     direct: Floats,
     used: Integers,
@@ -101,7 +101,7 @@ def with_training(
 ) -> tuple[Linearised, RunInfo]:
     """Add to the units' ``direct`` influence the influence that they have as training data.
 
-    ``sources`` has the first trees to try for each of the ``models``, and receives any larger ones.
+    ``first`` has the first trees to try for each of the ``models``.
     """
     model, values = models[0], difference(scored, "value")
 
@@ -113,7 +113,10 @@ def with_training(
         return found
 
     def measure(*larger: Model) -> tuple[Linearised, RunInfo]:
-        sources[:] = (own.grown_to(each) for own, each in zip(sources, larger, strict=True))
+        sources = [
+            own if own.model is each else OutOfBagTrees(each)
+            for own, each in zip(first, larger, strict=True)
+        ]
         trees = through_the_trees(sources, len(values), gradient)
         found = core.from_out_of_bag_scores(larger[0], values, trees, direct, direct, groups)
         # For a class with no errors, the variance comes only from the kernel's far tail, and is
@@ -126,7 +129,7 @@ def with_training(
         info = describe_run(core.with_jackknife(model), versions, larger[0], groups)
         return replace(found, is_unmeasured=found.is_unmeasured | is_flat), info
 
-    return until_stable(measure, *models)
+    return until_stable(measure, *models, first=[each.model for each in first])
 
 
 def performance_on_new_rows(

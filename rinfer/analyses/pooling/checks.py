@@ -90,7 +90,7 @@ def _traits(result: Estimate) -> Iterator[tuple[str, Any, str]]:
     # A forest from R regrows as many trees as each imputation needs.
     is_saved = info.is_from_r or info.n_regrown
     settings = {
-        "learner": info.learner.replace("Call(", "(") if is_saved else info.learner,
+        "learner": info.learner,
         "variance": info.estimator if is_saved else info.variance,
         "trees": None if is_saved else info.m,
         "subsample_size": info.k,

@@ -53,6 +53,10 @@ class CompactTrees(NamedTuple):
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self)
 
+    def writeable(self) -> "CompactTrees":
+        """Copy any read-only arrays, as from a cluster, since numba treats them as another type."""
+        return CompactTrees._make([each if each.flags.writeable else each.copy() for each in self])
+
     def count_unsplit(self) -> int:
         return int(np.count_nonzero(np.diff(self.split_starts) == 0))
 

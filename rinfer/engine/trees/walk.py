@@ -52,8 +52,7 @@ def walk(
     out = np.empty((stop - start, n_values)) if add_to is None else add_to
     assert out.shape in ((stop - start, n_values), (n_values,))
     rows, adds = out.reshape(-1, n_values), add_to is not None
-    # Arrays that come from a cluster can be read-only, which numba treats as another type.
-    trees = CompactTrees._make([each if each.flags.writeable else each.copy() for each in trees])
+    trees = trees.writeable()
     ends = trees.split_starts[start : stop + 1]
     most_splits = (ends[1:] - ends[:-1]).max(initial=0)
     of_points = (np.empty(_POINTS_AT_ONCE, kind) for kind in ("u4", "i2", "u4", "u4"))
