@@ -96,8 +96,8 @@ ON_NEW_ROWS = (
     "It was scored on {n_rows:,} new rows, whose individual contributions give the variance."
 )
 ON_NEW_GROUPS = (
-    "It was scored on {n_rows:,} new rows in {n_groups:,} groups. The rows' individual "
-    "contributions, summed by group, give the variance."
+    "It was scored on {n_rows:,} new rows in {n_groups:,} {units}. The rows' individual "
+    "contributions, summed within those, give the variance."
 )
 OF_WEIGHTED_ROWS = (
     "Those rows had sampling weights, and an effective sample size of {n_effective:,.1f}."
@@ -252,6 +252,7 @@ def about_facts(facts: dict[str, str]) -> list[str]:
         "Screened": "For each feature, forward selection first narrowed the others {}.",
         "Values": "The values are {}.",
         "Folds": "The folds {}.",
+        "AUC": "The AUC is {}.",
         "Positive": "Sensitivity is for {}.",
         "Against": "Differences are paired by row, against {}.",
     }
@@ -263,7 +264,11 @@ def about_notes(notes: Iterable[tuple[object, str]]) -> list[str]:
     names: dict[str, list[str]] = {}
     for name, note in notes:
         names.setdefault(note, []).append(literally(name))
-    return [f"For {', '.join(own)}: {literally(note)}." for note, own in names.items() if note]
+    return [
+        f'The result for {", ".join(own)} has the note "{literally(note)}".'
+        for note, own in names.items()
+        if note
+    ]
 
 
 def about_rows(n_rows: Iterable[tuple[object, int]], n: int) -> list[str]:

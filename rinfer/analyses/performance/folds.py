@@ -39,6 +39,12 @@ class Folds(NamedTuple):
     def scored(self) -> Integers:
         return np.concatenate([held_out for _, held_out in self.splits])
 
+    @property
+    def places(self) -> list[Integers]:
+        """Where each fold's rows are in ``scored``."""
+        ends = np.cumsum([len(held_out) for _, held_out in self.splits])
+        return np.split(np.arange(ends[-1]), ends[:-1])
+
     def keep_whole(self, groups: Groups) -> bool:
         codes = groups.codes
         return not any(np.isin(codes[b], codes[a]).any() for a, b in self.splits)
@@ -70,7 +76,8 @@ def folds_of(model: Model, cv: Any, groups: Groups | None) -> Folds:
         raise ValueError(
             "cv puts rows of one group on both sides of a fold, which flatters the scores. Give a "
             "number of folds, or a splitter such as GroupKFold."
-            + " Folds may divide a block only if they predict later times from earlier ones."
+            + " Folds may divide a block only if they predict later times from earlier ones, so "
+            "for TimeSeriesSplit, sort the rows by time before the fit."
             * isinstance(table.groups, Blocks)
         )
     return folds

@@ -64,6 +64,7 @@ class Rows(NamedTuple):
     #: The denominator of R's own R squared, which applies only out of bag.
     variance: float | None = None
     wanted: Wanted = Wanted()
+    are_blocks: bool = False
 
     def take(self, rows: Integers) -> "Rows":
         return self._replace(y=self.y[rows], units=self.units[rows], weights=self.weights[rows])
@@ -128,11 +129,8 @@ def describe(
     response, curves = model.table.response, {}
     facts: dict[str, Any] = {"Against": baseline.name} if baseline else {}
     if response.is_probability:
-        shares = _as_shares(predictions[0])
-        for code in [rows.wanted.positive] if shares.shape[1] == 2 else range(shares.shape[1]):
-            rates = metrics.roc_curve(rows.y == code, shares[:, code], rows.weights)
-            curves[label_texts(response.labels)[code]] = _thinned(rates)
-        if shares.shape[1] == 2 and not set(scored[0]) <= _WITHOUT_A_POSITIVE_CLASS:
+        curves = roc_curves(model, rows, predictions[0])
+        if len(curves) == 1 and not set(scored[0]) <= _WITHOUT_A_POSITIVE_CLASS:
             facts["Positive"] = _about_the_positive_class(model, rows.wanted.positive)
     if baseline and baseline.model is None and response.is_probability and not baseline.is_marker:
         if response.classes and np.ptp(cutoff_of(model)):
@@ -171,6 +169,15 @@ def describe(
         assumes_held_out=baseline is not None and baseline.is_users_own,
         positive=response.labels[rows.wanted.positive] if len(response.labels) == 2 else None,
     )
+
+
+def roc_curves(model: Model, rows: Rows, predictions: Floats) -> dict[str, Floats]:
+    """Return the positive class's curve, or with more classes each one's against the rest."""
+    shares, texts = _as_shares(predictions), label_texts(model.table.response.labels)
+    return {
+        texts[code]: _thinned(metrics.roc_curve(rows.y == code, shares[:, code], rows.weights))
+        for code in ([rows.wanted.positive] if shares.shape[1] == 2 else range(shares.shape[1]))
+    }
 
 
 def _about_xerror(stored: tuple[float, ...], has_classes: bool) -> str:

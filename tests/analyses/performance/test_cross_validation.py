@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from prose import states
+from scipy import integrate
 from sklearn import metrics as sk
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import (
@@ -12,10 +13,20 @@ from sklearn.model_selection import (
     PredefinedSplit,
     RepeatedKFold,
     cross_val_predict,
+    cross_val_score,
 )
 from support import few_trees
 
-from rinfer import Ensemble, EnsembleClassifier, Jackknife, Tree, datasets, fit_in_r
+from rinfer import (
+    BiasWarning,
+    Ensemble,
+    EnsembleClassifier,
+    Jackknife,
+    Tree,
+    TreeClassifier,
+    datasets,
+    fit_in_r,
+)
 from rinfer.analyses.performance import cross_validation
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:Every row has the same score")]
@@ -227,3 +238,36 @@ def test_a_class_that_is_never_predicted_has_no_f1():
     X, y = pd.DataFrame({"x": np.arange(62) % 2}), np.array([*"ab" * 30, "c", "c"])
     found = values(small(EnsembleClassifier).fit(X, y).performance(X, y, metrics="f1"))
     assert found["f1"] == pytest.approx(60 / 61)
+
+
+@pytest.fixture(scope="module")
+def stump():
+    """One 0/1 feature, whose AUC is the mean of its sensitivity and specificity."""
+    generator = np.random.default_rng(0)
+    x = generator.integers(2, size=200)
+    y = np.where(generator.random(200) < 0.25 + 0.5 * x, "yes", "no")
+    X = pd.DataFrame({"x": x})
+    return TreeClassifier(random_state=0).fit(X, y), X, y
+
+
+def test_the_auc_is_the_mean_of_the_folds_own(stump):
+    tree, X, y = stump
+    splitter = KFold(10, shuffle=True, random_state=0)
+    found = tree.performance(cv=splitter)
+    auc, of_feature = values(found)["auc"], sk.roc_auc_score(y, X["x"])
+    assert auc == pytest.approx(cross_val_score(tree, X, y, cv=splitter, scoring="roc_auc").mean())
+    pooled = cross_val_predict(tree, X, y, cv=splitter, method="predict_proba")[:, 1]
+    assert abs(auc - of_feature) < 0.02 < of_feature - sk.roc_auc_score(y, pooled)
+    across, upward = found.plot().lines[1].get_data()
+    assert integrate.trapezoid(upward, across) == pytest.approx(auc, abs=1e-3)
+    assert "The AUC is the mean over the folds" in found.methods()
+
+
+def test_folds_without_an_auc_of_their_own_are_pooled_with_a_warning(stump):
+    tree, X, y = stump
+    with pytest.warns(BiasWarning, match="AUC of a single tree is far too low"):
+        found = tree.performance(cv=KFold(50))
+    pooled = cross_val_predict(tree, X, y, cv=KFold(50), method="predict_proba")[:, 1]
+    assert values(found)["auc"] == pytest.approx(sk.roc_auc_score(y, pooled))
+    with pytest.raises(ValueError, match="leave out cv=False"):
+        tree.performance(cv=False)
