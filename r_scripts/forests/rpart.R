@@ -79,7 +79,8 @@ rpart_facts <- function(tree) {
   }
   names <- enc2utf8(sub("^`(.*)`$", "\\1", attr(terms, "term.labels")))
   kinds <- attr(terms, "dataClasses")[names]
-  if (length(wide <- names[startsWith(as.character(kinds), "nmatrix") %in% TRUE])) {
+  is_wide <- startsWith(as.character(kinds), "nmatrix") & kinds != "nmatrix.1"
+  if (length(wide <- names[is_wide %in% TRUE])) {
     stop("its term ", wide[1L], " is a matrix; grow it again with a column for each feature")
   }
   levels <- lapply(names, function(name) enc2utf8(as.character(attr(tree, "xlevels")[[name]])))

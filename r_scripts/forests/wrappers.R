@@ -127,7 +127,9 @@ plain_frame <- function(table) {
     return(NULL)
   }
   rows <- if (.row_names_info(table) > 0L) as.character(attr(table, "row.names"))
-  columns <- Filter(function(each) is.atomic(each) && is.null(attr(each, "dim")), unclass(table))
+  # scale() leaves a matrix of one column.
+  is_column <- function(each) is.atomic(each) && all(attr(each, "dim")[-1L] == 1L)
+  columns <- Filter(is_column, unclass(table))
   frame <- list2DF(lapply(columns, plain_column))
   if (length(frame) && !anyDuplicated(rows)) row.names(frame) <- rows
   frame

@@ -112,7 +112,8 @@ def settings_of(
         plain = call.as_plain() if call.is_same_on_subsamples(table) else call
         return Settings(call, plain, size == n, size)
 
-    if stored["last_cp"][0] > call.cp:
+    # The table of an unpruned tree ends with its own cp, but for rounding.
+    if stored["last_cp"][0] > call.cp * (1 + 1e-12):
         call.prune = float(stored["last_cp"][0])
     if found.classes:
         labels = table.response.decode(table.y).categories.tolist()

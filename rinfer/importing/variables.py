@@ -51,7 +51,10 @@ def in_own_variables(found: Description, frame: pd.DataFrame, named: bool) -> De
 
 
 def columns_in_use(found: Description, header: list[Hashable], named: list[str]) -> list[Hashable]:
-    """Return those of a file's columns that the forest, its call or the ``named`` ones refer to."""
+    """Return those of a file's columns that the forest, its call or the ``named`` ones refer to.
+
+    Features whose levels R kept are left out, since they are checked against those levels instead.
+    """
     frame = pd.DataFrame(columns=header)
     places = places_by_name(frame)
     features = [*found.names, *(each.variable for each in found.made if each)]
@@ -59,6 +62,9 @@ def columns_in_use(found: Description, header: list[Hashable], named: list[str])
     # A forest that has no names takes the columns by position.
     if not used:
         return header
+    factors = [name for name, levels in zip(found.names, found.levels, strict=True) if levels]
+    factors += [each.variable for each in found.made if each and each.recoding.of_levels]
+    used -= {places.get(name) for name in factors}
     others = (found.response, *found.expressions.values(), *named)
     used |= {place for text in others if (place := column_named_by(text, frame)) is not None}
     return [header[place] for place in used]

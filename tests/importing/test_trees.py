@@ -14,6 +14,7 @@ from sklearn.base import clone
 from support import few_trees
 
 from rinfer import Ensemble, Rpart, Tree, TreeClassifier, UsageWarning, datasets, fit_in_r, from_r
+from rinfer.cli import main
 from rinfer.engine.r import session
 from rinfer.reading import read_table
 
@@ -260,3 +261,21 @@ def test_lines_that_keep_no_trees_and_quantile_forests(tmp_path):
     assert model.out_of_bag().mse == pytest.approx(out_of_bag)
     assert ((model.predict(cars[24:]) - cars["mpg"][24:]) ** 2).mean() == pytest.approx(on_test)
     assert fit_in_r(quantiles, cars, seed=1).predict(cars[:1])[0] == pytest.approx(mean)
+
+
+def test_a_scaled_column_and_a_level_called_none(tmp_path, monkeypatch, capsys):
+    """scale() leaves a matrix. The other column would be read as numbers with a stray word."""
+    monkeypatch.chdir(tmp_path)
+    code = """
+        d <- with(mtcars, data.frame(mpg, gear = factor(c("None", "None", gear[-(1:2)]))))
+        d$wt <- scale(mtcars$wt)
+        tree <- rpart::rpart(mpg ~ ., d, cp = 0.02, minsplit = 5)
+        saveRDS(tree, "tree.rds"); saveRDS(d, "d.rds"); write.csv(d, "d.csv", row.names = FALSE)
+        cat(predict(tree, d))
+    """
+    Path("make.R").write_text(code)
+    expected = np.array(run_r("make.R").split(), float)
+    tree = from_r("tree.rds", "d.rds")
+    np.testing.assert_allclose(tree.predict(tree.training_data()[0]), expected, rtol=1e-6)
+    assert "prune" not in repr(tree.learner)
+    assert main(["performance", "d.csv", "--forest", "tree.rds"]) == 0, capsys.readouterr().err

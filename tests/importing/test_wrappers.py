@@ -289,3 +289,10 @@ def test_nothing_that_was_saved_is_run(data):
     baseenv["get"]("state", baseenv["readRDS"]("trap_state.rds"))
     assert "code_was_run" in session.call("ls", name=".GlobalEnv")
     baseenv["rm"](list="code_was_run", envir=baseenv["globalenv"]())
+
+
+def test_caret_may_hold_a_scaled_column_as_a_matrix(tmp_path):
+    stored, changed = Path(__file__).with_name("wrapped") / "caret_formula.rds", tmp_path / "f.rds"
+    code = "fit$trainingData$x <- matrix(fit$trainingData$x)"
+    run_r("-e", f"fit <- readRDS('{stored}'); {code}; saveRDS(fit, '{changed}')")
+    pd.testing.assert_frame_equal(*(from_r(each).training_data()[0] for each in (stored, changed)))

@@ -43,7 +43,13 @@ def plot_tree(
         x = node.bit_length()
         if node > 1:
             steps = [heights[node // 2], y, y]
-            ax.plot([x - 1, x - 1, x], steps, color=GREY, linewidth=1, zorder=0)
+            ax.plot(
+                [x - 1, x - 1, x - 0.4 * (node in drawn_leaves)],
+                steps,
+                color=GREY,
+                linewidth=1,
+                zorder=0,
+            )
         if node in drawn_leaves:
             text, n_rows = leaves[node]
             label = f"{style.shortened(text, 16)} (n = {n_rows:,})" + " ..." * (node in frame.index)

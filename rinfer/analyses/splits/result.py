@@ -103,7 +103,7 @@ class Splits(ResultFrame):
             share=[_percent(row.share) for row in rows],
             range=[_range_of(row, self._dates) for row in rows],
             alternative=[
-                f"{row.alternative} {row.alternative_share:.0%}"
+                f"{row.alternative} {_percent(row.alternative_share)}"
                 if row.alternative_share > 0
                 else ""
                 for row in rows
@@ -114,7 +114,7 @@ class Splits(ResultFrame):
 
 
 def _percent(share: float) -> str:
-    return "" if pd.isna(share) else f"{share:.0%}"
+    return "" if pd.isna(share) else "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 def cut_text(cut: float, unit: Any = None, zone: str | None = None) -> str:
