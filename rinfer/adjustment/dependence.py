@@ -83,8 +83,11 @@ def _is_sorted(values: Floats) -> bool:
     return bool(fewer <= max(_RESTARTS, _SHARE_OF_RESTARTS * more))
 
 
-def _residuals(table: Table, is_in_order: bool) -> Floats:
-    """Remove the main effects. Rows in order of a feature also lose a fine spline of that one."""
+def _residuals(table: Table, is_in_order: bool) -> tuple[Floats, Floats]:
+    """Remove the main effects. Rows in order of a feature also lose a fine spline of that one.
+
+    Also return a root of the covariance that the fit takes from independent residuals.
+    """
     n, ranks = len(table.y), pd.DataFrame(table.x).rank(pct=True).fillna(0.5)
     y = (responses := responses_of(table))[:, responses.std(axis=0).argmax()]
     y = y if table.response.is_probability else stats.rankdata(y) / n
@@ -97,21 +100,28 @@ def _residuals(table: Table, is_in_order: bool) -> Floats:
     x = np.where([each.kind == "number" for each in table.features], ranks, table.x)
     table = replace(table, x=x, weights=None)
     fine = [Spline.of(table, (j,), round(math.sqrt(n) / len(keys)) + 1) for j in keys]
-    return AdditiveFit(table, sorted({*columns.tolist(), *keys}), selected=fine).residuals(y)
+    fit = AdditiveFit(table, sorted({*columns.tolist(), *keys}), selected=fine)
+    errors = fit.residuals(y)
+    return errors, fit.root * np.sqrt(errors @ errors / max(n - fit.n_parameters, 1))
 
 
 def _is_autocorrelated(table: Table, order: Integers) -> bool:
-    errors = _residuals(table.subset(order), is_in_order=True)
-    totals = np.append(0, errors.cumsum())
-    for lag in [each for each in _LAGS if each * _ROWS_PER_LAG <= len(errors)]:
-        # Each residual meets only earlier ones, so the terms' own squares give a robust variance.
-        terms = errors * (totals[:-1] - totals[np.maximum(np.arange(len(errors)) - lag, 0)])
-        if _is_clear(terms, errors):
-            return True
-    return False
+    errors, root = _residuals(table.subset(order), is_in_order=True)
+    rows = np.arange(len(errors))
+    lags = [each for each in _LAGS if each * _ROWS_PER_LAG <= len(errors)]
+    return any(_is_clear(errors, root, np.maximum(rows - lag, 0)) for lag in lags)
 
 
-def _is_clear(products: Floats, errors: Floats) -> bool:
+def _is_clear(errors: Floats, root: Floats, firsts: Integers) -> bool:
+    """Test each residual's products with the earlier ones, back to its row in ``firsts``.
+
+    Since it meets only earlier ones, the terms' own squares give a robust variance. A flexible fit
+    makes neighbours' residuals negatively correlated, which would hide dependence, so that part is
+    added back.
+    """
+    both = np.column_stack([errors, root])
+    before = both.cumsum(axis=0) - both
+    products = np.einsum("ij,ij->i", both, before - before[firsts])
     is_large = 1 + 2 * products.sum() / (errors @ errors) > _LEAST_INFLATION
     return bool(is_large and products.sum() > _LEAST_Z * np.linalg.norm(products) > 1e-12)
 
@@ -132,8 +142,7 @@ def _repeated_places(table: Table) -> tuple[str, str] | None:
         are_tied &= abs(np.corrcoef(first, second)[0, 1]) < 0.99
         if (are_tied or all(map(is_named.get, pair))) and len(distinct) * _ROWS_PER_PLACE <= n:
             rows = places.argsort(kind="stable")[:_MOST_ROWS]
-            errors = pd.Series(_residuals(table.subset(rows), is_in_order=False))
-            products = errors * (errors.groupby(places[rows]).cumsum() - errors)
-            is_clear = _is_clear(products.to_numpy(), errors.to_numpy())
+            residuals = _residuals(table.subset(rows), is_in_order=False)
+            is_clear = _is_clear(*residuals, places[rows].searchsorted(places[rows]))
             return (str(table.names[pair[0]]), str(table.names[pair[1]])) if is_clear else None
     return None

@@ -34,7 +34,13 @@ WITHOUT_TREES = Note(
 FOLLOWS_POSITION = Note(
     "only follows position",
     "the feature only follows position, so its effect cannot be told from that of anything else "
-    "that does. The curve is not adjusted for position, and only describes the trend.",
+    "that does. The curve is adjusted only for the other features. If those include the "
+    "coordinates, leave them out of X to see the plain trend.",
+)
+STEPS_WITH_POSITION = Note(
+    "steps with position",
+    "the feature is determined by position, as a year or a month is. Its effect is estimated only "
+    "from the jumps where it changes, and leaves out any trend or season. For those, use average.",
 )
 OTHER_POPULATION = Note(
     "the rows left out differ",

@@ -1,11 +1,13 @@
 """Fit the model and record the run, for every command that analyses a table."""
 
 import argparse
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
+from rinfer.adjustment.dependence import NOT_INDEPENDENT
 from rinfer.classifier import EnsembleClassifier
 from rinfer.cli import model_options, output, weights
 from rinfer.cli.forests import is_scoring, refuse_unusable_flags, saved_model
@@ -147,6 +149,9 @@ class Analysis:
     def _take_forest(self, features: list[str]) -> None:
         options = self._options
         output.check_destinations(options)
+        if options.groups or options.positions:
+            # A forest gets these only with each question, so loading it would ask for them.
+            warnings.filterwarnings("ignore", NOT_INDEPENDENT)
         self.model = saved_model(options, self._inputs, features)
         if options.classes and not isinstance(self.model, EnsembleClassifier):
             raise ValueError(f"{options.forest} is a forest for regression; leave out --classes.")

@@ -99,11 +99,8 @@ def _results(options: argparse.Namespace, analysis: Analysis) -> dict[str, Any]:
     )
     cv, is_saved = analysis.cv, isinstance(analysis.cv, str)
     units = {"groups": groups, **analysis.positions}
-    if is_single_tree:
-        own = units | ({} if is_saved else {"cv": cv})
-    else:
-        # Positions alone would ask for cross-validation, and this table is for R's own numbers.
-        own = {"groups": model.blocks(**units).to_numpy() if analysis.positions else groups}
+    # A forest's first table has R's own numbers, which are out of bag.
+    own = units | {"cv": (None if is_saved else cv) if is_single_tree else False}
     results: dict[str, Any] = {"performance": scores_of(options, analysis, **own)}
     if is_saved or (saved and saved.resampling and saved.resampling.method != "oob"):
         results |= _if_possible("caret_performance", options, analysis, "saved", is_saved)

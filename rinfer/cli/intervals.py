@@ -12,9 +12,12 @@ from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
 from rinfer.diagnostics import UsageWarning, given_so_far, warn
+from rinfer.reading.names import fold
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import Report
 from rinfer.table import typical_points
+
+_FEWEST_ON_A_MAP = 30
 
 
 class _Forms(NamedTuple):
@@ -78,9 +81,19 @@ def deliver_estimate(
     forms = _Forms(
         numbers,
         lambda: estimate._report(level, at_once),
-        lambda: estimate.plot(confidence_level=level),
+        lambda: estimate.plot(confidence_level=level, **_as_a_map(options, estimate, command)),
     )
     _deliver(options, analysis, estimate, forms, command, request)
+
+
+def _as_a_map(options: argparse.Namespace, estimate: Estimate, command: str) -> dict[str, Any]:
+    """Many predictions are drawn as maps, if two of the features are the ``--positions``."""
+    names = [name for name in estimate.points if fold(name) in map(fold, options.positions)]
+    is_plain = command == "intervals" and not (options.vary or estimate.info.classes)
+    is_map = is_plain and len(names) == 2 and len(estimate.points) >= _FEWEST_ON_A_MAP
+    return (
+        {"positions": names} if is_map and not estimate.points[names].isna().any(axis=None) else {}
+    )
 
 
 def _deliver(

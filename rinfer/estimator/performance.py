@@ -75,7 +75,8 @@ class PerformanceMethods(FittedEnsemble):
             Cross-validate the model, and any baseline in the same folds. A number gives random
             folds, which keep the classes in proportion or the groups whole. Labels name the fold of
             each row of X. "saved" reruns the resampling that caret stored, and gives caret's own
-            metrics. A single tree has no out-of-bag rows, so its default is 10.
+            metrics. A single tree has no out-of-bag rows, so its default is 10. False keeps
+            the scores out of bag, even with ``positions``.
         metrics : name or list of names, optional
             Further metrics: "mae" and "squared_correlation" for a number; and for labels
             "accuracy", "kappa", "mcc" (Matthews' coefficient), "tss" (the true skill statistic),
@@ -109,7 +110,7 @@ class PerformanceMethods(FittedEnsemble):
         wanted = Wanted(table.response.positive_code(positive), chosen(metrics, table.response))
         code = None if positive is None else wanted.positive
         if X is not None:
-            if cv is not None:
+            if cv is not None and cv is not False:
                 raise ValueError("cv resamples the training rows; leave out either it or X and y.")
             units = groups, positions, n_blocks
             return self._on_new_rows(X, y, against, units, sample_weight, wanted, code)
@@ -117,9 +118,11 @@ class PerformanceMethods(FittedEnsemble):
         if cv is None and isinstance(groups, Blocks):
             cv = min(_DEFAULT_FOLDS, len(groups))
         sides = [model, *([against._model()] if isinstance(against, FittedEnsemble) else [])]
-        if cv is None and any(each.saved and each.saved.is_single_tree for each in sides):
-            cv = _DEFAULT_FOLDS
-        folds = None if cv is None else folds_of(model, cv, groups)
+        if any(each.saved and each.saved.is_single_tree for each in sides):
+            if cv is False:
+                raise ValueError("A single tree has no out-of-bag rows; leave out cv=False.")
+            cv = _DEFAULT_FOLDS if cv is None else cv
+        folds = None if cv is None or cv is False else folds_of(model, cv, groups)
         baseline = self._baseline(table.in_rows_of_x(against), None, folds, code)
         wanted = wanted._replace(only=("auc",) if baseline and baseline.is_marker else ())
         if folds is None:

@@ -477,7 +477,10 @@ class Estimate(Result):
         form = methods.about_form(self.scale, bool(np.isfinite(self.df).any()))
         sentences = self._estimand.methods(self.info, self.points, form)
         if self.extrapolation is not None and (count := self.extrapolation.sum()):
-            sentences.append(f"Of {len(self.mean):,} values, {count:,} required extrapolation.")
+            which = (
+                f"Of {len(self.mean):,} values, {count:,}" if len(self.mean) > 1 else "The value"
+            )
+            sentences.append(f"{which} required extrapolation.")
         return sentences
 
     def _report(self, confidence_level: float = 0.95, simultaneous: bool = False) -> Report:

@@ -25,7 +25,7 @@ from rinfer.table.groups import FEWEST_GROUPS, FEWEST_TO_TRUST, Groups
 
 N_BLOCKS = 20
 _LONGITUDE = re.compile(r"(decimal|.*[_. ])?(lon|long|lng|longitude)([_. ].*)?", re.I)
-_LATITUDE = re.compile(r"(decimal|.*[_. ])?(lat|latitude)([_. ].*)?", re.I)
+LATITUDE = re.compile(r"(decimal|.*[_. ])?(lat|latitude)([_. ].*)?", re.I)
 _TIME = re.compile(r"year|quarter|month|week|day(.?of.?\w+)?|date|time|hour|minute", re.I)
 # Groups that reach this many times as far as blocks would make the blocks overlap widely.
 _MOST_REACH = 2
@@ -145,9 +145,7 @@ def _read(frame: pd.DataFrame) -> tuple[Floats, str]:
             f"positions has both a time and a place. {_TWO_WAY} Give the one with the stronger "
             "dependence, and make the other a feature."
         )
-    order = [
-        j for v in (_LONGITUDE, _LATITUDE) for j, name in enumerate(names) if v.fullmatch(name)
-    ]
+    order = [j for v in (_LONGITUDE, LATITUDE) for j, name in enumerate(names) if v.fullmatch(name)]
     if len(set(order)) != 2 or (np.abs(positions[:, order]).max(axis=0) > (360, 180)).any():
         return positions, "coordinates"
     if len(names) == 3:

@@ -83,11 +83,11 @@ def about_scale(name: str, training: Floats, y: Floats, predicted: Floats) -> st
     if as_given <= _GAIN * undone or stats.ks_2samp(y, training, method="asymp").pvalue > _CHANCE:
         return None
     return (
-        f"y seems to be on another scale than {name}, which the model predicts. The middle half of "
-        f"y is {_middle_half(y)}, but that of the training rows is {_middle_half(training)}, and "
-        "the features do not explain the difference. If the response was transformed for the fit, "
-        "as by a logarithm, transform y in the same way. If it was not, these rows are from "
-        "another population."
+        f"y seems to be on another scale than {name}, which the model predicts, or from another "
+        f"population or period. The middle half of y is {_middle_half(y)}, but that of the "
+        f"training rows is {_middle_half(training)}, and the features do not explain the "
+        "difference. If the response was transformed for the fit, as by a logarithm, transform y "
+        "in the same way."
     )
 
 

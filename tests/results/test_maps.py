@@ -6,6 +6,7 @@ import pytest
 from support import few_trees
 
 from rinfer import Ensemble, Jackknife
+from rinfer.cli import main
 from rinfer.results.plots.maps import are_far
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:.*far outside|All trees agree")]
@@ -51,3 +52,26 @@ def test_a_hole_in_the_data_is_outside_it():
     angles = np.linspace(0, 2 * np.pi, 200)
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
     assert are_far(np.array([[0, 0], [0.97, 0]]), ring).tolist() == [True, False]
+
+
+def test_a_small_grid_must_be_complete(model):
+    points = grid(0.9).query("north < 0.7 and east < 0.45")
+    assert len(points) == 81 and model.estimate(points).plot().images
+    assert not model.estimate(points[1:]).plot().images
+
+
+@pytest.mark.parametrize("names", [(" latitude", " longitude"), ("X5 lat", "X6 long"), ("Y", "X")])
+def test_north_is_up(model, names):
+    points = model.training_data()[0][:50]
+    places = points[["north", "east"]].set_axis(names, axis=1)
+    assert model.estimate(points).plot(positions=places).get_xlabel() == names[1]
+
+
+def test_the_command_line_maps_its_positions(model, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    X, y, *_ = model.training_data()
+    X.assign(z=y).to_csv("d.csv", index=False)
+    line = "intervals d.csv --target z --columns north,east --positions east,north --at d.csv"
+    assert main(f"{line} --n-trees 100 --plot map.svg".split()) == 0
+    assert "width of the 95% interval" in (tmp_path / "map.svg").read_text()
+    assert "On a map they are too narrow" in capsys.readouterr().out

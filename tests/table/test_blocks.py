@@ -3,6 +3,7 @@
 import json
 import pickle
 import subprocess
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 from support import few_trees
 
 from rinfer import BiasWarning, Ensemble, Internal, Jackknife, VarianceWarning, datasets, fit_in_r
+from rinfer.adjustment.dependence import about_dependence
 from rinfer.cli import main
+from rinfer.table import Response, Table
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("error:The rows do not look independent")]
 
@@ -158,7 +161,7 @@ def test_scores_are_those_of_the_blocks_as_groups():
     assert states(found, "new blocks", "the future")
     with pytest.raises(ValueError, match="positions= for the new rows"):
         model.performance(*series(0.8, 1))
-    assert "20 groups" in str(model.performance(*series(0.8, 1), positions=DAYS))
+    assert "new rows in 20 blocks" in str(model.performance(*series(0.8, 1), positions=DAYS))
 
 
 def test_a_forest_from_r_takes_positions_in_each_call():
@@ -220,6 +223,12 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     found = run("check f.rds d.csv --regrow 200")
     assert found["cv_performance"][0]["mean"] > found["performance"][0]["mean"]
     assert found["n_groups"] == 20
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "The rows do not look")
+        assert main(["check", "f.rds", "d.csv", "--regrow", "200", "--positions", "day"]) == 0
+    out, err = capsys.readouterr()
+    assert "same blocks" in out and "cross-validation of blocks" in out and "groups" not in out
+    assert "independent" not in err and not caught
 
 
 def test_folds_may_divide_a_block_only_to_forecast():
@@ -240,3 +249,23 @@ def test_a_forecast_that_divides_a_group_is_not_called_a_score_on_new_groups():
     found = model.performance(cv=[(np.arange(62), np.arange(62, 120))])
     assert "later rows" in repr(found) and "new groups" not in found.summary()
     assert found.info.n_groups == 20
+
+
+def test_a_date_as_a_feature_does_not_hide_the_dependence():
+    """The fine spline of the date takes up some of it, which must be allowed for."""
+
+    def warns(rho, seed):
+        X, y = series(rho, seed)
+        return bool(about_dependence(Table.from_data(X.assign(day=DAYS), y, None, Response)))
+
+    assert np.mean([warns(0.4, seed) for seed in range(30)]) > 0.85
+    assert not any(warns(0, seed) for seed in range(30))
+
+
+def test_the_curve_of_a_year_says_that_it_leaves_out_the_trend():
+    X, y = series(0.5)
+    X = X.assign(year=DAYS.dt.year, coin=X["b"] > 0).drop(columns="b")
+    model = small().fit(X, y + np.arange(400) / 100, positions=DAYS)
+    with pytest.warns(BiasWarning, match="For year, the feature is determined by position"):
+        model.partial_dependence("year", corrected=True)
+    assert "position" not in " ".join(model.partial_dependence("coin", corrected=True).warnings)

@@ -165,6 +165,7 @@ def performance_on_new_rows(
         described,
         n_new_rows=len(rows.y),
         n_new_groups=rows.n_groups,
+        new_units="blocks" if rows.are_blocks else "groups",
         n_new_effective=n_effective,
     )
     return as_result(

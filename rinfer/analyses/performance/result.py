@@ -134,6 +134,8 @@ class Scores(Estimand):
     resampling: str = ""
     #: Whether each held-out row's whole group was held out with it.
     holds_out_groups: bool = False
+    #: What ``n_new_groups`` counts: "groups" or "blocks".
+    new_units: str = "groups"
 
     @property
     def uses_variance(self) -> bool:  # type: ignore[override]
@@ -146,7 +148,8 @@ class Scores(Estimand):
     def quantity(self, info: RunInfo) -> str:
         where = f"on {self.n_new_rows:,} new rows" if self.n_new_rows else "out of bag"
         where = f"by {self.resampling}" if self.resampling else where
-        where += f" in {self.n_new_groups:,} groups" if self.n_new_groups else ""
+        where += f" of {'blocks' if info.blocks else 'groups'}" * self.holds_out_groups
+        where += f" in {self.n_new_groups:,} {self.new_units}" if self.n_new_groups else ""
         where += (
             f", weighted (effective n = {self.n_new_effective:,.1f})"
             if self.n_new_effective
@@ -166,9 +169,9 @@ class Scores(Estimand):
         elif info.blocks and self.resampling:
             gist = "Scores are for later rows, as predicted from earlier ones."
         elif info.trees_ignore_groups:
-            gist = (
-                "These are scores for new rows of the same groups; on new groups they may be worse."
-            )
+            units = "blocks" if info.blocks else "groups"
+            gist = f"These are scores for new rows of the same {units}; on new {units} they may "
+            gist += "be worse."
         difference = "Each difference is this model's score minus the other's."
         r2 = [_R_SQUARED] * (bool(self.n_new_rows) and "r2" in points.index)
         return [*[difference] * (self.null == 0), *[_HELD_OUT] * self.assumes_held_out, gist, *r2]
@@ -195,7 +198,9 @@ class Scores(Estimand):
         sentences = methods.about_trees(info)
         if self.n_new_groups:
             sentences.append(
-                methods.ON_NEW_GROUPS.format(n_rows=self.n_new_rows, n_groups=self.n_new_groups)
+                methods.ON_NEW_GROUPS.format(
+                    n_rows=self.n_new_rows, n_groups=self.n_new_groups, units=self.new_units
+                )
             )
         elif self.n_new_rows:
             sentences.append(methods.ON_NEW_ROWS.format(n_rows=self.n_new_rows))
@@ -233,7 +238,9 @@ class Scores(Estimand):
             )
         if baseline is None and "auc" in frame.index:
             return plots.plot_roc(self.roc_curves, frame, words, ax)
-        positive = [] if self.positive is None else [f"positive class: {self.positive}"]
+        positive = [
+            f"positive class: {name}" for name in self.roc_curves if "Positive" in self.facts
+        ]
         return plots.plot_scores(frame, [words.quantity, *positive], baseline, words, ax)
 
 

@@ -66,7 +66,8 @@ def new_rows(
         grouping = blocks_of(located.iloc[used], grouping, units[2])
     if grouping is None:
         return Rows(truth[used], np.arange(len(used)), None, weights), used
-    return Rows(truth[used], grouping.codes, len(grouping), weights), used
+    found = Rows(truth[used], grouping.codes, len(grouping), weights)
+    return found._replace(are_blocks=located is not None), used
 
 
 def groups_of_training_rows(

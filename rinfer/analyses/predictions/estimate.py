@@ -30,7 +30,7 @@ from rinfer.variance.parts import VarianceParts
 # The memory check allows for this many copies of the points, with their sorted values and ranks.
 _POINT_COPIES = 4
 # For a map, a result keeps up to this many of the training table's cells.
-_FEWEST_IN_A_MAP, _MOST_KEPT = 100, 500_000
+_FEWEST_IN_A_MAP, _MOST_KEPT = 30, 500_000
 
 
 def estimate(model: Model, points: Points) -> Estimate:

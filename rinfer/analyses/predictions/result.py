@@ -45,6 +45,10 @@ _FLATTENED_FOREST = (
     "the true difference, ask for a curve or an average with corrected=True (--corrected)."
 )
 
+_ON_A_MAP = (
+    "On a map they are too narrow: in simulations, 95% intervals covered about 80% of the time."
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Predictions(Estimand):
@@ -72,14 +76,16 @@ class Predictions(Estimand):
             return [
                 "Intervals aim to cover the mean of the true function. They do not show causation."
             ]
+        is_on_a_map = info.blocks not in ("", "time", "position") and not self._averaging
+        on_a_map = [_ON_A_MAP] * (is_on_a_map and not compares)
         if info.n_stages > 1:
-            return ["Intervals aim to cover the true function, not a new observation."]
+            return ["Intervals aim to cover the true function, not a new observation.", *on_a_map]
         gist = ["Intervals are for the ensemble's expected prediction, not for the true function."]
         if self._shows_differences(info, points, compares):
             gist.append(
                 "Trees flatten effects; a curve with corrected=True estimates their true size."
             )
-        return gist
+        return gist + on_a_map
 
     def meaning(self, info: RunInfo, points: pd.DataFrame, compares: bool) -> list[str]:
         if self.corrected:

@@ -1,5 +1,6 @@
 """Draw predictions over two coordinates as two maps: their values, and their intervals' widths."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from scipy import spatial
 from rinfer.common.arrays import Booleans, Floats
 from rinfer.results.plots import style
 from rinfer.results.plots.joint import Wording
+from rinfer.table.blocks import LATITUDE
 
-# A grid is recognised from this many points on, if it fills this share of its rectangle.
+# From this many points on, a grid need fill only this share of its rectangle.
 _FEWEST_POINTS, _LEAST_FILLED, _FEWEST_STEPS = 200, 0.15, 8
 # Larger grids, and many scattered points, are averaged within pixels.
 _MOST_PIXELS, _MOST_DOTS, _POINTS_PER_PIXEL = 1200, 5000, 4
+_NORTH = re.compile(f"{LATITUDE.pattern}|(.*[_. ])?north.*", re.I)
 _OUTSIDE = "outside the training data"
 # A point is far from the rows beyond this multiple of their usual spacing, and this share of their
 # extent.
@@ -24,15 +27,14 @@ _SPACINGS, _SHARE_OF_EXTENT = 2, 0.05
 
 def grid_among(features: pd.DataFrame) -> pd.DataFrame | None:
     """Return two numeric features in which the points form a regular grid, if there are any."""
-    if len(features) < _FEWEST_POINTS:
-        return None
+    least_filled = _LEAST_FILLED if len(features) >= _FEWEST_POINTS else 1
     numbers = features.select_dtypes("number").dropna(axis=1)
     steps = {name: _count_steps(column.to_numpy(float)) for name, column in numbers.items()}
     names = [name for name, count in steps.items() if count >= _FEWEST_STEPS]
     for place, first in enumerate(names):
         for second in names[place + 1 :]:
             pair = features[[first, second]]
-            is_filled = 1 >= len(pair) / (steps[first] * steps[second]) >= _LEAST_FILLED
+            is_filled = 1 >= len(pair) / (steps[first] * steps[second]) >= least_filled
             if is_filled and not pair.duplicated().any():
                 return pair
     return None
@@ -64,21 +66,18 @@ def are_far(places: Floats, known: Floats) -> Booleans:
 def plot_maps(
     frame: pd.DataFrame, places: pd.DataFrame, is_outside: Booleans, words: Wording, axes: Any
 ) -> Axes:
-    names = [str(name).lower() for name in places]
-    if names[0] == "y" or names[0].startswith(("lat", "north")):
-        places, names = places.iloc[:, ::-1], names[::-1]
+    if (first := str(places.columns[0]).strip()).lower() == "y" or _NORTH.fullmatch(first):
+        places = places.iloc[:, ::-1]
     x, y = places.to_numpy(float).T
     # A degree of longitude is shorter than one of latitude.
-    is_geographic = names[1].startswith("lat") and np.abs(y).max() <= 90
+    is_geographic = LATITUDE.fullmatch(str(places.columns[1])) and np.abs(y).max() <= 90
     aspect = 1 / np.cos(np.radians(min(abs(y.mean()), 80))) if is_geographic else 1
     shape = aspect * np.ptp(y) / (np.ptp(x) or 1)
     if axes is None:
         from matplotlib import pyplot
 
         size = (11, 1.4 + 3.6 * float(np.clip(shape, 0.5, 1.5)))
-        axes = pyplot.subplots(1, 2, figsize=size, layout="constrained", sharex=True, sharey=True)[
-            1
-        ]
+        axes = pyplot.subplots(1, 2, figsize=size, layout="compressed", sharex=True, sharey=True)[1]
     elif np.size(axes) != 2:
         raise ValueError("Two maps need two axes; pass both as ax, or leave it out.")
     panels = {
