@@ -56,21 +56,19 @@ def note_on_collinear_set(
 
 def collinearity_with_another(table: Table, column: int) -> str | None:
     """Describe how another feature determines this one where both are present, or return None."""
-    others = (j for j in range(len(table.features)) if j != column)
-    return next(filter(None, (collinearity_with(table, column, j) for j in others)), None)
-
-
-def collinearity_with(table: Table, column: int, other: int) -> str | None:
-    feature, both = table.features[other], ~np.isnan(table.x[:, [column, other]]).any(axis=1)
-    if 2 * both.sum() < len(both):
-        return None
-    are_levels = bool(feature.levels and table.features[column].levels)
-    values, others = table.x[both, column], table.x[both, other]
-    words = _relation(values, others, are_levels)
-    if words and table.groups is not None and not feature.levels:
-        once = _independent_rows(others, table.units[both])
-        words = _relation(values[once], others[once], are_levels)
-    return words and words.format(feature.name)
+    for other, feature in enumerate(table.features):
+        both = ~np.isnan(table.x[:, other])
+        if other == column or 2 * both.sum() < len(both):
+            continue
+        are_levels = bool(feature.levels and table.features[column].levels)
+        values, others = table.x[both, column], table.x[both, other]
+        words = _relation(values, others, are_levels)
+        if words and table.groups is not None and not feature.levels:
+            once = _independent_rows(others, table.units[both])
+            words = _relation(values[once], others[once], are_levels)
+        if words:
+            return words.format(feature.name)
+    return None
 
 
 def _independent_rows(others: Floats, units: Integers) -> Integers:

@@ -13,7 +13,7 @@ from rinfer.errors import listed
 from rinfer.importing.names import with_levels
 from rinfer.table import dates
 from rinfer.table.columns import Feature, plain
-from rinfer.table.dates import UNKNOWN_ZONE
+from rinfer.table.dates import zone_for_r
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
@@ -47,7 +47,7 @@ def _column_for_r(column: pd.Series) -> dict[str, Any]:
         seconds = (times - pd.Timestamp(0, tz=times.tz and "UTC")).total_seconds().to_numpy()
         if times.tz is None and not (seconds % 86400 > 0).any():
             return {"kind": "Date", "values": seconds / 86400}
-        zone = str(times.tz or "UTC").replace(str(UNKNOWN_ZONE), "")
+        zone = zone_for_r(times, f"Column {column.name!r}")
         return {"kind": "POSIXct", "values": seconds, "levels": zone}
     if content in ("timedelta", "timedelta64"):
         return {"kind": "difftime", "values": pd.TimedeltaIndex(column).total_seconds()}

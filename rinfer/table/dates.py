@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+import zoneinfo
 from typing import Any, Literal
 
 import numpy as np
@@ -65,6 +66,28 @@ def zone_named(name: str) -> datetime.tzinfo:
     with contextlib.suppress(LookupError, ValueError, OSError):
         return pd.Timestamp(0, tz=name or str(UNKNOWN_ZONE)).tz
     return UNKNOWN_ZONE
+
+
+def is_named_zone(name: str) -> bool:
+    """Only these names mean the same in R, which reads UTC+05:00 as five hours west."""
+    with contextlib.suppress(LookupError, ValueError, OSError):
+        return bool(zoneinfo.ZoneInfo(name))
+    return False
+
+
+def zone_for_r(times: pd.DatetimeIndex, label: str) -> str:
+    if is_named_zone(name := str(times.tz or "UTC")):
+        return name
+    if name == str(UNKNOWN_ZONE):
+        return ""
+    offsets = (times.tz_localize(None) - times.tz_convert(None)).dropna().unique().total_seconds()
+    if len(offsets) > 1:
+        raise ValueError(
+            f"{label} has a time zone that R cannot be given. Name it, as in "
+            ".dt.tz_convert('Europe/Paris')."
+        )
+    hours, minutes = divmod(round(abs(east := sum(offsets)) / 60), 60)
+    return f"<{'-+'[east >= 0]}{hours:02}{minutes:02}>{'+-'[east >= 0]}{hours}:{minutes:02}"
 
 
 def since_1970(times: pd.DatetimeIndex, unit: TimeUnit, zone: str | None, label: str) -> Floats:

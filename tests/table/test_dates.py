@@ -151,3 +151,20 @@ def test_dates_can_be_the_levels_of_rs_factor(tmp_path, monkeypatch):
     saveRDS(f, "f.rds"); writeBin(unname(predict(f, d)), "r")"""
     run_r("-e", code)
     np.testing.assert_allclose(from_r("f.rds", data).predict(data), np.fromfile("r"))
+
+
+@pytest.mark.parametrize("zone", ["+05:30", "-03:00", "dateutil/Asia/Karachi", "Asia/Karachi"])
+def test_r_reads_the_same_clock(zone):
+    times = pd.date_range("2021-03-01", periods=40, freq="70min", tz=zone)
+    data = pd.DataFrame({"t": times, "x": np.arange(40) % 7, "y": np.sin(np.arange(40))})
+    code = "rpart(y ~ x, transform(data, y = as.numeric(format(t, '%H%M'))))"
+    y = fit_in_r(code, data, 1).training_data()[1]
+    np.testing.assert_array_equal(y, 100 * times.hour + times.minute)
+
+
+def test_an_offset_from_r_is_not_taken_for_pandas_own(tmp_path):
+    """R's UTC+05:00 is five hours west, and pandas' is east."""
+    code = "saveRDS(data.frame(t = as.POSIXct('2021-03-16 12:00', 'UTC+05:00')), 'd.rds')"
+    run_r("-e", code, cwd=tmp_path)
+    time = datasets.load_r_dataset(tmp_path / "d.rds")["t"][0]
+    assert time == pd.Timestamp("2021-03-16 17:00Z") and str(time.tz) == "unknown"

@@ -1,6 +1,7 @@
 """Rerun the resampling that caret stored, and score it by caret's definitions."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +13,10 @@ from rinfer.analyses.performance.cross_validation import (
     Fold,
     HeldOut,
     for_workers,
-    mean_of_finite,
     predicted_by_one_tree,
 )
 from rinfer.analyses.performance.folds import Folds, describe_stored
+from rinfer.analyses.performance.metrics import Metric
 from rinfer.analyses.performance.result import Performance
 from rinfer.analyses.performance.scoring import Baseline, Wanted, score
 from rinfer.common.arrays import Floats, Integers
@@ -73,10 +74,8 @@ def as_caret_scored(
     own, agrees = _Rerun(comparison, stored, names, Wanted(positive, more)).best()
     sides = comparison.sides(own)
     scored = comparison.scored(sides)
-    if stored.method == "LOOCV":
-        scored = comparison.with_auc_within_folds(sides, scored)
-    else:
-        scored = comparison.means_over_folds(sides, scored, list(scored[0]))
+    if stored.method != "LOOCV":
+        scored = _means_over_folds(comparison, sides, scored)
     comparison.facts["Values"] = "caret's: means over its folds, which R grew again from its seeds"
     if not agrees:
         shown = "The rerun's scores are compared" if baseline else "The stored values are shown"
@@ -109,7 +108,7 @@ class _Rerun:
     ) -> None:
         self._comparison, self._stored, self._names = comparison, stored, names
         self._rows = comparison.rows._replace(wanted=wanted)
-        self._places = comparison.folds.places
+        self._places = list(_places_of_folds(comparison.folds))
         require_same_call(comparison.model)
 
     def best(self) -> tuple[HeldOut, bool]:
@@ -153,10 +152,7 @@ class _Rerun:
         if stored.of_folds is not None and stored.method != "LOOCV":
             theirs = stored.of_folds[: len(found), columns]
         else:
-            ours, theirs = (
-                mean_of_finite(np.atleast_2d(ours)),
-                np.array([*stored.means.values()])[columns],
-            )
+            ours, theirs = _mean(np.atleast_2d(ours)), np.array([*stored.means.values()])[columns]
         return np.allclose(ours, theirs, _TOLERANCE, _TOLERANCE, equal_nan=True)
 
     def _values(self, found: HeldOut, places: Integers) -> Floats:
@@ -197,6 +193,40 @@ def _rerun_fold(
     walk(trees, PointMatrix(points, table.response.width), add_to=total)
     found = HeldOut(total.reshape(len(points), -1) / n_trees, classes)
     return fold.in_all_classes(found, model.width)
+
+
+def _places_of_folds(folds: Folds) -> Iterator[Integers]:
+    ends = np.cumsum([len(held_out) for _, held_out in folds.splits])
+    return iter(np.split(np.arange(ends[-1]), ends[:-1]))
+
+
+def _means_over_folds(
+    comparison: Comparison, sides: list[HeldOut], pooled: list[dict[str, Metric]]
+) -> list[dict[str, Metric]]:
+    """Average each metric over the folds that have it.
+
+    Within a fold the terms are centred, which hides any differences between the folds. So each
+    metric keeps the pooled terms unless those of the folds vary more.
+    """
+    each = [comparison.scored(sides, places) for places in _places_of_folds(comparison.folds)]
+    units, found = comparison.rows.units, [dict(side) for side in pooled]
+    for name in pooled[0]:
+        values = np.array([[side[name].value for side in fold] for fold in each])
+        counts = np.maximum(np.isfinite(values).sum(axis=0), 1)
+        own = [
+            np.concatenate([fold[side][name].terms for fold in each]) / count
+            for side, count in enumerate(counts)
+        ]
+        choices = own, [side[name].terms for side in pooled]
+        terms = max(choices, key=lambda v: np.linalg.norm(np.bincount(units, v[0] - sum(v[1:]))))
+        for side, value, its_terms in zip(found, _mean(values), terms, strict=True):
+            side[name] = side[name]._replace(value=value, terms=its_terms)
+    return found
+
+
+def _mean(values: Floats) -> Floats:
+    counts = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
 
 
 def warn_of_stored_score(model: Model, found: Performance) -> None:

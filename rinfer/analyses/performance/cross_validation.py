@@ -23,11 +23,10 @@ from rinfer.analyses.performance.scoring import (
     as_result,
     describe,
     difference,
-    roc_curves,
     score,
 )
 from rinfer.common.arrays import Floats, Integers
-from rinfer.diagnostics import BiasWarning, muted, warn
+from rinfer.diagnostics import muted
 from rinfer.engine.forest import Run, for_each
 from rinfer.engine.forest.stages import residuals_for
 from rinfer.engine.learners import ForestCall, RpartCall
@@ -44,9 +43,6 @@ from rinfer.table import Classes, Groups, Table
 # The bagged trees that stand in for a single one are steadier than it is. This factor on the
 # variance makes up for that, and was chosen on other tables than those of the evidence.
 _FOR_A_SINGLE_TREE = 1.25
-# Smaller folds have too few pairs for an AUC of their own.
-_FEWEST_ROWS_FOR_AN_AUC = 10
-_RATES_OF_A_MEAN_CURVE = np.linspace(0, 1, 1001)
 
 
 class HeldOut(NamedTuple):
@@ -156,9 +152,7 @@ def cross_validated(
     """``groups`` are for a model that was fitted without them."""
     comparison = Comparison(model, folds, baseline, groups, wanted)
     sides = comparison.sides(held_out_by(model, folds))
-    return comparison.result(
-        sides, comparison.with_auc_within_folds(sides, comparison.scored(sides))
-    )
+    return comparison.result(sides, comparison.scored(sides))
 
 
 class Comparison:
@@ -174,7 +168,6 @@ class Comparison:
     ) -> None:
         self.model, self.folds, self.baseline = model, folds, baseline
         self.facts: dict[str, str] = {}
-        self._is_auc_pooled = True
         self._models = [model, *([baseline.model] if baseline and baseline.model else [])]
         # This refuses a model that has no variance before any fold is grown.
         self._sources = [OutOfBagTrees(first_source(each)) for each in self._models]
@@ -210,75 +203,10 @@ class Comparison:
             )
         ]
 
-    def means_over_folds(
-        self, sides: list[HeldOut], pooled: list[dict[str, Metric]], names: list[str]
-    ) -> list[dict[str, Metric]]:
-        """Average the named metrics over the folds that have them.
-
-        Within a fold the terms are centred, which hides any differences between the folds. So each
-        metric keeps the pooled terms unless those of the folds vary more.
-        """
-        each = [self.scored(sides, places) for places in self.folds.places]
-        units, found = self.rows.units, [dict(side) for side in pooled]
-        for name in names:
-            values = np.array([[side[name].value for side in fold] for fold in each])
-            counts = np.maximum(np.isfinite(values).sum(axis=0), 1)
-            own = [
-                np.concatenate([fold[side][name].terms for fold in each]) / count
-                for side, count in enumerate(counts)
-            ]
-            choices = own, [side[name].terms for side in pooled]
-            terms = max(
-                choices, key=lambda v: np.linalg.norm(np.bincount(units, v[0] - sum(v[1:])))
-            )
-            for side, value, its_terms in zip(found, mean_of_finite(values), terms, strict=True):
-                side[name] = side[name]._replace(value=value, terms=its_terms)
-        self._is_auc_pooled &= "auc" not in names
-        return found
-
-    def with_auc_within_folds(
-        self, sides: list[HeldOut], pooled: list[dict[str, Metric]]
-    ) -> list[dict[str, Metric]]:
-        """Compare only rows that one model predicted, if the folds allow that.
-
-        Holding out a positive row lowers its own prediction, so a pooled AUC is biased downward.
-        """
-        if "auc" not in pooled[0]:
-            return pooled
-        y = self.rows.y
-        mixed = [len(each) for each in self.folds.places if np.ptp(y[each])]
-        if 2 * sum(mixed) > len(y) and np.mean(mixed) >= _FEWEST_ROWS_FOR_AN_AUC:
-            self.facts["AUC"] = "the mean over the folds that have more than one class"
-            return self.means_over_folds(sides, pooled, ["auc"])
-        self.facts["AUC"] = "that of all folds together, since most are small or have one class"
-        if self._has_a_single_tree:
-            warn(
-                "The AUC of a single tree is far too low with these folds. They are too small for "
-                "an AUC of their own, or have one class, and holding out a row turns its own leaf "
-                "against it. Use fewer and larger folds, as in cv=5.",
-                BiasWarning,
-            )
-        return pooled
-
-    @property
-    def _has_a_single_tree(self) -> bool:
-        return any(each.saved and each.saved.is_single_tree for each in self._models)
-
-    def _mean_curves(self, predictions: Floats) -> dict[str, Floats]:
-        """Average the folds' ROC curves vertically, so that the area is their mean AUC."""
-        each = [
-            roc_curves(self.model, self.rows.take(v), predictions[v]) for v in self.folds.places
-        ]
-        found, rates = {}, _RATES_OF_A_MEAN_CURVE
-        for name, first in each[0].items():
-            own = [np.interp(rates, *fold[name]) for fold in each if fold[name][:, -1].all()]
-            found[name] = np.column_stack([[0, 0], [rates, np.mean(own, axis=0)]]) if own else first
-        return found
-
     def result(self, sides: list[HeldOut], scored: list[dict[str, Metric]]) -> Performance:
         model, folds, everyone = self.model, self.folds, np.arange(self.model.design.n)
         direct = core.by_unit(model, folds.scored, difference(scored, "terms").T)
-        if self._has_a_single_tree:
+        if any(each.saved and each.saved.is_single_tree for each in self._models):
             direct *= np.sqrt(_FOR_A_SINGLE_TREE)
         found, info = with_training(
             self._models, self._sources, scored, direct, everyone, self._all_rows, self._groups
@@ -287,8 +215,6 @@ class Comparison:
         described = describe(
             model, self.rows, [v.predictions for v in sides], scored, self.baseline
         )
-        if not self._is_auc_pooled:
-            described = replace(described, roc_curves=self._mean_curves(sides[0].predictions))
         described = replace(
             described,
             facts=described.facts | self.facts,
@@ -296,8 +222,3 @@ class Comparison:
             holds_out_groups=groups is not None and folds.keep_whole(groups),
         )
         return as_result(model, found, described, scored, info)
-
-
-def mean_of_finite(values: Floats) -> Floats:
-    counts = np.isfinite(values).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(counts, counts, np.nan)

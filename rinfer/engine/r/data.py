@@ -16,7 +16,7 @@ from rinfer.common.arrays import Floats
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.r import session
 from rinfer.errors import RError, listed
-from rinfer.table.dates import zone_named
+from rinfer.table.dates import UNKNOWN_ZONE, is_named_zone
 
 _SUFFIXES = (".rds", ".rda", ".rdata")
 
@@ -87,8 +87,10 @@ def _column(column: dict[str, Any]) -> Any:
         return pd.array(values, dtype="boolean")
     if kind == "date":
         times = pd.to_datetime(values, unit="D").round("ms")
-        zone = column["zone"] and zone_named(column["zone"][0])
-        return times.tz_localize("UTC").tz_convert(zone) if zone else times
+        if not column["zone"]:
+            return times
+        zone = name if is_named_zone(name := column["zone"][0]) else UNKNOWN_ZONE
+        return times.tz_localize("UTC").tz_convert(zone)
     return values.astype(np.int64) if kind == "integer" and not np.isnan(values).any() else values
 
 
