@@ -21,6 +21,8 @@ _POSITIONS_PER_CENTRE, _MOST_CELLS = 4, 6_500_000
 # Halving the spacing of the centres removes about half of what is left of a random walk, and
 # 15/16 of a smooth function. A feature with no more than these shares has no variation of its own.
 _SHARE_LEFT, _SHARE_OF_COARSER, _ROUNDING = 0.02, 1 / 6, 1e-9
+# Holidays and weekends have shorter runs than this, and vary locally.
+_SHORTEST_RUN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,18 @@ def only_follows_position(table: Table, column: int) -> bool:
     left = squares / np.maximum(len(points) - 1 - np.arange(len(squares)), 1)
     most = min(_SHARE_LEFT * left[0], _SHARE_OF_COARSER * left[len(centres) // 2**n_axes + 1])
     return bool(left[-1] < max(most, _ROUNDING * left[0]))
+
+
+def steps_with_position(table: Table, column: int) -> bool:
+    """Return whether a feature stays constant over runs of positions along a line."""
+    if count_coordinates(table) != 1:
+        return False
+    assert isinstance(table.groups, Blocks)
+    pairs = np.column_stack([table.groups.positions, table.x[:, column]])
+    positions, values = np.unique(pairs[~np.isnan(pairs[:, 1])], axis=0).T
+    ends = np.flatnonzero(np.diff(values))
+    runs = np.diff(ends, prepend=-1, append=len(values) - 1)
+    return bool(len(ends) and np.diff(positions).all() and np.quantile(runs, 0.25) >= _SHORTEST_RUN)
 
 
 def _centres(points: Floats, most_columns: float) -> Floats:

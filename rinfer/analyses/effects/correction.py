@@ -9,11 +9,10 @@ import pandas as pd
 
 from rinfer.adjustment import AdditiveFit, Note, OneStepCorrection, tensor_basis
 from rinfer.adjustment.additive import MOST_CELLS, MOST_KNOTS
-from rinfer.adjustment.collinearity import collinearity_with
 from rinfer.adjustment.notes import FOLLOWS_POSITION, STEPS_WITH_POSITION, TOO_MANY, small_levels
 from rinfer.adjustment.one_step import Block
 from rinfer.adjustment.penalised import PENALTY, PenalisedBasis
-from rinfer.adjustment.position import count_coordinates, only_follows_position
+from rinfer.adjustment.position import count_coordinates, only_follows_position, steps_with_position
 from rinfer.adjustment.screening import SCREENED, narrowed, screen_of
 from rinfer.adjustment.selection import with_selected_terms
 from rinfer.adjustment.standardising import responses_of
@@ -97,11 +96,8 @@ class Correction:
             points = means.cells.points if screen is None else screen.at(means.cells.points, found)
         # A point has no position, so it gets the mean effect of position over the rows.
         points = np.hstack([points, np.full((len(points), count_coordinates(table)), np.nan)])
-        is_in_steps = count_coordinates(table) == 1 and any(
-            collinearity_with(found.table, j, -1) for j in found.places
-        )
         notes = [*means.notes, *[FOLLOWS_POSITION] * follows_position]
-        notes += [STEPS_WITH_POSITION] * is_in_steps
+        notes += [STEPS_WITH_POSITION] * any(steps_with_position(table, j) for j in columns)
         means = means._replace(cells=means.cells._replace(points=points), notes=notes)
         self._table = table = self.narrowed.table
         columns, (n, width) = list(self.narrowed.places), table.x.shape

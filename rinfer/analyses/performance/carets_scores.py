@@ -1,7 +1,6 @@
 """Rerun the resampling that caret stored, and score it by caret's definitions."""
 
 import functools
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -73,6 +72,8 @@ def as_caret_scored(
     comparison = Comparison(model, folds, baseline, groups, Wanted(positive, more, only))
     own, agrees = _Rerun(comparison, stored, names, Wanted(positive, more)).best()
     sides = comparison.sides(own)
+    if stored.method == "LOOCV":
+        comparison.warn_of_a_pooled_auc(only)
     scored = comparison.scored(sides)
     if stored.method != "LOOCV":
         scored = _means_over_folds(comparison, sides, scored)
@@ -97,7 +98,7 @@ def as_caret_scored(
             f"caret chose these settings from {stored.n_settings:,} by the same scores, which "
             "makes them a little optimistic"
         )
-    return comparison.result(sides, scored)
+    return comparison.result(sides, scored, by_fold=stored.method != "LOOCV")
 
 
 class _Rerun:
@@ -108,7 +109,7 @@ class _Rerun:
     ) -> None:
         self._comparison, self._stored, self._names = comparison, stored, names
         self._rows = comparison.rows._replace(wanted=wanted)
-        self._places = list(_places_of_folds(comparison.folds))
+        self._places = comparison.folds.places
         require_same_call(comparison.model)
 
     def best(self) -> tuple[HeldOut, bool]:
@@ -195,11 +196,6 @@ def _rerun_fold(
     return fold.in_all_classes(found, model.width)
 
 
-def _places_of_folds(folds: Folds) -> Iterator[Integers]:
-    ends = np.cumsum([len(held_out) for _, held_out in folds.splits])
-    return iter(np.split(np.arange(ends[-1]), ends[:-1]))
-
-
 def _means_over_folds(
     comparison: Comparison, sides: list[HeldOut], pooled: list[dict[str, Metric]]
 ) -> list[dict[str, Metric]]:
@@ -208,7 +204,7 @@ def _means_over_folds(
     Within a fold the terms are centred, which hides any differences between the folds. So each
     metric keeps the pooled terms unless those of the folds vary more.
     """
-    each = [comparison.scored(sides, places) for places in _places_of_folds(comparison.folds)]
+    each = [comparison.scored(sides, places) for places in comparison.folds.places]
     units, found = comparison.rows.units, [dict(side) for side in pooled]
     for name in pooled[0]:
         values = np.array([[side[name].value for side in fold] for fold in each])

@@ -6,6 +6,7 @@ the rows give that second part.
 """
 
 import functools
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,10 +24,11 @@ from rinfer.analyses.performance.scoring import (
     as_result,
     describe,
     difference,
+    roc_curves,
     score,
 )
 from rinfer.common.arrays import Floats, Integers
-from rinfer.diagnostics import muted
+from rinfer.diagnostics import BiasWarning, muted, warn
 from rinfer.engine.forest import Run, for_each
 from rinfer.engine.forest.stages import residuals_for
 from rinfer.engine.learners import ForestCall, RpartCall
@@ -43,6 +45,8 @@ from rinfer.table import Classes, Groups, Table
 # The bagged trees that stand in for a single one are steadier than it is. This factor on the
 # variance makes up for that, and was chosen on other tables than those of the evidence.
 _FOR_A_SINGLE_TREE = 1.25
+_ROWS_FOR_AN_AUC = 10
+_RATES_OF_A_MEAN_CURVE = np.linspace(0, 1, 1001)
 
 
 class HeldOut(NamedTuple):
@@ -152,7 +156,20 @@ def cross_validated(
     """``groups`` are for a model that was fitted without them."""
     comparison = Comparison(model, folds, baseline, groups, wanted)
     sides = comparison.sides(held_out_by(model, folds))
-    return comparison.result(sides, comparison.scored(sides))
+    # Holding out a positive row lowers its own prediction, so pairs from different folds bias an
+    # AUC downward. Only random folds of some size have enough typical pairs of their own.
+    by_fold = comparison.has_random_folds and len(folds.scored) >= _ROWS_FOR_AN_AUC * len(
+        folds.splits
+    )
+    if by_fold:
+        numbers = np.arange(len(folds.splits)).repeat([*map(len, folds.places)])
+        comparison.rows = comparison.rows._replace(folds=numbers)
+    scored = comparison.scored(sides)
+    if not by_fold:
+        comparison.warn_of_a_pooled_auc(scored[0])
+    elif "auc" in scored[0]:
+        comparison.facts["AUC"] = "over the pairs of rows that were held out together"
+    return comparison.result(sides, scored, by_fold)
 
 
 class Comparison:
@@ -182,6 +199,8 @@ class Comparison:
             )
         self._groups, self._all_rows = groups, training_rows(model, groups, wanted)
         self.rows: Rows = self._all_rows.take(folds.scored)
+        self.has_random_folds = groups is None and model.table.groups is None
+        self._has_a_single_tree = any(v.saved and v.saved.is_single_tree for v in self._models)
 
     def sides(self, own: HeldOut) -> list[HeldOut]:
         if (baseline := self.baseline) is None:
@@ -203,10 +222,38 @@ class Comparison:
             )
         ]
 
-    def result(self, sides: list[HeldOut], scored: list[dict[str, Metric]]) -> Performance:
+    def warn_of_a_pooled_auc(self, names: Collection[str]) -> None:
+        if "auc" in names and self._has_a_single_tree:
+            warn(
+                "The AUC of a single tree is too low with small folds or folds of groups. It then "
+                "compares rows of different folds, and holding out a row lowers its own leaf's "
+                "share of its class. Rely on the other scores, or use random folds of "
+                f"{_ROWS_FOR_AN_AUC} rows or more.",
+                BiasWarning,
+            )
+
+    def _mean_curves(self, predictions: Floats) -> dict[str, Floats]:
+        """Average the folds' ROC curves vertically, each by its number of pairs."""
+        rows, places, rates = self.rows, self.folds.places, _RATES_OF_A_MEAN_CURVE
+        each = [roc_curves(self.model, rows.take(v), predictions[v]) for v in places]
+        found = roc_curves(self.model, rows, predictions)
+        for code, name in zip(
+            [rows.wanted.positive] if len(found) == 1 else range(len(found)), found, strict=True
+        ):
+            pairs = [np.bincount(rows.y[v] == code, rows.weights[v], 2).prod() for v in places]
+            if any(pairs):
+                heights = [np.interp(rates, *fold[name]) for fold in each]
+                mean = np.average(heights, axis=0, weights=pairs)
+                found[name] = np.column_stack([[0, 0], [rates, mean]])
+        return found
+
+    def result(
+        self, sides: list[HeldOut], scored: list[dict[str, Metric]], by_fold: bool
+    ) -> Performance:
+        """``by_fold`` says that the AUC compares rows only within folds."""
         model, folds, everyone = self.model, self.folds, np.arange(self.model.design.n)
         direct = core.by_unit(model, folds.scored, difference(scored, "terms").T)
-        if any(each.saved and each.saved.is_single_tree for each in self._models):
+        if self._has_a_single_tree:
             direct *= np.sqrt(_FOR_A_SINGLE_TREE)
         found, info = with_training(
             self._models, self._sources, scored, direct, everyone, self._all_rows, self._groups
@@ -215,6 +262,8 @@ class Comparison:
         described = describe(
             model, self.rows, [v.predictions for v in sides], scored, self.baseline
         )
+        if by_fold and described.roc_curves:
+            described = replace(described, roc_curves=self._mean_curves(sides[0].predictions))
         described = replace(
             described,
             facts=described.facts | self.facts,

@@ -99,7 +99,9 @@ class Labelled(NamedTuple):
         return slopes, runner_up
 
 
-def of_labels(labelled: Labelled, labels: list[str], positive: int) -> dict[str, Metric]:
+def of_labels(
+    labelled: Labelled, labels: list[str], positive: int, folds: Integers | None = None
+) -> dict[str, Metric]:
     """``positive`` is the code of the class whose rate is the sensitivity, if there are two."""
     codes, shares, chosen, _, _, units, weights = labelled
     n_classes, among = shares.shape[1], labelled.range_among
@@ -118,7 +120,7 @@ def of_labels(labelled: Labelled, labels: list[str], positive: int) -> dict[str,
     found = {
         "error_rate": error_rate(codes >= 0),
         "brier": mean_of(*brier, weights, _range_of_brier(units, weights, 2 * factor)),
-        "auc": _auc(codes, shares, weights, of_rarest),
+        "auc": _auc(codes, shares, weights, of_rarest, folds),
     }
     each = [error_rate(codes == code) for code in range(n_classes)]
     if n_classes == 2:
@@ -180,8 +182,13 @@ def mean_of(losses: Floats, slopes: Floats, weights: Floats, within: Range) -> M
     return Metric(value, terms, slopes * shares[:, None], within)
 
 
-def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Metric:
-    """Use DeLong's influence values, and for over two classes Hand and Till's mean over pairs."""
+def _auc(
+    codes: Integers, shares: Floats, weights: Floats, within: Range, folds: Integers | None
+) -> Metric:
+    """Use DeLong's influence values, and for over two classes Hand and Till's mean over pairs.
+
+    Two classes are compared only within any ``folds``, unless no fold has both.
+    """
     present = np.unique(codes)
     pairs = (
         [(1, 0)]
@@ -190,15 +197,23 @@ def _auc(codes: Integers, shares: Floats, weights: Floats, within: Range) -> Met
     )
     values, terms, gradient = [], np.zeros(len(codes)), np.zeros_like(shares)
     for first, second in pairs:
-        scores = shares[:, first]
+        scores, sets = shares[:, first], [np.arange(len(codes))]
+        if folds is not None and len(
+            both := np.intersect1d(folds[codes == first], folds[codes == second])
+        ):
+            sets = [np.flatnonzero(folds == each) for each in both]
         for own, other, sign in ((first, second, 1), (second, first, -1)):
-            others = scores[codes == other], weights[codes == other]
-            below, density = (
-                _share_below(scores, *others),
-                np.interp(scores, _GRID, _density(*others)),
-            )
+            is_other = codes == other
+            below, n_pairs = np.zeros((2, len(codes)))
+            for rows in sets:
+                others = rows[is_other[rows]]
+                below[rows] = _share_below(scores[rows], scores[others], weights[others])
+                n_pairs[rows] = weights[others].sum() / weights[is_other].sum()
+            density = np.interp(scores, _GRID, _density(scores[is_other], weights[is_other]))
             wins = below if sign > 0 else 1 - below
-            side = mean_of(wins, sign * density[:, None], weights * (codes == own), within)
+            side = mean_of(
+                wins, sign * density[:, None], weights * n_pairs * (codes == own), within
+            )
             terms += side.terms / len(pairs)
             gradient[:, first] += side.gradient[:, 0] / len(pairs)
         values.append(side.value)

@@ -65,9 +65,12 @@ class Rows(NamedTuple):
     variance: float | None = None
     wanted: Wanted = Wanted()
     are_blocks: bool = False
+    #: Each row's fold, if the AUC is to compare rows only within folds.
+    folds: Integers | None = None
 
     def take(self, rows: Integers) -> "Rows":
-        return self._replace(y=self.y[rows], units=self.units[rows], weights=self.weights[rows])
+        own = self._replace(y=self.y[rows], units=self.units[rows], weights=self.weights[rows])
+        return own if self.folds is None else own._replace(folds=self.folds[rows])
 
 
 def score(
@@ -97,7 +100,9 @@ def _of_labels(
     labelled = metrics.Labelled(
         codes, shares, chosen, cutoff, share_drawn, rows.units, rows.weights
     )
-    found = metrics.of_labels(labelled, [*map(str, response.labels)], rows.wanted.positive)
+    found = metrics.of_labels(
+        labelled, [*map(str, response.labels)], rows.wanted.positive, rows.folds
+    )
     if not response.classes and model.saved is not None:
         # R treated the labels as numbers, and printed the share of variance explained.
         r2 = metrics.of_numbers(rows.y, shares[:, 1], rows.weights, rows.units, rows.variance)["r2"]

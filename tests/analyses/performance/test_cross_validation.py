@@ -1,5 +1,7 @@
 """Cross-validated scores, and the metrics that are given on request."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,7 +29,8 @@ from rinfer import (
     datasets,
     fit_in_r,
 )
-from rinfer.analyses.performance import cross_validation
+from rinfer.analyses.performance import cross_validation, metrics
+from rinfer.results.scales import Range
 
 pytestmark = [few_trees, pytest.mark.filterwarnings("ignore:Every row has the same score")]
 
@@ -250,24 +253,55 @@ def stump():
     return TreeClassifier(random_state=0).fit(X, y), X, y
 
 
-def test_the_auc_is_the_mean_of_the_folds_own(stump):
+def test_the_auc_compares_rows_within_random_folds(stump):
     tree, X, y = stump
     splitter = KFold(10, shuffle=True, random_state=0)
     found = tree.performance(cv=splitter)
     auc, of_feature = values(found)["auc"], sk.roc_auc_score(y, X["x"])
-    assert auc == pytest.approx(cross_val_score(tree, X, y, cv=splitter, scoring="roc_auc").mean())
+    each = cross_val_score(tree, X, y, cv=splitter, scoring="roc_auc")
+    pairs = [(y[v] == "yes").sum() * (y[v] == "no").sum() for _, v in splitter.split(X)]
+    assert auc == pytest.approx(np.average(each, weights=pairs))
     pooled = cross_val_predict(tree, X, y, cv=splitter, method="predict_proba")[:, 1]
     assert abs(auc - of_feature) < 0.02 < of_feature - sk.roc_auc_score(y, pooled)
     across, upward = found.plot().lines[1].get_data()
     assert integrate.trapezoid(upward, across) == pytest.approx(auc, abs=1e-3)
-    assert "The AUC is the mean over the folds" in found.methods()
+    assert "The AUC is over the pairs" in found.methods()
 
 
 def test_folds_without_an_auc_of_their_own_are_pooled_with_a_warning(stump):
     tree, X, y = stump
-    with pytest.warns(BiasWarning, match="AUC of a single tree is far too low"):
+    with pytest.warns(BiasWarning, match="AUC of a single tree is too low"):
         found = tree.performance(cv=KFold(50))
     pooled = cross_val_predict(tree, X, y, cv=KFold(50), method="predict_proba")[:, 1]
     assert values(found)["auc"] == pytest.approx(sk.roc_auc_score(y, pooled))
     with pytest.raises(ValueError, match="leave out cv=False"):
         tree.performance(cv=False)
+
+
+def test_folds_of_groups_keep_the_differences_between_groups_in_the_auc():
+    generator, site = np.random.default_rng(0), np.arange(300) // 15
+    marker = generator.normal(size=20)[site] * 3
+    y = marker + generator.normal(size=300) > 0
+    model = small().fit(pd.DataFrame({"x": marker}), y, groups=site)
+    found = model.performance(cv=site, against=marker).to_frame()
+    assert found.loc["auc", "against"] == pytest.approx(sk.roc_auc_score(y, marker))
+    assert found.loc["auc", "model"] > 0.8
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_an_auc_within_folds_weights_every_pair_of_rows(n_classes):
+    """The last class is missing from some folds, and the folds are unequal."""
+    generator = np.random.default_rng(0)
+    y = np.append(generator.integers(max(n_classes - 1, 1), size=116), [n_classes - 1] * 4)
+    folds, weights = generator.choice(5, 120, p=[0.5, 0.2, 0.1, 0.1, 0.1]), generator.random(120)
+    shares = generator.dirichlet(np.ones(n_classes), 120).round(1)
+    found = metrics._auc(y, shares, weights, Range("score"), folds).value
+    pairs = np.outer(weights, weights) * (folds[:, None] == folds)
+    expected = [
+        np.average(
+            np.heaviside(shares[:, [a]] - shares[:, a], 0.5),
+            weights=pairs * np.outer(y == a, y == b),
+        )
+        for a, b in ([(1, 0)] if n_classes == 2 else itertools.permutations(range(3), 2))
+    ]
+    assert found == pytest.approx(np.mean(expected))
