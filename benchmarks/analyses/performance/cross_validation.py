@@ -1,13 +1,13 @@
 """Measure the intervals and the cost of performance(cv=...), on samples of large real tables.
 
-    python benchmarks/analyses/performance/cross_validation.py [coverage] [warnings] [cost]
-        [choosing]
+    python benchmarks/analyses/performance/cross_validation.py [coverage] [auc] [warnings]
+        [cost] [choosing]
 
 Each score's truth is its own mean over the samples. "coverage" takes tables that played no part in
-choosing the method, and "choosing" the others. "warnings" counts the false alarms about caret's
-stored score, and the random folds that are taken for blocks. Those use all cores, and resume if
-they are stopped. "cost" is a timing, for an idle machine. It needs the R packages of
-printed_numbers.py, caret and ipred.
+choosing the method, and "choosing" the others. "auc" compares a tree's cross-validated AUC with its
+AUC in the population. "warnings" counts the false alarms about caret's stored score, and the random
+folds that are taken for blocks. Those use all cores, and resume if they are stopped. "cost" is a
+timing, for an idle machine. It needs the R packages of printed_numbers.py, caret and ipred.
 """
 
 import functools
@@ -17,13 +17,15 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedKFold
 
 sys.path.append(str(Path(__file__).resolve().parents[3]))
 
-from benchmarks.analyses.performance.printed_numbers import Case, sample_of
-from benchmarks.shared.sections import run_sections, show
+from benchmarks.analyses.performance.printed_numbers import Case, population, sample_of
+from benchmarks.shared.sections import rows_of_study, run_sections, show
 from rinfer import RinferWarning, datasets, fit_in_r
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
@@ -96,6 +98,24 @@ def coverage(cases: dict[str, Case], most: int) -> None:
     show("The lowest", each.nsmallest(8, "holds"))
 
 
+def aucs_of(unit: Unit) -> list[dict[str, float]]:
+    data, _ = data_of(case := (KEPT_OUT | FOR_CHOOSING)[unit.case], unit)
+    tree, everyone = fit_in_r(case.model, data, 1, regrow=100), population(case)
+    shares = tree.predict_proba(everyone.assign(idle=unit.generator(1).normal(size=len(everyone))))
+    found = {"population": roc_auc_score(everyone["y"] == tree.classes_[1], shares[:, 1])}
+    rows = np.arange(len(data))
+    designs = {"10 random folds": {}, "10 folds of groups": {"groups": rows}}
+    designs["folds of 5 rows"] = {"cv": len(data) // 5}
+    return [found | {name: tree.performance(**how).mean[2] for name, how in designs.items()}]
+
+
+def auc(most: int) -> None:
+    cases = ["a tree of classes", "a tree of a weak signal", "deaths"]
+    rows = rows_of_study("rinfer-cross-validation", "auc", cases, aucs_of, most).set_index("case")
+    errors = rows.drop(columns="population").sub(rows["population"], axis=0)
+    show("The AUC minus that in the population", errors.groupby("case").agg(["mean", "sem"]))
+
+
 def alarms_of(unit: Unit) -> Record:
     table, method = unit.case.split(", ")
     data, _ = data_of(Case(*{"numbers": SCHOOLS, "classes": CHURN}[table]), unit)
@@ -143,6 +163,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
     sections = {
         "coverage": functools.partial(coverage, KEPT_OUT),
+        "auc": auc,
         "warnings": alarms,
         "cost": cost,
         "choosing": functools.partial(coverage, FOR_CHOOSING),
