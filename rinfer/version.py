@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 #: Versions by the name of the software.
 Versions = dict[str, str]

@@ -51,4 +51,13 @@ def fourth_release(folder):
     model.export_r(folder / "rpart subgroups", vary="dose", values=[3, 9], by=X["age"] > 7)
 
 
-WRITERS = {1: first_release, 2: second_release, 3: third_release, 4: fourth_release}
+def fifth_release(folder):
+    X, y = table(gaps=True)
+    model = Ensemble(Rpart(5, xval=0), 20, Jackknife(16), random_state=38, n_stages=2)
+    model.fit(X, y, positions=range(len(X)), n_blocks=15)
+    model.export_r(folder / "rpart positions", vary="dose", values=[3, 9])
+
+
+WRITERS = dict(
+    enumerate([first_release, second_release, third_release, fourth_release, fifth_release], 1)
+)

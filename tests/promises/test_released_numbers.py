@@ -9,14 +9,15 @@ import released_calls
 import released_calls_2
 import released_calls_3
 import released_calls_4
+import released_calls_5
 from builds import found_and_expected, is_released_build
-from support import ROOT, unwidened
+from support import ROOT
 
-MODULES = (released_calls, released_calls_2, released_calls_3, released_calls_4)
+MODULES = (released_calls, released_calls_2, released_calls_3, released_calls_4, released_calls_5)
 CALLS = {name: call for module in MODULES for name, call in module.CALLS.items()}
 RELEASED = {
     call: numbers
-    for release in (1, 2, 3, 4)
+    for release in (1, 2, 3, 4, 5)
     for call, numbers in json.loads(
         (ROOT / f"tests/stored/numbers-{release}.json").read_text()
     ).items()
@@ -91,13 +92,15 @@ def test_every_call_has_its_numbers():
 
 
 @pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
-@unwidened
 @pytest.mark.parametrize("call", RELEASED)
-def test_the_released_numbers_stay(call):
+def test_the_released_numbers_stay(call, request):
+    if call not in released_calls_5.CALLS:
+        request.getfixturevalue("no_allowance_for_few_trees")
+
     def compute():
         return released_calls.as_plain(CALLS[call]())
 
-    if call.startswith("regrown") and not is_released_build("randomForest"):
+    if call.startswith(("regrown", "0.5: regrown")) and not is_released_build("randomForest"):
         pytest.skip("another build of randomForest grows other trees")
     found, released = found_and_expected(compute, RELEASED[call])
     if call == "printed: weights, groups":

@@ -9,7 +9,7 @@ import pytest
 from builds import is_released_build
 from released_calls import as_number
 from released_exports import WRITERS
-from support import ROOT, unwidened
+from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
 
@@ -24,8 +24,9 @@ def replay(folder):
 
 
 @pytest.mark.parametrize("release", WRITERS)
-@unwidened
-def test_stored_exports(tmp_path, release):
+def test_stored_exports(tmp_path, release, request):
+    if release < 5:
+        request.getfixturevalue("no_allowance_for_few_trees")
     shutil.unpack_archive(ROOT / f"tests/stored/exports-{release}.zip", tmp_path / "then")
     WRITERS[release](tmp_path / "now")
     folders = sorted((tmp_path / "then").iterdir())

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import released_calls_4
+import released_calls_5
 from builds import found_and_expected, is_released_build
-from released_calls import table
+from released_calls import as_plain, table
 from released_calls_2 import MODELS
 from sklearn.base import clone
 from support import ROOT, unwidened
@@ -275,3 +276,31 @@ def test_forests_of_the_fourth_release_still_regrow(name):
     found = model.estimate(model.training_data()[0][:5])
     np.testing.assert_allclose(found.mean, predicted, 0, 1e-12)
     assert found.std_error.all() and found.info.n_regrown == 300
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_results_pickled_by_the_fifth_release():
+    kept = stored("release-5")
+    results = pickle.loads(kept["results"])
+    assert_print_what_they_did(results, kept["printed"])
+    for result, frame, then in zip(results, kept["frames"], kept["methods"], strict=True):
+        now = pd.DataFrame(as_plain(result.to_frame()))
+        pd.testing.assert_frame_equal(now[list(frame)], pd.DataFrame(frame), rtol=1e-9)
+        assert then.split("\n\n")[1] in result.methods()
+    assert all(result.plot() for result in {type(v): v for v in results}.values())
+
+
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+@pytest.mark.parametrize("name", released_calls_5.MODELS)
+def test_models_pickled_by_the_fifth_release(name):
+    then = json.loads((STORED / "numbers-5.json").read_text())[f"0.5: {name}"]["folds"]["frame"]
+
+    def numbers():
+        model = pickle.loads(stored("release-5")["models"][name])
+        return model.performance(cv=4).to_frame(0.9)["upper"]
+
+    expected = then["upper"]
+    if name.startswith("regrown") and not is_released_build("randomForest"):
+        # The folds and the larger forest are this machine's own.
+        expected = released_calls_5.MODELS[name]().performance(cv=4).to_frame(0.9)["upper"]
+    np.testing.assert_allclose(*found_and_expected(numbers, expected), rtol=1e-9)
