@@ -19,6 +19,7 @@ from scipy import special
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, Plane
 from rinfer.adjustment.position import count_coordinates, smooth_for
+from rinfer.adjustment.scores import MOST_LEVERAGE
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
 
@@ -264,11 +265,9 @@ class _Search:
         The statistic sums the products of different units' scores. Leaving out each unit's own
         square keeps heavy tails from passing for a pattern, as they would in an F test.
         """
-        scores = self._table.by_unit((span[:, :, None] * residuals[:, None]).reshape(len(span), -1))
-        statistic = ((np.ones(len(scores)) @ scores) ** 2).sum()
-        # The fit has shrunk the residuals, which would understate the scores' variance.
-        scale = len(span) / self._df
-        own, gram = scale * np.einsum("ij,ij->i", scores, scores), scale * (scores.T @ scores)
+        statistic = ((span.T @ residuals) ** 2).sum()
+        scores = self._scores(span, self._unshrunk(residuals, self._taken[:, :0]))
+        own, gram = np.einsum("ij,ij->i", scores, scores), scores.T @ scores
         variance = 2 * ((gram**2).sum() - own @ own)
         if variance <= _NOTHING_LEFT * own.sum() ** 2:
             return 0.0
@@ -279,6 +278,23 @@ class _Search:
         # Far out in the tail, only the order of the terms matters.
         return math.log(pvalue) if pvalue > 1e-300 else -690 - z
 
+    def _scores(self, directions: Floats, residuals: Floats) -> Floats:
+        products = directions[:, :, None] * residuals[:, None]
+        return self._table.by_unit(products.reshape(len(residuals), -1))
+
+    def _unshrunk(self, residuals: Floats, span: Floats) -> Floats:
+        """Undo the shrinking of residuals by the fit, which would understate a variance.
+
+        With weights, a few heavy rows have most of both the leverage and the variance. Each then
+        needs its own factor, as in HC3, or every term would make the next look significant.
+        """
+        if not self._table.weights:
+            return residuals * math.sqrt(len(residuals) / max(self._df - span.shape[1], 1))
+        roots = self._fit.root, self._taken, span
+        leverage = sum(np.einsum("ij,ij->i", each, each) for each in roots)
+        leverage += self._table.row_weights / len(residuals)
+        return residuals / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]
+
     def _estimate(self, span: Floats) -> tuple[Floats, float]:
         """Return the slopes if the span were added, and their total variance."""
         x, y, own = (_without(each, span) for each in (self._x, self._y, self._own))
@@ -288,8 +304,8 @@ class _Search:
         weights, errors = x @ (axes / squares) @ axes.T, _without(y, _orthonormal(own))
         df = self._df - span.shape[1]
         pooled = (errors**2).sum() / max(df, 1) * (1 / squares).sum()
-        scores = self._table.by_unit((weights[:, :, None] * errors[:, None]).reshape(len(y), -1))
-        return weights.T @ y, max(pooled, (scores**2).sum() * len(y) / max(df, 1))
+        scores = self._scores(weights, self._unshrunk(errors, span))
+        return weights.T @ y, max(pooled, (scores**2).sum())
 
     def _is_worth_its_variance(self, span: Floats) -> bool:
         (before, was), (after, variance) = self._estimate(span[:, :0]), self._estimate(span)

@@ -9,6 +9,8 @@ from support import few_trees, thin_data
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets
 from rinfer.adjustment import auxiliary
+from rinfer.adjustment.additive import AdditiveFit
+from rinfer.adjustment.selection import with_selected_terms
 
 pytestmark = [few_trees, thin_data]
 
@@ -160,3 +162,19 @@ def test_the_oxides_of_glass_nearly_determine_each_other():
     X = datasets.load_r_dataset("MASS::fgl").drop(columns="type")
     found = Ensemble(random_state=0).fit(X.drop(columns="RI"), X["RI"]).slopes("Mg")
     assert states(found.points["note"].item(), "'Si'", "'Ca'", "nearly determine each other")
+
+
+def test_unequal_weights_do_not_make_idle_terms_look_significant():
+    """Everything is linear, and a fifth of the rows carry most of the weight."""
+
+    def columns_added(seed, heavy):
+        generator = np.random.default_rng(seed)
+        X = pd.DataFrame(generator.normal(size=(400, 5)))
+        y, weights = X.sum(axis=1) + generator.normal(size=400), np.where(X[1] < -0.8, heavy, 1)
+        table = Ensemble(variance=Jackknife(20)).fit(X, y, sample_weight=weights)._fitted.table
+        fit = AdditiveFit(table, [1, 2, 3, 4])
+        found = with_selected_terms(fit, table.x[:, :1], table.y[:, None])
+        return found.n_parameters - fit.n_parameters
+
+    equal, unequal = (np.mean([columns_added(v, heavy) for v in range(20)]) for heavy in (1, 20))
+    assert unequal < 2 * equal
