@@ -20,13 +20,14 @@ from rinfer.adjustment.collinearity import (
 from rinfer.adjustment.notes import (
     FOLLOWS_POSITION,
     RESIDUAL_CONFOUNDING,
+    STEPS_WITH_POSITION,
     TOO_MANY,
     WITHOUT_TREES,
     Note,
     as_text,
     little_left,
 )
-from rinfer.adjustment.position import only_follows_position
+from rinfer.adjustment.position import only_follows_position, steps_with_position
 from rinfer.adjustment.residualizer import Residualizer
 from rinfer.adjustment.rows import lack_of_variation, usable_rows
 from rinfer.adjustment.scores import Scores
@@ -143,6 +144,7 @@ def partial_out(
         return Untestable(FOLLOWS_POSITION.text, len(rows))
     if len(places) == 1 and (reason := collinearity_with_another(table, places[0])):
         return Untestable(reason, len(rows))
+    notes += [STEPS_WITH_POSITION] * any(steps_with_position(table, j) for j in places)
     blocks, values = _columns_of(table, places)
     fit, responses = AdditiveFit(table, found.others), responses_of(table)
     geometry = _Geometry(fit, values)

@@ -16,7 +16,6 @@ from support import few_trees
 
 from rinfer import BiasWarning, Ensemble, Internal, Jackknife, VarianceWarning, datasets, fit_in_r
 from rinfer.adjustment.dependence import about_dependence
-from rinfer.adjustment.position import steps_with_position
 from rinfer.cli import main
 from rinfer.table import Response, Table
 
@@ -275,5 +274,6 @@ def test_the_curve_of_a_year_says_that_it_leaves_out_the_trend():
 def test_months_of_many_years_step_with_position_and_holidays_do_not():
     days = pd.Series(pd.date_range("2020-01-01", periods=400, freq="5D"))
     X = pd.DataFrame({"month": days.dt.month, "holiday": np.arange(400) % 30 == 9})
-    table = small().fit(X, series(0)[1], positions=days)._fitted.table
-    assert [steps_with_position(table, j) for j in (0, 1)] == [True, False]
+    with pytest.warns(BiasWarning, match="For 'month', the feature is determined by position"):
+        found = small().fit(X, series(0)[1], positions=days).slopes()
+    assert found["note"].str.contains("steps with position").tolist() == [True, False]
