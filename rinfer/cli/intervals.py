@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rinfer.analyses.predictions.conformal_result import PredictionIntervals
+from rinfer.analyses.predictions.estimate import FEWEST_ON_A_MAP
 from rinfer.cli import output
 from rinfer.cli.analysis import Analysis
 from rinfer.common.settings import check_level
@@ -16,8 +17,6 @@ from rinfer.reading.names import fold
 from rinfer.results.estimate import Estimate
 from rinfer.results.report import Report
 from rinfer.table import typical_points
-
-_FEWEST_ON_A_MAP = 30
 
 
 class _Forms(NamedTuple):
@@ -90,7 +89,7 @@ def _as_a_map(options: argparse.Namespace, estimate: Estimate, command: str) -> 
     """Many predictions are drawn as maps, if two of the features are the ``--positions``."""
     names = [name for name in estimate.points if fold(name) in map(fold, options.positions)]
     is_plain = command == "intervals" and not (options.vary or estimate.info.classes)
-    is_map = is_plain and len(names) == 2 and len(estimate.points) >= _FEWEST_ON_A_MAP
+    is_map = is_plain and len(names) == 2 and len(estimate.points) >= FEWEST_ON_A_MAP
     return (
         {"positions": names} if is_map and not estimate.points[names].isna().any(axis=None) else {}
     )

@@ -60,7 +60,9 @@ def test_a_small_grid_must_be_complete(model):
     assert not model.estimate(points[1:]).plot().images
 
 
-@pytest.mark.parametrize("names", [(" latitude", " longitude"), ("X5 lat", "X6 long"), ("Y", "X")])
+@pytest.mark.parametrize(
+    "names", [(" latitude", " longitude"), ("X5 lat", "X6 long"), ("LatDeg", "LonDeg"), ("Y", "X")]
+)
 def test_north_is_up(model, names):
     points = model.training_data()[0][:50]
     places = points[["north", "east"]].set_axis(names, axis=1)

@@ -22,6 +22,7 @@ from rinfer.analyses.performance.scoring import (
     Rows,
     Wanted,
     as_result,
+    classes_with_a_curve,
     describe,
     difference,
     roc_curves,
@@ -237,9 +238,7 @@ class Comparison:
         rows, places, rates = self.rows, self.folds.places, _RATES_OF_A_MEAN_CURVE
         each = [roc_curves(self.model, rows.take(v), predictions[v]) for v in places]
         found = roc_curves(self.model, rows, predictions)
-        for code, name in zip(
-            [rows.wanted.positive] if len(found) == 1 else range(len(found)), found, strict=True
-        ):
+        for name, code in classes_with_a_curve(self.model, rows).items():
             pairs = [np.bincount(rows.y[v] == code, rows.weights[v], 2).prod() for v in places]
             if any(pairs):
                 heights = [np.interp(rates, *fold[name]) for fold in each]

@@ -176,12 +176,19 @@ def describe(
     )
 
 
+def classes_with_a_curve(model: Model, rows: Rows) -> dict[str, int]:
+    """Return the name and code of the positive class, or with more classes of each one."""
+    texts = label_texts(model.table.response.labels)
+    codes = [rows.wanted.positive] if len(texts) == 2 else range(len(texts))
+    return {texts[code]: code for code in codes}
+
+
 def roc_curves(model: Model, rows: Rows, predictions: Floats) -> dict[str, Floats]:
-    """Return the positive class's curve, or with more classes each one's against the rest."""
-    shares, texts = _as_shares(predictions), label_texts(model.table.response.labels)
+    """Return the ROC curve of a class against the rest, for each class that gets one."""
+    shares = _as_shares(predictions)
     return {
-        texts[code]: _thinned(metrics.roc_curve(rows.y == code, shares[:, code], rows.weights))
-        for code in ([rows.wanted.positive] if shares.shape[1] == 2 else range(shares.shape[1]))
+        name: _thinned(metrics.roc_curve(rows.y == code, shares[:, code], rows.weights))
+        for name, code in classes_with_a_curve(model, rows).items()
     }
 
 

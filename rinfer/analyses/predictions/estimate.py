@@ -30,7 +30,9 @@ from rinfer.variance.parts import VarianceParts
 # The memory check allows for this many copies of the points, with their sorted values and ranks.
 _POINT_COPIES = 4
 # For a map, a result keeps up to this many of the training table's cells.
-_FEWEST_IN_A_MAP, _MOST_KEPT = 30, 500_000
+_MOST_KEPT = 500_000
+#: Fewer points than this are taken to be separate cases, not a map.
+FEWEST_ON_A_MAP = 30
 
 
 def estimate(model: Model, points: Points) -> Estimate:
@@ -59,7 +61,7 @@ def _at(model: Model, points: Points) -> Predictions:
             is_outside |= (asked < np.fmin.reduce(own)) | (asked > np.fmax.reduce(own))
             known[feature.name] = own[::step]
     return Predictions(
-        is_outside=is_outside, known=known if len(is_outside) >= _FEWEST_IN_A_MAP else None
+        is_outside=is_outside, known=known if len(is_outside) >= FEWEST_ON_A_MAP else None
     )
 
 

@@ -18,7 +18,7 @@ from rinfer.table.blocks import LATITUDE
 _FEWEST_POINTS, _LEAST_FILLED, _FEWEST_STEPS = 200, 0.15, 8
 # Larger grids, and many scattered points, are averaged within pixels.
 _MOST_PIXELS, _MOST_DOTS, _POINTS_PER_PIXEL = 1200, 5000, 4
-_NORTH = re.compile(f"{LATITUDE.pattern}|(.*[_. ])?north.*", re.I)
+_NORTH = re.compile(f"{LATITUDE.pattern}|lat.*|(.*[_. ])?north.*", re.I)
 _OUTSIDE = "outside the training data"
 # A point is far from the rows beyond this multiple of their usual spacing, and this share of their
 # extent.
