@@ -276,4 +276,4 @@ def test_months_of_many_years_step_with_position_and_holidays_do_not():
     X = pd.DataFrame({"month": days.dt.month, "holiday": np.arange(400) % 30 == 9})
     with pytest.warns(BiasWarning, match="For 'month', the feature is determined by position"):
         found = small().fit(X, series(0)[1], positions=days).slopes()
-    assert found["note"].str.contains("steps with position").tolist() == [True, False]
+    assert found.to_frame()["note"].str.contains("steps with position").tolist() == [True, False]
