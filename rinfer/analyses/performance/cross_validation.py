@@ -14,7 +14,7 @@ import numpy as np
 
 from rinfer.analyses.performance.contributions import OutOfBagTrees
 from rinfer.analyses.performance.folds import Folds, blocks_of
-from rinfer.analyses.performance.metrics import Metric
+from rinfer.analyses.performance.metrics import FEWEST_PAIRS_IN_FOLDS, Metric
 from rinfer.analyses.performance.performance import training_rows, with_training
 from rinfer.analyses.performance.result import Performance
 from rinfer.analyses.performance.scoring import (
@@ -170,6 +170,10 @@ def cross_validated(
         comparison.warn_of_a_pooled_auc(scored[0])
     elif "auc" in scored[0]:
         comparison.facts["AUC"] = "over the pairs of rows that were held out together"
+        if model.width > 2:
+            comparison.facts["AUC"] += (
+                f", or over all pairs for two classes with under {FEWEST_PAIRS_IN_FOLDS} of those"
+            )
     return comparison.result(sides, scored, by_fold)
 
 
@@ -234,7 +238,7 @@ class Comparison:
             )
 
     def _mean_curves(self, predictions: Floats) -> dict[str, Floats]:
-        """Average the folds' ROC curves vertically, each by its number of pairs."""
+        """Average the folds' ROC curves vertically, with the weights that their AUCs have."""
         rows, places, rates = self.rows, self.folds.places, _RATES_OF_A_MEAN_CURVE
         each = [roc_curves(self.model, rows.take(v), predictions[v]) for v in places]
         found = roc_curves(self.model, rows, predictions)
@@ -242,7 +246,9 @@ class Comparison:
             pairs = [np.bincount(rows.y[v] == code, rows.weights[v], 2).prod() for v in places]
             if any(pairs):
                 heights = [np.interp(rates, *fold[name]) for fold in each]
-                mean = np.average(heights, axis=0, weights=pairs)
+                # caret takes the plain mean of the folds.
+                weights = np.sign(pairs) if rows.folds is None else pairs
+                mean = np.average(heights, axis=0, weights=weights)
                 found[name] = np.column_stack([[0, 0], [rates, mean]])
         return found
 

@@ -17,6 +17,8 @@ _KERNEL = 0.1
 # down to this width.
 _NARROWEST_KERNEL = 0.025
 _FEW_FOR_DELONG = 30
+#: Two rare classes may meet in only a fold or two. With fewer pairs than this, they are pooled.
+FEWEST_PAIRS_IN_FOLDS = 10
 # With fewer discordant rows or groups, the standard error of a difference of rates is unreliable.
 _FEW_DISCORDANT = 5
 _GRID = np.linspace(0, 1, 201)
@@ -187,7 +189,7 @@ def _auc(
 ) -> Metric:
     """Use DeLong's influence values, and for over two classes Hand and Till's mean over pairs.
 
-    Two classes are compared only within any ``folds``, unless no fold has both.
+    Two classes are compared only within any ``folds``, unless those hold too few of their pairs.
     """
     present = np.unique(codes)
     pairs = (
@@ -198,10 +200,10 @@ def _auc(
     values, terms, gradient = [], np.zeros(len(codes)), np.zeros_like(shares)
     for first, second in pairs:
         scores, sets = shares[:, first], [np.arange(len(codes))]
-        if folds is not None and len(
-            both := np.intersect1d(folds[codes == first], folds[codes == second])
-        ):
-            sets = [np.flatnonzero(folds == each) for each in both]
+        if folds is not None:
+            sizes = [np.bincount(folds, codes == code) for code in (first, second)]
+            if (in_folds := sizes[0] * sizes[1]).sum() >= FEWEST_PAIRS_IN_FOLDS:
+                sets = [np.flatnonzero(folds == each) for each in np.flatnonzero(in_folds)]
         for own, other, sign in ((first, second, 1), (second, first, -1)):
             is_other = codes == other
             below, n_pairs = np.zeros((2, len(codes)))

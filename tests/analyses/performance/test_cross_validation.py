@@ -288,6 +288,20 @@ def test_folds_of_groups_keep_the_differences_between_groups_in_the_auc():
     assert found.loc["auc", "model"] > 0.8
 
 
+def test_rare_classes_that_meet_in_one_fold_are_not_scored_by_one_pair():
+    y = np.repeat([0, 1, 2], [100, 6, 5])
+    folds, shares = np.arange(111) % 10, np.random.default_rng(0).dirichlet(np.ones(3), 111)
+    found = metrics._auc(y, shares, np.ones(111), Range("score"), folds).value
+    expected = [
+        np.average(
+            shares[:, [a]] > shares[:, a],
+            weights=np.outer(y == a, y == b) & ((folds[:, None] == folds) | (a * b > 0)),
+        )
+        for a, b in itertools.permutations(range(3), 2)
+    ]
+    assert found == pytest.approx(np.mean(expected))
+
+
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_an_auc_within_folds_weights_every_pair_of_rows(n_classes):
     """The last class is missing from some folds, and the folds are unequal."""
