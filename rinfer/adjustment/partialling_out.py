@@ -144,7 +144,7 @@ def partial_out(
         return Untestable(FOLLOWS_POSITION.text, len(rows))
     if len(places) == 1 and (reason := collinearity_with_another(table, places[0])):
         return Untestable(reason, len(rows))
-    notes += [STEPS_WITH_POSITION] * any(steps_with_position(table, j) for j in places)
+    notes += [STEPS_WITH_POSITION] * all(steps_with_position(table, j) for j in places)
     blocks, values = _columns_of(table, places)
     fit, responses = AdditiveFit(table, found.others), responses_of(table)
     geometry = _Geometry(fit, values)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, Plane
@@ -285,15 +285,32 @@ class _Search:
     def _unshrunk(self, residuals: Floats, span: Floats) -> Floats:
         """Undo the shrinking of residuals by the fit, which would understate a variance.
 
-        With weights, a few heavy rows have most of both the leverage and the variance. Each then
-        needs its own factor, as in HC3, or every term would make the next look significant.
+        If that were left, every term would make the next look significant. Features that describe
+        the groups shrink the groups' means most, so those get factors of their own. Blocks need
+        none, since the smooth of position has taken what their rows share.
         """
-        if not self._table.weights:
-            return residuals * math.sqrt(len(residuals) / max(self._df - span.shape[1], 1))
-        roots = self._fit.root, self._taken, span
-        leverage = sum(np.einsum("ij,ij->i", each, each) for each in roots)
-        leverage += self._table.row_weights / len(residuals)
-        return residuals / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]
+        table = self._table
+        if table.groups is None or count_coordinates(table):
+            return self._unshrunk_rows(residuals, span)
+        shares = table.row_weights / table.by_unit(table.row_weights)[table.units]
+        to_means = sparse.csr_array((np.sqrt(shares), (table.units, np.arange(len(shares)))))
+        means = to_means @ residuals
+        within = self._unshrunk_rows(residuals - to_means.T @ means, span)
+        left = self._one_minus_leverage(to_means, span)
+        return within + to_means.T @ (means / (left if table.weights else np.sqrt(left)))
+
+    def _unshrunk_rows(self, residuals: Floats, span: Floats) -> Floats:
+        """With weights, a few rows have most of the leverage, and each needs its own factor."""
+        if self._table.weights:
+            return residuals / self._one_minus_leverage(sparse.identity(len(residuals)), span)
+        return residuals * math.sqrt(len(residuals) / max(self._df - span.shape[1], 1))
+
+    def _one_minus_leverage(self, directions: sparse.csr_array, span: Floats) -> Floats:
+        """Return a column, with a value for each of the directions, which have a length of 1."""
+        leverage = np.ravel((directions @ self._fit.fixed_effects.root).power(2).sum(axis=1))
+        for root in (self._fit.root, self._taken, span):
+            leverage += ((directions @ root) ** 2).sum(axis=1)
+        return 1 - np.minimum(leverage, MOST_LEVERAGE)[:, None]
 
     def _estimate(self, span: Floats) -> tuple[Floats, float]:
         """Return the slopes if the span were added, and their total variance."""

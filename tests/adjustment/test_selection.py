@@ -10,6 +10,7 @@ from support import few_trees, thin_data
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets
 from rinfer.adjustment import auxiliary
 from rinfer.adjustment.additive import AdditiveFit
+from rinfer.adjustment.screening import narrowed
 from rinfer.adjustment.selection import with_selected_terms
 
 pytestmark = [few_trees, thin_data]
@@ -164,17 +165,49 @@ def test_the_oxides_of_glass_nearly_determine_each_other():
     assert states(found.points["note"].item(), "'Si'", "'Ca'", "nearly determine each other")
 
 
-def test_unequal_weights_do_not_make_idle_terms_look_significant():
-    """Everything is linear, and a fifth of the rows carry most of the weight."""
+def columns_added(table):
+    found = narrowed(table, (0,), None)
+    fit = AdditiveFit(found.table, found.others)
+    selected = with_selected_terms(fit, table.x[:, :1], table.y[:, None])
+    return selected.n_parameters - fit.n_parameters
 
-    def columns_added(seed, heavy):
+
+def linear_table(X, noise, **design):
+    X = pd.DataFrame(X)
+    y = X.sum(axis=1, numeric_only=True) + noise
+    return Ensemble(variance=Jackknife(20)).fit(X, y, **design)._fitted.table
+
+
+@pytest.mark.parametrize("positions", [None, np.arange(400)], ids=["rows", "positions"])
+def test_unequal_weights_do_not_make_idle_terms_look_significant(positions):
+    """A fifth of the rows carry most of the weight."""
+
+    def table(seed, heavy):
         generator = np.random.default_rng(seed)
-        X = pd.DataFrame(generator.normal(size=(400, 5)))
-        y, weights = X.sum(axis=1) + generator.normal(size=400), np.where(X[1] < -0.8, heavy, 1)
-        table = Ensemble(variance=Jackknife(20)).fit(X, y, sample_weight=weights)._fitted.table
-        fit = AdditiveFit(table, [1, 2, 3, 4])
-        found = with_selected_terms(fit, table.x[:, :1], table.y[:, None])
-        return found.n_parameters - fit.n_parameters
+        X, noise = generator.normal(size=(400, 5)), generator.normal(size=400)
+        weights = np.where(X[:, 1] < -0.8, heavy, 1)
+        return linear_table(X, noise, sample_weight=weights, positions=positions)
 
-    equal, unequal = (np.mean([columns_added(v, heavy) for v in range(20)]) for heavy in (1, 20))
+    equal, unequal = (np.mean([columns_added(table(v, w)) for v in range(20)]) for w in (1, 20))
     assert unequal < 2 * equal
+
+
+def test_features_that_describe_the_groups_do_not_get_a_column_for_each_group():
+    def table(seed):
+        generator, groups = np.random.default_rng(seed), np.arange(400) // 8
+        values = generator.normal(size=(50, 6))[groups] + generator.normal(0, 0.2, (400, 6))
+        return linear_table(values[:, :5], values[:, 5], groups=groups)
+
+    assert np.mean([columns_added(table(seed)) for seed in range(10)]) < 50
+
+
+def test_nearly_equal_weights_select_no_more_terms_beside_fixed_effects():
+    def table(seed, spread):
+        generator = np.random.default_rng(seed)
+        X = pd.DataFrame(generator.normal(size=(600, 5))).add_prefix("x")
+        X["pair"], noise = pd.Categorical(np.arange(600) // 2), generator.normal(size=600)
+        weights = 1 + spread * generator.random(600) if spread else None
+        return linear_table(X, noise, sample_weight=weights)
+
+    plain, weighted = (sum(columns_added(table(v, w)) for v in range(8)) for w in (0, 0.01))
+    assert weighted <= plain
