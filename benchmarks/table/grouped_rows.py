@@ -1,10 +1,11 @@
 """Measure intervals and tests on rows that come in groups.
 
-    python benchmarks/table/grouped_rows.py [expected] [true] [real] [--datasets 200]
+    python benchmarks/table/grouped_rows.py [expected] [true] [slopes] [real] [--datasets 200]
 
 "expected" is about the expected prediction of the defaults, "true" about the true function under
-Ensemble.debiased, and "real" runs two tables of R's.
-It uses all cores and resumes if it is stopped.
+Ensemble.debiased, and "real" runs two tables of R's. "slopes" plants effects on real panels, whose
+features vary mostly between groups. It needs the R package AER, uses all cores and resumes if it is
+stopped.
 """
 
 import sys
@@ -16,12 +17,20 @@ from scipy import stats
 
 sys.path.append(str(Path(__file__).resolve().parents[2]))
 
-from benchmarks.shared.sections import run_sections, with_interval
+from benchmarks.shared.real_tables import of_r
+from benchmarks.shared.sections import rows_of_study, run_sections, show, with_interval
 from rinfer import Ensemble, Jackknife, datasets, typical_points
 from rinfer.storage.checkpoints import Checkpoint, Record, Unit, complete
 
 POINTS = np.random.default_rng(0).uniform(0.2, 0.8, (20, 5))
 N_REPEATED = 20
+#: Each table's groups, and then its features.
+PANELS = {
+    "Guns": "state prisoners afam male population income density",
+    "Fatalities": "state spirits unemp income beertax baptist miles",
+    "OECDGas": "country income price cars",
+    "Municipalities": "municipality expenditures revenues grants",
+}
 
 
 def uneven(n_groups: int, mean: float) -> np.ndarray:
@@ -109,6 +118,29 @@ def true_function(n_datasets: int) -> None:
     print(pd.DataFrame(rows).T.to_string(), end="\n\n", flush=True)
 
 
+def slope_in_a_panel(unit: Unit) -> list[Record]:
+    """Every feature has a slope of 1. The one that is asked about changes between data sets."""
+    (name, shared), generator = unit.case.split(", "), unit.generator(0)
+    frame, (group, *features) = of_r(f"AER::{name}"), PANELS[name].split()
+    ranks = frame[features].rank() / (len(frame) + 1)
+    X, groups = ranks.transform(stats.norm.ppf), pd.factorize(frame[group])[0]
+    asked, first, second, *_ = generator.permutation(features)
+    pattern = 0.5 * X[first] * X[second] * (shared == "a product")
+    X[asked] += pattern
+    noise = generator.normal(size=groups.max() + 1)[groups] + generator.normal(0, 0.5, len(X))
+    model = Ensemble(random_state=generator).fit(X, X.sum(axis=1) + pattern + noise, groups=groups)
+    slope, _, lower, upper, *_ = model.slopes(asked).to_frame().iloc[0]
+    row = {"holds": float(lower <= 1 <= upper), "width": upper - lower, "error": abs(slope - 1)}
+    return [] if np.isnan(slope) else [row]
+
+
+def slopes(n_datasets: int) -> None:
+    cases = [f"{name}, {shared}" for shared in ("nothing", "a product") for name in PANELS]
+    rows = rows_of_study("rinfer-grouped-rows", "slopes", cases, slope_in_a_panel, n_datasets)
+    by_case = rows.groupby("case", sort=False)
+    show("Slopes, by what confounds them", by_case.mean().assign(count=by_case.size()))
+
+
 def real_tables() -> None:
     cases = [
         ("ChickWeight", "datasets", "weight", "Chick", "Time", [4, 20], "Diet"),
@@ -130,6 +162,7 @@ def main() -> None:
     sections = {
         "expected": expected_prediction,
         "true": true_function,
+        "slopes": slopes,
         "real": lambda n_datasets: real_tables(),
     }
     run_sections(__doc__, sections, 200)

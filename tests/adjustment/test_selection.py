@@ -198,7 +198,7 @@ def test_features_that_describe_the_groups_do_not_get_a_column_for_each_group():
         values = generator.normal(size=(50, 6))[groups] + generator.normal(0, 0.2, (400, 6))
         return linear_table(values[:, :5], values[:, 5], groups=groups)
 
-    assert np.mean([columns_added(table(seed)) for seed in range(10)]) < 50
+    assert np.mean([columns_added(table(seed)) for seed in range(10)]) < 25
 
 
 def test_nearly_equal_weights_select_no_more_terms_beside_fixed_effects():
