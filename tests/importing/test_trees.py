@@ -10,6 +10,7 @@ import pytest
 from builds import is_released_build
 from plain_r import run_r
 from prose import states, stating
+from scipy import integrate
 from sklearn.base import clone
 from support import few_trees
 
@@ -190,6 +191,19 @@ def test_carets_resampling_is_rerun_to_its_own_scores(name):
         assert found.positive == "yes"
         swapped = model.performance(cv="saved", positive="no").to_frame()["mean"]
         assert swapped["specificity"] == found.to_frame()["mean"]["sensitivity"]
+
+
+def test_carets_curve_has_the_area_of_its_mean_over_unequal_folds():
+    model = load("roc", None, STORED / "resampled.rds")
+    held_out = model._fitted.saved.resampling.held_out
+    X, y, *_ = model.training_data()
+    held_out[0] = held_out[0][np.unique(np.asarray(y)[held_out[0]], return_index=True)[1]]
+    with pytest.warns(match="did not reproduce"):
+        found = model.performance(cv="saved", against=np.arange(len(X)), positive="no")
+    across, upward = found._estimand.roc_curves["no"]
+    assert integrate.trapezoid(upward, across) == pytest.approx(
+        found.to_frame()["model"]["auc"], abs=1e-3
+    )
 
 
 def test_scores_that_are_not_reproduced_are_shown_as_stored():
