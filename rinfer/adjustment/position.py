@@ -6,7 +6,7 @@ resolution.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import distance
@@ -52,10 +52,11 @@ def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smoot
     columns = tuple(range(len(table.features)))[-count_coordinates(table) :]
     centres = _centres(points := table.x[:, columns], most_columns)
     counts = [each for each in _RESOLUTIONS if each < len(centres)] + [len(centres)]
-    squares = _squares_left(table, distance.cdist(points, centres), np.hstack([x, y]))[counts]
-    # With unequal weights, each centre fits as much noise as it would in fewer rows.
-    n, used = table.n_effective or len(y), np.array(counts)[:, None] + 1
-    criterion = n * np.log(squares + 1e-300) + 2 * used * n / np.maximum(n - used - 1, 1)
+    # With weights, the noise of a few heavy rows would pass for a fine pattern.
+    unweighted = replace(table, weights=None)
+    squares = _squares_left(unweighted, distance.cdist(points, centres), np.hstack([x, y]))[counts]
+    n, used = len(y), np.array(counts)[:, None] + 1
+    criterion = n * np.log(squares + 1e-300) + 2 * used * n / (n - used - 1)
     best = min(each.sum(axis=1).argmin() for each in np.split(criterion, [x.shape[1]], axis=1))
     count = counts[min(best + 1, len(counts) - 1)]
     return Smooth(columns, centres[:count]) if count else None

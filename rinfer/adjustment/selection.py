@@ -22,7 +22,6 @@ from rinfer.adjustment.position import count_coordinates, smooth_for
 from rinfer.adjustment.scores import MOST_LEVERAGE
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
-from rinfer.table import Table
 
 # Each family of terms, such as the pairs, is tested at this level by Bonferroni's rule. A false
 # choice costs only a few degrees of freedom.
@@ -48,10 +47,9 @@ _COST_OF_A_COLUMN = 4
 _MOST_ROUNDS, _PAIRS_TESTED, _MOST_DIRECTIONS = 10, 3, 4
 # A spline or a period is tested only if its screen reaches this z-score or chi-square.
 _LEAST_SCORE, _LEAST_PEAK = 2.0, 14.0
-# Beyond this many pieces, each needs some distinct values.
-_MANY_PIECES, _VALUES_PER_PIECE = 48, 4
-# The terms may take this share of the degrees of freedom between groups.
-_SHARE_OF_GROUPS = 0.25
+# Beyond this many pieces, each needs some distinct values. A group-level feature needs some groups
+# for each selected column.
+_MANY_PIECES, _VALUES_PER_PIECE, _GROUPS_PER_COLUMN = 48, 4, 4
 # A fit may have this many numbers for its selected terms.
 _MOST_CELLS = 20_000_000
 # A direction that keeps less of its squared length than this is already in the fit.
@@ -115,7 +113,8 @@ class _Search:
         self._spline = functools.cache(functools.partial(Spline.of, fit.table))
         self._plane = functools.cache(functools.partial(Plane.of, fit.table))
         self._most_columns = fit.most_parameters - fit.root.shape[1]
-        self._to_means = _to_group_means(fit.table)
+        if (groups := fit.table.groups) and all(map(groups.is_constant, _commonest(x).T)):
+            self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
         self._strong = self._candidates.strongest(_commonest(x), _commonest(y))[:_STRONG]
         self._rejected: set[tuple[int, ...]] = set()
         self._x, self._own = _orthonormal(self._beyond(_commonest(x))), self._beyond(own_terms)
@@ -134,8 +133,7 @@ class _Search:
         term = max(passed, key=lambda each: each.gain).term
         # A resolution that just passes the test still leaves some of the pattern, so go one finer.
         for each in filter(None, [None if isinstance(term, Edge) else self._finer(term), term]):
-            span = self._span(each)
-            if self._has_groups_for(span) and self._is_worth_its_variance(span):
+            if self._is_worth_its_variance(span := self._span(each)):
                 self.terms.append(each)
                 self._taken = np.hstack([self._taken, span])
                 self._x, self._y, self._own = (
@@ -194,8 +192,6 @@ class _Search:
     def _test(self, term: Term, errors: Floats, placed_by: int | None = None) -> _Passed | None:
         """Test the term for the feature, and for the response given the feature."""
         span = _orthonormal(self._beyond(term.at(self._table.x)))
-        if not self._has_groups_for(span):
-            return None
         sides = [(span, self._x), (_orthonormal(_without(span, _orthonormal(self._own))), errors)]
 
         def log_pvalue(side: int) -> float:
@@ -242,13 +238,6 @@ class _Search:
                 return False
         is_affordable = width * max(self._x.size, self._y.size) <= _MOST_CELLS
         return is_affordable and width <= self._most_columns
-
-    def _has_groups_for(self, span: Floats) -> bool:
-        """Features that tell the groups apart could otherwise fit each group's own noise."""
-        if (to_means := self._to_means) is None:
-            return True
-        used = sum(((to_means @ each) ** 2).sum() for each in (self._taken, span))
-        return used <= _SHARE_OF_GROUPS * to_means.shape[0]
 
     @property
     def _df(self) -> float:
@@ -297,14 +286,18 @@ class _Search:
         """Undo the shrinking of residuals by the fit, which would understate a variance.
 
         If that were left, every term would make the next look significant. Features that describe
-        the groups shrink the groups' means most, so those get factors of their own.
+        the groups shrink the groups' means most, so those get factors of their own. Blocks need
+        none, since the smooth of position has taken what their rows share.
         """
-        if (to_means := self._to_means) is None:
+        table = self._table
+        if table.groups is None or count_coordinates(table):
             return self._unshrunk_rows(residuals, span)
+        shares = table.row_weights / table.by_unit(table.row_weights)[table.units]
+        to_means = sparse.csr_array((np.sqrt(shares), (table.units, np.arange(len(shares)))))
         means = to_means @ residuals
         within = self._unshrunk_rows(residuals - to_means.T @ means, span)
         left = self._one_minus_leverage(to_means, span)
-        return within + to_means.T @ (means / (left if self._table.weights else np.sqrt(left)))
+        return within + to_means.T @ (means / (left if table.weights else np.sqrt(left)))
 
     def _unshrunk_rows(self, residuals: Floats, span: Floats) -> Floats:
         """With weights, a few rows have most of the leverage, and each needs its own factor."""
@@ -338,17 +331,6 @@ class _Search:
             return False
         is_cheap = variance <= max(_FREE_INFLATION * self._least_variance, was)
         return is_cheap or ((after - before) ** 2).sum() > _CHANGE * (variance - was)
-
-
-def _to_group_means(table: Table) -> sparse.csr_array | None:
-    """Return each group's direction, with a length of 1.
-
-    Blocks get none, since the smooth of position has taken what their rows share.
-    """
-    if table.groups is None or count_coordinates(table):
-        return None
-    shares = table.row_weights / table.by_unit(table.row_weights)[table.units]
-    return sparse.csr_array((np.sqrt(shares), (table.units, np.arange(len(shares)))))
 
 
 def _commonest(columns: Floats) -> Floats:

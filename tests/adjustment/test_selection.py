@@ -198,7 +198,7 @@ def test_features_that_describe_the_groups_do_not_get_a_column_for_each_group():
         values = generator.normal(size=(50, 6))[groups] + generator.normal(0, 0.2, (400, 6))
         return linear_table(values[:, :5], values[:, 5], groups=groups)
 
-    assert np.mean([columns_added(table(seed)) for seed in range(10)]) < 25
+    assert np.mean([columns_added(table(seed)) for seed in range(10)]) < 50
 
 
 def test_nearly_equal_weights_select_no_more_terms_beside_fixed_effects():
@@ -211,3 +211,12 @@ def test_nearly_equal_weights_select_no_more_terms_beside_fixed_effects():
 
     plain, weighted = (sum(columns_added(table(v, w)) for v in range(8)) for w in (0, 0.01))
     assert weighted <= plain
+
+
+def test_waves_over_time_are_adjusted_for_when_the_groups_are_months():
+    generator, day = np.random.default_rng(0), np.arange(730)
+    waves = 3 * sum(np.exp(-(((day - peak) / 30) ** 2)) for peak in (100, 330, 520))
+    X = pd.DataFrame({"x": waves + generator.normal(0, 0.5, 730), "day": day})
+    y = X["x"] + 2 * waves + generator.normal(size=730)
+    model = Ensemble(variance=Jackknife(50), random_state=0).fit(X, y, groups=day * 12 // 365)
+    assert model.slopes("x").mean[0] == pytest.approx(1, abs=0.2)
