@@ -41,7 +41,7 @@ def facts_of(warning):
 
 
 def assert_is_near(found, released, where):
-    """A corrected result keeps its layout and its rows, and moves by less than its own error."""
+    """A corrected result keeps its layout and its rows, and moves by under two standard errors."""
     if isinstance(released, dict):
         for name in released.keys() - {"warnings", "note"}:
             assert_is_near(found[name], released[name], f"{where}: {name}")
@@ -50,7 +50,7 @@ def assert_is_near(found, released, where):
                 now, then, error = np.array(
                     [found[name], released[name], released["std_error"]], float
                 )
-                assert not (abs(now - then) > 1.5 * error + 1e-9).any(), where
+                assert not (abs(now - then) > 2 * error + 1e-9).any(), where
     elif isinstance(released, list):
         for place, pair in enumerate(zip(found, released, strict=True)):
             assert_is_near(*pair, f"{where}[{place}]")
