@@ -17,7 +17,7 @@ from rinfer.analyses.performance.cross_validation import (
 from rinfer.analyses.performance.folds import Folds, describe_stored
 from rinfer.analyses.performance.metrics import Metric
 from rinfer.analyses.performance.result import Performance
-from rinfer.analyses.performance.scoring import Baseline, Wanted, score
+from rinfer.analyses.performance.scoring import Baseline, Rows, Wanted, score
 from rinfer.common.arrays import Floats, Integers
 from rinfer.diagnostics import DataWarning, warn
 from rinfer.engine.execution import Progress
@@ -98,7 +98,12 @@ def as_caret_scored(
             f"caret chose these settings from {stored.n_settings:,} by the same scores, which "
             "makes them a little optimistic"
         )
-    return comparison.result(sides, scored, by_fold=stored.method != "LOOCV")
+    return comparison.result(sides, scored, None if stored.method == "LOOCV" else _equal_weights)
+
+
+def _equal_weights(folds: list[Rows], code: int) -> Floats:
+    """caret takes the plain mean over the folds that have an AUC."""
+    return np.array([0 < np.mean(each.y == code) < 1 for each in folds], float)
 
 
 class _Rerun:

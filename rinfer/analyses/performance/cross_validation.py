@@ -6,7 +6,7 @@ the rows give that second part.
 """
 
 import functools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,6 +48,8 @@ from rinfer.table import Classes, Groups, Table
 _FOR_A_SINGLE_TREE = 1.25
 _ROWS_FOR_AN_AUC = 10
 _RATES_OF_A_MEAN_CURVE = np.linspace(0, 1, 1001)
+#: Gives each fold's weight in the AUC of a class, or only zeros if the folds are pooled.
+FoldWeights = Callable[[list[Rows], int], Floats]
 
 
 class HeldOut(NamedTuple):
@@ -169,12 +171,17 @@ def cross_validated(
     if not by_fold:
         comparison.warn_of_a_pooled_auc(scored[0])
     elif "auc" in scored[0]:
-        comparison.facts["AUC"] = "over the pairs of rows that were held out together"
-        if model.width > 2:
-            comparison.facts["AUC"] += (
-                f", or over all pairs for two classes with under {FEWEST_PAIRS_IN_FOLDS} of those"
-            )
-    return comparison.result(sides, scored, by_fold)
+        comparison.facts["AUC"] = (
+            "over the pairs of rows that were held out together, or over all pairs for two "
+            f"classes with under {FEWEST_PAIRS_IN_FOLDS} of those"
+        )
+    return comparison.result(sides, scored, _weights_by_pairs if by_fold else None)
+
+
+def _weights_by_pairs(folds: list[Rows], code: int) -> Floats:
+    counts = [np.bincount(each.y == code, minlength=2).prod() for each in folds]
+    weights = np.array([np.bincount(each.y == code, each.weights, 2).prod() for each in folds])
+    return weights * (sum(counts) >= FEWEST_PAIRS_IN_FOLDS)
 
 
 class Comparison:
@@ -237,25 +244,23 @@ class Comparison:
                 BiasWarning,
             )
 
-    def _mean_curves(self, predictions: Floats) -> dict[str, Floats]:
-        """Average the folds' ROC curves vertically, with the weights that their AUCs have."""
+    def _mean_curves(self, predictions: Floats, weigh: FoldWeights) -> dict[str, Floats]:
+        """Average the folds' ROC curves vertically."""
         rows, places, rates = self.rows, self.folds.places, _RATES_OF_A_MEAN_CURVE
+        folds = [rows.take(v) for v in places]
         each = [roc_curves(self.model, rows.take(v), predictions[v]) for v in places]
         found = roc_curves(self.model, rows, predictions)
         for name, code in classes_with_a_curve(self.model, rows).items():
-            pairs = [np.bincount(rows.y[v] == code, rows.weights[v], 2).prod() for v in places]
-            if any(pairs):
+            if (weights := weigh(folds, code)).any():
                 heights = [np.interp(rates, *fold[name]) for fold in each]
-                # caret takes the plain mean of the folds.
-                weights = np.sign(pairs) if rows.folds is None else pairs
                 mean = np.average(heights, axis=0, weights=weights)
                 found[name] = np.column_stack([[0, 0], [rates, mean]])
         return found
 
     def result(
-        self, sides: list[HeldOut], scored: list[dict[str, Metric]], by_fold: bool
+        self, sides: list[HeldOut], scored: list[dict[str, Metric]], weigh: FoldWeights | None
     ) -> Performance:
-        """``by_fold`` says that the AUC compares rows only within folds."""
+        """``weigh`` is for an AUC that compares rows only within folds."""
         model, folds, everyone = self.model, self.folds, np.arange(self.model.design.n)
         direct = core.by_unit(model, folds.scored, difference(scored, "terms").T)
         if self._has_a_single_tree:
@@ -267,8 +272,9 @@ class Comparison:
         described = describe(
             model, self.rows, [v.predictions for v in sides], scored, self.baseline
         )
-        if by_fold and described.roc_curves:
-            described = replace(described, roc_curves=self._mean_curves(sides[0].predictions))
+        if weigh and described.roc_curves:
+            curves = self._mean_curves(sides[0].predictions, weigh)
+            described = replace(described, roc_curves=curves)
         described = replace(
             described,
             facts=described.facts | self.facts,

@@ -278,6 +278,19 @@ def test_folds_without_an_auc_of_their_own_are_pooled_with_a_warning(stump):
         tree.performance(cv=False)
 
 
+@pytest.mark.filterwarnings("ignore::rinfer.RinferWarning")
+def test_the_roc_curve_is_pooled_whenever_the_auc_is():
+    """Each positive row shares its fold with four others, and the other folds have one class."""
+    x = np.random.default_rng(0).normal(size=60)
+    y = np.isin(np.arange(60), [0, 5])
+    parts = np.split(np.arange(60), [5, 10, 35])
+    splits = [(np.setdiff1d(np.arange(60), each), each) for each in parts]
+    found = small(EnsembleClassifier).fit(pd.DataFrame({"x": x}), y).performance(cv=splits)
+    across, upward = found.plot().lines[1].get_data()
+    assert integrate.trapezoid(upward, across) == pytest.approx(values(found)["auc"], abs=1e-3)
+    assert "or over all pairs" in found.methods()
+
+
 def test_folds_of_groups_keep_the_differences_between_groups_in_the_auc():
     generator, site = np.random.default_rng(0), np.arange(300) // 15
     marker = generator.normal(size=20)[site] * 3
