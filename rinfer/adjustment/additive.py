@@ -106,6 +106,10 @@ class AdditiveFit:
         within_levels = self.fixed_effects.residuals(values)
         return within_levels - projected(self.table, self.root, within_levels)
 
+    @functools.cached_property
+    def row_leverage(self) -> Floats:
+        return (self.root**2).sum(axis=1) + self.fixed_effects.root.power(2).sum(axis=1)
+
     def leverage_along(self, weights: Floats) -> Floats:
         """Return each row's or group's leverage in the direction of its own ``weights``."""
         table, rows = self.table, np.arange(len(weights))

@@ -292,25 +292,25 @@ class _Search:
         table = self._table
         if table.groups is None or count_coordinates(table):
             return self._unshrunk_rows(residuals, span)
-        shares = table.row_weights / table.by_unit(table.row_weights)[table.units]
-        to_means = sparse.csr_array((np.sqrt(shares), (table.units, np.arange(len(shares)))))
+        to_means, of_fit = self._group_means
         means = to_means @ residuals
         within = self._unshrunk_rows(residuals - to_means.T @ means, span)
-        left = self._one_minus_leverage(to_means, span)
+        left = _one_minus_leverage(of_fit, to_means @ self._taken, to_means @ span)
         return within + to_means.T @ (means / (left if table.weights else np.sqrt(left)))
 
     def _unshrunk_rows(self, residuals: Floats, span: Floats) -> Floats:
         """With weights, a few rows have most of the leverage, and each needs its own factor."""
         if self._table.weights:
-            return residuals / self._one_minus_leverage(sparse.identity(len(residuals)), span)
+            return residuals / _one_minus_leverage(self._fit.row_leverage, self._taken, span)
         return residuals * math.sqrt(len(residuals) / max(self._df - span.shape[1], 1))
 
-    def _one_minus_leverage(self, directions: sparse.csr_array, span: Floats) -> Floats:
-        """Return a column, with a value for each of the directions, which have a length of 1."""
-        leverage = np.ravel((directions @ self._fit.fixed_effects.root).power(2).sum(axis=1))
-        for root in (self._fit.root, self._taken, span):
-            leverage += ((directions @ root) ** 2).sum(axis=1)
-        return 1 - np.minimum(leverage, MOST_LEVERAGE)[:, None]
+    @functools.cached_property
+    def _group_means(self) -> tuple[sparse.csr_array, Floats]:
+        """The direction of each group's mean, with a length of 1, and the fit's leverage there."""
+        table = self._table
+        shares = table.row_weights / table.by_unit(table.row_weights)[table.units]
+        directions = sparse.csr_array((np.sqrt(shares), (table.units, np.arange(len(shares)))))
+        return directions, self._fit.leverage_along(np.ones(len(shares)))
 
     def _estimate(self, span: Floats) -> tuple[Floats, float]:
         """Return the slopes if the span were added, and their total variance."""
@@ -331,6 +331,12 @@ class _Search:
             return False
         is_cheap = variance <= max(_FREE_INFLATION * self._least_variance, was)
         return is_cheap or ((after - before) ** 2).sum() > _CHANGE * (variance - was)
+
+
+def _one_minus_leverage(of_fit: Floats, *spans: Floats) -> Floats:
+    """Add the leverage of the chosen terms to that of the fit, and return a column."""
+    leverage = of_fit + sum((each**2).sum(axis=1) for each in spans)
+    return 1 - np.minimum(leverage, MOST_LEVERAGE)[:, None]
 
 
 def _commonest(columns: Floats) -> Floats:
