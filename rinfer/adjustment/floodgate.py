@@ -19,11 +19,12 @@ from scipy import stats
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.partialling_out import PartialledOut
 from rinfer.adjustment.scores import Scores
-from rinfer.adjustment.terms import hat_functions, weighted_span
+from rinfer.adjustment.terms import RANK_TOLERANCE, hat_functions, span_of, standardised_columns
 from rinfer.common.arrays import Floats
 
 _PIECES, _PIECES_OF_THE_FIT = (2, 4), 4
 _SHARE_OF_THE_ENSEMBLE = 0.1
+_DECIMALS_OF_THE_FIT = 10
 
 
 def floodgate(
@@ -61,16 +62,28 @@ def _splines(part: PartialledOut, fit: AdditiveFit) -> list[Floats]:
     if not is_number.any():
         return []
     values, residuals = part.values[:, is_number], part.residuals[:, is_number]
+    # In a balanced design the fit of x is constant, and its ranks would be those of rounding error.
+    fitted = ((values - residuals) / np.abs(values).max(axis=0)).round(_DECIMALS_OF_THE_FIT)
     # A spline of x depends on the other features mostly through the fit of x, trees included.
-    guides = weighted_span(
-        fit.table, fit.residuals(_in_ranks(values - residuals, _PIECES_OF_THE_FIT))
-    )
-    found = []
+    of_fit = _in_ranks(fitted, _PIECES_OF_THE_FIT)
+    guides = _span_of_rest(fit, of_fit, fit.residuals(of_fit))
+    found, of_levels = [], part.residuals[:, ~is_number]
     for n_pieces in _PIECES:
-        spline = fit.residuals(_in_ranks(values, n_pieces))
-        spline -= guides @ (fit.table.weighted(guides).T @ spline)
-        found.append(weighted_span(fit.table, np.hstack([spline, part.residuals[:, ~is_number]])))
+        rest = fit.residuals(spline := _in_ranks(values, n_pieces))
+        rest -= guides @ (fit.table.weighted(guides).T @ rest)
+        columns = np.hstack([spline, part.values[:, ~is_number]])
+        found.append(_span_of_rest(fit, columns, np.hstack([rest, of_levels])))
     return [each for each in found if each.size]
+
+
+def _span_of_rest(fit: AdditiveFit, columns: Floats, rest: Floats) -> Floats:
+    """Return a basis of the ``rest`` that an adjustment left of some columns.
+
+    It is orthonormal under the rows' weights. Columns of which only rounding is left are dropped.
+    """
+    table, is_left = fit.table, rest.std(axis=0) > RANK_TOLERANCE * np.abs(columns).max(axis=0)
+    scaled = standardised_columns(rest[:, is_left])[0]
+    return table.weighted(span_of(table.weighted(scaled - table.mean(scaled), 0.5))[0], -0.5)
 
 
 def _in_ranks(values: Floats, n_pieces: int) -> Floats:

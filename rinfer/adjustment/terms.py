@@ -202,12 +202,6 @@ def span_of(columns: Floats) -> tuple[Floats, Floats, Floats]:
     return left[:, kept], values[kept], right[kept].T
 
 
-def weighted_span(table: Table, columns: Floats) -> Floats:
-    """Return a basis of the centred columns that is orthonormal under the rows' weights."""
-    scaled = standardised_columns(columns)[0]
-    return table.weighted(span_of(table.weighted(scaled - table.mean(scaled), 0.5))[0], -0.5)
-
-
 def projected(table: Table, root: Floats, values: Floats) -> Floats:
     """Return the weighted least-squares fit, given a root of its symmetric hat matrix."""
     return table.weighted(root @ (root.T @ table.weighted(values, 0.5)), -0.5)

@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeRegressor
 from support import few_trees, thin_data
 
 from rinfer import Ensemble, EnsembleClassifier, Jackknife, datasets
-from rinfer.adjustment import auxiliary
+from rinfer.adjustment import auxiliary, floodgate
 from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.screening import narrowed
 from rinfer.adjustment.selection import with_selected_terms
@@ -65,6 +65,21 @@ def test_weights_and_groups_keep_the_adjustment():
 def test_a_season_is_not_an_interaction():
     X, y = confounded("seasons")
     assert Ensemble(random_state=0).fit(X, y).test_interaction("x", "z3").pvalue > 0.05
+
+
+@pytest.mark.parametrize("doses", [(0, 1, 2), (-1, 0, 1), (-0.3, 0, 0.3), (0.1, 0.4, 0.7)])
+def test_rounding_error_takes_nothing_from_the_splines_of_a_balanced_design(doses, monkeypatch):
+    """Three doses in every block leave just the two contrasts between doses to be tested."""
+    found, real = [], floodgate._splines
+    monkeypatch.setattr(floodgate, "_splines", lambda *v: found.extend(real(*v)) or found)
+    dose, block = np.tile(doses, 36), pd.Categorical(np.arange(108) // 27)
+    y = (dose == doses[1]) + np.random.default_rng(0).normal(size=108)
+    model = Ensemble(random_state=0).fit(pd.DataFrame({"dose": dose, "block": block}), y)
+    model.importance("dose", n_trees=50)
+    within_doses = (dose[:, None] == dose) / 36 - 1 / 108
+    assert len(found) == 2
+    for basis in found:
+        assert basis @ basis.T == pytest.approx(within_doses, abs=1e-9)
 
 
 def test_a_hump_is_found_whatever_the_seed():
