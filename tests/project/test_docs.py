@@ -10,6 +10,7 @@ import runpy
 import pytest
 from builds import is_released_build
 from plain_r import run_r
+from sklearn.base import clone
 from support import ROOT, few_trees, huge_weights
 
 import rinfer
@@ -58,8 +59,21 @@ WORKED = {
 }
 
 
+@pytest.fixture
+def short_replay(monkeypatch):
+    """R would take most of a page's time to regrow its trees, so it gets a model with fewer."""
+    export_r = rinfer.Ensemble.export_r
+
+    def export_fewer(model, *arguments, **options):
+        fewer = clone(model).set_params(variance=rinfer.Jackknife(100))
+        return export_r(fewer.fit(*model.training_data()), *arguments, **options)
+
+    monkeypatch.setattr(rinfer.Ensemble, "export_r", export_fewer)
+
+
 @few_trees
 @huge_weights
+@pytest.mark.usefixtures("short_replay")
 @pytest.mark.filterwarnings("ignore:.*-999:rinfer.DataWarning")
 @pytest.mark.parametrize("name", WORKED)
 def test_a_worked_page_shows_its_script_and_what_that_prints(name, tmp_path, monkeypatch, capfd):

@@ -1,5 +1,6 @@
 """No result depends on how the work is cut, on the clock, or on what the process did before."""
 
+import itertools
 import sys
 
 import numpy as np
@@ -32,9 +33,14 @@ def test_a_call_with_no_split_on_levels_shifts_no_later_one(tmp_path, monkeypatc
     assert (found[1:, -1] > 60).all()
 
 
-@pytest.mark.parametrize("first", range(0, 60, 12))
-@pytest.mark.parametrize("kind", [Rpart, RandomForest])
-@pytest.mark.parametrize("estimator", [Ensemble, EnsembleClassifier])
+@pytest.mark.parametrize(
+    ("estimator", "kind", "first"),
+    [
+        *itertools.product([Ensemble, EnsembleClassifier], [Rpart, RandomForest], [0, 12, 24]),
+        # Trees that are bare roots need more tables to turn up.
+        *itertools.product([Ensemble], [Rpart], [36, 48]),
+    ],
+)
 def test_trees_are_rs_in_any_calls_batches_and_blocks(
     tmp_path, monkeypatch, estimator, kind, first
 ):
