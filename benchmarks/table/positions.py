@@ -1,7 +1,9 @@
 """Measure the intervals when rows are dependent in time or space, and positions are given.
 
-    python benchmarks/table/positions.py [effects] [scores] [others] [warning] [detection] [cost]
+    python benchmarks/table/positions.py [effects] [faint] [scores] [others] [warning]
+        [detection] [cost]
 
+"faint" has a confounder that shows plainly in only one of the feature and the response.
 "others" gives some of the data sets of "effects" and "scores" to gam with a smooth of position, to
 Newey and West's standard errors, and to the spread between blocked folds. "warning" counts the
 false alarms when no positions are given, and "detection" the true ones. All but "cost", which is a
@@ -20,7 +22,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import spatial, stats
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupKFold, cross_val_score
 
@@ -37,6 +39,7 @@ from rinfer.table import Classes, Response, Table
 DEPENDENT = (*SERIES, *FIELDS, *REAL)
 #: A walk has no mean to hold, and the shifted real data have no repeated sampling.
 SCORED = ("AR 0.6", "AR 0.9", *FIELDS)
+_ROWS_OF_A_SMOOTH = 20
 POINTS = pd.DataFrame({"x": [-1, 0, 1.0], "z": [0.5, 0, -0.5], "idle": 0.0})
 #: Real tables, with their response. Shuffling makes their rows independent.
 TABLES = {
@@ -102,6 +105,34 @@ def effects(most: int) -> None:
     shares = others[["found", "unknown"]].mean()
     shares["warned"] = rows[rows["what"] == "slope without"].groupby("case")["warned"].mean()
     show("Idle is called important; no number; warned without positions", shares.astype(float))
+
+
+def faint_of(unit: Unit) -> list[dict[str, Any]]:
+    """The true slope is 0. The confounder is what is smooth in one of the process's features."""
+    X, _, positions = sample_of(unit.case, unit.generator(0))
+    generator, n = unit.generator(1), len(X)
+    points = ((positions - positions.min()) / (positions.max() - positions.min())).to_numpy(float)
+    nearest = spatial.KDTree(points).query(points, _ROWS_OF_A_SMOOTH)[1]
+    pattern = stats.zscore(X["x"].to_numpy()[nearest].mean(axis=1))
+    own, noise = generator.normal(size=(2, n))
+    exposure = np.ceil(generator.lognormal(3, 1.5, n))
+    rate = generator.poisson(0.05 * exposure * np.exp(0.3 * pattern)) / exposure
+    kinds = {
+        "faint in y": (2 * pattern + own, pattern / 4 + noise, None),
+        "faint in x": (pattern / 4 + own, 2 * pattern + noise, None),
+        "rates": (2 * pattern + own, rate, exposure),
+    }
+    rows = []
+    for name, (x, y, weights) in kinds.items():
+        model = Ensemble(random_state=unit.number)
+        model.fit(X.assign(x=x), y, sample_weight=weights, positions=positions)
+        rows += intervals(name, model.slopes("x"))
+    return rows
+
+
+def faint(most: int) -> None:
+    cases = ("AR 0.9", "even points", "Chicago", "Ames")
+    show("Coverage of a slope of 0", summary(study("faint", cases, faint_of, most), 0))
 
 
 def scores_of(unit: Unit) -> list[dict[str, Any]]:
@@ -208,5 +239,7 @@ def cost(_: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    sections = {each.__name__: each for each in (effects, scores, others, warning, detection, cost)}
+    sections = {
+        each.__name__: each for each in (effects, faint, scores, others, warning, detection, cost)
+    }
     run_sections(__doc__, sections, 100, ["cost"])

@@ -46,8 +46,8 @@ def count_coordinates(table: Table) -> int:
 def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smooth | None:
     """Choose the resolution from the residuals of a feature and of the response.
 
-    Position confounds only at the scales on which both vary with it. Of their two choices by AIC
-    take the coarser, and then go one finer, since what is just too weak to show can still confound.
+    A pattern that is plain in one of them can confound while it is too weak to show in the other.
+    So take the finer of their two choices by AIC, as double selection would, and go one finer.
     """
     columns = tuple(range(len(table.features)))[-count_coordinates(table) :]
     centres = _centres(points := table.x[:, columns], most_columns)
@@ -57,7 +57,7 @@ def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smoot
     squares = _squares_left(unweighted, distance.cdist(points, centres), np.hstack([x, y]))[counts]
     n, used = len(y), np.array(counts)[:, None] + 1
     criterion = n * np.log(squares + 1e-300) + 2 * used * n / (n - used - 1)
-    best = min(each.sum(axis=1).argmin() for each in np.split(criterion, [x.shape[1]], axis=1))
+    best = max(each.sum(axis=1).argmin() for each in np.split(criterion, [x.shape[1]], axis=1))
     count = counts[min(best + 1, len(counts) - 1)]
     return Smooth(columns, centres[:count]) if count else None
 

@@ -113,6 +113,24 @@ def test_the_slope_of_random_walks_is_that_of_their_steps():
     assert states(found.methods(), "Bester", "smooth function of position")
 
 
+@pytest.mark.parametrize("is_rate", [False, True])
+def test_a_pattern_that_is_faint_in_the_response_is_not_an_effect(is_rate):
+    """The slope is 0. Least squares finds one, at least five standard errors from 0."""
+    generator, days = np.random.default_rng(0), np.arange(1200)
+    pattern = signal.lfilter([0.25], [1, -0.97], generator.normal(size=1200))
+    x, y, exposure = 2 * pattern + generator.normal(size=1200), 0.25 * pattern, None
+    if is_rate:
+        exposure = np.ceil(generator.lognormal(3, 1.5, 1200))
+        y = generator.poisson(0.05 * exposure * np.exp(y)) / exposure
+    else:
+        y = y + generator.normal(size=1200)
+    (naive, _), covariance = np.polyfit(x, y, 1, w=exposure**0.5 if is_rate else None, cov=True)
+    model = Ensemble(random_state=0).fit(x[:, None], y, sample_weight=exposure, positions=days)
+    found = model.slopes()
+    assert naive > 5 * covariance[0, 0] ** 0.5
+    assert abs(found.mean[0]) < min(2 * found.std_error[0], naive / 2)
+
+
 def test_a_shared_season_is_not_an_effect():
     (X, y), days = series(0), np.arange(400) * 9
     season = 2 * np.cos(2 * np.pi * days / 365)
