@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
     X, y = datasets.make_mars(120, random_state=0)
     data = X.rename(columns={"x3": ODD}).assign(y=y, site=np.arange(120) % 20)
     data.round(4).to_csv(folder / "d.csv", index=False)
-    code = """d <- read.csv("d.csv", check.names = FALSE)[1:6]
+    code = """set.seed(1); d <- read.csv("d.csv", check.names = FALSE)[1:6]
     saveRDS(rpart::rpart(y ~ ., d), "tree.rds")
     saveRDS(randomForest::randomForest(d[1:5], d$y, ntree = 30), "forest.rds")"""
     run_r("-e", code, cwd=folder)

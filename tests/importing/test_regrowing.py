@@ -22,7 +22,7 @@ pytestmark = [
     few_trees,
     pytest.mark.filterwarnings("ignore:All trees agree|.* has only the whole numbers"),
 ]
-UNKNOWN_WEIGHTS = """d <- read.csv("d.csv"); hidden <- d$w
+UNKNOWN_WEIGHTS = """set.seed(1); d <- read.csv("d.csv"); hidden <- d$w
 saveRDS(randomForest::randomForest(y ~ a + b, d, weights = hidden, keep.inbag = TRUE, ntree = 99),
         "w.rds")"""
 

@@ -227,7 +227,9 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     X, y = series(0.8)
     X.assign(y=y, day=DAYS).to_csv("d.csv", index=False)
-    code = 'saveRDS(randomForest::randomForest(y ~ a + b, read.csv("d.csv"), ntree = 30), "f.rds")'
+    # With few trees, the out-of-bag error is inflated as far as the error on new blocks.
+    code = """set.seed(1); d <- read.csv("d.csv")
+    saveRDS(randomForest::randomForest(y ~ a + b, d, ntree = 200), "f.rds")"""
     subprocess.run(["Rscript", "-e", code], check=True)
 
     def run(line):

@@ -80,7 +80,7 @@ def test_ambiguous_text_and_dates_for_a_number_are_refused():
 def test_a_model_from_r_takes_dates(tmp_path, convert, call):
     X.assign(y=Y).to_csv(tmp_path / "d.csv", index=False)
     few = {"randomForest": ", ntree = 20", "ranger": ", num.trees = 20", "rpart": ""}[call]
-    code = f"""library({call}); d <- read.csv("d.csv"); d$day <- {convert}
+    code = f"""library({call}); set.seed(1); d <- read.csv("d.csv"); d$day <- {convert}
     saveRDS(f <- {call}(y ~ ., d{few}), "f.rds"); d$day <- rev(d$day); p <- predict(f, d)
     cat(format(if (is.list(p)) p$predictions else p, digits = 15))"""
     expected = np.array(run_r("-e", code, cwd=tmp_path).split(), float)
