@@ -1,9 +1,10 @@
 """Measure the intervals when rows are dependent in time or space, and positions are given.
 
-    python benchmarks/table/positions.py [effects] [faint] [scores] [others] [warning]
-        [detection] [cost]
+    python benchmarks/table/positions.py [effects] [faint] [lags] [scores] [others]
+        [warning] [detection] [cost]
 
-"faint" has a confounder that shows plainly in only one of the feature and the response.
+"faint" has a confounder that shows plainly in only one of the feature and the response. "lags" has
+effects that last, lags of the response, and features that respond to it.
 "others" gives some of the data sets of "effects" and "scores" to gam with a smooth of position, to
 Newey and West's standard errors, and to the spread between blocked folds. "warning" counts the
 false alarms when no positions are given, and "detection" the true ones. All but "cost", which is a
@@ -22,7 +23,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import spatial, stats
+from scipy import signal, spatial, stats
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupKFold, cross_val_score
 
@@ -33,6 +34,7 @@ from benchmarks.shared.real_tables import of_r
 from benchmarks.shared.sections import rows_of_study, run_sections, show
 from rinfer import Ensemble, Jackknife, RinferWarning, datasets
 from rinfer.adjustment.dependence import NOT_INDEPENDENT, about_dependence
+from rinfer.adjustment.notes import FEEDBACK, GIVEN_ITS_PAST
 from rinfer.storage.checkpoints import Unit
 from rinfer.table import Classes, Response, Table
 
@@ -74,6 +76,11 @@ def intervals(what: str, result: Any) -> list[dict[str, Any]]:
     return [interval(what, *row) | {"value": place} for place, row in enumerate(rows)]
 
 
+def notes_of(slope: Any) -> dict[str, bool]:
+    note = slope.to_frame()["note"].iloc[0]
+    return {"past": GIVEN_ITS_PAST.text in note, "feedback": FEEDBACK.text in note}
+
+
 def effects_of(unit: Unit) -> list[dict[str, Any]]:
     X, y, positions = sample_of(unit.case, unit.generator(0))
     model = Ensemble.debiased(variance=Jackknife(200), n_stages=2, random_state=unit.number)
@@ -83,6 +90,7 @@ def effects_of(unit: Unit) -> list[dict[str, Any]]:
         model.set_params(n_stages=2 if is_compared else 1).fit(X, y, positions=given)
         rows += intervals(f"slope{name}", slope := model.slopes("x"))
         rows[-1]["warned"] = any("independent" in each for each in slope.warnings)
+        rows[-1] |= notes_of(slope)
         if is_compared:
             curve = model.partial_dependence("x", ends)
             rows += intervals(f"contrast{name}", curve.contrast([-1, 1] / np.ptp(ends)))
@@ -105,6 +113,11 @@ def effects(most: int) -> None:
     shares = others[["found", "unknown"]].mean()
     shares["warned"] = rows[rows["what"] == "slope without"].groupby("case")["warned"].mean()
     show("Idle is called important; no number; warned without positions", shares.astype(float))
+    show("False signs of a lag", shares_of_notes(rows[rows["what"] == "slope"], ["case"]))
+
+
+def shares_of_notes(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return rows.astype({"past": float, "feedback": float}).pivot_table(["past", "feedback"], keys)
 
 
 def faint_of(unit: Unit) -> list[dict[str, Any]]:
@@ -133,6 +146,54 @@ def faint_of(unit: Unit) -> list[dict[str, Any]]:
 def faint(most: int) -> None:
     cases = ("AR 0.9", "even points", "Chicago", "Ames")
     show("Coverage of a slope of 0", summary(study("faint", cases, faint_of, most), 0))
+
+
+def lags_of(unit: Unit) -> list[dict[str, Any]]:
+    """In each kind, the immediate effect of x is ``SLOPE``."""
+    X, plain, positions = sample_of(unit.case, unit.generator(0))
+    x, bent, day = X["x"].to_numpy(), np.tanh(X["z"].to_numpy()), positions["day"]
+    noise, steps = unit.generator(1).normal(size=(2, len(X)))
+    drift, y = steps.cumsum() / 8, recursive(bent + noise, SLOPE)
+    lasting = plain + SLOPE * (recursive(x, 0.6) - x)
+    dynamic, drifting = recursive(SLOPE * x + bent + noise, 0.5), recursive(drift + noise, SLOPE)
+    quick, slow = x - previous(noise) / 2, x - recursive(previous(noise), 0.9) / 4
+    kinds = {
+        "lasting effect": (X, lasting, day),
+        "lasting effect, shared drift": (X.assign(x=x + drift), lasting + 1.5 * drift, day),
+        "beside a lag of y": (X.assign(idle=previous(dynamic)), dynamic, day),
+        "lag of y": (X.assign(x=previous(y)), y, day),
+        "lag of y, drift": (X.assign(x=previous(drifting)), drifting, day),
+        "quick feedback": (X.assign(x=quick), SLOPE * quick + bent + noise, day),
+        "slow feedback": (X.assign(x=slow), SLOPE * slow + bent + noise, day),
+        "lag of y, date in X, no positions": (X.assign(x=previous(y), day=day), y, None),
+        "no lag, date in X, no positions": (X.assign(day=day), plain, None),
+    }
+    model = Ensemble.debiased(variance=Jackknife(200), n_stages=2, random_state=unit.number)
+    rows = []
+    for name, (features, response, given) in kinds.items():
+        has_curve = name in ("lasting effect", "lag of y")
+        model.set_params(n_stages=1 + has_curve).fit(features, response, positions=given)
+        rows.append(intervals(name, slope := model.slopes("x"))[0] | notes_of(slope))
+        if has_curve:
+            curve = model.partial_dependence("x", ends := np.quantile(features["x"], [0.25, 0.75]))
+            rows += intervals(f"{name}, contrast", curve.contrast([-1, 1] / np.ptp(ends)))
+    model.fit(*kinds["slow feedback"][:2], groups=model.fit(X, y, positions=day).blocks())
+    return [*rows, *intervals("slow feedback, blocks as groups", model.slopes("x"))]
+
+
+def recursive(values: np.ndarray, rho: float) -> np.ndarray:
+    return signal.lfilter([1], [1, -rho], values)
+
+
+def previous(values: np.ndarray) -> np.ndarray:
+    return np.append(0, values[:-1])
+
+
+def lags(most: int) -> None:
+    rows = study("lags", ("independent days", "2 years of seasons", "Chicago"), lags_of, most)
+    show("Coverage and width", summary(rows, SLOPE).T)
+    show("The mean estimate", rows.pivot_table("mean", "what", "case"))
+    show("Notes", shares_of_notes(rows, ["what", "case"]).unstack())
 
 
 def scores_of(unit: Unit) -> list[dict[str, Any]]:
@@ -239,7 +300,5 @@ def cost(_: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RinferWarning)
-    sections = {
-        each.__name__: each for each in (effects, faint, scores, others, warning, detection, cost)
-    }
-    run_sections(__doc__, sections, 100, ["cost"])
+    sections = (effects, faint, lags, scores, others, warning, detection, cost)
+    run_sections(__doc__, {each.__name__: each for each in sections}, 100, ["cost"])

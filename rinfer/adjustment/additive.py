@@ -84,6 +84,11 @@ class AdditiveFit:
     def n_parameters(self) -> float:
         return self.fixed_effects.n_parameters + float((self.root**2).sum())
 
+    @property
+    def room(self) -> float:
+        """How many more columns it may take."""
+        return self.most_parameters - self.root.shape[1]
+
     def terms_at(self, points: Floats) -> Floats:
         blocks = (terms.at(points[:, j]) for j, terms in self._terms.items())
         return np.hstack([*blocks, self.selected_at(points)])
@@ -101,6 +106,10 @@ class AdditiveFit:
         return (
             AdditiveFit(self.table, self.columns, self._most_knots, selected) if selected else self
         )
+
+    def without(self, columns: list[int]) -> "AdditiveFit":
+        others = [j for j in self.columns if j not in columns]
+        return AdditiveFit(self.table, others, self._most_knots, self.selected)
 
     def residuals(self, values: Floats) -> Floats:
         within_levels = self.fixed_effects.residuals(values)

@@ -13,6 +13,7 @@ from rinfer.adjustment.notes import Note
 from rinfer.adjustment.partialling_out import PartialledOut, Untestable, partial_out
 from rinfer.adjustment.residualizer import nuisance_trees
 from rinfer.adjustment.screening import SCREENED, Screen, screen_of
+from rinfer.adjustment.series import facts_on_lags
 from rinfer.adjustment.standardising import Standardised, responses_of
 from rinfer.common import memory
 from rinfer.diagnostics import RinferWarning, warn
@@ -55,7 +56,9 @@ class Adjusted(NamedTuple):
         is_screened = any(isinstance(v, PartialledOut) and v.screened for v in self.parts)
         facts = {"Others": f"{SELECTED}, and then by out-of-bag rpart trees"}
         facts |= SCREENED if is_screened else {}
-        return facts | (BY_POSITION if isinstance(self.scaled.table.groups, Blocks) else {})
+        facts |= BY_POSITION if isinstance(self.scaled.table.groups, Blocks) else {}
+        parts = [each for each in self.parts if isinstance(each, PartialledOut)]
+        return facts | facts_on_lags([note for each in parts for note in each.notes])
 
 
 def adjust_each(

@@ -42,6 +42,18 @@ STEPS_WITH_POSITION = Note(
     "the feature is determined by position, as a year or a month is. Its effect is estimated only "
     "from the jumps where it changes, and leaves out any trend or season. For those, use average.",
 )
+GIVEN_ITS_PAST = Note("immediate effect, given its earlier values")
+FEEDBACK = Note(
+    "follows earlier values of the response",
+    "the feature follows earlier values of the response, as a lag of the response does. A fine "
+    "smooth of time would bias its effect, so it is adjusted only for a trend and seasons. An "
+    "irregular drift that it shares with the response can still confound it; add its cause to X.",
+)
+NEEDS_POSITIONS = Note(
+    "a series without positions",
+    "the feature leads or lags the response in time. Trees that split on the time then take part "
+    "of its effect from the neighbouring rows. Give the time as positions= (--positions).",
+)
 OTHER_POPULATION = Note(
     "the rows left out differ",
     "the rows that were left out for missing values differ from the rest in the response. The "

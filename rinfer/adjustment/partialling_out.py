@@ -33,6 +33,7 @@ from rinfer.adjustment.rows import lack_of_variation, usable_rows
 from rinfer.adjustment.scores import Scores
 from rinfer.adjustment.screening import Narrowed, Screen, narrowed
 from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.series import notes_on_lags
 from rinfer.adjustment.standardising import responses_of
 from rinfer.adjustment.terms import Term, main_effects
 from rinfer.common import memory
@@ -85,6 +86,8 @@ class PartialledOut:
     columns: tuple[int, ...]
     #: None unless the table was too wide to adjust for all of its columns.
     screened: Narrowed | None
+    #: The columns and the further terms of the least-squares fit.
+    others: list[int]
     selected: tuple[Term, ...]
     blocks: list[Block]
     values: Floats
@@ -112,7 +115,7 @@ class PartialledOut:
     def fit_on(self, table: Table) -> AdditiveFit:
         """Rebuild the least-squares fit, given the table that this was computed from."""
         found = self.screened or narrowed(table, self.columns, None)
-        return AdditiveFit(found.table.subset(self.rows), found.others, selected=self.selected)
+        return AdditiveFit(found.table.subset(self.rows), self.others, selected=self.selected)
 
 
 class _Directions(NamedTuple):
@@ -158,6 +161,7 @@ def partial_out(
         fit, values, responses, main_effects(table, places, _OWN_KNOTS), (), found.n_searched
     )
     geometry = _Geometry(fit, values) if fit.selected else geometry
+    notes += notes_on_lags(fit)
 
     residualizer = Residualizer(run, fit, seed, engine)
     residuals = np.column_stack([residualizer.residuals(column) for column in values.T])
@@ -189,6 +193,7 @@ def partial_out(
         rows,
         columns,
         found if screen else None,
+        fit.columns,
         fit.selected,
         blocks,
         values,

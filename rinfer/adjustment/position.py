@@ -30,6 +30,18 @@ class Smooth:
     columns: tuple[int, ...]
     centres: Floats
 
+    @classmethod
+    def finest(cls, table: Table, columns: tuple[int, ...], most_columns: float) -> "Smooth":
+        return cls(columns, _centres(table.x[:, columns], most_columns))
+
+    @property
+    def resolutions(self) -> list[int]:
+        """The numbers of centres to choose from."""
+        return [each for each in _RESOLUTIONS if each < self.width] + [self.width]
+
+    def coarser(self, n_centres: int) -> "Smooth":
+        return replace(self, centres=self.centres[:n_centres])
+
     @property
     def width(self) -> int:
         return len(self.centres)
@@ -50,16 +62,15 @@ def smooth_for(table: Table, x: Floats, y: Floats, most_columns: float) -> Smoot
     So take the finer of their two choices by AIC, as double selection would, and go one finer.
     """
     columns = tuple(range(len(table.features)))[-count_coordinates(table) :]
-    centres = _centres(points := table.x[:, columns], most_columns)
-    counts = [each for each in _RESOLUTIONS if each < len(centres)] + [len(centres)]
+    counts = (finest := Smooth.finest(table, columns, most_columns)).resolutions
     # With weights, the noise of a few heavy rows would pass for a fine pattern.
     unweighted = replace(table, weights=None)
-    squares = _squares_left(unweighted, distance.cdist(points, centres), np.hstack([x, y]))[counts]
+    squares = squares_left(unweighted, finest.at(table.x), np.hstack([x, y]))[counts]
     n, used = len(y), np.array(counts)[:, None] + 1
     criterion = n * np.log(squares + 1e-300) + 2 * used * n / (n - used - 1)
     best = max(each.sum(axis=1).argmin() for each in np.split(criterion, [x.shape[1]], axis=1))
     count = counts[min(best + 1, len(counts) - 1)]
-    return Smooth(columns, centres[:count]) if count else None
+    return finest.coarser(count) if count else None
 
 
 def only_follows_position(table: Table, column: int) -> bool:
@@ -72,7 +83,7 @@ def only_follows_position(table: Table, column: int) -> bool:
     points, values = table.groups.coordinates, table.x[:, [column]]
     centres, n_axes = _centres(points, math.inf), table.groups.positions.shape[1]
     design = np.hstack([distance.cdist(points, centres), points])
-    squares = _squares_left(table, design, values - values.mean())[:, 0]
+    squares = squares_left(table, design, values - values.mean())[:, 0]
     left = squares / np.maximum(len(points) - 1 - np.arange(len(squares)), 1)
     most = min(_SHARE_LEFT * left[0], _SHARE_OF_COARSER * left[len(centres) // 2**n_axes + 1])
     return bool(left[-1] < max(most, _ROUNDING * left[0]))
@@ -100,7 +111,7 @@ def _centres(points: Floats, most_columns: float) -> Floats:
     return distinct[chosen]
 
 
-def _squares_left(table: Table, design: Floats, values: Floats) -> Floats:
+def squares_left(table: Table, design: Floats, values: Floats) -> Floats:
     """Return the values' residual sums of squares after 0, 1, 2, ... columns of the design."""
     whole = table.weighted(np.hstack([np.ones((len(values), 1)), design, values]), 0.5)
     squares = np.asarray(np.linalg.qr(whole, "r"))[:, -values.shape[1] :] ** 2

@@ -20,6 +20,7 @@ from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, Plane
 from rinfer.adjustment.position import count_coordinates, smooth_for
 from rinfer.adjustment.scores import MOST_LEVERAGE
+from rinfer.adjustment.series import Series, is_cycle_of
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
 
@@ -54,6 +55,8 @@ _MANY_PIECES, _VALUES_PER_PIECE, _GROUPS_PER_COLUMN = 48, 4, 4
 _MOST_CELLS = 20_000_000
 # A direction that keeps less of its squared length than this is already in the fit.
 _NOTHING_LEFT = 1e-9
+# If its own past leaves less of a feature than this share, it is a smooth function of the time.
+_LEFT_BY_PAST = 0.01
 
 
 class _Passed(NamedTuple):
@@ -80,16 +83,41 @@ def with_selected_terms(
     pool = [j for j in fit.columns if len(pd.Series(table.x[:, j]).dropna().unique()) > 1]
     if fit.is_shrunk or not pool:
         return fit
-    if count_coordinates(table):
-        of_x, of_y = (fit.residuals(_commonest(each)) for each in (x, y))
-        if smooth := smooth_for(table, of_x, of_y, fit.most_parameters - fit.root.shape[1]):
-            fit = fit.with_terms([smooth])
     own_terms = x if own_terms is None else np.hstack([x, own_terms])
-    search = _Search(fit, pool, x, y, own_terms, apart, max(n_searched, len(pool)))
-    for _ in range(_MOST_ROUNDS):
-        if not search.has_residuals or not search.advance():
-            break
-    return fit.with_terms([*fit.selected, *search.terms]) if search.terms else fit
+    x, y = _commonest(x), _commonest(y)
+
+    def searched(start: AdditiveFit) -> AdditiveFit:
+        if not (among := [j for j in pool if j in start.columns]):
+            return start
+        search = _Search(start, among, x, y, own_terms, apart, max(n_searched, len(among)))
+        for _ in range(_MOST_ROUNDS):
+            if not search.has_residuals or not search.advance():
+                break
+        return start.with_terms([*start.selected, *search.terms]) if search.terms else start
+
+    def residuals(given: AdditiveFit) -> tuple[Floats, Floats]:
+        """Those of the feature, and those of the response given the feature too."""
+        of_x, of_y, own = (_left_by(given, each) for each in (x, y, own_terms))
+        return of_x, _without(of_y, _orthonormal(own))
+
+    smooth = None
+    if count_coordinates(table):
+        smooth = smooth_for(table, fit.residuals(x), fit.residuals(y), fit.room)
+    found = searched(fit.with_terms([smooth]) if smooth else fit)
+    if not (series := Series.of(found)):
+        return found
+    before = residuals(found)
+    if not (_are_left(*before) and series.has_lead_or_lag(*before)) or series.is_periodic(x):
+        return found
+    after = residuals(given_past := found.with_terms([*found.selected, series.past_of(x)]))
+    if (after[0] ** 2).sum() < _LEFT_BY_PAST * (before[0] ** 2).sum():
+        return found
+    if not (_are_left(*after) and series.has_feedback(*after)):
+        return given_past
+    # Any copy of the time would bring the fine smooth back, through its terms or through trees.
+    fit = fit.without([j for j in pool if series.is_copy(j)])
+    terms = series.trend_and_seasons(fit.residuals(np.hstack([series.varying(x), y])), fit.room)
+    return searched(fit.with_terms(terms))
 
 
 class _Search:
@@ -112,18 +140,19 @@ class _Search:
         # Each round considers many of the same terms again.
         self._spline = functools.cache(functools.partial(Spline.of, fit.table))
         self._plane = functools.cache(functools.partial(Plane.of, fit.table))
-        self._most_columns = fit.most_parameters - fit.root.shape[1]
-        if (groups := fit.table.groups) and all(map(groups.is_constant, _commonest(x).T)):
+        self._is_cycle = functools.cache(functools.partial(is_cycle_of, fit.table, values=x))
+        self._most_columns = fit.room
+        if (groups := fit.table.groups) and all(map(groups.is_constant, x.T)):
             self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
-        self._strong = self._candidates.strongest(_commonest(x), _commonest(y))[:_STRONG]
+        self._strong = self._candidates.strongest(x, y)[:_STRONG]
         self._rejected: set[tuple[int, ...]] = set()
-        self._x, self._own = _orthonormal(self._beyond(_commonest(x))), self._beyond(own_terms)
-        self._y = self._beyond(_commonest(y))
+        self._x, self._own = _orthonormal(self._beyond(x)), self._beyond(own_terms)
+        self._y = self._beyond(y)
         self._least_variance = self._estimate(self._taken)[1] if self.has_residuals else 0.0
 
     @property
     def has_residuals(self) -> bool:
-        return bool(self._x.size) and (self._errors**2).sum() > _NOTHING_LEFT**2
+        return _are_left(self._x, self._errors)
 
     def advance(self) -> bool:
         """Take the best term, or reject it for its cost. Return False if none is significant."""
@@ -175,6 +204,8 @@ class _Search:
                 for edge in plane.edges(residuals[:, 0]):
                     yield self._test(edge, errors, side)
             waves = [wave for peak, wave in candidates.waves(residuals) if peak > _LEAST_PEAK]
+            # A weekly wave is no confounder of the weekday: it is the same thing.
+            waves = [each for each in waves if not self._is_cycle(each.columns[0])]
             for wave in [each for each in waves if self._allows(each.columns)][:1]:
                 if self._has_room(wave):
                     yield self._test(wave, errors, side)
@@ -250,9 +281,7 @@ class _Search:
         return _without(self._y, _orthonormal(self._own))
 
     def _beyond(self, columns: Floats) -> Floats:
-        """Standardise some columns, and return what the fit and the chosen terms leave of them."""
-        residuals = self._fit.residuals(standardised_columns(columns)[0])
-        return _without(self._table.weighted(residuals, 0.5), self._taken)
+        return _without(_left_by(self._fit, columns), self._taken)
 
     def _span(self, term: Term) -> Floats:
         # Rounding error grows as the columns are normalised, so they are cleaned once more.
@@ -331,6 +360,15 @@ class _Search:
             return False
         is_cheap = variance <= max(_FREE_INFLATION * self._least_variance, was)
         return is_cheap or ((after - before) ** 2).sum() > _CHANGE * (variance - was)
+
+
+def _left_by(fit: AdditiveFit, columns: Floats) -> Floats:
+    """Standardise some columns, and return what the fit leaves of them."""
+    return fit.table.weighted(fit.residuals(standardised_columns(columns)[0]), 0.5)
+
+
+def _are_left(x: Floats, errors: Floats) -> bool:
+    return bool((x**2).sum() > _NOTHING_LEFT and (errors**2).sum() > _NOTHING_LEFT**2)
 
 
 def _one_minus_leverage(of_fit: Floats, *spans: Floats) -> Floats:

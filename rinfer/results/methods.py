@@ -40,10 +40,16 @@ _SELECTION = (
     "of double selection ({double_selection})."
 )
 BY_POSITION = {"Position": "adjusted for too, so each effect is estimated from local variation"}
-_POSITION = (
-    "So was a smooth function of position, with its resolution chosen by AIC, so that effects were "
-    "estimated from local variation."
-)
+BY_PAST = {"Lags": "a feature that leads the response is adjusted for its own earlier values"}
+BY_TREND = {"Feedback": "a feature that follows the response gets only a trend and seasons of time"}
+_ON_POSITION = {
+    "Position": "So was a smooth function of position, with its resolution chosen by AIC, so that "
+    "effects were estimated from local variation.",
+    "Lags": "Where a test showed that a feature led the response, sums of its earlier values were "
+    "added too, so that its effect is the immediate one.",
+    "Feedback": "Where a test showed that a feature followed earlier values of the response, the "
+    "only terms of time were a trend and seasons, chosen by BIC.",
+}
 PARTIAL_DEPENDENCE = "The curve is the ensemble's partial dependence ({partial_dependence})."
 AVERAGE = "A subgroup's value is the mean prediction of its rows."
 MEAN_RESPONSE = f"A subgroup's value is the mean response of its rows, with a {_SANDWICH}."
@@ -213,7 +219,12 @@ def about_adjustment(facts: dict[str, str]) -> list[str]:
         "The other features were partialled out by least squares on their main effects, and then "
         "by out-of-bag ensembles of rpart trees, without cross-fitting."
     )
-    return [how, *[_SELECTION] * has_selected_terms(facts), *[_POSITION] * ("Position" in facts)]
+    return [how, *_about_terms(facts)]
+
+
+def _about_terms(facts: dict[str, str]) -> list[str]:
+    on_position = [text for name, text in _ON_POSITION.items() if name in facts]
+    return [*[_SELECTION] * has_selected_terms(facts), *on_position]
 
 
 def about_test_of_importance(facts: dict[str, str]) -> str:
@@ -231,9 +242,7 @@ def about_correction(has_additive_basis: bool, facts: dict[str, str]) -> str:
     if not has_additive_basis:
         basis += ", terms for any subgroups of the training rows, and ridge-penalised products"
         added = "variance and an allowance for its bias are"
-    selection = f"{_SELECTION} " * has_selected_terms(facts) + f"{_POSITION} " * (
-        "Position" in facts
-    )
+    selection = "".join(f"{each} " for each in _about_terms(facts))
     return (
         "A one-step correction ({one_step}) added the out-of-bag residuals, with least-squares "
         "weights in the manner of automatic debiasing ({automatic_debiasing}). "

@@ -9,12 +9,19 @@ import pandas as pd
 
 from rinfer.adjustment import AdditiveFit, Note, OneStepCorrection, tensor_basis
 from rinfer.adjustment.additive import MOST_CELLS, MOST_KNOTS
-from rinfer.adjustment.notes import FOLLOWS_POSITION, STEPS_WITH_POSITION, TOO_MANY, small_levels
+from rinfer.adjustment.notes import (
+    FOLLOWS_POSITION,
+    NEEDS_POSITIONS,
+    STEPS_WITH_POSITION,
+    TOO_MANY,
+    small_levels,
+)
 from rinfer.adjustment.one_step import Block
 from rinfer.adjustment.penalised import PENALTY, PenalisedBasis
 from rinfer.adjustment.position import count_coordinates, only_follows_position, steps_with_position
 from rinfer.adjustment.screening import SCREENED, narrowed, screen_of
 from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.series import facts_on_lags, notes_on_lags
 from rinfer.adjustment.standardising import responses_of
 from rinfer.adjustment.terms import main_effects, products
 from rinfer.analyses.predictions.estimate import Cells
@@ -87,6 +94,7 @@ class Correction:
 
     def __init__(self, model: Model, columns: list[int], means: Means) -> None:
         table = model.table.subset(means.rows)
+        self._has_positions = isinstance(table.groups, Blocks)
         with one_blas_thread():
             follows_position = any(only_follows_position(table, j) for j in columns)
             if isinstance(table.groups, Blocks) and (follows_position or not columns):
@@ -144,7 +152,8 @@ class Correction:
     @property
     def facts(self) -> dict[str, str]:
         facts = {"Others": SELECTED} | (SCREENED if self.narrowed.n_searched else {})
-        return facts | (BY_POSITION if count_coordinates(self._table) else {})
+        facts |= BY_POSITION if count_coordinates(self._table) else {}
+        return facts | facts_on_lags(notes_on_lags(self.one_step.others))
 
     @property
     def fixed_effects(self) -> list[int]:
@@ -192,6 +201,9 @@ class Correction:
             )
         notes = [*self._notes, *_small_level_notes(self._table, self._columns)]
         notes += [TOO_MANY] * (one_step.others.is_shrunk or self.narrowed.is_confounded)
+        on_lags = notes_on_lags(one_step.others)
+        notes += [each for each in on_lags if each.warning]
+        notes += [NEEDS_POSITIONS] * bool(on_lags and not self._has_positions)
         for note in notes:
             warn(f"For {name}, {note.warning}", note.category)
 

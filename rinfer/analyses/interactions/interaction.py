@@ -34,6 +34,7 @@ from rinfer.adjustment.auxiliary import (
 )
 from rinfer.adjustment.screening import Screen, narrowed
 from rinfer.adjustment.selection import with_selected_terms
+from rinfer.adjustment.series import notes_on_lags
 from rinfer.adjustment.terms import Spline
 from rinfer.analyses.effects.axes import default_axis
 from rinfer.analyses.interactions.result import InteractionTest, InteractionTests
@@ -148,7 +149,7 @@ def _test(
     scores = Scores.of(
         fit, *(residualizer.residuals_without_interaction(v, *found.places) for v in both_sides)
     )
-    notes += residualizer.notes
+    notes += [*notes_on_lags(fit), *residualizer.notes]
     return _Outcome(len(rows), notes, scores.statistic, scores.pvalue_against_positive())
 
 
