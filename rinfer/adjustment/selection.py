@@ -20,7 +20,7 @@ from rinfer.adjustment.additive import AdditiveFit
 from rinfer.adjustment.candidates import PIECES, Candidate, Candidates, Plane
 from rinfer.adjustment.position import count_coordinates, smooth_for
 from rinfer.adjustment.scores import MOST_LEVERAGE
-from rinfer.adjustment.series import Series, is_cycle_of
+from rinfer.adjustment.series import Series, periodic_along
 from rinfer.adjustment.terms import Edge, Spline, Term, Wave, standardised_columns
 from rinfer.common.arrays import Floats
 
@@ -57,6 +57,8 @@ _MOST_CELLS = 20_000_000
 _NOTHING_LEFT = 1e-9
 # If its own past leaves less of a feature than this share, it is a smooth function of the time.
 _LEFT_BY_PAST = 0.01
+# A wave that explains this share of a periodic feature, in any direction, restates it.
+_SAME = 0.25
 
 
 class _Passed(NamedTuple):
@@ -107,17 +109,22 @@ def with_selected_terms(
     if not (series := Series.of(found)):
         return found
     before = residuals(found)
-    if not (_are_left(*before) and series.has_lead_or_lag(*before)) or series.is_periodic(x):
+    if not (_are_left(*before) and series.has_lead_or_lag(*before)):
         return found
-    after = residuals(given_past := found.with_terms([*found.selected, series.past_of(x)]))
+    # Any copy of the time would bring the fine smooth back, through its terms or through trees.
+    timeless = fit.without([j for j in pool if series.is_copy(j)])
+    if series.is_panel(x):
+        has_room = len(series) <= min(fit.room, _MOST_CELLS / len(x))
+        return searched(timeless.with_terms([series.fixed_effects()])) if has_room else found
+    if not (irregular := series.irregular(x)).size:
+        return found
+    after = residuals(given_past := found.with_terms([*found.selected, series.past_of(irregular)]))
     if (after[0] ** 2).sum() < _LEFT_BY_PAST * (before[0] ** 2).sum():
         return found
     if not (_are_left(*after) and series.has_feedback(*after)):
         return given_past
-    # Any copy of the time would bring the fine smooth back, through its terms or through trees.
-    fit = fit.without([j for j in pool if series.is_copy(j)])
-    terms = series.trend_and_seasons(fit.residuals(np.hstack([series.varying(x), y])), fit.room)
-    return searched(fit.with_terms(terms))
+    terms = series.trend_and_seasons(timeless.residuals(np.hstack([irregular, y])), timeless.room)
+    return searched(timeless.with_terms(terms))
 
 
 class _Search:
@@ -140,7 +147,9 @@ class _Search:
         # Each round considers many of the same terms again.
         self._spline = functools.cache(functools.partial(Spline.of, fit.table))
         self._plane = functools.cache(functools.partial(Plane.of, fit.table))
-        self._is_cycle = functools.cache(functools.partial(is_cycle_of, fit.table, values=x))
+        self._periodic = functools.cache(
+            functools.partial(periodic_along, fit.table, values=own_terms)
+        )
         self._most_columns = fit.room
         if (groups := fit.table.groups) and all(map(groups.is_constant, x.T)):
             self._most_columns = min(self._most_columns, len(groups) / _GROUPS_PER_COLUMN)
@@ -204,8 +213,6 @@ class _Search:
                 for edge in plane.edges(residuals[:, 0]):
                     yield self._test(edge, errors, side)
             waves = [wave for peak, wave in candidates.waves(residuals) if peak > _LEAST_PEAK]
-            # A weekly wave is no confounder of the weekday: it is the same thing.
-            waves = [each for each in waves if not self._is_cycle(each.columns[0])]
             for wave in [each for each in waves if self._allows(each.columns)][:1]:
                 if self._has_room(wave):
                     yield self._test(wave, errors, side)
@@ -267,8 +274,17 @@ class _Search:
             n_values = len(np.unique(self._table.x[:, term.columns[0]]))
             if _VALUES_PER_PIECE * term.n_pieces > n_values:
                 return False
+        if isinstance(term, Wave) and self._is_the_feature(term):
+            return False
         is_affordable = width * max(self._x.size, self._y.size) <= _MOST_CELLS
         return is_affordable and width <= self._most_columns
+
+    def _is_the_feature(self, wave: Wave) -> bool:
+        """A weekly wave is no confounder of the weekday: it is the same thing."""
+        if not (periodic := self._periodic(wave.columns[0])).size:
+            return False
+        own, span = (_orthonormal(self._beyond(v)) for v in (periodic, wave.at(self._table.x)))
+        return bool((np.linalg.svd(own.T @ span, compute_uv=False) ** 2 > _SAME).any())
 
     @property
     def _df(self) -> float:

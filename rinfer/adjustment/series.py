@@ -2,13 +2,15 @@
 
 A fine smooth of time mixes each row with its neighbours, which turns a lead or a lag into a bias
 (Nickell 1981). For an effect that lasts, the cure is to adjust for the feature's past too. For
-feedback, as from the response to its own lag, the smooth must give way to a trend and seasons.
+feedback, as from the response to its own lag, the smooth must give way to a trend and seasons. A
+panel can have a mean for each time instead, which mixes no times at all.
 """
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from rinfer.adjustment.additive import AdditiveFit
@@ -16,7 +18,7 @@ from rinfer.adjustment.candidates import Candidates
 from rinfer.adjustment.notes import FEEDBACK, GIVEN_ITS_PAST, Note
 from rinfer.adjustment.position import Smooth, count_coordinates, squares_left
 from rinfer.adjustment.terms import Term, Wave
-from rinfer.common.arrays import Floats
+from rinfer.common.arrays import Booleans, Floats
 from rinfer.results.methods import BY_PAST, BY_TREND
 from rinfer.table import Table
 from rinfer.table.blocks import N_BLOCKS
@@ -33,6 +35,10 @@ _COPY, _UNEVEN = 0.9999, 0.15
 # A periodic feature changes by under this share as much over its period as in one step.
 _LONGEST_PERIOD, _REPEATS = 366, 0.01
 _FEWEST_CHANGES, _ROUNDING = 4, 1e-6
+# A feature serves as the time only if this share of the rows has it.
+_KNOWN = 0.9
+# In a panel, this many rows share a time, and the feature has this share of its variance there.
+_ROWS_PER_TIME, _WITHIN_TIMES = 3, 0.05
 # Two centres make a straight line.
 _FEWEST_CENTRES = 2
 
@@ -40,31 +46,44 @@ _FEWEST_CENTRES = 2
 class Trend(Smooth):
     """A smooth of time that leaves alone what a series' own past explains."""
 
+    def at(self, x: Floats) -> Floats:
+        return np.nan_to_num(super().at(x))
+
 
 @dataclass(frozen=True, eq=False)
-class Past:
-    """Sums of a feature's earlier values, as a function of the time."""
+class ByTime:
+    """Columns that have a value for each of the sorted ``times``."""
 
     columns: tuple[int, ...]
     times: Floats
-    sums: Floats
+    values: Floats
 
     @property
     def width(self) -> int:
-        return self.sums.shape[1]
+        return self.values.shape[1]
 
     def at(self, x: Floats) -> Floats:
-        return self.sums[self.times[:-1].searchsorted(x[:, self.columns[0]])]
+        return self.values[self.times[:-1].searchsorted(x[:, self.columns[0]])]
+
+
+class Past(ByTime):
+    """Sums of a feature's earlier values."""
 
 
 class Series:
     """A table's rows, in the order of the column ``time``."""
 
     def __init__(self, table: Table, time: int) -> None:
+        if table.has_missing[time]:
+            table = replace(table, x=table.x.copy())
+            table.x[:, time] = pd.Series(table.x[:, time]).ffill().bfill()
         self._table, self.time = table, time
         self._times, self._rows, self._codes = np.unique(
             table.x[:, time], return_index=True, return_inverse=True
         )
+
+    def __len__(self) -> int:
+        return len(self._times)
 
     @classmethod
     def of(cls, fit: AdditiveFit) -> "Series | None":
@@ -73,33 +92,29 @@ class Series:
         if n_coordinates := count_coordinates(table):
             return cls(table, len(table.features) - 1) if n_coordinates == 1 else None
         found = [cls(table, j) for j in fit.columns if _is_time(table, j)]
-        return max(found, key=lambda each: len(each._times), default=None)
+        return max(found, key=len, default=None)
 
     def is_copy(self, column: int) -> bool:
         """Return whether a feature is the time, in any unit."""
-        values, time = (self._table.x[:, j] for j in (column, self.time))
-        return bool(np.ptp(values) > 0 and abs(np.corrcoef(values, time)[0, 1]) > _COPY)
+        correlation = pd.DataFrame(self._table.x[:, [column, self.time]]).corr().iloc[0, 1]
+        return self._table.features[column].kind == "number" and abs(correlation) > _COPY
 
-    def varying(self, values: Floats) -> Floats:
-        """Drop the columns that hardly ever change, such as the indicator of a lag's first row."""
-        changes = np.abs(np.diff(self._means(values), axis=0)) > _ROUNDING * values.std(axis=0)
-        return values[:, changes.sum(axis=0) >= _FEWEST_CHANGES]
+    def is_panel(self, values: Floats) -> bool:
+        """Return whether each time has several rows, between which the values vary."""
+        within = (values - self._means(values)[self._codes]).var(axis=0)
+        has_rows = len(values) >= _ROWS_PER_TIME * len(self)
+        return has_rows and bool(within.sum() > _WITHIN_TIMES * values.var(axis=0).sum())
 
-    def is_periodic(self, values: Floats) -> bool:
-        """Return whether a column repeats, as a weekday does, despite any gaps in time."""
-        steps, values = np.diff(self._times), self.varying(values)
-        if len(steps) < _TIMES_PER_LAG or not values.size:
-            return False
-        steps = np.clip(np.rint(steps / np.median(steps)), 1, _LONGEST_PERIOD)
-        ticks, means = np.append(0, steps.cumsum()), self._means(values)
-        least = _REPEATS * (np.diff(means, axis=0) ** 2).mean(axis=0)
-        for period in range(2, _LONGEST_PERIOD + 1):
-            later = ticks[:-1].searchsorted(ticks + period)
-            if (has_pair := ticks[later] == ticks + period).mean() > 0.5:
-                changes = ((means[later[has_pair]] - means[has_pair]) ** 2).mean(axis=0)
-                if (changes < least).any():
-                    return True
-        return False
+    def fixed_effects(self) -> ByTime:
+        return ByTime((self.time,), self._times, np.eye(len(self)))
+
+    def periodic(self, values: Floats) -> Floats:
+        """Keep the columns that repeat, as a weekday does, despite any gaps in time."""
+        return values[:, self._changes(values) & self._repeats(values)]
+
+    def irregular(self, values: Floats) -> Floats:
+        """Keep the columns that change and do not repeat. Only those can answer the response."""
+        return values[:, self._changes(values) & ~self._repeats(values)]
 
     def has_lead_or_lag(self, x: Floats, errors: Floats) -> bool:
         """Test whether the feature's residuals lead the errors, or the reverse.
@@ -138,6 +153,24 @@ class Series:
         count = counts[max(each.argmin() for each in criteria)]
         return [*waves, finest.coarser(max(count, _FEWEST_CENTRES))]
 
+    def _changes(self, values: Floats) -> Booleans:
+        """A column that hardly ever does may be the indicator of a lag's missing first row."""
+        steps = np.abs(np.diff(self._means(values), axis=0))
+        return (steps > _ROUNDING * values.std(axis=0)).sum(axis=0) >= _FEWEST_CHANGES
+
+    def _repeats(self, values: Floats) -> Booleans:
+        found = np.zeros(values.shape[1], bool)
+        if len(steps := np.diff(self._times)) < _TIMES_PER_LAG:
+            return found
+        steps = np.clip(np.rint(steps / np.median(steps)), 1, _LONGEST_PERIOD)
+        ticks, means = np.append(0, steps.cumsum()), self._means(values)
+        least = _REPEATS * (np.diff(means, axis=0) ** 2).mean(axis=0)
+        for period in range(2, _LONGEST_PERIOD + 1):
+            later = ticks[:-1].searchsorted(ticks + period)
+            if (has_pair := ticks[later] == ticks + period).mean() > 0.5:
+                found |= ((means[later[has_pair]] - means[has_pair]) ** 2).mean(axis=0) < least
+        return found
+
     def _seasons_in(self, column: Floats, terms: list[Term]) -> list[Term]:
         """Look with and without the past, which hides a strong season and reveals a weak one."""
         candidates, ones = Candidates(self._table, [self.time]), np.ones_like(column)
@@ -163,7 +196,7 @@ class Series:
 
     def _after(self, later: Floats, earlier: Floats) -> list[Floats]:
         """For each lag, total by block the products of each later and each earlier column."""
-        blocks = self._codes * min(N_BLOCKS, len(self._times)) // len(self._times)
+        blocks = self._codes * min(N_BLOCKS, len(self)) // len(self)
         rows = [blocks == each for each in range(blocks.max() + 1)]
         sums = self._sums_before(earlier, _TESTED_LAGS)
         return [np.array([later[own].T @ each[own] for own in rows]) for each in sums]
@@ -180,10 +213,11 @@ class Series:
         return totals / np.bincount(self._codes)[:, None]
 
 
-def is_cycle_of(table: Table, column: int, values: Floats) -> bool:
-    """Return whether a column is a time, along which the values repeat."""
+def periodic_along(table: Table, column: int, values: Floats) -> Floats:
+    """Keep those of the values' columns that repeat along a column, if that is a time."""
     is_position = count_coordinates(table) == 1 and column == len(table.features) - 1
-    return (is_position or _is_time(table, column)) and Series(table, column).is_periodic(values)
+    is_time = is_position or _is_time(table, column)
+    return Series(table, column).periodic(values) if is_time else values[:, :0]
 
 
 def notes_on_lags(fit: AdditiveFit) -> list[Note]:
@@ -196,13 +230,13 @@ def facts_on_lags(notes: list[Note]) -> dict[str, str]:
 
 
 def _is_time(table: Table, column: int) -> bool:
-    if table.features[column].kind != "number" or np.isnan(table.x[:, column]).any():
+    """A date is one, and so is a number that runs along the rows in even steps."""
+    feature, values = table.features[column], table.x[table.positions.argsort(), column]
+    steps = np.diff(values[(is_known := ~np.isnan(values))])
+    if feature.kind != "number" or is_known.mean() < _KNOWN or not len(steps := steps[steps != 0]):
         return False
-    steps = np.diff(table.x[table.positions.argsort(), column])
-    if table.features[column].time_unit or not len(steps := steps[steps != 0]):
-        return bool(table.features[column].time_unit)
     is_even = np.isclose(steps, np.median(steps), rtol=_UNEVEN, atol=0)
-    return bool(np.ptp(np.sign(steps)) == 0 and is_even.mean() > 0.5)
+    return bool(feature.time_unit or (np.ptp(np.sign(steps)) == 0 and is_even.mean() > 0.5))
 
 
 def _pvalue(totals: list[Floats]) -> float:

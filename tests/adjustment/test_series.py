@@ -92,3 +92,33 @@ def test_a_shared_drift_is_no_lead_or_lag():
     own, noise, steps = shocks(3)
     found = fitted(pd.DataFrame({"x": own + steps.cumsum()}), noise + steps.cumsum()).slopes()
     assert found.to_frame()["note"].str.contains("earlier").sum() == 0
+
+
+def test_another_cycle_is_still_removed_beside_the_weekday():
+    own, noise = shocks(2)
+    cycle = np.sin(2 * np.pi * DAYS.index / 7.6)
+    kind = np.where(DAYS.dt.day_of_week == 6, "sunday", np.where(cycle + own > 0, "sale", "none"))
+    found = fitted(pd.DataFrame({"kind": pd.Categorical(kind)}), 2 * cycle + noise).slopes()
+    np.testing.assert_allclose(found.mean, 0, atol=0.35)
+
+
+def test_one_missing_date_does_not_bring_the_smooth_back():
+    y = recursive(shocks(1)[0], 0.7)
+    X = pd.DataFrame({"lag": y.shift(), "day": DAYS.mask(DAYS.index == 300)})
+    for positions in (DAYS, None):
+        with pytest.warns(BiasWarning, match=follows):
+            assert fitted(X, y, positions).slopes("lag").mean[0] == pytest.approx(0.7, abs=0.08)
+
+
+@pytest.mark.filterwarnings("error::rinfer.BiasWarning")
+@pytest.mark.parametrize("as_factor", [False, True])
+def test_a_panel_keeps_its_common_shocks_out_of_the_slope_of_a_lag(as_factor):
+    generator = np.random.default_rng(0)
+    errors = generator.normal(size=(100, 20)) + 2 * generator.normal(size=(100, 1))
+    values = signal.lfilter([1], [1, -0.5], errors, axis=0)
+    lag, y, year = values[:-1], values[1:], np.arange(99).repeat(20)
+    within = lag - lag.mean(axis=1, keepdims=True)
+    X = pd.DataFrame({"lag": lag.ravel(), "year": pd.Categorical(year) if as_factor else year})
+    found = fitted(X, y.ravel(), year).slopes("lag")
+    assert found.mean[0] == pytest.approx((within * y).sum() / (within**2).sum(), abs=0.02)
+    assert not states(found, "earlier values")
