@@ -164,4 +164,14 @@ REFERENCES = {
         "Zhang, L. and Janson, L. (2020). Floodgate: inference for model-free variable "
         "importance. arXiv:2007.01283.",
     ),
+    "dynamic_bias": Reference(
+        "Nickell 1981",
+        "Nickell, S. (1981). Biases in dynamic models with fixed effects. Econometrica 49(6), "
+        "1417-1426.",
+    ),
+    "feedback": Reference(
+        "Sims 1972",
+        "Sims, C. A. (1972). Money, income, and causality. American Economic Review 62(4), "
+        "540-552.",
+    ),
 }
