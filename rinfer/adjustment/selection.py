@@ -111,11 +111,9 @@ def with_selected_terms(
     before = residuals(found)
     if not (_are_left(*before) and series.has_lead_or_lag(*before)):
         return found
-    # Any copy of the time would bring the fine smooth back, through its terms or through trees.
-    timeless = fit.without([j for j in pool if series.is_copy(j)])
     if series.is_panel(x):
         has_room = len(series) <= min(fit.room, _MOST_CELLS / len(x))
-        return searched(timeless.with_terms([series.fixed_effects()])) if has_room else found
+        return searched(fit.with_terms([series.fixed_effects()])) if has_room else found
     if not (irregular := series.irregular(x)).size:
         return found
     after = residuals(given_past := found.with_terms([*found.selected, series.past_of(irregular)]))
@@ -123,6 +121,8 @@ def with_selected_terms(
         return found
     if not (_are_left(*after) and series.has_feedback(*after)):
         return given_past
+    # Any copy of the time would bring the fine smooth back, through its terms or through trees.
+    timeless = fit.without([j for j in pool if series.is_copy(j)])
     terms = series.trend_and_seasons(timeless.residuals(np.hstack([irregular, y])), timeless.room)
     return searched(timeless.with_terms(terms))
 

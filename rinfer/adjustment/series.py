@@ -37,7 +37,7 @@ _LONGEST_PERIOD, _REPEATS = 366, 0.01
 _FEWEST_CHANGES, _ROUNDING = 4, 1e-6
 # A feature serves as the time only if this share of the rows has it.
 _KNOWN = 0.9
-# In a panel, this many rows share a time, and the feature has this share of its variance there.
+# In a panel, this many rows share a time, and differ by this share of the steps' variance.
 _ROWS_PER_TIME, _WITHIN_TIMES = 3, 0.05
 # Two centres make a straight line.
 _FEWEST_CENTRES = 2
@@ -101,9 +101,8 @@ class Series:
 
     def is_panel(self, values: Floats) -> bool:
         """Return whether each time has several rows, between which the values vary."""
-        within = (values - self._means(values)[self._codes]).var(axis=0)
         has_rows = len(values) >= _ROWS_PER_TIME * len(self)
-        return has_rows and bool(within.sum() > _WITHIN_TIMES * values.var(axis=0).sum())
+        return has_rows and bool(self._varies_within_times(values).any())
 
     def fixed_effects(self) -> ByTime:
         return ByTime((self.time,), self._times, np.eye(len(self)))
@@ -153,6 +152,12 @@ class Series:
         count = counts[max(each.argmin() for each in criteria)]
         return [*waves, finest.coarser(max(count, _FEWEST_CENTRES))]
 
+    def _varies_within_times(self, values: Floats) -> Booleans:
+        """Compare with the steps between times, since a trend would swamp the whole variance."""
+        within = (values - (means := self._means(values))[self._codes]).var(axis=0)
+        least = _WITHIN_TIMES * np.diff(means, axis=0).var(axis=0)
+        return within > np.maximum(least, _ROUNDING**2 * values.var(axis=0))
+
     def _changes(self, values: Floats) -> Booleans:
         """A column that hardly ever does may be the indicator of a lag's missing first row."""
         steps = np.abs(np.diff(self._means(values), axis=0))
@@ -169,7 +174,7 @@ class Series:
             later = ticks[:-1].searchsorted(ticks + period)
             if (has_pair := ticks[later] == ticks + period).mean() > 0.5:
                 found |= ((means[later[has_pair]] - means[has_pair]) ** 2).mean(axis=0) < least
-        return found
+        return found & ~self._varies_within_times(values)
 
     def _seasons_in(self, column: Floats, terms: list[Term]) -> list[Term]:
         """Look with and without the past, which hides a strong season and reveals a weak one."""

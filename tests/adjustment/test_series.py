@@ -122,3 +122,20 @@ def test_a_panel_keeps_its_common_shocks_out_of_the_slope_of_a_lag(as_factor):
     found = fitted(X, y.ravel(), year).slopes("lag")
     assert found.mean[0] == pytest.approx((within * y).sum() / (within**2).sum(), abs=0.02)
     assert not states(found, "earlier values")
+
+
+def test_a_panel_keeps_the_interactions_of_time():
+    generator, time = np.random.default_rng(0), np.arange(150).repeat(6)
+    common, (z, own, noise) = generator.normal(size=151), generator.normal(size=(3, 900))
+    product = z * (time - 75) / 40
+    X = pd.DataFrame({"x": common[time + 1] + product + own, "z": z})
+    y = X["x"] + 2 * common[time] + 2 * product + noise
+    assert fitted(X, y, time).slopes("x").mean[0] == pytest.approx(1, abs=0.12)
+
+
+def test_a_season_is_removed_from_a_feature_that_also_differs_between_units():
+    generator, time = np.random.default_rng(0), np.arange(140).repeat(10)
+    season = np.sin(2 * np.pi * time / 7)
+    X = pd.DataFrame({"x": season + np.tile(generator.normal(size=10), 140), "time": time})
+    y = X["x"] + 3 * season + generator.normal(size=1400)
+    assert fitted(X, y, None).slopes("x").mean[0] == pytest.approx(1, abs=0.12)
